@@ -1,0 +1,73 @@
+"""Adaptive hybridized mixed finite elements for planar linear elasticity.
+
+Names load on first use, so that the command can set MPI's environment before MPI starts.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "load": "reading.load",
+    "solve": "adapt.loop",
+    "Problem": "problem.problem",
+    "Material": "problem.material",
+    "Boundary": "problem.conditions",
+    "Region": "problem.conditions",
+    "Curve": "problem.conditions",
+    "Options": "problem.options",
+    "Result": "output.result",
+    "Mesh": "mesh.mesh",
+    "Solution": "hybrid.solution",
+    "Estimate": "adapt.estimator",
+    "Bound": "adapt.error_bound",
+    "initial_mesh": "setup.prepare",
+    "solve_on": "hybrid.solve",
+    "estimate": "adapt.estimator",
+    "bound": "adapt.error_bound",
+    "exact_error": "adapt.true_error",
+    "mark_dorfler": "adapt.marking",
+    "mark_uniform": "adapt.marking",
+    "refine": "mesh.plaza",
+    "refine_predictive": "adapt.prediction",
+    "InputError": "errors",
+    "SolverError": "errors",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from amfem_dolfinx.adapt.error_bound import Bound as Bound
+    from amfem_dolfinx.adapt.error_bound import bound as bound
+    from amfem_dolfinx.adapt.estimator import Estimate as Estimate
+    from amfem_dolfinx.adapt.estimator import estimate as estimate
+    from amfem_dolfinx.adapt.loop import solve as solve
+    from amfem_dolfinx.adapt.marking import mark_dorfler as mark_dorfler
+    from amfem_dolfinx.adapt.marking import mark_uniform as mark_uniform
+    from amfem_dolfinx.adapt.prediction import refine_predictive as refine_predictive
+    from amfem_dolfinx.adapt.true_error import exact_error as exact_error
+    from amfem_dolfinx.errors import InputError as InputError
+    from amfem_dolfinx.errors import SolverError as SolverError
+    from amfem_dolfinx.hybrid.solution import Solution as Solution
+    from amfem_dolfinx.hybrid.solve import solve_on as solve_on
+    from amfem_dolfinx.mesh.mesh import Mesh as Mesh
+    from amfem_dolfinx.mesh.plaza import refine as refine
+    from amfem_dolfinx.output.result import Result as Result
+    from amfem_dolfinx.problem.conditions import Boundary as Boundary
+    from amfem_dolfinx.problem.conditions import Curve as Curve
+    from amfem_dolfinx.problem.conditions import Region as Region
+    from amfem_dolfinx.problem.material import Material as Material
+    from amfem_dolfinx.problem.options import Options as Options
+    from amfem_dolfinx.problem.problem import Problem as Problem
+    from amfem_dolfinx.reading.load import load as load
+    from amfem_dolfinx.setup.prepare import initial_mesh as initial_mesh
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

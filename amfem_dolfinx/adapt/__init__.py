@@ -1,0 +1,1 @@
+"""Estimate, bound, mark, and the loop."""

@@ -1,0 +1,96 @@
+"""The Prager-Synge bound on the stress error, and whether it is a guarantee. See docs/error.md."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amfem_dolfinx.adapt.conforming import conforming
+from amfem_dolfinx.adapt.estimator import Estimate
+from amfem_dolfinx.arrays import Array, dot
+from amfem_dolfinx.hybrid.constraints import held_normals
+from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.hybrid.system import FACTORED_RATIO
+from amfem_dolfinx.parallel import together, total
+from amfem_dolfinx.problem.model import Model
+from amfem_dolfinx.reference import cell_basis, edge_rule, on_sides
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """The error of the stress in the energy norm."""
+
+    absolute: float
+    relative: float
+    #: Why it is no guarantee; empty if it is one.
+    reasons: tuple[str, ...]
+    #: The conforming displacement: shape (cells, basis, 2), one degree above the stress.
+    displacement_coefficients: Array
+
+    @property
+    def kind(self) -> str:
+        return "estimated" if self.reasons else "guaranteed"
+
+
+def _unrepresented(model: Model, degree: int) -> list[str]:
+    """The data that are not known to be polynomials which the spaces hold."""
+    limits = [(zone.body_force, degree - 1) for zone in model.zones]
+    limits += [(zone.thermal_strain, degree) for zone in model.zones]
+    for edge in model.edges:
+        limits += [(load.value, degree) for load in edge.loads]
+        limits += [(support.value, degree + 1) for support in edge.supports]
+    reasons = [
+        f"{field.place} is not {'' if field.nodes else 'known to be '}a polynomial of degree "
+        f"{limit} or less"
+        for field, limit in limits
+        if field and field.degree > limit
+    ]
+    return list(dict.fromkeys(reasons))
+
+
+def _support_miss(solution: Solution, coefficients: Array) -> float:
+    """An estimate of the energy it would take to put the displacement onto its supports."""
+    mesh, geometry, degree = solution.mesh, solution.system.geometry, solution.degree
+    s, weights = edge_rule(degree + 4)
+    energy = 0.0
+    with together(mesh.comm):
+        for label, rows, sides in geometry.boundary():
+            if supports := mesh.model.edges[label].supports:
+                w = cell_basis(degree + 1, on_sides(sides, s)) @ coefficients[rows]
+                points = geometry.sides(rows, sides, s).points
+                normals = held_normals(geometry, mesh.model, rows, sides, s)
+                for support in supports:
+                    miss = dot(w, support.directions(normals)) - support.values(points)
+                    energy += 8 * degree * solution.system.mu[rows] @ (miss**2 @ weights)
+    return float(np.sqrt(total(mesh.comm, energy)))
+
+
+def bound(solution: Solution, estimate: Estimate) -> Bound:
+    """Collective."""
+    mesh, model = solution.mesh, solution.mesh.model
+    w = conforming(solution)
+    reasons = _unrepresented(model, solution.degree)
+    curved = len(mesh.curves.curve) > 0
+    if curved:
+        reasons.insert(0, "the mesh has curved cells")
+    gap_squared, rubber = w.gap_squared, max(zone.law.lam / zone.law.mu for zone in model.zones)
+    round_off = 10 * solution.noise + 2 * solution.algebraic_error
+    if rubber == np.inf or (
+        rubber > FACTORED_RATIO and gap_squared > 4 * w.soft_gap_squared + round_off**2
+    ):
+        gap_squared = w.soft_gap_squared
+        reasons.append("the material is incompressible, or too nearly so for double precision")
+    miss = _support_miss(solution, w.coefficients)
+    if not reasons and miss > round_off + 1e-3 * np.sqrt(gap_squared):
+        reasons.append("no continuous displacement meets the supports exactly")
+
+    # The loads' error is orthogonal to the rest.
+    absolute = float(np.hypot(np.sqrt(gap_squared) + miss, estimate.data_error) + round_off)
+    norm = solution.reference_norm
+    if norm > solution.stress_norm:
+        reasons.append("the strain energy is zero but for round-off")
+    elif absolute < norm / 2:
+        # The exact stress is at least this large.
+        norm -= absolute
+    else:
+        reasons.append("the mesh is too coarse to bound the size of the exact stress")
+    return Bound(absolute, absolute / norm, tuple(reasons), w.coefficients)

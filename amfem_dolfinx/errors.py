@@ -1,0 +1,28 @@
+"""The two ways a run fails. Both are raised on every rank."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The problem or the options are at fault. The message names the item and the remedy."""
+
+
+class SolverError(RuntimeError):
+    """The computation failed; no number from it is to be trusted."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[str], place: str = "") -> InputError:
+    """The error for a misspelt name: it suggests the nearest and lists the valid ones."""
+    names = list(valid)
+    folded = {candidate.casefold(): candidate for candidate in names}
+    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
+    choices = f" Valid: {listed}." if names else ""
+    return InputError(f"{place + ': ' if place else ''}unknown {kind} {name!r}.{hint}{choices}")
+
+
+def at(point: Iterable[float]) -> str:
+    """A point, as messages show it."""
+    return "(" + ", ".join(f"{value + 0.0:.6g}" for value in point) + ")"

@@ -1,0 +1,1 @@
+"""One solve on one mesh: eliminate, solve for the multiplier, recover."""

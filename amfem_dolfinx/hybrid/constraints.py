@@ -1,0 +1,89 @@
+"""Supports as projections: a held direction drops out of the matrix, whichever way it points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amfem_dolfinx.arrays import Array, dot, norm
+from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.mesh.numbering import Numbering
+from amfem_dolfinx.problem.model import Model
+
+#: Of the diagonal. It makes a matrix with a kernel definite; refinement removes its effect.
+SHIFT = 1e-13
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """For some local nodes, the projector (nodes, block, block) onto what is free, and values."""
+
+    numbering: Numbering
+    nodes: Array
+    projectors: Array
+    values: Array
+
+    def free(self, vector: Array) -> Array:
+        """Zero the held parts of a vector (nodes, block), in place."""
+        vector[self.nodes] = (self.projectors @ vector[self.nodes, :, None])[..., 0]
+        return vector
+
+    def impose(self, vector: Array) -> Array:
+        """Set the held parts, in place."""
+        self.free(vector)[self.nodes] += self.values
+        return vector
+
+    def held_count(self) -> int:
+        """The number of held unknowns that this rank owns."""
+        owned = self.projectors[self.nodes < self.numbering.owned]
+        return round(owned.shape[0] * owned.shape[1] - np.einsum("nii->", owned))
+
+
+class ConstrainedBlocks:
+    """Cell matrices from those of their classes, with held directions replaced by a diagonal."""
+
+    def __init__(
+        self, by_class: Array, classes: Array, constraints: Constraints, shift: float
+    ) -> None:
+        size = by_class.shape[1]
+        diagonal = np.arange(size)
+        by_class[:, diagonal, diagonal] *= 1 + shift
+        of_cell = constraints.numbering.of_cell
+        slots = np.full(len(constraints.numbering), -1)
+        slots[constraints.nodes] = np.arange(len(constraints.nodes))
+        touched = np.flatnonzero((slots[of_cell] >= 0).any(axis=1))
+        block = size // of_cell.shape[1]
+        choices = np.concatenate([constraints.projectors, np.eye(block)[None]])
+        projectors = np.zeros((len(touched), size, size))
+        for i, column in enumerate(slots[of_cell[touched]].T):
+            span = slice(i * block, (i + 1) * block)
+            projectors[:, span, span] = choices[column]
+        own = by_class[classes[touched]]
+        scale = own[:, diagonal, diagonal].mean(axis=1)[:, None, None]
+        self._held = projectors @ own @ projectors + scale * (np.eye(size) - projectors)
+        self._held_slot = np.full(len(classes), -1)
+        self._held_slot[touched] = np.arange(len(touched))
+        self._by_class, self._classes = by_class, classes
+
+    def __call__(self, rows: Array | slice) -> Array:
+        blocks, slots = self._by_class[self._classes[rows]], self._held_slot[rows]
+        blocks[slots >= 0] = self._held[slots[slots >= 0]]
+        return blocks
+
+
+def held_normals(geometry: Geometry, model: Model, rows: Array, sides: Array, s: Array) -> Array:
+    """The normals (sides, s, 2) along which a roller holds.
+
+    They are the exact curve's: sliding along the cell's slightly wavy side would strain the body.
+    A rigid motion that counts as free is made exactly so, or it would carry a spurious load.
+    """
+    normals = geometry.true_sides(rows, sides, s).normals
+    for index, body in enumerate(model.bodies):
+        own = np.flatnonzero(geometry.cells["body"][rows] == index) if len(body.free) == 1 else []
+        if len(own):
+            motion = body.free_motions(geometry.sides(rows[own], sides[own], s).points)[..., 0]
+            slip = dot(normals[own], motion) / np.maximum(dot(motion, motion), 1e-300)
+            adjusted = (
+                normals[own] - np.where(abs(slip) * norm(motion) < 0.5, slip, 0)[..., None] * motion
+            )
+            normals[own] = adjusted / norm(adjusted)[..., None]
+    return normals

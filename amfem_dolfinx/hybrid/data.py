@@ -1,0 +1,139 @@
+"""Loads and supports on one mesh, and how much of them its spaces miss."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amfem_dolfinx.arrays import Array, batches, row_squares
+from amfem_dolfinx.hybrid.constraints import Constraints, held_normals
+from amfem_dolfinx.hybrid.rigid import FreeMotions
+from amfem_dolfinx.kernels import on_cells
+from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.parallel import together
+from amfem_dolfinx.problem.fields import Field
+from amfem_dolfinx.problem.model import Edge
+from amfem_dolfinx.reference import (
+    cell_basis,
+    cell_rule,
+    data_rule,
+    dimension,
+    edge_basis,
+    edge_fit,
+    edge_rule,
+)
+
+
+@dataclass(frozen=True)
+class Data:
+    """An edge's numbers run by basis function, then component."""
+
+    #: (f, v), shape (cells, basis, 2).
+    force: Array
+    #: The coefficients (cells, basis) of the isotropic initial strain.
+    thermal: Array | None
+    #: <g, q>, shape (edges, numbers).
+    traction: Array
+    supports: Constraints
+    #: By cell, as energies: the oscillation of loads, and what the thermal strain's fit misses.
+    load_osc_squared: Array
+    thermal_miss_squared: Array
+
+
+def _project(field: Field, geometry: Geometry, rows: Array, keep: int) -> tuple[Array, Array]:
+    """Coefficients (rows, basis, size), and the squared norm of what lies beyond degree `keep`."""
+    degree = geometry.degree
+    exact = field.degree <= keep and not len(geometry.curved)
+    ref, weights = cell_rule(2 * degree) if exact else data_rule(degree)
+    basis, count = cell_basis(degree, ref), dimension(keep)
+    coefficients = np.empty((len(rows), basis.shape[1], field.size))
+    beyond = np.zeros(len(rows))
+    for batch in batches(len(rows), 8 * len(ref)):
+        values = field(geometry.points(ref, rows[batch]))
+        coefficients[batch] = (basis.T * weights) @ values
+        if not exact:
+            rest = values - basis[:, :count] @ coefficients[batch, :count]
+            beyond[batch] = row_squares(rest * np.sqrt(weights)[:, None])
+    return coefficients, beyond * abs(geometry.det[rows])
+
+
+def _cell_data(mesh: Mesh, geometry: Geometry) -> tuple[Array, Array | None, Array, Array]:
+    degree, count, zones = geometry.degree, len(mesh.cells), mesh.model.zones
+    force = np.zeros((count, dimension(degree - 1), 2))
+    heated = any(zone.thermal_strain for zone in zones)
+    thermal = np.zeros((count, dimension(degree))) if heated else None
+    osc, miss = np.zeros((2, count))
+    for number, zone in enumerate(zones):
+        rows = np.flatnonzero(mesh.cells["zone"] == number)
+        if zone.body_force:
+            b, beyond = _project(zone.body_force, geometry, rows, degree - 1)
+            # The paper's f is div s, the negative of the body force.
+            moments = on_cells("force", geometry, rows, -b, geometry.vertices[rows])
+            force[rows] = moments.reshape(-1, *force.shape[1:])
+            osc[rows] = geometry.area[rows] * beyond / zone.law.mu
+        if zone.thermal_strain and thermal is not None:
+            strain, beyond = _project(zone.thermal_strain, geometry, rows, degree)
+            thermal[rows] = zone.law.expansion * strain[..., 0]
+            miss[rows] = 4 * zone.law.mu * zone.law.expansion**2 * beyond
+    return force, thermal, osc, miss
+
+
+def _tractions(edge: Edge, geometry: Geometry, rows: Array, sides: Array) -> tuple[Array, Array]:
+    """<g, q> for some sides, and h |g - g_h|^2.
+
+    On straight sides the fit keeps the end values. At a singular boundary vertex the two
+    tractions are tied to each other, and separate L2 projections would leave no solution.
+    """
+    degree, count = geometry.degree, geometry.degree + 8
+    s, plain = edge_fit(degree, count, keep_ends=False)
+    along = geometry.sides(rows, sides, s)
+    values = edge.tractions(along.points, along.normals) * along.speed[..., None]
+    curved = (geometry.cells["curve"][rows, sides] != NONE)[:, None, None]
+    moments = np.where(curved, plain @ values, edge_fit(degree, count, keep_ends=True)[1] @ values)
+    rest = (values - edge_basis(degree, s) @ moments)[:, :count]
+    return moments, row_squares(rest * np.sqrt(edge_rule(count)[1])[:, None])
+
+
+def _supports(
+    edge: Edge, mesh: Mesh, degree: int, rows: Array, sides: Array
+) -> tuple[Array, Array]:
+    """The projectors and the prescribed multipliers. Supports hold at the Gauss points."""
+    geometry, size = mesh.geometry(degree), 2 * degree + 2
+    s, fit = edge_fit(degree, degree + 8, keep_ends=False)
+    along = geometry.sides(rows, sides, s[:-2])
+    values = fit[:, :-2] @ edge.displacements(along.points, along.normals)
+    projectors = np.zeros((len(rows), size, size))
+    if not edge.clamped:
+        s, weights = edge_rule(degree + 1)
+        basis = edge_basis(degree, s)
+        freedom = edge.freedom(held_normals(geometry, mesh.model, rows, sides, s))
+        products = basis[:, :, None] * basis[:, None] * weights[:, None, None]
+        projectors = np.einsum("qij,nqab->niajb", products, freedom).reshape(-1, size, size)
+    return projectors, values.reshape(-1, size)
+
+
+def discretize(mesh: Mesh, degree: int, free: FreeMotions | None) -> Data:
+    """Collective."""
+    geometry, edges, size = mesh.geometry(degree), mesh.edges, 2 * degree + 2
+    traction = np.zeros((len(edges), degree + 1, 2))
+    held = [(np.zeros(0, int), np.zeros((0, size, size)), np.zeros((0, size)))]
+    work = np.zeros((len(mesh.cells), 3))
+    with together(mesh.comm):
+        force, thermal, osc, miss = _cell_data(mesh, geometry)
+        for label, rows, sides in geometry.boundary():
+            edge, nodes = mesh.model.edges[label], edges.of_cell[rows, sides]
+            if edge.supports:
+                held.append((nodes, *_supports(edge, mesh, degree, rows, sides)))
+            if edge.loads:
+                traction[nodes], beyond = _tractions(edge, geometry, rows, sides)
+                np.add.at(osc, rows, beyond / mesh.model.mu[mesh.cells["zone"][rows]])
+            if edge.loads and free:
+                s, fit = edge_fit(degree, degree + 1, keep_ends=False)
+                motions = free.at(geometry.sides(rows, sides, s).points, rows)
+                np.add.at(work, rows, np.einsum("nia,iq,nqam->nm", traction[nodes], fit, motions))
+    if free:
+        # The loads were checked to balance. What quadrature leaves goes to the body's inertia.
+        force[:, :3] += free.load(free.weights(work - free.work(force)))
+    supports = Constraints(edges, *(np.concatenate(part) for part in zip(*held)))
+    return Data(force, thermal, traction.reshape(-1, size), supports, osc, miss)

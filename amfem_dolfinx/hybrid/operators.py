@@ -1,0 +1,221 @@
+"""The forms of forms/hybrid.py as operators on the coefficients of all cells at once.
+
+A straight cell's matrices follow from those of the reference cell, which the compiled forms give
+once. Only curved cells run the kernels themselves. Stresses have shape (cells, basis, 3).
+"""
+
+from functools import cache, cached_property
+
+import numpy as np
+
+from amfem_dolfinx import reference
+from amfem_dolfinx.arrays import Array, batches, flat, turned
+from amfem_dolfinx.kernels import kernel
+from amfem_dolfinx.mesh.geometry import Geometry
+
+#: s : t is the sum of these weights times the products of (xx, xy, yy).
+METRIC = np.array([1.0, 2.0, 1.0])
+IDENTITY = np.array([1.0, 0.0, 1.0])
+
+
+def _pairing(name: str, degree: int, nodes: Array, straight: Array | None) -> Array:
+    """The matrices (cells, stress, other) of one of the terms that are linear in a derivative."""
+    curved = straight is not None
+    if name == "strain":
+        # The kernel takes the orthonormal basis; the conforming space has the nodal one.
+        to_coefficients = np.kron(reference.nodal_basis(degree + 1)[1], np.eye(2))
+        return kernel("strain", degree, curved)(nodes) @ to_coefficients
+    inputs = () if straight is None else (straight,)
+    divergence = kernel("divergence", degree, curved)(nodes, *inputs)
+    return np.concatenate(
+        [divergence, *-kernel("traction", degree, curved)(nodes).swapaxes(0, 1)], 2
+    )
+
+
+@cache
+def _reference_pairing(name: str, degree: int) -> Array:
+    """The reference matrix, with its rows by basis function, derivative and component."""
+    matrix = _pairing(name, degree, reference.CORNERS[None], None)[0]
+    # The first row of the tensor is (xx, xy): it meets the x component through d/dx and d/dy.
+    by_derivative = matrix.reshape(reference.dimension(degree), 3, -1)[:, :2, ::2]
+    return np.kron(by_derivative.reshape(-1, by_derivative.shape[2]), np.eye(2))
+
+
+class Pairing:
+    """Stresses against vectors.
+
+    "hybrid" is (div t, u) - <t n, m>, with columns u, then m side by side.
+    "strain" is (eps(w), t), with columns the nodal values of w, one degree above the stress.
+    """
+
+    def __init__(self, name: str, geometry: Geometry) -> None:
+        self._reference = _reference_pairing(name, geometry.degree)
+        self._basis = reference.dimension(geometry.degree)
+        self.columns = self._reference.shape[1]
+        # Piola: each row of the stress, times the cofactors, is a flux on the reference cell.
+        cofactors = (
+            turned(geometry.axes[:, ::-1]) * (np.sign(geometry.det)[:, None] * [-1, 1])[..., None]
+        )
+        flux = np.zeros((len(cofactors), 3, 2, 2))
+        flux[:, :2, :, 0] = flux[:, 1:, :, 1] = cofactors.swapaxes(1, 2)
+        self._flux = flux.reshape(-1, 3, 4)
+        self._geometry = geometry
+        self._dense = np.zeros((0, 3 * self._basis, self.columns))
+        if len(geometry.curved):
+            straight = geometry.vertices[geometry.curved]
+            self._dense = _pairing(name, geometry.degree, geometry.curved_nodes, straight)
+
+    def test(self, stress: Array, columns: slice = slice(None)) -> Array:
+        """The pairing (cells, columns) of a stress with each vector."""
+        out = flat(stress @ self._flux) @ self._reference[:, columns]
+        curved = self._geometry.curved
+        out[curved] = (flat(stress[curved])[:, None] @ self._dense[:, :, columns])[:, 0]
+        return out
+
+    def apply(self, vector: Array, columns: slice = slice(None)) -> Array:
+        """The pairing (cells, basis, 3) of a vector with each stress."""
+        fluxes = (vector @ self._reference[:, columns].T).reshape(-1, self._basis, 4)
+        out = fluxes @ self._flux.swapaxes(1, 2)
+        curved = self._geometry.curved
+        out[curved] = (self._dense[:, :, columns] @ vector[curved, :, None]).reshape(
+            -1, self._basis, 3
+        )
+        return out
+
+    def matrices(self, rows: Array) -> Array:
+        """The cell matrices (rows, basis, 3, columns)."""
+        out = self._flux[rows, None] @ self._reference.reshape(self._basis, 4, -1)
+        among, slots = self._geometry.curved_among(rows)
+        out[among] = self._dense[slots].reshape(-1, *out.shape[1:])
+        return out
+
+
+@cache
+def _reference_compliances(degree: int) -> Array:
+    """(A s, t) for a constant s on the reference cell, for each of the two flexibilities."""
+    return kernel("energy", degree)(np.tile(reference.CORNERS, (2, 1, 1)), np.eye(2))[:, :3, :3]
+
+
+class Gram:
+    """The scalar mass matrices: a multiple of the identity on straight cells."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self.geometry = geometry
+        size, count = reference.dimension(geometry.degree), len(geometry.curved)
+        self.dense = np.zeros((0, size, size))
+        if count:
+            energy = kernel("energy", geometry.degree, True)
+            self.dense = energy(geometry.curved_nodes, np.ones((count, 2)))[:, ::3, ::3].copy()
+
+    @cached_property
+    def inverse(self) -> Array:
+        return np.linalg.inv(self.dense)
+
+    def apply(self, coefficients: Array) -> Array:
+        """Moments (cells, basis, components) from coefficients."""
+        out = coefficients * abs(self.geometry.det)[:, None, None]
+        out[self.geometry.curved] = self.dense @ coefficients[self.geometry.curved]
+        return out
+
+    def solve(self, moments: Array) -> Array:
+        out = moments / abs(self.geometry.det)[:, None, None]
+        out[self.geometry.curved] = self.inverse @ moments[self.geometry.curved]
+        return out
+
+
+class Compliance:
+    """(A s, t), for a flexibility (cells, 2) as in forms/hybrid.py."""
+
+    def __init__(self, gram: Gram, flexibility: Array) -> None:
+        self.gram, self.flexibility = gram, flexibility
+        self._units = _reference_compliances(gram.geometry.degree).reshape(2, 9)
+
+    @cached_property
+    def _matrix(self) -> Array:
+        return (self.flexibility @ self._units).reshape(-1, 3, 3)
+
+    @cached_property
+    def _inverse(self) -> Array:
+        # The two units are complementary projections, so the inverse needs no factorization.
+        return (1 / self.flexibility @ self._units).reshape(-1, 3, 3) / np.outer(METRIC, METRIC)
+
+    def strain(self, stress: Array) -> Array:
+        """The coefficients of A s."""
+        return stress @ self._matrix / METRIC
+
+    def apply(self, stress: Array) -> Array:
+        return self.gram.apply(stress @ self._matrix)
+
+    def solve(self, moments: Array) -> Array:
+        return self.gram.solve(moments @ self._inverse)
+
+    def energies(self, stress: Array) -> Array:
+        """(A s, s) on each cell. The two parts are summed apart, since one may be tiny."""
+        return (squared_parts(self.gram, stress) * self.flexibility).sum(axis=1)
+
+    def condense(self, pairing: Pairing, rows: Array) -> Array:
+        """The matrices C^T A^-1 C of some cells, for the matrices C of a pairing."""
+        matrices = pairing.matrices(rows)
+        geometry = self.gram.geometry
+        scale = 1 / abs(geometry.det[rows])
+        among, slots = geometry.curved_among(rows)
+        scale[among] = 1
+        solved = (self._inverse[rows] * scale[:, None, None])[:, None] @ matrices
+        shape = solved[among].shape
+        solved[among] = (
+            self.gram.inverse[slots] @ solved[among].reshape(*shape[:2], 3 * shape[3])
+        ).reshape(shape)
+        stacked = (len(rows), -1, pairing.columns)
+        return matrices.reshape(stacked).swapaxes(1, 2) @ solved.reshape(stacked)
+
+
+_DEVIATOR_AND_MEAN = np.array([[0.5, 0, 0.5], [0, 1, 0], [-0.5, 0, 0.5]])
+
+
+def squared_parts(gram: Gram, tensor: Array) -> Array:
+    """The squared L2 norms (cells, 2) of the deviator and of the spherical part."""
+    parts = (tensor.reshape(-1, 3) @ _DEVIATOR_AND_MEAN).reshape(tensor.shape)
+    squares = 2 * np.einsum("cbi,cbi->ci", gram.apply(parts), parts)
+    return np.column_stack([squares[:, 0] + squares[:, 1], squares[:, 2]])
+
+
+class Shapes:
+    """Classes of similar cells of one zone. Condensed matrices depend on the class alone."""
+
+    # Condensed matrices only precondition the refinement, which sees each cell's own shape.
+    _RESOLUTION = 2.0**40
+    _MIX = np.random.default_rng(0).integers(2**62, size=6, dtype=np.uint64) * 2 + 1
+
+    def __init__(self, geometry: Geometry) -> None:
+        traits = np.zeros((len(geometry.det), 6), np.int64)
+        scaled = flat(geometry.axes) / np.sqrt(abs(geometry.det))[:, None]
+        traits[:, :4] = np.rint(scaled * self._RESOLUTION)
+        traits[:, 4] = geometry.cells["zone"]
+        traits[geometry.curved, 5] = 1 + geometry.curved
+        words = traits.view(np.uint64) * self._MIX
+        keys = (words ^ (words >> 29)) @ self._MIX
+        #: One cell of each class, and the class of each cell.
+        _, self.examples, self.of_cell = np.unique(keys, return_index=True, return_inverse=True)
+
+    def apply(self, matrices: Array, vectors: Array) -> Array:
+        """Multiply each cell's vector by the matrix of its class."""
+        out = np.empty((len(vectors), matrices.shape[1]))
+        for batch in batches(len(vectors), 4 * matrices.shape[1] * matrices.shape[2]):
+            out[batch] = (matrices[self.of_cell[batch]] @ vectors[batch, :, None])[..., 0]
+        return out
+
+    def eliminate(
+        self, compliance: Compliance, pairing: Pairing, inner: slice, outer: slice
+    ) -> tuple[Array, Array]:
+        """By class: the inverse of the `inner` block of C^T A^-1 C, and its Schur complement."""
+        sizes = [len(range(pairing.columns)[part]) for part in (inner, outer)]
+        inverse, schur = (np.empty((len(self.examples), size, size)) for size in sizes)
+        for batch in batches(len(self.examples), 4 * pairing.columns**2):
+            whole = compliance.condense(pairing, self.examples[batch])
+            # Through the Cholesky factor the complement stays symmetric, and as near
+            # semi-definite as round-off allows.
+            factor = np.linalg.inv(np.linalg.cholesky(whole[:, inner, inner]))
+            coupling = factor @ whole[:, inner, outer]
+            inverse[batch] = factor.swapaxes(1, 2) @ factor
+            schur[batch] = whole[:, outer, outer] - coupling.swapaxes(1, 2) @ coupling
+        return inverse, schur

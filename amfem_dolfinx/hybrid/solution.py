@@ -1,0 +1,81 @@
+"""The solution on one mesh."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.hybrid.system import System
+from amfem_dolfinx.mesh.export import Export
+from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.reference import cell_basis, cell_gradients, nodal_basis
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Coefficients are in the orthonormal bases of forms/elements.py, for this rank's cells."""
+
+    system: System
+    #: Shape (cells, basis, 3), with components xx, xy, yy.
+    stress_coefficients: Array
+    #: Shape (cells, basis, 2), one degree lower.
+    displacement_coefficients: Array
+    #: Shape (edges, 2 (degree + 1)). It is not unique at singular vertices.
+    multiplier: Array
+    #: The free multipliers on all ranks.
+    dofs: int
+    #: Of PCG, over all passes of refinement; 0 for the direct solver.
+    iterations: int
+    #: Energy norms at unit thickness: of the stress, its algebraic error, and round-off.
+    stress_norm: float
+    algebraic_error: float
+    noise: float
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.system.mesh
+
+    @property
+    def degree(self) -> int:
+        return self.system.degree
+
+    @property
+    def reference_norm(self) -> float:
+        """What errors are relative to: the stress norm, unless that drowns in round-off."""
+        return max(self.stress_norm, 1e5 * self.noise, 1e-300)
+
+    def displacement_at(self, ref: Array, rows: Array) -> Array:
+        """u (rows, n, 2) at reference points (rows, n, 2); see `forms.hybrid.carried`."""
+        geometry, coefficients = self.system.geometry, self.displacement_coefficients[rows]
+        bulge = geometry.points(ref, rows) - geometry.affine_points(ref, rows)
+        steps = (bulge @ np.linalg.inv(geometry.axes[rows]))[..., None, :]
+        basis = (
+            cell_basis(self.degree - 1, ref)
+            + (steps @ cell_gradients(self.degree - 1, ref))[..., 0, :]
+        )
+        return basis @ coefficients
+
+    @cached_property
+    def _functions(self) -> tuple[Any, Any]:
+        export = Export.of(self.mesh, self.degree)
+        coefficients, curved = self.displacement_coefficients, self.system.geometry.curved
+        if len(self.mesh.curves.curve):
+            nodes, to_coefficients = nodal_basis(self.degree)
+            coefficients = np.pad(coefficients, ((0, 0), (0, self.degree + 1), (0, 0)))
+            ref = np.broadcast_to(nodes, (len(curved), *nodes.shape))
+            coefficients[curved] = to_coefficients @ self.displacement_at(ref, curved)
+        return export.function(self.stress_coefficients, "stress"), export.function(
+            coefficients, "displacement"
+        )
+
+    @property
+    def stress(self) -> Any:
+        """As a `dolfinx.fem.Function`. Collective on first use."""
+        return self._functions[0]
+
+    @property
+    def displacement(self) -> Any:
+        """The discontinuous u as a `dolfinx.fem.Function`. Collective on first use."""
+        return self._functions[1]

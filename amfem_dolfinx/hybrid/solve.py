@@ -1,0 +1,82 @@
+"""The first stage: solve on one mesh."""
+
+import logging
+from contextlib import ExitStack
+
+import numpy as np
+from petsc4py import PETSc
+
+from amfem_dolfinx.hybrid import refinement, solvers
+from amfem_dolfinx.hybrid.by_cell import ByCell, eliminate
+from amfem_dolfinx.hybrid.by_petsc import ByPetsc
+from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.hybrid.system import System
+from amfem_dolfinx.hybrid.two_level import two_level
+from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.parallel import total
+from amfem_dolfinx.problem.options import checked
+from amfem_dolfinx.reference import dimension
+from amfem_dolfinx.stopwatch import Stopwatch
+
+log = logging.getLogger("amfem_dolfinx")
+
+#: Multipliers from which "auto" takes the two-level solver; see docs/performance.md.
+TWO_LEVEL_FROM = 3_000_000
+# From this many multipliers on, a solve takes long enough to say what it is doing.
+_SLOW = 300_000
+
+
+def solve_on(
+    mesh: Mesh,
+    degree: int = 3,
+    solver: str = "auto",
+    condense: str = "cell",
+    accuracy: float = 1e-10,
+    watch: Stopwatch | None = None,
+) -> Solution:
+    """Solve the hybrid system to this relative algebraic accuracy, or raise. Collective."""
+    degree, solver = checked("degree", degree), checked("solver", solver)
+    condense, watch = checked("condense", condense), watch or Stopwatch()
+    with watch("set up"):
+        system = System(mesh, degree)
+        held = total(mesh.comm, system.data.supports.held_count())
+        dofs = mesh.edges.count * (2 * degree + 2) - held
+    if solver == "auto":
+        solver = "two-level" if dofs >= TWO_LEVEL_FROM else "direct"
+    if dofs >= _SLOW:
+        log.info(
+            "solving on %s cells, %s multipliers (%s)", f"{mesh.num_cells:,}", f"{dofs:,}", solver
+        )
+
+    with ExitStack() as cleanup:
+        cleanup.callback(PETSc.garbage_cleanup, mesh.comm)
+        condensed = ByCell(system, watch) if condense == "cell" else ByPetsc(system, watch)
+        cleanup.callback(condensed.destroy)
+        with watch("factor"):
+            if solver == "two-level":
+                blocks = condensed.blocks if isinstance(condensed, ByCell) else eliminate(system)[1]
+                linear = two_level(condensed.matrix, mesh, blocks)
+            else:
+                make = solvers.icc if solver == "icc" else solvers.direct
+                linear = make(condensed.matrix, mesh.edges)
+            cleanup.callback(linear.destroy)
+        with watch("residual"):
+            refined = refinement.refine(system, condensed, linear, accuracy, watch)
+
+    stress, displacement, multiplier = refined.unknowns
+    displacement = displacement.reshape(-1, dimension(degree - 1), 2)
+    if system.free:
+        weights = system.free.part_of(displacement)
+        displacement[:, :3] -= np.einsum("cbam,cm->cba", system.free.coefficients, weights)
+    norm = np.sqrt(total(mesh.comm, system.compliance.energies(stress).sum()))
+    return Solution(
+        system,
+        stress,
+        displacement,
+        multiplier,
+        dofs,
+        linear.iterations,
+        float(norm),
+        float(refined.error),
+        float(refined.noise),
+    )

@@ -1,0 +1,83 @@
+"""The hybrid system on one mesh, and what a way to condense it must offer.
+
+A s + D^T u - B^T m = -(e0, t)        D s = (f, v)        B s = <g, q> where m is free
+"""
+
+from functools import cached_property
+from typing import Protocol
+
+from petsc4py import PETSc
+
+from amfem_dolfinx.arrays import Array, flat
+from amfem_dolfinx.hybrid.data import discretize
+from amfem_dolfinx.hybrid.operators import IDENTITY, Compliance, Gram, Pairing, Shapes
+from amfem_dolfinx.hybrid.rigid import free_motions
+from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.reference import dimension
+
+#: Matrices are factored with lambda / mu at most this: their round-off grows with it.
+FACTORED_RATIO = 1e4
+
+
+class System:
+    """Collective to build. Stresses are (cells, basis, 3), the rest flat by cell or edge."""
+
+    def __init__(self, mesh: Mesh, degree: int) -> None:
+        self.mesh, self.degree = mesh, degree
+        self.geometry = mesh.geometry(degree)
+        self.free = free_motions(mesh)
+        self.data = discretize(mesh, degree, self.free)
+        self.gram = Gram(self.geometry)
+        self.pairing = Pairing("hybrid", self.geometry)
+        zone = mesh.cells["zone"]
+        self.mu = mesh.model.mu[zone]
+        self.compliance = Compliance(self.gram, mesh.model.flexibility()[zone])
+        self.factored = Compliance(self.gram, mesh.model.flexibility(FACTORED_RATIO)[zone])
+        #: The columns of the pairing that belong to u and to m.
+        self.u_columns = slice(2 * dimension(degree - 1))
+        self.m_columns = slice(self.u_columns.stop, None)
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        return Shapes(self.geometry)
+
+    @cached_property
+    def initial_strain(self) -> Array | float:
+        """(e0, t)"""
+        thermal = self.data.thermal
+        return 0.0 if thermal is None else self.gram.apply(thermal[..., None]) * IDENTITY
+
+    def strain(self, stress: Array) -> Array:
+        """The coefficients of A s + e0."""
+        strain, thermal = self.compliance.strain(stress), self.data.thermal
+        return strain if thermal is None else strain + thermal[..., None] * IDENTITY
+
+    def side_tractions(self, stress: Array) -> Array:
+        """<s n, q> for each side: shape (cells, 3, numbers)."""
+        return -self.pairing.test(stress, self.m_columns).reshape(-1, 3, 2 * self.degree + 2)
+
+    def on_sides(self, multiplier: Array) -> Array:
+        """The multipliers of each cell, side by side."""
+        return flat(multiplier[self.mesh.edges.of_cell])
+
+
+class Condensation(Protocol):
+    """A0 is the factored compliance. Vectors on edges include the ghosts. All is collective."""
+
+    #: The Schur complement of A0 in m, with held directions replaced by a diagonal.
+    matrix: PETSc.Mat
+
+    def local_solve(self, strain: Array, force: Array) -> tuple[Array, Array]:
+        """The s and u with A0 s + D^T u = strain and D s = force."""
+
+    def local_apply(self, stress: Array, displacement: Array) -> tuple[Array, Array]:
+        """A s + D^T u and D s, with the true compliance."""
+
+    def to_edges(self, stress: Array) -> Array:
+        """B s"""
+
+    def from_edges(self, multiplier: Array) -> Array:
+        """B^T m"""
+
+    def destroy(self) -> None:
+        """Free the PETSc objects."""

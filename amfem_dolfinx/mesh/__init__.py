@@ -1,0 +1,1 @@
+"""Distributed meshes: labels, curves, refinement. Every DOLFINx mesh hazard lives here."""

@@ -1,0 +1,49 @@
+"""The true, curved mesh as DOLFINx's own, and coefficients as its functions."""
+
+from typing import Any
+
+import dolfinx
+
+from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.forms import elements
+from amfem_dolfinx.mesh.curves import Curves
+from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.mesh.mesh import Mesh, partitioned
+from amfem_dolfinx.parallel import Comm, fetch
+from amfem_dolfinx.reference import dimension, nodal_basis
+
+
+class Export:
+    """DOLFINx partitions the cells anew, and keeps the order of each one's vertices. Collective."""
+
+    def __init__(
+        self, comm: Comm, cells: Array, corners: Array, curves: Curves, degree: int
+    ) -> None:
+        self.comm = comm
+        #: `origin` says which record each cell of `mesh` comes from.
+        self.mesh, self.origin = partitioned(comm, corners, cells["x"])
+        self.geometry = Geometry(self.move(cells), curves, degree)
+        if len(curves.curve):
+            element = dolfinx.fem.coordinate_element(elements.lagrange(degree).basix_element)
+            self.mesh = dolfinx.fem.interpolate_geometry(self.mesh, element)
+            curved, geometry = self.geometry.curved, self.mesh.geometry
+            nodes = self.geometry.points(nodal_basis(degree)[0], curved)
+            geometry.x[geometry.dofmaps[0][curved], :2] = nodes
+
+    @staticmethod
+    def of(mesh: Mesh, degree: int) -> "Export":
+        return Export(mesh.comm, mesh.cells, mesh.corners(), mesh.curves, degree)
+
+    def move(self, rows: Array) -> Array:
+        """An array with a row for each record, as one with a row for each cell of `mesh`."""
+        return fetch(self.comm, self.origin, rows)[0]
+
+    def function(self, coefficients: Array, name: str) -> Any:
+        """The tensor or vector field with coefficients (records, basis, 3 or 2)."""
+        _, size, components = coefficients.shape
+        degree = next(n for n in range(size) if dimension(n) == size)
+        element = elements.tensor(degree) if components == 3 else elements.vector(degree)
+        space = dolfinx.fem.functionspace(self.mesh, element)
+        function = dolfinx.fem.Function(space, name=name)
+        function.x.array.reshape(-1, components)[space.dofmap.list] = self.move(coefficients)
+        return function

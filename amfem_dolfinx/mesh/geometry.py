@@ -1,0 +1,187 @@
+"""The shape of cells: affine, plus a polynomial bulge for each side that follows a curve.
+
+A side of degree k has the curve's own end points and end tangents. Without the tangents the
+boundary would have small kinks, which this method's exact tractions take for real corners.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from amfem_dolfinx import reference
+from amfem_dolfinx.arrays import Array, cross, norm, turned
+from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.mesh.curves import Curves
+from amfem_dolfinx.reference import SIDES, cell_basis, cell_gradients, edge_basis
+
+
+@cache
+def _bulge_operator(degree: int) -> tuple[Array, Array]:
+    """Points s, and the matrices (sides, basis, s) from a side's velocity there to the bulge."""
+    s, fit = reference.edge_fit(degree - 1, degree + 8, keep_ends=True)
+    # The side leaves its chord by s (1 - s) p(2 s - 1); its slope is the fit less its mean.
+    probe = reference.edge_rule(degree)[0][:, None]
+    j = np.arange(degree - 1)
+    z = 2 * probe - 1
+    slopes = -(z ** (j + 1)) + 2 * j * probe * (1 - probe) * z ** np.maximum(j - 1, 0)
+    to_p = np.linalg.lstsq(slopes, edge_basis(degree - 1, probe[:, 0])[:, 1:] @ fit[1:])[0]
+    # In barycentric coordinates this is a b p(b - a): the extension that keeps the full rate.
+    nodes, to_coefficients = reference.nodal_basis(degree)
+    a, b = np.column_stack([1 - nodes.sum(axis=1), nodes]).T[SIDES.T][..., None]
+    return s, to_coefficients @ (a * b * (b - a) ** j) @ to_p
+
+
+@dataclass(frozen=True, eq=False)
+class Sides:
+    """Some sides of cells, at the same parameters s each. Arrays are (sides, s, ...)."""
+
+    points: Array
+    #: The derivative of the position by s.
+    velocity: Array
+    #: +1 where s runs counterclockwise round the cell, else -1. Shape (sides, 1).
+    sense: Array
+
+    @property
+    def speed(self) -> Array:
+        return norm(self.velocity)
+
+    @property
+    def normals(self) -> Array:
+        """Outward, of unit length."""
+        return -turned(self.velocity) * (self.sense / self.speed)[..., None]
+
+
+class Geometry:
+    """The maps from the reference triangle onto `cells`, of this degree where they are curved."""
+
+    def __init__(self, cells: Array, curves: Curves, degree: int) -> None:
+        self.cells, self.curves, self.degree = cells, curves, degree
+        self.x = np.ascontiguousarray(cells["x"])
+        #: Rows are the derivatives of the affine part by the two reference coordinates.
+        self.axes = self.x[:, 1:] - self.x[:, :1]
+        self.det = cross(self.axes[:, 0], self.axes[:, 1])
+        self.area = abs(self.det) / 2
+        self.sense = np.sign(self.det)[:, None] * [1, -1, 1]
+        #: The indices of the curved cells, and for each cell its place among them.
+        self.curved = np.flatnonzero((cells["curve"] != NONE).any(axis=1))
+        self._slot = np.full(len(cells), NONE)
+        self._slot[self.curved] = np.arange(len(self.curved))
+        #: Coefficients (curved, basis, 2) of the position less its affine part.
+        self.bulge = np.zeros((len(self.curved), reference.dimension(degree), 2))
+        if len(self.curved):
+            s, operator = _bulge_operator(degree)
+            rows, sides = np.nonzero(cells["curve"][self.curved] != NONE)
+            velocity = self.true_sides(self.curved[rows], sides, s).velocity
+            np.add.at(self.bulge, rows, operator[sides] @ velocity)
+
+    @cached_property
+    def lengths(self) -> Array:
+        """The chords (cells, 3) of the sides."""
+        return norm(self.x[:, SIDES[:, 1]] - self.x[:, SIDES[:, 0]])
+
+    @cached_property
+    def vertices(self) -> Array:
+        """The vertices as kernels get them: from the first, so that small cells keep their digits."""
+        return self.x - self.x[:, :1]
+
+    @cached_property
+    def curved_nodes(self) -> Array:
+        """Likewise the nodes (curved, nodes, 2) of the curved cells."""
+        nodes = reference.nodal_basis(self.degree)[0]
+        return nodes @ self.axes[self.curved] + cell_basis(self.degree, nodes) @ self.bulge
+
+    def curved_among(self, rows: Array | slice) -> tuple[Array, Array]:
+        """Where in `rows` the curved cells stand, and where in `curved`."""
+        slots = self._slot[rows]
+        among = np.flatnonzero(slots != NONE)
+        return among, slots[among]
+
+    def _bulges(self, rows: Array | slice) -> tuple[Array, Array]:
+        among, slots = self.curved_among(rows)
+        return among, self.bulge[slots]
+
+    def points(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
+        """Positions (rows, n, 2) of reference points (n, 2), or (rows, n, 2) if each has its own."""
+        points = self.affine_points(ref, rows)
+        among, bulge = self._bulges(rows)
+        if len(among):
+            points[among] += cell_basis(self.degree, ref if ref.ndim == 2 else ref[among]) @ bulge
+        return points
+
+    def tangents(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
+        """Like `axes`, but of the whole map at reference points: shape (rows, n, 2, 2)."""
+        axes = np.repeat(self.axes[rows][:, None], ref.shape[-2], axis=1)
+        among, bulge = self._bulges(rows)
+        if len(among):
+            gradients = cell_gradients(self.degree, ref if ref.ndim == 2 else ref[among])
+            axes[among] += gradients @ bulge[:, None]
+        return axes
+
+    def stretch(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
+        """The Jacobian determinant (rows, n), counted positive in the cell's own orientation."""
+        det = self.det[rows]
+        stretch = np.repeat(abs(det)[:, None], len(ref), axis=1)
+        among, _ = self._bulges(rows)
+        if len(among):
+            axes = self.tangents(ref, np.arange(len(self.det))[rows][among])
+            stretch[among] = cross(axes[..., 0, :], axes[..., 1, :]) * np.sign(det[among, None])
+        return stretch
+
+    def quality(self) -> Array:
+        """For each curved cell, its least Jacobian over the straight cell's. Valid if positive."""
+        stretch = self.stretch(reference.lattice(2 * self.degree), self.curved)
+        return stretch.min(axis=1) / abs(self.det[self.curved])
+
+    def sides(self, rows: Array, sides: Array, s: Array) -> Sides:
+        """Side `sides[i]` of cell `rows[i]`, as the cell has it."""
+        ref = reference.on_sides(sides, s)
+        direction = np.diff(reference.CORNERS[SIDES[sides]], axis=1)
+        velocity = (direction[:, None] @ self.tangents(ref, rows))[:, :, 0]
+        points = self.points(ref, rows)
+        # Both cells at a vertex must see the very same point.
+        for end in (0, 1):
+            points[:, s == end] = self.x[rows, SIDES[sides, end]][:, None]
+        return Sides(points, velocity, self.sense[rows, sides][:, None])
+
+    def parameters(self, rows: Array, sides: Array, s: Array) -> tuple[Array, Array, Array]:
+        """For curved sides: the curve (sides, 1), its parameter (sides, s), and that one's span."""
+        start, end = self.cells["t"][rows, sides].T[..., None]
+        return self.cells["curve"][rows, sides][:, None], start + s * (end - start), end - start
+
+    def true_sides(self, rows: Array, sides: Array, s: Array) -> Sides:
+        """The same sides on the exact curves. `s` is (n,), or (sides, n) if each has its own."""
+        start, end = (self.x[rows, SIDES[sides, i]][:, None] for i in (0, 1))
+        s = np.broadcast_to(s, (len(rows), s.shape[-1]))
+        points = np.where(s[..., None] == 1, end, start + s[..., None] * (end - start))
+        velocity = np.repeat(end - start, s.shape[1], axis=1)
+        on = np.flatnonzero(self.cells["curve"][rows, sides] != NONE)
+        if len(on):
+            curve, t, span = self.parameters(rows[on], sides[on], s[on])
+            inner = ((s[on] > 0) & (s[on] < 1))[..., None]
+            points[on] = np.where(inner, self.curves(curve, t), points[on])
+            velocity[on] = self.curves(curve, t, 1) * span[..., None]
+        return Sides(points, velocity, self.sense[rows, sides][:, None])
+
+    def affine_points(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
+        """Like `points`, in the straight cells."""
+        return self.x[rows, :1] + ref @ self.axes[rows]
+
+    def boundary(self) -> list[tuple[int, Array, Array]]:
+        """The boundary sides in groups: their label, their cells, and which side of each."""
+        rows, sides = np.nonzero(self.cells["label"] != NONE)
+        labels = self.cells["label"][rows, sides]
+        return [(n, rows[labels == n], sides[labels == n]) for n in np.unique(labels)]
+
+    def locate(self, point: Array) -> tuple[Array, Array, Array]:
+        """Cells that may hold `point`, the reference point in each nearest to it, and how near."""
+        reach = self.lengths.max(axis=1)
+        gap = norm(self.x.mean(axis=1) - point) - 1.5 * reach
+        rows = np.flatnonzero(gap <= max(gap.min(initial=np.inf), 0))
+        ref = np.full((len(rows), 1, 2), 1 / 3)
+        for _ in range(12 if (self._slot[rows] != NONE).any() else 1):
+            miss = point - self.points(ref, rows)
+            ref = ref + miss @ np.linalg.inv(self.tangents(ref, rows)[:, 0])
+            weights = np.maximum(np.concatenate([1 - ref.sum(axis=2, keepdims=True), ref], 2), 0)
+            ref = weights[..., 1:] / weights.sum(axis=2, keepdims=True)
+        return rows, ref[:, 0], norm(self.points(ref, rows)[:, 0] - point)

@@ -1,0 +1,113 @@
+"""The distributed mesh: cell records, and a straight DOLFINx mesh for topology and refinement."""
+
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+import ufl
+
+from amfem_dolfinx import parallel
+from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.forms import elements
+from amfem_dolfinx.mesh.curves import Curves
+from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.mesh.numbering import Numbering
+from amfem_dolfinx.parallel import Comm
+from amfem_dolfinx.problem.model import Model
+
+linear_element = cache(lambda: elements.lagrange(1))
+
+# Plaza settles a tie between two longest edges by vertex numbers, which depend on the ranks, and
+# splits a right isosceles cell as round-off decides. It sees the mesh through this slight skew,
+# which leaves no tie.
+_SKEW = np.array([[1.0, 0.0], [1.7e-4, 1.0 + 0.61e-4]])
+
+
+def skewed(x: Array) -> Array:
+    """Points (..., 2) as Plaza sees them."""
+    # No BLAS: its rounding may depend on where in the array a point stands.
+    return x[..., :1] * _SKEW[0] + x[..., 1:] * _SKEW[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """The cells that this rank owns, which may be none, and what their labels mean."""
+
+    comm: Comm
+    model: Model
+    curves: Curves
+    #: Records of dtype `cells.CELL`.
+    cells: Array
+    #: The DOLFINx mesh, without ghost cells. Its coordinates are skewed: see export.py.
+    plaza: Any
+    #: `order[c, i]` is DOLFINx's local number for vertex, and side, i of record c.
+    order: Array
+    _geometries: dict[int, Geometry] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def num_cells(self) -> int:
+        """On all ranks together."""
+        return int(self.plaza.topology.index_map(2).size_global)
+
+    @cached_property
+    def vertices(self) -> Numbering:
+        return self._numbering(0)
+
+    @cached_property
+    def edges(self) -> Numbering:
+        """Collective on first use."""
+        self.plaza.topology.create_entities(1)
+        return self._numbering(1)
+
+    def _numbering(self, dim: int) -> Numbering:
+        topology = self.plaza.topology
+        topology.create_connectivity(2, dim)
+        of_cell = topology.connectivity(2, dim).array.reshape(-1, 3)
+        index_map = topology.index_map(dim)
+        indices = np.append(np.arange(*index_map.local_range), index_map.ghosts)
+        sorted_of_cell = np.take_along_axis(of_cell, self.order, axis=1).astype(np.intp)
+        return Numbering(self.comm, sorted_of_cell, index_map.size_local, indices)
+
+    def geometry(self, degree: int) -> Geometry:
+        if degree not in self._geometries:
+            self._geometries[degree] = Geometry(self.cells, self.curves, degree)
+        return self._geometries[degree]
+
+    def corners(self) -> Array:
+        """The global vertex numbers (cells, 3)."""
+        return self.vertices.indices[self.vertices.of_cell]
+
+    def plot(self, screenshot: Any = None, show: bool = True) -> Any:
+        """Draw the cells. Collective."""
+        from amfem_dolfinx.output import pictures
+
+        return pictures.present(pictures.mesh_plotter(pictures.outline(self)), screenshot, show)
+
+
+def partitioned(comm: Comm, corners: Array, x: Array) -> tuple[Any, Array]:
+    """A partitioned straight mesh from cells on any ranks, and the input index of each cell."""
+    count = parallel.total(comm, int(corners.max(initial=-1)), MPI.MAX) + 1
+    share = -(-count // comm.size)
+    numbers, first = np.unique(corners, return_index=True)
+    numbers, positions = parallel.exchange(comm, numbers // share, numbers, x.reshape(-1, 2)[first])
+    block = np.zeros((np.clip(count - share * comm.rank, 0, share), 2))
+    block[numbers - share * comm.rank] = positions
+    # DOLFINx keeps the order of a cell's vertices, so its cells are oriented as the records are.
+    mesh = dolfinx.mesh.create_mesh(comm, corners, ufl.Mesh(linear_element()), block)
+    return mesh, np.asarray(mesh.topology.original_cell_index)
+
+
+def distribute(
+    comm: Comm, model: Model, curves: Curves, cells: Array, corners: Array, *carried: Array
+) -> tuple[Mesh, list[Array]]:
+    """A balanced mesh from records and their global vertex numbers, wherever they lie.
+
+    Rows of the arrays `carried` move with their cells.
+    """
+    plaza, origin = partitioned(comm, corners, skewed(cells["x"]))
+    cells, *moved = parallel.fetch(comm, origin, cells, *carried)
+    return Mesh(comm, model, curves, cells, plaza, np.tile(np.arange(3), (len(cells), 1))), moved

@@ -1,0 +1,119 @@
+"""Unknowns shared between cells and ranks, and the PETSc matrices over them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from petsc4py import PETSc
+
+from amfem_dolfinx.arrays import Array, batches
+from amfem_dolfinx.parallel import Comm, offset, total
+
+
+@dataclass(frozen=True, eq=False)
+class Numbering:
+    """Nodes, such as edges, that each carry a block of numbers. Owned ones come first."""
+
+    comm: Comm
+    #: The local nodes (cells, nodes of a cell).
+    of_cell: Array
+    owned: int
+    #: The global index of each local node. Those owned are consecutive.
+    indices: Array
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    @cached_property
+    def count(self) -> int:
+        """The number of nodes on all ranks."""
+        return int(total(self.comm, self.owned))
+
+    def sum(self, values: Array) -> Array:
+        """Add up values (cells, nodes of a cell, block) node by node, over all ranks."""
+        block = values.shape[2]
+        slots = (self.of_cell[..., None] * block + np.arange(block)).ravel()
+        sums = np.bincount(slots, values.ravel(), len(self) * block).astype(float, copy=False)
+        return self.merge(sums.reshape(len(self), block))
+
+    def merge(self, values: Array) -> Array:
+        """Add up what the ranks hold for each node, values (nodes, block), in place."""
+        return self._share(values, add=True)
+
+    def spread(self, owned: Array) -> Array:
+        """The values of all local nodes, from those of the owned ones."""
+        values = np.empty((len(self), owned.shape[1]))
+        values[: self.owned] = owned
+        return self._share(values, add=False)
+
+    def _share(self, values: Array, add: bool) -> Array:
+        if self.comm.size > 1:
+            block = values.shape[1]
+            ghosts = self.indices[self.owned :].astype(PETSc.IntType)
+            size = (self.owned * block, self.count * block)
+            vector = PETSc.Vec().createGhostWithArray(ghosts, values, size, block, self.comm)
+            if add:
+                vector.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+            vector.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
+            vector.destroy()
+        return values
+
+    def matrix(self, block: int, symmetric: bool, tensors: Callable[[slice], Array]) -> PETSc.Mat:
+        """Assemble in blocks the cell matrices that `tensors` gives for each batch of cells."""
+        nodes = self.indices[self.of_cell].astype(PETSc.IntType)
+        starts = np.cumsum(self.comm.allgather(self.owned))
+        ranks = np.searchsorted(starts, nodes, side="right")
+        counts = np.zeros((*nodes.shape, 2))
+        for column, rank in zip(nodes.T[..., None], ranks.T[..., None]):
+            stored = column > nodes if symmetric else column != nodes
+            counts[..., 0] += stored & (rank == ranks)
+            counts[..., 1] += stored & (rank != ranks)
+        room = np.minimum(
+            self.sum(counts)[: self.owned] + np.array([1, 0]), [self.owned, self.count - self.owned]
+        ).astype(PETSc.IntType)
+
+        matrix = PETSc.Mat().create(self.comm)
+        size = (self.owned * block, self.count * block)
+        matrix.setSizes((size, size), block)
+        matrix.setType("sbaij" if symmetric else "baij")
+        matrix.setPreallocationNNZ((room[:, 0].copy(), room[:, 1].copy()) if self.owned else 0)
+        if symmetric:
+            matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
+        entries = (nodes.shape[1] * block) ** 2
+        for batch in batches(len(nodes), entries):
+            values = tensors(batch).reshape(-1, entries)
+            matrix.setValuesBlockedRCV(nodes[batch], nodes[batch], values, PETSc.InsertMode.ADD)
+        matrix.assemble()
+        return matrix
+
+
+def skeleton(vertices: Numbering, edges: Numbering, per_edge: int) -> Numbering:
+    """The nodes of a Lagrange space on vertices and edges, in Basix's order within a cell."""
+    comm = edges.comm
+    owned = vertices.owned + per_edge * edges.owned
+    start = offset(comm, owned)
+    along = np.arange(per_edge)
+    at_vertices = vertices.spread(start + np.arange(vertices.owned)[:, None])
+    on_edges = edges.spread(start + vertices.owned + per_edge * np.arange(edges.owned)[:, None])
+    indices = np.append(at_vertices, on_edges + along).astype(np.int64)
+    ghost = (indices < start) | (indices >= start + owned)
+    order = np.argsort(ghost, kind="stable")
+    of_edges = len(vertices) + per_edge * edges.of_cell[..., None] + along
+    of_cell = np.hstack([vertices.of_cell, of_edges.reshape(len(of_edges), 3 * per_edge)])
+    return Numbering(comm, np.argsort(order)[of_cell], owned, indices[order])
+
+
+def sparse_rows(comm: Comm, columns: Array, values: Array, owned_columns: int) -> PETSc.Mat:
+    """The matrix whose rows on this rank have these global columns and values, as many each."""
+    count, width = values.shape
+    order = np.argsort(columns, axis=1)
+    columns, values = (np.take_along_axis(a, order, axis=1).ravel() for a in (columns, values))
+    starts = width * np.arange(count + 1, dtype=PETSc.IntType)
+    matrix = PETSc.Mat().createAIJ(
+        ((count, None), (owned_columns, None)),
+        csr=(starts, columns.astype(PETSc.IntType), values),
+        comm=comm,
+    )
+    matrix.assemble()
+    return matrix

@@ -1,0 +1,121 @@
+"""Plaza refinement through DOLFINx, with labels carried, vertices put on curves, ranks balanced."""
+
+from mpi4py import MPI
+
+import dolfinx
+import numpy as np
+
+from amfem_dolfinx.arrays import Array, dot
+from amfem_dolfinx.errors import InputError, SolverError
+from amfem_dolfinx.mesh.cells import NONE, children, signed_areas
+from amfem_dolfinx.mesh.mesh import Mesh, distribute, skewed
+from amfem_dolfinx.parallel import together, total
+from amfem_dolfinx.reference import SIDES
+
+# Below this size, relative to its coordinates, round-off bends a cell by more than 1e-4.
+_SMALLEST = 2.0**-39
+# At the origin the coordinates never run out of digits, but powers of the size would underflow.
+_SMALLEST_OF_BODY = 1e-30
+# A curved cell may lose this much of its straight Jacobian before its curved side is split too.
+_FAIR_QUALITY = 0.3
+_IMBALANCE = 1.15
+
+
+def divisible(mesh: Mesh) -> Array:
+    """Which cells are large enough for their coordinates to place a midpoint well."""
+    x = mesh.cells["x"]
+    floor = _SMALLEST * np.maximum(abs(x[:, 0, 0]), abs(x[:, 0, 1]))
+    return abs(signed_areas(x)) > np.maximum(floor, _SMALLEST_OF_BODY * mesh.model.size) ** 2
+
+
+def refine(mesh: Mesh, marked: Array, bisections: int | Array = 1) -> Mesh:
+    """A new mesh with each marked cell bisected once, or twice: cut into four. Collective.
+
+    `marked` holds a boolean for each cell of this rank, or their indices. Cells too small for
+    the precision of their coordinates stay as they are.
+    """
+    with together(mesh.comm):
+        if not np.isin(bisections, (1, 2)).all():
+            raise InputError("refine: bisections must be 1 or 2. Call it again for more.")
+        levels = np.zeros(len(mesh.cells), int)
+        levels[marked] = 1
+        levels *= bisections
+    return rebalance(split(mesh, levels)[0])[0]
+
+
+def split(mesh: Mesh, levels: Array) -> tuple[Mesh, Array]:
+    """Bisect each cell 0, 1 or 2 times, on its own rank. Also gives each new cell's parent."""
+    rows = np.flatnonzero((levels > 0) & divisible(mesh))
+    ends = skewed(mesh.cells["x"][rows])[:, SIDES]
+    chords = ends[:, :, 1] - ends[:, :, 0]
+    sides = np.zeros((len(levels), 3), bool)
+    sides[rows, dot(chords, chords).argmax(axis=1)] = True
+    sides[rows[levels[rows] > 1]] = True
+    if not len(mesh.curves.curve):
+        return _split_sides(mesh, sides)[:2]
+
+    # Splitting only the straight sides of a curved cell leaves a flatter cell with the same bulge.
+    while True:
+        fine, parents, upright = _split_sides(mesh, sides)
+        geometry = fine.geometry(3)
+        quality = np.where(upright, 1.0, -1.0)
+        quality[geometry.curved] = np.minimum(quality[geometry.curved], geometry.quality())
+        poor = parents[quality < _FAIR_QUALITY]
+        more = (mesh.cells["curve"][poor] != NONE) & ~sides[poor]
+        if not total(mesh.comm, int(more.sum())):
+            break
+        sides[poor] |= more
+    if total(mesh.comm, quality.min(initial=1.0), MPI.MIN) <= 0:
+        raise SolverError(
+            "refinement folded a curved cell. Start from a mesh that is finer along its curves."
+        )
+    return fine, parents
+
+
+def _split_sides(mesh: Mesh, sides: Array) -> tuple[Mesh, Array, Array]:
+    """The new mesh, the parents, and which cells kept their orientation when put on curves."""
+    edges = np.unique(mesh.edges.of_cell[sides]).astype(np.int32)
+    plaza, created_from, _ = dolfinx.mesh.refine(mesh.plaza, edges, partitioner=None)
+    # Parents come in the order of creation, before DOLFINx reorders the cells on each rank.
+    created = np.asarray(plaza.topology.original_cell_index)
+    parents = created_from[created - plaza.topology.index_map(2).local_range[0]].astype(np.intp)
+    nodes = plaza.geometry.dofmaps[0]
+    seen = plaza.geometry.x[:, :2][nodes]
+    cells = np.take(mesh.cells, parents)
+    order = np.empty((len(cells), 3), np.intp)
+    upright = np.ones(len(cells), bool)
+    is_new = np.bincount(parents, minlength=len(mesh.cells))[parents] > 1
+
+    kept = np.flatnonzero(~is_new)
+    before = skewed(cells["x"][kept])
+    order[kept] = _nearest(before, seen[kept])
+
+    new = np.flatnonzero(is_new)
+    old = cells[new]
+    points = np.concatenate([old["x"], old["x"][:, SIDES].sum(axis=2) / 2], axis=1)
+    corners = _nearest(seen[new], skewed(points))
+    between = old["t"].sum(axis=2) / 2
+    if (on := old["curve"] != NONE).any():
+        straight = signed_areas(np.take_along_axis(points, corners[..., None], axis=1))
+        points[:, 3:][on] = mesh.curves(old["curve"][on], between[on])
+        snapped = signed_areas(np.take_along_axis(points, corners[..., None], axis=1))
+        upright[new] = straight * snapped > 0
+    cells[new], order[new] = children(old, points, between, corners)
+    moved = np.take_along_axis(nodes[new], order[new], axis=1)
+    plaza.geometry.x[moved, :2] = skewed(cells["x"][new])
+    return Mesh(mesh.comm, mesh.model, mesh.curves, cells, plaza, order), parents, upright
+
+
+def _nearest(points: Array, candidates: Array) -> Array:
+    """For each cell and each of its points, which of that cell's candidates it is."""
+    gaps = [abs(points[:, :, None, axis] - candidates[:, None, :, axis]) for axis in (0, 1)]
+    return (gaps[0] + gaps[1]).argmin(axis=2)
+
+
+def rebalance(mesh: Mesh, *carried: Array) -> tuple[Mesh, list[Array]]:
+    """The mesh, partitioned anew if one rank holds well over its share. See `distribute`."""
+    largest = total(mesh.comm, len(mesh.cells), MPI.MAX)
+    # The constant spares tiny meshes, which no partition balances.
+    if largest <= _IMBALANCE * mesh.num_cells / mesh.comm.size + 16:
+        return mesh, list(carried)
+    return distribute(mesh.comm, mesh.model, mesh.curves, mesh.cells, mesh.corners(), *carried)

@@ -1,0 +1,1 @@
+"""Quantities, files, checkpoints, pictures and the terminal."""

@@ -1,0 +1,1 @@
+"""What is asked: material, supports, loads and formulas."""

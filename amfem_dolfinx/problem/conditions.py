@@ -1,0 +1,54 @@
+"""Supports, loads, regions and curves, as the user states them.
+
+A value is a number, a formula in x and y, a UFL expression of the position, or a callable that
+takes x of shape (3, n) as in DOLFINx. A vector is one of the last two, or a list of values.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.problem.material import Material
+
+#: A condition such as "x == 48", or a callable from x (3, n) to n booleans.
+type Where = str | Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """What acts on a group of boundary edges, or on those that satisfy `where`."""
+
+    where: Where | None = None
+    displacement: Any = None
+    fixed: bool = False
+    ux: Any = None
+    uy: Any = None
+    roller: bool = False
+    traction: Any = None
+    #: Positive pushes on the body.
+    pressure: Any = None
+    #: A total, thickness included, spread evenly.
+    force: Any = None
+    #: (xx, yy, xy) of a stress whose traction is applied.
+    stress: Any = None
+
+
+@dataclass(frozen=True)
+class Region:
+    """What differs from the problem's own values in a group of cells."""
+
+    material: Material | None = None
+    body_force: Any = None
+    thermal_strain: Any = None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The true shape of a group of edges, or of the boundary edges that satisfy `where`.
+
+    `project` takes points (2, n) near the curve to points (2, n) on it.
+    """
+
+    project: Callable[[Array], Array]
+    where: Where | None = None

@@ -1,0 +1,134 @@
+"""Loads and support values as functions of the position, however the user gave them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import ufl
+
+from amfem_dolfinx.arrays import Array, batches
+from amfem_dolfinx.errors import InputError, at
+from amfem_dolfinx.problem import expression, from_ufl
+from amfem_dolfinx.problem.expression import Node
+from amfem_dolfinx.problem.formula import parse_formula
+
+_ALONG_A_PATH = {"x": Node("x1"), "y": Node("y1"), "x1": Node("x2"), "y1": Node("y2")}
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """`size` components, given as expression `nodes` or by a `function` of x (3, points)."""
+
+    place: str
+    size: int
+    nodes: tuple[Node, ...] = ()
+    function: Callable[[Array], Any] | None = None
+
+    @cached_property
+    def degree(self) -> float:
+        """An upper bound on the polynomial degree; infinite if there is none, or none is known."""
+        return max(map(expression.degree, self.nodes), default=math.inf)
+
+    def vanishes(self, component: int | None = None) -> bool:
+        """Whether it, or one component, is known to be zero."""
+        nodes = self.nodes if component is None else self.nodes[component : component + 1]
+        return bool(nodes) and all(node.equals(0) for node in nodes)
+
+    def __call__(self, points: Array) -> Array:
+        """Values (..., size) at points (..., 2)."""
+        x = points.reshape(-1, 2)
+        values = np.empty((len(x), self.size))
+        for batch in batches(len(x), 16):
+            for i, part in enumerate(self._components(x[batch])):
+                values[batch, i] = part
+        self._check(values, x, "value")
+        return values.reshape(*points.shape[:-1], self.size)
+
+    def _components(self, x: Array) -> list[Any]:
+        if self.function is None:
+            return [expression.evaluate(node, {"x": x[:, 0], "y": x[:, 1]}) for node in self.nodes]
+        result = self.function(np.vstack([x.T, np.zeros(len(x))]))
+        try:
+            parts = [np.reshape(result, -1)] if self.size == 1 else list(result)
+            if len(parts) == self.size:
+                return [np.broadcast_to(part, len(x)) for part in parts]
+        except (TypeError, ValueError):
+            pass
+        raise InputError(
+            f"{self.place}: the function must return shape ({self.size}, n) for x of shape (3, n)."
+        )
+
+    def along(self, points: Array, velocity: Array, acceleration: Array) -> tuple[Array, Array]:
+        """The exact first and second derivatives along a path. Needs `nodes`."""
+        variables = {
+            name + order: array[..., axis]
+            for order, array in (("", points), ("1", velocity), ("2", acceleration))
+            for axis, name in enumerate("xy")
+        }
+        rates = np.empty((2, *points.shape[:-1], self.size))
+        for i, node in enumerate(self.nodes):
+            for rate in rates:
+                node = expression.derivative(node, _ALONG_A_PATH)
+                rate[..., i] = expression.evaluate(node, variables)
+        # sqrt(y) along y = 0 gives infinity times zero. The values' own check has passed.
+        first, second = np.nan_to_num(rates, nan=0.0, posinf=0.0, neginf=0.0)
+        return first, second
+
+    def _check(self, values: Array, x: Array, what: str) -> None:
+        # The square of anything larger overflows in the norms.
+        good = abs(values) < 1e100
+        if not good.all():
+            raise InputError(
+                f"{self.place}: the {what} is not finite at {at(x[np.argmin(good.all(axis=1))])}. "
+                "Give one that is finite wherever it applies."
+            )
+
+
+def field(value: Any, size: int, place: str) -> Field:
+    """A number, formula, UFL expression or callable, or a list of `size` of them, as a Field."""
+    if isinstance(value, ufl.core.expr.Expr):
+        if isinstance(value, ufl.Coefficient) or math.prod(value.ufl_shape) == size:
+            return Field(place, size, tuple(from_ufl.components(value, place)))
+    elif callable(value):
+        return Field(place, size, function=value)
+    elif size == 1 and isinstance(value, str):
+        return Field(place, 1, (parse_formula(value, place),))
+    elif size == 1 and isinstance(value, Real) and not isinstance(value, bool):
+        return Field(place, 1, (expression.number(finite(value, place)),))
+    elif size > 1 and isinstance(value, list | tuple | np.ndarray) and len(value) == size:
+        parts = [field(part, 1, place) for part in value]
+        if all(part.nodes for part in parts):
+            return Field(place, size, tuple(part.nodes[0] for part in parts))
+        return Field(place, size, function=lambda x: [part(x[:2].T)[:, 0] for part in parts])
+    wanted = "a number or a formula" if size == 1 else f"a list of {size} numbers or formulas"
+    raise InputError(f"{place}: expected {wanted}, not {_short(value)}.")
+
+
+def finite(value: Any, place: str) -> float:
+    """A plain finite number."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{place}: expected a number without quotes, not {_short(value)}.")
+    if not abs(value) < 1e100:
+        raise InputError(f"{place}: {_short(value)} is not finite. Give a finite number.")
+    return float(value)
+
+
+def positive(value: Any, place: str) -> float:
+    """A plain number above zero."""
+    if finite(value, place) <= 0:
+        raise InputError(f"{place}: must be greater than zero, not {value}.")
+    return float(value)
+
+
+def choice(value: Any) -> str:
+    """A word in the spelling of the docs, whatever its letter case and separators."""
+    return "_".join(str(value).replace("-", " ").replace("_", " ").lower().split())
+
+
+def _short(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) < 60 else text[:57] + "..."

@@ -1,0 +1,148 @@
+"""Users' formulas and conditions: parsed against a whitelist, never run as Python."""
+
+import ast
+import math
+import warnings
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.errors import InputError, unknown
+from amfem_dolfinx.problem import expression
+from amfem_dolfinx.problem.expression import FUNCTIONS, ONE, Node, X, Y, apply, number
+
+MAX_LENGTH = 2000
+MAX_DEPTH = 100
+
+_NAMES = {"x": X, "y": Y, "pi": number(math.pi), "e": number(math.e)}
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_COMPARISONS = {ast.Eq: "==", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
+_TWO_ARGUMENTS = ("atan2", "hypot", "min", "max")
+# "^" means a power to engineers; the others come with text pasted from a word processor.
+_SPELLINGS = str.maketrans({"^": "**", "\u2212": "-", "\u00d7": "*", "\u00a0": " ", "\n": " "})
+
+
+def _syntax(text: str, place: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"{place}: the formula has over {MAX_LENGTH} characters. Shorten it.")
+    too_deep = InputError(f"{place}: the formula is nested over {MAX_DEPTH} deep. Simplify it.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(text.translate(_SPELLINGS).strip().lower(), mode="eval").body
+    except (RecursionError, MemoryError):
+        raise too_deep from None
+    except (SyntaxError, ValueError) as error:
+        if "nested" in str(error):
+            raise too_deep from None
+        raise InputError(
+            f"{place}: cannot read the formula {text!r}. Write each product with *, "
+            "equality with ==, and no units."
+        ) from None
+    level: list[ast.AST] = [tree]
+    for _ in range(MAX_DEPTH):
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    if level:
+        raise too_deep
+    return tree
+
+
+def _scalar(tree: ast.expr, place: str) -> Node:
+    match tree:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            return number(value if abs(value) < 1e308 else math.inf)
+        case ast.Name(id=name):
+            if name not in _NAMES:
+                raise unknown("name", name, _NAMES, place)
+            return _NAMES[name]
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+            return _scalar(operand, place) * (-1 if isinstance(sign, ast.USub) else 1)
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+            return apply(_OPERATORS[type(op)], _scalar(left, place), _scalar(right, place))
+        case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
+            if name not in FUNCTIONS:
+                raise unknown("function", name, FUNCTIONS, place)
+            count = 2 if name in _TWO_ARGUMENTS else 1
+            if len(args) != count:
+                raise InputError(f"{place}: {name} takes {count} argument(s), not {len(args)}.")
+            return apply(name, *(_scalar(arg, place) for arg in args))
+    raise InputError(
+        f"{place}: {ast.unparse(tree)!r} is not allowed in a formula. Use numbers (with a decimal "
+        f"point), x, y, pi, e, + - * / ** and {', '.join(FUNCTIONS)}."
+    )
+
+
+def parse_formula(text: str, place: str) -> Node:
+    """The expression that `text` spells. `place` starts any error message."""
+    return _scalar(_syntax(text, place), place)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A comparison of `difference` with zero, or "and", "or", "not" of other conditions."""
+
+    op: str
+    parts: tuple["Condition", ...] = ()
+    difference: Node = ONE
+
+    def differences(self) -> list[Node]:
+        """The expressions whose change of sign can change the outcome along an edge."""
+        if self.parts:
+            return [node for part in self.parts for node in part.differences()]
+        return [] if self.op == "==" else [self.difference]
+
+    def holds(self, points: Array, tolerance: float) -> Array:
+        """For which edges it holds, given points (edges, n, 2) along each, its two ends included.
+
+        `tolerance` is a length.
+        """
+        outcomes = [part.holds(points, tolerance) for part in self.parts]
+        if self.op == "not":
+            return ~outcomes[0]
+        if outcomes:
+            return np.all(outcomes, axis=0) if self.op == "and" else np.any(outcomes, axis=0)
+        distance = self._distance(points)
+        if self.op == "==":
+            # The facets of a polygon count as lying on the circle through its vertices.
+            chord = np.linalg.norm(points[:, -1] - points[:, 0], axis=1)
+            reach = np.minimum(tolerance, 0.1 * chord)[:, None]
+            ends = (abs(distance[:, [0, -1]]) <= reach).all(axis=1)
+            return ends & (abs(distance).max(axis=1) <= 0.1 * chord)
+        inside = distance[:, 1:-1] * (1 if self.op[0] == ">" else -1)
+        if self.op.endswith("="):
+            return (inside >= -tolerance).all(axis=1)
+        return (inside >= -tolerance).all(axis=1) & (inside > tolerance).any(axis=1)
+
+    def _distance(self, points: Array) -> Array:
+        """To first order, the signed distance from where the two sides are equal."""
+        at = {"x": points[..., 0], "y": points[..., 1]}
+        value = expression.evaluate(self.difference, at) + np.zeros(points.shape[:-1])
+        slopes = [expression.derivative(self.difference, {name: ONE}) for name in "xy"]
+        with np.errstate(all="ignore"):
+            slope = np.hypot(*(expression.evaluate(node, at) for node in slopes))
+            return np.where(value == 0, 0.0, value / np.nan_to_num(slope, nan=1.0))
+
+
+def _condition(tree: ast.expr, place: str) -> Condition:
+    match tree:
+        case ast.BoolOp(op=op, values=values):
+            word = "and" if isinstance(op, ast.And) else "or"
+            return Condition(word, tuple(_condition(value, place) for value in values))
+        case ast.UnaryOp(op=ast.Not(), operand=operand):
+            return Condition("not", (_condition(operand, place),))
+        case ast.Compare(left=left, ops=ops, comparators=others) if all(
+            type(op) in _COMPARISONS for op in ops
+        ):
+            sides = pairwise(_scalar(side, place) for side in [left, *others])
+            tests = [Condition(_COMPARISONS[type(op)], (), a - b) for op, (a, b) in zip(ops, sides)]
+            return Condition("and", tuple(tests))
+    raise InputError(
+        f"{place}: {ast.unparse(tree)!r} is not a condition. Compare with == < <= > >= and join "
+        'with and, or, not, as in "y == 0 and x <= 2".'
+    )
+
+
+def parse_condition(text: str, place: str) -> Condition:
+    """The condition that `text` spells."""
+    return _condition(_syntax(text, place), place)

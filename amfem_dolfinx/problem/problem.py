@@ -1,0 +1,53 @@
+"""The problem as stated."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from mpi4py import MPI
+
+from amfem_dolfinx.problem.conditions import Boundary, Curve, Region
+from amfem_dolfinx.problem.material import Material
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A body, its material, supports and loads. It is checked when first solved or meshed.
+
+    `mesh` is a DOLFINx mesh or the path of a geometry or mesh file. The keys of `boundary`,
+    `regions` and `curves` are the names or numbers of its groups or tags; with `where`, any name.
+    """
+
+    mesh: Any
+    material: Material
+    model: str
+    boundary: Mapping[Any, Boundary] = field(default_factory=dict)
+    regions: Mapping[Any, Region] = field(default_factory=dict)
+    facet_tags: Any = None
+    cell_tags: Any = None
+    curves: Mapping[Any, Curve] = field(default_factory=dict)
+    thickness: float = 1.0
+    body_force: Any = None
+    thermal_strain: Any = None
+    probes: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    #: (xx, yy, xy), if known: the history then holds the true error.
+    exact_stress: Any = None
+    #: Defaults for the options of `solve`.
+    adapt: Mapping[str, Any] = field(default_factory=dict)
+    name: str = "problem"
+    #: The file that states the problem, for messages, and its text, for the report.
+    source: str = ""
+    text: str = field(default="", repr=False)
+    #: The ranks that share the work. By default those of a DOLFINx mesh, or else all.
+    comm: MPI.Intracomm | None = None
+
+    @property
+    def ranks(self) -> MPI.Intracomm:
+        """The communicator in force."""
+        return self.comm or getattr(self.mesh, "comm", MPI.COMM_WORLD)
+
+    def plot(self, screenshot: Any = None, show: bool = True) -> Any:
+        """Draw the starting mesh with its supports, loads and probes. Collective."""
+        from amfem_dolfinx.output import pictures
+
+        return pictures.present(pictures.problem_plotter(self), screenshot, show)

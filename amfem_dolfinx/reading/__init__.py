@@ -1,0 +1,1 @@
+"""Files in: problem files, geometries and meshes."""

@@ -1,0 +1,102 @@
+"""The TOML problem file. Its values are checked later, with those of problems built in code."""
+
+import tomllib
+from collections.abc import Iterable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from amfem_dolfinx.errors import InputError, unknown
+from amfem_dolfinx.problem.conditions import Boundary, Region
+from amfem_dolfinx.problem.fields import choice
+from amfem_dolfinx.problem.material import Material
+from amfem_dolfinx.problem.options import Options, options
+from amfem_dolfinx.problem.problem import Problem
+
+FORMAT = 1
+
+_LOADS = ("body_force", "thermal_strain")
+_PLAIN = ("thickness", "exact_stress", *_LOADS)
+_TOP = ("format", "mesh", "model", "material", "boundary", "region", "probes", "adapt", *_PLAIN)
+_MATERIAL = ("E", "nu", "lambda", "mu")
+_REQUIRED = {
+    "mesh": 'mesh = "part.geo"',
+    "model": 'model = "plane_stress" or "plane_strain"',
+    "material": "a [material] table with E and nu",
+}
+
+
+def _named(value: Any, place: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{place}: expected a table. Write [{place}] and its keys below it.")
+    return value
+
+
+def _table(value: Any, keys: Iterable[str], place: str) -> dict[str, Any]:
+    """The table with its keys in their standard spelling."""
+    standard = {choice(key): key for key in keys}
+    table = {}
+    for key, item in _named(value, place).items():
+        if choice(key) not in standard:
+            error = unknown("key", key, standard.values(), place)
+            if choice(key) in _TOP:
+                raise InputError(f"{error} {key} belongs at the top, above the first [table].")
+            raise error
+        if standard[choice(key)] in table:
+            raise InputError(f"{place or 'top level'}: {key} is given twice. Keep one.")
+        table[standard[choice(key)]] = item
+    return table
+
+
+def _material(table: dict[str, Any]) -> Material:
+    return Material(*(table.get(key) for key in _MATERIAL))
+
+
+def parse(text: str, path: Path) -> Problem:
+    """The problem that `text`, the content of `path`, states."""
+    try:
+        return _problem(tomllib.loads(text), text, path)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Put text and formulas in straight quotes, and "
+            "write true, false and numbers such as 0.3 without."
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path}: lists are nested too deeply. One level is enough.") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _problem(document: dict[str, Any], text: str, path: Path) -> Problem:
+    top = _table(document, _TOP, "")
+    if top.get("format", FORMAT) != FORMAT:
+        raise InputError(f"format: this release reads format {FORMAT}. Upgrade amfem-dolfinx.")
+    for key, example in _REQUIRED.items():
+        if key not in top:
+            raise InputError(f"{key} is missing. Add {example}.")
+    if not isinstance(top["mesh"], str) or "\0" in top["mesh"]:
+        raise InputError(f"mesh: expected a file name, as in {_REQUIRED['mesh']}.")
+    keys = [entry.name for entry in fields(Boundary)]
+    boundary = {
+        name: Boundary(**_table(table, keys, f"boundary.{name}"))
+        for name, table in _named(top.get("boundary", {}), "boundary").items()
+    }
+    regions = {}
+    for name, value in _named(top.get("region", {}), "region").items():
+        table = _table(value, (*_MATERIAL, *_LOADS), f"region.{name}")
+        regions[name] = Region(_material(table), *(table.get(key) for key in _LOADS))
+    adapt = _table(top.get("adapt", {}), [entry.name for entry in fields(Options)], "adapt")
+    options(adapt, "adapt.")
+    return Problem(
+        mesh=path.parent / top["mesh"].strip().replace("\\", "/"),
+        material=_material(_table(top["material"], _MATERIAL, "material")),
+        model=top["model"],
+        boundary=boundary,
+        regions=regions,
+        probes=_named(top.get("probes", {}), "probes"),
+        adapt=adapt,
+        name=path.stem,
+        source=str(path),
+        text=text,
+        **{key: top[key] for key in _PLAIN if key in top},
+    )

@@ -1,0 +1,147 @@
+"""Where the exact stress can be unbounded, from the geometry and data at each vertex."""
+
+import numpy as np
+
+from amfem_dolfinx.arrays import Array, turned
+from amfem_dolfinx.errors import InputError, at
+from amfem_dolfinx.problem.model import Edge, Model, Zone
+from amfem_dolfinx.setup import wedge
+from amfem_dolfinx.setup.fans import Fan
+
+# The exponent hardly moves beyond this lambda / mu, and displacement elements would lock.
+_STIFFEST = 1e3
+_SMOOTH = 1e-3
+
+
+def _faces(fan: Fan, model: Model) -> list[tuple[Edge, Array, Array]]:
+    """For its two boundary edges: what acts there, the direction, and the outward normal."""
+    faces = []
+    for label, angle, sign in zip(fan.labels or (), fan.rays[[0, -1]], (-1, 1)):
+        ray = np.array([np.cos(angle), np.sin(angle)])
+        faces.append((model.edges[label], ray, sign * turned(ray)))
+    return faces
+
+
+def check_supports_meet(fan: Fan, model: Model) -> None:
+    """Refuse supports that prescribe two displacements at one point."""
+    if fan.labels is None or fan.labels[0] == fan.labels[1]:
+        return
+    held = [(s, ray, normal) for edge, ray, normal in _faces(fan, model) for s in edge.supports]
+    if len(held) < 2:
+        return
+    directions = np.array([support.directions(normal) for support, _, normal in held])
+    steps = np.array([[0], [1e-3 * fan.reach]])
+    values, beside = np.array([s.values(fan.point + steps * ray) for s, ray, _ in held]).T
+    miss = values - directions @ np.linalg.lstsq(directions, values, rcond=1e-6)[0]
+    # A value that is zero but for the rounding of the vertex is small against its own slope.
+    if abs(miss).max() > 1e-6 * abs(values).max() + 1e-2 * abs(beside - values).max():
+        first, second = (held[i][0].value.place for i in sorted(np.argsort(-abs(miss))[:2]))
+        raise InputError(
+            f"{first} and {second} conflict at {at(fan.point)}: the displacement would jump "
+            "there, which takes infinite energy. Make the values agree where the edges meet."
+        )
+
+
+def singular_points(found: list[Fan], model: Model) -> tuple[Array, Array]:
+    """The points (n, 2) and their exponents; 1 stands for a logarithm."""
+    points, exponents = [], []
+    for fan in found:
+        if _plain(fan):
+            continue
+        exponent = _exponent(fan, model)
+        if exponent < wedge.BOUNDED or not _admits_bounded_stress(fan, model):
+            points.append(fan.point)
+            exponents.append(exponent if exponent < wedge.BOUNDED else 1.0)
+    return np.reshape(points, (-1, 2)), np.array(exponents)
+
+
+def _plain(fan: Fan) -> bool:
+    """Whether it lies on a smooth stretch of one boundary or interface."""
+    sectors = fan.sectors()
+    alone = (
+        len(sectors) == 1 and fan.labels[0] == fan.labels[1] if fan.labels else len(sectors) == 2
+    )
+    return alone and abs(sectors[0][1] - sectors[0][0] - np.pi) < _SMOOTH
+
+
+def _exponent(fan: Fan, model: Model) -> float:
+    laws = [(b - a, model.zones[zone].law) for a, b, zone in fan.sectors()]
+    # Rounded, so that corners of one kind share the result.
+    sectors = tuple(
+        (
+            round(opening, 9),
+            float(f"{min(law.lam, _STIFFEST * law.mu) / laws[0][1].mu:.6g}"),
+            float(f"{law.mu / laws[0][1].mu:.6g}"),
+        )
+        for opening, law in laws
+    )
+    if fan.labels is None:
+        return wedge.exponent(sectors, None)
+
+    def held(edge: Edge, normal: Array) -> wedge.Held:
+        if edge.clamped:
+            return 0.0, np.pi / 2
+        directions = [support.directions(normal) for support in edge.supports]
+        return tuple(round((np.arctan2(y, x) - fan.rays[0]) % np.pi, 9) for x, y in directions)
+
+    first, last = (held(edge, normal) for edge, _, normal in _faces(fan, model))
+    return wedge.exponent(sectors, (first, last))
+
+
+def _michell(zone: Zone, point: Array, angle: float, stiffness: float) -> Array:
+    """What the stresses that depend on the angle alone do on a ray.
+
+    Columns: the Airy functions r^2 (1, angle, cos 2 angle, sin 2 angle), a rotation, and the
+    thermal strain. Rows: the radial and angular traction, the same for displacement over r, and
+    the angular displacement over r log r. `stiffness` gives all rows the unit of stress.
+    """
+    law = zone.law
+    bulk, shear = stiffness / (law.lam + law.mu), stiffness / law.mu
+    cos, sin = np.cos(2 * angle), np.sin(2 * angle)
+    thermal = zone.thermal_strain(point)[0] * law.expansion if zone.thermal_strain else 0.0
+    return np.array(
+        [
+            [0, -1, 2 * sin, -2 * cos, 0, 0],
+            [2, 2 * angle, 2 * cos, 2 * sin, 0, 0],
+            [bulk, bulk * angle, -shear * cos, -shear * sin, 0, stiffness * thermal],
+            [0, 0, shear * sin, -shear * cos, 1, 0],
+            [0, bulk + shear, 0, 0, 0, 0],
+        ]
+    )
+
+
+def _admits_bounded_stress(fan: Fan, model: Model) -> bool:
+    """False if the data at the tip force a logarithm, as a jump in shear traction does."""
+    sectors = fan.sectors()
+    stiffness = min(model.mu[fan.zones])
+
+    def state(index: int, end: int) -> Array:
+        local = _michell(model.zones[sectors[index][2]], fan.point, sectors[index][end], stiffness)
+        rows = np.zeros((5, 5 * len(sectors) + 1))
+        rows[:, 5 * index : 5 * index + 5], rows[:, -1] = local[:, :5], local[:, 5]
+        return rows
+
+    last = len(sectors) - 1
+    equations = [row for i in range(last) for row in state(i, 1) - state(i + 1, 0)]
+    if fan.labels is None:
+        equations += list(state(last, 1) - state(0, 0))
+    constant = np.eye(5 * len(sectors) + 1)[-1]
+    scale = 0.0
+    for (edge, ray, normal), rows in zip(_faces(fan, model), (state(0, 0), state(last, 1))):
+        frame = np.array([ray, turned(ray)]).T
+        traction = (frame[:, 1] @ normal) * frame @ rows[:2]
+        applied = edge.tractions(fan.point, normal)
+        equations += list(edge.freedom(normal) @ (traction - np.outer(applied, constant)))
+        step = 1e-6 * fan.reach
+        scale = max(scale, abs(edge.tractions(fan.point + 1e3 * step * ray, normal)).max())
+        for support in edge.supports:
+            direction = support.directions(normal) @ frame
+            slope = np.diff(support.values(fan.point + np.outer([0, step], ray)))[0] / step
+            equations += [
+                direction @ rows[2:4] - stiffness * slope * constant,
+                direction[1] * rows[4],
+            ]
+    system = np.array(equations)
+    matrix, data = system[:, :-1], system[:, -1]
+    miss = data - matrix @ np.linalg.lstsq(matrix, data, rcond=1e-7)[0]
+    return bool(abs(miss).max() <= 1e-4 * max(abs(data).max(), scale))

@@ -1,0 +1,27 @@
+"""Wall time by stage."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Stopwatch:
+    """`seconds` holds each stage's own time, without that of stages timed inside it."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._running: list[str] = []
+
+    @contextmanager
+    def __call__(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        self._running.append(stage)
+        try:
+            yield
+        finally:
+            self._running.pop()
+            elapsed = time.perf_counter() - start
+            self.seconds[stage] += elapsed
+            if self._running:
+                self.seconds[self._running[-1]] -= elapsed

@@ -1,0 +1,1 @@
+"""The mathematics as UFL. Nothing here knows PETSc, MPI or files."""

@@ -1,0 +1,1 @@
+"""Geometries and problem files of the built-in problems."""
