@@ -51,7 +51,14 @@ def together(comm: Comm) -> Iterator[None]:
     first = total(comm, comm.rank if failure else comm.size, MPI.MIN)
     if first < comm.size:
         shared = comm.bcast(portable(failure), root=first)
-        raise failure if failure and comm.rank == first else shared
+        shared = failure if comm.rank == first else shared
+        shared.on_every_rank = True
+        raise shared
+
+
+def raised_everywhere(error: BaseException) -> bool:
+    """Whether `together` raised it, so that no other rank is left waiting."""
+    return getattr(error, "on_every_rank", False)
 
 
 def portable(error: BaseException | None) -> BaseException | None:
@@ -65,6 +72,8 @@ def portable(error: BaseException | None) -> BaseException | None:
 
 def on_root[T](comm: Comm, work: Callable[[], T]) -> T | None:
     """Do `work` on rank 0 while the others sleep. They get None, or the same error."""
+    if comm.size == 1:
+        return work()
     with together(comm):
         try:
             return work() if comm.rank == 0 else None

@@ -73,7 +73,7 @@ def bound(solution: Solution, estimate: Estimate) -> Bound:
     if curved:
         reasons.insert(0, "the mesh has curved cells")
     gap_squared, rubber = w.gap_squared, max(zone.law.lam / zone.law.mu for zone in model.zones)
-    round_off = 10 * solution.noise + 2 * solution.algebraic_error
+    round_off = solution.round_off
     if rubber == np.inf or (
         rubber > FACTORED_RATIO and gap_squared > 4 * w.soft_gap_squared + round_off**2
     ):

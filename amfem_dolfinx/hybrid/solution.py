@@ -46,6 +46,11 @@ class Solution:
         """What errors are relative to: the stress norm, unless that drowns in round-off."""
         return max(self.stress_norm, 1e5 * self.noise, 1e-300)
 
+    @property
+    def round_off(self) -> float:
+        """What the error figure allows for inexact algebra."""
+        return self.noise + 2 * self.algebraic_error
+
     def displacement_at(self, ref: Array, rows: Array) -> Array:
         """u (rows, n, 2) at reference points (rows, n, 2); see `forms.hybrid.carried`."""
         geometry, coefficients = self.system.geometry, self.displacement_coefficients[rows]
@@ -66,8 +71,8 @@ class Solution:
             coefficients = np.pad(coefficients, ((0, 0), (0, self.degree + 1), (0, 0)))
             ref = np.broadcast_to(nodes, (len(curved), *nodes.shape))
             coefficients[curved] = to_coefficients @ self.displacement_at(ref, curved)
-        return export.function(self.stress_coefficients, "stress"), export.function(
-            coefficients, "displacement"
+        return export.function(export.move(self.stress_coefficients), "stress"), export.function(
+            export.move(coefficients), "displacement"
         )
 
     @property

@@ -39,11 +39,11 @@ class Export:
         return fetch(self.comm, self.origin, rows)[0]
 
     def function(self, coefficients: Array, name: str) -> Any:
-        """The tensor or vector field with coefficients (records, basis, 3 or 2)."""
+        """The tensor or vector field with coefficients (cells of `mesh`, basis, 3 or 2)."""
         _, size, components = coefficients.shape
         degree = next(n for n in range(size) if dimension(n) == size)
         element = elements.tensor(degree) if components == 3 else elements.vector(degree)
         space = dolfinx.fem.functionspace(self.mesh, element)
         function = dolfinx.fem.Function(space, name=name)
-        function.x.array.reshape(-1, components)[space.dofmap.list] = self.move(coefficients)
+        function.x.array.reshape(-1, components)[space.dofmap.list] = coefficients
         return function

@@ -101,13 +101,8 @@ def partitioned(comm: Comm, corners: Array, x: Array) -> tuple[Any, Array]:
     return mesh, np.asarray(mesh.topology.original_cell_index)
 
 
-def distribute(
-    comm: Comm, model: Model, curves: Curves, cells: Array, corners: Array, *carried: Array
-) -> tuple[Mesh, list[Array]]:
-    """A balanced mesh from records and their global vertex numbers, wherever they lie.
-
-    Rows of the arrays `carried` move with their cells.
-    """
+def distribute(comm: Comm, model: Model, curves: Curves, cells: Array, corners: Array) -> Mesh:
+    """A balanced mesh from records and their global vertex numbers, wherever they lie."""
     plaza, origin = partitioned(comm, corners, skewed(cells["x"]))
-    cells, *moved = parallel.fetch(comm, origin, cells, *carried)
-    return Mesh(comm, model, curves, cells, plaza, np.tile(np.arange(3), (len(cells), 1))), moved
+    (cells,) = parallel.fetch(comm, origin, cells)
+    return Mesh(comm, model, curves, cells, plaza, np.tile(np.arange(3), (len(cells), 1)))

@@ -40,7 +40,7 @@ def refine(mesh: Mesh, marked: Array, bisections: int | Array = 1) -> Mesh:
         levels = np.zeros(len(mesh.cells), int)
         levels[marked] = 1
         levels *= bisections
-    return rebalance(split(mesh, levels)[0])[0]
+    return rebalance(split(mesh, levels)[0])
 
 
 def split(mesh: Mesh, levels: Array) -> tuple[Mesh, Array]:
@@ -112,10 +112,10 @@ def _nearest(points: Array, candidates: Array) -> Array:
     return (gaps[0] + gaps[1]).argmin(axis=2)
 
 
-def rebalance(mesh: Mesh, *carried: Array) -> tuple[Mesh, list[Array]]:
-    """The mesh, partitioned anew if one rank holds well over its share. See `distribute`."""
+def rebalance(mesh: Mesh) -> Mesh:
+    """The mesh, partitioned anew if one rank holds well over its share."""
     largest = total(mesh.comm, len(mesh.cells), MPI.MAX)
     # The constant spares tiny meshes, which no partition balances.
     if largest <= _IMBALANCE * mesh.num_cells / mesh.comm.size + 16:
-        return mesh, list(carried)
-    return distribute(mesh.comm, mesh.model, mesh.curves, mesh.cells, mesh.corners(), *carried)
+        return mesh
+    return distribute(mesh.comm, mesh.model, mesh.curves, mesh.cells, mesh.corners())

@@ -18,7 +18,7 @@ from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import CELL
 from amfem_dolfinx.mesh.curves import Curves
 from amfem_dolfinx.mesh.mesh import Mesh, distribute
-from amfem_dolfinx.parallel import Comm, on_root
+from amfem_dolfinx.parallel import Comm, exchange, on_root
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.reading import from_dolfinx
@@ -60,7 +60,7 @@ class _Findings:
 
 @dataclass(frozen=True)
 class Start:
-    """The starting mesh before it is distributed. Only rank 0 has cells."""
+    """A mesh between communicators: records and their vertex numbers, on any ranks."""
 
     model: Model
     curves: Curves
@@ -68,8 +68,14 @@ class Start:
     corners: Array
 
     def on(self, comm: Comm) -> Mesh:
-        """The mesh on these ranks, which must include rank 0."""
-        return distribute(comm, self.model, self.curves, self.cells, self.corners)[0]
+        """The mesh on these ranks, which must include all that have cells."""
+        return distribute(comm, self.model, self.curves, self.cells, self.corners)
+
+    def within(self, comm: Comm, size: int) -> "Start":
+        """With the cells moved to the first `size` ranks."""
+        ranks = np.full(len(self.cells), comm.rank % size)
+        cells, corners = exchange(comm, ranks, self.cells, self.corners)
+        return replace(self, cells=cells, corners=corners)
 
 
 @contextmanager

@@ -1,0 +1,154 @@
+"""Several levels of refinement between two solves, steered by predicted indicators.
+
+A squared indicator is taken as a smooth part, which falls with area^(k + 2), plus the part that
+the nearest singular point causes. The local geometry gives that point's exponent, and the
+indicators of the cells that touch it give its strength.
+"""
+
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from amfem_dolfinx.arrays import Array, cross, dot
+from amfem_dolfinx.mesh.cells import signed_areas
+from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.mesh.plaza import divisible, rebalance, split
+from amfem_dolfinx.parallel import total
+from amfem_dolfinx.problem.fields import positive
+from amfem_dolfinx.problem.model import Model
+from amfem_dolfinx.problem.options import checked
+
+#: By degree, the constant of `_Influence` for cells that do not touch the point. Fitted to the
+#: indicators around a re-entrant corner; an error here costs a solve, never accuracy.
+_BESIDE = {3: 3.0, 4: 0.8, 5: 0.3, 6: 0.25, 7: 0.3, 8: 0.5}
+#: Candidates for the largest indicator left, as parts of the sum aimed at.
+_LEVELS = 2.0 ** np.arange(-32, 0.01, 0.125)
+_MAX_PASSES = 200
+
+
+class _Influence:
+    """The squared indicator that a singular point of unit strength gives each cell."""
+
+    def __init__(self, model: Model, degree: int) -> None:
+        self._model, self._degree = model, degree
+        self._tree = KDTree(model.corners) if len(model.corners) else None
+
+    def __call__(self, x: Array) -> tuple[Array, Array, Array]:
+        """The point that matters for each cell, whether the cell touches it, and the indicator."""
+        if self._tree is None:
+            return np.zeros(len(x), int), np.zeros(len(x), bool), np.zeros(len(x))
+        distance, point = self._tree.query((x[:, 0] + x[:, 1] + x[:, 2]) / 3)
+        exponent = self._model.exponents[point]
+        spokes = x - self._model.corners[point, None]
+        at_point = dot(spokes, spokes) == 0
+        area = abs(signed_areas(x))
+        # Interpolation error goes with derivative k + 1 of r^(exponent - 1).
+        remoteness = np.maximum(distance**2 / area - 1.2, 1.0)
+        factor = np.minimum(
+            _BESIDE[self._degree] * remoteness ** (exponent - self._degree - 2), 0.3
+        )
+        rows, vertex = np.nonzero(at_point)
+        a, b = spokes[rows, vertex - 1], spokes[rows, vertex - 2]
+        factor[rows] = (np.arctan2(abs(cross(a, b)), dot(a, b)) / (np.pi / 4)) ** 2
+        return point, at_point.any(axis=1), factor * (area / self._model.size**2) ** exponent
+
+
+@dataclass
+class _Forecast:
+    """For each cell; `exponent` is that of the singular point it touches, or 0."""
+
+    smooth: Array
+    singular: Array
+    #: How much of its modelled singular part the cell's ancestor really had.
+    share: Array
+    exponent: Array
+
+
+def refine_predictive(
+    mesh: Mesh,
+    indicators_squared: Array,
+    degree: int,
+    reduction: float,
+    max_cells: int | None = None,
+) -> Mesh:
+    """A mesh on which the estimate should be `reduction` times smaller. Collective.
+
+    It stops short of that at about `max_cells` cells.
+    """
+    comm, model, degree = mesh.comm, mesh.model, checked("degree", degree)
+    # Cells at the limit of precision keep their share whatever happens.
+    indicators = indicators_squared * divisible(mesh)
+    target = total(comm, indicators.sum()) / positive(reduction, "reduction") ** 2
+    if target == 0:
+        return mesh
+    influence, exponents = _Influence(model, degree), np.append(model.exponents, 1.0)
+    point, touches, unit = influence(mesh.cells["x"])
+    sums = [np.bincount(point, values * touches, len(exponents)) for values in (indicators, unit)]
+    seen, modelled = total(comm, np.array(sums, float))
+    strength = seen / np.maximum(modelled, 1e-300)
+    expected = strength[point] * unit
+    singular = np.where(touches, indicators, np.minimum(indicators, expected))
+    share = np.where(touches | (expected == 0), 1.0, singular / np.maximum(expected, 1e-300))
+    now = _Forecast(indicators - singular, singular, share, exponents[point] * touches)
+
+    for _ in range(_MAX_PASSES):
+        levels = _next_pass(mesh, now, degree, target, max_cells or np.inf)
+        if levels is None:
+            break
+        fine, parents = split(mesh, levels)
+        now = _Forecast(*(values[parents] for values in vars(now).values()))
+        new = np.flatnonzero(np.bincount(parents, minlength=len(levels))[parents] > 1)
+        x = fine.cells["x"][new]
+        now.smooth[new] *= abs(signed_areas(x) / signed_areas(mesh.cells["x"][parents[new]])) ** (
+            degree + 2
+        )
+        point, touches, unit = influence(x)
+        now.singular[new] = strength[point] * unit * np.where(touches, 1.0, now.share[new])
+        now.exponent[new] = exponents[point] * touches
+        mesh = fine
+    return rebalance(mesh)
+
+
+def _next_pass(
+    mesh: Mesh, now: _Forecast, degree: int, target: float, limit: float
+) -> Array | None:
+    """How often to bisect each cell in this pass, or None if the forecast meets the target."""
+    indicators = (now.smooth + now.singular) * divisible(mesh) / target
+    if mesh.num_cells >= limit or total(mesh.comm, indicators.sum()) <= 1:
+        return None
+    # A bisection divides a cell's squared indicator by 2^rate.
+    touches = now.exponent > 0
+    rate = np.where(touches, now.exponent, degree + 2)
+    logs = np.log2(np.maximum(indicators, 1e-300))
+
+    # For each level: the sum, and the cells, if every indicator were refined to below it.
+    bins = np.searchsorted(_LEVELS, indicators)
+    columns = [
+        indicators,
+        ~touches * 2 ** (logs / (degree + 2)),
+        touches * 1.0,
+        touches / rate,
+        touches * logs / rate,
+    ]
+    sums = np.array([np.bincount(bins, column, len(_LEVELS) + 1) for column in columns], float)
+    sums = total(mesh.comm, sums)
+    kept = np.cumsum(sums[0])[:-1]
+    _, roots, tips, slowness, depth = np.cumsum(sums[:, ::-1], axis=1)[:, -2::-1]
+    children = roots * _LEVELS ** (-1 / (degree + 2))
+    rings = depth - slowness * np.log2(_LEVELS)
+    # Children land anywhere below the level. Guessing low errs towards too little refinement,
+    # which a later pass mends.
+    forecast = kept + _LEVELS * (children / (degree + 1) + 0.5 * tips + 0.05 * rings)
+    affordable = mesh.num_cells + children + rings <= limit
+    wanted = np.count_nonzero(np.maximum.accumulate(forecast) <= 0.97) - 1
+    level = _LEVELS[min(max(wanted, np.count_nonzero(~affordable)), len(_LEVELS) - 1)]
+    # Some cell must go, however the forecast and the limit fall.
+    level = min(level, 0.9 * total(mesh.comm, indicators.max(initial=0.0), MPI.MAX))
+
+    bisections = np.ceil(np.maximum(logs - np.log2(level), 0) / rate).astype(int)
+    # The many passes into singular points come first, while the mesh is still small.
+    deepest = total(mesh.comm, int(bisections.max(initial=0)), MPI.MAX)
+    return np.minimum(bisections, 2) * (touches | (bisections >= deepest - 3))

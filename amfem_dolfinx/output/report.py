@@ -1,0 +1,148 @@
+"""report.html, in one file with its pictures, and the summary that Jupyter shows."""
+
+from __future__ import annotations
+
+import base64
+import logging
+import platform
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import dolfinx
+import numpy as np
+from petsc4py import PETSc
+
+from amfem_dolfinx import __version__
+from amfem_dolfinx.output import summary
+from amfem_dolfinx.parallel import on_root
+
+if TYPE_CHECKING:
+    from amfem_dolfinx.output.result import Result
+
+log = logging.getLogger("amfem_dolfinx")
+
+_CAPTIONS = {
+    "von_mises.png": "Von Mises stress",
+    "displacement.png": "Displacement, on the deformed body",
+    "problem.png": "The problem as read",
+    "mesh.png": "The last mesh",
+    "convergence.png": "Error against the number of cells",
+}
+FILES = (*_CAPTIONS, "report.html")
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 68rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: anywhere; }
+h2 { margin-top: 2rem; font-size: 1.15rem; border-bottom: 1px solid #d6dbe3; }
+.scroll { overflow-x: auto; }
+table { border-collapse: collapse; margin: .8rem 0; font-variant-numeric: tabular-nums; }
+th, td { padding: .2rem .8rem; text-align: right; white-space: nowrap; }
+th:first-child, td:first-child, .overview td { text-align: left; }
+.overview td { white-space: normal; }
+thead th { border-bottom: 1px solid #8a94a3; }
+.outcome, .warning { padding: .6rem 1rem; border-left: 4px solid #b7791f; background: #fdf6e7; }
+.outcome { font-size: 1.1rem; }
+.outcome.converged { border-color: #2f855a; background: #edf8f1; }
+.pictures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)); gap: 1rem; }
+figure { margin: 0; } img { max-width: 100%; } figcaption { text-align: center; color: #566070; }
+pre { background: #f4f6f9; padding: 1rem; overflow-x: auto; }
+"""
+
+
+def _table(table: summary.Table) -> str:
+    def row(tag: str, cells: list[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(row("td", cells) for cells in table.rows)
+    return f'<div class="scroll"><table><thead>{row("th", table.heads)}</thead>{body}</table></div>'
+
+
+def _pairs(pairs: list[tuple[str, str]]) -> str:
+    rows = (f"<tr><th>{escape(name)}</th><td>{escape(value)}</td></tr>" for name, value in pairs)
+    return f'<table class="overview">{"".join(rows)}</table>'
+
+
+def _answer(result: Result) -> str:
+    outcome = f'<p class="outcome {result.status}">{escape(summary.outcome(result))}</p>'
+    return outcome + _pairs(summary.overview(result)) + "".join(map(_table, summary.tables(result)))
+
+
+def _warnings(result: Result) -> str:
+    return "".join(f'<p class="warning">{escape(text)}</p>' for text in summary.warnings(result))
+
+
+def summary_html(result: Result) -> str:
+    return _answer(result) + _warnings(result)
+
+
+def _figure(path: Path) -> str:
+    if not path.exists():
+        return ""
+    data, caption = base64.b64encode(path.read_bytes()).decode(), _CAPTIONS[path.name]
+    image = f'<img alt="{caption}" src="data:image/png;base64,{data}">'
+    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
+
+
+def _page(result: Result, folder: Path, missing: str) -> str:
+    problem = result.problem
+    *pictures, convergence = (_figure(folder / name) for name in _CAPTIONS)
+    steps = summary.Table(
+        ["Step", "cells", "multipliers", "relative error", "seconds"],
+        [
+            [
+                str(s.step),
+                f"{s.cells:,}",
+                f"{s.dofs:,}",
+                f"{s.relative_error:.2e}",
+                f"{s.seconds:.2f}",
+            ]
+            for s in result.history
+        ],
+    )
+    options = ", ".join(f"{key} = {value}" for key, value in vars(result.options).items() if value)
+    versions = (
+        f"amfem-dolfinx {__version__}, DOLFINx {dolfinx.__version__}, "
+        f"PETSc {'.'.join(map(str, PETSc.Sys.getVersion()))}, NumPy {np.__version__}, "
+        f"Python {platform.python_version()}; {result.fields.comm.size} MPI rank(s)"
+    )
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{escape(problem.name)}</title><style>{_STYLE}</style></head><body>
+<h1>{escape(problem.name)}</h1>
+{_answer(result)}
+<p>The error is that of the whole stress field, in the energy norm. It is no bound at a single point.</p>
+<h2>Pictures</h2>{f"<p>{escape(missing)}</p>" if missing else ""}
+<div class="pictures">{"".join(pictures)}</div>
+<h2>Convergence</h2>
+<div class="pictures">{convergence}<details{" open" * (len(steps.rows) < 15)}><summary>Steps</summary>{_table(steps)}</details></div>
+<h2>Warnings</h2>{_warnings(result) or "<p>None.</p>"}
+<h2>Input</h2>{f"<pre>{escape(problem.text)}</pre>" if problem.text else "<p>Built in code.</p>"}
+{_pairs([("Options", options), ("Versions", versions)])}
+</body></html>
+"""
+
+
+def write(result: Result, folder: Path) -> None:
+    """The pictures that can be drawn, and the report. Collective."""
+    from amfem_dolfinx.output import convergence, pictures
+
+    comm, missing = result.fields.comm, ""
+    log.info("drawing the pictures")
+    try:
+        on_root(comm, lambda: convergence.figure(result).savefig(folder / "convergence.png"))
+        for name, plotter in (
+            ("von_mises.png", lambda: pictures.field_plotter(result, "von_mises")),
+            ("displacement.png", lambda: pictures.field_plotter(result, "displacement", True)),
+            ("mesh.png", lambda: pictures.field_plotter(result, "mesh")),
+            ("problem.png", lambda: pictures.problem_plotter(result.problem, result.start)),
+        ):
+            pictures.present(plotter(), folder / name, show=False)
+    except pictures.NoPictures as error:
+        missing = str(error)
+        log.warning(missing)
+    on_root(
+        comm, lambda: (folder / "report.html").write_text(_page(result, folder, missing), "utf-8")
+    )

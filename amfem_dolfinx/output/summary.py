@@ -1,0 +1,122 @@
+"""A result in words and tables, for the terminal, the report and Jupyter alike."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, dataclass
+from typing import TYPE_CHECKING
+
+from amfem_dolfinx.errors import at
+
+if TYPE_CHECKING:
+    from amfem_dolfinx.output.result import Result
+
+_LIMITS = {
+    "max_cells": "Stopped at the limit on cells (--max-cells)",
+    "max_steps": "Stopped at the limit on steps (--max-steps)",
+    "precision_limit": "Stopped at the limit of double precision",
+    "interrupted": "Interrupted",
+}
+SINGULAR = "singular: depends on the mesh"
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names the rows."""
+
+    heads: list[str]
+    rows: list[list[str]]
+
+
+def outcome(result: Result) -> str:
+    """How the run ended and how far to trust it, in one line."""
+    error, tolerance = result.error, result.options.tol
+    if result.status == "converged":
+        how = "Converged"
+    else:
+        how = _LIMITS[result.status] + (
+            f", short of the tolerance {tolerance:g}" if tolerance else ""
+        )
+    if error.kind == "guaranteed":
+        # Rounding must not take a bound below what was proved.
+        return f"{how}: the relative stress error is guaranteed to be at most {error.relative * 1.005:.2e}."
+    return (
+        f"{how}: the relative stress error is estimated at {error.relative:.2e} "
+        f"(no guarantee: {'; '.join(error.reasons)})."
+    )
+
+
+def overview(result: Result) -> list[tuple[str, str]]:
+    peak = result.max_von_mises
+    flag = f" ({SINGULAR})" if peak.singular else ""
+    return [
+        ("Peak von Mises", f"{peak.value:.6g} at {at(_cleaned(peak.point, result))}{flag}"),
+        ("Strain energy", f"{result.strain_energy:.9g}"),
+        (
+            "Mesh",
+            f"{result.cells:,} cells of degree {result.options.degree}, {result.dofs:,} multipliers",
+        ),
+    ]
+
+
+def _cleaned(point: tuple[float, float], result: Result) -> list[float]:
+    return [0.0 if abs(x) < 1e-12 * result.fields.model.size else x for x in point]
+
+
+def _figures(values: tuple[float, ...], scale: float) -> list[str]:
+    """Six digits, with round-off shown as the zero it stands for."""
+    return [f"{0.0 if abs(value) < 1e-11 * scale else value:.6g}" for value in values]
+
+
+def tables(result: Result) -> list[Table]:
+    probes = []
+    for name, probe in result.probes.items():
+        stress = (*astuple(probe.stress), probe.von_mises)
+        figures = _figures(probe.displacement, max(map(abs, probe.displacement)))
+        figures += _figures(stress, max(map(abs, stress)))
+        probes.append([name, at(probe.point), *figures, SINGULAR if probe.singular else ""])
+    largest = max((abs(f) for r in result.reactions.values() for f in r.force), default=0.0)
+    reactions = [
+        [
+            name,
+            *_figures(r.force, largest),
+            *_figures((r.moment,), largest * result.fields.model.size),
+        ]
+        for name, r in result.reactions.items()
+    ]
+    found = [
+        Table(["Probe", "at", "ux", "uy", "sxx", "syy", "sxy", "szz", "von Mises", ""], probes),
+        Table(["Reaction", "Fx", "Fy", "moment"], reactions),
+    ]
+    return [table for table in found if table.rows]
+
+
+def warnings(result: Result) -> list[str]:
+    """The model's own, and one for the singular points."""
+    points = [at(entry.point) for entry in result.singular_points]
+    if not points:
+        return result.warnings
+    listed = ", ".join(points[:4]) + (f" and {len(points) - 4} more points" if points[4:] else "")
+    return [
+        *result.warnings,
+        f"The exact stress is unbounded (singular) at {listed}. Stresses there grow with "
+        "refinement and are no result; model the real radius or support if they matter.",
+    ]
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that a name cannot steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def as_text(result: Result) -> str:
+    lines = []
+    for table in tables(result):
+        rows = [[printable(cell) for cell in row] for row in (table.heads, *table.rows)]
+        widths = [max(map(len, column)) for column in zip(*rows)]
+        for name, *cells in rows:
+            aligned = [cell.rjust(width) for cell, width in zip(cells, widths[1:])]
+            lines.append("  ".join([name.ljust(widths[0]), *aligned]).rstrip())
+        lines.append("")
+    lines += [f"{name:<16}{value}" for name, value in overview(result)]
+    lines += [f"Warning: {printable(warning)}" for warning in warnings(result)]
+    return "\n".join([*lines, printable(outcome(result))])
