@@ -29,6 +29,8 @@ class Conforming:
     #: |s - C (eps(w) - e0)|^2 in the energy norm, and the same with lambda capped at SOFT_RATIO.
     gap_squared: float
     soft_gap_squared: float
+    #: The latter for each cell.
+    gaps_squared: Array
 
 
 def _constraints(solution: Solution, nodes: Numbering) -> Constraints:
@@ -119,4 +121,6 @@ def conforming(solution: Solution) -> Conforming:
     if system.free:
         weights = system.free.part_of(to_coefficients @ values)
         values -= np.einsum("cnam,cm->cna", system.free.at(system.geometry.points(ref)), weights)
-    return Conforming(to_coefficients @ values, float(gap), float(soft_gap))
+    return Conforming(
+        to_coefficients @ values, float(gap), float(soft_gap), (parts / soft).sum(axis=1)
+    )

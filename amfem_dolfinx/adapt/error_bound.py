@@ -25,6 +25,8 @@ class Bound:
     reasons: tuple[str, ...]
     #: The conforming displacement: shape (cells, basis, 2), one degree above the stress.
     displacement_coefficients: Array
+    #: Roughly how the squared bound is spread over the cells of this rank.
+    gaps_squared: Array
 
     @property
     def kind(self) -> str:
@@ -93,4 +95,4 @@ def bound(solution: Solution, estimate: Estimate) -> Bound:
         norm -= absolute
     else:
         reasons.append("the mesh is too coarse to bound the size of the exact stress")
-    return Bound(absolute, absolute / norm, tuple(reasons), w.coefficients)
+    return Bound(absolute, absolute / norm, tuple(reasons), w.coefficients, w.gaps_squared)

@@ -12,8 +12,8 @@ from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.parallel import together, total
 from amfem_dolfinx.reference import edge_rule
 
-#: By degree, a typical ratio of eta to the error bound; see docs/method.md.
-OVERESTIMATE = {3: 24.0, 4: 45.0, 5: 75.0, 6: 110.0, 7: 160.0, 8: 220.0}
+#: By degree, the typical ratio of eta to the error bound where the stress is smooth.
+OVERESTIMATE = {3: 42.0, 4: 90.0, 5: 150.0, 6: 240.0, 7: 380.0, 8: 520.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +50,12 @@ def estimate(solution: Solution) -> Estimate:
 
     # These two estimate an error outright, so beside eta they need eta's own factor.
     missed = system.data.thermal_miss_squared + _curve_miss(solution)
-    loads = system.data.load_osc_squared
-    osc = loads + OVERESTIMATE[degree] ** 2 * missed
+    body, traction = system.data.force_osc_squared, system.data.traction_osc_squared
+    osc = body + traction + OVERESTIMATE[degree] ** 2 * missed
     # A load without moments below the degree k strains the body only within some h / k of itself.
-    sums = [eta.sum(), osc.sum(), loads.sum() / degree**2 + missed.sum()]
+    # The factor for the body force leaves a margin of 1.5 on smooth solutions of degree 3 to 8.
+    loads = (0.4**2 * body.sum() + traction.sum()) / degree**2
+    sums = [eta.sum(), osc.sum(), loads + missed.sum()]
     return Estimate(eta + osc, *np.sqrt(total(mesh.comm, np.array(sums))).tolist())
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from amfem_dolfinx.adapt.calibration import Calibration
+
 
 @dataclass(frozen=True)
 class Step:
@@ -26,6 +28,6 @@ class Progress:
     """With the next mesh, all that decides how a run goes on."""
 
     history: tuple[Step, ...] = ()
-    #: The last error bound over its estimate; None before the first.
-    calibration: float | None = None
+    #: From the last error bound; None before the first.
+    calibration: Calibration | None = None
     seconds: float = 0.0

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from amfem_dolfinx.arrays import Array, cross, dot
-from amfem_dolfinx.mesh.cells import signed_areas
+from amfem_dolfinx.mesh.cells import NONE, signed_areas
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.mesh.plaza import divisible, rebalance, split
+from amfem_dolfinx.mesh.plaza import divisible, rebalance, sides_to_split, split
 from amfem_dolfinx.parallel import total
 from amfem_dolfinx.problem.fields import positive
 from amfem_dolfinx.problem.model import Model
@@ -37,9 +37,9 @@ class _Influence:
         self._tree = KDTree(model.corners) if len(model.corners) else None
 
     def __call__(self, x: Array) -> tuple[Array, Array, Array]:
-        """The point that matters for each cell, whether the cell touches it, and the indicator."""
+        """The point that matters for each cell, which vertex it is if any, and the indicator."""
         if self._tree is None:
-            return np.zeros(len(x), int), np.zeros(len(x), bool), np.zeros(len(x))
+            return np.zeros(len(x), int), np.full(len(x), NONE), np.zeros(len(x))
         distance, point = self._tree.query((x[:, 0] + x[:, 1] + x[:, 2]) / 3)
         exponent = self._model.exponents[point]
         spokes = x - self._model.corners[point, None]
@@ -52,18 +52,24 @@ class _Influence:
         )
         rows, vertex = np.nonzero(at_point)
         a, b = spokes[rows, vertex - 1], spokes[rows, vertex - 2]
-        factor[rows] = (np.arctan2(abs(cross(a, b)), dot(a, b)) / (np.pi / 4)) ** 2
-        return point, at_point.any(axis=1), factor * (area / self._model.size**2) ** exponent
+        # At the point itself the error goes with the cell's angle and its reach, not its area.
+        factor[rows] = np.arctan2(abs(cross(a, b)), dot(a, b)) / (np.pi / 4)
+        area[rows] = np.maximum(dot(a, a), dot(b, b)) / 4
+        tip = np.full(len(x), NONE)
+        tip[rows] = vertex
+        return point, tip, factor * (area / self._model.size**2) ** exponent
 
 
 @dataclass
 class _Forecast:
-    """For each cell; `exponent` is that of the singular point it touches, or 0."""
+    """For each cell."""
 
     smooth: Array
     singular: Array
     #: How much of its modelled singular part the cell's ancestor really had.
     share: Array
+    #: Which of its vertices is a corner of the model, or NONE; and the nearest corner's exponent.
+    tip: Array
     exponent: Array
 
 
@@ -73,41 +79,52 @@ def refine_predictive(
     degree: int,
     reduction: float,
     max_cells: int | None = None,
+    tips: float = 2.0,
 ) -> Mesh:
     """A mesh on which the estimate should be `reduction` times smaller. Collective.
 
-    It stops short of that at about `max_cells` cells.
+    It stops short of that at about `max_cells` cells. The indicators of cells that touch a
+    singular point count `tips` times; see calibration.py.
     """
     comm, model, degree = mesh.comm, mesh.model, checked("degree", degree)
     # Cells at the limit of precision keep their share whatever happens.
     indicators = indicators_squared * divisible(mesh)
-    target = total(comm, indicators.sum()) / positive(reduction, "reduction") ** 2
-    if target == 0:
-        return mesh
     influence, exponents = _Influence(model, degree), np.append(model.exponents, 1.0)
-    point, touches, unit = influence(mesh.cells["x"])
+    emphasis = np.append(np.where(model.unbounded, tips**2, 1.0), 1.0)
+    point, tip, unit = influence(mesh.cells["x"])
+    touches = tip != NONE
     sums = [np.bincount(point, values * touches, len(exponents)) for values in (indicators, unit)]
     seen, modelled = total(comm, np.array(sums, float))
     strength = seen / np.maximum(modelled, 1e-300)
     expected = strength[point] * unit
     singular = np.where(touches, indicators, np.minimum(indicators, expected))
+    smooth = indicators - singular
     share = np.where(touches | (expected == 0), 1.0, singular / np.maximum(expected, 1e-300))
-    now = _Forecast(indicators - singular, singular, share, exponents[point] * touches)
+    singular *= np.where(touches, emphasis[point], 1.0)
+    now = _Forecast(smooth, singular, share, tip, exponents[point])
+    target = total(comm, smooth.sum() + singular.sum()) / positive(reduction, "reduction") ** 2
+    if target == 0:
+        return mesh
 
     for _ in range(_MAX_PASSES):
         levels = _next_pass(mesh, now, degree, target, max_cells or np.inf)
         if levels is None:
             break
-        fine, parents = split(mesh, levels)
+        sides = sides_to_split(mesh, levels)
+        # Halving just the sides that meet in the point takes a third of the cells that four
+        # children would, with those that Plaza adds around them.
+        rows = np.flatnonzero((now.tip != NONE) & (levels > 0))
+        sides[rows] = np.arange(3) != now.tip[rows, None]
+        fine, parents = split(mesh, sides)
         now = _Forecast(*(values[parents] for values in vars(now).values()))
         new = np.flatnonzero(np.bincount(parents, minlength=len(levels))[parents] > 1)
         x = fine.cells["x"][new]
         now.smooth[new] *= abs(signed_areas(x) / signed_areas(mesh.cells["x"][parents[new]])) ** (
             degree + 2
         )
-        point, touches, unit = influence(x)
-        now.singular[new] = strength[point] * unit * np.where(touches, 1.0, now.share[new])
-        now.exponent[new] = exponents[point] * touches
+        point, now.tip[new], unit = influence(x)
+        factor = np.where(now.tip[new] == NONE, now.share[new], emphasis[point])
+        now.singular[new], now.exponent[new] = strength[point] * unit * factor, exponents[point]
         mesh = fine
     return rebalance(mesh)
 
@@ -120,7 +137,7 @@ def _next_pass(
     if mesh.num_cells >= limit or total(mesh.comm, indicators.sum()) <= 1:
         return None
     # A bisection divides a cell's squared indicator by 2^rate.
-    touches = now.exponent > 0
+    touches = now.tip != NONE
     rate = np.where(touches, now.exponent, degree + 2)
     logs = np.log2(np.maximum(indicators, 1e-300))
 

@@ -6,8 +6,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from amfem_dolfinx.adapt.calibration import Calibration
 from amfem_dolfinx.adapt.error_bound import Bound, bound
-from amfem_dolfinx.adapt.estimator import OVERESTIMATE, Estimate, estimate
+from amfem_dolfinx.adapt.estimator import Estimate, estimate
 from amfem_dolfinx.adapt.history import Progress, Step
 from amfem_dolfinx.adapt.marking import mark_dorfler, mark_uniform
 from amfem_dolfinx.adapt.prediction import refine_predictive
@@ -57,8 +58,8 @@ class Run:
         solution = solve_on(mesh, options.degree, options.solver, options.condense, accuracy, watch)
         with watch("estimate"):
             estimated = estimate(solution)
-        calibration = before.calibration or 1 / OVERESTIMATE[options.degree]
-        error = calibration * estimated.total / solution.reference_norm
+        calibration = before.calibration or Calibration.typical(options.degree)
+        error = calibration.error(mesh, estimated) / solution.reference_norm
         status = self._limit(solution, estimated, error)
         goal = options.tol or 0.0
         bounded = None
@@ -66,8 +67,7 @@ class Run:
             with watch("bound"):
                 bounded = bound(solution, estimated)
             error = bounded.relative
-            if estimated.total > 0:
-                calibration = error * solution.reference_norm / estimated.total
+            calibration = calibration.updated(mesh, estimated, bounded)
             status = (
                 "converged" if goal and error <= goal else status or self._noisy(solution, error)
             )
@@ -91,7 +91,7 @@ class Run:
         outcome = (
             Ending(status, solution, estimated, bounded)
             if status and bounded
-            else self._refine(mesh, estimated, error)
+            else self._refine(mesh, estimated, error, calibration.tips)
         )
         known = calibration if bounded else before.calibration
         self.progress = Progress((*before.history, step), known, seconds())
@@ -121,7 +121,7 @@ class Run:
         drowned = error * solution.reference_norm <= 2 * solution.round_off
         return "precision_limit" if drowned else ""
 
-    def _refine(self, mesh: Mesh, estimated: Estimate, error: float) -> Mesh:
+    def _refine(self, mesh: Mesh, estimated: Estimate, error: float, tips: float) -> Mesh:
         options, indicators = self.options, estimated.indicators_squared
         if options.marking == "predictive":
             # Equal steps, so that the last one lands on the tolerance.
@@ -129,7 +129,9 @@ class Run:
             remaining = max(remaining, _MARGIN)
             drop = remaining ** (1 / math.ceil(math.log(remaining, _LARGEST_DROP)))
             with self.watch("refine"):
-                return refine_predictive(mesh, indicators, options.degree, drop, options.cell_limit)
+                return refine_predictive(
+                    mesh, indicators, options.degree, drop, options.cell_limit, tips
+                )
         with self.watch("mark"):
             uniform = options.marking == "uniform"
             if uniform:

@@ -37,7 +37,8 @@ class Data:
     traction: Array
     supports: Constraints
     #: By cell, as energies: the oscillation of loads, and what the thermal strain's fit misses.
-    load_osc_squared: Array
+    force_osc_squared: Array
+    traction_osc_squared: Array
     thermal_miss_squared: Array
 
 
@@ -118,7 +119,7 @@ def discretize(mesh: Mesh, degree: int, free: FreeMotions | None) -> Data:
     geometry, edges, size = mesh.geometry(degree), mesh.edges, 2 * degree + 2
     traction = np.zeros((len(edges), degree + 1, 2))
     held = [(np.zeros(0, int), np.zeros((0, size, size)), np.zeros((0, size)))]
-    work = np.zeros((len(mesh.cells), 3))
+    work, edge_osc = np.zeros((len(mesh.cells), 3)), np.zeros(len(mesh.cells))
     with together(mesh.comm):
         force, thermal, osc, miss = _cell_data(mesh, geometry)
         for label, rows, sides in geometry.boundary():
@@ -127,7 +128,7 @@ def discretize(mesh: Mesh, degree: int, free: FreeMotions | None) -> Data:
                 held.append((nodes, *_supports(edge, mesh, degree, rows, sides)))
             if edge.loads:
                 traction[nodes], beyond = _tractions(edge, geometry, rows, sides)
-                np.add.at(osc, rows, beyond / mesh.model.mu[mesh.cells["zone"][rows]])
+                np.add.at(edge_osc, rows, beyond / mesh.model.mu[mesh.cells["zone"][rows]])
             if edge.loads and free:
                 s, fit = edge_fit(degree, degree + 1, keep_ends=False)
                 motions = free.at(geometry.sides(rows, sides, s).points, rows)
@@ -136,4 +137,4 @@ def discretize(mesh: Mesh, degree: int, free: FreeMotions | None) -> Data:
         # The loads were checked to balance. What quadrature leaves goes to the body's inertia.
         force[:, :3] += free.load(free.weights(work - free.work(force)))
     supports = Constraints(edges, *(np.concatenate(part) for part in zip(*held)))
-    return Data(force, thermal, traction.reshape(-1, size), supports, osc, miss)
+    return Data(force, thermal, traction.reshape(-1, size), supports, osc, edge_osc, miss)

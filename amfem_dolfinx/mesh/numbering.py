@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+from mpi4py import MPI  # noqa: F401  (it loads the MPI library that petsc4py needs)
+
 import numpy as np
 from petsc4py import PETSc
 

@@ -40,17 +40,23 @@ def refine(mesh: Mesh, marked: Array, bisections: int | Array = 1) -> Mesh:
         levels = np.zeros(len(mesh.cells), int)
         levels[marked] = 1
         levels *= bisections
-    return rebalance(split(mesh, levels)[0])
+    return rebalance(split(mesh, sides_to_split(mesh, levels))[0])
 
 
-def split(mesh: Mesh, levels: Array) -> tuple[Mesh, Array]:
-    """Bisect each cell 0, 1 or 2 times, on its own rank. Also gives each new cell's parent."""
-    rows = np.flatnonzero((levels > 0) & divisible(mesh))
+def sides_to_split(mesh: Mesh, levels: Array) -> Array:
+    """The sides (cells, 3) to mark so that each cell is bisected 0, 1 or 2 times."""
+    rows = np.flatnonzero(levels)
     ends = skewed(mesh.cells["x"][rows])[:, SIDES]
     chords = ends[:, :, 1] - ends[:, :, 0]
     sides = np.zeros((len(levels), 3), bool)
     sides[rows, dot(chords, chords).argmax(axis=1)] = True
-    sides[rows[levels[rows] > 1]] = True
+    sides[levels > 1] = True
+    return sides
+
+
+def split(mesh: Mesh, sides: Array) -> tuple[Mesh, Array]:
+    """Halve these sides and those that Plaza adds, on their own rank. Also gives the parents."""
+    sides = sides & divisible(mesh)[:, None]
     if not len(mesh.curves.curve):
         return _split_sides(mesh, sides)[:2]
 

@@ -7,11 +7,11 @@ from amfem_dolfinx.problem.model import Model
 
 
 def singular_vertices(model: Model, x: Array) -> Array:
-    """For vertices x (..., 2), the index into `model.corners`, or -1."""
-    if not len(model.corners):
+    """For vertices x (..., 2), the index into `model.corners` if it is an unbounded one, or -1."""
+    singular = np.flatnonzero(model.unbounded)
+    if not len(singular):
         return np.full(x.shape[:-1], -1)
     corners, wanted = (a[..., 0] + 1j * a[..., 1] for a in (model.corners, x))
-    # Of the two points on the faces of a slit, the more singular comes first.
-    order = np.lexsort((model.exponents, corners.imag, corners.real))
+    order = singular[np.argsort(corners[singular])]
     found = order[np.minimum(np.searchsorted(corners[order], wanted), len(order) - 1)]
     return np.where(corners[found] == wanted, found, -1)

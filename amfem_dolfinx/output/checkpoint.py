@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from amfem_dolfinx.adapt.calibration import Calibration
 from amfem_dolfinx.adapt.history import Progress, Step
 from amfem_dolfinx.arrays import Array
 from amfem_dolfinx.errors import InputError
@@ -90,13 +91,16 @@ class Checkpoint:
             "problem": self._problem,
             "cells": mesh.num_cells,
             "checksum": _checksum(comm, records, first),
-            "options": vars(options),
+            "options": options,
             "adapt": self._adapt,
-            "progress": vars(before) | {"history": [vars(step) for step in before.history]},
+            "progress": before,
         }
-        header = {"format": FORMAT, "crc": zlib.crc32(json.dumps(content).encode())} | content
+        header = {
+            "format": FORMAT,
+            "crc": zlib.crc32(json.dumps(content, default=vars).encode()),
+        } | content
         # Each rank has its own clock, so rank 0's text counts.
-        head = comm.bcast(MAGIC + json.dumps(header).encode() + b"\n")
+        head = comm.bcast(MAGIC + json.dumps(header, default=vars).encode() + b"\n")
         try:
             with writing(self.path):
                 on_root(comm, lambda: partial.write_bytes(head))
@@ -134,8 +138,12 @@ class Checkpoint:
                 f"{self.path}: the checkpoint belongs to a different problem: its geometry, "
                 "material, supports or loads differ. Run without --resume, or use another --out."
             )
-        history = tuple(Step(**step) for step in header["progress"]["history"])
-        progress = Progress(**(header["progress"] | {"history": history}))
+        stored = header["progress"]
+        progress = Progress(
+            tuple(Step(**step) for step in stored["history"]),
+            stored["calibration"] and Calibration(**stored["calibration"]),
+            stored["seconds"],
+        )
         start = replace(
             self._start, cells=records["cell"].copy(), corners=records["corners"].copy()
         )

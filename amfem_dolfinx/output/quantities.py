@@ -80,6 +80,7 @@ def singular_points(solution: Solution, fields: Fields) -> list[SingularPoint]:
     np.maximum.at(local, corner[corner >= 0], error / np.sqrt(geometry.area[rows]))
     mean = solution.reference_norm / np.sqrt(total(fields.comm, geometry.area.sum()))
     excited = total(fields.comm, local, MPI.MAX)[:-1] > _EXCITED * mean * _weakness(model.exponents)
+    excited &= model.unbounded
     return [
         SingularPoint(_pair(point), round(float(exponent), 4))
         for point, exponent in zip(model.corners[excited], model.exponents[excited])

@@ -116,9 +116,11 @@ class Model:
     thickness: float
     #: The diagonal of the bounding box.
     size: float
-    #: Vertices (n, 2) where the stress may be unbounded, like r^(exponent - 1), or log r for 1.
+    #: Vertices (n, 2) where the stress may have a part like r^(exponent - 1). At those that are
+    #: `unbounded`, the exponent is below 1, or it is 1 and stands for log r.
     corners: Array
     exponents: Array
+    unbounded: Array
     probes: dict[str, Array]
     exact_stress: Field | None
     warnings: tuple[str, ...]

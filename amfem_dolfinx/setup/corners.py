@@ -42,17 +42,22 @@ def check_supports_meet(fan: Fan, model: Model) -> None:
         )
 
 
-def singular_points(found: list[Fan], model: Model) -> tuple[Array, Array]:
-    """The points (n, 2) and their exponents; 1 stands for a logarithm."""
-    points, exponents = [], []
-    for fan in found:
-        if _plain(fan):
-            continue
-        exponent = _exponent(fan, model)
-        if exponent < wedge.BOUNDED or not _admits_bounded_stress(fan, model):
-            points.append(fan.point)
-            exponents.append(exponent if exponent < wedge.BOUNDED else 1.0)
-    return np.reshape(points, (-1, 2)), np.array(exponents)
+def classify(found: list[Fan], model: Model) -> tuple[Array, Array, Array]:
+    """The `corners`, `exponents` and `unbounded` of the model."""
+    corners = [fan for fan in found if not _plain(fan)]
+    exponents = np.array([_exponent(fan, model) for fan in corners])
+    unbounded = exponents < wedge.BOUNDED
+    for i in np.flatnonzero(~unbounded):
+        matrix, data, scale = _tip_conditions(corners[i], model)
+        # Without the Airy function r^2 angle, the stress is constant in each sector.
+        if not _solvable(np.delete(matrix, np.s_[1::5], axis=1), data, scale):
+            exponents[i], unbounded[i] = 1.0, not _solvable(matrix, data, scale)
+    return np.reshape([fan.point for fan in corners], (-1, 2)), exponents, unbounded
+
+
+def _solvable(matrix: Array, data: Array, scale: float) -> bool:
+    miss = data - matrix @ np.linalg.lstsq(matrix, data, rcond=1e-7)[0]
+    return bool(abs(miss).max() <= 1e-4 * max(abs(data).max(), scale))
 
 
 def _plain(fan: Fan) -> bool:
@@ -110,8 +115,11 @@ def _michell(zone: Zone, point: Array, angle: float, stiffness: float) -> Array:
     )
 
 
-def _admits_bounded_stress(fan: Fan, model: Model) -> bool:
-    """False if the data at the tip force a logarithm, as a jump in shear traction does."""
+def _tip_conditions(fan: Fan, model: Model) -> tuple[Array, Array, float]:
+    """The equations for a bounded stress that meets the data at the tip, and the data's size.
+
+    If they have no solution, as at a jump in shear traction, the stress has a logarithm.
+    """
     sectors = fan.sectors()
     stiffness = min(model.mu[fan.zones])
 
@@ -142,6 +150,4 @@ def _admits_bounded_stress(fan: Fan, model: Model) -> bool:
                 direction[1] * rows[4],
             ]
     system = np.array(equations)
-    matrix, data = system[:, :-1], system[:, -1]
-    miss = data - matrix @ np.linalg.lstsq(matrix, data, rcond=1e-7)[0]
-    return bool(abs(miss).max() <= 1e-4 * max(abs(data).max(), scale))
+    return system[:, :-1], system[:, -1], scale

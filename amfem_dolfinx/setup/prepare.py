@@ -146,13 +146,14 @@ def _examine(source: Source, statement: Statement, path: object) -> tuple[_Findi
         "warnings": (*warnings, *pinches, *repair.faceting(draft, fans)),
         "corners": np.zeros((0, 2)),
         "exponents": np.zeros(0),
+        "unbounded": np.zeros(0, bool),
     }
     findings = _Findings(zones, names, lengths, facts)
     model = findings.model(statement)
     for fan in fans:
         corners.check_supports_meet(fan, model)
     bodies.check_balance(draft, model)
-    facts["corners"], facts["exponents"] = corners.singular_points(fans, model)
+    facts["corners"], facts["exponents"], facts["unbounded"] = corners.classify(fans, model)
     curved = len(draft.geometry.curved)
     return findings, draft if curved else replace(draft, curves=Curves.of([]))
 

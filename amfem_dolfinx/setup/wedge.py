@@ -12,6 +12,8 @@ from amfem_dolfinx.reference import edge_basis, edge_derivative, edge_rule
 BOUNDED = 0.99
 # Translations have exponent 0, which round-off splits into small ones.
 _LEAST = 2e-3
+# Higher exponents are not resolved, and hardly slow the convergence.
+_SMOOTH = 4.0
 _DEGREE = 8
 
 #: The opening angle, lambda and mu.
@@ -22,7 +24,7 @@ type Held = tuple[float, ...]
 
 @lru_cache(maxsize=1024)
 def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> float:
-    """The least positive real part, for sectors that start at angle 0. `faces` is None inside."""
+    """The least real part that is positive and not whole, for sectors that start at angle 0. `faces` is None inside."""
     if faces and len(sectors) == 1 and len(faces[0]) == len(faces[1]) != 1:
         opening, lam, mu = sectors[0]
         return _alike_faces(opening, (lam + 3 * mu) / (lam + mu) if faces[0] else 1.0)
@@ -42,13 +44,16 @@ def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> fl
     # u = r^a g(angle) is in equilibrium if (a^2 mass - a skew - stiffness) g = 0.
     lower = np.linalg.solve(mass, np.hstack([stiffness, skew]))
     roots = np.linalg.eigvals(np.vstack([np.eye(*lower.shape, len(mass)), lower])).real
-    return float(roots[roots > _LEAST].min(initial=1.0))
+    # Whole exponents belong to polynomials, the rigid motions among them.
+    whole = abs(roots - roots.round()) < np.where(roots < 0.5, _LEAST, 1 - BOUNDED)
+    return float(roots[(roots > 0) & ~whole].min(initial=_SMOOTH))
 
 
 def _alike_faces(opening: float, kappa: float) -> float:
     """Both faces free (kappa = 1) or clamped: kappa sin(a w) = a |sin w| has the root."""
     if opening <= np.pi:
-        return 1.0
+        # The stress is bounded, and for steering refinement a rough value will do.
+        return min(2 * np.pi / opening - 1 if kappa == 1 else np.pi / opening, _SMOOTH)
     low, high = 0.5, np.pi / opening
     for _ in range(50):
         a = (low + high) / 2
