@@ -44,3 +44,12 @@ def batches(count: int, numbers_each: int) -> Iterator[slice]:
     size = max(1, 2**18 // numbers_each)
     for start in range(0, count, size):
         yield slice(start, min(start + size, count))
+
+
+def row_keys(rows: Array) -> Array:
+    """A 64-bit hash of each row of integers: sorting these is far quicker than sorting rows."""
+    keys = np.zeros(len(rows), np.uint64)
+    for column in rows.astype(np.int64).view(np.uint64).T:
+        keys = (keys + column + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(29)
+    return keys

@@ -23,7 +23,7 @@ from amfem_dolfinx.problem.options import checked
 
 #: By degree, the constant of `_Influence` for cells that do not touch the point. Fitted to the
 #: indicators around a re-entrant corner; an error here costs a solve, never accuracy.
-_BESIDE = {3: 3.0, 4: 0.8, 5: 0.3, 6: 0.25, 7: 0.3, 8: 0.5}
+_BESIDE = {3: 4.0, 4: 1.2, 5: 0.5, 6: 0.4, 7: 0.5, 8: 0.8}
 #: Candidates for the largest indicator left, as parts of the sum aimed at.
 _LEVELS = 2.0 ** np.arange(-32, 0.01, 0.125)
 _MAX_PASSES = 200
@@ -46,7 +46,7 @@ class _Influence:
         at_point = dot(spokes, spokes) == 0
         area = abs(signed_areas(x))
         # Interpolation error goes with derivative k + 1 of r^(exponent - 1).
-        remoteness = np.maximum(distance**2 / area - 1.2, 1.0)
+        remoteness = np.maximum(distance**2 / area - 0.5, 1.0)
         factor = np.minimum(
             _BESIDE[self._degree] * remoteness ** (exponent - self._degree - 2), 0.3
         )
@@ -90,7 +90,7 @@ def refine_predictive(
     # Cells at the limit of precision keep their share whatever happens.
     indicators = indicators_squared * divisible(mesh)
     influence, exponents = _Influence(model, degree), np.append(model.exponents, 1.0)
-    emphasis = np.append(np.where(model.unbounded, tips**2, 1.0), 1.0)
+    emphasis = np.append(np.where(model.rough, tips**2, 1.0), 1.0)
     point, tip, unit = influence(mesh.cells["x"])
     touches = tip != NONE
     sums = [np.bincount(point, values * touches, len(exponents)) for values in (indicators, unit)]

@@ -64,6 +64,10 @@ class ConstrainedBlocks:
         self._held_slot[touched] = np.arange(len(touched))
         self._by_class, self._classes = by_class, classes
 
+    def kinds(self) -> Array:
+        """Numbers that are equal for cells with the same matrix."""
+        return np.where(self._held_slot < 0, self._classes, len(self._by_class) + self._held_slot)
+
     def __call__(self, rows: Array | slice) -> Array:
         blocks, slots = self._by_class[self._classes[rows]], self._held_slot[rows]
         blocks[slots >= 0] = self._held[slots[slots >= 0]]

@@ -9,7 +9,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from amfem_dolfinx import reference
-from amfem_dolfinx.arrays import Array, batches, flat, turned
+from amfem_dolfinx.arrays import Array, batches, flat, row_keys, turned
 from amfem_dolfinx.kernels import kernel
 from amfem_dolfinx.mesh.geometry import Geometry
 
@@ -184,7 +184,6 @@ class Shapes:
 
     # Condensed matrices only precondition the refinement, which sees each cell's own shape.
     _RESOLUTION = 2.0**40
-    _MIX = np.random.default_rng(0).integers(2**62, size=6, dtype=np.uint64) * 2 + 1
 
     def __init__(self, geometry: Geometry) -> None:
         traits = np.zeros((len(geometry.det), 6), np.int64)
@@ -192,8 +191,7 @@ class Shapes:
         traits[:, :4] = np.rint(scaled * self._RESOLUTION)
         traits[:, 4] = geometry.cells["zone"]
         traits[geometry.curved, 5] = 1 + geometry.curved
-        words = traits.view(np.uint64) * self._MIX
-        keys = (words ^ (words >> 29)) @ self._MIX
+        keys = row_keys(traits)
         #: One cell of each class, and the class of each cell.
         _, self.examples, self.of_cell = np.unique(keys, return_index=True, return_inverse=True)
 

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import numpy as np
 from petsc4py import PETSc
 
+from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.hybrid import refinement, solvers
 from amfem_dolfinx.hybrid.by_cell import ByCell, eliminate
 from amfem_dolfinx.hybrid.by_petsc import ByPetsc
@@ -21,7 +22,7 @@ from amfem_dolfinx.stopwatch import Stopwatch
 log = logging.getLogger("amfem_dolfinx")
 
 #: Multipliers from which "auto" takes the two-level solver; see docs/performance.md.
-TWO_LEVEL_FROM = 3_000_000
+TWO_LEVEL_FROM = 500_000
 # From this many multipliers on, a solve takes long enough to say what it is doing.
 _SLOW = 300_000
 
@@ -41,27 +42,16 @@ def solve_on(
         system = System(mesh, degree)
         held = total(mesh.comm, system.data.supports.held_count())
         dofs = mesh.edges.count * (2 * degree + 2) - held
-    if solver == "auto":
-        solver = "two-level" if dofs >= TWO_LEVEL_FROM else "direct"
     if dofs >= _SLOW:
-        log.info(
-            "solving on %s cells, %s multipliers (%s)", f"{mesh.num_cells:,}", f"{dofs:,}", solver
-        )
-
-    with ExitStack() as cleanup:
-        cleanup.callback(PETSc.garbage_cleanup, mesh.comm)
-        condensed = ByCell(system, watch) if condense == "cell" else ByPetsc(system, watch)
-        cleanup.callback(condensed.destroy)
-        with watch("factor"):
-            if solver == "two-level":
-                blocks = condensed.blocks if isinstance(condensed, ByCell) else eliminate(system)[1]
-                linear = two_level(condensed.matrix, mesh, blocks)
-            else:
-                make = solvers.icc if solver == "icc" else solvers.direct
-                linear = make(condensed.matrix, mesh.edges)
-            cleanup.callback(linear.destroy)
-        with watch("residual"):
-            refined = refinement.refine(system, condensed, linear, accuracy, watch)
+        log.info("solving on %s cells, with %s multipliers", f"{mesh.num_cells:,}", f"{dofs:,}")
+    first = solver if solver != "auto" else "two-level" if dofs >= TWO_LEVEL_FROM else "direct"
+    try:
+        refined, iterations = _attempt(system, first, condense, accuracy, watch)
+    except SolverError as error:
+        if first in (solver, "direct"):
+            raise
+        log.warning("the two-level solver failed, so the direct one takes over: %s", error)
+        refined, iterations = _attempt(system, "direct", condense, accuracy, watch)
 
     stress, displacement, multiplier = refined.unknowns
     displacement = displacement.reshape(-1, dimension(degree - 1), 2)
@@ -75,8 +65,29 @@ def solve_on(
         displacement,
         multiplier,
         dofs,
-        linear.iterations,
+        iterations,
         float(norm),
         float(refined.error),
         float(refined.noise),
     )
+
+
+def _attempt(
+    system: System, solver: str, condense: str, accuracy: float, watch: Stopwatch
+) -> tuple[refinement.Refined, int]:
+    """The solution by one solver, and its iterations."""
+    mesh = system.mesh
+    with ExitStack() as cleanup:
+        cleanup.callback(PETSc.garbage_cleanup, mesh.comm)
+        condensed = ByCell(system, watch) if condense == "cell" else ByPetsc(system, watch)
+        cleanup.callback(condensed.destroy)
+        with watch("factor"):
+            if solver == "two-level":
+                blocks = condensed.blocks if isinstance(condensed, ByCell) else eliminate(system)[1]
+                linear = two_level(condensed.matrix, mesh, blocks)
+            else:
+                make = solvers.icc if solver == "icc" else solvers.direct
+                linear = make(condensed.matrix, mesh.edges)
+            cleanup.callback(linear.destroy)
+        with watch("residual"):
+            return refinement.refine(system, condensed, linear, accuracy, watch), linear.iterations

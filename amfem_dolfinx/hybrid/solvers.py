@@ -12,7 +12,7 @@ from amfem_dolfinx.mesh.numbering import Numbering
 
 PREFIX = "amfem_"
 # Each PCG solve is one pass of iterative refinement, which goes on to round-off.
-_PASS_REDUCTION = 1e-5
+_PASS_REDUCTION = 1e-4
 
 
 @contextmanager

@@ -85,7 +85,9 @@ class Mesh:
         """Draw the cells. Collective."""
         from amfem_dolfinx.output import pictures
 
-        return pictures.present(pictures.mesh_plotter(pictures.outline(self)), screenshot, show)
+        return pictures.present(
+            pictures.mesh_plotter(self.comm, self.geometry(3)), screenshot, show
+        )
 
 
 def partitioned(comm: Comm, corners: Array, x: Array) -> tuple[Any, Array]:

@@ -7,8 +7,8 @@ from amfem_dolfinx.problem.model import Model
 
 
 def singular_vertices(model: Model, x: Array) -> Array:
-    """For vertices x (..., 2), the index into `model.corners` if it is an unbounded one, or -1."""
-    singular = np.flatnonzero(model.unbounded)
+    """For vertices x (..., 2), the index into `model.corners` if it is a rough one, or -1."""
+    singular = np.flatnonzero(model.rough)
     if not len(singular):
         return np.full(x.shape[:-1], -1)
     corners, wanted = (a[..., 0] + 1j * a[..., 1] for a in (model.corners, x))

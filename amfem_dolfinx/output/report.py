@@ -15,6 +15,7 @@ from petsc4py import PETSc
 
 from amfem_dolfinx import __version__
 from amfem_dolfinx.output import summary
+from amfem_dolfinx.output.drawing import NoPictures
 from amfem_dolfinx.parallel import on_root
 
 if TYPE_CHECKING:
@@ -127,7 +128,7 @@ def _page(result: Result, folder: Path, missing: str) -> str:
 
 def write(result: Result, folder: Path) -> None:
     """The pictures that can be drawn, and the report. Collective."""
-    from amfem_dolfinx.output import convergence, pictures
+    from amfem_dolfinx.output import convergence, pictures, preview
 
     comm, missing = result.fields.comm, ""
     log.info("drawing the pictures")
@@ -137,10 +138,11 @@ def write(result: Result, folder: Path) -> None:
             ("von_mises.png", lambda: pictures.field_plotter(result, "von_mises")),
             ("displacement.png", lambda: pictures.field_plotter(result, "displacement", True)),
             ("mesh.png", lambda: pictures.field_plotter(result, "mesh")),
-            ("problem.png", lambda: pictures.problem_plotter(result.problem, result.start)),
+            ("problem.png", lambda: preview.problem_plotter(result.start, comm)),
         ):
-            pictures.present(plotter(), folder / name, show=False)
-    except pictures.NoPictures as error:
+            if drawn := pictures.present(plotter(), folder / name, show=False):
+                drawn.close()
+    except NoPictures as error:
         missing = str(error)
         log.warning(missing)
     on_root(

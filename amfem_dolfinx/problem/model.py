@@ -129,6 +129,11 @@ class Model:
     def mu(self) -> Array:
         return np.array([zone.law.mu for zone in self.zones])
 
+    @cached_property
+    def rough(self) -> Array:
+        """The corners whose cells hold much of the error however high the degree."""
+        return self.exponents < 1.5
+
     def flexibility(self, largest_ratio: float = np.inf) -> Array:
         """The `flexibility` of forms/hybrid.py for each zone, with lambda / mu capped."""
         lam = np.minimum([zone.law.lam for zone in self.zones], largest_ratio * self.mu)

@@ -48,6 +48,8 @@ class Problem:
 
     def plot(self, screenshot: Any = None, show: bool = True) -> Any:
         """Draw the starting mesh with its supports, loads and probes. Collective."""
-        from amfem_dolfinx.output import pictures
+        from amfem_dolfinx.output import pictures, preview
+        from amfem_dolfinx.setup.prepare import prepare
 
-        return pictures.present(pictures.problem_plotter(self), screenshot, show)
+        plotter = preview.problem_plotter(prepare(self), self.ranks)
+        return pictures.present(plotter, screenshot, show)

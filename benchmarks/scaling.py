@@ -1,0 +1,80 @@
+"""Time, memory and iterations of one step of degree 3, as meshes and rank counts grow.
+
+python benchmarks/scaling.py size | ranks | iterations
+"""
+
+import json
+import resource
+import sys
+import time
+from dataclasses import replace
+
+from common import am, answer, graded_mesh, medians, mpirun, table, unstructured_mesh
+
+from amfem_dolfinx.stopwatch import Stopwatch
+
+REPEATS = 3
+
+
+def measure(kind: str, cells: int, solver: str, ratios: list[float]) -> None:
+    """One line of JSON: a solve, estimate and marking for each lambda / mu, on one mesh."""
+    problem = am.load("lshape-mixed" if kind == "graded" else "cook-incompressible")
+    mesh = (graded_mesh if kind == "graded" else unstructured_mesh)(problem, cells)
+    runs = []
+    for ratio in ratios:
+        material = am.Material(lam=ratio, mu=1)
+        model = am.initial_mesh(replace(problem, material=material)).model
+        mesh, watch = replace(mesh, model=model), Stopwatch()
+        mesh.comm.Barrier()
+        began = time.perf_counter()
+        solution = am.solve_on(mesh, 3, solver, watch=watch)
+        am.mark_dorfler(mesh, am.estimate(solution).indicators_squared)
+        seconds = time.perf_counter() - began
+        memory = mesh.comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * 1.024
+        run = {"cells": mesh.num_cells, "dofs": solution.dofs, "iterations": solution.iterations}
+        runs.append(run | {"seconds": seconds, "kB": memory} | watch.seconds)
+        del solution
+    if mesh.comm.rank == 0:
+        print(json.dumps(runs))
+
+
+def run(ranks: int, kind: str, cells: int, solver: str, *ratios: float) -> list[dict[str, float]]:
+    return answer([*mpirun(ranks), __file__, "one", kind, cells, solver, *(ratios or [1e4])])
+
+
+def size() -> None:
+    rows = []
+    for cells in (50_000, 200_000, 500_000):
+        for solver in ("direct", "two-level"):
+            m = medians([run(1, "graded", cells, solver)[0] for _ in range(REPEATS)])
+            per_cell = [1e6 * m["seconds"] / m["cells"], m["kB"] / m["cells"]]
+            rows.append(
+                [f"{m['cells']:,}", f"{m['dofs']:,}", solver, *map("{:.1f}".format, per_cell)]
+            )
+    print(table(["Cells", "Multipliers", "Solver", "µs a cell", "kB a cell"], rows))
+
+
+def ranks() -> None:
+    rows = []
+    for solver in ("direct", "two-level"):
+        pairs = [[run(n, "graded", 200_000, solver)[0] for n in (1, 2)] for _ in range(REPEATS)]
+        one, two = (medians(column)["seconds"] for column in zip(*pairs))
+        rows.append([solver, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"])
+    print(table(["Solver", "1 rank, s", "2 ranks, s", "Speed-up"], rows))
+
+
+def iterations() -> None:
+    ratios, rows = (1, 1e2, 1e4, 1e6), []
+    for kind in ("graded", "unstructured"):
+        for cells in (1000, 20_000, 200_000):
+            both = [run(n, kind, cells, "two-level", *ratios) for n in (1, 2)]
+            counts = [f"{one['iterations']} / {two['iterations']}" for one, two in zip(*both)]
+            rows.append([kind, f"{both[0][0]['cells']:,}", *counts])
+    print(table(["Mesh", "Cells", *(f"λ/μ = {ratio:g}" for ratio in ratios)], rows))
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "one":
+        measure(sys.argv[2], int(sys.argv[3]), sys.argv[4], [float(a) for a in sys.argv[5:]])
+    else:
+        {"size": size, "ranks": ranks, "iterations": iterations}[sys.argv[1]]()
