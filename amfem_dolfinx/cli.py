@@ -15,7 +15,7 @@ from amfem_dolfinx.errors import InputError, SolverError
 
 DONE, FAILED, BAD_INPUT, LIMIT, INTERRUPTED = 0, 1, 2, 3, 130
 
-_ENVIRONMENT = {
+ENVIRONMENT = {
     # The ranks are the parallelism; threads inside each would fight them for the cores.
     "OMP_NUM_THREADS": "1",
     # MPICH spins while it waits, which starves the others when ranks outnumber cores.
@@ -93,7 +93,7 @@ def _run(argv: list[str] | None, terminal: Any) -> int:
 
 def main(argv: list[str] | None = None) -> int:
     """Run the command on every rank; rank 0 alone prints."""
-    for name, value in _ENVIRONMENT.items():
+    for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)
     try:
         from mpi4py import MPI

@@ -1,0 +1,29 @@
+import os
+
+from amfem_dolfinx.cli import ENVIRONMENT
+
+# As the command does it, and before MPI starts.
+for name, value in ENVIRONMENT.items():
+    os.environ.setdefault(name, value)
+
+from pathlib import Path  # noqa: E402
+
+from mpi4py import MPI  # noqa: E402
+
+import pytest  # noqa: E402
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """A temporary folder that all ranks share."""
+    yield MPI.COMM_WORLD.bcast(tmp_path)
+    MPI.COMM_WORLD.Barrier()
+
+
+@pytest.fixture
+def shared():
+    """Other people's meshes, which are not part of the project."""
+    path = Path(__file__).resolve().parents[2] / "shared" / "meshes"
+    if not path.is_dir():
+        pytest.skip(f"{path} is absent")
+    return path

@@ -1,0 +1,129 @@
+"""One solve on a fixed mesh, against values computed by two independent prototypes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import ufl
+from helpers import EVERYWHERE, adapted, integral, manufactured, uniform, unit_square
+
+import amfem_dolfinx as am
+
+pytestmark = pytest.mark.ranks
+
+
+def clamped_square(diagonal, lam):
+    boundary = {"all": am.Boundary(EVERYWHERE, fixed=True)}
+    material = am.Material(lam=lam, mu=1)
+    mesh = unit_square(4, diagonal)
+    return am.Problem(mesh, material, "plane_strain", boundary, body_force=["-y", "-x^2"])
+
+
+@pytest.mark.parametrize("condense", ["cell", "petsc"])
+@pytest.mark.parametrize(
+    ("diagonal", "degree", "lam", "energy", "eta", "dofs"),
+    [
+        ("right", 3, 1, 7.50351862e-3, 1.236639e-1, 320),
+        ("right", 3, 1e4, 2.50140826e-5, 6.075129e-3, 320),
+        ("crossed", 3, 1, 7.50258510e-3, 3.96995e-2, 704),
+        ("crossed", 3, 1e4, 2.50028203e-5, 1.937679e-3, 704),
+        ("right", 4, 1e4, 2.50022304e-5, 2.528615e-3, 400),
+        ("crossed", 5, 1, 7.50194851e-3, 4.227210e-2, 1056),
+    ],
+)
+def test_exact_discrete_values(diagonal, degree, lam, energy, eta, dofs, condense):
+    mesh = am.initial_mesh(clamped_square(diagonal, lam))
+    solution = am.solve_on(mesh, degree, condense=condense)
+    assert solution.stress_norm**2 == pytest.approx(energy, rel=1e-8)
+    assert am.estimate(solution).eta == pytest.approx(eta, rel=1e-6)
+    assert solution.dofs == dofs
+
+
+@pytest.mark.parametrize(
+    ("n", "stress_error", "displacement_error"),
+    [(4, 2.29092e-4, 1.39179e-4), (8, 1.65091e-5, 1.84788e-5), (16, 1.10475e-6, 2.34615e-6)],
+)
+def test_smooth_table(n, stress_error, displacement_error):
+    solution = am.solve_on(am.initial_mesh(replace(am.load("square"), mesh=unit_square(n))))
+    mesh = solution.stress.function_space.mesh
+    x, y = ufl.SpatialCoordinate(mesh)
+    ux = ufl.exp(x**2) * x * (1 - x) ** 2 * y * (1 - y) ** 2
+    u = ufl.as_vector([ux, ufl.sin(1 + x) * x**2 * (1 - x) * y**2 * (1 - y)])
+    stress = ufl.sym(ufl.grad(u)) + ufl.div(u) * ufl.Identity(2)
+    misses = stress - solution.stress, u - solution.displacement
+    errors = [integral(ufl.inner(miss, miss), mesh) ** 0.5 for miss in misses]
+    assert errors == pytest.approx([stress_error, displacement_error], rel=1e-5)
+
+
+@pytest.mark.parametrize("degree", range(3, 9))
+def test_order_with_supports_and_tractions(degree):
+    def boundary(u, stress):
+        return {
+            "held": am.Boundary("x == 0", displacement=u),
+            "sliding": am.Boundary("y == 0", uy=u[1], stress=stress),
+            "loaded": am.Boundary("x == 1 or y == 1", stress=stress),
+        }
+
+    def wave(x, y):
+        return ufl.sin(3 * x + 2 * y), ufl.exp(x) * ufl.cos(4 * y)
+
+    coarse = am.initial_mesh(manufactured(unit_square(4), wave, 2.0, boundary=boundary))
+    solutions = [am.solve_on(mesh, degree, accuracy=0) for mesh in (coarse, uniform(coarse))]
+    errors = [am.exact_error(solution) for solution in solutions]
+    etas = [am.estimate(solution).eta for solution in solutions]
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(degree + 1, abs=0.35)
+    assert np.log2(etas[0] / etas[1]) == pytest.approx(degree + 1, abs=0.6)
+    assert errors[1] < 10.0 ** (1 - 1.25 * degree)
+
+
+@pytest.mark.parametrize("solver", ["icc", "two-level"])
+@pytest.mark.parametrize("name", ["lshape-mixed", "lshape-traction"])
+def test_iterative_solvers_cope_with_singular_vertices(name, solver):
+    *_, (direct, _) = adapted(am.load(name), 12)
+    iterative = am.solve_on(direct.mesh, solver=solver)
+    assert am.exact_error(iterative) == pytest.approx(am.exact_error(direct), rel=1e-6)
+    assert iterative.iterations > 0 == direct.iterations
+
+
+@pytest.mark.parametrize("lam", [1, 1e3, 1e6])
+@pytest.mark.parametrize("name", ["lshape-mixed", "cook"])
+def test_two_level_iterations_are_bounded(name, lam):
+    material = am.Material(lam=lam, mu=1)
+    problem = replace(am.load(name), material=material, model="plane_strain")
+    mesh = am.initial_mesh(problem)
+    for _ in range(3):
+        indicators = am.estimate(am.solve_on(mesh)).indicators_squared
+        mesh = am.refine_predictive(mesh, indicators, 3, 15)
+    assert mesh.num_cells > 1000
+    assert am.solve_on(mesh, solver="two-level").iterations <= 35
+
+
+def test_a_solver_that_does_not_converge_raises():
+    from petsc4py import PETSc
+
+    mesh, options = am.initial_mesh(clamped_square("crossed", 1e4)), PETSc.Options()
+    options["amfem_ksp_max_it"] = 2
+    try:
+        with pytest.raises(am.SolverError, match="did not converge"):
+            am.solve_on(mesh, solver="icc")
+        # A solver that claims success is caught by the true residual.
+        options["amfem_ksp_type"], options["amfem_pc_type"] = "preonly", "jacobi"
+        with pytest.raises(am.SolverError, match="relative residual"):
+            am.solve_on(mesh, solver="direct")
+    finally:
+        for key in ("ksp_max_it", "ksp_type", "pc_type"):
+            del options[f"amfem_{key}"]
+
+
+def test_the_coarse_solver_is_a_petsc_option():
+    from petsc4py import PETSc
+
+    mesh, options = uniform(am.initial_mesh(clamped_square("crossed", 1))), PETSc.Options()
+    exact = am.solve_on(mesh, solver="two-level")
+    options["amfem_mg_coarse_pc_type"] = "jacobi"
+    try:
+        rough = am.solve_on(mesh, solver="two-level")
+    finally:
+        del options["amfem_mg_coarse_pc_type"]
+    assert rough.iterations > 1.3 * exact.iterations
+    assert rough.stress_norm == pytest.approx(exact.stress_norm, rel=1e-8)
