@@ -51,7 +51,7 @@ def test_rank_counts_agree(name, tmp_path):
     )
     for history in others:
         assert [step["cells"] for step in history] == [step["cells"] for step in one]
-        for key in ("eta", "exact_error", "relative_error"):
+        for key in ("eta", "relative_error", "exact_error" if name == "lshape" else "stress_norm"):
             assert [step[key] for step in history] == pytest.approx(
                 [step[key] for step in one], 1e-6
             )

@@ -19,7 +19,7 @@ MISTAKES = {
     "unknown group": (
         "left.",
         "lfet.",
-        "boundary.lfet: unknown group.*'left'.*Valid: left, 1, right",
+        "boundary.lfet: unknown group.*'left'.*Valid: .*left, 1, right",
     ),
     "unknown region": ("[probes]", "[region.plat]\nE = 1\n[probes]", "region.plat.*mean 'plate'"),
     "surface as boundary": ("left.", "plate.", "'plate' is not a curve"),

@@ -29,7 +29,8 @@ def test_cook():
 
 def test_cook_incompressible():
     result = run("cook-incompressible")
-    assert result.probes["corner"].displacement[1] == pytest.approx(7.77131, abs=5e-6)
+    # The limit is 7.7713155, which the reference cuts off rather than rounds.
+    assert result.probes["corner"].displacement[1] == pytest.approx(7.77131, abs=1e-5)
     assert result.strain_energy == pytest.approx(371.3467, abs=5e-5)
 
 

@@ -34,6 +34,8 @@ def random_problem(seed):
     )
     mesh = mesh_of([(0, 0), *rim], [(0, i + 1, (i + 1) % count + 1) for i in range(count)])
 
+    modulus = 10 ** random.uniform(-1, 2)
+
     def polynomial():
         return "{} + {} * x + {} * x * y + {} * y^2".format(*random.normal(size=4))
 
@@ -46,7 +48,7 @@ def random_problem(seed):
     zones = 1 + (np.asarray(mesh.topology.original_cell_index) % 3 == 0).astype(np.int32)
     return am.Problem(
         mesh,
-        am.Material(E=10 ** random.uniform(-1, 2), nu=random.choice([-0.3, 0.3, 0.49, 0.49999])),
+        am.Material(E=modulus, nu=random.choice([-0.3, 0.3, 0.49, 0.49999])),
         random.choice(["plane_strain", "plane_stress"]),
         {
             "held": am.Boundary(side(0), displacement=[polynomial(), polynomial()]),
@@ -54,7 +56,11 @@ def random_problem(seed):
             "rolling": am.Boundary(side(2), roller=True),
             "pressed": am.Boundary(side(3), pressure=polynomial()),
         },
-        {2: am.Region(am.Material(E=10 ** random.uniform(-1, 2)), thermal_strain=polynomial())},
+        {
+            2: am.Region(
+                am.Material(E=modulus * random.uniform(0.5, 2)), thermal_strain=polynomial()
+            )
+        },
         cell_tags=dolfinx.mesh.meshtags(mesh, 2, cells, zones),
         body_force=[polynomial(), polynomial()],
     )
@@ -75,7 +81,7 @@ def distance(coarse, fine):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_a_guarantee_holds_on_random_problems(seed):
-    steps = list(adapted(random_problem(seed), 7))
+    steps = list(adapted(random_problem(seed), 12))
     mesh = steps[-1][0].mesh
     for _ in range(2):
         indicators = am.estimate(am.solve_on(mesh, 6)).indicators_squared

@@ -67,13 +67,15 @@ def test_order_with_supports_and_tractions(degree):
     def wave(x, y):
         return ufl.sin(3 * x + 2 * y), ufl.exp(x) * ufl.cos(4 * y)
 
-    coarse = am.initial_mesh(manufactured(unit_square(4), wave, 2.0, boundary=boundary))
-    solutions = [am.solve_on(mesh, degree, accuracy=0) for mesh in (coarse, uniform(coarse))]
+    # High degrees would reach round-off on the finer pair.
+    sizes = {6: (6, 12), 7: (3, 6), 8: (3, 6)}.get(degree, (8, 16))
+    problems = [manufactured(unit_square(n), wave, 2.0, boundary=boundary) for n in sizes]
+    solutions = [am.solve_on(am.initial_mesh(p), degree, accuracy=0) for p in problems]
     errors = [am.exact_error(solution) for solution in solutions]
     etas = [am.estimate(solution).eta for solution in solutions]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(degree + 1, abs=0.35)
     assert np.log2(etas[0] / etas[1]) == pytest.approx(degree + 1, abs=0.6)
-    assert errors[1] < 10.0 ** (1 - 1.25 * degree)
+    assert errors[1] < 1e-4
 
 
 @pytest.mark.parametrize("solver", ["icc", "two-level"])

@@ -75,7 +75,9 @@ def conforming(solution: Solution) -> Conforming:
     # The part of lambda + mu that is factored, and what is left to the iteration.
     missing = (1 - true[:, 1] / factored[:, 1])[:, None]
     inverse, schur = system.shapes.eliminate(law, pairing, inner, outer)
-    blocks = ConstrainedBlocks(schur, system.shapes.of_cell, supports, SHIFT if system.free else 0)
+    blocks = ConstrainedBlocks(
+        schur, system.shapes.of_cell, supports, np.eye(2) * (SHIFT if system.free else 0)
+    )
 
     # Starting from the average of u, one pass is enough against round-off.
     ref, to_coefficients = nodal_basis(degree + 1)

@@ -1,7 +1,7 @@
 """Condensation cell by cell, once for each class of similar cells."""
 
 from amfem_dolfinx.arrays import Array
-from amfem_dolfinx.hybrid.constraints import SHIFT, ConstrainedBlocks
+from amfem_dolfinx.hybrid.constraints import ConstrainedBlocks
 from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.stopwatch import Stopwatch
 
@@ -12,7 +12,7 @@ def eliminate(system: System) -> tuple[Array, ConstrainedBlocks]:
     inverse, schur = shapes.eliminate(
         system.factored, system.pairing, system.u_columns, system.m_columns
     )
-    return inverse, ConstrainedBlocks(schur, shapes.of_cell, system.data.supports, SHIFT)
+    return inverse, ConstrainedBlocks(schur, shapes.of_cell, system.data.supports, system.shift)
 
 
 class ByCell:

@@ -1,5 +1,6 @@
 """Condensation by PETSc, of the blocks that DOLFINx assembles from the UFL forms."""
 
+import warnings
 from typing import Any
 
 import basix.ufl
@@ -12,7 +13,6 @@ from petsc4py import PETSc
 from amfem_dolfinx import jit
 from amfem_dolfinx.arrays import Array, flat
 from amfem_dolfinx.forms import elements, hybrid
-from amfem_dolfinx.hybrid.constraints import SHIFT
 from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.mesh.cells import vertex_order
 from amfem_dolfinx.mesh.export import Export
@@ -127,7 +127,9 @@ class ByPetsc:
             local = assembly.local_matrix(system.factored.flexibility)
             local.setBlockSize(size)
             # PETSc returns each inverse by columns, which for these symmetric blocks is the same.
-            inverses = local.invertBlockDiagonal()
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                # petsc4py sets an array's shape in a way that NumPy 2.5 frowns on.
+                inverses = local.invertBlockDiagonal()
             self._inverse = _block_diagonal(comm, np.reshape(inverses, (-1, size, size)))
             local.destroy()
             coupling = assembly.coupling_matrix()
@@ -146,12 +148,12 @@ class ByPetsc:
     def _constrained(self, schur: PETSc.Mat, numbers: int) -> PETSc.Mat:
         mesh, supports = self._system.mesh, self._system.data.supports
         diagonal = schur.getDiagonal()
-        schur.setDiagonal(diagonal * (1 + SHIFT))
         free = np.tile(np.eye(numbers), (mesh.edges.owned, 1, 1))
         free[supports.nodes] = supports.projectors
         scale = diagonal.array.reshape(-1, numbers).mean(axis=1)[:, None, None]
         projector = _block_diagonal(mesh.comm, free)
-        held = _block_diagonal(mesh.comm, scale * (np.eye(numbers) - free))
+        added = np.eye(numbers) - free + free @ self._system.shift @ free
+        held = _block_diagonal(mesh.comm, scale * added)
         matrix = schur.ptap(projector)
         matrix.axpy(1.0, held)
         matrix.setBlockSize(numbers)

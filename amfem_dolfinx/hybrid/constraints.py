@@ -13,6 +13,20 @@ from amfem_dolfinx.problem.model import Model
 SHIFT = 1e-13
 
 
+def edge_shift(degree: int, rigid: bool) -> Array:
+    """The shift of one edge's multipliers, as a part of the mean diagonal.
+
+    A singular vertex's kernel vector is a spike at the ends of its edges, so shifting the two
+    highest modes is enough. A shift of all modes would pull on the displacement itself, and at a
+    nearly singular vertex leave an error of sqrt(SHIFT) that refinement cannot reach. Free `rigid`
+    motions are held by a mean whose weight vanishes at the ends, where it misses the spikes.
+    """
+    mean = np.zeros(degree + 1)
+    mean[[0, 2]] = rigid * np.array([1, -(5**-0.5)])
+    pattern = np.diag(np.arange(degree + 1) >= degree - 1) + np.outer(mean, mean)
+    return SHIFT * np.kron(pattern, np.eye(2))
+
+
 @dataclass(frozen=True)
 class Constraints:
     """For some local nodes, the projector (nodes, block, block) onto what is free, and values."""
@@ -39,26 +53,30 @@ class Constraints:
 
 
 class ConstrainedBlocks:
-    """Cell matrices from those of their classes, with held directions replaced by a diagonal."""
+    """Cell matrices from those of their classes, with held directions replaced by a diagonal.
+
+    It takes over `by_class`, and adds `shift` (block, block) to each node's own block.
+    """
 
     def __init__(
-        self, by_class: Array, classes: Array, constraints: Constraints, shift: float
+        self, by_class: Array, classes: Array, constraints: Constraints, shift: Array
     ) -> None:
         size = by_class.shape[1]
         diagonal = np.arange(size)
-        by_class[:, diagonal, diagonal] *= 1 + shift
         of_cell = constraints.numbering.of_cell
+        means = by_class[:, diagonal, diagonal].mean(axis=1)[:, None, None]
         slots = np.full(len(constraints.numbering), -1)
         slots[constraints.nodes] = np.arange(len(constraints.nodes))
         touched = np.flatnonzero((slots[of_cell] >= 0).any(axis=1))
-        block = size // of_cell.shape[1]
+        block = len(shift)
         choices = np.concatenate([constraints.projectors, np.eye(block)[None]])
         projectors = np.zeros((len(touched), size, size))
         for i, column in enumerate(slots[of_cell[touched]].T):
             span = slice(i * block, (i + 1) * block)
             projectors[:, span, span] = choices[column]
+            by_class[:, span, span] += means * shift
         own = by_class[classes[touched]]
-        scale = own[:, diagonal, diagonal].mean(axis=1)[:, None, None]
+        scale = means[classes[touched]]
         self._held = projectors @ own @ projectors + scale * (np.eye(size) - projectors)
         self._held_slot = np.full(len(classes), -1)
         self._held_slot[touched] = np.arange(len(touched))

@@ -9,6 +9,7 @@ from typing import Protocol
 from petsc4py import PETSc
 
 from amfem_dolfinx.arrays import Array, flat
+from amfem_dolfinx.hybrid.constraints import edge_shift
 from amfem_dolfinx.hybrid.data import discretize
 from amfem_dolfinx.hybrid.operators import IDENTITY, Compliance, Gram, Pairing, Shapes
 from amfem_dolfinx.hybrid.rigid import free_motions
@@ -27,6 +28,7 @@ class System:
         self.geometry = mesh.geometry(degree)
         self.free = free_motions(mesh)
         self.data = discretize(mesh, degree, self.free)
+        self.shift = edge_shift(degree, self.free is not None)
         self.gram = Gram(self.geometry)
         self.pairing = Pairing("hybrid", self.geometry)
         zone = mesh.cells["zone"]

@@ -9,6 +9,7 @@ import numpy as np
 from amfem_dolfinx.adapt.estimator import OVERESTIMATE
 from amfem_dolfinx.arrays import Array, batches, cross, norm
 from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.singular import singular_vertices
 from amfem_dolfinx.output.fields import Fields, von_mises
 from amfem_dolfinx.parallel import total
@@ -97,14 +98,19 @@ def _near(point: Array, singular: list[SingularPoint], reach: float) -> bool:
 
 
 def probe(fields: Fields, point: Array, singular: list[SingularPoint]) -> Probe:
-    """The mean over the cells that meet at the point, in the first zone among them."""
+    """The mean over the cells that meet at the point, in the first zone among them.
+
+    On the boundary only cells with a side there count: they alone have the exact traction.
+    """
     geometry, comm = fields.geometry, fields.comm
     rows, ref, distances = geometry.locate(point)
     nearest = total(comm, distances.min(initial=np.inf), MPI.MIN)
     slack = 1e-9 * geometry.lengths[rows].max(axis=1) + 1e-15 * norm(point)
-    zones = np.where(distances <= nearest + slack, geometry.cells["zone"][rows], np.inf)
-    zone = total(comm, zones.min(initial=np.inf), MPI.MIN)
-    rows, ref = rows[zones == zone], ref[zones == zone, None]
+    on_side = np.column_stack([1 - ref.sum(axis=1), ref]) < 1e-6
+    inner = ~(on_side & (geometry.cells["label"][rows] != NONE)).any(axis=1)
+    rank = np.where(distances <= nearest + slack, geometry.cells["zone"][rows] + inner / 2, np.inf)
+    best = total(comm, rank.min(initial=np.inf), MPI.MIN)
+    rows, ref = rows[rank == best], ref[rank == best, None]
     values = [
         fields.displacement_at(ref, rows),
         fields.stress_at(ref, rows),
@@ -118,7 +124,7 @@ def probe(fields: Fields, point: Array, singular: list[SingularPoint]) -> Probe:
         Stress(*(stress + 0.0).tolist()),
         float(von_mises(stress)),
         _near(point, singular, _AT_POINT * fields.model.size + nearest),
-        fields.model.zones[int(zone)].name,
+        fields.model.zones[int(best)].name,
     )
 
 

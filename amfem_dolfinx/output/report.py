@@ -9,6 +9,8 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mpi4py import MPI  # noqa: F401  (it loads the MPI library that DOLFINx needs)
+
 import dolfinx
 import numpy as np
 from petsc4py import PETSc

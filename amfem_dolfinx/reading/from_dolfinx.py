@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from mpi4py import MPI  # noqa: F401  (it loads the MPI library that DOLFINx needs)
+
 import dolfinx
 import numpy as np
 
