@@ -26,6 +26,8 @@ log = logging.getLogger("amfem_dolfinx")
 
 # No -march=native: a cache may serve several kinds of node, and ships in the Docker image.
 _FLAGS = ["-O3", "-g0"]
+# FFCx rounds table entries below 1e-9 to zero. Bases of degree 7 and 8 have such true values.
+_TABLES = {"table_atol": 1e-14, "table_rtol": 1e-14}
 _COMPLETE = "complete"
 
 
@@ -36,13 +38,14 @@ def cache_folder() -> Path:
 
 
 def _options(folder: Path) -> dict[str, Any]:
-    return {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS}
+    jit_options = {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS}
+    return {"form_compiler_options": dict(_TABLES), "jit_options": jit_options}
 
 
 def compiled(form: Any, name: str) -> dict[str, Any]:
-    """Compile `form` unless it is cached; return the JIT options that find it. Not collective."""
+    """Compile `form` unless cached. Returns the keywords with which DOLFINx finds it. Local."""
     settings = [sysconfig.get_config_var(key) for key in ("SOABI", "CFLAGS")]
-    identity = (form.signature(), ffcx.__version__, ffcx.get_options(), settings, _FLAGS)
+    identity = (form.signature(), ffcx.__version__, ffcx.get_options(_TABLES), settings, _FLAGS)
     folder = cache_folder() / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
     if not (folder / _COMPLETE).exists():
         try:
@@ -66,7 +69,7 @@ def _build(form: Any, name: str, folder: Path) -> None:
         log.info("compiling the %s form (first use only)", name)
         private = Path(tempfile.mkdtemp(dir=folder.parent, prefix="building-"))
         try:
-            dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, jit_options=_options(private))
+            dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, **_options(private))
             (private / _COMPLETE).touch()
             private.chmod(0o755)
             try:

@@ -26,7 +26,7 @@ class Kernel:
 
     def __init__(self, name: str, form: Any, inputs: list[Any]) -> None:
         code, self._module, _ = dolfinx.jit.ffcx_jit(
-            MPI.COMM_SELF, form, jit_options=jit.compiled(form, name)
+            MPI.COMM_SELF, form, **jit.compiled(form, name)
         )
         # Addresses pass as integers, so that the loop over cells runs inside `map`.
         self._tabulate = self._module.ffi.cast(

@@ -50,7 +50,7 @@ def together(comm: Comm) -> Iterator[None]:
         failure = error
     first = total(comm, comm.rank if failure else comm.size, MPI.MIN)
     if first < comm.size:
-        shared = comm.bcast(portable(failure), root=first)
+        shared: Any = comm.bcast(portable(failure), root=first)
         shared = failure if comm.rank == first else shared
         shared.on_every_rank = True
         raise shared

@@ -79,7 +79,7 @@ def _root(function: Callable[[float], float]) -> float:
     return low
 
 
-def _clamped_mode(lam: float, mu: float) -> _Mode:
+def clamped_mode(lam: float, mu: float) -> _Mode:
     """The paper's r^z Phi / (lambda + mu)^2."""
     law("plane_strain", "material", Material(lam=finite(lam, "lambda"), mu=mu))
     kappa = (lam + 3 * mu) / (lam + mu)
@@ -95,7 +95,7 @@ def _plane_strain(mesh: Source, lam: float, mu: float, **more: Any) -> Problem:
 
 def lshape(lam: float = 1e4, mu: float = 1.0) -> Problem:
     """The paper's experiment: a clamped L-shape with its corner singularity."""
-    mode = _clamped_mode(lam, mu)
+    mode = clamped_mode(lam, mu)
 
     def cut_off(x: Array) -> tuple[Array, Array]:
         """(x^2 - 1)(y^2 - 1), and its gradient as a complex number."""
@@ -131,7 +131,7 @@ def lshape(lam: float = 1e4, mu: float = 1.0) -> Problem:
 
 def lshape_mixed(lam: float = 1e4, mu: float = 1.0) -> Problem:
     """The L-shape clamped at its notch and loaded elsewhere: the test of locking."""
-    stress = _clamped_mode(lam, mu).stress
+    stress = clamped_mode(lam, mu).stress
     boundary = {"notch": Boundary(fixed=True), "outer": Boundary(stress=stress)}
     adapt = _PAPER | {"tol": 1e-5}
     return _plane_strain(_l_shape(), lam, mu, boundary=boundary, exact_stress=stress, adapt=adapt)

@@ -137,8 +137,10 @@ def test_mesh_file(mistake, folder):
 @pytest.mark.parametrize(
     ("name", "script", "message"),
     [
-        ("plate.geo", "{call}", "line 1: SystemCall is a shell call"),
-        ("plate.geo", 's = "//"; {call}', "SystemCall is a shell call"),
+        ("plate.geo", "{call}", "line 1: SystemCall can make a shell call"),
+        ("plate.geo", 's = "//"; {call}', "SystemCall can make a shell call"),
+        ("plate.geo", 'StringToName["SystemCall"] "true";', "StringToName can make a shell call"),
+        ("plate.geo", "s = '" + "x" * 1023 + "; {call}';", "string is too long"),
         ("plate.geo", 'Include "other.geo";', "other.geo: line 1: SystemCall"),
         ("plate.geo", 'Merge StrCat("other", ".geo");', "Merge needs a plain name"),
         ("plate.geo", 'Include "plate.geo";', "cycle"),
@@ -162,7 +164,7 @@ def test_a_file_beside_the_geometry_is_not_run(folder):
 
 def test_the_output_folder_is_tried_before_solving(folder):
     path, steps = tension_file(folder), []
-    with pytest.raises(am.InputError, match="cannot write to this output folder.*--out"):
+    with pytest.raises(am.InputError, match=r"cannot write to this output folder.*--out"):
         solve(am.load(path), out=path / "below a file", on_step=steps.append)
     assert not steps
 

@@ -29,7 +29,7 @@ def cook(turn=0.0, shift=(0, 0), length=1.0, stress=1.0):
     """On two triangles, moved and in other units."""
     rotation = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
     place = lambda x: (np.asarray(x) @ rotation + shift) * length  # noqa: E731
-    along = f"(x / {length} - {shift[0]}) * {np.cos(turn)} + (y / {length} - {shift[1]}) * {np.sin(turn)}"
+    along = " + ".join(f"({x} / {length} - {a}) * {c}" for x, a, c in zip("xy", shift, rotation[0]))
     boundary = {
         "wall": Boundary(f"{along} == 0", fixed=True),
         "tip": Boundary(f"{along} == 48", force=rotation[1] * stress * length),

@@ -114,7 +114,8 @@ COARSE = {
     + "BooleanDifference(3) = {Surface{1}; Delete;}{Surface{2}; Delete;};",
     "a spline": "Point(1) = {0, 0, 0}; Point(2) = {3, 0, 0}; Point(3) = {2.5, 1, 0};\n"
     "Point(4) = {1.5, 0.7, 0}; Point(5) = {0.5, 1.5, 0};\n"
-    "Line(1) = {1, 2}; Spline(2) = {2, 3, 4, 5, 1}; Curve Loop(1) = {1, 2}; Plane Surface(1) = {1};",
+    "Line(1) = {1, 2}; Spline(2) = {2, 3, 4, 5, 1}; Curve Loop(1) = {1, 2};\n"
+    "Plane Surface(1) = {1};",
     "reversed arcs": "Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0}; Point(3) = {0, 1, 0};\n"
     "Point(4) = {-1, 0, 0}; Circle(1) = {3, 1, 2}; Circle(2) = {3, 1, 4}; Line(3) = {2, 4};\n"
     "Curve Loop(1) = {-1, 2, -3}; Plane Surface(1) = {1}; Transfinite Curve{1} = 2;",

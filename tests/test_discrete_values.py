@@ -68,7 +68,7 @@ def test_order_with_supports_and_tractions(degree):
         return ufl.sin(3 * x + 2 * y), ufl.exp(x) * ufl.cos(4 * y)
 
     # High degrees would reach round-off on the finer pair.
-    sizes = {6: (6, 12), 7: (3, 6), 8: (3, 6)}.get(degree, (8, 16))
+    sizes = (8, 16) if degree < 6 else (4, 8)
     problems = [manufactured(unit_square(n), wave, 2.0, boundary=boundary) for n in sizes]
     solutions = [am.solve_on(am.initial_mesh(p), degree, accuracy=0) for p in problems]
     errors = [am.exact_error(solution) for solution in solutions]

@@ -62,7 +62,7 @@ def export(folder, geo, name, **options):
         try:
             gmsh.option.setNumber("General.Terminal", 0)
             gmsh.open(str(folder / "source.geo"))
-            for key, value in options.items():
+            for key, value in (options | {"LcIntegrationPrecision": 1e-4}).items():
                 gmsh.option.setNumber(f"Mesh.{key}", value)
             gmsh.model.mesh.generate(2)
             gmsh.write(str(folder / name))

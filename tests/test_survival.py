@@ -129,7 +129,7 @@ def test_a_full_disk_leaves_the_earlier_checkpoint_whole(tmp_path):
             resource.setrlimit(resource.RLIMIT_FSIZE, (len(seen[-1]), before[1]))
 
     try:
-        with pytest.raises(am.SolverError, match="writing failed.*--resume"):
+        with pytest.raises(am.SolverError, match=r"writing failed.*--resume"):
             am.solve(am.load("lshape"), out=tmp_path, on_step=fill_the_disk)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)

@@ -112,8 +112,8 @@ def conforming(solution: Solution) -> Conforming:
             mismatch = pairing.apply(w) - target
             parts = squared_parts(system.gram, system.gram.solve(mismatch) / METRIC)
             # An incompressible cell weighs its volume as heavily as double precision lets it.
-            weights = (1 / np.maximum(true, 1e-30 * true[:, :1]), 1 / factored, 1 / soft)
-            sums = np.array([np.vdot(parts, weight) for weight in weights])
+            moduli = (1 / np.maximum(true, 1e-30 * true[:, :1]), 1 / factored, 1 / soft)
+            sums = np.array([np.vdot(parts, modulus) for modulus in moduli])
             gap, factored_gap, soft_gap = total(mesh.comm, sums)
             if gap <= 1.02 * factored_gap or gap > 0.8 * previous:
                 break

@@ -1,4 +1,4 @@
-"""The third stage: which cells to refine. Each rule gives a boolean for each of this rank's cells."""
+"""The third stage: which cells to refine. A rule gives a boolean for each cell of this rank."""
 
 from collections.abc import Callable
 

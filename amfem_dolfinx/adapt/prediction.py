@@ -161,7 +161,7 @@ def _next_pass(
     forecast = kept + _LEVELS * (children / (degree + 1) + 0.5 * tips + 0.05 * rings)
     affordable = mesh.num_cells + children + rings <= limit
     wanted = np.count_nonzero(np.maximum.accumulate(forecast) <= 0.97) - 1
-    level = _LEVELS[min(max(wanted, np.count_nonzero(~affordable)), len(_LEVELS) - 1)]
+    level = _LEVELS[np.clip(wanted, np.count_nonzero(~affordable), len(_LEVELS) - 1)]
     # Some cell must go, however the forecast and the limit fall.
     level = min(level, 0.9 * total(mesh.comm, indicators.max(initial=0.0), MPI.MAX))
 

@@ -66,7 +66,7 @@ class _Assembly:
     def _compile(self, form: Any) -> Any:
         with together(self.comm):
             options = jit.compiled(form, "assembled hybrid")
-        return dolfinx.fem.form(form, jit_options=options, entity_maps=[self.facet_map])
+        return dolfinx.fem.form(form, entity_maps=[self.facet_map], **options)
 
     def local_matrix(self, flexibility: Array) -> PETSc.Mat:
         self._fill(self.flexibility, flexibility)
@@ -107,8 +107,8 @@ def _assembled(form: Any) -> PETSc.Mat:
 
 def _block_diagonal(comm: Comm, blocks: Array) -> PETSc.Mat:
     count, size, _ = blocks.shape
-    columns = offset(comm, count * size) + np.arange(count * size).reshape(count, 1, size)
-    columns = np.broadcast_to(columns, blocks.shape).reshape(-1, size)
+    by_block = offset(comm, count * size) + np.arange(count * size).reshape(count, size)
+    columns = np.repeat(by_block, size, axis=0)
     return sparse_rows(comm, columns, blocks.reshape(-1, size), count * size)
 
 

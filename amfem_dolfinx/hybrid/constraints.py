@@ -100,8 +100,7 @@ def held_normals(geometry: Geometry, model: Model, rows: Array, sides: Array, s:
     """
     normals = geometry.true_sides(rows, sides, s).normals
     for index, body in enumerate(model.bodies):
-        own = np.flatnonzero(geometry.cells["body"][rows] == index) if len(body.free) == 1 else []
-        if len(own):
+        if len(body.free) == 1 and (own := geometry.cells["body"][rows] == index).any():
             motion = body.free_motions(geometry.sides(rows[own], sides[own], s).points)[..., 0]
             slip = dot(normals[own], motion) / np.maximum(dot(motion, motion), 1e-300)
             adjusted = (

@@ -85,7 +85,7 @@ class _Equations:
         return stress * np.sqrt(self.det / (2 * self.system.mu))[:, None, None]
 
     def measure(self, unknowns: Triple, residual: Triple, step: Array) -> tuple[float, ...]:
-        """In energy units: the stress, the residual, the step, round-off; and the residual's work."""
+        """Energy norms of the stress, residual, step and round-off; and the residual's work."""
         mu, owned = self.system.mu, self.edges.owned
         (stress, displacement, multiplier), (strain, force, traction) = unknowns, residual
         squares = row_squares(strain) * mu / self.det + row_squares(force) / mu
@@ -94,7 +94,7 @@ class _Equations:
             squares.sum() + row_squares(traction[:owned]) @ (1 / self._edge_mu),
             np.vdot(step, step),
             row_squares(displacement) @ mu + row_squares(stress) @ (self.det / mu),
-            np.vdot(traction[:owned], multiplier[:owned]) - np.vdot(force, displacement),
+            (traction * multiplier)[:owned].sum() - (force * displacement).sum(),
         ]
         *norms, work = total(self.system.mesh.comm, np.array(sums))
         size, left, change, magnitude = np.sqrt(norms)

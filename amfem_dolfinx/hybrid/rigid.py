@@ -39,7 +39,7 @@ class FreeMotions:
         return np.einsum("cba,cbam->cm", moments[:, :3], self.coefficients)
 
     def weights(self, work: Array) -> Array:
-        """For each cell, the weights of that motion of its body which, as a load, does this work."""
+        """For each cell, the weights of its body's motion which, as a load, does this work."""
         by_body = (self._inverse @ self._by_body(work)[..., None])[..., 0]
         return by_body[self._mesh.cells["body"]]
 

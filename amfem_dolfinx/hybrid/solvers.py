@@ -37,7 +37,11 @@ def factorization(prefix: str) -> dict[str, object]:
         "ksp_type": "preonly",
         "pc_type": "cholesky",
         "pc_factor_mat_solver_type": "mumps",
+        # Approximate minimum fill: as quick as nested dissection to factor, and quicker to find.
         "mat_mumps_icntl_7": 2,
+        # Per cent of spare workspace. On several ranks MUMPS's own estimate can fall short, and
+        # pages that it never touches cost nothing.
+        "mat_mumps_icntl_14": 100,
     }
     return {prefix + key: value for key, value in options.items()}
 
@@ -72,7 +76,11 @@ class LinearSolver:
             self.iterations += self.ksp.getIterationNumber()
         if reason < 0:
             names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
-            remedy = "Use the direct solver." if self.iterations else "Memory may have run out."
+            remedy = (
+                "Use the direct solver."
+                if self.iterations
+                else "The factorization failed: memory may have run out."
+            )
             raise SolverError(
                 f"the linear solver did not converge ({names.get(reason, reason)} after "
                 f"{self.iterations} iterations). {remedy}"

@@ -82,7 +82,7 @@ class Geometry:
 
     @cached_property
     def vertices(self) -> Array:
-        """The vertices as kernels get them: from the first, so that small cells keep their digits."""
+        """The vertices for kernels: from the first, so that small cells keep their digits."""
         return self.x - self.x[:, :1]
 
     @cached_property
@@ -102,7 +102,7 @@ class Geometry:
         return among, self.bulge[slots]
 
     def points(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
-        """Positions (rows, n, 2) of reference points (n, 2), or (rows, n, 2) if each has its own."""
+        """Positions (rows, n, 2) of reference points (n, 2), or of its own (rows, n, 2) each."""
         points = self.affine_points(ref, rows)
         among, bulge = self._bulges(rows)
         if len(among):

@@ -23,7 +23,7 @@ _SPACING, _SYMBOL, _ARROW = 0.035, 0.02, 0.07
 
 
 def _spaced(geometry: Geometry, rows: Array, sides: Array, size: float) -> Sides:
-    """Points along these sides, about evenly spaced whatever the mesh. Arrays are (points, 1, 2)."""
+    """Points along these sides, evenly spaced whatever the mesh. Arrays are (points, 1, 2)."""
     lengths = geometry.lengths[rows, sides]
     order = np.lexsort(geometry.true_sides(rows, sides, np.array([0.5])).points[:, 0].T)
     ends = np.cumsum(lengths[order])
@@ -53,7 +53,7 @@ def _arrows(tails: Array, vectors: Array, size: float) -> Array:
 
 def _describe(edge: Edge) -> dict[str, list[str]]:
     words: dict[str, list[str]] = {}
-    for part in (*edge.supports, *edge.loads):
+    for part in edge.parts:
         words.setdefault(part.name, []).append(part.value.place.rpartition(".")[2])
     return words
 

@@ -47,7 +47,8 @@ thead th { border-bottom: 1px solid #8a94a3; }
 .outcome, .warning { padding: .6rem 1rem; border-left: 4px solid #b7791f; background: #fdf6e7; }
 .outcome { font-size: 1.1rem; }
 .outcome.converged { border-color: #2f855a; background: #edf8f1; }
-.pictures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)); gap: 1rem; }
+.pictures { display: grid; gap: 1rem;
+            grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)); }
 figure { margin: 0; } img { max-width: 100%; } figcaption { text-align: center; color: #566070; }
 pre { background: #f4f6f9; padding: 1rem; overflow-x: auto; }
 """
@@ -112,15 +113,19 @@ def _page(result: Result, folder: Path, missing: str) -> str:
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{escape(problem.name)}</title><style>{_STYLE}</style></head><body>
 <h1>{escape(problem.name)}</h1>
 {_answer(result)}
-<p>The error is that of the whole stress field, in the energy norm. It is no bound at a single point.</p>
+<p>The error is that of the whole stress field, in the energy norm.
+It is no bound at a single point.</p>
 <h2>Pictures</h2>{f"<p>{escape(missing)}</p>" if missing else ""}
 <div class="pictures">{"".join(pictures)}</div>
 <h2>Convergence</h2>
-<div class="pictures">{convergence}<details{" open" * (len(steps.rows) < 15)}><summary>Steps</summary>{_table(steps)}</details></div>
+<div class="pictures">{convergence}
+<details{" open" * (len(steps.rows) < 15)}><summary>Steps</summary>{_table(steps)}</details>
+</div>
 <h2>Warnings</h2>{_warnings(result) or "<p>None.</p>"}
 <h2>Input</h2>{f"<pre>{escape(problem.text)}</pre>" if problem.text else "<p>Built in code.</p>"}
 {_pairs([("Options", options), ("Versions", versions)])}

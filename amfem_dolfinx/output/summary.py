@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import astuple, dataclass
+from decimal import ROUND_CEILING, Context
 from typing import TYPE_CHECKING
 
 from amfem_dolfinx.errors import at
@@ -38,7 +39,8 @@ def outcome(result: Result) -> str:
         )
     if error.kind == "guaranteed":
         # Rounding must not take a bound below what was proved.
-        return f"{how}: the relative stress error is guaranteed to be at most {error.relative * 1.005:.2e}."
+        bound = Context(3, ROUND_CEILING).create_decimal_from_float(error.relative)
+        return f"{how}: the relative stress error is guaranteed to be at most {float(bound):.2e}."
     return (
         f"{how}: the relative stress error is estimated at {error.relative:.2e} "
         f"(no guarantee: {'; '.join(error.reasons)})."
@@ -46,14 +48,14 @@ def outcome(result: Result) -> str:
 
 
 def overview(result: Result) -> list[tuple[str, str]]:
-    peak = result.max_von_mises
+    peak, degree = result.max_von_mises, result.options.degree
     flag = f" ({SINGULAR})" if peak.singular else ""
     return [
         ("Peak von Mises", f"{peak.value:.6g} at {at(_cleaned(peak.point, result))}{flag}"),
         ("Strain energy", f"{result.strain_energy:.9g}"),
         (
             "Mesh",
-            f"{result.cells:,} cells of degree {result.options.degree}, {result.dofs:,} multipliers",
+            f"{result.cells:,} cells of degree {degree}, {result.dofs:,} multipliers",
         ),
     ]
 

@@ -110,7 +110,7 @@ def field(value: Any, size: int, place: str) -> Field:
 
 def finite(value: Any, place: str) -> float:
     """A plain finite number."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(f"{place}: expected a number without quotes, not {_short(value)}.")
     if not abs(value) < 1e100:
         raise InputError(f"{place}: {_short(value)} is not finite. Give a finite number.")

@@ -1,5 +1,6 @@
 """UFL expressions of the position as expression nodes, so that data never needs compiling."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -21,7 +22,7 @@ _OPERATORS = {name.capitalize(): name for name in FUNCTIONS} | {
     "MaxValue": "max",
     "Conditional": "choose",
 }
-_LOGIC = {
+_LOGIC: dict[str, Callable[..., Node]] = {
     "GT": lambda a, b: apply("step", a - b),
     "LT": lambda a, b: apply("step", b - a),
     "GE": lambda a, b: ONE - apply("step", b - a),

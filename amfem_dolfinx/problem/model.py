@@ -67,6 +67,10 @@ class Edge:
     def clamped(self) -> bool:
         return len(self.supports) == 2
 
+    @property
+    def parts(self) -> tuple[Support | Load, ...]:
+        return (*self.supports, *self.loads)
+
     def tractions(self, points: Array, normals: Array) -> Array:
         """The applied traction (..., 2) at points with these outward normals."""
         return sum((load.tractions(points, normals) for load in self.loads), np.zeros(points.shape))

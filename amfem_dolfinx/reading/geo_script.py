@@ -10,16 +10,21 @@ CAD_SUFFIXES = (".step", ".stp", ".brep")
 
 # As Gmsh's lexer has them: strings have no escapes, and end at the next quote of their kind.
 _TOKEN = re.compile(
-    r"""/\*.*?(?:\*/|\Z)|//[^\n]*|"[^"]*"?|'[^']*'?|[A-Za-z_][A-Za-z0-9_]*|\s+|.""", re.DOTALL
+    r"""/\*.*?(?:\*/|\Z)|//[^\n]*|"[^"]*"?|'[^']*'?"""
+    r"|[A-Za-z_]\w*|[0-9.]+(?:[Ee][-+]?[0-9]+)?|\s+|.",
+    re.DOTALL | re.ASCII,
 )
 _RUNS_PROGRAMS = {"SystemCall", "System", "NonBlockingSystemCall", "OnelabRun", "ExternalProcess"}
 _RUNS_PROGRAMS |= {"CommandLine", "Solver", "Plugin"}
+# These make a name, and so any command, from a string.
+_RUNS_PROGRAMS |= {"StringToName", "S2N"}
 _TOUCHES_FILES = {"Print", "CreateDir", "DeleteFile", "RenameFile", "MergeWithBoundingBox"}
 _TOUCHES_FILES |= {"SetName", "Import", "Structured", "FileName", "LogFileName"}
 _INTERACTS = {"GetValue", "GetStringValue", "Sleep"}
 # Harmless habits at the end of a script, which would only get in the way.
 _DROPPED = {"Save", "Exit", "Printf", "Warning"}
 _MAX_FILES = 32
+_LONGEST_STRING = 1000
 
 
 def copy_cad(path: Path, target: Path) -> None:
@@ -47,8 +52,17 @@ def safe_script(path: Path, folder: Path, seen: list[Path]) -> str:
     for n, word in enumerate(plain):
         if not tokens[words[n]]:
             continue
+        # Gmsh gives up on a longer string, and reads the rest of it as commands.
+        if len(word.encode()) > _LONGEST_STRING or "\0" in word:
+            raise _refusal(
+                path, tokens[: words[n]], "a string is too long or not text. Shorten it."
+            )
         if word in _RUNS_PROGRAMS | _TOUCHES_FILES | _INTERACTS:
-            does = "is a shell call" if word in _RUNS_PROGRAMS else "reaches outside the geometry"
+            does = (
+                "can make a shell call"
+                if word in _RUNS_PROGRAMS
+                else "reaches outside the geometry"
+            )
             raise _refusal(path, tokens[: words[n]], f"{word} {does}, which is refused. Remove it.")
         if word in _DROPPED:
             end = plain.index(";", n) if ";" in plain[n:] else len(plain) - 1

@@ -88,7 +88,8 @@ def _mesh_geometry() -> Source:
         raise InputError("it is 3D: it has a volume. Give a planar section of the body.")
     if not gmsh.model.getEntities(2):
         raise InputError("it has no surface. Close the outline and add a Plane Surface.")
-    # As in a mesh that Gmsh saves, surfaces outside the physical groups are left out.
+    if gmsh.option.getNumber("Mesh.ScalingFactor") != 1:
+        raise InputError("Mesh.ScalingFactor acts only on meshes that Gmsh saves. Use Dilate.")
     if gmsh.model.getPhysicalGroups(2):
         entities = gmsh.model.getEntities(2)
         spare = [e for e in entities if not len(gmsh.model.getPhysicalGroupsForEntity(*e))]
@@ -120,6 +121,8 @@ def read(path: Path) -> Source:
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _EDGES_PER_TURN)
     gmsh.option.setNumber("Mesh.MinimumCirclePoints", 3)
+    # At the default 1e-9, Gmsh spends many seconds on the noise in an ellipse's curvature.
+    gmsh.option.setNumber("Mesh.LcIntegrationPrecision", 1e-4)
     gmsh.merge(str(path))
     return _read_mesh()[0] if path.suffix == ".msh" else _mesh_geometry()
 

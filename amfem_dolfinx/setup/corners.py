@@ -57,7 +57,7 @@ def classify(found: list[Fan], model: Model) -> tuple[Array, Array, Array]:
 
 def _solvable(matrix: Array, data: Array, scale: float) -> bool:
     miss = data - matrix @ np.linalg.lstsq(matrix, data, rcond=1e-7)[0]
-    return bool(abs(miss).max() <= 1e-4 * max(abs(data).max(), scale))
+    return bool(abs(miss).max() <= 1e-4 * abs(data).max(initial=scale))
 
 
 def _plain(fan: Fan) -> bool:
@@ -141,7 +141,7 @@ def _tip_conditions(fan: Fan, model: Model) -> tuple[Array, Array, float]:
         applied = edge.tractions(fan.point, normal)
         equations += list(edge.freedom(normal) @ (traction - np.outer(applied, constant)))
         step = 1e-6 * fan.reach
-        scale = max(scale, abs(edge.tractions(fan.point + 1e3 * step * ray, normal)).max())
+        scale = float(abs(edge.tractions(fan.point + 1e3 * step * ray, normal)).max(initial=scale))
         for support in edge.supports:
             direction = support.directions(normal) @ frame
             slope = np.diff(support.values(fan.point + np.outer([0, step], ray)))[0] / step

@@ -61,9 +61,10 @@ class Draft:
         return self.cells["x"][:, SIDES].mean(axis=2)
 
     @cached_property
-    def outline(self) -> tuple[Array, ...]:
+    def outline(self) -> tuple[Array, Array]:
         """The cells and sides on the boundary."""
-        return np.nonzero(self.across == NONE)
+        rows, sides = np.nonzero(self.across == NONE)
+        return rows, sides
 
     def split(self, rows: Array, sides: Array, fractions: Array) -> "Draft":
         """Put a vertex on each given side, and join it to the vertices opposite.

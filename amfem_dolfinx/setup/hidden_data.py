@@ -33,8 +33,8 @@ def _hidden(coarse: tuple[Array, Array, Array], fine: tuple[Array, Array, Array]
     return actual > 9 * seen + 1e-18 * row_squares(fit).max(initial=0)
 
 
-def _rough(field: Field | None) -> bool:
-    return field is not None and field.degree > 2 * _DEGREE
+def _rough(field: Field) -> bool:
+    return field.degree > 2 * _DEGREE
 
 
 def _cells_with_hidden_data(mesh: Mesh) -> Array:
@@ -44,18 +44,17 @@ def _cells_with_hidden_data(mesh: Mesh) -> Array:
     # The rules have some 8 points across. Powers of two keep the number of different rules small.
     in_cells = 2 ** np.ceil(np.log2(np.maximum(longest / (8 * _IN_CELLS), 1))).astype(int)
     for number, zone in enumerate(model.zones):
-        for field in (zone.body_force, zone.thermal_strain):
-            for pieces in np.unique(in_cells[in_cells > 1]) if field and _rough(field) else ():
+        for field in filter(_rough, filter(None, (zone.body_force, zone.thermal_strain))):
+            for pieces in np.unique(in_cells[in_cells > 1]):
                 rules = [data_rule(_DEGREE, count) for count in (1, min(int(pieces), 32))]
                 tables = [(ref, cell_basis(_DEGREE, ref), weights) for ref, weights in rules]
                 every = np.flatnonzero((mesh.cells["zone"] == number) & (in_cells == pieces))
                 for rows in (every[batch] for batch in batches(len(every), len(rules[1][0]))):
-                    assert field is not None
                     coarse, fine = ((field(geometry.points(x, rows)), b, w) for x, b, w in tables)
                     marked[rows] |= _hidden(coarse, fine)
     for label, rows, sides in geometry.boundary():
         edge = model.edges[label]
-        for field in filter(_rough, {part.value for part in (*edge.loads, *edge.supports)}):
+        for field in filter(_rough, {part.value for part in edge.parts}):
             pieces = int(longest[rows].max() / (8 * _ON_EDGES)) + 1
             coarse, fine = (
                 (field(geometry.true_sides(rows, sides, s).points), edge_basis(_DEGREE, s), weights)

@@ -24,7 +24,10 @@ type Held = tuple[float, ...]
 
 @lru_cache(maxsize=1024)
 def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> float:
-    """The least real part that is positive and not whole, for sectors that start at angle 0. `faces` is None inside."""
+    """The least real part that is positive and not whole, for sectors from angle 0 on.
+
+    `faces` is None inside the body.
+    """
     if faces and len(sectors) == 1 and len(faces[0]) == len(faces[1]) != 1:
         opening, lam, mu = sectors[0]
         return _alike_faces(opening, (lam + 3 * mu) / (lam + mu) if faces[0] else 1.0)
@@ -43,7 +46,7 @@ def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> fl
     mass, skew, stiffness = (free.T @ matrix @ free for matrix in (rr, rt.T - rt, tt))
     # u = r^a g(angle) is in equilibrium if (a^2 mass - a skew - stiffness) g = 0.
     lower = np.linalg.solve(mass, np.hstack([stiffness, skew]))
-    roots = np.linalg.eigvals(np.vstack([np.eye(*lower.shape, len(mass)), lower])).real
+    roots = np.linalg.eigvals(np.vstack([np.eye(len(mass), 2 * len(mass), len(mass)), lower])).real
     # Whole exponents belong to polynomials, the rigid motions among them.
     whole = abs(roots - roots.round()) < np.where(roots < 0.5, _LEAST, 1 - BOUNDED)
     return float(roots[(roots > 0) & ~whole].min(initial=_SMOOTH))

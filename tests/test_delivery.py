@@ -1,0 +1,103 @@
+"""What ships: the wheel, the notebooks, the Docker and conda files, and the docs' examples."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import nbclient
+import nbformat
+import pytest
+from helpers import ROOT, command, launcher
+
+import amfem_dolfinx as am
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+NEEDED = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["plot"]
+
+
+@pytest.mark.parametrize("name", ["paper_experiment", "plate_with_a_hole", "own_loop"])
+def test_notebook(name, tmp_path):
+    notebook = nbformat.read(ROOT / "examples" / f"{name}.ipynb", 4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=600)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+    assert not [output.text for output in outputs if output.get("name") == "stderr"]
+
+
+def test_the_wheel_runs_outside_the_checkout(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info"))
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation"]
+    subprocess.run([*pip, "--no-index", "--target", site, source], check=True, capture_output=True)
+    assert (site / "bin" / "amfem").exists()
+    # An editable install would fill in whatever the wheel left out.
+    script = (
+        "import sys; sys.meta_path[:] = [f for f in sys.meta_path if 'Editable' not in repr(f)]\n"
+        "from amfem_dolfinx import cli, forms, meshes\n"
+        f"assert all(m.__file__.startswith({str(site)!r}) for m in (cli, forms, meshes))\n"
+        "sys.exit(cli.main(['nafems-le1', '--no-plots']))"
+    )
+    environment = os.environ | {"PYTHONPATH": str(site)}
+    subprocess.run([*launcher(2), "-c", script], cwd=tmp_path, env=environment, check=True)
+    result = json.loads((tmp_path / "nafems-le1-results" / "result.json").read_text())
+    assert result["probes"]["D"]["stress"]["yy"] == pytest.approx(92.658, rel=1e-4)
+
+
+def test_conda_and_docker_ask_for_the_same_dependencies():
+    conda = re.findall(r"^  - (\S+)$", (ROOT / "environment.yml").read_text(), re.M)
+    install = (ROOT / "docker" / "install.sh").read_text()
+    for requirement in NEEDED:
+        assert requirement.replace("gmsh", "python-gmsh") in conda
+        assert f'"{requirement}"' in install
+    assert {"fenics-dolfinx=0.11", "mpich"} < set(conda)
+    assert PROJECT["version"] == am.__version__
+
+
+@pytest.mark.parametrize("name", ["Dockerfile", "Dockerfile.lab"])
+def test_docker_images_are_modest(name):
+    text = (ROOT / "docker" / name).read_text()
+    assert re.findall(r"^USER (\S+)", text, re.M) == ["amfem"]
+    assert re.findall(r'PYTHONPATH="([^:]*):', text) == ["${PYTHONPATH}"]
+    assert not re.search(r"^[^#]*(token|allow-root)", text, re.M)
+    ports = re.findall(r'"(.*8888)"', (ROOT / "docker" / "compose.yml").read_text())
+    assert ports == ["127.0.0.1:8888:8888"]
+
+
+def test_every_public_name_loads_and_is_documented():
+    page = (ROOT / "docs" / "python.md").read_text()
+    for name in am.__all__:
+        assert callable(getattr(am, name))
+        assert re.search(rf"\b{name}\b", page)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_output_in_the_docs_is_real(page, tmp_path):
+    (text,), (shown, *_) = blocks(page, "toml"), blocks(page, "text")
+    name = tomllib.loads(text)["mesh"]
+    geometry = blocks(page, "c") or [(ROOT / "meshes" / name).read_text()]
+    (tmp_path / name).write_text(geometry[0])
+    (tmp_path / "problem.toml").write_text(text)
+    printed = command("problem.toml", "--no-plots", cwd=tmp_path).stdout
+
+    def numbers(output):
+        lines = [line for line in output.splitlines() if line.startswith(("Peak", "Strain"))]
+        return [float(line[16:].split()[0]) for line in lines]
+
+    assert len(numbers(shown)) == 2
+    assert numbers(printed) == pytest.approx(numbers(shown), rel=1e-3)
+
+
+def test_the_python_in_the_docs_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "page.py").write_text("\n".join(blocks("docs/python.md", "python")))
+    done = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout.split()[0]) == pytest.approx(23.9677, abs=1e-3)
