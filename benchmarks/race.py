@@ -121,7 +121,8 @@ def main(python: str) -> None:
         best = [min(m["seconds"] for n, m in found.items() if n.startswith(code)) for code in "dN"]
         ratio = found["NGSolve 4"]["seconds"] / found["degree 3"]["seconds"]
         print(
-            f"{cores} core(s): degree 3 to order 4, 1/{ratio:.1f}; best to best, 1/{best[1] / best[0]:.1f}"
+            f"{cores} core(s): degree 3 to order 4, 1/{ratio:.1f}; "
+            f"best to best, 1/{best[1] / best[0]:.1f}"
         )
     for degree in (3, 5):
         whole = medians([{"s": whole_process(degree)} for _ in range(REPEATS)])["s"]
@@ -129,7 +130,8 @@ def main(python: str) -> None:
         theirs = medians([{"each": 1e6 * step[3] / step[0]} for step in lasts])["each"]
         print(
             f"degree {degree}: whole process {whole:.2f} s; one solve on {lasts[0][0]:,} cells "
-            f"{one_solve(degree, lasts[0][0]):.0f} µs a cell, NGSolve's order {degree + 1} {theirs:.0f}"
+            f"{one_solve(degree, lasts[0][0]):.0f} µs a cell, "
+            f"NGSolve's order {degree + 1} {theirs:.0f}"
         )
     draw(runs[1])
 

@@ -9,7 +9,7 @@ from common import ROOT, am, table
 SOURCES = """\
 | Mark | Where the reference comes from |
 | --- | --- |
-| P | Published: Szabó and Babuška for the L-shape, NAFEMS for LE1, the usual value for Cook's membrane, Tada's handbook formula (good to 0.5 %) for the crack |
+| P | Published: Szabó and Babuška for the L-shape, NAFEMS for LE1, the usual value for Cook's membrane, and for the crack the handbook fit K = σ √(πa) (1.122 - 0.231 r + 10.55 r² - 21.71 r³ + 30.382 r⁴), r = a / W |
 | F | A closed form |
 | C | Computed for this project with complex potentials, without finite elements. Not published |
 | M | Computed for this project with two earlier prototypes of this method. Not published |
@@ -62,7 +62,7 @@ CASES: dict[str, list[tuple[str, Reader, str, str]]] = {
         ("ux(3, 0)", moved("bore", 0), "0.0045825", "F"),
     ],
     "inclusion": [("sxx(0, 0)", stress("centre", "xx"), "4.3087529238", "F")],
-    "edge-crack": [("K_I", intensity, "3.5426", "P")],
+    "edge-crack": [("K_I", intensity, "3.546", "P")],
 }
 
 

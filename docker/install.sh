@@ -3,6 +3,7 @@
 set -eu
 source=$1
 target=$2
+export PIP_BREAK_SYSTEM_PACKAGES=1
 
 # The base image builds gmsh itself, where pip cannot see it; pip must not add a second one.
 python3 -c 'import gmsh' 2>/dev/null || python3 -m pip install --no-cache-dir "gmsh>=4.13"

@@ -92,10 +92,9 @@ def test_inclusion():
 
 
 def test_edge_crack():
-    """Tada's formula for the stress intensity factor is good to 0.5 %."""
+    """Against the handbook fit for the stress intensity factor, at a / W = 1 / 2."""
     result = run("edge-crack")
-    half = np.pi / 4
-    shape = (0.752 + 2.02 / 2 + 0.37 * (1 - np.sin(half)) ** 3) / np.cos(half) / np.sqrt(half)
+    shape = np.polyval([30.382, -21.71, 10.55, -0.231, 1.122], 0.5)
     intensity = result.probes["ahead"].stress.yy * np.sqrt(2 * np.pi * 1e-5)
     assert intensity == pytest.approx(shape * np.sqrt(np.pi / 2), rel=5e-3)
     assert result.probes["tip"].singular and not result.probes["ahead"].singular

@@ -218,3 +218,47 @@ def test_an_error_in_a_callable_reaches_every_rank():
 
     with pytest.raises(ZeroDivisionError, match="mine"):
         solve(on_square({"wall": Boundary("x == 0", fixed=True)}, body_force=force), tol=1e-7)
+
+
+def test_hertz_pressure():
+    boundary = {
+        "base": Boundary("y == 0", roller=True),
+        "punch": Boundary("y == 1 and abs(x - 0.5) <= 0.1", pressure="sqrt(0.01 - (x - 0.5)^2)"),
+    }
+    result = solve(on_square(boundary), tol=1e-4)
+    assert result.reactions["base"].force[1] == pytest.approx(np.pi * 0.01 / 2, rel=1e-5)
+
+
+def test_a_roller_on_an_edge_with_rounded_coordinates():
+    mesh = unit_square(6, "crossed")
+    x = mesh.geometry.x
+    x[:, :2] = (x[:, :2] @ [[0.8776, 0.4794], [-0.4794, 0.8776]] / 3).round(6)
+    boundary = {
+        "base": Boundary("y * 0.8776 == x * 0.4794", roller=True),
+        "wall": Boundary("x * 0.8776 == -y * 0.4794", roller=True),
+    }
+    result = solve(am.Problem(mesh, STEEL, "plane_stress", boundary, thermal_strain="x * y"))
+    assert (result.status, result.error.kind) == ("converged", "guaranteed")
+    assert result.cells < 300 and not result.singular_points and not result.warnings
+
+
+def test_a_hydrostatic_state_has_no_strain_energy():
+    rubber = am.Material(E=1, nu=0.5)
+    boundary = {"tank": Boundary("y < 1", fixed=True)}
+    problem = replace(on_square(boundary, "plane_strain", body_force=[0, -1]), material=rubber)
+    result = solve(replace(problem, probes={"p": (0.3, 0.25)}), tol=1e-8)
+    assert stress_of(result) == pytest.approx([-0.75, -0.75, 0, -0.75], abs=1e-10)
+    assert result.status == "converged"
+
+
+def test_a_large_rigid_motion_does_not_hide_a_small_stress():
+    def energy(shift):
+        boundary = {
+            "base": Boundary("y == 0", displacement=[shift, 0]),
+            "top": Boundary("y == 1", traction=[1e-3, 0]),
+        }
+        result = solve(on_square(boundary))
+        assert (result.status, result.error.kind) == ("converged", "guaranteed")
+        return result.strain_energy
+
+    assert energy(10) == pytest.approx(energy(0), rel=1e-5)

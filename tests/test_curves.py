@@ -166,5 +166,7 @@ def test_a_faceted_arc_gets_a_warning():
     problem = am.Problem(mesh, STEEL, "plane_stress", {"rim": Boundary(INNER, pressure=1)})
     (warning,) = am.initial_mesh(problem).model.warnings
     assert "faceted arc" in warning and "second-order mesh" in warning
+    rolling = replace(problem, boundary={"rim": Boundary(INNER, roller=True)})
+    assert "Rollers meet at a small angle" in am.initial_mesh(rolling).model.warnings[1]
     round_one = replace(problem, curves={"rim": am.Curve(lambda x: x / np.hypot(*x), INNER)})
     assert not am.initial_mesh(round_one).model.warnings

@@ -86,11 +86,10 @@ def test_resume_to_a_tighter_tolerance(folder):
 
 
 @pytest.mark.ranks
-def test_checkpoints_that_are_refused(folder):
+def test_checkpoints_that_are_refused(folder, caplog):
     problem, path = am.load("lshape-mixed"), folder / "checkpoint.amfem"
-    with pytest.raises(am.InputError, match="no checkpoint to resume"):
-        solve(problem, out=folder, resume=True)
-    solve(problem, out=folder, max_steps=4)
+    assert len(solve(problem, out=folder, resume=True, max_steps=4).history) == 4
+    assert "no checkpoint, so the run starts afresh" in caplog.text
     whole = path.read_bytes()
     others = am.load("lshape-mixed", lam=10), am.load("lshape"), replace(problem, body_force=[0, 1])
     for other in others:

@@ -89,7 +89,7 @@ def bound(solution: Solution, estimate: Estimate) -> Bound:
     absolute = float(np.hypot(np.sqrt(gap_squared) + miss, estimate.data_error) + round_off)
     norm = solution.reference_norm
     if norm > solution.stress_norm:
-        reasons.append("the strain energy is zero but for round-off")
+        reasons.append("the strain energy is zero but for round-off, so the scale is the motion's")
     elif absolute < norm / 2:
         # The exact stress is at least this large.
         norm -= absolute

@@ -35,10 +35,14 @@ type Triple = tuple[Array, Array, Array]
 @dataclass(frozen=True)
 class Refined:
     unknowns: Triple
-    #: In the energy norm: an estimate of the algebraic error, and of its floor by round-off.
+    #: See `Solution`.
     error: float
-    noise: float
-    passes: int
+    magnitude: float
+
+
+def noise_of(magnitude: float, degree: int) -> float:
+    """What round-off leaves of terms of this size; derivatives magnify it by the degree squared."""
+    return 1e-15 * degree**2 * magnitude
 
 
 class _Equations:
@@ -85,7 +89,7 @@ class _Equations:
         return stress * np.sqrt(self.det / (2 * self.system.mu))[:, None, None]
 
     def measure(self, unknowns: Triple, residual: Triple, step: Array) -> tuple[float, ...]:
-        """Energy norms of the stress, residual, step and round-off; and the residual's work."""
+        """Energy norms of the stress, residual, step and magnitude; and the residual's work."""
         mu, owned = self.system.mu, self.edges.owned
         (stress, displacement, multiplier), (strain, force, traction) = unknowns, residual
         squares = row_squares(strain) * mu / self.det + row_squares(force) / mu
@@ -98,7 +102,7 @@ class _Equations:
         ]
         *norms, work = total(self.system.mesh.comm, np.array(sums))
         size, left, change, magnitude = np.sqrt(norms)
-        return size, left, change, 1e-15 * self.system.degree**2 * magnitude, abs(work)
+        return size, left, change, magnitude, abs(work)
 
 
 def refine(
@@ -116,13 +120,14 @@ def refine(
         step = equations.weighted(stress - unknowns[0])
         unknowns = stress, displacement, multiplier
         residual = equations.residual(unknowns)
-        size, left, change, noise, work = equations.measure(unknowns, residual, step)
+        size, left, change, magnitude, work = equations.measure(unknowns, residual, step)
+        noise = noise_of(magnitude, system.degree)
         if not np.isfinite(left):
             raise SolverError("the solution is not finite. Check the units and the materials.")
         ratio = min(change / previous, 1.0) if previous else 1.0
         error, previous = max(left, change * ratio), change
         if error <= max(accuracy * size, noise) or change <= 10 * noise:
-            return Refined(unknowns, error, noise, passes)
+            return Refined(unknowns, error, magnitude)
         if error < best / 2:
             best, best_pass = error, passes
         if passes - best_pass >= _PATIENCE:
@@ -141,7 +146,7 @@ def refine(
             f"{max(left, work / size) / size:.1e}. The body may be too slender, or its materials "
             "too unlike, for double precision."
         )
-    return Refined(unknowns, max(error, work / size), noise, passes)
+    return Refined(unknowns, max(error, work / size), magnitude)
 
 
 def _extrapolate(system: System, history: list[tuple[Triple, Array]]) -> Triple:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.hybrid.refinement import noise_of
 from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.mesh.export import Export
 from amfem_dolfinx.mesh.mesh import Mesh
@@ -28,10 +29,11 @@ class Solution:
     dofs: int
     #: Of PCG, over all passes of refinement; 0 for the direct solver.
     iterations: int
-    #: Energy norms at unit thickness: of the stress, its algebraic error, and round-off.
+    #: Energy norms at unit thickness, of the stress and of its algebraic error.
     stress_norm: float
     algebraic_error: float
-    noise: float
+    #: In the same unit, the size of the terms that cancel in the equations.
+    magnitude: float
 
     @property
     def mesh(self) -> Mesh:
@@ -43,8 +45,13 @@ class Solution:
 
     @property
     def reference_norm(self) -> float:
-        """What errors are relative to: the stress norm, unless that drowns in round-off."""
-        return max(self.stress_norm, 1e5 * self.noise, 1e-300)
+        """What errors are relative to: the stress norm, or `magnitude` if that is round-off."""
+        return self.stress_norm if self.stress_norm > 10 * self.noise else self.magnitude or 1.0
+
+    @property
+    def noise(self) -> float:
+        """The floor of the algebraic error."""
+        return noise_of(self.magnitude, self.degree)
 
     @property
     def round_off(self) -> float:

@@ -68,7 +68,7 @@ def solve_on(
         iterations,
         float(norm),
         float(refined.error),
-        float(refined.noise),
+        float(refined.magnitude),
     )
 
 

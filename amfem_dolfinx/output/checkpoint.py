@@ -7,6 +7,7 @@ Format 1: the line MAGIC; a line of JSON; one RECORD for each cell.
 
 import hashlib
 import json
+import logging
 import os
 import zlib
 from dataclasses import replace
@@ -28,6 +29,8 @@ from amfem_dolfinx.problem.options import Options, checked
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.reference import cell_rule, edge_rule
 from amfem_dolfinx.setup.prepare import Start
+
+log = logging.getLogger("amfem_dolfinx")
 
 NAME = "checkpoint.amfem"
 MAGIC = b"amfem-dolfinx checkpoint\n"
@@ -117,13 +120,12 @@ class Checkpoint:
     def read(self) -> tuple[Start, Progress, dict[str, Any]]:
         """The mesh, the progress before it, and the options that shaped the run."""
         world = self._world
+        if not world.bcast(self.path.is_file()):
+            # The run may have been killed before its first step.
+            log.warning("%s: there is no checkpoint, so the run starts afresh", self.path)
+            return self._start, Progress(), {}
         damaged = InputError(f"{self.path}: the checkpoint is damaged. Run without --resume.")
         with together(world):
-            if not self.path.is_file():
-                raise InputError(
-                    f"{self.path}: there is no checkpoint to resume. Give the earlier run's "
-                    "folder as --out, or run without --resume."
-                )
             try:
                 header, records, first = self._load()
             except InputError:

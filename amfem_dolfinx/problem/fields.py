@@ -41,12 +41,35 @@ class Field:
     def __call__(self, points: Array) -> Array:
         """Values (..., size) at points (..., 2)."""
         x = points.reshape(-1, 2)
+        values = self._values(x)
+        if (undefined := np.isnan(values).any(axis=1)).any():
+            values[undefined] = self._limits(x[undefined])
+        # The square of anything larger overflows in the norms.
+        if not (good := abs(values) < 1e100).all():
+            raise InputError(
+                f"{self.place}: the value is not finite at {at(x[np.argmin(good.all(axis=1))])}. "
+                "Give one that is finite wherever it applies."
+            )
+        return values.reshape(*points.shape[:-1], self.size)
+
+    def _values(self, x: Array) -> Array:
         values = np.empty((len(x), self.size))
         for batch in batches(len(x), 16):
             for i, part in enumerate(self._components(x[batch])):
                 values[batch, i] = part
-        self._check(values, x, "value")
-        return values.reshape(*points.shape[:-1], self.size)
+        return values
+
+    def _limits(self, x: Array) -> Array:
+        """The values a round-off away, where they stay bounded, or else NaN.
+
+        Hertz's pressure sqrt(a^2 - x^2) is undefined if its end misses a by one round-off.
+        """
+        values = np.full((len(x), self.size), np.nan)
+        scale = abs(x).max(axis=1, keepdims=True) + 1e-30
+        for direction in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
+            near, far = (self._values(x + step * scale * direction) for step in (1e-14, 1e-11))
+            values = np.where(np.isnan(values) & (abs(near) <= 1.01 * abs(far)), near, values)
+        return values
 
     def _components(self, x: Array) -> list[Any]:
         if self.function is None:
@@ -78,15 +101,6 @@ class Field:
         first, second = np.nan_to_num(rates, nan=0.0, posinf=0.0, neginf=0.0)
         return first, second
 
-    def _check(self, values: Array, x: Array, what: str) -> None:
-        # The square of anything larger overflows in the norms.
-        good = abs(values) < 1e100
-        if not good.all():
-            raise InputError(
-                f"{self.place}: the {what} is not finite at {at(x[np.argmin(good.all(axis=1))])}. "
-                "Give one that is finite wherever it applies."
-            )
-
 
 def field(value: Any, size: int, place: str) -> Field:
     """A number, formula, UFL expression or callable, or a list of `size` of them, as a Field."""
@@ -112,7 +126,7 @@ def finite(value: Any, place: str) -> float:
     """A plain finite number."""
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(f"{place}: expected a number without quotes, not {_short(value)}.")
-    if not abs(value) < 1e100:
+    if not -1e100 < value < 1e100:
         raise InputError(f"{place}: {_short(value)} is not finite. Give a finite number.")
     return float(value)
 

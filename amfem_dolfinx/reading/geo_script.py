@@ -57,6 +57,8 @@ def safe_script(path: Path, folder: Path, seen: list[Path]) -> str:
             raise _refusal(
                 path, tokens[: words[n]], "a string is too long or not text. Shorten it."
             )
+        if not (word[0].isascii() and word[0].isprintable()):
+            raise _refusal(path, tokens[: words[n]], f"stray character {word!r}. Retype the line.")
         if word in _RUNS_PROGRAMS | _TOUCHES_FILES | _INTERACTS:
             does = (
                 "can make a shell call"

@@ -102,8 +102,9 @@ def check_balance(draft: Draft, model: Model) -> None:
 
 def _sliding(draft: Draft, model: Model) -> float:
     """The change of area that round-off makes of displacements along the boundary."""
-    sizes = [np.float64(0)]
+    largest = 0.0
     for label, rows, sides in draft.geometry.boundary():
         along = draft.geometry.true_sides(rows, sides, edge_rule(3)[0])
-        sizes.append(abs(model.edges[label].displacements(along.points, along.normals)).max())
-    return 1e-12 * float(max(sizes)) * draft.size
+        moved = model.edges[label].displacements(along.points, along.normals)
+        largest = float(abs(moved).max(initial=largest))
+    return 1e-12 * largest * draft.size

@@ -104,7 +104,7 @@ class Draft:
 def too_coarse(point: Array) -> InputError:
     return InputError(
         f"the curve at {at(point)} crosses a side of its own cell. Start from a mesh that is "
-        "finer there, or from the geometry file."
+        "finer there; if two edges meet there in a cusp, cut off its tip."
     )
 
 

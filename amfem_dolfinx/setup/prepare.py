@@ -29,6 +29,7 @@ from amfem_dolfinx.setup import bodies, conformity, corners, labels, repair
 from amfem_dolfinx.setup.draft import Draft, draft_of
 from amfem_dolfinx.setup.hidden_data import uncover
 from amfem_dolfinx.setup.statement import Statement, statement_of
+from amfem_dolfinx.setup.straighten import straighten
 from amfem_dolfinx.setup.user_curves import add_curves
 
 log = logging.getLogger("amfem_dolfinx")
@@ -126,8 +127,9 @@ def prepare(problem: Problem) -> Start:
 
 
 def _examine(source: Source, statement: Statement, path: object) -> tuple[_Findings, Draft]:
-    draft = draft_of(source)
     with naming(path):
+        straighten(source)
+        draft = draft_of(source)
         warnings = conformity.check(draft)
     zones = labels.label_zones(draft, source.groups, statement.zones)
     names = labels.label_groups(draft, source.groups, statement)
@@ -143,7 +145,12 @@ def _examine(source: Source, statement: Statement, path: object) -> tuple[_Findi
     facts: dict[str, Any] = {
         "bodies": bodies.find_bodies(draft, edges),
         "size": draft.size,
-        "warnings": (*warnings, *pinches, *repair.faceting(draft, fans)),
+        "warnings": (
+            *warnings,
+            *pinches,
+            *repair.faceting(draft, fans),
+            *repair.kinked_rollers(fans, edges),
+        ),
         "corners": np.zeros((0, 2)),
         "exponents": np.zeros(0),
         "unbounded": np.zeros(0, bool),

@@ -91,3 +91,15 @@ def faceting(draft: Draft, found: list[Fan]) -> list[str]:
         for fan in kinked
         if sizes[runs[fan.vertex]] >= 3
     ][:1]
+
+
+def kinked_rollers(found: list[Fan], edges: Sequence[Edge]) -> list[str]:
+    """A warning if a roller follows a curve that has small kinks, as one from a mesh does."""
+    return [
+        f"Rollers meet at a small angle at {at(fan.point)}, and together hold that point fast. "
+        "For sliding along a curve, give the geometry (.geo, STEP or BREP) rather than a mesh."
+        for fan in found
+        if fan.labels
+        and 100 * STRAIGHT < abs(fan.opening - np.pi) < _SMALL_KINK[1]
+        and all(any(s.direction == "n" for s in edges[label].supports) for label in fan.labels)
+    ][:1]
