@@ -5,6 +5,8 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -46,6 +48,15 @@ def answer(command: Sequence[object]) -> Any:
     """Run a command in a process of its own, and read its last line as JSON."""
     done = subprocess.run([str(part) for part in command], stdout=subprocess.PIPE, check=True)
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def command_seconds(ranks: int, arguments: str) -> float:
+    """The wall time of the whole command, without pictures."""
+    with tempfile.TemporaryDirectory() as out:
+        words = ["-m", "amfem_dolfinx", *arguments.split(), "--no-plots", "--out", out]
+        began = time.perf_counter()
+        subprocess.run([*mpirun(ranks), *words], check=True, capture_output=True)
+        return time.perf_counter() - began
 
 
 def medians(runs: Sequence[dict[str, float]]) -> dict[str, float]:

@@ -9,13 +9,11 @@ checking the input, loading the compiled forms and the error bound. It redraws d
 """
 
 import json
-import subprocess
 import sys
-import tempfile
 import time
 from typing import Any
 
-from common import ROOT, am, answer, graded_mesh, medians, mpirun, table
+from common import ROOT, am, answer, command_seconds, graded_mesh, medians, mpirun, table
 
 TARGET = 1e-5
 REPEATS = 5
@@ -49,14 +47,6 @@ def arrival(run: dict[str, Any]) -> dict[str, float]:
     bound = run.get("bound", 0)
     found = {"solves": index + 1, "cells": steps[index][0], "seconds": steps[index][1]}
     return found | {"error": steps[index][2], "bound": bound / (steps[-1][1] - bound)}
-
-
-def whole_process(degree: int) -> float:
-    with tempfile.TemporaryDirectory() as out:
-        words = f"-m amfem_dolfinx lshape-mixed --marking predictive --no-plots --degree {degree}"
-        began = time.perf_counter()
-        subprocess.run([*mpirun(1), *words.split(), "--out", out], check=True, capture_output=True)
-        return time.perf_counter() - began
 
 
 def one_solve(degree: int, cells: int) -> float:
@@ -125,7 +115,8 @@ def main(python: str) -> None:
             f"best to best, 1/{best[1] / best[0]:.1f}"
         )
     for degree in (3, 5):
-        whole = medians([{"s": whole_process(degree)} for _ in range(REPEATS)])["s"]
+        words = f"lshape-mixed --marking predictive --degree {degree}"
+        whole = medians([{"s": command_seconds(1, words)} for _ in range(REPEATS)])["s"]
         lasts = [run["steps"][-1] for run in runs[1][f"NGSolve {degree + 1}"]]
         theirs = medians([{"each": 1e6 * step[3] / step[0]} for step in lasts])["each"]
         print(

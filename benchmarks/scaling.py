@@ -1,6 +1,6 @@
 """Time, memory and iterations of one step of degree 3, as meshes and rank counts grow.
 
-python benchmarks/scaling.py size | ranks | iterations
+python benchmarks/scaling.py size | ranks | iterations | crowded
 """
 
 import json
@@ -9,7 +9,16 @@ import sys
 import time
 from dataclasses import replace
 
-from common import am, answer, graded_mesh, medians, mpirun, table, unstructured_mesh
+from common import (
+    am,
+    answer,
+    command_seconds,
+    graded_mesh,
+    medians,
+    mpirun,
+    table,
+    unstructured_mesh,
+)
 
 from amfem_dolfinx.stopwatch import Stopwatch
 
@@ -44,8 +53,9 @@ def run(ranks: int, kind: str, cells: int, solver: str, *ratios: float) -> list[
 
 def size() -> None:
     rows = []
-    for cells in (50_000, 200_000, 500_000):
-        for solver in ("direct", "two-level"):
+    for cells in (15_000, 50_000, 200_000, 500_000):
+        # At the largest size the direct solver takes minutes, and nothing would choose it.
+        for solver in ("direct", "two-level") if cells < 500_000 else ("two-level",):
             m = medians([run(1, "graded", cells, solver)[0] for _ in range(REPEATS)])
             per_cell = [1e6 * m["seconds"] / m["cells"], m["kB"] / m["cells"]]
             rows.append(
@@ -73,8 +83,16 @@ def iterations() -> None:
     print(table(["Mesh", "Cells", *(f"λ/μ = {ratio:g}" for ratio in ratios)], rows))
 
 
+def crowded() -> None:
+    """The paper's experiment as a whole process, on more ranks than cores."""
+    m = medians(
+        [{str(count): command_seconds(count, "lshape") for count in (1, 8)} for _ in range(REPEATS)]
+    )
+    print(f"lshape: 1 rank {m['1']:.1f} s, 8 ranks {m['8']:.1f} s, ratio {m['8'] / m['1']:.2f}")
+
+
 if __name__ == "__main__":
     if sys.argv[1] == "one":
         measure(sys.argv[2], int(sys.argv[3]), sys.argv[4], [float(a) for a in sys.argv[5:]])
     else:
-        {"size": size, "ranks": ranks, "iterations": iterations}[sys.argv[1]]()
+        {"size": size, "ranks": ranks, "iterations": iterations, "crowded": crowded}[sys.argv[1]]()

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 import ufl
 from helpers import EVERYWHERE, adapted, integral, manufactured, uniform, unit_square
+from petsc4py import PETSc
 
 import amfem_dolfinx as am
+from amfem_dolfinx.hybrid.warm_start import remembering
 
 pytestmark = pytest.mark.ranks
 
@@ -101,8 +103,6 @@ def test_two_level_iterations_are_bounded(name, lam):
 
 
 def test_a_solver_that_does_not_converge_raises():
-    from petsc4py import PETSc
-
     mesh, options = am.initial_mesh(clamped_square("crossed", 1e4)), PETSc.Options()
     options["amfem_ksp_max_it"] = 2
     try:
@@ -118,8 +118,6 @@ def test_a_solver_that_does_not_converge_raises():
 
 
 def test_the_coarse_solver_is_a_petsc_option():
-    from petsc4py import PETSc
-
     mesh, options = uniform(am.initial_mesh(clamped_square("crossed", 1))), PETSc.Options()
     exact = am.solve_on(mesh, solver="two-level")
     options["amfem_mg_coarse_pc_type"] = "jacobi"
@@ -129,3 +127,15 @@ def test_the_coarse_solver_is_a_petsc_option():
         del options["amfem_mg_coarse_pc_type"]
     assert rough.iterations > 1.3 * exact.iterations
     assert rough.stress_norm == pytest.approx(exact.stress_norm, rel=1e-8)
+
+
+def test_the_two_level_solver_starts_from_the_last_solution():
+    mesh = am.initial_mesh(am.load("square"))
+    coarse = am.solve_on(uniform(uniform(mesh)), 4)
+    corner = (coarse.mesh.cells["x"] < 0.5).all(axis=(1, 2))
+    cold, warm = (
+        am.solve_on(am.refine(start, corner, 2), 4, "two-level")
+        for start in (coarse.mesh, remembering(coarse))
+    )
+    assert warm.iterations < 0.8 * cold.iterations
+    assert warm.stress_norm == pytest.approx(cold.stress_norm, rel=1e-9)

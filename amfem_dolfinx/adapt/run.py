@@ -14,7 +14,8 @@ from amfem_dolfinx.adapt.marking import mark_dorfler, mark_uniform
 from amfem_dolfinx.adapt.prediction import refine_predictive
 from amfem_dolfinx.adapt.true_error import exact_error
 from amfem_dolfinx.hybrid.solution import Solution
-from amfem_dolfinx.hybrid.solve import solve_on
+from amfem_dolfinx.hybrid.solve import TWO_LEVEL_FROM, solve_on
+from amfem_dolfinx.hybrid.warm_start import remembering
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.plaza import divisible, refine
 from amfem_dolfinx.parallel import total
@@ -91,7 +92,7 @@ class Run:
         outcome = (
             Ending(status, solution, estimated, bounded)
             if status and bounded
-            else self._refine(mesh, estimated, error, calibration.tips)
+            else self._refine(solution, estimated, error, calibration.tips)
         )
         known = calibration if bounded else before.calibration
         self.progress = Progress((*before.history, step), known, seconds())
@@ -121,8 +122,10 @@ class Run:
         drowned = error * solution.reference_norm <= 2 * solution.round_off
         return "precision_limit" if drowned else ""
 
-    def _refine(self, mesh: Mesh, estimated: Estimate, error: float, tips: float) -> Mesh:
+    def _refine(self, solution: Solution, estimated: Estimate, error: float, tips: float) -> Mesh:
         options, indicators = self.options, estimated.indicators_squared
+        large = options.solver == "auto" and solution.dofs > TWO_LEVEL_FROM / 8
+        mesh = remembering(solution) if large or options.solver == "two-level" else solution.mesh
         if options.marking == "predictive":
             # Equal steps, so that the last one lands on the tolerance.
             remaining = _MARGIN * error / options.tol if options.tol else _USUAL_DROP

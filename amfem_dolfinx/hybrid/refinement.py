@@ -56,10 +56,10 @@ class _Equations:
         self._edge_mu = self.edges.sum(sides)[: self.edges.owned, 0]
         self.det = abs(system.geometry.det)
 
-    def start(self) -> tuple[Triple, Triple]:
-        """Zero but for the supports, and its residual."""
+    def start(self, guess: Array | None) -> tuple[Triple, Triple]:
+        """Zero but for the supports and the guessed multiplier, and its residual."""
         data = self.system.data
-        multiplier = self.supports.impose(np.zeros_like(data.traction))
+        multiplier = self.supports.impose(np.zeros_like(data.traction) if guess is None else guess)
         strain = self.condensed.from_edges(multiplier) - self.system.initial_strain
         unknowns = np.zeros_like(strain), np.zeros_like(self.force), multiplier
         return unknowns, (strain, self.force, data.traction)
@@ -106,11 +106,16 @@ class _Equations:
 
 
 def refine(
-    system: System, condensed: Condensation, solver: LinearSolver, accuracy: float, watch: Stopwatch
+    system: System,
+    condensed: Condensation,
+    solver: LinearSolver,
+    accuracy: float,
+    watch: Stopwatch,
+    guess: Array | None,
 ) -> Refined:
     """Solve to this relative accuracy, or to round-off. Raises if the residual stays large."""
     equations, pressure = _Equations(system, condensed, solver, watch), MeanPressure(system)
-    unknowns, residual = equations.start()
+    unknowns, residual = equations.start(guess)
     history: list[tuple[Triple, Array]] = []
     best, best_pass, previous = np.inf, 0, 0.0
     for passes in range(1, _MAX_PASSES + 1):

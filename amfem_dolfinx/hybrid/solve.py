@@ -7,7 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from amfem_dolfinx.errors import SolverError
-from amfem_dolfinx.hybrid import refinement, solvers
+from amfem_dolfinx.hybrid import refinement, solvers, warm_start
 from amfem_dolfinx.hybrid.by_cell import ByCell, eliminate
 from amfem_dolfinx.hybrid.by_petsc import ByPetsc
 from amfem_dolfinx.hybrid.solution import Solution
@@ -90,4 +90,6 @@ def _attempt(
                 linear = make(condensed.matrix, mesh.edges)
             cleanup.callback(linear.destroy)
         with watch("residual"):
-            return refinement.refine(system, condensed, linear, accuracy, watch), linear.iterations
+            guess = warm_start.guess(system) if solver == "two-level" else None
+            refined = refinement.refine(system, condensed, linear, accuracy, watch, guess)
+            return refined, linear.iterations

@@ -46,6 +46,8 @@ class Mesh:
     plaza: Any
     #: `order[c, i]` is DOLFINx's local number for vertex, and side, i of record c.
     order: Array
+    #: A row for each cell, which refinement passes on to its children.
+    carried: Array | None = None
     _geometries: dict[int, Geometry] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -103,8 +105,17 @@ def partitioned(comm: Comm, corners: Array, x: Array) -> tuple[Any, Array]:
     return mesh, np.asarray(mesh.topology.original_cell_index)
 
 
-def distribute(comm: Comm, model: Model, curves: Curves, cells: Array, corners: Array) -> Mesh:
+def distribute(
+    comm: Comm,
+    model: Model,
+    curves: Curves,
+    cells: Array,
+    corners: Array,
+    carried: Array | None = None,
+) -> Mesh:
     """A balanced mesh from records and their global vertex numbers, wherever they lie."""
     plaza, origin = partitioned(comm, corners, skewed(cells["x"]))
     (cells,) = parallel.fetch(comm, origin, cells)
-    return Mesh(comm, model, curves, cells, plaza, np.tile(np.arange(3), (len(cells), 1)))
+    if carried is not None:
+        (carried,) = parallel.fetch(comm, origin, carried)
+    return Mesh(comm, model, curves, cells, plaza, np.tile(np.arange(3), (len(cells), 1)), carried)

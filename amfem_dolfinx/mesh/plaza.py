@@ -109,7 +109,8 @@ def _split_sides(mesh: Mesh, sides: Array) -> tuple[Mesh, Array, Array]:
     cells[new], order[new] = children(old, points, between, corners)
     moved = np.take_along_axis(nodes[new], order[new], axis=1)
     plaza.geometry.x[moved, :2] = skewed(cells["x"][new])
-    return Mesh(mesh.comm, mesh.model, mesh.curves, cells, plaza, order), parents, upright
+    carried = None if mesh.carried is None else mesh.carried[parents]
+    return Mesh(mesh.comm, mesh.model, mesh.curves, cells, plaza, order, carried), parents, upright
 
 
 def _nearest(points: Array, candidates: Array) -> Array:
@@ -124,4 +125,4 @@ def rebalance(mesh: Mesh) -> Mesh:
     # The constant spares tiny meshes, which no partition balances.
     if largest <= _IMBALANCE * mesh.num_cells / mesh.comm.size + 16:
         return mesh
-    return distribute(mesh.comm, mesh.model, mesh.curves, mesh.cells, mesh.corners())
+    return distribute(mesh.comm, mesh.model, mesh.curves, mesh.cells, mesh.corners(), mesh.carried)
