@@ -113,6 +113,7 @@ BAD_MESHES = {
         "*NODE\n1,0,0\n2,1,0\n3,0,1\n*ELEMENT,TYPE=CPS3\n1,1,2",
         "truncated",
     ),
+    "unclosed part": ("plate.inp", "*PART\n*NODE\n1, 0, 0\n", "truncated: .END PART"),
     "moved instance": ("plate.inp", "*INSTANCE, NAME=a\n1, 0, 0\n", "line 1: .*INSTANCE.*flat"),
     "damaged xdmf": ("plate.xdmf", "<Xdmf><Domain>", "truncated or damaged"),
     "geo syntax": ("plate.geo", "Point(1) = {0, 0;\n", "gmsh cannot read it.*line 1"),

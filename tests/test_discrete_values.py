@@ -139,3 +139,11 @@ def test_the_two_level_solver_starts_from_the_last_solution():
     )
     assert warm.iterations < 0.8 * cold.iterations
     assert warm.stress_norm == pytest.approx(cold.stress_norm, rel=1e-9)
+
+
+def test_both_condensations_agree_on_tiny_cells_of_steel():
+    mesh = am.initial_mesh(am.load("lshape-mixed", lam=1e11, mu=8e10))
+    for _ in range(50):
+        mesh = am.refine(mesh, (mesh.cells["x"] == 0).all(axis=2).any(axis=1), 2)
+    cell, petsc = (am.solve_on(mesh, condense=how) for how in ("cell", "petsc"))
+    assert am.exact_error(petsc) == pytest.approx(am.exact_error(cell), rel=1e-6)

@@ -121,6 +121,12 @@ def test_abaqus(folder):
     check_tension(folder, "plate.inp", INP)
 
 
+def test_an_abaqus_file_cut_between_elements_gets_a_warning(folder):
+    path = write(folder / "short.inp", INP[: INP.index("*ELEMENT")])
+    (warning,) = am.initial_mesh(am.Problem(path, Material(1, 0), "plane_stress")).model.warnings
+    assert "3 nodes of the mesh belong to no element" in warning
+
+
 def test_meshio_misreads_such_an_abaqus_file():
     """The reason for reading/abaqus.py: of two *NODE blocks, meshio keeps one."""
     text = "*NODE\n1, 0, 0\n*NODE\n2, 1, 0\n3, 0, 1\n4, 1, 1\n*ELEMENT, TYPE=CPS3\n1, 2, 3, 4\n"

@@ -63,7 +63,6 @@ def conforming(solution: Solution) -> Conforming:
     system, mesh, degree = solution.system, solution.mesh, solution.degree
     nodes = skeleton(mesh.vertices, mesh.edges, degree)
     supports = _constraints(solution, nodes)
-    pairing = Pairing("strain", system.geometry)
     outer, inner = slice(6 * degree + 6), slice(6 * degree + 6, None)
 
     # Mapped polynomials cannot keep the volume of a curved cell, so there lambda stays soft.
@@ -74,7 +73,9 @@ def conforming(solution: Solution) -> Conforming:
     law = Compliance(system.gram, factored)
     # The part of lambda + mu that is factored, and what is left to the iteration.
     missing = (1 - true[:, 1] / factored[:, 1])[:, None]
-    inverse, schur = system.shapes.eliminate(law, pairing, inner, outer)
+    with together(mesh.comm):
+        pairing = Pairing("strain", system.geometry)
+        inverse, schur = system.shapes.eliminate(law, pairing, inner, outer)
     blocks = ConstrainedBlocks(
         schur, system.shapes.of_cell, supports, np.eye(2) * (SHIFT if system.free else 0)
     )

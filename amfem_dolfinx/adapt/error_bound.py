@@ -1,5 +1,6 @@
 """The Prager-Synge bound on the stress error, and whether it is a guarantee. See docs/error.md."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,13 @@ from amfem_dolfinx.adapt.estimator import Estimate
 from amfem_dolfinx.arrays import Array, dot
 from amfem_dolfinx.hybrid.constraints import held_normals
 from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.hybrid.solve import SLOW_DOFS
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO
 from amfem_dolfinx.parallel import together, total
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.reference import cell_basis, edge_rule, on_sides
+
+log = logging.getLogger("amfem_dolfinx")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +73,8 @@ def _support_miss(solution: Solution, coefficients: Array) -> float:
 def bound(solution: Solution, estimate: Estimate) -> Bound:
     """Collective."""
     mesh, model = solution.mesh, solution.mesh.model
+    if solution.dofs >= SLOW_DOFS:
+        log.info("bounding the error")
     w = conforming(solution)
     reasons = _unrepresented(model, solution.degree)
     curved = len(mesh.curves.curve) > 0

@@ -42,15 +42,14 @@ def solve(
     folder = None if out is None else files.writable(Path(out), world)
     with naming(problem.source), watch("prepare"):
         first = start = prepare(problem)
+        saved = checkpoint.Checkpoint(folder, start, problem) if folder else None
     progress = Progress()
-    if folder:
-        saved = checkpoint.Checkpoint(folder, start, problem)
-        if resume:
-            start, progress, earlier = saved.read()
-            settings = checked_options(dict(problem.adapt) | earlier | options)
+    if saved and resume:
+        start, progress, earlier = saved.read()
+        settings = checked_options(dict(problem.adapt) | earlier | options)
 
     def record(mesh: Mesh, before: Progress, step: Step) -> None:
-        if folder:
+        if saved:
             saved.write(mesh, before, settings)
         if on_step:
             with together(mesh.comm):

@@ -3,15 +3,17 @@
 from amfem_dolfinx.arrays import Array
 from amfem_dolfinx.hybrid.constraints import ConstrainedBlocks
 from amfem_dolfinx.hybrid.system import System
+from amfem_dolfinx.parallel import together
 from amfem_dolfinx.stopwatch import Stopwatch
 
 
 def eliminate(system: System) -> tuple[Array, ConstrainedBlocks]:
     """The inverse of D A0^-1 D^T by class, and the cells' parts of the Schur complement."""
     shapes = system.shapes
-    inverse, schur = shapes.eliminate(
-        system.factored, system.pairing, system.u_columns, system.m_columns
-    )
+    with together(system.mesh.comm):
+        inverse, schur = shapes.eliminate(
+            system.factored, system.pairing, system.u_columns, system.m_columns
+        )
     return inverse, ConstrainedBlocks(schur, shapes.of_cell, system.data.supports, system.shift)
 
 

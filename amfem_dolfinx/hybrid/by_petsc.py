@@ -75,13 +75,12 @@ class _Assembly:
     def coupling_matrix(self) -> PETSc.Mat:
         return _assembled(self._coupling)
 
-    def cell_indices(self, system: System, size: int) -> Array:
-        """For each owned unknown of the cell space, its index in the stages' own layout."""
-        count = len(system.mesh.cells)
-        cells = fetch(self.comm, self.origin, offset(self.comm, count) + np.arange(count))[0]
-        indices = np.empty(len(cells) * size, PETSc.IntType)
-        indices[self.cell_space.dofmap.list] = cells[:, None] * size + np.arange(size)
-        return indices
+    def by_unknown(self, values: Array) -> Array:
+        """Values (cells, unknowns of a cell) in the order of the cell space."""
+        values = fetch(self.comm, self.origin, values)[0]
+        ordered = np.empty(values.size, values.dtype)
+        ordered[self.cell_space.dofmap.list] = values
+        return ordered
 
     def edge_transfer(self, system: System) -> PETSc.Mat:
         """The signed permutation from the stages' multipliers to those of the facet space."""
@@ -122,16 +121,11 @@ class ByPetsc:
         with watch("set up"):
             assembly = _Assembly(system)
             transfer = assembly.edge_transfer(system)
-            indices = PETSc.IS().createGeneral(assembly.cell_indices(system, size), comm)
+            count = len(system.mesh.cells) * size
+            ours = offset(comm, count) + np.arange(count, dtype=PETSc.IntType)
+            indices = PETSc.IS().createGeneral(assembly.by_unknown(ours.reshape(-1, size)), comm)
         with watch("eliminate"):
-            local = assembly.local_matrix(system.factored.flexibility)
-            local.setBlockSize(size)
-            # PETSc returns each inverse by columns, which for these symmetric blocks is the same.
-            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-                # petsc4py sets an array's shape in a way that NumPy 2.5 frowns on.
-                inverses = local.invertBlockDiagonal()
-            self._inverse = _block_diagonal(comm, np.reshape(inverses, (-1, size, size)))
-            local.destroy()
+            self._inverse = self._inverted(assembly, size)
             coupling = assembly.coupling_matrix()
             self._coupling = coupling.matMult(transfer)
             schur = self._inverse.ptap(self._coupling)
@@ -139,11 +133,31 @@ class ByPetsc:
             self._local = assembly.local_matrix(system.compliance.flexibility)
             self.matrix = self._constrained(schur, numbers)
         self._theirs, self._result = self._local.createVecs()
-        self._ours = PETSc.Vec().createMPI((len(system.mesh.cells) * size, None), comm=comm)
+        self._ours = PETSc.Vec().createMPI((count, None), comm=comm)
         self._scatter = PETSc.Scatter().create(self._ours, indices, self._theirs, None)
         self._on_edges = PETSc.Vec().createMPI((edges.owned * numbers, None), comm=comm)
         for spent in (transfer, indices, coupling, schur):
             spent.destroy()
+
+    def _inverted(self, assembly: _Assembly, size: int) -> PETSc.Mat:
+        system = self._system
+        local = assembly.local_matrix(system.factored.flexibility)
+        local.setBlockSize(size)
+        # Unscaled, the blocks of a tiny cell or a stiff material would spoil the pivoting.
+        units = np.sqrt([system.mu / system.geometry.area, 1 / system.mu]).T
+        scale = local.createVecLeft()
+        scale.array[:] = assembly.by_unknown(
+            np.repeat(units, [3 * self._basis, system.u_columns.stop], 1)
+        )
+        local.diagonalScale(scale, scale)
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            # petsc4py sets an array's shape in a way that NumPy 2.5 frowns on.
+            blocks = np.reshape(local.invertBlockDiagonal(), (-1, size, size))
+        inverse = _block_diagonal(system.mesh.comm, blocks)
+        inverse.diagonalScale(scale, scale)
+        local.destroy()
+        scale.destroy()
+        return inverse
 
     def _constrained(self, schur: PETSc.Mat, numbers: int) -> PETSc.Mat:
         mesh, supports = self._system.mesh, self._system.data.supports

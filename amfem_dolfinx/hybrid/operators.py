@@ -10,6 +10,7 @@ import numpy as np
 
 from amfem_dolfinx import reference
 from amfem_dolfinx.arrays import Array, batches, flat, row_keys, turned
+from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.kernels import kernel
 from amfem_dolfinx.mesh.geometry import Geometry
 
@@ -212,7 +213,12 @@ class Shapes:
             whole = compliance.condense(pairing, self.examples[batch])
             # Through the Cholesky factor the complement stays symmetric, and as near
             # semi-definite as round-off allows.
-            factor = np.linalg.inv(np.linalg.cholesky(whole[:, inner, inner]))
+            try:
+                factor = np.linalg.inv(np.linalg.cholesky(whole[:, inner, inner]))
+            except np.linalg.LinAlgError:
+                raise SolverError(
+                    "a cell is too slender for double precision. Start from a better mesh."
+                ) from None
             coupling = factor @ whole[:, inner, outer]
             inverse[batch] = factor.swapaxes(1, 2) @ factor
             schur[batch] = whole[:, outer, outer] - coupling.swapaxes(1, 2) @ coupling

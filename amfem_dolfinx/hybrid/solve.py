@@ -23,8 +23,8 @@ log = logging.getLogger("amfem_dolfinx")
 
 #: Multipliers from which "auto" takes the two-level solver; see docs/performance.md.
 TWO_LEVEL_FROM = 500_000
-# From this many multipliers on, a solve takes long enough to say what it is doing.
-_SLOW = 300_000
+#: From this many multipliers on, a solve takes long enough to say what it is doing.
+SLOW_DOFS = 300_000
 
 
 def solve_on(
@@ -42,7 +42,7 @@ def solve_on(
         system = System(mesh, degree)
         held = total(mesh.comm, system.data.supports.held_count())
         dofs = mesh.edges.count * (2 * degree + 2) - held
-    if dofs >= _SLOW:
+    if dofs >= SLOW_DOFS:
         log.info("solving on %s cells, with %s multipliers", f"{mesh.num_cells:,}", f"{dofs:,}")
     first = solver if solver != "auto" else "two-level" if dofs >= TWO_LEVEL_FROM else "direct"
     try:

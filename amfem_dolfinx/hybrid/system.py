@@ -14,6 +14,7 @@ from amfem_dolfinx.hybrid.data import discretize
 from amfem_dolfinx.hybrid.operators import IDENTITY, Compliance, Gram, Pairing, Shapes
 from amfem_dolfinx.hybrid.rigid import free_motions
 from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.parallel import together
 from amfem_dolfinx.reference import dimension
 
 #: Matrices are factored with lambda / mu at most this: their round-off grows with it.
@@ -29,12 +30,13 @@ class System:
         self.free = free_motions(mesh)
         self.data = discretize(mesh, degree, self.free)
         self.shift = edge_shift(degree, self.free is not None)
-        self.gram = Gram(self.geometry)
-        self.pairing = Pairing("hybrid", self.geometry)
         zone = mesh.cells["zone"]
         self.mu = mesh.model.mu[zone]
-        self.compliance = Compliance(self.gram, mesh.model.flexibility()[zone])
-        self.factored = Compliance(self.gram, mesh.model.flexibility(FACTORED_RATIO)[zone])
+        with together(mesh.comm):
+            self.gram = Gram(self.geometry)
+            self.pairing = Pairing("hybrid", self.geometry)
+            self.compliance = Compliance(self.gram, mesh.model.flexibility()[zone])
+            self.factored = Compliance(self.gram, mesh.model.flexibility(FACTORED_RATIO)[zone])
         #: The columns of the pairing that belong to u and to m.
         self.u_columns = slice(2 * dimension(degree - 1))
         self.m_columns = slice(self.u_columns.stop, None)

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from amfem_dolfinx.errors import InputError, SolverError
+from amfem_dolfinx.hybrid.solve import SLOW_DOFS
 from amfem_dolfinx.output import paraview, report
 from amfem_dolfinx.parallel import Comm, on_root, together
 
@@ -90,7 +91,8 @@ def save(result: Result, folder: Path, plots: bool) -> None:
 
     try:
         with writing(folder):
-            log.debug("writing the results")
+            if result.dofs >= SLOW_DOFS:
+                log.info("writing the results")
             on_root(comm, begin)
             paraview.write(result.fields, staging, pieces)
             on_root(comm, lambda: publish((pieces, *_FILES)))

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from amfem_dolfinx.arrays import Array, norm
 from amfem_dolfinx.errors import unknown
@@ -25,8 +26,8 @@ if TYPE_CHECKING:
 
 INK = "#1c2430"
 _MAX_TRIANGLES = 400_000
-# With a singular point, this part of the area at each end of the scale is beyond its colours.
-_CLIPPED = 0.003
+# Of the body's size: stresses this near a singular point have no say in the colour limits.
+_CLIPPED = 0.015
 
 
 def _stress(read: Callable[[Array], Array]) -> Callable[[Fields, Array], Array]:
@@ -112,11 +113,12 @@ def _gather(comm: Comm, *arrays: Array) -> list[Array]:
     return [np.concatenate(column) for column in zip(*parts)] if parts else []
 
 
-def _limits(values: Array, areas: Array) -> Array:
-    """Quantiles by area, on which the many tiny cells at a singular point have no hold."""
-    weights = np.repeat(areas, values.shape[1])
-    shares = [_CLIPPED, 1 - _CLIPPED]
-    return np.quantile(values.ravel(), shares, weights=weights, method="inverted_cdf")
+def _settled(result: Result, points: Array) -> Array:
+    """Which points (..., 2) lie away from the singular points. True peaks keep their colours."""
+    if not result.singular_points:
+        return np.ones(points.shape[:-1], bool)
+    distances = KDTree([entry.point for entry in result.singular_points]).query(points)[0]
+    return distances > _CLIPPED * result.fields.model.size
 
 
 def mesh_plotter(comm: Comm, geometry: Geometry) -> Any:
@@ -155,16 +157,19 @@ def field_plotter(
     sides = moved(rim.reshape(-1, 2)).reshape(-1, divisions + 1, 2)
     outline = fields.geometry.cells["label"].ravel() >= 0
     before = fields.geometry.points(rim.reshape(-1, 2)).reshape(sides.shape)[outline]
-    values, areas = FIELDS[name](fields, ref), fields.geometry.area
-    gathered = _gather(comm, moved(ref), values, areas, sides if edges else sides[outline], before)
+    values, settled = FIELDS[name](fields, ref), _settled(result, fields.geometry.points(ref))
+    gathered = _gather(
+        comm, moved(ref), values, settled, sides if edges else sides[outline], before
+    )
     if not gathered:
         return None
-    points, values, areas, sides, before = gathered
+    points, values, settled, sides, before = gathered
 
     limits, notes = np.array([values.min(), values.max()]), [name.replace("von_m", "von M")]
-    if result.singular_points and name.startswith(("s", "von")):
-        limits = _limits(values, areas)
-        notes.append("colours clipped:\nsingular point")
+    if name.startswith(("s", "von")) and settled.any() and not settled.all():
+        limits = np.array([values[settled].min(), values[settled].max()])
+        notes.append("clipped near\nsingular points")
+    limits[abs(limits) < 1e-11 * abs(limits).max()] = 0
     if np.ptp(limits) <= 1e-9 * abs(limits).max():
         # A uniform field should not show its round-off.
         limits += np.array([-1, 1]) * (1e-3 * abs(limits).max() or 1)

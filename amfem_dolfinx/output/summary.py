@@ -66,15 +66,16 @@ def _cleaned(point: tuple[float, float], result: Result) -> list[float]:
 
 def _figures(values: tuple[float, ...], scale: float) -> list[str]:
     """Six digits, with round-off shown as the zero it stands for."""
-    return [f"{0.0 if abs(value) < 1e-11 * scale else value:.6g}" for value in values]
+    return [f"{0.0 if abs(value) < 1e-12 * scale else value:.6g}" for value in values]
 
 
 def tables(result: Result) -> list[Table]:
     probes = []
+    highest = max((abs(s) for p in result.probes.values() for s in astuple(p.stress)), default=0.0)
     for name, probe in result.probes.items():
         stress = (*astuple(probe.stress), probe.von_mises)
         figures = _figures(probe.displacement, max(map(abs, probe.displacement)))
-        figures += _figures(stress, max(map(abs, stress)))
+        figures += _figures(stress, highest)
         probes.append([name, at(probe.point), *figures, SINGULAR if probe.singular else ""])
     largest = max((abs(f) for r in result.reactions.values() for f in r.force), default=0.0)
     reactions = [

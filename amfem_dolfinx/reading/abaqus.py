@@ -5,6 +5,7 @@ and ignores where an instance is placed.
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -57,11 +58,12 @@ def read(text: str) -> Source:
     elements: dict[int, tuple[str, list[int]]] = {}
     sets: dict[str, dict[str, list[int]]] = {"NSET": {}, "ELSET": {}}
     spelling: dict[str, str] = {}
-    instances = 0
+    seen: Counter[str] = Counter()
     for line, keyword, parameters, rows in _sections(text):
-        instances += keyword == "INSTANCE"
+        seen[keyword] += 1
         moved = keyword in ("INSTANCE", "SYSTEM") and bool(rows)
-        if keyword in _REFUSED or moved or instances > 1 or "INPUT" in parameters:
+        several = max(seen["PART"], seen["INSTANCE"]) > 1
+        if keyword in _REFUSED or moved or several or "INPUT" in parameters:
             raise InputError(
                 f"line {line}: this use of *{keyword} is not supported. Write a flat input file, "
                 "without parts and assemblies."
@@ -74,7 +76,7 @@ def read(text: str) -> Source:
                 if min(map(len, rows), default=3) < 3:
                     raise ValueError("a node lacks a coordinate")
                 # Reference points of the assembly number from 1 again, and belong to no element.
-                nodes = new | nodes if instances and elements else nodes | new
+                nodes = new | nodes if seen["INSTANCE"] and elements else nodes | new
                 members = list(new)
             elif keyword == "ELEMENT":
                 kind, count = _kind(parameters.get("TYPE", "").upper())
@@ -97,6 +99,9 @@ def read(text: str) -> Source:
             spelling.setdefault(name.upper(), name)
             sets[key].setdefault(name.upper(), []).extend(members)
 
+    for keyword in ("PART", "INSTANCE", "ASSEMBLY"):
+        if seen[keyword] > seen[f"END {keyword}"]:
+            raise InputError(f"it is truncated: *END {keyword} is missing. Export it again.")
     index = {number: i for i, number in enumerate(nodes)}
 
     def blocks(numbers: list[int], names: tuple[str, ...]) -> list[Block]:
@@ -114,4 +119,12 @@ def read(text: str) -> Source:
     for name, members in sets["NSET"].items():
         vertices = np.array([[index.get(node, -1)] for node in members])
         found.append(Block("vertex", vertices, (spelling[name],)))
-    return source_of(np.array(list(nodes.values())).reshape(-1, 3), found)
+    source = source_of(np.array(list(nodes.values())).reshape(-1, 3), found)
+    # A flat file has no end mark. Cut off between two elements, it shows only in spare nodes.
+    spare = len(nodes.keys() - {node for _, corners in elements.values() for node in corners})
+    if spare > 2:
+        source.warnings.append(
+            f"{spare} nodes of the mesh belong to no element. If the file was cut short, so is "
+            "the body: check it with --preview."
+        )
+    return source

@@ -50,6 +50,7 @@ class Source:
     curves: list[list[Piece]] = field(default_factory=list)
     #: For each curved edge, by its two vertices: the curve and the parameters of these two.
     curved_edges: dict[tuple[int, int], tuple[int, float, float]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def copy(self) -> "Source":
         return deepcopy(self)

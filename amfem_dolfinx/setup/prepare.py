@@ -130,7 +130,7 @@ def _examine(source: Source, statement: Statement, path: object) -> tuple[_Findi
     with naming(path):
         straighten(source)
         draft = draft_of(source)
-        warnings = conformity.check(draft)
+        warnings = source.warnings + conformity.check(draft)
     zones = labels.label_zones(draft, source.groups, statement.zones)
     names = labels.label_groups(draft, source.groups, statement)
     draft, pinches = conformity.connect(draft)
