@@ -65,12 +65,9 @@ def size() -> None:
 
 
 def ranks() -> None:
-    rows = []
-    for solver in ("direct", "two-level"):
-        pairs = [[run(n, "graded", 200_000, solver)[0] for n in (1, 2)] for _ in range(REPEATS)]
-        one, two = (medians(column)["seconds"] for column in zip(*pairs))
-        rows.append([solver, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"])
-    print(table(["Solver", "1 rank, s", "2 ranks, s", "Speed-up"], rows))
+    pairs = [[run(n, "graded", 200_000, "auto")[0] for n in (1, 2)] for _ in range(REPEATS)]
+    one, two = (medians(column)["seconds"] for column in zip(*pairs))
+    print(f"200,000 cells: 1 rank {one:.1f} s, 2 ranks {two:.1f} s, speed-up {one / two:.2f}")
 
 
 def iterations() -> None:

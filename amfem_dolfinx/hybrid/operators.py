@@ -60,6 +60,8 @@ class Pairing:
         flux = np.zeros((len(cofactors), 3, 2, 2))
         flux[:, :2, :, 0] = flux[:, 1:, :, 1] = cofactors.swapaxes(1, 2)
         self._flux = flux.reshape(-1, 3, 4)
+        # A contiguous copy multiplies twice as fast as a transposed view.
+        self._flux_back = self._flux.swapaxes(1, 2).copy()
         self._geometry = geometry
         self._dense = np.zeros((0, 3 * self._basis, self.columns))
         if len(geometry.curved):
@@ -68,15 +70,20 @@ class Pairing:
 
     def test(self, stress: Array, columns: slice = slice(None)) -> Array:
         """The pairing (cells, columns) of a stress with each vector."""
-        out = flat(stress @ self._flux) @ self._reference[:, columns]
+        matrix = self._reference[:, columns]
+        out = np.empty((len(stress), matrix.shape[1]))
+        for batch in batches(len(out), 16 * self._basis):
+            np.matmul(flat(stress[batch] @ self._flux[batch]), matrix, out=out[batch])
         curved = self._geometry.curved
         out[curved] = (flat(stress[curved])[:, None] @ self._dense[:, :, columns])[:, 0]
         return out
 
     def apply(self, vector: Array, columns: slice = slice(None)) -> Array:
         """The pairing (cells, basis, 3) of a vector with each stress."""
-        fluxes = (vector @ self._reference[:, columns].T).reshape(-1, self._basis, 4)
-        out = fluxes @ self._flux.swapaxes(1, 2)
+        out = np.empty((len(vector), self._basis, 3))
+        for batch in batches(len(out), 16 * self._basis):
+            fluxes = (vector[batch] @ self._reference[:, columns].T).reshape(-1, self._basis, 4)
+            np.matmul(fluxes, self._flux_back[batch], out=out[batch])
         curved = self._geometry.curved
         out[curved] = (self._dense[:, :, columns] @ vector[curved, :, None]).reshape(
             -1, self._basis, 3
@@ -137,8 +144,13 @@ class Compliance:
 
     @cached_property
     def _inverse(self) -> Array:
+        """Of the cell's matrix if it is straight; if curved, of its part between components."""
+        geometry = self.gram.geometry
+        sizes = abs(geometry.det)
+        sizes[geometry.curved] = 1
         # The two units are complementary projections, so the inverse needs no factorization.
-        return (1 / self.flexibility @ self._units).reshape(-1, 3, 3) / np.outer(METRIC, METRIC)
+        moduli = 1 / (self.flexibility * sizes[:, None])
+        return (moduli @ self._units).reshape(-1, 3, 3) / np.outer(METRIC, METRIC)
 
     def strain(self, stress: Array) -> Array:
         """The coefficients of A s."""
@@ -148,7 +160,9 @@ class Compliance:
         return self.gram.apply(stress @ self._matrix)
 
     def solve(self, moments: Array) -> Array:
-        return self.gram.solve(moments @ self._inverse)
+        out, curved = moments @ self._inverse, self.gram.geometry.curved
+        out[curved] = self.gram.inverse @ out[curved]
+        return out
 
     def energies(self, stress: Array) -> Array:
         """(A s, s) on each cell. The two parts are summed apart, since one may be tiny."""
@@ -157,11 +171,8 @@ class Compliance:
     def condense(self, pairing: Pairing, rows: Array) -> Array:
         """The matrices C^T A^-1 C of some cells, for the matrices C of a pairing."""
         matrices = pairing.matrices(rows)
-        geometry = self.gram.geometry
-        scale = 1 / abs(geometry.det[rows])
-        among, slots = geometry.curved_among(rows)
-        scale[among] = 1
-        solved = (self._inverse[rows] * scale[:, None, None])[:, None] @ matrices
+        among, slots = self.gram.geometry.curved_among(rows)
+        solved = self._inverse[rows, None] @ matrices
         shape = solved[among].shape
         solved[among] = (
             self.gram.inverse[slots] @ solved[among].reshape(*shape[:2], 3 * shape[3])

@@ -110,7 +110,8 @@ class Patches:
             if count:
                 order = inverses.shape[1]
                 part = stack[start : start + count * order].reshape(len(inverses), -1, order)
-                part[:] = part @ inverses
+                for batch in batches(part.shape[1], 8 * order):
+                    part[:, batch] = part[:, batch] @ inverses
                 start += part.size
         correction.zeroEntries()
         self._scatter.scatter(

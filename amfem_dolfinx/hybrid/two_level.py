@@ -25,11 +25,14 @@ def _coarse_space(mesh: Mesh, blocks: ConstrainedBlocks, size: int) -> tuple[PET
 
     of_edge = np.empty((len(edges), 3), int)
     of_edge[edges.of_cell] = nodes.indices[nodes.of_cell[:, of_side]]
-    shape = (edges.owned, size // 2, 2, 3)
-    columns = np.broadcast_to(2 * of_edge[: edges.owned, None, None] + np.arange(2)[:, None], shape)
-    values = np.broadcast_to(on_edge[:, None], shape)
-    rows = (array.reshape(-1, 3) for array in (columns, values))
-    return sparse_rows(mesh.comm, next(rows), next(rows), 2 * nodes.owned), matrix
+    order = np.argsort(of_edge[: edges.owned], axis=1)
+    columns = 2 * np.take_along_axis(of_edge[: edges.owned], order, axis=1)
+    # By edge, basis function, component and node.
+    rows = np.broadcast_arrays(
+        columns[:, None, None] + np.arange(2)[:, None], on_edge.T[order].swapaxes(1, 2)[:, :, None]
+    )
+    columns, values = (array.reshape(-1, 3) for array in rows)
+    return sparse_rows(mesh.comm, columns, values, 2 * nodes.owned), matrix
 
 
 def two_level(matrix: PETSc.Mat, mesh: Mesh, blocks: ConstrainedBlocks) -> LinearSolver:

@@ -107,14 +107,12 @@ def skeleton(vertices: Numbering, edges: Numbering, per_edge: int) -> Numbering:
 
 
 def sparse_rows(comm: Comm, columns: Array, values: Array, owned_columns: int) -> PETSc.Mat:
-    """The matrix whose rows on this rank have these global columns and values, as many each."""
+    """The matrix whose rows on this rank have these values in these increasing global columns."""
     count, width = values.shape
-    order = np.argsort(columns, axis=1)
-    columns, values = (np.take_along_axis(a, order, axis=1).ravel() for a in (columns, values))
     starts = width * np.arange(count + 1, dtype=PETSc.IntType)
     matrix = PETSc.Mat().createAIJ(
         ((count, None), (owned_columns, None)),
-        csr=(starts, columns.astype(PETSc.IntType), values),
+        csr=(starts, columns.astype(PETSc.IntType).ravel(), values.ravel()),
         comm=comm,
     )
     matrix.assemble()
