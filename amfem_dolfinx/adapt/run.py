@@ -27,7 +27,7 @@ _FIRST_BOUND = 0.02
 #: The most that predictive marking tries to gain in one step, and with no tolerance to aim at.
 _LARGEST_DROP, _USUAL_DROP = 30.0, 10.0
 # Aiming this much below the tolerance costs a few cells, and missing it a whole solve.
-_MARGIN = 1.25
+_MARGIN = 1.2
 
 
 @dataclass(frozen=True)

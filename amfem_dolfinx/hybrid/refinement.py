@@ -74,12 +74,12 @@ class _Equations:
             self.supports.free(self.system.data.traction - self.condensed.to_edges(stress)),
         )
 
-    def correction(self, residual: Triple) -> Triple:
+    def correction(self, residual: Triple, enough: float) -> Triple:
         strain, force, traction = residual
         with self.watch("eliminate"):
             rhs = traction - self.condensed.to_edges(self.condensed.local_solve(strain, force)[0])
         with self.watch("solve"):
-            multiplier = self.supports.free(self.solver.solve(self.supports.free(rhs)))
+            multiplier = self.supports.free(self.solver.solve(self.supports.free(rhs), enough))
         with self.watch("recover"):
             strain = strain + self.condensed.from_edges(multiplier)
             return *self.condensed.local_solve(strain, force), multiplier
@@ -117,9 +117,9 @@ def refine(
     equations, pressure = _Equations(system, condensed, solver, watch), MeanPressure(system)
     unknowns, residual = equations.start(guess)
     history: list[tuple[Triple, Array]] = []
-    best, best_pass, previous = np.inf, 0, 0.0
+    best, best_pass, previous, enough = np.inf, 0, 0.0, 0.0
     for passes in range(1, _MAX_PASSES + 1):
-        correction = equations.correction(residual)
+        correction = equations.correction(residual, enough)
         stress, displacement, multiplier = (a + b for a, b in zip(unknowns, correction))
         pressure.fix(stress)
         step = equations.weighted(stress - unknowns[0])
@@ -131,8 +131,10 @@ def refine(
             raise SolverError("the solution is not finite. Check the units and the materials.")
         ratio = min(change / previous, 1.0) if previous else 1.0
         error, previous = max(left, change * ratio), change
-        if error <= max(accuracy * size, noise) or change <= 10 * noise:
+        if error <= max(accuracy * size, noise) or max(change, left) <= 10 * noise:
             return Refined(unknowns, error, magnitude)
+        # The last pass of PCG need not gain more than is missing.
+        enough = 0.0 if history else min(0.1 * accuracy * size / error, 0.01)
         if error < best / 2:
             best, best_pass = error, passes
         if passes - best_pass >= _PATIENCE:

@@ -65,9 +65,12 @@ class LinearSolver:
             self.ksp.setFromOptions()
             self.ksp.setUp()
             self.ksp.getPC().setUpOnBlocks()
+        self._tolerance = self.ksp.getTolerances()[0]
         return self
 
-    def solve(self, rhs: Array) -> Array:
+    def solve(self, rhs: Array, enough: float = 0.0) -> Array:
+        """An iterative solver stops at its own relative tolerance, or at `enough` if larger."""
+        self.ksp.setTolerances(rtol=max(self._tolerance, enough))
         self._b.array[:] = rhs[: self._numbering.owned].ravel()
         with _defaults({}):
             self.ksp.solve(self._b, self._x)
