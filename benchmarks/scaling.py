@@ -1,6 +1,6 @@
 """Time, memory and iterations of one step of degree 3, as meshes and rank counts grow.
 
-python benchmarks/scaling.py size | ranks | iterations | crowded
+python benchmarks/scaling.py size [SOLVER] | ranks | iterations | crowded
 """
 
 import json
@@ -51,11 +51,12 @@ def run(ranks: int, kind: str, cells: int, solver: str, *ratios: float) -> list[
     return answer([*mpirun(ranks), __file__, "one", kind, cells, solver, *(ratios or [1e4])])
 
 
-def size() -> None:
+def size(*solvers: str) -> None:
     rows = []
     for cells in (15_000, 50_000, 200_000, 500_000):
-        # At the largest size the direct solver takes minutes, and nothing would choose it.
-        for solver in ("direct", "two-level") if cells < 500_000 else ("two-level",):
+        for solver in solvers or ("direct", "two-level"):
+            if (solver, cells) == ("direct", 500_000):
+                continue  # It takes minutes, and nothing would choose it.
             m = medians([run(1, "graded", cells, solver)[0] for _ in range(REPEATS)])
             per_cell = [1e6 * m["seconds"] / m["cells"], m["kB"] / m["cells"]]
             rows.append(
@@ -92,4 +93,6 @@ if __name__ == "__main__":
     if sys.argv[1] == "one":
         measure(sys.argv[2], int(sys.argv[3]), sys.argv[4], [float(a) for a in sys.argv[5:]])
     else:
-        {"size": size, "ranks": ranks, "iterations": iterations, "crowded": crowded}[sys.argv[1]]()
+        {"size": size, "ranks": ranks, "iterations": iterations, "crowded": crowded}[sys.argv[1]](
+            *sys.argv[2:]
+        )

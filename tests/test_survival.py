@@ -21,7 +21,12 @@ RUN = ("lshape-mixed", "--theta", 0.5, "--tol", 1e-3, "--cells-per-rank", 20, "-
 def start(*arguments, ranks=1, **more):
     words = [*launcher(ranks), "-m", "amfem_dolfinx", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    return subprocess.Popen(words, start_new_session=True, **pipes, **more)
+
+    def heed_ctrl_c():
+        # A shell's background job ignores SIGINT, and hands that on to its children.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    return subprocess.Popen(words, start_new_session=True, preexec_fn=heed_ctrl_c, **pipes, **more)
 
 
 def wait_for(process, start_of_line):

@@ -10,8 +10,8 @@ from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.reference import cell_basis, dimension, edge_fit, on_sides
 
-# The guess has the wrong volume, which costs lambda. It saves a third of the iterations at
-# lambda / mu = 1, and none at 1e4.
+# The guess has the wrong volume, which costs lambda. It saves a sixth of the iterations at
+# lambda / mu = 1, and may add some at 1e4.
 _LARGEST_RATIO = 100
 
 
