@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+import dolfinx
 import numpy as np
 import pytest
 import ufl
-from helpers import EVERYWHERE, adapted, integral, manufactured, uniform, unit_square
+from helpers import EVERYWHERE, WORLD, adapted, integral, manufactured, uniform, unit_square
 from petsc4py import PETSc
 
 import amfem_dolfinx as am
@@ -127,6 +128,24 @@ def test_the_coarse_solver_is_a_petsc_option():
         del options["amfem_mg_coarse_pc_type"]
     assert rough.iterations > 1.3 * exact.iterations
     assert rough.stress_norm == pytest.approx(exact.stress_norm, rel=1e-8)
+
+
+def cantilever(length, nx, ny, mu=1.0):
+    mesh = dolfinx.mesh.create_rectangle(WORLD, [[0, 0], [length, 1]], [nx, ny])
+    boundary = {
+        "wall": am.Boundary("x == 0", fixed=True),
+        "end": am.Boundary(f"x == {length}", traction=[0, 1]),
+    }
+    material = am.Material(lam=1e3 * mu, mu=mu)
+    return am.initial_mesh(am.Problem(mesh, material, "plane_strain", boundary))
+
+
+def test_compressed_factorizations_do_not_depend_on_units():
+    # MUMPS compresses only fronts of some hundred rows, hence so many cells.
+    usual, tiny = (am.solve_on(cantilever(1, 90, 90, mu), solver="two-level") for mu in (1, 1e-20))
+    assert tiny.iterations == pytest.approx(usual.iterations, abs=1)
+    bounds = [am.bound(solution, am.estimate(solution)).relative for solution in (usual, tiny)]
+    assert bounds[1] == pytest.approx(bounds[0], rel=1e-6)
 
 
 def test_the_two_level_solver_starts_from_the_last_solution():

@@ -93,7 +93,7 @@ def conforming(solution: Solution) -> Conforming:
     with ExitStack() as cleanup:
         matrix = nodes.matrix(2, True, blocks)
         cleanup.callback(matrix.destroy)
-        solver = solvers.direct(matrix, nodes, f"{solvers.PREFIX}bound_")
+        solver = solvers.compressed(matrix, nodes, f"{solvers.PREFIX}bound_")
         cleanup.callback(solver.destroy)
 
         def relax(stress: Array) -> Array:

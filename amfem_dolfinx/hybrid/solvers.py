@@ -46,6 +46,23 @@ def factorization(prefix: str) -> dict[str, object]:
     return {prefix + key: value for key, value in options.items()}
 
 
+def compressed_factorization(prefix: str) -> dict[str, object]:
+    """The same with block low-rank fronts, whose work grows more slowly with the mesh.
+
+    It loses about a digit more to round-off, and leaves the matrix scaled to a unit diagonal.
+    """
+    options = {
+        "mat_mumps_icntl_35": 2,
+        # Compress a block before its triangular solve.
+        "mat_mumps_icntl_36": 1,
+        # What is dropped. It is absolute, and MUMPS ignores its own diagonal scaling on several
+        # ranks, so PETSc takes the units out.
+        "mat_mumps_cntl_7": 1e-14,
+        "ksp_diagonal_scale": True,
+    }
+    return factorization(prefix) | {prefix + key: value for key, value in options.items()}
+
+
 class LinearSolver:
     """A KSP that takes and gives arrays (nodes, block), and raises unless it converges."""
 
@@ -103,6 +120,10 @@ def pcg(limit: int) -> dict[str, object]:
 
 def direct(matrix: PETSc.Mat, numbering: Numbering, prefix: str = PREFIX) -> LinearSolver:
     return LinearSolver(matrix, numbering, prefix).set_up(factorization(prefix))
+
+
+def compressed(matrix: PETSc.Mat, numbering: Numbering, prefix: str) -> LinearSolver:
+    return LinearSolver(matrix, numbering, prefix).set_up(compressed_factorization(prefix))
 
 
 def icc(matrix: PETSc.Mat, numbering: Numbering) -> LinearSolver:

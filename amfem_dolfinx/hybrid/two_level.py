@@ -5,7 +5,7 @@ from petsc4py import PETSc
 
 from amfem_dolfinx.hybrid.constraints import ConstrainedBlocks
 from amfem_dolfinx.hybrid.patches import Patches
-from amfem_dolfinx.hybrid.solvers import PREFIX, LinearSolver, factorization, pcg
+from amfem_dolfinx.hybrid.solvers import PREFIX, LinearSolver, compressed_factorization, pcg
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.numbering import skeleton, sparse_rows
 from amfem_dolfinx.reference import SIDES, edge_basis
@@ -55,4 +55,4 @@ def two_level(matrix: PETSc.Mat, mesh: Mesh, blocks: ConstrainedBlocks) -> Linea
     smoother.getPC().setPythonContext(patches)
     smoothing = {"type": "richardson", "richardson_scale": _DAMPING, "max_it": 1}
     options = {f"{PREFIX}mg_levels_ksp_{key}": value for key, value in smoothing.items()}
-    return solver.set_up(pcg(1000) | factorization(f"{PREFIX}mg_coarse_") | options)
+    return solver.set_up(pcg(1000) | compressed_factorization(f"{PREFIX}mg_coarse_") | options)
