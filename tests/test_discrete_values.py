@@ -148,6 +148,16 @@ def test_compressed_factorizations_do_not_depend_on_units():
     assert bounds[1] == pytest.approx(bounds[0], rel=1e-6)
 
 
+def test_auto_soon_leaves_stretched_cells_to_the_direct_solver(monkeypatch, caplog):
+    monkeypatch.setattr("amfem_dolfinx.hybrid.solve.TWO_LEVEL_FROM", 0)
+    assert am.solve_on(cantilever(2, 20, 10)).iterations > 0
+    stretched = cantilever(20, 20, 20)
+    slow, auto = (am.solve_on(stretched, solver=solver) for solver in ("two-level", "auto"))
+    assert slow.iterations > 100 and auto.iterations == 0
+    assert "the direct one takes over" in caplog.text
+    assert auto.stress_norm == pytest.approx(slow.stress_norm, rel=1e-7)
+
+
 def test_the_two_level_solver_starts_from_the_last_solution():
     mesh = am.initial_mesh(am.load("square"))
     coarse = am.solve_on(uniform(uniform(mesh)), 4)

@@ -12,7 +12,7 @@ from amfem_dolfinx.hybrid.by_cell import ByCell, eliminate
 from amfem_dolfinx.hybrid.by_petsc import ByPetsc
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.system import System
-from amfem_dolfinx.hybrid.two_level import two_level
+from amfem_dolfinx.hybrid.two_level import ITERATION_LIMIT, two_level
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.parallel import total
 from amfem_dolfinx.problem.options import checked
@@ -25,6 +25,8 @@ log = logging.getLogger("amfem_dolfinx")
 TWO_LEVEL_FROM = 500_000
 #: From this many multipliers on, a solve takes long enough to say what it is doing.
 SLOW_DOFS = 300_000
+# The direct solver costs about as much as this many iterations, so "auto" waits no longer.
+_AUTO_LIMIT = 50
 
 
 def solve_on(
@@ -45,13 +47,14 @@ def solve_on(
     if dofs >= SLOW_DOFS:
         log.info("solving on %s cells, with %s multipliers", f"{mesh.num_cells:,}", f"{dofs:,}")
     first = solver if solver != "auto" else "two-level" if dofs >= TWO_LEVEL_FROM else "direct"
+    limit = _AUTO_LIMIT if solver == "auto" else ITERATION_LIMIT
     try:
-        refined, iterations = _attempt(system, first, condense, accuracy, watch)
+        refined, iterations = _attempt(system, first, condense, accuracy, watch, limit)
     except SolverError as error:
         if first in (solver, "direct"):
             raise
         log.warning("the two-level solver failed, so the direct one takes over: %s", error)
-        refined, iterations = _attempt(system, "direct", condense, accuracy, watch)
+        refined, iterations = _attempt(system, "direct", condense, accuracy, watch, limit)
 
     stress, displacement, multiplier = refined.unknowns
     displacement = displacement.reshape(-1, dimension(degree - 1), 2)
@@ -73,9 +76,14 @@ def solve_on(
 
 
 def _attempt(
-    system: System, solver: str, condense: str, accuracy: float, watch: Stopwatch
+    system: System,
+    solver: str,
+    condense: str,
+    accuracy: float,
+    watch: Stopwatch,
+    limit: int,
 ) -> tuple[refinement.Refined, int]:
-    """The solution by one solver, and its iterations."""
+    """The solution by one solver, and its iterations. `limit` is that of two-level PCG."""
     mesh = system.mesh
     with ExitStack() as cleanup:
         cleanup.callback(PETSc.garbage_cleanup, mesh.comm)
@@ -84,7 +92,7 @@ def _attempt(
         with watch("factor"):
             if solver == "two-level":
                 blocks = condensed.blocks if isinstance(condensed, ByCell) else eliminate(system)[1]
-                linear = two_level(condensed.matrix, mesh, blocks)
+                linear = two_level(condensed.matrix, mesh, blocks, limit)
             else:
                 make = solvers.icc if solver == "icc" else solvers.direct
                 linear = make(condensed.matrix, mesh.edges)

@@ -12,6 +12,8 @@ from amfem_dolfinx.reference import SIDES, edge_basis
 
 # A cell lies in three patches, so the smoother's spectrum ends at 3; this keeps the cycle definite.
 _DAMPING = 0.55
+#: Of one pass. Well-shaped cells take under ten, stretched ones hundreds.
+ITERATION_LIMIT = 1000
 
 
 def _coarse_space(mesh: Mesh, blocks: ConstrainedBlocks, size: int) -> tuple[PETSc.Mat, PETSc.Mat]:
@@ -35,8 +37,10 @@ def _coarse_space(mesh: Mesh, blocks: ConstrainedBlocks, size: int) -> tuple[PET
     return sparse_rows(mesh.comm, columns, values, 2 * nodes.owned), matrix
 
 
-def two_level(matrix: PETSc.Mat, mesh: Mesh, blocks: ConstrainedBlocks) -> LinearSolver:
-    """The coarse solver has the options prefix -amfem_mg_coarse_."""
+def two_level(
+    matrix: PETSc.Mat, mesh: Mesh, blocks: ConstrainedBlocks, limit: int = ITERATION_LIMIT
+) -> LinearSolver:
+    """At most `limit` iterations a pass. The coarse solver has the prefix -amfem_mg_coarse_."""
     solver, size = LinearSolver(matrix, mesh.edges), matrix.getBlockSize()
     like = matrix.createVecRight()
     patches = Patches(mesh, blocks, like)
@@ -55,4 +59,4 @@ def two_level(matrix: PETSc.Mat, mesh: Mesh, blocks: ConstrainedBlocks) -> Linea
     smoother.getPC().setPythonContext(patches)
     smoothing = {"type": "richardson", "richardson_scale": _DAMPING, "max_it": 1}
     options = {f"{PREFIX}mg_levels_ksp_{key}": value for key, value in smoothing.items()}
-    return solver.set_up(pcg(1000) | compressed_factorization(f"{PREFIX}mg_coarse_") | options)
+    return solver.set_up(pcg(limit) | compressed_factorization(f"{PREFIX}mg_coarse_") | options)
