@@ -9,6 +9,7 @@ import sys
 import time
 from dataclasses import replace
 
+import numpy as np
 from common import (
     am,
     answer,
@@ -22,7 +23,7 @@ from common import (
 
 from amfem_dolfinx.stopwatch import Stopwatch
 
-REPEATS = 3
+REPEATS = 5
 
 
 def measure(kind: str, cells: int, solver: str, ratios: list[float]) -> None:
@@ -51,24 +52,40 @@ def run(ranks: int, kind: str, cells: int, solver: str, *ratios: float) -> list[
     return answer([*mpirun(ranks), __file__, "one", kind, cells, solver, *(ratios or [1e4])])
 
 
+def alternating(*cases: tuple[int, int, str]) -> list[list[dict[str, float]]]:
+    """By case of ranks, cells and solver, its runs. They take turns, since the machine drifts."""
+    rounds = [[run(n, "graded", *case)[0] for n, *case in cases] for _ in range(REPEATS)]
+    return [list(runs) for runs in zip(*rounds)]
+
+
+def cost_ratio(slow: list[dict[str, float]], quick: list[dict[str, float]]) -> str:
+    """Of the time for each cell: that of the medians, and its range over the rounds."""
+    a, b = (np.array([m["seconds"] / m["cells"] for m in runs]) for runs in (slow, quick))
+    return f"{np.median(a) / np.median(b):.2f} ({min(a / b):.2f} to {max(a / b):.2f})"
+
+
 def size(*solvers: str) -> None:
-    rows = []
-    for cells in (15_000, 50_000, 200_000, 500_000):
-        for solver in solvers or ("direct", "two-level"):
-            if (solver, cells) == ("direct", 500_000):
-                continue  # It takes minutes, and nothing would choose it.
-            m = medians([run(1, "graded", cells, solver)[0] for _ in range(REPEATS)])
-            per_cell = [1e6 * m["seconds"] / m["cells"], m["kB"] / m["cells"]]
-            rows.append(
-                [f"{m['cells']:,}", f"{m['dofs']:,}", solver, *map("{:.1f}".format, per_cell)]
-            )
+    cases = [
+        (1, cells, solver)
+        for solver in solvers or ("direct", "two-level")
+        for cells in (15_000, 50_000, 200_000, 500_000)
+        # That one takes minutes, and nothing would choose it.
+        if (solver, cells) != ("direct", 500_000)
+    ]
+    runs, rows = dict(zip(cases, alternating(*cases))), []
+    for (_, _, solver), repeats in runs.items():
+        m = medians(repeats)
+        per_cell = [1e6 * m["seconds"] / m["cells"], m["kB"] / m["cells"]]
+        rows.append([f"{m['cells']:,}", f"{m['dofs']:,}", solver, *map("{:.1f}".format, per_cell)])
     print(table(["Cells", "Multipliers", "Solver", "µs a cell", "kB a cell"], rows))
+    if large := runs.get((1, 500_000, "two-level")):
+        print("Growth from 50,000 cells:", cost_ratio(large, runs[1, 50_000, "two-level"]))
 
 
 def ranks() -> None:
-    pairs = [[run(n, "graded", 200_000, "auto")[0] for n in (1, 2)] for _ in range(REPEATS)]
-    one, two = (medians(column)["seconds"] for column in zip(*pairs))
-    print(f"200,000 cells: 1 rank {one:.1f} s, 2 ranks {two:.1f} s, speed-up {one / two:.2f}")
+    runs = alternating((1, 200_000, "auto"), (2, 200_000, "auto"))
+    one, two = (medians(repeats)["seconds"] for repeats in runs)
+    print(f"200,000 cells: 1 rank {one:.1f} s, 2 ranks {two:.1f} s, speed-up {cost_ratio(*runs)}")
 
 
 def iterations() -> None:
