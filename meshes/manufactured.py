@@ -13,6 +13,7 @@ from amfem_dolfinx.problem.fields import finite
 from amfem_dolfinx.problem.material import Material, law
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.reading.source import Block, Source, source_of
+from amfem_dolfinx.setup.wedge import alike_faces
 
 _OPENING = 1.5 * math.pi
 _PAPER = {"degree": 3, "marking": "dorfler", "theta": 0.3}
@@ -70,20 +71,11 @@ def _components(mean: Array, deviator: Array) -> Array:
     return np.array([mean + deviator.real, mean - deviator.real, deviator.imag])
 
 
-def _root(function: Callable[[float], float]) -> float:
-    """The smaller exponent: the only root between 1/2 and 2/3."""
-    low, high = 0.5, 2 / 3
-    for _ in range(60):
-        middle = (low + high) / 2
-        low, high = (middle, high) if function(middle) > 0 else (low, middle)
-    return low
-
-
 def clamped_mode(lam: float, mu: float) -> _Mode:
     """The paper's r^z Phi / (lambda + mu)^2."""
     law("plane_strain", "material", Material(lam=finite(lam, "lambda"), mu=mu))
     kappa = (lam + 3 * mu) / (lam + mu)
-    z = _root(lambda z: kappa * math.sin(z * _OPENING) - z)
+    z = alike_faces(_OPENING, kappa)
     first = z * math.sin((z - 2) * _OPENING) + (2 * kappa - z) * math.sin(z * _OPENING)
     second = z * (math.cos(z * _OPENING) - math.cos((z - 2) * _OPENING))
     return _Mode(lam, mu, z, -1j * first - second, 1j * (kappa + z) * first + (z - kappa) * second)
@@ -140,7 +132,7 @@ def lshape_mixed(lam: float = 1e4, mu: float = 1.0) -> Problem:
 def lshape_traction(lam: float = 0.3 / (1.3 * 0.4), mu: float = 1 / 2.6) -> Problem:
     """Szabo and Babuska's mode I on the L-shape, under tractions alone."""
     law("plane_strain", "material", Material(lam=lam, mu=mu))
-    z = _root(lambda z: math.sin(z * _OPENING) - z)
+    z = alike_faces(_OPENING, 1.0)
     q = -math.cos((z - 1) * _OPENING / 2) / math.cos((z + 1) * _OPENING / 2)
     # Their field is symmetric about the bisector. It depends on no material.
     a, b = np.exp(-0.5j * (z - 1) * _OPENING), q * (z + 1) * np.exp(-0.5j * (z + 1) * _OPENING)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from amfem_dolfinx.adapt.supported_edges import supported_residuals
-from amfem_dolfinx.arrays import Array, norm, row_squares
+from amfem_dolfinx.arrays import Array, dot, norm, row_squares
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.kernels import on_cells
 from amfem_dolfinx.mesh.cells import NONE
@@ -80,11 +80,9 @@ def _curve_miss(solution: Solution) -> Array:
     if len(geometry.curved):
         rows, sides = np.nonzero(geometry.cells["curve"] != NONE)
         s, weights = edge_rule(solution.degree + 3)
-        gap = geometry.sides(rows, sides, s).points - geometry.true_sides(rows, sides, s).points
-        normal = geometry.true_sides(rows, sides, s).normals
-        distance = np.maximum(
-            abs((gap * normal).sum(axis=2)) - 1e-13 * norm(geometry.x[rows, :1]), 0
-        )
+        true = geometry.true_sides(rows, sides, s)
+        gap = dot(geometry.sides(rows, sides, s).points - true.points, true.normals)
+        distance = np.maximum(abs(gap) - 1e-13 * norm(geometry.x[rows, :1]), 0)
         density = (
             system.compliance.energies(solution.stress_coefficients)[rows] / geometry.area[rows]
         )

@@ -9,7 +9,6 @@ import numpy as np
 from amfem_dolfinx.arrays import Array, flat
 from amfem_dolfinx.hybrid.operators import IDENTITY
 from amfem_dolfinx.hybrid.system import System
-from amfem_dolfinx.parallel import total
 from amfem_dolfinx.reference import CONSTANT
 
 
@@ -17,12 +16,12 @@ class MeanPressure:
     """Collective."""
 
     def __init__(self, system: System) -> None:
-        self._system, mesh = system, system.mesh
+        self._mesh = mesh = system.mesh
         capped = (system.factored.flexibility != system.compliance.flexibility).any(axis=1)
         self._enclosed = np.array([body.enclosed for body in mesh.model.bodies])
         if self._enclosed.any():
             # Where some material is compressible, the iteration finds the pressure by itself.
-            self._enclosed &= self._by_body(1.0 * ~capped) == 0
+            self._enclosed &= mesh.sum_by_body(1.0 * ~capped) == 0
         if not self._enclosed.any():
             return
         unit = np.zeros((len(mesh.cells), system.gram.dense.shape[1], 3))
@@ -31,24 +30,19 @@ class MeanPressure:
         held = system.data.supports.impose(np.zeros_like(system.data.traction))
         parts = flat(system.side_tractions(unit)) * system.on_sides(held)
         thermal = flat(unit * system.initial_strain).sum(axis=1)
-        growth = self._by_body(parts.sum(axis=1) - thermal)
+        growth = mesh.sum_by_body(parts.sum(axis=1) - thermal)
         # Round-off in a volume that is meant to be kept would come back multiplied by lambda.
         sliding = abs(system.on_sides(held)).sum(axis=1) * np.sqrt(system.geometry.area)
-        growth[abs(growth) <= 1e-13 * self._by_body(sliding + abs(thermal))] = 0
+        growth[abs(growth) <= 1e-13 * mesh.sum_by_body(sliding + abs(thermal))] = 0
 
         bulk = system.compliance.flexibility[:, 1]
-        incompressible = self._by_body(bulk) == 0
+        incompressible = mesh.sum_by_body(bulk) == 0
         self._weights = np.where(incompressible[mesh.cells["body"]], 1.0, bulk)
-        self._stiffness = self._by_body(self._traces(unit))
+        self._stiffness = mesh.sum_by_body(self._traces(unit))
         self._growth = np.where(incompressible, 0.0, growth)
         # What quadrature leaves of a change of volume has no solution, so spread it as a strain.
         spread = np.where(incompressible & self._enclosed, growth / self._stiffness, 0.0)
         system.initial_strain += self._moments * spread[mesh.cells["body"], None, None]
-
-    def _by_body(self, values: Array) -> Array:
-        mesh = self._system.mesh
-        sums = np.bincount(mesh.cells["body"], values, len(mesh.model.bodies))
-        return total(mesh.comm, sums.astype(float))
 
     def _traces(self, stress: Array) -> Array:
         return self._weights * flat(self._moments * stress).sum(axis=1)
@@ -56,7 +50,5 @@ class MeanPressure:
     def fix(self, stress: Array) -> None:
         """Add to the stress, in place, the uniform pressure that it lacks."""
         if self._enclosed.any():
-            lack = (self._growth - self._by_body(self._traces(stress))) / self._stiffness
-            stress += (
-                self._unit * (lack * self._enclosed)[self._system.mesh.cells["body"], None, None]
-            )
+            lack = (self._growth - self._mesh.sum_by_body(self._traces(stress))) / self._stiffness
+            stress += self._unit * (lack * self._enclosed)[self._mesh.cells["body"], None, None]

@@ -4,7 +4,6 @@ import numpy as np
 
 from amfem_dolfinx.arrays import Array
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.parallel import total
 from amfem_dolfinx.reference import CORNERS, cell_basis
 
 
@@ -19,7 +18,7 @@ class FreeMotions:
             "bv,cvam->cbam", np.linalg.inv(cell_basis(1, CORNERS)), self.at(mesh.cells["x"])
         )
         gram = np.einsum("c,cbam,cban->cmn", self._area, self.coefficients, self.coefficients)
-        self._inverse = np.linalg.pinv(self._by_body(gram), hermitian=True)
+        self._inverse = np.linalg.pinv(mesh.sum_by_body(gram), hermitian=True)
 
     def at(self, points: Array, rows: Array | slice = slice(None)) -> Array:
         """Their values (rows, n, 2, motions) at points (rows, n, 2) of some cells."""
@@ -29,18 +28,13 @@ class FreeMotions:
             values[own, ..., : len(body.free)] = body.free_motions(points[own])
         return values
 
-    def _by_body(self, values: Array) -> Array:
-        sums = np.zeros((len(self._mesh.model.bodies), *values.shape[1:]))
-        np.add.at(sums, self._mesh.cells["body"], values)
-        return total(self._mesh.comm, sums)
-
     def work(self, moments: Array) -> Array:
         """The work (cells, motions) of a load with these moments (cells, basis, 2)."""
         return np.einsum("cba,cbam->cm", moments[:, :3], self.coefficients)
 
     def weights(self, work: Array) -> Array:
         """For each cell, the weights of its body's motion which, as a load, does this work."""
-        by_body = (self._inverse @ self._by_body(work)[..., None])[..., 0]
+        by_body = (self._inverse @ self._mesh.sum_by_body(work)[..., None])[..., 0]
         return by_body[self._mesh.cells["body"]]
 
     def load(self, weights: Array) -> Array:

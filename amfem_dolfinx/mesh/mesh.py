@@ -83,6 +83,12 @@ class Mesh:
         """The global vertex numbers (cells, 3)."""
         return self.vertices.indices[self.vertices.of_cell]
 
+    def sum_by_body(self, values: Array) -> Array:
+        """Add up values (cells, ...) over the cells of each body. Collective."""
+        sums = np.zeros((len(self.model.bodies), *values.shape[1:]))
+        np.add.at(sums, self.cells["body"], values)
+        return parallel.total(self.comm, sums)
+
     def plot(self, screenshot: Any = None, show: bool = True) -> Any:
         """Draw the cells. Collective."""
         from amfem_dolfinx.output import pictures

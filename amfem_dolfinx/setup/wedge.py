@@ -30,7 +30,7 @@ def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> fl
     """
     if faces and len(sectors) == 1 and len(faces[0]) == len(faces[1]) != 1:
         opening, lam, mu = sectors[0]
-        return _alike_faces(opening, (lam + 3 * mu) / (lam + mu) if faces[0] else 1.0)
+        return alike_faces(opening, (lam + 3 * mu) / (lam + mu) if faces[0] else 1.0)
     rr, rt, tt = _matrices(sectors)
     ends = np.zeros((4, len(rr)))
     ends[:2, :2] = ends[2:, -2:] = np.eye(2)
@@ -52,11 +52,12 @@ def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> fl
     return float(roots[(roots > 0) & ~whole].min(initial=_SMOOTH))
 
 
-def _alike_faces(opening: float, kappa: float) -> float:
-    """Both faces free (kappa = 1) or clamped: kappa sin(a w) = a |sin w| has the root."""
+def alike_faces(opening: float, kappa: float) -> float:
+    """Both faces free (kappa = 1) or clamped: the least root a of kappa sin(a w) = a |sin w|."""
     if opening <= np.pi:
         # The stress is bounded, and for steering refinement a rough value will do.
         return min(2 * np.pi / opening - 1 if kappa == 1 else np.pi / opening, _SMOOTH)
+    # Importing scipy.optimize for this would add a tenth to the time of a small run.
     low, high = 0.5, np.pi / opening
     for _ in range(50):
         a = (low + high) / 2
