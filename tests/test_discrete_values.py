@@ -10,7 +10,10 @@ from helpers import EVERYWHERE, WORLD, adapted, integral, manufactured, uniform,
 from petsc4py import PETSc
 
 import amfem_dolfinx as am
+from amfem_dolfinx.hybrid.by_cell import ByCell
+from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.hybrid.warm_start import remembering
+from amfem_dolfinx.stopwatch import Stopwatch
 
 pytestmark = pytest.mark.ranks
 
@@ -20,6 +23,16 @@ def clamped_square(diagonal, lam):
     material = am.Material(lam=lam, mu=1)
     mesh = unit_square(4, diagonal)
     return am.Problem(mesh, material, "plane_strain", boundary, body_force=["-y", "-x^2"])
+
+
+def cantilever(length, nx, ny, mu=1.0, ratio=1e3):
+    mesh = dolfinx.mesh.create_rectangle(WORLD, [[0, 0], [length, 1]], [nx, ny])
+    boundary = {
+        "wall": am.Boundary("x == 0", fixed=True),
+        "end": am.Boundary(f"x == {length}", traction=[0, 1]),
+    }
+    material = am.Material(lam=ratio * mu, mu=mu)
+    return am.initial_mesh(am.Problem(mesh, material, "plane_strain", boundary))
 
 
 @pytest.mark.parametrize("condense", ["cell", "petsc"])
@@ -118,26 +131,21 @@ def test_a_solver_that_does_not_converge_raises():
             del options[f"amfem_{key}"]
 
 
-def test_the_coarse_solver_is_a_petsc_option():
-    mesh, options = uniform(am.initial_mesh(clamped_square("crossed", 1))), PETSc.Options()
+@pytest.mark.parametrize("part", ["mg_coarse_", "mg_levels_", ""])
+def test_the_parts_of_the_two_level_solver_are_petsc_options(part):
+    mesh, options = cantilever(1, 24, 24, ratio=1), PETSc.Options("amfem_")
     exact = am.solve_on(mesh, solver="two-level")
-    options["amfem_mg_coarse_pc_type"] = "jacobi"
+    # Point Jacobi needs more damping than the patches do.
+    changes = {f"{part}pc_type": "jacobi", "mg_levels_ksp_richardson_scale": 0.3}
+    for key, value in changes.items():
+        options[key] = value
     try:
         rough = am.solve_on(mesh, solver="two-level")
     finally:
-        del options["amfem_mg_coarse_pc_type"]
-    assert rough.iterations > 1.3 * exact.iterations
+        for key in changes:
+            del options[key]
+    assert rough.iterations > 2 * exact.iterations
     assert rough.stress_norm == pytest.approx(exact.stress_norm, rel=1e-8)
-
-
-def cantilever(length, nx, ny, mu=1.0):
-    mesh = dolfinx.mesh.create_rectangle(WORLD, [[0, 0], [length, 1]], [nx, ny])
-    boundary = {
-        "wall": am.Boundary("x == 0", fixed=True),
-        "end": am.Boundary(f"x == {length}", traction=[0, 1]),
-    }
-    material = am.Material(lam=1e3 * mu, mu=mu)
-    return am.initial_mesh(am.Problem(mesh, material, "plane_strain", boundary))
 
 
 def test_compressed_factorizations_do_not_depend_on_units():
@@ -176,3 +184,17 @@ def test_both_condensations_agree_on_tiny_cells_of_steel():
         mesh = am.refine(mesh, (mesh.cells["x"] == 0).all(axis=2).any(axis=1), 2)
     cell, petsc = (am.solve_on(mesh, condense=how) for how in ("cell", "petsc"))
     assert am.exact_error(petsc) == pytest.approx(am.exact_error(cell), rel=1e-6)
+
+
+def test_the_unassembled_matrix_multiplies_like_the_assembled_one():
+    # The cells at the wall have matrices of their own, and the others share a few.
+    system, products = System(cantilever(1, 64, 16), 4), {}
+    for assemble in (True, False):
+        condensed = ByCell(system, Stopwatch(), assemble)
+        x, y = condensed.matrix.createVecs()
+        x.array[:] = np.random.default_rng(WORLD.rank).normal(size=x.local_size)
+        condensed.matrix.mult(x, y)
+        products[condensed.matrix.getType()] = y
+        condensed.destroy()
+    assembled, shell = products.values()
+    assert (assembled - shell).norm() < 1e-12 * assembled.norm()

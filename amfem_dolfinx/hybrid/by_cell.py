@@ -1,10 +1,19 @@
 """Condensation cell by cell, once for each class of similar cells."""
 
+from mpi4py import MPI  # noqa: F401  (it loads the MPI library that petsc4py needs)
+
+from petsc4py import PETSc
+
 from amfem_dolfinx.arrays import Array
 from amfem_dolfinx.hybrid.constraints import ConstrainedBlocks
+from amfem_dolfinx.hybrid.stacked import Sharing, Stacked
 from amfem_dolfinx.hybrid.system import System
-from amfem_dolfinx.parallel import together
+from amfem_dolfinx.mesh.numbering import Numbering
+from amfem_dolfinx.parallel import together, total
 from amfem_dolfinx.stopwatch import Stopwatch
+
+# From this many cells to a class, the unassembled matrix multiplies faster than the assembled one.
+_ALIKE = 30
 
 
 def eliminate(system: System) -> tuple[Array, ConstrainedBlocks]:
@@ -17,15 +26,35 @@ def eliminate(system: System) -> tuple[Array, ConstrainedBlocks]:
     return inverse, ConstrainedBlocks(schur, shapes.of_cell, system.data.supports, system.shift)
 
 
+def _shell(
+    edges: Numbering, size: int, blocks: ConstrainedBlocks
+) -> tuple[PETSc.Mat, list[PETSc.Object]]:
+    """The sum of the blocks, unassembled, and what to free with it."""
+    sharing, rows = Sharing(blocks.kinds()), (edges.owned * size, edges.count * size)
+    like = PETSc.Vec().createMPI(rows, size, edges.comm)
+    product = Stacked(sharing.groups(blocks(sharing.examples), edges.indices[edges.of_cell]), like)
+    matrix = PETSc.Mat().create(edges.comm)
+    matrix.setSizes((rows, rows), size)
+    matrix.setType("python")
+    matrix.setPythonContext(product)
+    matrix.setUp()
+    return matrix, [like, *product.parts]
+
+
 class ByCell:
     """See `system.Condensation`."""
 
-    def __init__(self, system: System, watch: Stopwatch) -> None:
-        self._system = system
+    def __init__(self, system: System, watch: Stopwatch, assemble: bool = True) -> None:
+        """Unless told to `assemble`, it may make a matrix that can only multiply."""
+        self._system, mesh, size = system, system.mesh, 2 * system.degree + 2
+        self._parts: list[PETSc.Object] = []
         with watch("eliminate"):
             self._inverse, self.blocks = eliminate(system)
         with watch("assemble"):
-            self.matrix = system.mesh.edges.matrix(2 * system.degree + 2, True, self.blocks)
+            if assemble or mesh.num_cells < _ALIKE * total(mesh.comm, len(self._inverse)):
+                self.matrix = mesh.edges.matrix(size, True, self.blocks)
+            else:
+                self.matrix, self._parts = _shell(mesh.edges, size, self.blocks)
 
     def local_solve(self, strain: Array, force: Array) -> tuple[Array, Array]:
         system = self._system
@@ -48,4 +77,5 @@ class ByCell:
         return system.pairing.apply(system.on_sides(-multiplier), system.m_columns)
 
     def destroy(self) -> None:
-        self.matrix.destroy()
+        for part in (self.matrix, *self._parts):
+            part.destroy()

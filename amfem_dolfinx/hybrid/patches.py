@@ -12,17 +12,16 @@ from petsc4py import PETSc
 
 from amfem_dolfinx.arrays import Array, batches, flat, row_keys
 from amfem_dolfinx.hybrid.constraints import ConstrainedBlocks
+from amfem_dolfinx.hybrid.stacked import Sharing, Stacked
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.parallel import exchange
 from amfem_dolfinx.reference import SIDES
 
 # The patch of a singular vertex holds that vertex's kernel vector.
 _SHIFT = 1e-9
-# With fewer patches than this, a shared inverse saves less than its own product call costs.
-_SHARED = 6
 
 
-class Patches:
+class Patches(Stacked):
     """Collective."""
 
     def __init__(self, mesh: Mesh, blocks: ConstrainedBlocks, like: PETSc.Vec) -> None:
@@ -38,27 +37,15 @@ class Patches:
         firsts = np.cumsum(widths) - widths
         slots = np.argsort(np.argsort(first))[which].reshape(-1, 2) - firsts[patch, None]
 
-        #: Inverses (1 or patches, n, n), and how many patches of the stack each entry serves.
-        self._inverses: list[tuple[Array, int]] = []
-        indices = [np.zeros(0, int)]
+        groups = []
         for count, width in np.unique(np.column_stack([cells, widths]), axis=0):
             group = np.flatnonzero((cells == count) & (widths == width))
             entries = starts[group, None] + np.arange(count)
-            keys = row_keys(np.hstack([kinds[entries], flat(slots[entries])]))
-            _, examples, types, uses = np.unique(keys, True, True, True)
-            common = uses >= _SHARED
-            rare = np.flatnonzero(~common[types])
-            chosen = entries[np.append(examples[common], rare)]
+            sharing = Sharing(row_keys(np.hstack([kinds[entries], flat(slots[entries])])))
+            chosen = entries[sharing.examples]
             inverses = self._invert(corners[chosen], slots[chosen], width)
-            self._inverses += [(inverses[i : i + 1], n) for i, n in enumerate(uses[common])]
-            self._inverses.append((inverses[common.sum() :], len(rare)))
-            group = group[np.argsort(np.where(common[types], types, len(uses)), kind="stable")]
-            indices.append(members[firsts[group, None] + np.arange(width)].ravel())
-        stacked = np.concatenate(indices).astype(PETSc.IntType)
-        wanted = PETSc.IS().createBlock(self._size, stacked, PETSc.COMM_SELF)
-        self._stack = PETSc.Vec().createSeq(len(stacked) * self._size, comm=PETSc.COMM_SELF)
-        self._scatter = PETSc.Scatter().create(like, wanted, self._stack, None)
-        self.parts = [wanted, self._stack, self._scatter]
+            groups += sharing.groups(inverses, members[firsts[group, None] + np.arange(width)])
+        super().__init__(groups, like)
 
     def _owned_corners(self, mesh: Mesh) -> list[Array]:
         """Their vertex, number, kind and two edges, sorted by vertex and kind."""
@@ -102,18 +89,3 @@ class Patches:
             inverse = np.linalg.inv(square)
             inverses[batch] = (inverse + inverse.swapaxes(1, 2)) / 2
         return inverses
-
-    def apply(self, _: PETSc.PC, residual: PETSc.Vec, correction: PETSc.Vec) -> None:
-        self._scatter.scatter(residual, self._stack)
-        stack, start = self._stack.array, 0
-        for inverses, count in self._inverses:
-            if count:
-                order = inverses.shape[1]
-                part = stack[start : start + count * order].reshape(len(inverses), -1, order)
-                for batch in batches(part.shape[1], 8 * order):
-                    part[:, batch] = part[:, batch] @ inverses
-                start += part.size
-        correction.zeroEntries()
-        self._scatter.scatter(
-            self._stack, correction, PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE
-        )

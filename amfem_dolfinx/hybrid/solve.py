@@ -12,7 +12,7 @@ from amfem_dolfinx.hybrid.by_cell import ByCell, eliminate
 from amfem_dolfinx.hybrid.by_petsc import ByPetsc
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.system import System
-from amfem_dolfinx.hybrid.two_level import ITERATION_LIMIT, two_level
+from amfem_dolfinx.hybrid.two_level import ITERATION_LIMIT, needs_entries, two_level
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.parallel import total
 from amfem_dolfinx.problem.options import checked
@@ -87,7 +87,10 @@ def _attempt(
     mesh = system.mesh
     with ExitStack() as cleanup:
         cleanup.callback(PETSc.garbage_cleanup, mesh.comm)
-        condensed = ByCell(system, watch) if condense == "cell" else ByPetsc(system, watch)
+        assemble = solver != "two-level" or needs_entries()
+        condensed = (
+            ByCell(system, watch, assemble) if condense == "cell" else ByPetsc(system, watch)
+        )
         cleanup.callback(condensed.destroy)
         with watch("factor"):
             if solver == "two-level":

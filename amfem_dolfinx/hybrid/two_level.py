@@ -37,6 +37,12 @@ def _coarse_space(mesh: Mesh, blocks: ConstrainedBlocks, size: int) -> tuple[PET
     return sparse_rows(mesh.comm, columns, values, 2 * nodes.owned), matrix
 
 
+def needs_entries() -> bool:
+    """Whether the user's options replace the cycle or its smoother, which only multiply."""
+    levels = ("", "mg_levels_", "mg_levels_1_", "mg_fine_")
+    return any(PETSc.Options(PREFIX).hasName(f"{level}pc_type") for level in levels)
+
+
 def two_level(
     matrix: PETSc.Mat, mesh: Mesh, blocks: ConstrainedBlocks, limit: int = ITERATION_LIMIT
 ) -> LinearSolver:
