@@ -91,7 +91,7 @@ def ranks() -> None:
 def iterations() -> None:
     ratios, rows = (1, 1e2, 1e4, 1e6), []
     for kind in ("graded", "unstructured"):
-        for cells in (1000, 20_000, 200_000):
+        for cells in (700, 20_000, 200_000):
             both = [run(n, kind, cells, "two-level", *ratios) for n in (1, 2)]
             counts = [f"{one['iterations']} / {two['iterations']}" for one, two in zip(*both)]
             rows.append([kind, f"{both[0][0]['cells']:,}", *counts])
