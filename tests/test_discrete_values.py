@@ -6,7 +6,16 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from helpers import EVERYWHERE, WORLD, adapted, integral, manufactured, uniform, unit_square
+from helpers import (
+    EVERYWHERE,
+    WORLD,
+    adapted,
+    integral,
+    manufactured,
+    mesh_of,
+    uniform,
+    unit_square,
+)
 from petsc4py import PETSc
 
 import amfem_dolfinx as am
@@ -198,3 +207,17 @@ def test_the_unassembled_matrix_multiplies_like_the_assembled_one():
         condensed.destroy()
     assembled, shell = products.values()
     assert (assembled - shell).norm() < 1e-12 * assembled.norm()
+
+
+@pytest.mark.parametrize("condense", ["cell", "petsc"])
+@pytest.mark.parametrize("solver", ["direct", "icc", "two-level"])
+def test_ranks_without_cells_take_part(solver, condense, monkeypatch):
+    monkeypatch.setattr("amfem_dolfinx.hybrid.by_cell._ALIKE", 0)
+    triangle = mesh_of([(0, 0), (2, 0), (0, 1)], [(0, 1, 2)])
+    mesh = am.initial_mesh(manufactured(triangle, lambda x, y: (x * x, x * y), 2.0))
+    assert mesh.num_cells == 1
+    solution = am.solve_on(mesh, solver=solver, condense=condense)
+    assert am.exact_error(solution) < 1e-9 * solution.stress_norm
+    assert am.bound(solution, am.estimate(solution)).relative < 1e-8
+    finer = am.solve_on(uniform(mesh), solver=solver, condense=condense)
+    assert finer.stress_norm == pytest.approx(solution.stress_norm, rel=1e-9)

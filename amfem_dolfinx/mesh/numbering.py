@@ -79,7 +79,9 @@ class Numbering:
         size = (self.owned * block, self.count * block)
         matrix.setSizes((size, size), block)
         matrix.setType("sbaij" if symmetric else "baij")
-        matrix.setPreallocationNNZ((room[:, 0].copy(), room[:, 1].copy()) if self.owned else 0)
+        # A rank without rows must state both counts too. PETSc takes a missing one for a growing
+        # matrix, and would then wait in a reduction that the other ranks skip.
+        matrix.setPreallocationNNZ(tuple(room.T.copy()) if self.owned else (0, 0))
         if symmetric:
             matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
         entries = (nodes.shape[1] * block) ** 2
