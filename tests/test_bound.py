@@ -6,10 +6,10 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from helpers import EVERYWHERE, adapted, manufactured, mesh_of, solve, unit_square
+from helpers import EVERYWHERE, adapted, manufactured, mesh_of, solve, uniform, unit_square
 
 import amfem_dolfinx as am
-from amfem_dolfinx.reference import cell_basis, cell_rule
+from amfem_dolfinx.reference import cell_basis, cell_rule, nodal_basis
 
 RUBBER = am.Material(E=3.0, nu=0.5)
 
@@ -183,6 +183,42 @@ def test_data_beyond_the_spaces_is_named_as_the_reason():
     assert result.error.kind == "estimated"
     assert any("boundary.all.displacement" in reason for reason in result.error.reasons)
     assert result.history[-1].exact_error <= result.error.absolute
+
+
+def test_the_relative_figure_allows_for_a_smaller_exact_stress():
+    solution = am.solve_on(am.initial_mesh(am.load("cook")))
+    bound = am.bound(solution, am.estimate(solution))
+    assert bound.kind == "guaranteed"
+    assert bound.relative == pytest.approx(bound.absolute / (solution.stress_norm - bound.absolute))
+
+
+def test_the_figure_sees_a_support_that_both_spaces_miss():
+    """The bump is zero at the nodes of w, and has no moments that the multiplier takes."""
+    nodes = nodal_basis(4)[0]
+    along = nodes[abs(nodes[:, 1]) < 1e-12, 0]
+    bump = np.polynomial.Legendre.fromroots([*along, *along], domain=[0, 1])
+    products = [bump * np.polynomial.Legendre.basis(n, domain=[0, 1]) for n in range(5)]
+    weights = np.linalg.svd(np.array([q.coef[:4] for q in products]).T)[2][-1]
+    wave = sum(weight * q for weight, q in zip(weights, products))
+    wave /= abs(wave(np.linspace(0, 1, 99))).max()
+    boundary = {
+        "low": am.Boundary("y == 0", displacement=lambda x: [0 * x[0], 1e-3 * wave(x[0])]),
+        "top": am.Boundary("y == 1", displacement=[0, 1]),
+    }
+    problem = am.Problem(
+        unit_square(1, "crossed"), am.Material(E=1, nu=0), "plane_stress", boundary
+    )
+    mesh = am.initial_mesh(problem)
+    coarse = am.solve_on(mesh)
+    fine = am.solve_on(uniform(uniform(uniform(mesh))), 6)
+    assert 1 <= am.bound(coarse, am.estimate(coarse)).absolute / distance(coarse, fine) <= 2.5
+
+
+def test_the_gap_between_sides_and_curves_enters_the_figure():
+    # This problem has no loads, whose oscillation would count too.
+    mesh = am.initial_mesh(am.load("inclusion"))
+    coarse, fine = (am.estimate(am.solve_on(m)).data_error for m in (mesh, uniform(mesh)))
+    assert 0 < fine < coarse / 8
 
 
 def test_a_tolerance_below_round_off_ends_the_run():

@@ -14,7 +14,7 @@ from amfem_dolfinx.hybrid.solve import SLOW_DOFS
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO
 from amfem_dolfinx.parallel import together, total
 from amfem_dolfinx.problem.model import Model
-from amfem_dolfinx.reference import cell_basis, edge_rule, on_sides
+from amfem_dolfinx.reference import cell_basis, edge_basis, edge_rule, on_sides
 
 log = logging.getLogger("amfem_dolfinx")
 
@@ -56,7 +56,10 @@ def _unrepresented(model: Model, degree: int) -> list[str]:
 def _support_miss(solution: Solution, coefficients: Array) -> float:
     """An estimate of the energy it would take to put the displacement onto its supports."""
     mesh, geometry, degree = solution.mesh, solution.system.geometry, solution.degree
-    s, weights = edge_rule(degree + 4)
+    s, weights = edge_rule(2 * degree + 10)
+    to_modes = edge_basis(len(s) - 1, s) * weights[:, None]
+    # Lifting a wave costs in proportion to its frequency. Smooth data misses in mode degree + 2.
+    stiffness = 8 * np.maximum(np.arange(len(s)) - 2, degree)
     energy = 0.0
     with together(mesh.comm):
         for label, rows, sides in geometry.boundary():
@@ -66,7 +69,7 @@ def _support_miss(solution: Solution, coefficients: Array) -> float:
                 normals = held_normals(geometry, mesh.model, rows, sides, s)
                 for support in supports:
                     miss = dot(w, support.directions(normals)) - support.values(points)
-                    energy += 8 * degree * solution.system.mu[rows] @ (miss**2 @ weights)
+                    energy += solution.system.mu[rows] @ (miss @ to_modes) ** 2 @ stiffness
     return float(np.sqrt(total(mesh.comm, energy)))
 
 
