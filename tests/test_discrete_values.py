@@ -1,6 +1,7 @@
 """One solve on a fixed mesh, against values computed by two independent prototypes."""
 
 from dataclasses import replace
+from unittest import mock
 
 import dolfinx
 import numpy as np
@@ -19,7 +20,7 @@ from helpers import (
 from petsc4py import PETSc
 
 import amfem_dolfinx as am
-from amfem_dolfinx.hybrid.by_cell import ByCell
+from amfem_dolfinx.hybrid import by_cell
 from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.hybrid.warm_start import remembering
 from amfem_dolfinx.stopwatch import Stopwatch
@@ -199,14 +200,23 @@ def test_the_unassembled_matrix_multiplies_like_the_assembled_one():
     # The cells at the wall have matrices of their own, and the others share a few.
     system, products = System(cantilever(1, 64, 16), 4), {}
     for assemble in (True, False):
-        condensed = ByCell(system, Stopwatch(), assemble)
+        condensed = by_cell.ByCell(system, Stopwatch(), assemble)
         x, y = condensed.matrix.createVecs()
         x.array[:] = np.random.default_rng(WORLD.rank).normal(size=x.local_size)
+        y.set(1.0)
         condensed.matrix.mult(x, y)
         products[condensed.matrix.getType()] = y
         condensed.destroy()
     assembled, shell = products.values()
     assert (assembled - shell).norm() < 1e-12 * assembled.norm()
+
+
+def test_the_two_level_solver_assembles_only_where_cells_differ():
+    with mock.patch("amfem_dolfinx.hybrid.by_cell._shell", wraps=by_cell._shell) as shell:
+        am.solve_on(am.initial_mesh(am.load("plate-hole")), solver="two-level")
+        assert shell.call_count == 0
+        am.solve_on(cantilever(1, 24, 24), solver="two-level")
+        assert shell.call_count == 1
 
 
 @pytest.mark.parametrize("condense", ["cell", "petsc"])
