@@ -144,16 +144,16 @@ def test_a_solver_that_does_not_converge_raises():
 @pytest.mark.parametrize("part", ["mg_coarse_", "mg_levels_", ""])
 def test_the_parts_of_the_two_level_solver_are_petsc_options(part):
     mesh, options = cantilever(1, 24, 24, ratio=1), PETSc.Options("amfem_")
-    exact = am.solve_on(mesh, solver="two-level")
-    # Point Jacobi needs more damping than the patches do.
-    changes = {f"{part}pc_type": "jacobi", "mg_levels_ksp_richardson_scale": 0.3}
-    for key, value in changes.items():
-        options[key] = value
+    # Point Jacobi needs more damping than the patches do. Both solves get it, so that only the
+    # part itself differs.
+    damping, kind = "mg_levels_ksp_richardson_scale", f"{part}pc_type"
     try:
+        options[damping] = 0.3
+        exact = am.solve_on(mesh, solver="two-level")
+        options[kind] = "jacobi"
         rough = am.solve_on(mesh, solver="two-level")
     finally:
-        for key in changes:
-            del options[key]
+        del options[damping], options[kind]
     assert rough.iterations > 2 * exact.iterations
     assert rough.stress_norm == pytest.approx(exact.stress_norm, rel=1e-8)
 
