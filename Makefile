@@ -13,20 +13,21 @@ setup: .venv/ready
 demo: setup
 	$(BIN)/python -m amfem_dolfinx lshape
 
-# mypy cannot follow the package-dir mapping, so it reads a copy in the installed layout.
+# mypy and import-linter cannot follow the package-dir mapping, so they read a copy in the installed layout.
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed && cp -r amfem_dolfinx build/typed/
 	cp -r forms meshes build/typed/amfem_dolfinx/
 	cd build/typed && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache amfem_dolfinx
+	cd build/typed && $(BIN)/lint-imports ../../pyproject.toml --no-cache
 
 # The time limits turn a rank that waits for ever into a failure.
 test: lint
 	$(BIN)/pytest -q -n 2
 	timeout 600 mpirun -n 2 $(BIN)/pytest -q -x -m ranks -p no:cacheprovider
 	timeout 600 mpirun -n 3 $(BIN)/pytest -q -x -m ranks -p no:cacheprovider \
-		tests/test_discrete_values.py tests/test_adaptivity.py tests/test_bad_input.py
+		tests/hybrid/test_discrete_values.py tests/adapt/test_adaptivity.py tests/problem/test_bad_input.py
 
 verification: setup
 	$(BIN)/python benchmarks/verification.py

@@ -4,13 +4,18 @@ Names load on first use, so that the command can set MPI's environment before MP
 """
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from amfem_dolfinx.base import __version__ as __version__
+
+# In a checkout, forms/ and meshes/ lie beside this folder, and the checkout may shadow an install.
+if not os.path.isdir(os.path.join(__path__[0], "forms")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 _HOMES = {
-    "load": "reading.load",
-    "solve": "adapt.loop",
+    "load": "run.load",
+    "solve": "run.solve",
     "Problem": "problem.problem",
     "Material": "problem.material",
     "Boundary": "problem.conditions",
@@ -20,13 +25,13 @@ _HOMES = {
     "Result": "output.result",
     "Mesh": "mesh.mesh",
     "Solution": "hybrid.solution",
-    "Estimate": "adapt.estimator",
-    "Bound": "adapt.error_bound",
-    "initial_mesh": "setup.prepare",
+    "Estimate": "accuracy.estimator",
+    "Bound": "accuracy.error_bound",
+    "initial_mesh": "start.prepare",
     "solve_on": "hybrid.solve",
-    "estimate": "adapt.estimator",
-    "bound": "adapt.error_bound",
-    "exact_error": "adapt.true_error",
+    "estimate": "accuracy.estimator",
+    "bound": "accuracy.error_bound",
+    "exact_error": "accuracy.true_error",
     "mark_dorfler": "adapt.marking",
     "mark_uniform": "adapt.marking",
     "refine": "mesh.plaza",
@@ -37,15 +42,14 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from amfem_dolfinx.adapt.error_bound import Bound as Bound
-    from amfem_dolfinx.adapt.error_bound import bound as bound
-    from amfem_dolfinx.adapt.estimator import Estimate as Estimate
-    from amfem_dolfinx.adapt.estimator import estimate as estimate
-    from amfem_dolfinx.adapt.loop import solve as solve
+    from amfem_dolfinx.accuracy.error_bound import Bound as Bound
+    from amfem_dolfinx.accuracy.error_bound import bound as bound
+    from amfem_dolfinx.accuracy.estimator import Estimate as Estimate
+    from amfem_dolfinx.accuracy.estimator import estimate as estimate
+    from amfem_dolfinx.accuracy.true_error import exact_error as exact_error
     from amfem_dolfinx.adapt.marking import mark_dorfler as mark_dorfler
     from amfem_dolfinx.adapt.marking import mark_uniform as mark_uniform
     from amfem_dolfinx.adapt.prediction import refine_predictive as refine_predictive
-    from amfem_dolfinx.adapt.true_error import exact_error as exact_error
     from amfem_dolfinx.errors import InputError as InputError
     from amfem_dolfinx.errors import SolverError as SolverError
     from amfem_dolfinx.hybrid.solution import Solution as Solution
@@ -59,8 +63,9 @@ if TYPE_CHECKING:
     from amfem_dolfinx.problem.material import Material as Material
     from amfem_dolfinx.problem.options import Options as Options
     from amfem_dolfinx.problem.problem import Problem as Problem
-    from amfem_dolfinx.reading.load import load as load
-    from amfem_dolfinx.setup.prepare import initial_mesh as initial_mesh
+    from amfem_dolfinx.run.load import load as load
+    from amfem_dolfinx.run.solve import solve as solve
+    from amfem_dolfinx.start.prepare import initial_mesh as initial_mesh
 
 
 def __getattr__(name: str) -> Any:

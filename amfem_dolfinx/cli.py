@@ -10,7 +10,7 @@ import traceback
 from pathlib import Path
 from typing import Any, NoReturn
 
-from amfem_dolfinx import __version__
+from amfem_dolfinx.base import __version__
 from amfem_dolfinx.errors import InputError, SolverError
 
 DONE, FAILED, BAD_INPUT, LIMIT, INTERRUPTED = 0, 1, 2, 3, 130
@@ -63,9 +63,9 @@ def _parser() -> _Parser:
 
 
 def _run(argv: list[str] | None, terminal: Any) -> int:
-    from amfem_dolfinx.adapt.loop import solve
     from amfem_dolfinx.output import summary
-    from amfem_dolfinx.reading.load import built_ins, load
+    from amfem_dolfinx.run.load import built_ins, load
+    from amfem_dolfinx.run.solve import solve
 
     arguments = _parser().parse_args(argv)
     if arguments.list:
@@ -76,7 +76,7 @@ def _run(argv: list[str] | None, terminal: Any) -> int:
     problem = load(arguments.problem, lam=arguments.lam, mu=arguments.mu)
     out = arguments.out or Path(f"{problem.name}-results")
     if arguments.preview:
-        from amfem_dolfinx.output.preview import preview
+        from amfem_dolfinx.run.preview import preview
 
         terminal.say(preview(problem, out))
         return DONE

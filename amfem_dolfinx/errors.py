@@ -1,7 +1,8 @@
 """The two ways a run fails. Both are raised on every rank."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -26,3 +27,14 @@ def unknown(kind: str, name: object, valid: Iterable[str], place: str = "") -> I
 def at(point: Iterable[float]) -> str:
     """A point, as messages show it."""
     return "(" + ", ".join(f"{value + 0.0:.6g}" for value in point) + ")"
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the name of a file in front of any complaint about the input."""
+    try:
+        yield
+    except InputError as error:
+        if not source or str(error).startswith(str(source)):
+            raise
+        raise InputError(f"{source}: {error}") from None

@@ -30,7 +30,7 @@ def ours(degree: int, marking: str) -> None:
         bounds.append(time.perf_counter() - began)
         return found
 
-    with mock.patch("amfem_dolfinx.adapt.run.bound", timed_bound):
+    with mock.patch("amfem_dolfinx.adapt.stopping.bound", timed_bound):
         result = am.solve(am.load("lshape-mixed"), degree=degree, marking=marking, tol=TARGET)
     if result.fields.comm.rank == 0:
         start, history = result.timings["prepare"], result.history

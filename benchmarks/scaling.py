@@ -21,7 +21,7 @@ from common import (
     unstructured_mesh,
 )
 
-from amfem_dolfinx.stopwatch import Stopwatch
+from amfem_dolfinx.base.stopwatch import Stopwatch
 
 REPEATS = 5
 

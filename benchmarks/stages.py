@@ -2,7 +2,7 @@
 
 from common import am, graded_mesh, medians, table
 
-from amfem_dolfinx.stopwatch import Stopwatch
+from amfem_dolfinx.base.stopwatch import Stopwatch
 
 STAGES = ["set up", "eliminate", "assemble", "factor", "solve", "recover", "residual"]
 STAGES += ["estimate", "mark", "refine"]

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.problem.conditions import Boundary
 from amfem_dolfinx.problem.fields import finite
 from amfem_dolfinx.problem.material import Material, law
 from amfem_dolfinx.problem.problem import Problem
-from amfem_dolfinx.reading.source import Block, Source, source_of
-from amfem_dolfinx.setup.wedge import alike_faces
+from amfem_dolfinx.reading.input_mesh import Block, InputMesh, input_mesh_of
+from amfem_dolfinx.start.wedge import alike_faces
 
 _OPENING = 1.5 * math.pi
 _PAPER = {"degree": 3, "marking": "dorfler", "theta": 0.3}
 
 
-def _l_shape() -> Source:
+def _l_shape() -> InputMesh:
     """Three unit squares, each cut by its diagonal through the origin."""
     rim = [(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1)]
     blocks = [
@@ -27,7 +27,7 @@ def _l_shape() -> Source:
         Block("line", np.array([(0, 1), (0, 7)]), ("notch",)),
         Block("line", np.array([(i, i + 1) for i in range(1, 7)]), ("outer",)),
     ]
-    return source_of(np.array([(0, 0), *rim], float), blocks)
+    return input_mesh_of(np.array([(0, 0), *rim], float), blocks)
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def clamped_mode(lam: float, mu: float) -> _Mode:
     return _Mode(lam, mu, z, -1j * first - second, 1j * (kappa + z) * first + (z - kappa) * second)
 
 
-def _plane_strain(mesh: Source, lam: float, mu: float, **more: Any) -> Problem:
+def _plane_strain(mesh: InputMesh, lam: float, mu: float, **more: Any) -> Problem:
     return Problem(mesh, Material(lam=lam, mu=mu), "plane_strain", **more)
 
 
@@ -163,7 +163,7 @@ def square(lam: float = 1.0, mu: float = 0.5) -> Problem:
     firsts = np.array([5 * j + i for j in range(4) for i in range(4)])[:, None]
     triangles = (firsts + np.array([0, 1, 6, 0, 5, 6])).reshape(-1, 3)
     return _plane_strain(
-        source_of(points, [Block("triangle", triangles)]),
+        input_mesh_of(points, [Block("triangle", triangles)]),
         lam,
         mu,
         boundary={"all": Boundary("x == 0 or x == 1 or y == 0 or y == 1", fixed=True)},

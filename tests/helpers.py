@@ -13,7 +13,7 @@ import numpy as np
 import ufl
 
 import amfem_dolfinx as am
-from amfem_dolfinx.parallel import on_root
+from amfem_dolfinx.base.parallel import on_root
 
 WORLD = MPI.COMM_WORLD
 ROOT = Path(__file__).resolve().parents[1]

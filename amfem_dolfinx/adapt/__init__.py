@@ -1,1 +1,1 @@
-"""Estimate, bound, mark, and the loop."""
+"""The adaptive loop, when it stops, and marking."""

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amfem_dolfinx.adapt.error_bound import Bound
-from amfem_dolfinx.adapt.estimator import OVERESTIMATE, Estimate
-from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.accuracy.error_bound import Bound
+from amfem_dolfinx.accuracy.estimator import OVERESTIMATE, Estimate
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.singular import singular_vertices
-from amfem_dolfinx.parallel import total
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """What the loop remembers from step to step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from amfem_dolfinx.adapt.calibration import Calibration
+from amfem_dolfinx.problem.options import Options
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,23 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Progress:
-    """With the next mesh, all that decides how a run goes on."""
+class Memory:
+    """With the next mesh, all that decides how the loop goes on."""
 
-    history: tuple[Step, ...] = ()
+    solves: int = 0
     #: From the last error bound; None before the first.
     calibration: Calibration | None = None
+    two_level_failed: bool = False
+
+    def solver(self, options: Options) -> str:
+        """What failed on one mesh would fail on its children, which have the same shapes."""
+        return "direct" if self.two_level_failed and options.solver == "auto" else options.solver
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A run so far."""
+
+    history: tuple[Step, ...] = ()
+    memory: Memory = field(default_factory=Memory)
     seconds: float = 0.0

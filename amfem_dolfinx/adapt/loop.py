@@ -1,94 +1,24 @@
-"""`solve`: from a problem to its result, on as many ranks as the mesh has work for."""
+"""The adaptive algorithm: solve, estimate, mark, refine."""
 
-import os
-from collections.abc import Callable
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
 
-from amfem_dolfinx.adapt.history import Progress, Step
-from amfem_dolfinx.adapt.interrupt import deferred_interrupt
-from amfem_dolfinx.adapt.run import Ending, Run
-from amfem_dolfinx.adapt.team import first_ranks, on_team, team_size
-from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.accuracy.estimator import estimate
+from amfem_dolfinx.adapt.history import Memory
+from amfem_dolfinx.adapt.next_mesh import mark_and_refine
+from amfem_dolfinx.adapt.stopping import Verdict, judge
+from amfem_dolfinx.hybrid.solve import solve_on
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.output import checkpoint, files
-from amfem_dolfinx.output.result import Result, conclude, share
-from amfem_dolfinx.parallel import Comm, together, total
-from amfem_dolfinx.problem.options import options as checked_options
-from amfem_dolfinx.problem.problem import Problem
-from amfem_dolfinx.setup.prepare import Start, naming, prepare
-from amfem_dolfinx.stopwatch import Stopwatch
+from amfem_dolfinx.problem.options import Options
 
 
-def solve(
-    problem: Problem,
-    *,
-    out: str | os.PathLike[str] | None = None,
-    resume: bool = False,
-    plots: bool = False,
-    on_step: Callable[[Step], None] | None = None,
-    **options: Any,
-) -> Result:
-    """Refine until the tolerance or a limit is met. `options` are those of `Options`. Collective.
-
-    With `out`, each step is checkpointed and the results are saved there, with pictures and the
-    report if `plots`. `on_step` is called on rank 0 after each solve.
-    """
-    world, watch = problem.ranks, Stopwatch()
-    settings = checked_options(dict(problem.adapt) | options)
-    if resume and out is None:
-        raise InputError("resume: give `out`, the folder that holds the checkpoint.")
-    folder = None if out is None else files.writable(Path(out), world)
-    with naming(problem.source), watch("prepare"):
-        first = start = prepare(problem)
-        saved = checkpoint.Checkpoint(folder, start, problem) if folder else None
-    progress = Progress()
-    if saved and resume:
-        start, progress, earlier = saved.read()
-        settings = checked_options(dict(problem.adapt) | earlier | options)
-
-    def record(mesh: Mesh, before: Progress, step: Step) -> None:
-        if saved:
-            saved.write(mesh, before, settings)
-        if on_step:
-            with together(mesh.comm):
-                if mesh.comm.rank == 0:
-                    on_step(step)
-
-    def work(team: Comm) -> tuple[Start, Any]:
-        """Adapt until the end, or until the mesh calls for a larger team."""
-        outcome: Mesh | Ending = start.on(team)
-        while isinstance(outcome, Mesh):
-            mesh = outcome
-            if team_size(world, mesh.num_cells, settings.cells_per_rank) > team.size:
-                return replace(start, cells=mesh.cells, corners=mesh.corners()), None
-            outcome = run.advance(mesh)
-        with watch("output"):
-            findings = conclude(outcome, run.progress.history)
-        return replace(start, cells=mesh.cells, corners=mesh.corners()), findings
-
-    with naming(problem.source), deferred_interrupt() as interrupt:
-        run = Run(settings, progress, watch, interrupt, record)
-        findings, size = None, 1
-        while True:
-            # Cells read from a checkpoint lie on every rank until the team takes them.
-            size = max(
-                size, team_size(world, total(world, len(start.cells)), settings.cells_per_rank)
-            )
-            start, team = start.within(world, size), first_ranks(world, size)
-            try:
-                start, findings = on_team(world, team, work) or (start, None)
-            finally:
-                if team:
-                    team.Free()
-            run.progress, done = world.bcast((run.progress, findings is not None))
-            if done:
-                break
-        with watch("output"):
-            result = share(
-                problem, settings, first, start, findings, world.bcast(dict(watch.seconds))
-            )
-        if folder:
-            result.save(folder, plots)
-    return result
+def adapt(mesh: Mesh, options: Options, memory: Memory) -> Iterator[Verdict | Mesh]:
+    """Yields the verdict on each solution, and each new mesh before it is solved."""
+    while True:
+        solver = memory.solver(options)
+        solution = solve_on(mesh, options.degree, solver, options.condense, options.accuracy)
+        verdict = judge(solution, estimate(solution), options, memory)
+        yield verdict
+        if verdict.done:
+            return
+        mesh, memory = mark_and_refine(verdict, options), verdict.memory
+        yield mesh

@@ -6,9 +6,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.parallel import Comm, total
+from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.parallel import Comm, total
 from amfem_dolfinx.problem.options import checked
 
 #: Indicators this close count as equal. Mirror images differ by round-off, which depends on the
@@ -23,6 +24,7 @@ def mark_uniform(mesh: Mesh) -> Array:
     return np.ones(len(mesh.cells), bool)
 
 
+@timed("mark")
 def mark_dorfler(mesh: Mesh, indicators_squared: Array, theta: float = 0.3) -> Array:
     """The fewest cells with eta(M) >= theta eta, and any that tie with the last. Collective."""
     theta = checked("theta", theta)

@@ -12,11 +12,12 @@ from mpi4py import MPI
 import numpy as np
 from scipy.spatial import KDTree
 
-from amfem_dolfinx.arrays import Array, cross, dot
+from amfem_dolfinx.base.arrays import Array, cross, dot
+from amfem_dolfinx.base.parallel import total
+from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.mesh.cells import NONE, signed_areas
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.plaza import divisible, rebalance, sides_to_split, split
-from amfem_dolfinx.parallel import total
 from amfem_dolfinx.problem.fields import positive
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.options import checked
@@ -73,6 +74,7 @@ class _Forecast:
     exponent: Array
 
 
+@timed("refine")
 def refine_predictive(
     mesh: Mesh,
     indicators_squared: Array,

@@ -4,13 +4,13 @@ from mpi4py import MPI  # noqa: F401  (it loads the MPI library that petsc4py ne
 
 from petsc4py import PETSc
 
-from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.parallel import together, total
+from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.hybrid.constraints import ConstrainedBlocks
-from amfem_dolfinx.hybrid.stacked import Sharing, Stacked
+from amfem_dolfinx.hybrid.linear.stacked import Sharing, Stacked
 from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.mesh.numbering import Numbering
-from amfem_dolfinx.parallel import together, total
-from amfem_dolfinx.stopwatch import Stopwatch
 
 # From this many cells to a class, the unassembled matrix multiplies faster than the assembled one.
 _ALIKE = 30

@@ -10,16 +10,16 @@ import numpy as np
 import ufl
 from petsc4py import PETSc
 
-from amfem_dolfinx import jit
-from amfem_dolfinx.arrays import Array, flat
+from amfem_dolfinx.base import jit
+from amfem_dolfinx.base.arrays import Array, flat
+from amfem_dolfinx.base.parallel import Comm, fetch, offset, together
+from amfem_dolfinx.base.reference import dimension
+from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.forms import elements, hybrid
 from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.mesh.cells import vertex_order
 from amfem_dolfinx.mesh.export import Export
 from amfem_dolfinx.mesh.numbering import sparse_rows
-from amfem_dolfinx.parallel import Comm, fetch, offset, together
-from amfem_dolfinx.reference import dimension
-from amfem_dolfinx.stopwatch import Stopwatch
 
 
 class _Assembly:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array, dot, norm
+from amfem_dolfinx.base.arrays import Array, dot, norm
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.numbering import Numbering
 from amfem_dolfinx.problem.model import Model

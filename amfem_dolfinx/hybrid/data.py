@@ -4,17 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array, batches, row_squares
-from amfem_dolfinx.hybrid.constraints import Constraints, held_normals
-from amfem_dolfinx.hybrid.rigid import FreeMotions
-from amfem_dolfinx.kernels import on_cells
-from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.mesh.geometry import Geometry
-from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.parallel import together
-from amfem_dolfinx.problem.fields import Field
-from amfem_dolfinx.problem.model import Edge
-from amfem_dolfinx.reference import (
+from amfem_dolfinx.base.arrays import Array, batches, row_squares
+from amfem_dolfinx.base.parallel import together
+from amfem_dolfinx.base.reference import (
     cell_basis,
     cell_rule,
     data_rule,
@@ -23,6 +15,14 @@ from amfem_dolfinx.reference import (
     edge_fit,
     edge_rule,
 )
+from amfem_dolfinx.hybrid.constraints import Constraints, held_normals
+from amfem_dolfinx.hybrid.operators import on_cells
+from amfem_dolfinx.hybrid.rigid import FreeMotions
+from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.problem.fields import Field
+from amfem_dolfinx.problem.model import Edge
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,25 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from amfem_dolfinx import reference
-from amfem_dolfinx.arrays import Array, batches, flat, row_keys, turned
+from amfem_dolfinx.base import reference
+from amfem_dolfinx.base.arrays import Array, batches, flat, row_keys, turned
+from amfem_dolfinx.base.kernels import kernel
 from amfem_dolfinx.errors import SolverError
-from amfem_dolfinx.kernels import kernel
 from amfem_dolfinx.mesh.geometry import Geometry
 
 #: s : t is the sum of these weights times the products of (xx, xy, yy).
 METRIC = np.array([1.0, 2.0, 1.0])
 IDENTITY = np.array([1.0, 0.0, 1.0])
+
+
+def on_cells(name: str, geometry: Geometry, rows: Array | slice, *inputs: Array) -> Array:
+    """A form on some cells, for inputs that have one row each. Only curved cells pay for curves."""
+    out = kernel(name, geometry.degree)(geometry.vertices[rows], *inputs)
+    among, slots = geometry.curved_among(rows)
+    if len(among):
+        curved = kernel(name, geometry.degree, True)
+        out[among] = curved(geometry.curved_nodes[slots], *(values[among] for values in inputs))
+    return out
 
 
 def _pairing(name: str, degree: int, nodes: Array, straight: Array | None) -> Array:

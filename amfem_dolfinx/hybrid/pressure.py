@@ -6,10 +6,10 @@ large lambda the iteration would creep towards that; if incompressible, the mean
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array, flat
+from amfem_dolfinx.base.arrays import Array, flat
+from amfem_dolfinx.base.reference import CONSTANT
 from amfem_dolfinx.hybrid.operators import IDENTITY
 from amfem_dolfinx.hybrid.system import System
-from amfem_dolfinx.reference import CONSTANT
 
 
 class MeanPressure:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.reference import CORNERS, cell_basis
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.reference import CORNERS, cell_basis
 
 
 class FreeMotions:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array
-from amfem_dolfinx.hybrid.refinement import noise_of
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.reference import cell_basis, cell_gradients, nodal_basis
+from amfem_dolfinx.hybrid.correction import noise_of
 from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.mesh.export import Export
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.reference import cell_basis, cell_gradients, nodal_basis
 
 
 @dataclass(frozen=True, eq=False)

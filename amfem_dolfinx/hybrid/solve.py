@@ -6,18 +6,19 @@ from contextlib import ExitStack
 import numpy as np
 from petsc4py import PETSc
 
+from amfem_dolfinx.base.parallel import total
+from amfem_dolfinx.base.reference import dimension
+from amfem_dolfinx.base.stopwatch import Stopwatch, current
 from amfem_dolfinx.errors import SolverError
-from amfem_dolfinx.hybrid import refinement, solvers, warm_start
+from amfem_dolfinx.hybrid import correction, warm_start
 from amfem_dolfinx.hybrid.by_cell import ByCell, eliminate
 from amfem_dolfinx.hybrid.by_petsc import ByPetsc
+from amfem_dolfinx.hybrid.linear import solvers
+from amfem_dolfinx.hybrid.linear.two_level import ITERATION_LIMIT, needs_entries, two_level
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.system import System
-from amfem_dolfinx.hybrid.two_level import ITERATION_LIMIT, needs_entries, two_level
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.parallel import total
 from amfem_dolfinx.problem.options import checked
-from amfem_dolfinx.reference import dimension
-from amfem_dolfinx.stopwatch import Stopwatch
 
 log = logging.getLogger("amfem_dolfinx")
 
@@ -39,7 +40,7 @@ def solve_on(
 ) -> Solution:
     """Solve the hybrid system to this relative algebraic accuracy, or raise. Collective."""
     degree, solver = checked("degree", degree), checked("solver", solver)
-    condense, watch = checked("condense", condense), watch or Stopwatch()
+    condense, watch = checked("condense", condense), watch or current()
     with watch("set up"):
         system = System(mesh, degree)
         held = total(mesh.comm, system.data.supports.held_count())
@@ -82,7 +83,7 @@ def _attempt(
     accuracy: float,
     watch: Stopwatch,
     limit: int,
-) -> tuple[refinement.Refined, int]:
+) -> tuple[correction.Corrected, int]:
     """The solution by one solver, and its iterations. `limit` is that of two-level PCG."""
     mesh = system.mesh
     with ExitStack() as cleanup:
@@ -102,5 +103,5 @@ def _attempt(
             cleanup.callback(linear.destroy)
         with watch("residual"):
             guess = warm_start.guess(system) if solver == "two-level" else None
-            refined = refinement.refine(system, condensed, linear, accuracy, watch, guess)
+            refined = correction.iterate(system, condensed, linear, accuracy, watch, guess)
             return refined, linear.iterations

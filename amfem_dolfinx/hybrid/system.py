@@ -8,14 +8,14 @@ from typing import Protocol
 
 from petsc4py import PETSc
 
-from amfem_dolfinx.arrays import Array, flat
+from amfem_dolfinx.base.arrays import Array, flat
+from amfem_dolfinx.base.parallel import together
+from amfem_dolfinx.base.reference import dimension
 from amfem_dolfinx.hybrid.constraints import edge_shift
 from amfem_dolfinx.hybrid.data import discretize
 from amfem_dolfinx.hybrid.operators import IDENTITY, Compliance, Gram, Pairing, Shapes
 from amfem_dolfinx.hybrid.rigid import free_motions
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.parallel import together
-from amfem_dolfinx.reference import dimension
 
 #: Matrices are factored with lambda / mu at most this: their round-off grows with it.
 FACTORED_RATIO = 1e4

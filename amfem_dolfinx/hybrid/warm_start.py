@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array, batches, flat
+from amfem_dolfinx.base.arrays import Array, batches, flat
+from amfem_dolfinx.base.reference import cell_basis, dimension, edge_fit, on_sides
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.reference import cell_basis, dimension, edge_fit, on_sides
 
 # The guess has the wrong volume, which costs lambda. It saves a sixth of the iterations at
 # lambda / mu = 1, and may add some at 1e4.

@@ -7,8 +7,8 @@ in the same direction, and nothing depends on how the ranks number vertices.
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array, cross
-from amfem_dolfinx.reference import SIDES
+from amfem_dolfinx.base.arrays import Array, cross
+from amfem_dolfinx.base.reference import SIDES
 
 #: `label` of an interior side, and `curve` of a straight one.
 NONE = -1

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from amfem_dolfinx.arrays import Array, cross, dot, norm
+from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.errors import InputError, at
 
 _TERMS = 17

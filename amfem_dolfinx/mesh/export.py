@@ -6,13 +6,13 @@ from mpi4py import MPI  # noqa: F401  (it loads the MPI library that DOLFINx nee
 
 import dolfinx
 
-from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.parallel import Comm, fetch
+from amfem_dolfinx.base.reference import dimension, nodal_basis
 from amfem_dolfinx.forms import elements
 from amfem_dolfinx.mesh.curves import Curves
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.mesh import Mesh, partitioned
-from amfem_dolfinx.parallel import Comm, fetch
-from amfem_dolfinx.reference import dimension, nodal_basis
 
 
 class Export:

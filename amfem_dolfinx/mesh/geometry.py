@@ -9,11 +9,11 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from amfem_dolfinx import reference
-from amfem_dolfinx.arrays import Array, cross, norm, turned
+from amfem_dolfinx.base import reference
+from amfem_dolfinx.base.arrays import Array, cross, norm, turned
+from amfem_dolfinx.base.reference import SIDES, cell_basis, cell_gradients, edge_basis
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.curves import Curves
-from amfem_dolfinx.reference import SIDES, cell_basis, cell_gradients, edge_basis
 
 
 @cache

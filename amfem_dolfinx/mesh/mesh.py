@@ -1,6 +1,6 @@
 """The distributed mesh: cell records, and a straight DOLFINx mesh for topology and refinement."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -10,13 +10,13 @@ import dolfinx
 import numpy as np
 import ufl
 
-from amfem_dolfinx import parallel
-from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.base import parallel
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.parallel import Comm
 from amfem_dolfinx.forms import elements
 from amfem_dolfinx.mesh.curves import Curves
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.numbering import Numbering
-from amfem_dolfinx.parallel import Comm
 from amfem_dolfinx.problem.model import Model
 
 linear_element = cache(lambda: elements.lagrange(1))
@@ -83,6 +83,9 @@ class Mesh:
         """The global vertex numbers (cells, 3)."""
         return self.vertices.indices[self.vertices.of_cell]
 
+    def records(self) -> "Records":
+        return Records(self.model, self.curves, self.cells, self.corners())
+
     def sum_by_body(self, values: Array) -> Array:
         """Add up values (cells, ...) over the cells of each body. Collective."""
         sums = np.zeros((len(self.model.bodies), *values.shape[1:]))
@@ -91,11 +94,9 @@ class Mesh:
 
     def plot(self, screenshot: Any = None, show: bool = True) -> Any:
         """Draw the cells. Collective."""
-        from amfem_dolfinx.output import pictures
+        from amfem_dolfinx.output.pictures import mesh_plotter, present
 
-        return pictures.present(
-            pictures.mesh_plotter(self.comm, self.geometry(3)), screenshot, show
-        )
+        return present(mesh_plotter(self.comm, self.geometry(3)), screenshot, show)
 
 
 def partitioned(comm: Comm, corners: Array, x: Array) -> tuple[Any, Array]:
@@ -125,3 +126,23 @@ def distribute(
     if carried is not None:
         (carried,) = parallel.fetch(comm, origin, carried)
     return Mesh(comm, model, curves, cells, plaza, np.tile(np.arange(3), (len(cells), 1)), carried)
+
+
+@dataclass(frozen=True)
+class Records:
+    """A mesh between communicators: records and their vertex numbers, on any ranks."""
+
+    model: Model
+    curves: Curves
+    cells: Array
+    corners: Array
+
+    def on(self, comm: Comm) -> Mesh:
+        """The mesh on these ranks, which must include all that have cells."""
+        return distribute(comm, self.model, self.curves, self.cells, self.corners)
+
+    def within(self, comm: Comm, size: int) -> "Records":
+        """With the cells moved to the first `size` ranks."""
+        ranks = np.full(len(self.cells), comm.rank % size)
+        cells, corners = parallel.exchange(comm, ranks, self.cells, self.corners)
+        return replace(self, cells=cells, corners=corners)

@@ -9,8 +9,8 @@ from mpi4py import MPI  # noqa: F401  (it loads the MPI library that petsc4py ne
 import numpy as np
 from petsc4py import PETSc
 
-from amfem_dolfinx.arrays import Array, batches
-from amfem_dolfinx.parallel import Comm, offset, total
+from amfem_dolfinx.base.arrays import Array, batches
+from amfem_dolfinx.base.parallel import Comm, offset, total
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,13 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from amfem_dolfinx.arrays import Array, dot
+from amfem_dolfinx.base.arrays import Array, dot
+from amfem_dolfinx.base.parallel import together, total
+from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.errors import InputError, SolverError
 from amfem_dolfinx.mesh.cells import NONE, children, signed_areas
 from amfem_dolfinx.mesh.mesh import Mesh, distribute, skewed
-from amfem_dolfinx.parallel import together, total
-from amfem_dolfinx.reference import SIDES
 
 # Below this size, relative to its coordinates, round-off bends a cell by more than 1e-4.
 _SMALLEST = 2.0**-39
@@ -28,6 +29,7 @@ def divisible(mesh: Mesh) -> Array:
     return abs(signed_areas(x)) > np.maximum(floor, _SMALLEST_OF_BODY * mesh.model.size) ** 2
 
 
+@timed("refine")
 def refine(mesh: Mesh, marked: Array, bisections: int | Array = 1) -> Mesh:
     """A new mesh with each marked cell bisected once, or twice: cut into four. Collective.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.problem.model import Model
 
 

@@ -1,1 +1,1 @@
-"""Quantities, files, checkpoints, pictures and the terminal."""
+"""The result, and its files, pictures, report and terminal text."""

@@ -1,18 +1,14 @@
 """The error against the number of cells."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.drawing import require
 
-if TYPE_CHECKING:
-    from amfem_dolfinx.output.result import Result
 
-
-def figure(result: Result) -> Any:
+def figure(result: Answer) -> Any:
     """A matplotlib figure, tied to no window."""
     require("matplotlib")
     from matplotlib.figure import Figure

@@ -3,7 +3,7 @@
 import importlib.util
 from functools import cache
 
-from amfem_dolfinx.child import run_module
+from amfem_dolfinx.base.child import run_module
 
 
 class NoPictures(RuntimeError):

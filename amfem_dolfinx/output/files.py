@@ -1,7 +1,5 @@
 """The output folder. Files are finished in a staging folder, and only then replace earlier ones."""
 
-from __future__ import annotations
-
 import csv
 import json
 import logging
@@ -14,15 +12,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from amfem_dolfinx.base.parallel import Comm, on_root, together
 from amfem_dolfinx.errors import InputError, SolverError
 from amfem_dolfinx.hybrid.solve import SLOW_DOFS
 from amfem_dolfinx.output import paraview, report
-from amfem_dolfinx.parallel import Comm, on_root, together
-
-if TYPE_CHECKING:
-    from amfem_dolfinx.output.result import Result
+from amfem_dolfinx.output.answer import Answer
 
 log = logging.getLogger("amfem_dolfinx")
 
@@ -61,7 +56,7 @@ def writing(what: Path) -> Iterator[None]:
         ) from None
 
 
-def save(result: Result, folder: Path, plots: bool) -> None:
+def save(result: Answer, folder: Path, plots: bool) -> None:
     """Collective."""
     comm, staging = result.fields.comm, folder / _STAGING
     # New pieces get a new folder, so that the index file never names a mixture.

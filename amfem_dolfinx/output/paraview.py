@@ -6,10 +6,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array
-from amfem_dolfinx.output.fields import Fields, principal, von_mises
-from amfem_dolfinx.parallel import together
-from amfem_dolfinx.reference import CORNERS
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.parallel import together
+from amfem_dolfinx.base.reference import CORNERS
+from amfem_dolfinx.quantities.fields import Fields, principal, von_mises
 
 NAME = "solution.pvtu"
 _POINT_DATA = {"displacement": 3, "stress": 9, "von_mises": 1, "principal_stresses": 3}

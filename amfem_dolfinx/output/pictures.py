@@ -3,26 +3,22 @@
 The functions are collective. They give a plotter on rank 0 and None elsewhere.
 """
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from amfem_dolfinx.arrays import Array, norm
+from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.base.parallel import Comm, on_root
+from amfem_dolfinx.base.reference import lattice, on_sides
 from amfem_dolfinx.errors import unknown
 from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.drawing import require_renderer
-from amfem_dolfinx.output.fields import Fields, principal, von_mises
-from amfem_dolfinx.parallel import Comm, on_root
-from amfem_dolfinx.reference import lattice, on_sides
-
-if TYPE_CHECKING:
-    from amfem_dolfinx.output.result import Result
+from amfem_dolfinx.quantities.fields import Fields, principal, von_mises
 
 INK = "#1c2430"
 _MAX_TRIANGLES = 400_000
@@ -113,7 +109,7 @@ def _gather(comm: Comm, *arrays: Array) -> list[Array]:
     return [np.concatenate(column) for column in zip(*parts)] if parts else []
 
 
-def _settled(result: Result, points: Array) -> Array:
+def _settled(result: Answer, points: Array) -> Array:
     """Which points (..., 2) lie away from the singular points. True peaks keep their colours."""
     if not result.singular_points:
         return np.ones(points.shape[:-1], bool)
@@ -136,7 +132,7 @@ def mesh_plotter(comm: Comm, geometry: Geometry) -> Any:
 
 
 def field_plotter(
-    result: Result, name: str, warp: float | bool = False, edges: bool = False
+    result: Answer, name: str, warp: float | bool = False, edges: bool = False
 ) -> Any:
     fields, comm = result.fields, result.fields.comm
     if name == "mesh":

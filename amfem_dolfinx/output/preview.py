@@ -1,20 +1,20 @@
 """The problem as read, before any solve: the starting mesh with its supports, loads and probes."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array, norm, turned
+from amfem_dolfinx.base.arrays import Array, norm, turned
+from amfem_dolfinx.base.parallel import Comm, on_root
+from amfem_dolfinx.base.reference import lattice, on_sides
 from amfem_dolfinx.mesh.geometry import Geometry, Sides
-from amfem_dolfinx.output import files, pictures
-from amfem_dolfinx.output.drawing import NoPictures, require_renderer
+from amfem_dolfinx.mesh.mesh import Records
+from amfem_dolfinx.output import pictures
+from amfem_dolfinx.output.drawing import require_renderer
 from amfem_dolfinx.output.summary import printable
-from amfem_dolfinx.parallel import Comm, on_root, total
 from amfem_dolfinx.problem.model import Edge, Model
 from amfem_dolfinx.problem.problem import Problem
-from amfem_dolfinx.reference import lattice, on_sides
-from amfem_dolfinx.setup.prepare import Start, naming, prepare
+from amfem_dolfinx.start.prepare import prepare
 
 _SUPPORT, _LOAD, _PROBE = "#1f6fb2", "#c2410c", "#2f855a"
 _ZONES = ["#e8edf4", "#f7e8c9", "#d9eedf", "#efdcec", "#d6ecf2", "#f3d9d3"]
@@ -137,22 +137,12 @@ def _plain(text: str) -> str:
     return printable(text)[:40].replace("$", "S").replace("|", "/")
 
 
-def problem_plotter(start: Start, comm: Comm) -> Any:
+def problem_plotter(start: Records, comm: Comm) -> Any:
     """Collective. `start` has its cells on rank 0."""
     on_root(comm, require_renderer)
     return on_root(comm, lambda: _draw(start.model, Geometry(start.cells, start.curves, 5)))
 
 
-def preview(problem: Problem, folder: Path) -> str:
-    """Check the problem, draw it into `folder`, and say what was found. Collective."""
-    comm, path = problem.ranks, files.writable(folder, problem.ranks) / "preview.png"
-    with naming(problem.source):
-        start = prepare(problem)
-    lines = [f"The problem is valid. It starts from {total(comm, len(start.cells)):,} cells."]
-    lines += [f"Warning: {warning}" for warning in start.model.warnings]
-    try:
-        pictures.present(problem_plotter(start, comm), path, show=False)
-        lines.append(f"Its picture is {path}")
-    except NoPictures as error:
-        lines.append(str(error))
-    return "\n".join(map(printable, lines))
+def plot_problem(problem: Problem, screenshot: Any, show: bool) -> Any:
+    """See `Problem.plot`."""
+    return pictures.present(problem_plotter(prepare(problem), problem.ranks), screenshot, show)

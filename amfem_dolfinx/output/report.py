@@ -1,13 +1,10 @@
 """report.html, in one file with its pictures, and the summary that Jupyter shows."""
 
-from __future__ import annotations
-
 import base64
 import logging
 import platform
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from mpi4py import MPI  # noqa: F401  (it loads the MPI library that DOLFINx needs)
 
@@ -15,13 +12,11 @@ import dolfinx
 import numpy as np
 from petsc4py import PETSc
 
-from amfem_dolfinx import __version__
+from amfem_dolfinx.base import __version__
+from amfem_dolfinx.base.parallel import on_root
 from amfem_dolfinx.output import summary
+from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.drawing import NoPictures
-from amfem_dolfinx.parallel import on_root
-
-if TYPE_CHECKING:
-    from amfem_dolfinx.output.result import Result
 
 log = logging.getLogger("amfem_dolfinx")
 
@@ -67,16 +62,16 @@ def _pairs(pairs: list[tuple[str, str]]) -> str:
     return f'<table class="overview">{"".join(rows)}</table>'
 
 
-def _answer(result: Result) -> str:
+def _answer(result: Answer) -> str:
     outcome = f'<p class="outcome {result.status}">{escape(summary.outcome(result))}</p>'
     return outcome + _pairs(summary.overview(result)) + "".join(map(_table, summary.tables(result)))
 
 
-def _warnings(result: Result) -> str:
+def _warnings(result: Answer) -> str:
     return "".join(f'<p class="warning">{escape(text)}</p>' for text in summary.warnings(result))
 
 
-def summary_html(result: Result) -> str:
+def summary_html(result: Answer) -> str:
     return _answer(result) + _warnings(result)
 
 
@@ -88,7 +83,7 @@ def _figure(path: Path) -> str:
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
-def _page(result: Result, folder: Path, missing: str) -> str:
+def _page(result: Answer, folder: Path, missing: str) -> str:
     problem = result.problem
     *pictures, convergence = (_figure(folder / name) for name in _CAPTIONS)
     steps = summary.Table(
@@ -133,7 +128,7 @@ It is no bound at a single point.</p>
 """
 
 
-def write(result: Result, folder: Path) -> None:
+def write(result: Answer, folder: Path) -> None:
     """The pictures that can be drawn, and the report. Collective."""
     from amfem_dolfinx.output import convergence, pictures, preview
 

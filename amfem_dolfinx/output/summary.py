@@ -1,15 +1,10 @@
 """A result in words and tables, for the terminal, the report and Jupyter alike."""
 
-from __future__ import annotations
-
 from dataclasses import astuple, dataclass
 from decimal import ROUND_CEILING, Context
-from typing import TYPE_CHECKING
 
 from amfem_dolfinx.errors import at
-
-if TYPE_CHECKING:
-    from amfem_dolfinx.output.result import Result
+from amfem_dolfinx.output.answer import Answer
 
 _LIMITS = {
     "max_cells": "Stopped at the limit on cells (--max-cells)",
@@ -28,7 +23,7 @@ class Table:
     rows: list[list[str]]
 
 
-def outcome(result: Result) -> str:
+def outcome(result: Answer) -> str:
     """How the run ended and how far to trust it, in one line."""
     error, tolerance = result.error, result.options.tol
     if result.status == "converged":
@@ -47,7 +42,7 @@ def outcome(result: Result) -> str:
     )
 
 
-def overview(result: Result) -> list[tuple[str, str]]:
+def overview(result: Answer) -> list[tuple[str, str]]:
     peak, degree = result.max_von_mises, result.options.degree
     flag = f" ({SINGULAR})" if peak.singular else ""
     return [
@@ -60,7 +55,7 @@ def overview(result: Result) -> list[tuple[str, str]]:
     ]
 
 
-def _cleaned(point: tuple[float, float], result: Result) -> list[float]:
+def _cleaned(point: tuple[float, float], result: Answer) -> list[float]:
     return [0.0 if abs(x) < 1e-12 * result.fields.model.size else x for x in point]
 
 
@@ -69,7 +64,7 @@ def _figures(values: tuple[float, ...], scale: float) -> list[str]:
     return [f"{0.0 if abs(value) < 1e-12 * scale else value:.6g}" for value in values]
 
 
-def tables(result: Result) -> list[Table]:
+def tables(result: Answer) -> list[Table]:
     probes = []
     highest = max((abs(s) for p in result.probes.values() for s in astuple(p.stress)), default=0.0)
     for name, probe in result.probes.items():
@@ -93,7 +88,7 @@ def tables(result: Result) -> list[Table]:
     return [table for table in found if table.rows]
 
 
-def warnings(result: Result) -> list[str]:
+def warnings(result: Answer) -> list[str]:
     """The model's own, and one for the singular points."""
     points = [at(entry.point) for entry in result.singular_points]
     if not points:
@@ -111,7 +106,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def as_text(result: Result) -> str:
+def as_text(result: Answer) -> str:
     lines = []
     for table in tables(result):
         rows = [[printable(cell) for cell in row] for row in (table.heads, *table.rows)]

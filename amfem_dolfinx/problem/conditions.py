@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.problem.material import Material
 
 #: A condition such as "x == 48", or a callable from x (3, n) to n booleans.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import ufl
 
-from amfem_dolfinx.arrays import Array, batches
+from amfem_dolfinx.base.arrays import Array, batches
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.problem import expression, from_ufl
 from amfem_dolfinx.problem.expression import Node

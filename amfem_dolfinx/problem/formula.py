@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.errors import InputError, unknown
 from amfem_dolfinx.problem import expression
 from amfem_dolfinx.problem.expression import FUNCTIONS, ONE, Node, X, Y, apply, number

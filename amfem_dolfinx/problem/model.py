@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from amfem_dolfinx.arrays import Array, dot
+from amfem_dolfinx.base.arrays import Array, dot
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.material import Law
 

@@ -30,6 +30,11 @@ class Options:
     cells_per_rank: int = 2000
 
     @property
+    def accuracy(self) -> float:
+        """The relative algebraic accuracy of each solve."""
+        return min(1e-10, 1e-3 * (self.tol or 1))
+
+    @property
     def cell_limit(self) -> int:
         """`max_cells`, or by default as many cells as fit in some 4 GB at this degree."""
         return self.max_cells or 3_200_000 // (self.degree + 1) ** 2

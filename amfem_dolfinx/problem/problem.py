@@ -48,8 +48,6 @@ class Problem:
 
     def plot(self, screenshot: Any = None, show: bool = True) -> Any:
         """Draw the starting mesh with its supports, loads and probes. Collective."""
-        from amfem_dolfinx.output import pictures, preview
-        from amfem_dolfinx.setup.prepare import prepare
+        from amfem_dolfinx.output.preview import plot_problem
 
-        plotter = preview.problem_plotter(prepare(self), self.ranks)
-        return pictures.present(plotter, screenshot, show)
+        return plot_problem(self, screenshot, show)

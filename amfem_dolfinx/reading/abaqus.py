@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.reading.source import Block, Source, source_of
+from amfem_dolfinx.reading.input_mesh import Block, InputMesh, input_mesh_of
 
 _PLANAR = re.compile(r"(?:CPS|CPE|CPEG|S|M3D|DC2D|STRI)([3468])[A-Z]*5?|R2D(3)")
 _FACES = {3: "triangle", 4: "quad", 6: "triangle6", 8: "quad8"}
@@ -52,7 +52,7 @@ def _members(rows: _Rows, generate: bool, known: dict[str, list[int]]) -> list[i
     return [n for item in items for n in known.get(item) or [int(item.rpartition(".")[2])]]
 
 
-def read(text: str) -> Source:
+def read(text: str) -> InputMesh:
     """The mesh of a flat file, or of one with a single part in its own place."""
     nodes: dict[int, list[float]] = {}
     elements: dict[int, tuple[str, list[int]]] = {}
@@ -119,7 +119,7 @@ def read(text: str) -> Source:
     for name, members in sets["NSET"].items():
         vertices = np.array([[index.get(node, -1)] for node in members])
         found.append(Block("vertex", vertices, (spelling[name],)))
-    source = source_of(np.array(list(nodes.values())).reshape(-1, 3), found)
+    source = input_mesh_of(np.array(list(nodes.values())).reshape(-1, 3), found)
     # A flat file has no end mark. Cut off between two elements, it shows only in spare nodes.
     spare = len(nodes.keys() - {node for _, corners in elements.values() for node in corners})
     if spare > 2:

@@ -7,9 +7,9 @@ from mpi4py import MPI  # noqa: F401  (it loads the MPI library that DOLFINx nee
 import dolfinx
 import numpy as np
 
-from amfem_dolfinx.arrays import Array
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.reading.source import Block
+from amfem_dolfinx.reading.input_mesh import Block
 
 #: By dimension and number of nodes: the kind, and its nodes in Basix's numbering.
 _KINDS = {

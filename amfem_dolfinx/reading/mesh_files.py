@@ -15,18 +15,18 @@ from mpi4py import MPI
 import dolfinx
 import numpy as np
 
-from amfem_dolfinx.child import run_module
+from amfem_dolfinx.base.child import run_module
 from amfem_dolfinx.errors import InputError, unknown
 from amfem_dolfinx.reading import abaqus, from_dolfinx
 from amfem_dolfinx.reading.geo_script import CAD_SUFFIXES, copy_cad, safe_script
-from amfem_dolfinx.reading.source import KINDS, Block, Source, source_of
+from amfem_dolfinx.reading.input_mesh import KINDS, Block, InputMesh, input_mesh_of
 from amfem_dolfinx.reading.text import MAX_MESH_BYTES, decode, read_bytes, read_text
 
 SUFFIXES = (".geo", *CAD_SUFFIXES, ".msh", ".inp", ".xdmf")
 GMSH_SECONDS = 120
 
 
-def read_mesh(path: Path) -> Source:
+def read_mesh(path: Path) -> InputMesh:
     """The starting mesh of a file. Serial."""
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
@@ -52,8 +52,8 @@ def read_mesh(path: Path) -> Source:
         raise InputError(f"{path}: {error}") from None
 
 
-def _through_gmsh(copy: Path) -> Source:
-    failure = run_module("reading.gmsh_worker", str(copy), seconds=GMSH_SECONDS, folder=copy.parent)
+def _through_gmsh(copy: Path) -> InputMesh:
+    failure = run_module("start.gmsh_worker", str(copy), seconds=GMSH_SECONDS, folder=copy.parent)
     if "libGL" in failure or "libX" in failure:
         raise InputError(f"gmsh cannot start ({failure}). Install that system library.")
     if failure or not copy.with_suffix(".pickle").exists():
@@ -66,7 +66,7 @@ def _through_gmsh(copy: Path) -> Source:
     return outcome
 
 
-def _read_msh(path: Path, copy: Path) -> Source:
+def _read_msh(path: Path, copy: Path) -> InputMesh:
     data = read_bytes(path, MAX_MESH_BYTES)
     if not re.match(rb"\$MeshFormat\s+\S+ 1 ", data):
         data = _tidy_msh(decode(data, path)).encode()
@@ -107,7 +107,7 @@ def _guarded[T](read: Callable[[Path], T], path: Path) -> T:
         raise InputError(f"it is truncated or damaged ({reason}). Export it again.") from None
 
 
-def _from_meshio(mesh: Any, tag_names: tuple[str, ...]) -> Source:
+def _from_meshio(mesh: Any, tag_names: tuple[str, ...]) -> InputMesh:
     names = {(int(value[0]), int(value[1])): name for name, value in mesh.field_data.items()}
     tags = next((mesh.cell_data[name] for name in tag_names if name in mesh.cell_data), None)
     blocks = []
@@ -118,10 +118,10 @@ def _from_meshio(mesh: Any, tag_names: tuple[str, ...]) -> Source:
             untagged = tags is None or (number == 0 and tag_names[0] == "gmsh:physical")
             group = () if untagged else tuple(filter(None, (name, str(number))))
             blocks.append(Block(block.type, block.data[numbers == number].astype(int), group))
-    return source_of(mesh.points, blocks)
+    return input_mesh_of(mesh.points, blocks)
 
 
-def _read_xdmf(path: Path) -> Source:
+def _read_xdmf(path: Path) -> InputMesh:
     import meshio
 
     data = read_bytes(path, MAX_MESH_BYTES)
@@ -133,7 +133,7 @@ def _read_xdmf(path: Path) -> Source:
     return _from_meshio(mesh, tuple(sorted(whole, key=lambda name: name != "gmsh:physical")))
 
 
-def _read_dolfinx_xdmf(path: Path, grids: list[ElementTree.Element]) -> Source:
+def _read_dolfinx_xdmf(path: Path, grids: list[ElementTree.Element]) -> InputMesh:
     """DOLFINx writes its tags as further grids, which meshio refuses."""
     with dolfinx.io.XDMFFile(MPI.COMM_SELF, path, "r") as file:
         mesh = file.read_mesh(name=grids[0].get("Name"))
@@ -141,4 +141,4 @@ def _read_dolfinx_xdmf(path: Path, grids: list[ElementTree.Element]) -> Source:
             mesh.topology.create_connectivity(dim, mesh.topology.dim)
         tagged = [grid.get("Name") for grid in grids[1:] if grid.get("GridType") == "Uniform"]
         tags = [file.read_meshtags(mesh, name) for name in tagged]
-    return source_of(*from_dolfinx.gather(mesh, tags))
+    return input_mesh_of(*from_dolfinx.gather(mesh, tags))

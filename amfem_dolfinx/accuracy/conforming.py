@@ -1,0 +1,129 @@
+"""The continuous displacement, one degree above the stress, whose strain is closest to A s + e0."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, flat
+from amfem_dolfinx.base.parallel import together, total
+from amfem_dolfinx.base.reference import SIDES, cell_basis, nodal_basis
+from amfem_dolfinx.hybrid.constraints import SHIFT, ConstrainedBlocks, Constraints, held_normals
+from amfem_dolfinx.hybrid.linear import solvers
+from amfem_dolfinx.hybrid.operators import IDENTITY, METRIC, Compliance, Pairing, squared_parts
+from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.mesh.numbering import Numbering, skeleton
+
+#: lambda / mu for weighing a wrong change of volume where the true ratio would lock. It stands in
+#: for the inverse square of the inf-sup constant.
+SOFT_RATIO = 30.0
+_MAX_PASSES = 8
+# Supports whose directions differ by less than 0.02 radians at a vertex count as one.
+_SAME_DIRECTION = 1e-4
+
+
+@dataclass(frozen=True)
+class Conforming:
+    #: Shape (cells, basis, 2), in the orthonormal basis.
+    coefficients: Array
+    #: |s - C (eps(w) - e0)|^2 in the energy norm, and the same with lambda capped at SOFT_RATIO.
+    gap_squared: float
+    soft_gap_squared: float
+    #: The latter for each cell.
+    gaps_squared: Array
+
+
+def _constraints(solution: Solution, nodes: Numbering) -> Constraints:
+    """The supports at the nodes. A vertex hears from both its edges, on whichever ranks."""
+    mesh, geometry, inner = solution.mesh, solution.system.geometry, solution.degree
+    s = np.concatenate([[0, 1], nodal_basis(inner + 1)[0][3 + 2 * inner : 3 + 3 * inner, 0]])
+    sums = np.zeros((len(nodes), 2, 3))
+    with together(mesh.comm):
+        for label, rows, sides in geometry.boundary():
+            if not (supports := mesh.model.edges[label].supports):
+                continue
+            local = np.hstack([SIDES[sides], 3 + inner * sides[:, None] + np.arange(inner)])
+            points = geometry.sides(rows, sides, s).points
+            normals = held_normals(geometry, mesh.model, rows, sides, s)
+            for support in supports:
+                c = support.directions(normals)
+                row = np.concatenate([c, support.values(points)[..., None]], axis=-1)
+                np.add.at(
+                    sums, nodes.of_cell[rows[:, None], local], c[..., None] * row[..., None, :]
+                )
+    nodes.merge(flat(sums))
+    held = np.flatnonzero(sums[:, 0, 0] + sums[:, 1, 1])
+    inverse = np.linalg.pinv(sums[held, :, :2], _SAME_DIRECTION, hermitian=True)
+    solved = inverse @ sums[held]
+    return Constraints(nodes, held, np.eye(2) - solved[..., :2], solved[..., 2])
+
+
+def conforming(solution: Solution) -> Conforming:
+    """Collective."""
+    system, mesh, degree = solution.system, solution.mesh, solution.degree
+    nodes = skeleton(mesh.vertices, mesh.edges, degree)
+    supports = _constraints(solution, nodes)
+    outer, inner = slice(6 * degree + 6), slice(6 * degree + 6, None)
+
+    # Mapped polynomials cannot keep the volume of a curved cell, so there lambda stays soft.
+    soft = mesh.model.flexibility(SOFT_RATIO)[mesh.cells["zone"]]
+    true, factored = system.compliance.flexibility.copy(), system.factored.flexibility.copy()
+    curved = system.geometry.curved
+    true[curved] = factored[curved] = soft[curved]
+    law = Compliance(system.gram, factored)
+    # The part of lambda + mu that is factored, and what is left to the iteration.
+    missing = (1 - true[:, 1] / factored[:, 1])[:, None]
+    with together(mesh.comm):
+        pairing = Pairing("strain", system.geometry)
+        inverse, schur = system.shapes.eliminate(law, pairing, inner, outer)
+    blocks = ConstrainedBlocks(
+        schur, system.shapes.of_cell, supports, np.eye(2) * (SHIFT if system.free else 0)
+    )
+
+    # Starting from the average of u, one pass is enough against round-off.
+    ref, to_coefficients = nodal_basis(degree + 1)
+    w = cell_basis(degree - 1, ref) @ solution.displacement_coefficients
+    sums = nodes.sum(np.pad(w[:, : 3 * degree + 3], ((0, 0), (0, 0), (0, 1)), constant_values=1))
+    w = flat(w)
+    w[:, outer] = flat(supports.impose(sums[:, :2] / sums[:, 2:])[nodes.of_cell])
+    target = system.gram.apply(system.strain(solution.stress_coefficients)) * METRIC
+    prestress = np.zeros(target.shape[:2])
+    mismatch = pairing.apply(w) - target
+
+    with ExitStack() as cleanup:
+        matrix = nodes.matrix(2, True, blocks)
+        cleanup.callback(matrix.destroy)
+        solver = solvers.compressed(matrix, nodes, f"{solvers.PREFIX}bound_")
+        cleanup.callback(solver.destroy)
+
+        def relax(stress: Array) -> Array:
+            """Move the nodes inside each cell to balance a stress; return the stress then."""
+            step = -system.shapes.apply(inverse, pairing.test(stress, inner))
+            w[:, inner] += step
+            return stress + law.solve(pairing.apply(step, inner))
+
+        previous = np.inf
+        for _ in range(_MAX_PASSES):
+            stress = relax(law.solve(mismatch) + prestress[..., None] * IDENTITY)
+            forces = nodes.sum(pairing.test(stress, outer).reshape(-1, 3 * degree + 3, 2))
+            step = flat(supports.free(solver.solve(supports.free(-forces)))[nodes.of_cell])
+            w[:, outer] += step
+            stress = relax(stress + law.solve(pairing.apply(step, outer)))
+            prestress = missing * (stress @ IDENTITY) / 2
+            mismatch = pairing.apply(w) - target
+            parts = squared_parts(system.gram, system.gram.solve(mismatch) / METRIC)
+            # An incompressible cell weighs its volume as heavily as double precision lets it.
+            moduli = (1 / np.maximum(true, 1e-30 * true[:, :1]), 1 / factored, 1 / soft)
+            sums = np.array([np.vdot(parts, modulus) for modulus in moduli])
+            gap, factored_gap, soft_gap = total(mesh.comm, sums)
+            if gap <= 1.02 * factored_gap or gap > 0.8 * previous:
+                break
+            previous = gap
+
+    values = w.reshape(-1, len(ref), 2)
+    if system.free:
+        weights = system.free.part_of(to_coefficients @ values)
+        values -= np.einsum("cnam,cm->cna", system.free.at(system.geometry.points(ref)), weights)
+    return Conforming(
+        to_coefficients @ values, float(gap), float(soft_gap), (parts / soft).sum(axis=1)
+    )

@@ -1,0 +1,109 @@
+"""The Prager-Synge bound on the stress error, and whether it is a guarantee. See docs/error.md."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from amfem_dolfinx.accuracy.conforming import conforming
+from amfem_dolfinx.accuracy.estimator import Estimate
+from amfem_dolfinx.base.arrays import Array, dot
+from amfem_dolfinx.base.parallel import together, total
+from amfem_dolfinx.base.reference import cell_basis, edge_basis, edge_rule, on_sides
+from amfem_dolfinx.base.stopwatch import timed
+from amfem_dolfinx.hybrid.constraints import held_normals
+from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.hybrid.solve import SLOW_DOFS
+from amfem_dolfinx.hybrid.system import FACTORED_RATIO
+from amfem_dolfinx.problem.model import Model
+
+log = logging.getLogger("amfem_dolfinx")
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """The error of the stress in the energy norm."""
+
+    absolute: float
+    relative: float
+    #: Why it is no guarantee; empty if it is one.
+    reasons: tuple[str, ...]
+    #: The conforming displacement: shape (cells, basis, 2), one degree above the stress.
+    displacement_coefficients: Array
+    #: Roughly how the squared bound is spread over the cells of this rank.
+    gaps_squared: Array
+
+    @property
+    def kind(self) -> str:
+        return "estimated" if self.reasons else "guaranteed"
+
+
+def _unrepresented(model: Model, degree: int) -> list[str]:
+    """The data that are not known to be polynomials which the spaces hold."""
+    limits = [(zone.body_force, degree - 1) for zone in model.zones]
+    limits += [(zone.thermal_strain, degree) for zone in model.zones]
+    for edge in model.edges:
+        limits += [(load.value, degree) for load in edge.loads]
+        limits += [(support.value, degree + 1) for support in edge.supports]
+    reasons = [
+        f"{field.place} is not {'' if field.nodes else 'known to be '}a polynomial of degree "
+        f"{limit} or less"
+        for field, limit in limits
+        if field and field.degree > limit
+    ]
+    return list(dict.fromkeys(reasons))
+
+
+def _support_miss(solution: Solution, coefficients: Array) -> float:
+    """An estimate of the energy it would take to put the displacement onto its supports."""
+    mesh, geometry, degree = solution.mesh, solution.system.geometry, solution.degree
+    s, weights = edge_rule(2 * degree + 10)
+    to_modes = edge_basis(len(s) - 1, s) * weights[:, None]
+    # Lifting a wave costs in proportion to its frequency. Smooth data misses in mode degree + 2.
+    stiffness = 8 * np.maximum(np.arange(len(s)) - 2, degree)
+    energy = 0.0
+    with together(mesh.comm):
+        for label, rows, sides in geometry.boundary():
+            if supports := mesh.model.edges[label].supports:
+                w = cell_basis(degree + 1, on_sides(sides, s)) @ coefficients[rows]
+                points = geometry.sides(rows, sides, s).points
+                normals = held_normals(geometry, mesh.model, rows, sides, s)
+                for support in supports:
+                    miss = dot(w, support.directions(normals)) - support.values(points)
+                    energy += solution.system.mu[rows] @ (miss @ to_modes) ** 2 @ stiffness
+    return float(np.sqrt(total(mesh.comm, energy)))
+
+
+@timed("bound")
+def bound(solution: Solution, estimate: Estimate) -> Bound:
+    """Collective."""
+    mesh, model = solution.mesh, solution.mesh.model
+    if solution.dofs >= SLOW_DOFS:
+        log.info("bounding the error")
+    w = conforming(solution)
+    reasons = _unrepresented(model, solution.degree)
+    curved = len(mesh.curves.curve) > 0
+    if curved:
+        reasons.insert(0, "the mesh has curved cells")
+    gap_squared, rubber = w.gap_squared, max(zone.law.lam / zone.law.mu for zone in model.zones)
+    round_off = solution.round_off
+    if rubber == np.inf or (
+        rubber > FACTORED_RATIO and gap_squared > 4 * w.soft_gap_squared + round_off**2
+    ):
+        gap_squared = w.soft_gap_squared
+        reasons.append("the material is incompressible, or too nearly so for double precision")
+    miss = _support_miss(solution, w.coefficients)
+    if not reasons and miss > round_off + 1e-3 * np.sqrt(gap_squared):
+        reasons.append("no continuous displacement meets the supports exactly")
+
+    # The loads' error is orthogonal to the rest.
+    absolute = float(np.hypot(np.sqrt(gap_squared) + miss, estimate.data_error) + round_off)
+    norm = solution.reference_norm
+    if norm > solution.stress_norm:
+        reasons.append("the strain energy is zero but for round-off, so the scale is the motion's")
+    elif absolute < norm / 2:
+        # The exact stress is at least this large.
+        norm -= absolute
+    else:
+        reasons.append("the mesh is too coarse to bound the size of the exact stress")
+    return Bound(absolute, absolute / norm, tuple(reasons), w.coefficients, w.gaps_squared)

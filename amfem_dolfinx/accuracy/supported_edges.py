@@ -1,0 +1,88 @@
+"""The estimator on supported edges, where the data take the place of the neighbour.
+
+Along an edge with t' = c n, the residuals of forms/estimator.py describe a displacement u through
+u' = r1 t + w n and w' = r2. A support that holds one direction fixes one combination of them.
+"""
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, dot, turned
+from amfem_dolfinx.base.reference import edge_basis, edge_derivative, edge_rule, on_sides
+from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.problem.model import Edge, Support
+
+
+class _Path:
+    """Some sides at Gauss points, with derivatives by counterclockwise arc length."""
+
+    def __init__(self, solution: Solution, rows: Array, sides: Array) -> None:
+        degree = solution.degree + 3
+        self.s, self.weights = edge_rule(degree + 1)
+        basis = edge_basis(degree, self.s)
+        self._by_s = basis @ edge_derivative(degree) @ (basis.T * self.weights)
+        along = solution.system.geometry.sides(rows, sides, self.s)
+        self.points, self.n, self.t = along.points, along.normals, turned(along.normals)
+        self.speed, self._sense = along.speed, along.sense
+        self.length = (self.speed @ self.weights)[:, None]
+        self.curved = solution.mesh.cells["curve"][rows, sides] != NONE
+        turning = np.stack([self.rate(self.t[..., axis]) for axis in (0, 1)], axis=-1)
+        self.c = dot(turning, self.n) * self.curved[:, None]
+
+    def rate(self, values: Array) -> Array:
+        return values @ self._by_s.T * self._sense / self.speed
+
+    def variation(self, rate: Array) -> Array:
+        """The function of zero mean that has this rate."""
+        values = (rate * self._sense * self.speed) @ np.linalg.pinv(self._by_s, rcond=1e-10).T
+        return values - (values @ self.weights)[:, None]
+
+    def data(self, support: Support) -> tuple[Array, Array]:
+        """The first two derivatives of its value: exact, unless a callable gives it."""
+        if support.value.nodes:
+            first, second = support.value.along(self.points, self.t, self.c[..., None] * self.n)
+            return first[..., support.component], second[..., support.component]
+        first = self.rate(support.values(self.points))
+        return first, self.rate(first)
+
+
+def supported_residuals(
+    solution: Solution, edge: Edge, rows: Array, sides: Array, coefficients: Array
+) -> Array:
+    """h |first|^2 + h^3 |second|^2 on these sides, given the coefficients of (r1, r2) there."""
+    path = _Path(solution, rows, sides)
+    r1, r2 = np.moveaxis(edge_basis(solution.degree, path.s) @ coefficients, -1, 0)
+    first = np.zeros_like(r1)
+    if edge.clamped:
+        first, second = r1.copy(), r2.copy()
+        for support in edge.supports:
+            direction, (slope, bend) = support.directions(path.n), path.data(support)
+            first -= dot(direction, path.t) * slope
+            second -= dot(direction, path.n) * bend - path.c * dot(direction, path.t) * slope
+    else:
+        (support,) = edge.supports
+        u = solution.displacement_at(on_sides(sides, path.s), rows)
+        if support.direction == "n":
+            second = r2 - _roller_terms(solution, path, rows, sides, r1, dot(u, path.t))
+        else:
+            direction, (slope, bend) = support.directions(path.n), path.data(support)
+            along, across = dot(direction, path.t), dot(direction, path.n)
+            rotation = sum(path.rate(u[..., axis]) * path.n[..., axis] for axis in (0, 1))
+            w = (rotation @ path.weights)[:, None] + path.variation(r2)
+            second = along * (path.rate(r1) - path.c * w) + across * (r2 + path.c * r1) - bend
+            first = np.where(abs(across) < 1e-9, along * r1 - slope, 0.0)
+    return ((path.length * first**2 + path.length**3 * second**2) * path.speed) @ path.weights
+
+
+def _roller_terms(
+    solution: Solution, path: _Path, rows: Array, sides: Array, r1: Array, sliding: Array
+) -> Array:
+    """c r1 + c' u.t, which r2 equals if u.n = 0. The curvature is the exact curve's."""
+    geometry, on = solution.system.geometry, path.curved
+    terms = np.zeros_like(r1)
+    if on.any():
+        curve, t, span = geometry.parameters(rows[on], sides[on], path.s)
+        kappa, change = geometry.curves.curvature(curve, t)
+        counterclockwise = np.sign(span) * geometry.sense[rows[on], sides[on], None]
+        terms[on] = -kappa * counterclockwise * r1[on] - change * sliding[on]
+    return terms

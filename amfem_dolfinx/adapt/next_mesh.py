@@ -1,0 +1,36 @@
+"""From a verdict to the next mesh, by the marking rule in force."""
+
+import math
+
+from amfem_dolfinx.adapt.marking import mark_dorfler, mark_uniform
+from amfem_dolfinx.adapt.prediction import refine_predictive
+from amfem_dolfinx.adapt.stopping import Verdict
+from amfem_dolfinx.hybrid.solve import TWO_LEVEL_FROM
+from amfem_dolfinx.hybrid.warm_start import remembering
+from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.mesh.plaza import divisible, refine
+from amfem_dolfinx.problem.options import Options
+
+#: The most that predictive marking tries to gain in one step, and with no tolerance to aim at.
+_LARGEST_DROP, _USUAL_DROP = 30.0, 10.0
+# Aiming this much below the tolerance costs a few cells, and missing it a whole solve.
+_MARGIN = 1.2
+
+
+def mark_and_refine(verdict: Verdict, options: Options) -> Mesh:
+    """Collective."""
+    solution, indicators = verdict.solution, verdict.estimate.indicators_squared
+    large = options.solver == "auto" and solution.dofs > TWO_LEVEL_FROM / 8
+    mesh = remembering(solution) if large or options.solver == "two-level" else solution.mesh
+    if options.marking == "uniform":
+        return refine(mesh, mark_uniform(mesh), 2)
+    if options.marking == "dorfler":
+        return refine(mesh, mark_dorfler(mesh, indicators * divisible(mesh), options.theta))
+    drop, tips = _drop(verdict.error, options.tol), verdict.calibration.tips
+    return refine_predictive(mesh, indicators, options.degree, drop, options.cell_limit, tips)
+
+
+def _drop(error: float, tol: float | None) -> float:
+    """Equal steps, so that the last one lands on the tolerance."""
+    remaining = max(_MARGIN * error / tol if tol else _USUAL_DROP, _MARGIN)
+    return remaining ** (1 / math.ceil(math.log(remaining, _LARGEST_DROP)))

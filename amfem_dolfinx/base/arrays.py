@@ -1,0 +1,61 @@
+"""Array vocabulary shared by all stages."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+type Array = np.ndarray[Any, Any]
+type Pair = tuple[float, float]
+
+
+def cross(a: Array, b: Array) -> Array:
+    """The scalar cross product over a last axis of length 2."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def dot(a: Array, b: Array) -> Array:
+    """The dot product over a last axis of length 2."""
+    return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1]
+
+
+def norm(a: Array) -> Array:
+    """The length over a last axis of length 2."""
+    return np.sqrt(dot(a, a))
+
+
+def turned(a: Array) -> Array:
+    """Vectors turned a quarter counterclockwise."""
+    return np.stack([-a[..., 1], a[..., 0]], axis=-1)
+
+
+def flat(a: Array) -> Array:
+    """One row for each entry of the first axis, of which there may be none."""
+    return a.reshape(len(a), int(np.prod(a.shape[1:])))
+
+
+def row_squares(a: Array) -> Array:
+    """The sum of squares over all axes but the first."""
+    rows = flat(a)
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def batches(count: int, numbers_each: int) -> Iterator[slice]:
+    """Slices of about 2 MB of doubles, so that temporaries stay in cache and memory flat."""
+    size = max(1, 2**18 // numbers_each)
+    for start in range(0, count, size):
+        yield slice(start, min(start + size, count))
+
+
+def row_keys(rows: Array) -> Array:
+    """A 64-bit hash of each row of integers: sorting these is far quicker than sorting rows."""
+    keys = np.zeros(len(rows), np.uint64)
+    for column in rows.astype(np.int64).view(np.uint64).T:
+        keys = (keys + column + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(29)
+    return keys
+
+
+def pair(values: Array) -> Pair:
+    """As plain numbers, with no negative zero."""
+    return float(values[0]) + 0.0, float(values[1]) + 0.0

@@ -1,0 +1,171 @@
+"""Iterative refinement on the residual of the whole hybrid system.
+
+Each pass solves with a shifted matrix and a capped lambda, perhaps inexactly. The residual has the
+true ones, so the passes remove the shift, the round-off and the cap together; for the cap this is
+the iterated penalty method. Thin bodies and confined rubber leave a few slow modes, which
+Anderson's extrapolation takes out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, row_squares
+from amfem_dolfinx.base.parallel import total
+from amfem_dolfinx.base.stopwatch import Stopwatch
+from amfem_dolfinx.errors import SolverError
+from amfem_dolfinx.hybrid.linear.solvers import LinearSolver
+from amfem_dolfinx.hybrid.pressure import MeanPressure
+from amfem_dolfinx.hybrid.system import Condensation, System
+
+_MAX_PASSES = 80
+_MEMORY = 20
+# Passes without progress before giving up.
+_PATIENCE = 6
+# A stalled iteration is accepted below this relative error, which then enters the error figure.
+_ACCEPTABLE = 1e-6
+# Nearly singular vertices stall it too. They only free the stress of one condition each, so their
+# residual is tiny while the work it does is of the size of the squared discretization error.
+_ACCEPTABLE_WORK = 1e-4
+
+#: Stress, displacement and multiplier; or the residuals of the three equations.
+type Triple = tuple[Array, Array, Array]
+
+
+@dataclass(frozen=True)
+class Corrected:
+    unknowns: Triple
+    #: See `Solution`.
+    error: float
+    magnitude: float
+
+
+def noise_of(magnitude: float, degree: int) -> float:
+    """What round-off leaves of terms of this size; derivatives magnify it by the degree squared."""
+    return 1e-15 * degree**2 * magnitude
+
+
+class _Equations:
+    def __init__(
+        self, system: System, condensed: Condensation, solver: LinearSolver, watch: Stopwatch
+    ) -> None:
+        self.system, self.condensed, self.solver, self.watch = system, condensed, solver, watch
+        self.edges, self.supports = system.mesh.edges, system.data.supports
+        self.force = system.data.force.reshape(-1, system.u_columns.stop)
+        sides = np.repeat(system.mu[:, None, None], 3, axis=1)
+        self._edge_mu = self.edges.sum(sides)[: self.edges.owned, 0]
+        self.det = abs(system.geometry.det)
+
+    def start(self, guess: Array | None) -> tuple[Triple, Triple]:
+        """Zero but for the supports and the guessed multiplier, and its residual."""
+        data = self.system.data
+        multiplier = self.supports.impose(np.zeros_like(data.traction) if guess is None else guess)
+        strain = self.condensed.from_edges(multiplier) - self.system.initial_strain
+        unknowns = np.zeros_like(strain), np.zeros_like(self.force), multiplier
+        return unknowns, (strain, self.force, data.traction)
+
+    def residual(self, unknowns: Triple) -> Triple:
+        stress, displacement, multiplier = unknowns
+        strain, force = self.condensed.local_apply(stress, displacement)
+        strain += self.system.initial_strain
+        return (
+            self.condensed.from_edges(multiplier) - strain,
+            self.force - force,
+            self.supports.free(self.system.data.traction - self.condensed.to_edges(stress)),
+        )
+
+    def correction(self, residual: Triple, enough: float) -> Triple:
+        strain, force, traction = residual
+        with self.watch("eliminate"):
+            rhs = traction - self.condensed.to_edges(self.condensed.local_solve(strain, force)[0])
+        with self.watch("solve"):
+            multiplier = self.supports.free(self.solver.solve(self.supports.free(rhs), enough))
+        with self.watch("recover"):
+            strain = strain + self.condensed.from_edges(multiplier)
+            return *self.condensed.local_solve(strain, force), multiplier
+
+    def weighted(self, stress: Array) -> Array:
+        """Scaled so that its Euclidean norm is the L2 norm over sqrt(2 mu), near enough."""
+        return stress * np.sqrt(self.det / (2 * self.system.mu))[:, None, None]
+
+    def measure(self, unknowns: Triple, residual: Triple, step: Array) -> tuple[float, ...]:
+        """Energy norms of the stress, residual, step and magnitude; and the residual's work."""
+        mu, owned = self.system.mu, self.edges.owned
+        (stress, displacement, multiplier), (strain, force, traction) = unknowns, residual
+        squares = row_squares(strain) * mu / self.det + row_squares(force) / mu
+        sums = [
+            self.system.factored.energies(stress).sum(),
+            squares.sum() + row_squares(traction[:owned]) @ (1 / self._edge_mu),
+            np.vdot(step, step),
+            row_squares(displacement) @ mu + row_squares(stress) @ (self.det / mu),
+            (traction * multiplier)[:owned].sum() - (force * displacement).sum(),
+        ]
+        *norms, work = total(self.system.mesh.comm, np.array(sums))
+        size, left, change, magnitude = np.sqrt(norms)
+        return size, left, change, magnitude, abs(work)
+
+
+def iterate(
+    system: System,
+    condensed: Condensation,
+    solver: LinearSolver,
+    accuracy: float,
+    watch: Stopwatch,
+    guess: Array | None,
+) -> Corrected:
+    """Solve to this relative accuracy, or to round-off. Raises if the residual stays large."""
+    equations, pressure = _Equations(system, condensed, solver, watch), MeanPressure(system)
+    unknowns, residual = equations.start(guess)
+    history: list[tuple[Triple, Array]] = []
+    best, best_pass, previous, enough = np.inf, 0, 0.0, 0.0
+    for passes in range(1, _MAX_PASSES + 1):
+        correction = equations.correction(residual, enough)
+        stress, displacement, multiplier = (a + b for a, b in zip(unknowns, correction))
+        pressure.fix(stress)
+        step = equations.weighted(stress - unknowns[0])
+        unknowns = stress, displacement, multiplier
+        residual = equations.residual(unknowns)
+        size, left, change, magnitude, work = equations.measure(unknowns, residual, step)
+        noise = noise_of(magnitude, system.degree)
+        if not np.isfinite(left):
+            raise SolverError("the solution is not finite. Check the units and the materials.")
+        ratio = min(change / previous, 1.0) if previous else 1.0
+        error, previous = max(left, change * ratio), change
+        if error <= max(accuracy * size, noise) or max(change, left) <= 10 * noise:
+            return Corrected(unknowns, error, magnitude)
+        # The last pass of PCG need not gain more than is missing.
+        enough = 0.0 if history else min(0.1 * accuracy * size / error, 0.01)
+        if error < best / 2:
+            best, best_pass = error, passes
+        if passes - best_pass >= _PATIENCE:
+            break
+        if history or (passes > 1 and ratio > 0.05):
+            history = [*history[-_MEMORY:], (unknowns, step)]
+            if len(history) > 1 and passes < _MAX_PASSES:
+                unknowns = _extrapolate(system, history)
+                residual = equations.residual(unknowns)
+    if (
+        left > _ACCEPTABLE * size + 100 * noise
+        or work > (_ACCEPTABLE_WORK * size + 100 * noise) * size
+    ):
+        raise SolverError(
+            f"the solution did not converge: after {passes} passes the relative residual is "
+            f"{max(left, work / size) / size:.1e}. The body may be too slender, or its materials "
+            "too unlike, for double precision."
+        )
+    return Corrected(unknowns, max(error, work / size), magnitude)
+
+
+def _extrapolate(system: System, history: list[tuple[Triple, Array]]) -> Triple:
+    """The affine combination of the iterates whose step is least."""
+    last, last_step = history[-1]
+    steps = np.array([(last_step - step).ravel() for _, step in history[:-1]] + [last_step.ravel()])
+    gram = total(system.mesh.comm, steps @ steps.T)
+    scale = np.sqrt(np.maximum(gram.diagonal()[:-1], 1e-300))
+    normal = gram[:-1, :-1] / np.outer(scale, scale)
+    weights = np.linalg.lstsq(normal, gram[:-1, -1] / scale, rcond=1e-13)[0] / scale
+    stress, displacement, multiplier = (
+        part + sum(weight * (earlier[i] - part) for weight, (earlier, _) in zip(weights, history))
+        for i, part in enumerate(last)
+    )
+    return stress, displacement, multiplier

@@ -1,0 +1,1 @@
+"""PETSc solvers for the condensed systems."""

@@ -1,0 +1,144 @@
+"""PETSc solvers for the condensed systems. Options with the prefix -amfem_ tune them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from petsc4py import PETSc
+
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.errors import SolverError
+from amfem_dolfinx.mesh.numbering import Numbering
+
+PREFIX = "amfem_"
+# Each PCG solve is one pass of iterative refinement, which goes on to round-off.
+_PASS_REDUCTION = 1e-4
+
+
+@contextmanager
+def _defaults(values: dict[str, object]) -> Iterator[None]:
+    """PETSc options that hold within the block, unless the user has set them."""
+    options = PETSc.Options()
+    added = [key for key in values if not options.hasName(key)]
+    for key in added:
+        options[key] = values[key]
+    try:
+        yield
+    except PETSc.Error as error:
+        raise SolverError(f"PETSc failed: {' '.join(str(error).split()[-40:])}") from error
+    finally:
+        for key in added:
+            del options[key]
+
+
+def factorization(prefix: str) -> dict[str, object]:
+    """The options that make a KSP a sparse Cholesky solve."""
+    options = {
+        "ksp_type": "preonly",
+        "pc_type": "cholesky",
+        "pc_factor_mat_solver_type": "mumps",
+        # Approximate minimum fill: as quick as nested dissection to factor, and quicker to find.
+        "mat_mumps_icntl_7": 2,
+        # Per cent of spare workspace. On several ranks MUMPS's own estimate can fall short, and
+        # pages that it never touches cost nothing.
+        "mat_mumps_icntl_14": 100,
+    }
+    return {prefix + key: value for key, value in options.items()}
+
+
+def compressed_factorization(prefix: str) -> dict[str, object]:
+    """The same with block low-rank fronts, whose work grows more slowly with the mesh.
+
+    It loses about a digit more to round-off, and leaves the matrix scaled to a unit diagonal.
+    """
+    options = {
+        "mat_mumps_icntl_35": 2,
+        # Compress a block before its triangular solve.
+        "mat_mumps_icntl_36": 1,
+        # What is dropped. It is absolute, and MUMPS ignores its own diagonal scaling on several
+        # ranks, so PETSc takes the units out.
+        "mat_mumps_cntl_7": 1e-14,
+        "ksp_diagonal_scale": True,
+    }
+    return factorization(prefix) | {prefix + key: value for key, value in options.items()}
+
+
+class LinearSolver:
+    """A KSP that takes and gives arrays (nodes, block), and raises unless it converges."""
+
+    def __init__(self, matrix: PETSc.Mat, numbering: Numbering, prefix: str = PREFIX) -> None:
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self.ksp = PETSc.KSP().create(matrix.comm)
+        self.ksp.setOptionsPrefix(prefix)
+        self.ksp.setOperators(matrix)
+        self.iterations = 0
+        self._numbering = numbering
+        self._x, self._b = matrix.createVecs()
+        #: What else to free with it.
+        self.parts: list[PETSc.Object] = []
+
+    def set_up(self, options: dict[str, object]) -> "LinearSolver":
+        with _defaults(options):
+            self.ksp.setFromOptions()
+            self.ksp.setUp()
+            self.ksp.getPC().setUpOnBlocks()
+        self._tolerance = self.ksp.getTolerances()[0]
+        return self
+
+    def solve(self, rhs: Array, enough: float = 0.0) -> Array:
+        """An iterative solver stops at its own relative tolerance, or at `enough` if larger."""
+        self.ksp.setTolerances(rtol=max(self._tolerance, enough))
+        self._b.array[:] = rhs[: self._numbering.owned].ravel()
+        with _defaults({}):
+            self.ksp.solve(self._b, self._x)
+        reason = self.ksp.getConvergedReason()
+        if self.ksp.getType() != "preonly":
+            self.iterations += self.ksp.getIterationNumber()
+        if reason < 0:
+            names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
+            remedy = (
+                "Use the direct solver."
+                if self.iterations
+                else "The factorization failed: memory may have run out."
+            )
+            raise SolverError(
+                f"the linear solver did not converge ({names.get(reason, reason)} after "
+                f"{self.iterations} iterations). {remedy}"
+            )
+        return self._numbering.spread(np.reshape(self._x.array_r, (-1, rhs.shape[1])))
+
+    def destroy(self) -> None:
+        for part in (self.ksp, self._x, self._b, *self.parts):
+            part.destroy()
+
+
+def pcg(limit: int) -> dict[str, object]:
+    """The options for conjugate gradients of at most `limit` iterations."""
+    options = {"type": "cg", "norm_type": "natural", "rtol": _PASS_REDUCTION, "max_it": limit}
+    return {f"{PREFIX}ksp_{key}": value for key, value in (options | {"atol": 0}).items()}
+
+
+def direct(matrix: PETSc.Mat, numbering: Numbering, prefix: str = PREFIX) -> LinearSolver:
+    return LinearSolver(matrix, numbering, prefix).set_up(factorization(prefix))
+
+
+def compressed(matrix: PETSc.Mat, numbering: Numbering, prefix: str) -> LinearSolver:
+    return LinearSolver(matrix, numbering, prefix).set_up(compressed_factorization(prefix))
+
+
+def icc(matrix: PETSc.Mat, numbering: Numbering) -> LinearSolver:
+    """The paper's solver: PCG with incomplete Cholesky, on each rank's own rows."""
+    solver = LinearSolver(matrix, numbering)
+    # Singular vertices give pivots as small as the matrix's own shift, which would magnify noise.
+    nearby = matrix.convert("aij", PETSc.Mat())
+    diagonal = nearby.getDiagonal()
+    diagonal.scale(1 + 1e-8)
+    nearby.setDiagonal(diagonal)
+    solver.ksp.setOperators(matrix, nearby)
+    solver.parts += [nearby, diagonal]
+    options = {
+        "pc_type": "bjacobi",
+        "sub_pc_type": "icc",
+        "sub_pc_factor_shift_type": "positive_definite",
+    }
+    return solver.set_up(pcg(200_000) | {PREFIX + key: value for key, value in options.items()})

@@ -1,0 +1,72 @@
+"""What a run found, as data. Files, pictures and tables are made from this."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from amfem_dolfinx.adapt.history import Step
+from amfem_dolfinx.mesh.mesh import Records
+from amfem_dolfinx.problem.options import Options
+from amfem_dolfinx.problem.problem import Problem
+from amfem_dolfinx.quantities.fields import Fields
+from amfem_dolfinx.quantities.peaks import Peak
+from amfem_dolfinx.quantities.probes import Probe
+from amfem_dolfinx.quantities.reactions import Reaction
+from amfem_dolfinx.quantities.singular import SingularPoint
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class ErrorFigure:
+    """The relative error of the stress in the energy norm."""
+
+    relative: float
+    #: "guaranteed" or "estimated"; `reasons` says why it is the latter.
+    kind: str
+    absolute: float
+    reasons: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Answer:
+    """The fields of result.json, the same on every rank, and the distributed solution."""
+
+    status: str
+    cells: int
+    dofs: int
+    strain_energy: float
+    error: ErrorFigure
+    probes: dict[str, Probe]
+    reactions: dict[str, Reaction]
+    max_von_mises: Peak
+    singular_points: list[SingularPoint]
+    #: The name of each value of the ParaView file's `region`.
+    regions: list[str]
+    warnings: list[str]
+    history: list[Step]
+    options: Options
+    #: Seconds by stage, on rank 0.
+    timings: dict[str, float]
+
+    problem: Problem = field(metadata={"stored": False})
+    #: `dolfinx.fem.Function`s: the symmetric stress, and the continuous displacement.
+    stress: Any = field(metadata={"stored": False})
+    displacement: Any = field(metadata={"stored": False})
+    fields: Fields = field(metadata={"stored": False})
+    #: The starting mesh, for the picture of the problem.
+    start: Records = field(metadata={"stored": False})
+
+    format = FORMAT
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of result.json."""
+        stored = [key for key, entry in self.__dataclass_fields__.items() if not entry.metadata]
+        return {"format": FORMAT} | {key: _plain(getattr(self, key)) for key in stored}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return _plain(asdict(value)) if hasattr(value, "__dataclass_fields__") else value

@@ -1,0 +1,52 @@
+"""The points at which the exact stress is unbounded."""
+
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+
+from amfem_dolfinx.accuracy.estimator import OVERESTIMATE
+from amfem_dolfinx.base.arrays import Array, Pair, norm, pair
+from amfem_dolfinx.base.parallel import total
+from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.mesh.singular import singular_vertices
+from amfem_dolfinx.quantities.fields import Fields
+
+# The stress error in a cell at a singular point stays a fixed part of the stress there, however
+# small the cell. Below this part of the body's mean stress, the loads do not excite the point.
+_EXCITED = 2e-3
+
+
+@dataclass(frozen=True)
+class SingularPoint:
+    """The stress grows like r^(exponent - 1), or like log r if the exponent is 1."""
+
+    point: Pair
+    exponent: float
+
+
+def singular_points(solution: Solution, fields: Fields) -> list[SingularPoint]:
+    """Those of the model's corners at which this solution does not settle."""
+    model, geometry = fields.model, fields.geometry
+    corner = singular_vertices(model, geometry.x)
+    rows = np.nonzero(corner >= 0)[0]
+    local = np.zeros(len(model.corners) + 1)
+    error = np.maximum(fields.indicators[rows] / OVERESTIMATE[geometry.degree] - solution.noise, 0)
+    np.maximum.at(local, corner[corner >= 0], error / np.sqrt(geometry.area[rows]))
+    mean = solution.reference_norm / np.sqrt(total(fields.comm, geometry.area.sum()))
+    excited = total(fields.comm, local, MPI.MAX)[:-1] > _EXCITED * mean * _weakness(model.exponents)
+    excited &= model.unbounded
+    return [
+        SingularPoint(pair(point), round(float(exponent), 4))
+        for point, exponent in zip(model.corners[excited], model.exponents[excited])
+    ]
+
+
+def _weakness(exponents: Array) -> Array:
+    """r^(exponent - 1) differs from a constant in proportion to 1 - exponent."""
+    return np.where(exponents < 1, 1 - exponents, 0.05)
+
+
+def near(point: Array, singular: list[SingularPoint], reach: float) -> bool:
+    return any(norm(point - other.point) <= reach for other in singular)

@@ -1,0 +1,1 @@
+"""`load` and `solve`: teams of ranks, checkpoints and Ctrl-C, wrapped round the loop."""

@@ -1,0 +1,69 @@
+"""Round each step of the loop: Ctrl-C, the clock, the history and the checkpoint."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from amfem_dolfinx.accuracy.true_error import exact_error
+from amfem_dolfinx.adapt.history import Progress, Step
+from amfem_dolfinx.adapt.loop import adapt
+from amfem_dolfinx.adapt.stopping import Verdict, certified
+from amfem_dolfinx.base.parallel import together, total
+from amfem_dolfinx.base.stopwatch import Stopwatch
+from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.problem.options import Options
+from amfem_dolfinx.run.checkpoint import Checkpoint
+
+
+@dataclass
+class Recorder:
+    options: Options
+    progress: Progress
+    watch: Stopwatch
+    interrupt: threading.Event
+    checkpoint: Checkpoint | None
+    on_step: Callable[[Step], None] | None
+
+    def follow(self, mesh: Mesh, outgrown: Callable[[Mesh], bool]) -> Verdict | Mesh:
+        """Run the loop to its last verdict, or to a mesh that has outgrown the team. Collective."""
+        origin = self._clock() - self.progress.seconds
+        for event in adapt(mesh, self.options, self.progress.memory):
+            if isinstance(event, Mesh):
+                self.progress = replace(self.progress, seconds=self._clock() - origin)
+                if outgrown(event):
+                    break
+                continue
+            if total(mesh.comm, int(self.interrupt.is_set())):
+                event = certified(event, self.options, "interrupted")
+            self._record(event, self._clock() - origin)
+            if event.done:
+                break
+        return event
+
+    def _clock(self) -> float:
+        """It stands still during the exact-error integral and file output."""
+        seconds = self.watch.seconds
+        return time.perf_counter() - seconds["exact error"] - seconds["output"]
+
+    def _record(self, verdict: Verdict, seconds: float) -> None:
+        solution, before, mesh = verdict.solution, self.progress, verdict.solution.mesh
+        step = Step(
+            len(before.history),
+            mesh.num_cells,
+            solution.dofs,
+            verdict.estimate.eta,
+            verdict.estimate.osc,
+            solution.stress_norm,
+            exact_error(solution),
+            solution.iterations,
+            seconds,
+            verdict.error,
+        )
+        with self.watch("output"):
+            if self.checkpoint:
+                self.checkpoint.write(mesh, before, self.options)
+            with together(mesh.comm):
+                if self.on_step and mesh.comm.rank == 0:
+                    self.on_step(step)
+        self.progress = Progress((*before.history, step), verdict.memory, seconds)

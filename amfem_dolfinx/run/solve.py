@@ -1,0 +1,86 @@
+"""`solve`: from a problem to its result, on as many ranks as the mesh has work for."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from amfem_dolfinx.adapt.history import Progress, Step
+from amfem_dolfinx.base.parallel import Comm, total
+from amfem_dolfinx.base.stopwatch import Stopwatch
+from amfem_dolfinx.errors import InputError, naming
+from amfem_dolfinx.mesh.mesh import Mesh, Records
+from amfem_dolfinx.output import files
+from amfem_dolfinx.output.result import Result
+from amfem_dolfinx.problem.options import options as checked_options
+from amfem_dolfinx.problem.problem import Problem
+from amfem_dolfinx.run import checkpoint
+from amfem_dolfinx.run.conclusion import conclude, share
+from amfem_dolfinx.run.interrupt import deferred_interrupt
+from amfem_dolfinx.run.recorder import Recorder
+from amfem_dolfinx.run.team import first_ranks, on_team, team_size
+from amfem_dolfinx.start.prepare import prepare
+
+
+def solve(
+    problem: Problem,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    plots: bool = False,
+    on_step: Callable[[Step], None] | None = None,
+    **options: Any,
+) -> Result:
+    """Refine until the tolerance or a limit is met. `options` are those of `Options`. Collective.
+
+    With `out`, each step is checkpointed and the results are saved there, with pictures and the
+    report if `plots`. `on_step` is called on rank 0 after each solve.
+    """
+    world, watch = problem.ranks, Stopwatch()
+    settings = checked_options(dict(problem.adapt) | options)
+    if resume and out is None:
+        raise InputError("resume: give `out`, the folder that holds the checkpoint.")
+    folder = None if out is None else files.writable(Path(out), world)
+    with naming(problem.source), watch("prepare"):
+        first = start = prepare(problem)
+        saved = checkpoint.Checkpoint(folder, start, problem) if folder else None
+    progress = Progress()
+    if saved and resume:
+        start, progress, earlier = saved.read()
+        settings = checked_options(dict(problem.adapt) | earlier | options)
+
+    def outgrown(mesh: Mesh) -> bool:
+        return team_size(world, mesh.num_cells, settings.cells_per_rank) > mesh.comm.size
+
+    def work(team: Comm) -> tuple[Records, Any]:
+        """Adapt until the end, or until the mesh calls for a larger team."""
+        outcome = run.follow(start.on(team), outgrown)
+        if isinstance(outcome, Mesh):
+            return outcome.records(), None
+        with watch("output"):
+            return outcome.solution.mesh.records(), conclude(outcome, run.progress.history)
+
+    with naming(problem.source), deferred_interrupt() as interrupt, watch.in_charge():
+        run = Recorder(settings, progress, watch, interrupt, saved, on_step)
+        findings, size = None, 1
+        while True:
+            # Cells read from a checkpoint lie on every rank until the team takes them.
+            size = max(
+                size, team_size(world, total(world, len(start.cells)), settings.cells_per_rank)
+            )
+            start, team = start.within(world, size), first_ranks(world, size)
+            try:
+                start, findings = on_team(world, team, work) or (start, None)
+            finally:
+                if team:
+                    team.Free()
+            run.progress, done = world.bcast((run.progress, findings is not None))
+            if done:
+                break
+        with watch("output"):
+            result = share(
+                problem, settings, first, start, findings, world.bcast(dict(watch.seconds))
+            )
+        if folder:
+            result.save(folder, plots)
+    return result

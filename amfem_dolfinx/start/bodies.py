@@ -1,0 +1,110 @@
+"""What the supports leave free on each body, and whether the loads allow for it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, cross, dot, norm
+from amfem_dolfinx.base.reference import cell_rule, edge_rule
+from amfem_dolfinx.errors import InputError, at
+from amfem_dolfinx.problem.model import Body, Edge, Model
+from amfem_dolfinx.start.serial_mesh import SerialMesh
+
+# A support that resists a motion this little does so through the rounding of its coordinates.
+_SLACK = 1e-5
+# Likewise for loads, against the sum of their sizes.
+_BALANCE = 1e-6
+
+
+def find_bodies(mesh: SerialMesh, edges: Sequence[Edge]) -> tuple[Body, ...]:
+    s = edge_rule(4)[0]
+    bodies = []
+    for index in range(mesh.cells["body"].max() + 1):
+        x = mesh.cells["x"][mesh.cells["body"] == index]
+        low, high = x.min(axis=(0, 1)), x.max(axis=(0, 1))
+        body = Body((low + high) / 2, float(norm(high - low)), np.eye(3), False)
+        resistance, enclosed = [np.zeros((3, 3))], True
+        for label, rows, sides in mesh.geometry.boundary():
+            own = mesh.cells["body"][rows] == index
+            along = mesh.geometry.true_sides(rows[own], sides[own], s)
+            slip = edges[label].freedom(along.normals) @ along.normals[..., None]
+            enclosed &= bool((abs(slip) < 1e-9).all())
+            for support in edges[label].supports:
+                held = support.directions(along.normals)[..., None]
+                resistance.append(
+                    (held * body.rigid_motions(along.points)).sum(axis=2).reshape(-1, 3)
+                )
+        _, strengths, motions = np.linalg.svd(np.vstack(resistance), full_matrices=False)
+        free = motions[strengths <= _SLACK * strengths[0]]
+        bodies.append(Body(body.centre, body.size, free, enclosed))
+    return tuple(bodies)
+
+
+def _totals(mesh: SerialMesh, model: Model, index: int, pieces: int) -> tuple[Array, Array]:
+    """The force, the moment about the centre over the size, and the forced change of area.
+
+    The second array sums the sizes of their parts instead.
+    """
+    geometry, body = mesh.geometry, model.bodies[index]
+    parts = []
+
+    def add(points: Array, weights: Array, force: Array, growth: Array | float) -> None:
+        moment = cross(points - body.centre, force) / body.size
+        columns = np.broadcast_arrays(force[..., 0], force[..., 1], moment, growth)
+        parts.append((np.stack(columns, axis=-1) * weights[..., None]).reshape(-1, 4))
+
+    s, weights = edge_rule(12, pieces)
+    for label, rows, sides in geometry.boundary():
+        own = mesh.cells["body"][rows] == index
+        along, edge = geometry.true_sides(rows[own], sides[own], s), model.edges[label]
+        moved = edge.displacements(along.points, along.normals)
+        force = edge.tractions(along.points, along.normals)
+        add(along.points, weights * along.speed, force, dot(moved, along.normals))
+    ref, weights = cell_rule(16, pieces)
+    for number, zone in enumerate(model.zones):
+        if zone.body_force or zone.thermal_strain:
+            rows = np.flatnonzero((mesh.cells["zone"] == number) & (mesh.cells["body"] == index))
+            x = geometry.points(ref, rows)
+            force = zone.body_force(x) if zone.body_force else np.zeros_like(x)
+            thermal = zone.thermal_strain(x)[..., 0] if zone.thermal_strain else 0.0
+            add(x, weights * geometry.stretch(ref, rows), force, -2 * zone.law.expansion * thermal)
+    values = np.vstack(parts)
+    return values.sum(axis=0), abs(values).sum(axis=0)
+
+
+def check_balance(mesh: SerialMesh, model: Model) -> None:
+    """Refuse loads that would set a body moving, or squeeze one that cannot be squeezed."""
+    for index, body in enumerate(model.bodies):
+        zones = np.unique(mesh.cells["zone"][mesh.cells["body"] == index])
+        rigid = body.enclosed and all(model.zones[zone].law.lam == np.inf for zone in zones)
+        if not len(body.free) and not rigid:
+            continue
+        pieces = int(np.clip(np.sqrt(4000 / len(mesh.cells)), 2, 16))
+        totals, sizes = _totals(mesh, model, index, pieces)
+        doubt = 2 * abs(totals - _totals(mesh, model, index, pieces - 1)[0])
+        which = f"the body around {at(body.centre)}" if len(model.bodies) > 1 else "the body"
+        unbalanced = body.free.T @ body.free @ totals[:3]
+        if abs(unbalanced).max() > _BALANCE * sizes[:3].max() + doubt[:3].max():
+            force = np.where(abs(totals[:2]) > 1e-12 * sizes[:3].max(), totals[:2], 0)
+            moment = totals[2] * body.size + cross(body.centre, force)
+            raise InputError(
+                f"boundary: the supports leave {which} free to move, and its loads do not "
+                f"balance: they sum to the force {at(force * model.thickness)} and the moment "
+                f"{moment * model.thickness:.6g} about the origin. Add a support, or balance them."
+            )
+        if rigid and abs(totals[3]) > _BALANCE * sizes[3] + doubt[3] + _sliding(mesh, model):
+            raise InputError(
+                f"boundary: {which} is incompressible and held all round, but the supports and "
+                f"thermal strain demand a change of volume ({totals[3] * model.thickness:.6g}). "
+                "Leave part of the boundary free, or give nu < 0.5."
+            )
+
+
+def _sliding(mesh: SerialMesh, model: Model) -> float:
+    """The change of area that round-off makes of displacements along the boundary."""
+    largest = 0.0
+    for label, rows, sides in mesh.geometry.boundary():
+        along = mesh.geometry.true_sides(rows, sides, edge_rule(3)[0])
+        moved = model.edges[label].displacements(along.points, along.normals)
+        largest = float(abs(moved).max(initial=largest))
+    return 1e-12 * largest * mesh.size

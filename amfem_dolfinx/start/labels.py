@@ -1,0 +1,184 @@
+"""Which named regions and boundaries each cell and boundary edge belongs to."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.errors import InputError, at, unknown
+from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.problem import expression
+from amfem_dolfinx.problem.checked import CheckedProblem, Selector
+from amfem_dolfinx.problem.formula import Condition
+from amfem_dolfinx.reading.input_mesh import Group
+from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
+
+#: Of the body's size: how well a `where` must be met. Mesh files carry seven digits or more.
+WHERE_TOLERANCE = 1e-6
+_TEST_POINTS = np.linspace(0, 1, 5)
+# A cut nearer than this to the end of an edge would leave a sliver.
+_SLIVER = 1e-5
+
+type Names = tuple[str, ...]
+
+
+def find_group(groups: list[Group], name: str, dims: tuple[int, ...], place: str) -> Group:
+    """The group of this name or number, of the first of `dims` that has one."""
+    for spelling in (str, str.casefold):
+        for dim in dims:
+            found = [
+                group
+                for group in groups
+                if group.dim == dim and spelling(name) in map(spelling, group.names)
+            ]
+            if len(found) == 1:
+                return found[0]
+    if any(name in group.names for group in groups):
+        kind = "a surface" if 2 in dims else "a curve or a node set"
+        raise InputError(f"{place}: the group {name!r} is not {kind}. Name one that is.")
+    valid = [name for group in groups if group.dim in dims for name in group.names]
+    error = unknown("group", name, dict.fromkeys(valid), place)
+    if 2 in dims:
+        raise InputError(f"{error}{'' if valid else ' The mesh has no surface groups.'}")
+    raise InputError(f'{error} Or select edges with a condition, such as where = "x == 0".')
+
+
+def _combine(memberships: dict[str, Array], count: int) -> tuple[Array, list[Names]]:
+    """A label for each item, and for each label the names that its items belong to."""
+    table = np.array([np.zeros(count, bool), *memberships.values()]).T
+    rows, labels = np.unique(table, axis=0, return_inverse=True)
+    names = [tuple(name for name, inside in zip(memberships, row[1:]) if inside) for row in rows]
+    return labels.ravel(), names
+
+
+def label_zones(
+    mesh: SerialMesh, groups: list[Group], regions: Iterable[str]
+) -> list[tuple[str, str]]:
+    """Set each cell's zone. Returns each zone's name for output, and its region, if it has one."""
+    chosen = {name: find_group(groups, name, (2,), f"region.{name}") for name in regions if name}
+    surfaces = [group for group in groups if group.dim == 2]
+    rows = np.arange(len(mesh.cells))
+    memberships = {str(i): np.isin(rows, group.members) for i, group in enumerate(surfaces)}
+    mesh.cells["zone"], combinations = _combine(memberships, len(rows))
+    zones = []
+    for combination in combinations:
+        within = [surfaces[int(i)] for i in combination]
+        names = [name for name, group in chosen.items() if any(group is g for g in within)]
+        if len(names) > 1:
+            raise InputError(
+                f"region.{names[0]} and region.{names[1]} conflict: they share cells. Keep one."
+            )
+        region = names[0] if names else ""
+        zones.append((region or (within[0].names[0] if within else ""), region))
+    # A curve inside one zone changes nothing, and straight cells are cheaper.
+    zone = mesh.cells["zone"]
+    inner = (mesh.across != NONE) & (zone[mesh.across // 3] == zone[:, None])
+    mesh.cells["curve"][inner], mesh.cells["t"][inner] = NONE, 0
+    return zones
+
+
+def _in_group(mesh: SerialMesh, group: Group, place: str) -> Array:
+    """Which edges of the outline belong to the group."""
+    rows, sides = mesh.outline
+    if group.dim == 0:
+        inside = np.isin(mesh.corners[rows[:, None], SIDES[sides]], group.members).all(axis=1)
+        if not inside.any():
+            raise InputError(
+                f"{place}: this is a point group. A force at a point, from a load or a support, "
+                "has no area to act on, so the stress would be unbounded. Use a short edge; "
+                "rigid motions need no pin, since they are removed for you."
+            )
+        return inside
+    keys = edge_keys(group.members)
+    if not np.isin(keys, mesh.keys[rows, sides]).all():
+        raise InputError(
+            f"{place}: the group has edges that are not on the boundary of the body. Supports and "
+            "loads act on the boundary only: leave the other edges out of the group."
+        )
+    return np.isin(mesh.keys[rows, sides], keys)
+
+
+def label_groups(mesh: SerialMesh, groups: list[Group], checked: CheckedProblem) -> list[Names]:
+    """Label the outline by the boundaries that are groups of the mesh."""
+    memberships = {}
+    for name in checked.boundary:
+        if name not in checked.where:
+            place = f"boundary.{name}"
+            memberships[name] = _in_group(mesh, find_group(groups, name, (1, 0), place), place)
+    mesh.cells["label"][mesh.outline], names = _combine(memberships, len(mesh.outline[0]))
+    return names
+
+
+def satisfy(where: Selector, points: Array, size: float) -> Array:
+    """Which edges satisfy the condition, given points (edges, n, 2) along each."""
+    if isinstance(where, Condition):
+        return where.holds(points, WHERE_TOLERANCE * size)
+    x = points.reshape(-1, 2).T
+    inside = np.broadcast_to(where(np.vstack([x, np.zeros_like(x[0])])), x[0].shape)
+    return inside.reshape(points.shape[:2])[:, [0, -1]].all(axis=1)
+
+
+def _cuts(mesh: SerialMesh, where: Condition) -> tuple[Array, Array]:
+    """The edges of the outline within which the condition changes, and at what fraction."""
+    rows, sides = mesh.outline
+
+    def points(edges: Array, s: Array) -> Array:
+        return mesh.geometry.true_sides(rows[edges], sides[edges], s).points
+
+    def above(node: expression.Node, edges: Array, s: Array) -> Array:
+        x = points(edges, s)
+        value = expression.evaluate(node, {"x": x[..., 0], "y": x[..., 1]})
+        return np.broadcast_to(value > 0, x.shape[:2])
+
+    samples = np.linspace(0, 1, max(17, 2**16 // len(rows)))
+    roots: dict[int, list[float]] = {}
+    for node in where.differences():
+        signs = above(node, np.arange(len(rows)), samples)
+        edges, gaps = np.nonzero(signs[:, 1:] != signs[:, :-1])
+        low, high = samples[gaps], samples[gaps + 1]
+        for _ in range(52):
+            middle = (low + high) / 2
+            before = above(node, edges, middle[:, None])[:, 0] == signs[edges, gaps]
+            low, high = np.where(before, middle, low), np.where(before, high, middle)
+        margin = np.maximum(
+            _SLIVER, WHERE_TOLERANCE * mesh.size / mesh.geometry.lengths[rows, sides]
+        )
+        for edge, root in zip(edges.tolist(), high.tolist()):
+            if margin[edge] < root < 1 - margin[edge]:
+                roots.setdefault(edge, []).append(root)
+
+    cuts = []
+    for edge, found in roots.items():
+        breaks = np.array([0, *sorted(found), 1])
+        s = breaks[:-1, None] + np.diff(breaks)[:, None] * _TEST_POINTS
+        wide = np.diff(breaks) > _SLIVER
+        inside = satisfy(where, points(np.full(wide.sum(), edge), s[wide]), mesh.size)
+        cuts += [(edge, at) for at in s[wide][1:, 0][inside[1:] != inside[:-1]][:1]]
+    return np.array([edge for edge, _ in cuts], int), np.array([at for _, at in cuts])
+
+
+def label_conditions(
+    mesh: SerialMesh, by_group: list[Names], checked: CheckedProblem
+) -> tuple[SerialMesh, list[Names]]:
+    """Add the boundaries given by `where`, with a vertex wherever one starts or ends."""
+    for where in checked.where.values():
+        while isinstance(where, Condition) and len((cuts := _cuts(mesh, where))[0]):
+            rows, sides = mesh.outline
+            mesh = mesh.split(rows[cuts[0]], sides[cuts[0]], cuts[1])
+    points = mesh.geometry.true_sides(*mesh.outline, _TEST_POINTS).points
+    labels = mesh.cells["label"][mesh.outline]
+    memberships = {}
+    for name in checked.boundary:
+        if name not in checked.where:
+            memberships[name] = np.array([name in names for names in by_group])[labels]
+            continue
+        memberships[name] = satisfy(checked.where[name], points, mesh.size)
+        if not memberships[name].any():
+            low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
+            raise InputError(
+                f"boundary.{name}.where: no boundary edge satisfies it. The body spans {at(low)} "
+                f"to {at(high)}; the condition must hold along an edge, not at a point."
+            )
+    mesh.cells["label"][mesh.outline], names = _combine(memberships, len(labels))
+    return mesh, names

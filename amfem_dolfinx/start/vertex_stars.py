@@ -1,0 +1,85 @@
+"""The cells around each vertex of the boundary and of interfaces, in counterclockwise order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, cross, dot, norm
+from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.start.serial_mesh import SerialMesh
+
+
+@dataclass(frozen=True)
+class Star:
+    """n cells between n + 1 rays. A closed star, inside the body, ends on its first ray."""
+
+    vertex: int
+    point: Array
+    rows: Array
+    #: Which vertex of each cell this is.
+    local: Array
+    #: The directions of the rays as increasing angles, tangent to curves.
+    rays: Array
+    zones: Array
+    #: The labels of the first and last ray; None if closed.
+    labels: tuple[int, int] | None
+    #: The length of its shortest side.
+    reach: float
+
+    @property
+    def opening(self) -> float:
+        return float(self.rays[-1] - self.rays[0])
+
+    def sectors(self) -> list[tuple[float, float, int]]:
+        """The first angle, last angle and zone of each run of cells of one zone."""
+        starts = [0, *(np.flatnonzero(np.diff(self.zones)) + 1)]
+        ends = [*starts[1:], len(self.zones)]
+        return [(self.rays[a], self.rays[b], self.zones[a]) for a, b in zip(starts, ends)]
+
+
+def seams(mesh: SerialMesh) -> Array:
+    """Which sides (cells, 3) lie on the boundary or between zones."""
+    zone = mesh.cells["zone"]
+    return (mesh.across == NONE) | (zone[mesh.across // 3] != zone[:, None])
+
+
+def stars(mesh: SerialMesh) -> list[Star]:
+    seam, geometry = seams(mesh), mesh.geometry
+    vertices = np.unique(mesh.corners[:, SIDES][seam])
+    rows, local = np.nonzero(np.isin(mesh.corners, vertices))
+    # The side at which a counterclockwise turn round the vertex enters the cell, and leaves it.
+    turn = np.where(geometry.det[rows] > 0, 1, -1)
+    enters, leaves = (local - turn) % 3, (local + turn) % 3
+
+    def directions(sides: Array) -> Array:
+        far = (SIDES[sides, 1] == local)[:, None]
+        return geometry.true_sides(rows, sides, far * 1.0).velocity[:, 0] * np.where(far, -1, 1)
+
+    first, last = directions(enters), directions(leaves)
+    angles = np.arctan2(cross(first, last), dot(first, last)) % (2 * np.pi)
+    numbers = mesh.corners[rows, local]
+    slot = {key: i for i, key in enumerate(zip(numbers.tolist(), rows.tolist()))}
+    following = mesh.across[rows, leaves] // 3
+    # Records on the boundary if the vertex is there, else on an interface.
+    rank = (mesh.across[rows, enters] == NONE) * 1 + seam[rows, enters]
+    by_vertex = np.lexsort((-rank, numbers))
+    found = []
+    for start in by_vertex[np.unique(numbers[by_vertex], return_index=True)[1]]:
+        chain = [start]
+        while (step := slot.get((numbers[start], following[chain[-1]]), start)) != start:
+            chain.append(step)
+        labels = mesh.cells["label"][rows[[start, chain[-1]]], [enters[start], leaves[chain[-1]]]]
+        found.append(
+            Star(
+                numbers[start],
+                geometry.x[rows[start], local[start]],
+                rows[chain],
+                local[chain],
+                np.arctan2(first[start, 1], first[start, 0]) + np.cumsum([0, *angles[chain]]),
+                mesh.cells["zone"][rows[chain]],
+                None if labels[0] == NONE else (labels[0], labels[1]),
+                min(norm(first[chain]).min(), norm(last[chain]).min()),
+            )
+        )
+    return found

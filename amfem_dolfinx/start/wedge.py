@@ -1,0 +1,102 @@
+"""Williams' exponent: near the tip of a wedge the displacement goes like r^exponent."""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy.linalg
+
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.reference import edge_basis, edge_derivative, edge_rule
+
+#: At or above this an exponent counts as 1: r^-0.01 does not double over 30 decades.
+BOUNDED = 0.99
+# Translations have exponent 0, which round-off splits into small ones.
+_LEAST = 2e-3
+# Higher exponents are not resolved, and hardly slow the convergence.
+_SMOOTH = 4.0
+_DEGREE = 8
+
+#: The opening angle, lambda and mu.
+type Sector = tuple[float, float, float]
+#: The angles of the directions that a face holds.
+type Held = tuple[float, ...]
+
+
+@lru_cache(maxsize=1024)
+def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> float:
+    """The least real part that is positive and not whole, for sectors from angle 0 on.
+
+    `faces` is None inside the body.
+    """
+    if faces and len(sectors) == 1 and len(faces[0]) == len(faces[1]) != 1:
+        opening, lam, mu = sectors[0]
+        return alike_faces(opening, (lam + 3 * mu) / (lam + mu) if faces[0] else 1.0)
+    rr, rt, tt = _matrices(sectors)
+    ends = np.zeros((4, len(rr)))
+    ends[:2, :2] = ends[2:, -2:] = np.eye(2)
+    if faces is None:
+        constraints = list(ends[:2] - ends[2:])
+    else:
+        constraints = [
+            np.array([np.cos(angle), np.sin(angle)]) @ ends[2 * i : 2 * i + 2]
+            for i, held in enumerate(faces)
+            for angle in held
+        ]
+    free = scipy.linalg.null_space(constraints) if constraints else np.eye(len(rr))
+    mass, skew, stiffness = (free.T @ matrix @ free for matrix in (rr, rt.T - rt, tt))
+    # u = r^a g(angle) is in equilibrium if (a^2 mass - a skew - stiffness) g = 0.
+    lower = np.linalg.solve(mass, np.hstack([stiffness, skew]))
+    roots = np.linalg.eigvals(np.vstack([np.eye(len(mass), 2 * len(mass), len(mass)), lower])).real
+    # Whole exponents belong to polynomials, the rigid motions among them.
+    whole = abs(roots - roots.round()) < np.where(roots < 0.5, _LEAST, 1 - BOUNDED)
+    return float(roots[(roots > 0) & ~whole].min(initial=_SMOOTH))
+
+
+def alike_faces(opening: float, kappa: float) -> float:
+    """Both faces free (kappa = 1) or clamped: the least root a of kappa sin(a w) = a |sin w|."""
+    if opening <= np.pi:
+        # The stress is bounded, and for steering refinement a rough value will do.
+        return min(2 * np.pi / opening - 1 if kappa == 1 else np.pi / opening, _SMOOTH)
+    # Importing scipy.optimize for this would add a tenth to the time of a small run.
+    low, high = 0.5, np.pi / opening
+    for _ in range(50):
+        a = (low + high) / 2
+        low, high = (
+            (a, high) if kappa * np.sin(a * opening) > a * abs(np.sin(opening)) else (low, a)
+        )
+    return low
+
+
+def _matrices(sectors: tuple[Sector, ...]) -> Array:
+    """The energy between radial and angular derivatives, on high-order elements in the angle."""
+    parts = [
+        (opening / count, lam, mu)
+        for opening, lam, mu in sectors
+        for count in [int(opening / 1.7) + 1]
+        for _ in range(count)
+    ]
+    s, weights = edge_rule(_DEGREE + 4)
+    nodes = (1 - np.cos(np.linspace(0, np.pi, _DEGREE + 1))) / 2
+    series = np.linalg.inv(edge_basis(_DEGREE, nodes))
+    values = edge_basis(_DEGREE, s) @ series
+    slopes = edge_basis(_DEGREE, s) @ edge_derivative(_DEGREE) @ series
+    size = 2 * (_DEGREE * len(parts) + 1)
+    matrices, start = np.zeros((3, size, size)), 0.0
+    for i, (width, lam, mu) in enumerate(parts):
+        cos, sin = np.cos(start + width * s), np.sin(start + width * s)
+        radial, angular = _strains(values, cos, sin), _strains(slopes / width, -sin, cos)
+        law = np.array([[lam + 2 * mu, lam, 0], [lam, lam + 2 * mu, 0], [0, 0, mu]])
+        span = slice(2 * _DEGREE * i, 2 * _DEGREE * (i + 1) + 2)
+        for matrix, test, trial in zip(
+            matrices, (radial, radial, angular), (radial, angular, angular)
+        ):
+            weighted = (width * weights)[:, None, None] * (law @ trial)
+            matrix[span, span] += np.tensordot(test, weighted, ([0, 1], [0, 1]))
+        start += width
+    return matrices
+
+
+def _strains(shapes: Array, dx: Array, dy: Array) -> Array:
+    """(xx, yy, 2 xy) for each shape and component, whose gradient points along (dx, dy)."""
+    pattern = np.array([[dx, 0 * dx], [0 * dx, dy], [dy, dx]])
+    return np.einsum("caq,qi->qcia", pattern, shapes).reshape(len(dx), 3, -1)
