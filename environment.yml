@@ -6,6 +6,7 @@ dependencies:
   - python>=3.12
   - fenics-dolfinx=0.11
   - petsc4py
+  - petsc=*=*real*
   - mpich
   - c-compiler
   - numpy>=2
@@ -13,6 +14,7 @@ dependencies:
   - python-gmsh>=4.13
   - meshio>=5.3.5
   - h5py>=3.11
+  - ezdxf>=1.3
   - pyvista>=0.46
   - matplotlib>=3.9
   - pip

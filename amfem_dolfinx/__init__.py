@@ -21,6 +21,9 @@ _HOMES = {
     "Boundary": "problem.conditions",
     "Region": "problem.conditions",
     "Curve": "problem.conditions",
+    "Point": "problem.conditions",
+    "Crack": "problem.conditions",
+    "Path": "problem.conditions",
     "Options": "problem.options",
     "Result": "output.result",
     "Mesh": "mesh.mesh",
@@ -58,7 +61,10 @@ if TYPE_CHECKING:
     from amfem_dolfinx.mesh.plaza import refine as refine
     from amfem_dolfinx.output.result import Result as Result
     from amfem_dolfinx.problem.conditions import Boundary as Boundary
+    from amfem_dolfinx.problem.conditions import Crack as Crack
     from amfem_dolfinx.problem.conditions import Curve as Curve
+    from amfem_dolfinx.problem.conditions import Path as Path
+    from amfem_dolfinx.problem.conditions import Point as Point
     from amfem_dolfinx.problem.conditions import Region as Region
     from amfem_dolfinx.problem.material import Material as Material
     from amfem_dolfinx.problem.options import Options as Options

@@ -10,8 +10,10 @@ import traceback
 from pathlib import Path
 from typing import Any, NoReturn
 
-from amfem_dolfinx.base import __version__
+from amfem_dolfinx import meshes
+from amfem_dolfinx.base import __version__, child
 from amfem_dolfinx.errors import InputError, SolverError
+from amfem_dolfinx.start.meshing import WORKER
 
 DONE, FAILED, BAD_INPUT, LIMIT, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -22,9 +24,11 @@ ENVIRONMENT = {
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "32",
 }
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "degree": (int, "K", "stress degree, 3 to 8"),
     "tol": (float, "X", "stop at this relative stress error in the energy norm"),
+    "point_tol": (float, "X", "and at this error of probes, hot spot and crack tips; 0 is off"),
     "max_cells": (int, "N", "stop after solving a mesh of at least N cells"),
     "max_steps": (int, "N", "stop after N solves"),
     "marking": (str, "RULE", "dorfler, uniform or predictive"),
@@ -48,13 +52,23 @@ def _parser() -> _Parser:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("problem", nargs="?", metavar="PROBLEM", help="a built-in name or a .toml file")
+    add(
+        "problem",
+        nargs="?",
+        metavar="PROBLEM",
+        help="a built-in name, a .toml file or an .inp deck",
+    )
     add("--list", action="store_true", help="show the built-in problems")
     add("--out", metavar="DIR", type=Path, help="where results go (default: NAME-results)")
     for name, (kind, placeholder, text) in _OPTIONS.items():
         add(f"--{name.replace('_', '-')}", type=kind, metavar=placeholder, help=text)
     add("--lambda", dest="lam", type=float, metavar="X", help="Lame's lambda, for the L-shapes")
     add("--mu", type=float, metavar="X", help="Lame's mu, likewise")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter")
+    add("--sweep", action="append", default=[], metavar="NAME=A,B,C", help="one run for each value")
+    add(
+        "--write-problem", metavar="FILE", type=Path, help="save a deck as a problem file, and stop"
+    )
     add("--no-plots", action="store_true", help="write no pictures or report")
     add("--preview", action="store_true", help="check and draw the problem, without solving")
     add("--resume", action="store_true", help="go on from the last finished step in --out")
@@ -62,9 +76,16 @@ def _parser() -> _Parser:
     return parser
 
 
+def _assignment(flag: str, text: str) -> tuple[str, str]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise InputError(f"{flag} {text}: expected NAME=VALUE, as in {flag} r=8.")
+    return name, value
+
+
 def _run(argv: list[str] | None, terminal: Any) -> int:
     from amfem_dolfinx.output import summary
-    from amfem_dolfinx.run.load import built_ins, load
+    from amfem_dolfinx.run.load import built_ins, load, write_problem
     from amfem_dolfinx.run.solve import solve
 
     arguments = _parser().parse_args(argv)
@@ -72,29 +93,72 @@ def _run(argv: list[str] | None, terminal: Any) -> int:
         terminal.say("\n".join(f"{name:<21}{text}" for name, text in built_ins().items()))
         return DONE
     if arguments.problem is None:
-        raise InputError("name a problem: a .toml file, or one of those that --list shows.")
-    problem = load(arguments.problem, lam=arguments.lam, mu=arguments.mu)
+        raise InputError("name a problem: a .toml file, a deck, or one of those that --list shows.")
+    values = dict(_assignment("--set", text) for text in arguments.set)
+    problem = load(arguments.problem, lam=arguments.lam, mu=arguments.mu, parameters=values)
+    if arguments.write_problem:
+        write_problem(problem, arguments.write_problem)
+        terminal.say(summary.printable(f"The problem is in {arguments.write_problem}"))
+        return DONE
+    if problem.source.lower().endswith(".inp"):
+        terminal.say(summary.abridged(problem.text))
     out = arguments.out or Path(f"{problem.name}-results")
+    options = {name: value for name in _OPTIONS if (value := vars(arguments)[name]) is not None}
+    plots, heading = not arguments.no_plots, f"\nResults are in {summary.printable(str(out))}\n\n"
+    if arguments.sweep:
+        from amfem_dolfinx.run.sweep import sweep
+
+        name, listed = _assignment("--sweep", arguments.sweep[0])
+        if arguments.sweep[1:] or arguments.preview or name in values:
+            raise InputError(
+                "--sweep takes one parameter, which --set does not fix, and no --preview."
+            )
+        texts = [text.strip() for text in listed.split(",")]
+        text, statuses = sweep(
+            problem, name, texts, out, arguments.resume, plots, options, terminal.say
+        )
+        terminal.say(heading + text)
+        ends = {"interrupted": INTERRUPTED, "failed": FAILED, "refused": BAD_INPUT}
+        return next(
+            (ends[key] for key in ends if key in statuses), LIMIT * (set(statuses) != {"converged"})
+        )
     if arguments.preview:
         from amfem_dolfinx.run.preview import preview
 
         terminal.say(preview(problem, out))
         return DONE
-    options = {name: value for name in _OPTIONS if (value := vars(arguments)[name]) is not None}
-    plots = not arguments.no_plots
     result = solve(
-        problem, out=out, resume=arguments.resume, plots=plots, on_step=terminal.step, **options
+        problem,
+        out=out,
+        resume=arguments.resume,
+        plots=plots,
+        on_step=terminal.step,
+        on_result=lambda result: terminal.say(heading + summary.as_text(result)),
+        **options,
     )
-    terminal.say(f"\nResults are in {summary.printable(str(out))}\n\n{summary.as_text(result)}")
     if result.status == "interrupted":
         return INTERRUPTED
     return LIMIT if result.options.tol and result.status != "converged" else DONE
+
+
+def _head_start(words: list[str]) -> None:
+    """What need not wait for MPI and DOLFINx: answering --help, and starting Gmsh."""
+    first = all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
+    try:
+        with contextlib.redirect_stdout(sys.stdout if first else io.StringIO()):
+            name = _parser().parse_args(words).problem or ""
+    except InputError:
+        return
+    built_in = Path(meshes.__file__).with_name(f"{Path(name).name or '_'}.toml")
+    if first and (name.lower().endswith(".toml") or os.path.exists(built_in)):
+        child.warm_up(WORKER)
 
 
 def main(argv: list[str] | None = None) -> int:
     """Run the command on every rank; rank 0 alone prints."""
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)
+    _head_start(sys.argv[1:] if argv is None else argv)
     try:
         from mpi4py import MPI
 
@@ -110,6 +174,8 @@ def main(argv: list[str] | None = None) -> int:
         log.setLevel(logging.INFO)
         log.addHandler(terminal)
         stack.callback(log.removeHandler, terminal)
+        stack.callback(terminal.close)
+        stack.callback(child.dismiss)
         if world.rank:
             stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
             stack.enter_context(contextlib.redirect_stderr(io.StringIO()))

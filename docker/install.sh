@@ -8,7 +8,8 @@ export PIP_BREAK_SYSTEM_PACKAGES=1
 # The base image builds gmsh itself, where pip cannot see it; pip must not add a second one.
 python3 -c 'import gmsh' 2>/dev/null || python3 -m pip install --no-cache-dir "gmsh>=4.13"
 python3 -m pip install --no-cache-dir \
-    "numpy>=2" "scipy>=1.13" "meshio>=5.3.5" "h5py>=3.11" "pyvista>=0.46" "matplotlib>=3.9"
+    "numpy>=2" "scipy>=1.13" "meshio>=5.3.5" "h5py>=3.11" "ezdxf>=1.3" \
+    "pyvista>=0.46" "matplotlib>=3.9"
 python3 -m pip install --no-cache-dir --no-deps --target "$target" "$source"
 
 # shellcheck disable=SC2086

@@ -16,7 +16,7 @@ from amfem_dolfinx.reading.input_mesh import Block, InputMesh, input_mesh_of
 from amfem_dolfinx.start.wedge import alike_faces
 
 _OPENING = 1.5 * math.pi
-_PAPER = {"degree": 3, "marking": "dorfler", "theta": 0.3}
+_PAPER = {"degree": 3, "marking": "dorfler", "theta": 0.3, "point_tol": 0}
 
 
 def _l_shape() -> InputMesh:
@@ -143,7 +143,7 @@ def lshape_traction(lam: float = 0.3 / (1.3 * 0.4), mu: float = 1 / 2.6) -> Prob
         mu,
         boundary={"outer": Boundary(stress=stress)},
         exact_stress=stress,
-        adapt={"tol": 1e-4},
+        adapt={"tol": 1e-4, "point_tol": 0},
     )
 
 

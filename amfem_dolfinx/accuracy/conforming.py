@@ -10,13 +10,17 @@ from amfem_dolfinx.base.parallel import together, total
 from amfem_dolfinx.base.reference import SIDES, cell_basis, nodal_basis
 from amfem_dolfinx.hybrid.constraints import SHIFT, ConstrainedBlocks, Constraints, held_normals
 from amfem_dolfinx.hybrid.linear import solvers
-from amfem_dolfinx.hybrid.operators import IDENTITY, METRIC, Compliance, Pairing, squared_parts
+from amfem_dolfinx.hybrid.operators import Compliance, Pairing
 from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.hybrid.system import FACTORED_RATIO
 from amfem_dolfinx.mesh.numbering import Numbering, skeleton
+from amfem_dolfinx.problem.material import METRIC
 
 #: lambda / mu for weighing a wrong change of volume where the true ratio would lock. It stands in
 #: for the inverse square of the inf-sup constant.
 SOFT_RATIO = 30.0
+# At a point, w's change of volume says even less of the pressure.
+_POINT_RATIO = 3.0
 _MAX_PASSES = 8
 # Supports whose directions differ by less than 0.02 radians at a vertex count as one.
 _SAME_DIRECTION = 1e-4
@@ -31,6 +35,8 @@ class Conforming:
     soft_gap_squared: float
     #: The latter for each cell.
     gaps_squared: Array
+    #: The coefficients (cells, basis, 3) of C (eps(w) - e0) - s, with lambda <= 3 mu, along the modes.
+    stress_gap: Array
 
 
 def _constraints(solution: Solution, nodes: Numbering) -> Constraints:
@@ -66,13 +72,14 @@ def conforming(solution: Solution) -> Conforming:
     outer, inner = slice(6 * degree + 6), slice(6 * degree + 6, None)
 
     # Mapped polynomials cannot keep the volume of a curved cell, so there lambda stays soft.
-    soft = mesh.model.flexibility(SOFT_RATIO)[mesh.cells["zone"]]
-    true, factored = system.compliance.flexibility.copy(), system.factored.flexibility.copy()
-    curved = system.geometry.curved
-    true[curved] = factored[curved] = soft[curved]
-    law = Compliance(system.gram, factored)
+    model, kind = mesh.model, mesh.cells["zone"].copy()
+    kind[system.geometry.curved] += len(model.zones)
+    softened = model.flexibility(SOFT_RATIO)
+    true, capped = (np.vstack([model.flexibility(r), softened]) for r in (np.inf, FACTORED_RATIO))
+    law = Compliance(system.gram, np.tile(model.modes, (2, 1, 1)), capped, kind)
+    true, factored, soft = true[kind], law.flexibility, softened[mesh.cells["zone"]]
     # The part of lambda + mu that is factored, and what is left to the iteration.
-    missing = (1 - true[:, 1] / factored[:, 1])[:, None]
+    missing = (1 - true[:, 2] / factored[:, 2])[:, None]
     with together(mesh.comm):
         pairing = Pairing("strain", system.geometry)
         inverse, schur = system.shapes.eliminate(law, pairing, inner, outer)
@@ -88,7 +95,6 @@ def conforming(solution: Solution) -> Conforming:
     w[:, outer] = flat(supports.impose(sums[:, :2] / sums[:, 2:])[nodes.of_cell])
     target = system.gram.apply(system.strain(solution.stress_coefficients)) * METRIC
     prestress = np.zeros(target.shape[:2])
-    mismatch = pairing.apply(w) - target
 
     with ExitStack() as cleanup:
         matrix = nodes.matrix(2, True, blocks)
@@ -103,20 +109,25 @@ def conforming(solution: Solution) -> Conforming:
             return stress + law.solve(pairing.apply(step, inner))
 
         previous = np.inf
-        for _ in range(_MAX_PASSES):
-            stress = relax(law.solve(mismatch) + prestress[..., None] * IDENTITY)
+        for passes in range(1, _MAX_PASSES + 1):
+            # Without each cell's translation, whose round-off would stress a stiff or tiny cell.
+            mismatch = pairing.apply(w - np.tile(w[:, :2], len(ref))) - target
+            added = prestress[..., None] * law.modes[:, 2:]
+            stress = relax(law.solve(mismatch) + added)
             forces = nodes.sum(pairing.test(stress, outer).reshape(-1, 3 * degree + 3, 2))
             step = flat(supports.free(solver.solve(supports.free(-forces)))[nodes.of_cell])
             w[:, outer] += step
             stress = relax(stress + law.solve(pairing.apply(step, outer)))
-            prestress = missing * (stress @ IDENTITY) / 2
-            mismatch = pairing.apply(w) - target
-            parts = squared_parts(system.gram, system.gram.solve(mismatch) / METRIC)
+            prestress = missing * law.by_mode(stress)[..., 2]
+            gap_strain = law.by_mode(stress - added) * factored[:, None] @ law.modes
+            parts = law.squared_parts(gap_strain)
             # An incompressible cell weighs its volume as heavily as double precision lets it.
             moduli = (1 / np.maximum(true, 1e-30 * true[:, :1]), 1 / factored, 1 / soft)
             sums = np.array([np.vdot(parts, modulus) for modulus in moduli])
             gap, factored_gap, soft_gap = total(mesh.comm, sums)
-            if gap <= 1.02 * factored_gap or gap > 0.8 * previous:
+            if passes >= system.least_passes and (
+                gap <= 1.02 * factored_gap or gap > 0.8 * previous
+            ):
                 break
             previous = gap
 
@@ -124,6 +135,11 @@ def conforming(solution: Solution) -> Conforming:
     if system.free:
         weights = system.free.part_of(to_coefficients @ values)
         values -= np.einsum("cnam,cm->cna", system.free.at(system.geometry.points(ref)), weights)
+    stress_gap = law.by_mode(gap_strain) / model.flexibility(_POINT_RATIO)[mesh.cells["zone"], None]
     return Conforming(
-        to_coefficients @ values, float(gap), float(soft_gap), (parts / soft).sum(axis=1)
+        to_coefficients @ values,
+        float(gap),
+        float(soft_gap),
+        (parts / soft).sum(axis=1),
+        stress_gap,
     )

@@ -1,7 +1,9 @@
 """The Prager-Synge bound on the stress error, and whether it is a guarantee. See docs/error.md."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from mpi4py import MPI
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from amfem_dolfinx.hybrid.constraints import held_normals
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.solve import SLOW_DOFS
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO
+from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.model import Model
 
 log = logging.getLogger("amfem_dolfinx")
@@ -32,6 +36,10 @@ class Bound:
     displacement_coefficients: Array
     #: Roughly how the squared bound is spread over the cells of this rank.
     gaps_squared: Array
+    #: See `Conforming`.
+    stress_gap: Array = field(default_factory=lambda: np.zeros((0, 0, 3)))
+    #: The part of `absolute` that allows for inexact arithmetic.
+    round_off: float = 0.0
 
     @property
     def kind(self) -> str:
@@ -40,16 +48,17 @@ class Bound:
 
 def _unrepresented(model: Model, degree: int) -> list[str]:
     """The data that are not known to be polynomials which the spaces hold."""
-    limits = [(zone.body_force, degree - 1) for zone in model.zones]
+    limits: list[tuple[Field | None, int]]
+    limits = [(load.value, degree - 1) for zone in model.zones for load in zone.forces]
     limits += [(zone.thermal_strain, degree) for zone in model.zones]
     for edge in model.edges:
         limits += [(load.value, degree) for load in edge.loads]
         limits += [(support.value, degree + 1) for support in edge.supports]
     reasons = [
-        f"{field.place} is not {'' if field.nodes else 'known to be '}a polynomial of degree "
+        f"{data.place} is not {'' if data.nodes else 'known to be '}a polynomial of degree "
         f"{limit} or less"
-        for field, limit in limits
-        if field and field.degree > limit
+        for data, limit in limits
+        if data and data.degree > limit
     ]
     return list(dict.fromkeys(reasons))
 
@@ -74,6 +83,15 @@ def _support_miss(solution: Solution, coefficients: Array) -> float:
     return float(np.sqrt(total(mesh.comm, energy)))
 
 
+def _bending_noise(solution: Solution) -> float:
+    """Curves are known to some 1e-13 of their coordinates. That much bends a thin wall."""
+    mesh, geometry = solution.mesh, solution.system.geometry
+    rim = geometry.lengths[mesh.cells["label"] != NONE].sum()
+    area, rim = total(mesh.comm, np.array([geometry.area.sum(), rim]))
+    far = total(mesh.comm, abs(geometry.x).max(initial=0.0), MPI.MAX)
+    return float(2e-13 * far * rim / area * solution.stress_norm)
+
+
 @timed("bound")
 def bound(solution: Solution, estimate: Estimate) -> Bound:
     """Collective."""
@@ -87,6 +105,8 @@ def bound(solution: Solution, estimate: Estimate) -> Bound:
         reasons.insert(0, "the mesh has curved cells")
     gap_squared, rubber = w.gap_squared, max(zone.law.lam / zone.law.mu for zone in model.zones)
     round_off = solution.round_off
+    if curved:
+        round_off += _bending_noise(solution)
     if rubber == np.inf or (
         rubber > FACTORED_RATIO and gap_squared > 4 * w.soft_gap_squared + round_off**2
     ):
@@ -106,4 +126,12 @@ def bound(solution: Solution, estimate: Estimate) -> Bound:
         norm -= absolute
     else:
         reasons.append("the mesh is too coarse to bound the size of the exact stress")
-    return Bound(absolute, absolute / norm, tuple(reasons), w.coefficients, w.gaps_squared)
+    return Bound(
+        absolute,
+        absolute / norm,
+        tuple(reasons),
+        w.coefficients,
+        w.gaps_squared,
+        w.stress_gap,
+        round_off,
+    )

@@ -88,5 +88,8 @@ def _curve_miss(solution: Solution) -> Array:
         density = (
             system.compliance.energies(solution.stress_coefficients)[rows] / geometry.area[rows]
         )
-        np.add.at(miss, rows, 4 * solution.degree * density * (distance**2 @ weights))
+        # In a wall as thin as the cell, the miss is a lever for the hoop force and bends it.
+        slender = 6 * geometry.lengths[rows, sides] ** 2 / geometry.area[rows]
+        reach = np.maximum(4 * solution.degree, slender)
+        np.add.at(miss, rows, reach * density * (distance**2 @ weights))
     return miss

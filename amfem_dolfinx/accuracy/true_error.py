@@ -22,9 +22,10 @@ def exact_error(solution: Solution) -> float | None:
         basis, result = cell_basis(degree, ref), 0.0
         for rows in (every[batch] for batch in batches(len(every), 8 * len(ref))):
             wanted = exact(system.geometry.points(ref, rows))[..., [0, 2, 1]]
-            xx, xy, yy = np.moveaxis(basis @ solution.stress_coefficients[rows] - wanted, -1, 0)
-            shear, bulk = system.compliance.flexibility[rows].T[..., None]
-            density = shear * ((xx - yy) ** 2 / 2 + 2 * xy**2) + bulk * (xx + yy) ** 2 / 2
+            parts = system.compliance.by_mode(
+                basis @ solution.stress_coefficients[rows] - wanted, rows
+            )
+            density = (parts**2 @ system.compliance.flexibility[rows, :, None])[..., 0]
             result += ((density * system.geometry.stretch(ref, rows)) @ weights).sum()
         return result
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 
 from amfem_dolfinx.adapt.calibration import Calibration
+from amfem_dolfinx.adapt.targets import Target
+from amfem_dolfinx.base.arrays import Pair
 from amfem_dolfinx.problem.options import Options
 
 
@@ -22,6 +24,9 @@ class Step:
     seconds: float
     #: The relative error: the bound where it was computed, else the calibrated estimate.
     relative_error: float
+    #: The von Mises stress of the governing hot spot and its error, where they were worked out.
+    hot_spot: float | None = None
+    hot_spot_error: float | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,9 @@ class Memory:
     #: From the last error bound; None before the first.
     calibration: Calibration | None = None
     two_level_failed: bool = False
+    #: The targets that the last solve missed, and the points at which the stress would not settle.
+    missed: tuple[Target, ...] = ()
+    stalled: tuple[Pair, ...] = ()
 
     def solver(self, options: Options) -> str:
         """What failed on one mesh would fail on its children, which have the same shapes."""

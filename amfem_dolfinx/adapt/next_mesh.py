@@ -2,6 +2,7 @@
 
 import math
 
+from amfem_dolfinx.adapt.demand import Demand
 from amfem_dolfinx.adapt.marking import mark_dorfler, mark_uniform
 from amfem_dolfinx.adapt.prediction import refine_predictive
 from amfem_dolfinx.adapt.stopping import Verdict
@@ -15,6 +16,8 @@ from amfem_dolfinx.problem.options import Options
 _LARGEST_DROP, _USUAL_DROP = 30.0, 10.0
 # Aiming this much below the tolerance costs a few cells, and missing it a whole solve.
 _MARGIN = 1.2
+# A solve costs the whole mesh, and a small gain is within the doubt of the forecast.
+_LEAST_DROP = 2.5
 
 
 def mark_and_refine(verdict: Verdict, options: Options) -> Mesh:
@@ -24,13 +27,22 @@ def mark_and_refine(verdict: Verdict, options: Options) -> Mesh:
     mesh = remembering(solution) if large or options.solver == "two-level" else solution.mesh
     if options.marking == "uniform":
         return refine(mesh, mark_uniform(mesh), 2)
-    if options.marking == "dorfler":
+    demand, wanted = None, verdict.targets
+    if verdict.survey and wanted and not wanted.met:
+        demand = Demand(mesh, verdict.survey, wanted, options.degree)
+    enough = bool(options.tol and verdict.error <= options.tol)
+    if options.marking == "dorfler" and not (enough and demand):
         return refine(mesh, mark_dorfler(mesh, indicators * divisible(mesh), options.theta))
-    drop, tips = _drop(verdict.error, options.tol), verdict.calibration.tips
-    return refine_predictive(mesh, indicators, options.degree, drop, options.cell_limit, tips)
+    drop = 1.0 if enough else _drop(verdict.error, options.tol)
+    if wanted and any(target.misses > 2 for target in wanted.missed):
+        # What refining near a point has twice failed to mend comes from all over the body.
+        drop = max(drop, _LEAST_DROP)
+    tips, limit = verdict.calibration.tips, options.cell_limit
+    return refine_predictive(mesh, indicators, options.degree, drop, limit, tips, demand)
 
 
 def _drop(error: float, tol: float | None) -> float:
     """Equal steps, so that the last one lands on the tolerance."""
     remaining = max(_MARGIN * error / tol if tol else _USUAL_DROP, _MARGIN)
-    return remaining ** (1 / math.ceil(math.log(remaining, _LARGEST_DROP)))
+    steps = math.ceil(math.log(remaining, _LARGEST_DROP))
+    return max(remaining ** (1 / steps), _LEAST_DROP)

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from amfem_dolfinx.adapt.demand import Demand
 from amfem_dolfinx.base.arrays import Array, cross, dot
 from amfem_dolfinx.base.parallel import total
+from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.mesh.cells import NONE, signed_areas
 from amfem_dolfinx.mesh.mesh import Mesh
@@ -35,13 +36,12 @@ class _Influence:
 
     def __init__(self, model: Model, degree: int) -> None:
         self._model, self._degree = model, degree
-        self._tree = KDTree(model.corners) if len(model.corners) else None
 
     def __call__(self, x: Array) -> tuple[Array, Array, Array]:
         """The point that matters for each cell, which vertex it is if any, and the indicator."""
-        if self._tree is None:
+        if not len(self._model.corners):
             return np.zeros(len(x), int), np.full(len(x), NONE), np.zeros(len(x))
-        distance, point = self._tree.query((x[:, 0] + x[:, 1] + x[:, 2]) / 3)
+        distance, point = nearest((x[:, 0] + x[:, 1] + x[:, 2]) / 3, self._model.corners)
         exponent = self._model.exponents[point]
         spokes = x - self._model.corners[point, None]
         at_point = dot(spokes, spokes) == 0
@@ -82,11 +82,12 @@ def refine_predictive(
     reduction: float,
     max_cells: int | None = None,
     tips: float = 2.0,
+    demand: Demand | None = None,
 ) -> Mesh:
     """A mesh on which the estimate should be `reduction` times smaller. Collective.
 
     It stops short of that at about `max_cells` cells. The indicators of cells that touch a
-    singular point count `tips` times; see calibration.py.
+    singular point count `tips` times; see calibration.py. It also meets any `demand` of points.
     """
     comm, model, degree = mesh.comm, mesh.model, checked("degree", degree)
     # Cells at the limit of precision keep their share whatever happens.
@@ -105,11 +106,15 @@ def refine_predictive(
     singular *= np.where(touches, emphasis[point], 1.0)
     now = _Forecast(smooth, singular, share, tip, exponents[point])
     target = total(comm, smooth.sum() + singular.sum()) / positive(reduction, "reduction") ** 2
-    if target == 0:
-        return mesh
-
+    limit = max_cells or np.inf
     for _ in range(_MAX_PASSES):
-        levels = _next_pass(mesh, now, degree, target, max_cells or np.inf)
+        levels = _next_pass(mesh, now, degree, target, limit) if target and reduction > 1 else None
+        if (
+            demand
+            and mesh.num_cells < limit
+            and total(comm, int((asked := demand.levels(mesh)).sum()))
+        ):
+            levels = asked if levels is None else np.maximum(levels, asked)
         if levels is None:
             break
         sides = sides_to_split(mesh, levels)
@@ -121,6 +126,8 @@ def refine_predictive(
         now = _Forecast(*(values[parents] for values in vars(now).values()))
         new = np.flatnonzero(np.bincount(parents, minlength=len(levels))[parents] > 1)
         x = fine.cells["x"][new]
+        if demand:
+            demand.follow(fine, parents, new)
         now.smooth[new] *= abs(signed_areas(x) / signed_areas(mesh.cells["x"][parents[new]])) ** (
             degree + 2
         )

@@ -1,4 +1,4 @@
-"""When the loop stops: on meeting the tolerance, or at a limit."""
+"""When the loop stops: on meeting the tolerances, or at a limit."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,13 +7,19 @@ from amfem_dolfinx.accuracy.error_bound import Bound, bound
 from amfem_dolfinx.accuracy.estimator import Estimate
 from amfem_dolfinx.adapt.calibration import Calibration
 from amfem_dolfinx.adapt.history import Memory
+from amfem_dolfinx.adapt.targets import Targets, targets
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.plaza import divisible
 from amfem_dolfinx.problem.options import Options
+from amfem_dolfinx.quantities.survey import Survey, survey
 
 # Until there is a bound to calibrate eta by, the first one is taken here, where it is cheap.
 _FIRST_BOUND = 0.02
+# This near to the tolerance the next mesh may be the last, so the points must have their say in it.
+_NEAR = 40
+# A target that so many solves in a row have missed is out of reach.
+_PATIENCE = 14
 
 
 @dataclass(frozen=True)
@@ -28,8 +34,11 @@ class Verdict:
     status: str
     #: For the next step.
     memory: Memory
-    #: The last verdict always has one.
+    #: The last verdict always has these two.
     bound: Bound | None = None
+    survey: Survey | None = None
+    #: None if points have no say, or have not been judged.
+    targets: Targets | None = None
 
     @property
     def done(self) -> bool:
@@ -44,23 +53,47 @@ def judge(solution: Solution, estimate: Estimate, options: Options, before: Memo
     """The bound is taken only where it may end the run, or calibrates eta. Collective."""
     calibration = before.calibration or Calibration.typical(options.degree)
     error = calibration.error(solution.mesh, estimate) / solution.reference_norm
-    memory = replace(before, solves=before.solves + 1)
+    failed = before.two_level_failed or solution.fell_back
+    memory = replace(before, solves=before.solves + 1, two_level_failed=failed)
     verdict = Verdict(solution, estimate, error, "", memory)
     goal, limit = options.tol or 0.0, _limit(verdict, options)
-    if limit or (goal and error <= (goal if before.calibration else max(goal, _FIRST_BOUND))):
+    near = goal * (
+        _NEAR if options.marking == "predictive" and 0 < options.point_goal < _NEAR * goal else 1
+    )
+    if limit or (goal and error <= (near if before.calibration else max(near, _FIRST_BOUND))):
         return certified(verdict, options, limit)
     return verdict
 
 
 def certified(verdict: Verdict, options: Options, limit: str) -> Verdict:
-    """With its bound, and ended by `limit` unless that is empty or the tolerance is met."""
-    solution, estimate = verdict.solution, verdict.estimate
+    """With its bound and points, and ended by `limit` unless the tolerances are met. Collective."""
+    solution, estimate, memory = verdict.solution, verdict.estimate, verdict.memory
     found = verdict.bound or bound(solution, estimate)
-    calibration = verdict.calibration.updated(solution.mesh, estimate, found)
-    met = options.tol and found.relative <= options.tol
-    status = "converged" if met else limit or _noisy(solution, found.relative)
-    memory = replace(verdict.memory, calibration=calibration)
-    return Verdict(solution, estimate, found.relative, status, memory, found)
+    if verdict.bound is None:
+        memory = replace(
+            memory, calibration=verdict.calibration.updated(solution.mesh, estimate, found)
+        )
+    met = bool(options.tol and found.relative <= options.tol)
+    limit = limit or ("" if met else _noisy(solution, found.relative))
+    seen, wanted, goal = verdict.survey, verdict.targets, options.point_goal
+    if seen is None and (met or limit or goal):
+        seen = survey(solution, estimate, found, goal, memory.stalled)
+        wanted = targets(seen, goal, memory.missed) if goal else None
+        if wanted and (stalled := tuple(t.point for t in wanted.missed if t.stalled)):
+            memory = replace(memory, stalled=memory.stalled + stalled)
+            seen = survey(solution, estimate, found, goal, memory.stalled)
+            wanted = targets(seen, goal, memory.missed)
+        memory = replace(memory, missed=wanted.missed if wanted else ())
+    if met and wanted and not wanted.met and _out_of_reach(verdict, wanted):
+        limit = limit or "precision_limit"
+    status = "converged" if met and (wanted is None or wanted.met) else limit
+    return Verdict(solution, estimate, found.relative, status, memory, found, seen, wanted)
+
+
+def _out_of_reach(verdict: Verdict, wanted: Targets) -> bool:
+    smallest = 1e-11 * verdict.solution.mesh.model.size
+    hopeless = (t.misses >= _PATIENCE or t.size < smallest for t in wanted.missed)
+    return bool(wanted.missed) and all(hopeless)
 
 
 def _limit(verdict: Verdict, options: Options) -> str:
@@ -74,7 +107,7 @@ def _limit(verdict: Verdict, options: Options) -> str:
     share = stuck / max(estimate.total**2, 1e-300)
     if share > 0.5 and verdict.error * math.sqrt(share) > 0.9 * (options.tol or 0):
         return "precision_limit"
-    return _noisy(verdict.solution, verdict.error)
+    return "" if verdict.error <= (options.tol or 0) else _noisy(verdict.solution, verdict.error)
 
 
 def _noisy(solution: Solution, error: float) -> str:

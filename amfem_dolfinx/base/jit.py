@@ -27,7 +27,8 @@ log = logging.getLogger("amfem_dolfinx")
 # No -march=native: a cache may serve several kinds of node, and ships in the Docker image.
 _FLAGS = ["-O3", "-g0"]
 # FFCx rounds table entries below 1e-9 to zero. Bases of degree 7 and 8 have such true values.
-_TABLES = {"table_atol": 1e-14, "table_rtol": 1e-14}
+# The scalar type is pinned, since a user's ffcx_options.json may name another.
+_TABLES = {"table_atol": 1e-14, "table_rtol": 1e-14, "scalar_type": "float64"}
 _COMPLETE = "complete"
 
 

@@ -2,10 +2,12 @@
 
 from mpi4py import MPI  # noqa: F401  (it loads the MPI library that petsc4py needs)
 
+import numpy as np
 from petsc4py import PETSc
 
-from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.arrays import Array, flat
 from amfem_dolfinx.base.parallel import together, total
+from amfem_dolfinx.base.reference import CONSTANT
 from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.hybrid.constraints import ConstrainedBlocks
 from amfem_dolfinx.hybrid.linear.stacked import Sharing, Stacked
@@ -63,10 +65,15 @@ class ByCell:
         displacement = system.shapes.apply(self._inverse, unbalanced)
         return system.factored.solve(strain - pairing.apply(displacement, columns)), displacement
 
-    def local_apply(self, stress: Array, displacement: Array) -> tuple[Array, Array]:
+    def local_apply(
+        self, stress: Array, displacement: Array, multiplier: Array
+    ) -> tuple[Array, Array]:
         system = self._system
-        strain = system.compliance.apply(stress)
-        strain += system.pairing.apply(displacement, system.u_columns)
+        # A translation strains nothing. Left in, its round-off would stress a stiff or tiny cell.
+        u, m = displacement.copy(), multiplier[system.mesh.edges.of_cell]
+        u[:, :2] -= m[:, 0, :2] / CONSTANT
+        m[..., :2] -= m[:, :1, :2].copy()
+        strain = system.compliance.apply(stress) + system.pairing.apply(np.hstack([u, flat(m)]))
         return strain, system.pairing.test(stress, system.u_columns)
 
     def to_edges(self, stress: Array) -> Array:

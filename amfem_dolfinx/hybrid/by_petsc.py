@@ -43,7 +43,7 @@ class _Assembly:
         sides = np.indices((len(self.origin), 3), np.int32).reshape(2, -1).T.ravel()
         dx = hybrid.measure("dx", self.mesh, degree, curved)
         ds = hybrid.measure("ds", self.mesh, degree, curved, subdomain_data=[(1, sides)])(1)
-        self.flexibility = self._function(elements.per_cell(2))
+        self.flexibility = self._function(elements.per_cell(3, 3))
         straight = self._function(elements.lagrange(1, discontinuous=True)) if curved else None
         if straight is not None:
             self._fill(straight, system.geometry.x)
@@ -61,7 +61,8 @@ class _Assembly:
     def _fill(self, function: Any, values: Array) -> None:
         nodes = function.function_space.dofmap.list
         values = fetch(self.comm, self.origin, values)[0]
-        function.x.array.reshape(-1, 2)[nodes] = values.reshape(*nodes.shape, 2)
+        size = function.function_space.dofmap.bs
+        function.x.array.reshape(-1, size)[nodes] = values.reshape(*nodes.shape, size)
 
     def _compile(self, form: Any) -> Any:
         with together(self.comm):
@@ -130,7 +131,7 @@ class ByPetsc:
             self._coupling = coupling.matMult(transfer)
             schur = self._inverse.ptap(self._coupling)
         with watch("assemble"):
-            self._local = assembly.local_matrix(system.compliance.flexibility)
+            self._local = assembly.local_matrix(system.compliance.matrix)
             self.matrix = self._constrained(schur, numbers)
         self._theirs, self._result = self._local.createVecs()
         self._ours = PETSc.Vec().createMPI((count, None), comm=comm)
@@ -141,7 +142,7 @@ class ByPetsc:
 
     def _inverted(self, assembly: _Assembly, size: int) -> PETSc.Mat:
         system = self._system
-        local = assembly.local_matrix(system.factored.flexibility)
+        local = assembly.local_matrix(system.factored.matrix)
         local.setBlockSize(size)
         # Unscaled, the blocks of a tiny cell or a stiff material would spoil the pivoting.
         units = np.sqrt([system.mu / system.geometry.area, 1 / system.mu]).T
@@ -191,9 +192,12 @@ class ByPetsc:
         self._inverse.mult(self._send(strain, force), self._result)
         return self._receive()
 
-    def local_apply(self, stress: Array, displacement: Array) -> tuple[Array, Array]:
+    def local_apply(
+        self, stress: Array, displacement: Array, multiplier: Array
+    ) -> tuple[Array, Array]:
         self._local.mult(self._send(stress, displacement), self._result)
-        return self._receive()
+        strain, force = self._receive()
+        return strain - self.from_edges(multiplier), force
 
     def to_edges(self, stress: Array) -> Array:
         nothing = np.zeros((len(stress), self._system.u_columns.stop))

@@ -13,18 +13,14 @@ from amfem_dolfinx.problem.model import Model
 SHIFT = 1e-13
 
 
-def edge_shift(degree: int, rigid: bool) -> Array:
+def edge_shift(degree: int) -> Array:
     """The shift of one edge's multipliers, as a part of the mean diagonal.
 
     A singular vertex's kernel vector is a spike at the ends of its edges, so shifting the two
     highest modes is enough. A shift of all modes would pull on the displacement itself, and at a
-    nearly singular vertex leave an error of sqrt(SHIFT) that refinement cannot reach. Free `rigid`
-    motions are held by a mean whose weight vanishes at the ends, where it misses the spikes.
+    nearly singular vertex leave an error of sqrt(SHIFT) that refinement cannot reach.
     """
-    mean = np.zeros(degree + 1)
-    mean[[0, 2]] = rigid * np.array([1, -(5**-0.5)])
-    pattern = np.diag(np.arange(degree + 1) >= degree - 1) + np.outer(mean, mean)
-    return SHIFT * np.kron(pattern, np.eye(2))
+    return SHIFT * np.kron(np.diag(np.arange(degree + 1) >= degree - 1), np.eye(2))
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,9 @@ _MAX_PASSES = 80
 _MEMORY = 20
 # Passes without progress before giving up.
 _PATIENCE = 6
+# The first pass's gain says little of the next: it leaves the slow modes, such as the bending of
+# a slender body. It is trusted only this near to the aim.
+_NEARLY = 100
 # A stalled iteration is accepted below this relative error, which then enters the error figure.
 _ACCEPTABLE = 1e-6
 # Nearly singular vertices stall it too. They only free the stress of one condition each, so their
@@ -66,10 +69,10 @@ class _Equations:
 
     def residual(self, unknowns: Triple) -> Triple:
         stress, displacement, multiplier = unknowns
-        strain, force = self.condensed.local_apply(stress, displacement)
+        strain, force = self.condensed.local_apply(stress, displacement, multiplier)
         strain += self.system.initial_strain
         return (
-            self.condensed.from_edges(multiplier) - strain,
+            -strain,
             self.force - force,
             self.supports.free(self.system.data.traction - self.condensed.to_edges(stress)),
         )
@@ -130,8 +133,12 @@ def iterate(
         if not np.isfinite(left):
             raise SolverError("the solution is not finite. Check the units and the materials.")
         ratio = min(change / previous, 1.0) if previous else 1.0
+        slow = ratio > 0.05
+        if passes == 2 and change > _NEARLY * accuracy * size:
+            ratio = 1.0
         error, previous = max(left, change * ratio), change
-        if error <= max(accuracy * size, noise) or max(change, left) <= 10 * noise:
+        done = error <= max(accuracy * size, noise) or max(change, left) <= 10 * noise
+        if done and passes >= system.least_passes:
             return Corrected(unknowns, error, magnitude)
         # The last pass of PCG need not gain more than is missing.
         enough = 0.0 if history else min(0.1 * accuracy * size / error, 0.01)
@@ -139,7 +146,7 @@ def iterate(
             best, best_pass = error, passes
         if passes - best_pass >= _PATIENCE:
             break
-        if history or (passes > 1 and ratio > 0.05):
+        if history or (passes > 1 and slow):
             history = [*history[-_MEMORY:], (unknowns, step)]
             if len(history) > 1 and passes < _MAX_PASSES:
                 unknowns = _extrapolate(system, history)

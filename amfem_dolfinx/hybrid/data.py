@@ -22,6 +22,7 @@ from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.problem.fields import Field
+from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Edge
 
 
@@ -31,7 +32,7 @@ class Data:
 
     #: (f, v), shape (cells, basis, 2).
     force: Array
-    #: The coefficients (cells, basis) of the isotropic initial strain.
+    #: The coefficients (cells, basis, 4) of `Zone.free_strain`.
     thermal: Array | None
     #: <g, q>, shape (edges, numbers).
     traction: Array
@@ -63,20 +64,20 @@ def _cell_data(mesh: Mesh, geometry: Geometry) -> tuple[Array, Array | None, Arr
     degree, count, zones = geometry.degree, len(mesh.cells), mesh.model.zones
     force = np.zeros((count, dimension(degree - 1), 2))
     heated = any(zone.thermal_strain for zone in zones)
-    thermal = np.zeros((count, dimension(degree))) if heated else None
+    thermal = np.zeros((count, dimension(degree), 4)) if heated else None
     osc, miss = np.zeros((2, count))
     for number, zone in enumerate(zones):
         rows = np.flatnonzero(mesh.cells["zone"] == number)
-        if zone.body_force:
-            b, beyond = _project(zone.body_force, geometry, rows, degree - 1)
+        for load in zone.forces:
+            b, beyond = _project(load.value, geometry, rows, degree - 1)
             # The paper's f is div s, the negative of the body force.
             moments = on_cells("force", geometry, rows, -b, geometry.vertices[rows])
-            force[rows] = moments.reshape(-1, *force.shape[1:])
-            osc[rows] = geometry.area[rows] * beyond / zone.law.mu
+            force[rows] += moments.reshape(-1, *force.shape[1:])
+            osc[rows] += geometry.area[rows] * beyond / zone.law.mu
         if zone.thermal_strain and thermal is not None:
             strain, beyond = _project(zone.thermal_strain, geometry, rows, degree)
-            thermal[rows] = zone.law.expansion * strain[..., 0]
-            miss[rows] = 4 * zone.law.mu * zone.law.expansion**2 * beyond
+            thermal[rows] = zone.free_strain(strain)
+            miss[rows] = 2 * zone.law.mu * beyond * (zone.free_strain(np.ones(1))[:3] ** 2 @ METRIC)
     return force, thermal, osc, miss
 
 
@@ -137,4 +138,6 @@ def discretize(mesh: Mesh, degree: int, free: FreeMotions | None) -> Data:
         # The loads were checked to balance. What quadrature leaves goes to the body's inertia.
         force[:, :3] += free.load(free.weights(work - free.work(force)))
     supports = Constraints(edges, *(np.concatenate(part) for part in zip(*held)))
+    if free:
+        supports = free.pinned(supports, degree)
     return Data(force, thermal, traction.reshape(-1, size), supports, osc, edge_osc, miss)

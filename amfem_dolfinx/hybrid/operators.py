@@ -13,9 +13,8 @@ from amfem_dolfinx.base.arrays import Array, batches, flat, row_keys, turned
 from amfem_dolfinx.base.kernels import kernel
 from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.problem.material import METRIC
 
-#: s : t is the sum of these weights times the products of (xx, xy, yy).
-METRIC = np.array([1.0, 2.0, 1.0])
 IDENTITY = np.array([1.0, 0.0, 1.0])
 
 
@@ -108,12 +107,6 @@ class Pairing:
         return out
 
 
-@cache
-def _reference_compliances(degree: int) -> Array:
-    """(A s, t) for a constant s on the reference cell, for each of the two flexibilities."""
-    return kernel("energy", degree)(np.tile(reference.CORNERS, (2, 1, 1)), np.eye(2))[:, :3, :3]
-
-
 class Gram:
     """The scalar mass matrices: a multiple of the identity on straight cells."""
 
@@ -142,15 +135,30 @@ class Gram:
 
 
 class Compliance:
-    """(A s, t), for a flexibility (cells, 2) as in forms/hybrid.py."""
+    """(A s, t), for the `modes` and a `flexibility` of each zone; see `material.Law`."""
 
-    def __init__(self, gram: Gram, flexibility: Array) -> None:
-        self.gram, self.flexibility = gram, flexibility
-        self._units = _reference_compliances(gram.geometry.degree).reshape(2, 9)
+    def __init__(
+        self, gram: Gram, modes: Array, flexibility: Array, zone: Array | None = None
+    ) -> None:
+        self.gram, self._zone = gram, gram.geometry.cells["zone"] if zone is None else zone
+        self._modes, self._flexibility = modes, flexibility
+        #: By cell: shape (cells, 3).
+        self.flexibility = flexibility[self._zone]
+
+    @cached_property
+    def modes(self) -> Array:
+        """By cell: shape (cells, 3, 3)."""
+        return self._modes[self._zone]
 
     @cached_property
     def _matrix(self) -> Array:
-        return (self.flexibility @ self._units).reshape(-1, 3, 3)
+        duals = self._modes * METRIC
+        return (duals.swapaxes(1, 2) * self._flexibility[:, None] @ duals)[self._zone]
+
+    @property
+    def matrix(self) -> Array:
+        """The `flexibility` (cells, 3, 3) of forms/hybrid.py."""
+        return self._matrix / METRIC
 
     @cached_property
     def _inverse(self) -> Array:
@@ -158,9 +166,19 @@ class Compliance:
         geometry = self.gram.geometry
         sizes = abs(geometry.det)
         sizes[geometry.curved] = 1
-        # The two units are complementary projections, so the inverse needs no factorization.
-        moduli = 1 / (self.flexibility * sizes[:, None])
-        return (moduli @ self._units).reshape(-1, 3, 3) / np.outer(METRIC, METRIC)
+        stiffness = self._modes.swapaxes(1, 2) / self._flexibility[:, None] @ self._modes
+        return stiffness[self._zone] / sizes[:, None, None]
+
+    def by_mode(self, tensor: Array, rows: Array | slice = slice(None)) -> Array:
+        """The parts (rows, n, 3) of tensors (rows, n, 3) along the modes."""
+        if (self._modes == self._modes[0]).all():
+            return (tensor.reshape(-1, 3) @ (self._modes[0] * METRIC).T).reshape(tensor.shape)
+        return tensor @ (self.modes[rows] * METRIC).swapaxes(1, 2)
+
+    def squared_parts(self, tensor: Array) -> Array:
+        """The squared L2 norms (cells, 3) of those parts, from coefficients."""
+        parts = self.by_mode(tensor)
+        return np.einsum("cbi,cbi->ci", self.gram.apply(parts), parts)
 
     def strain(self, stress: Array) -> Array:
         """The coefficients of A s."""
@@ -175,8 +193,8 @@ class Compliance:
         return out
 
     def energies(self, stress: Array) -> Array:
-        """(A s, s) on each cell. The two parts are summed apart, since one may be tiny."""
-        return (squared_parts(self.gram, stress) * self.flexibility).sum(axis=1)
+        """(A s, s) on each cell. The modes are summed apart, since one may be tiny."""
+        return (self.squared_parts(stress) * self.flexibility).sum(axis=1)
 
     def condense(self, pairing: Pairing, rows: Array) -> Array:
         """The matrices C^T A^-1 C of some cells, for the matrices C of a pairing."""
@@ -189,16 +207,6 @@ class Compliance:
         ).reshape(shape)
         stacked = (len(rows), -1, pairing.columns)
         return matrices.reshape(stacked).swapaxes(1, 2) @ solved.reshape(stacked)
-
-
-_DEVIATOR_AND_MEAN = np.array([[0.5, 0, 0.5], [0, 1, 0], [-0.5, 0, 0.5]])
-
-
-def squared_parts(gram: Gram, tensor: Array) -> Array:
-    """The squared L2 norms (cells, 2) of the deviator and of the spherical part."""
-    parts = (tensor.reshape(-1, 3) @ _DEVIATOR_AND_MEAN).reshape(tensor.shape)
-    squares = 2 * np.einsum("cbi,cbi->ci", gram.apply(parts), parts)
-    return np.column_stack([squares[:, 0] + squares[:, 1], squares[:, 2]])
 
 
 class Shapes:

@@ -18,6 +18,7 @@ class MeanPressure:
     def __init__(self, system: System) -> None:
         self._mesh = mesh = system.mesh
         capped = (system.factored.flexibility != system.compliance.flexibility).any(axis=1)
+        capped &= np.array([zone.law.isotropic for zone in mesh.model.zones])[mesh.cells["zone"]]
         self._enclosed = np.array([body.enclosed for body in mesh.model.bodies])
         if self._enclosed.any():
             # Where some material is compressible, the iteration finds the pressure by itself.
@@ -35,7 +36,7 @@ class MeanPressure:
         sliding = abs(system.on_sides(held)).sum(axis=1) * np.sqrt(system.geometry.area)
         growth[abs(growth) <= 1e-13 * mesh.sum_by_body(sliding + abs(thermal))] = 0
 
-        bulk = system.compliance.flexibility[:, 1]
+        bulk = system.compliance.flexibility[:, 2]
         incompressible = mesh.sum_by_body(bulk) == 0
         self._weights = np.where(incompressible[mesh.cells["body"]], 1.0, bulk)
         self._stiffness = mesh.sum_by_body(self._traces(unit))

@@ -1,9 +1,13 @@
 """The rigid motions that no support stops."""
 
+from typing import Any
+
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.reference import CORNERS, cell_basis
+from amfem_dolfinx.hybrid.constraints import Constraints
+from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.mesh import Mesh
 
 
@@ -44,6 +48,46 @@ class FreeMotions:
     def part_of(self, displacement: Array) -> Array:
         """The weights of the L2 projection of a displacement (cells, basis, 2) onto them."""
         return self.weights(self.work(displacement) * self._area[:, None])
+
+    def pinned(self, supports: Constraints, degree: int) -> Constraints:
+        """With one more multiplier held for each free motion. Balanced loads feel nothing of it.
+
+        A shift of the whole matrix would also stop them, but however small it outweighs the
+        bending stiffness of a slender body. The mean that is held has a weight which vanishes
+        at the edge's ends, where it misses the kernel vectors of singular vertices.
+        """
+        mesh, geometry = self._mesh, self._mesh.geometry(degree)
+        mean = np.zeros(degree + 1)
+        mean[[0, 2]] = 1, -(5**-0.5)
+        rows, sides = np.nonzero(mesh.cells["label"] != NONE)
+        along = geometry.true_sides(rows, sides, np.array([0.5]))
+        motions = self.at(along.points, rows)[:, 0]
+        for label, edge in enumerate(mesh.model.edges):
+            own = mesh.cells["label"][rows, sides] == label
+            motions[own] = edge.freedom(along.normals[own, 0]) @ motions[own]
+
+        held = dict(zip(supports.nodes.tolist(), zip(supports.projectors, supports.values)))
+        loose = np.eye(2 * degree + 2), np.zeros(2 * degree + 2)
+        for index, body in enumerate(mesh.model.bodies):
+            left = motions * (mesh.cells["body"][rows] == index)[:, None, None]
+            for _ in body.free:
+                sizes = np.linalg.norm(left, axis=2).ravel().round(9)
+                bid: tuple[Any, ...] = (-1.0,)
+                if len(sizes):
+                    ties = np.flatnonzero(sizes == sizes.max())
+                    at, axis = divmod(ties[np.lexsort(along.points[ties // 2, 0].T)[-1]], 2)
+                    bid = (sizes.max(), *along.points[at, 0, ::-1], mesh.comm.rank, *left[at, axis])
+                _, _, _, rank, *motion = max(mesh.comm.allgather(bid))
+                if rank == mesh.comm.rank:
+                    node = int(mesh.edges.of_cell[rows[at], sides[at]])
+                    projector, values = held.get(node, loose)
+                    mode = projector @ np.kron(mean, np.eye(2)[axis])
+                    held[node] = projector - np.outer(mode, mode) / (mode @ mode), values
+                left = left - left @ np.outer(motion, motion) / np.dot(motion, motion)
+        if not held:
+            return supports
+        projectors, values = map(np.array, zip(*held.values()))
+        return Constraints(supports.numbering, np.array(list(held)), projectors, values)
 
 
 def free_motions(mesh: Mesh) -> FreeMotions | None:

@@ -34,6 +34,8 @@ class Solution:
     algebraic_error: float
     #: In the same unit, the size of the terms that cancel in the equations.
     magnitude: float
+    #: Whether "auto" tried the two-level solver in vain.
+    fell_back: bool = False
 
     @property
     def mesh(self) -> Mesh:

@@ -39,11 +39,13 @@ def solve_on(
     watch: Stopwatch | None = None,
 ) -> Solution:
     """Solve the hybrid system to this relative algebraic accuracy, or raise. Collective."""
+    solvers.require_real()
     degree, solver = checked("degree", degree), checked("solver", solver)
     condense, watch = checked("condense", condense), watch or current()
     with watch("set up"):
         system = System(mesh, degree)
         held = total(mesh.comm, system.data.supports.held_count())
+        held -= sum(len(body.free) for body in mesh.model.bodies)
         dofs = mesh.edges.count * (2 * degree + 2) - held
     if dofs >= SLOW_DOFS:
         log.info("solving on %s cells, with %s multipliers", f"{mesh.num_cells:,}", f"{dofs:,}")
@@ -73,6 +75,7 @@ def solve_on(
         float(norm),
         float(refined.error),
         float(refined.magnitude),
+        first == "two-level" and not iterations,
     )
 
 

@@ -6,6 +6,7 @@ A s + D^T u - B^T m = -(e0, t)        D s = (f, v)        B s = <g, q> where m i
 from functools import cached_property
 from typing import Protocol
 
+import numpy as np
 from petsc4py import PETSc
 
 from amfem_dolfinx.base.arrays import Array, flat
@@ -13,9 +14,10 @@ from amfem_dolfinx.base.parallel import together
 from amfem_dolfinx.base.reference import dimension
 from amfem_dolfinx.hybrid.constraints import edge_shift
 from amfem_dolfinx.hybrid.data import discretize
-from amfem_dolfinx.hybrid.operators import IDENTITY, Compliance, Gram, Pairing, Shapes
+from amfem_dolfinx.hybrid.operators import Compliance, Gram, Pairing, Shapes
 from amfem_dolfinx.hybrid.rigid import free_motions
 from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.problem.material import METRIC
 
 #: Matrices are factored with lambda / mu at most this: their round-off grows with it.
 FACTORED_RATIO = 1e4
@@ -29,14 +31,16 @@ class System:
         self.geometry = mesh.geometry(degree)
         self.free = free_motions(mesh)
         self.data = discretize(mesh, degree, self.free)
-        self.shift = edge_shift(degree, self.free is not None)
-        zone = mesh.cells["zone"]
-        self.mu = mesh.model.mu[zone]
+        self.shift = edge_shift(degree)
+        model = mesh.model
+        self.mu = model.mu[mesh.cells["zone"]]
         with together(mesh.comm):
             self.gram = Gram(self.geometry)
             self.pairing = Pairing("hybrid", self.geometry)
-            self.compliance = Compliance(self.gram, mesh.model.flexibility()[zone])
-            self.factored = Compliance(self.gram, mesh.model.flexibility(FACTORED_RATIO)[zone])
+            self.compliance = Compliance(self.gram, model.modes, model.flexibility())
+            self.factored = Compliance(self.gram, model.modes, model.flexibility(FACTORED_RATIO))
+        #: The energy norm hardly sees the stress in a far stiffer material, which takes more passes.
+        self.least_passes = 1 + int(np.log10(model.mu.max() / model.mu.min()) / 3)
         #: The columns of the pairing that belong to u and to m.
         self.u_columns = slice(2 * dimension(degree - 1))
         self.m_columns = slice(self.u_columns.stop, None)
@@ -49,12 +53,12 @@ class System:
     def initial_strain(self) -> Array | float:
         """(e0, t)"""
         thermal = self.data.thermal
-        return 0.0 if thermal is None else self.gram.apply(thermal[..., None]) * IDENTITY
+        return 0.0 if thermal is None else self.gram.apply(thermal[..., :3]) * METRIC
 
     def strain(self, stress: Array) -> Array:
         """The coefficients of A s + e0."""
         strain, thermal = self.compliance.strain(stress), self.data.thermal
-        return strain if thermal is None else strain + thermal[..., None] * IDENTITY
+        return strain if thermal is None else strain + thermal[..., :3]
 
     def side_tractions(self, stress: Array) -> Array:
         """<s n, q> for each side: shape (cells, 3, numbers)."""
@@ -74,8 +78,10 @@ class Condensation(Protocol):
     def local_solve(self, strain: Array, force: Array) -> tuple[Array, Array]:
         """The s and u with A0 s + D^T u = strain and D s = force."""
 
-    def local_apply(self, stress: Array, displacement: Array) -> tuple[Array, Array]:
-        """A s + D^T u and D s, with the true compliance."""
+    def local_apply(
+        self, stress: Array, displacement: Array, multiplier: Array
+    ) -> tuple[Array, Array]:
+        """A s + D^T u - B^T m and D s, with the true compliance."""
 
     def to_edges(self, stress: Array) -> Array:
         """B s"""

@@ -5,7 +5,7 @@ Every rank holds this table, so refinement needs neither gmsh nor the user's cal
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -46,12 +46,17 @@ def fit(position: Callable[[Array], Array], place: str) -> list[Piece]:
     return pieces
 
 
-def parabola(start: Array, middle: Array, end: Array) -> list[Piece]:
-    """The edge of a second-order cell."""
+def through(points: Array) -> list[Piece]:
+    """The polynomial through points at equal steps of t: a line, or a cell's curved side."""
     series = np.zeros((_TERMS, 2))
-    bend = (start + end) / 4 - middle / 2
-    series[:3] = middle + bend, (end - start) / 2, bend
+    series[: len(points)] = _interpolation(len(points)) @ (points - points[0])
+    series[0] += points[0]
     return [(0.0, 1.0, series)]
+
+
+@cache
+def _interpolation(count: int) -> Array:
+    return np.linalg.inv(chebyshev.chebvander(np.linspace(-1, 1, count), count - 1))
 
 
 @dataclass(frozen=True, eq=False)

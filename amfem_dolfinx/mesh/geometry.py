@@ -10,8 +10,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from amfem_dolfinx.base import reference
-from amfem_dolfinx.base.arrays import Array, cross, norm, turned
+from amfem_dolfinx.base.arrays import Array, cross, dot, norm, turned
 from amfem_dolfinx.base.reference import SIDES, cell_basis, cell_gradients, edge_basis
+from amfem_dolfinx.base.spatial import to_segments
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.curves import Curves
 
@@ -81,6 +82,14 @@ class Geometry:
         return norm(self.x[:, SIDES[:, 1]] - self.x[:, SIDES[:, 0]])
 
     @cached_property
+    def diameters(self) -> Array:
+        return self.lengths.max(axis=1)
+
+    @cached_property
+    def centres(self) -> Array:
+        return (self.x[:, 0] + self.x[:, 1] + self.x[:, 2]) / 3
+
+    @cached_property
     def vertices(self) -> Array:
         """The vertices for kernels: from the first, so that small cells keep their digits."""
         return self.x - self.x[:, :1]
@@ -101,9 +110,14 @@ class Geometry:
         among, slots = self.curved_among(rows)
         return among, self.bulge[slots]
 
-    def points(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
-        """Positions (rows, n, 2) of reference points (n, 2), or of its own (rows, n, 2) each."""
-        points = self.affine_points(ref, rows)
+    def points(
+        self, ref: Array, rows: Array | slice = slice(None), origin: Array | float = 0.0
+    ) -> Array:
+        """Positions (rows, n, 2) of reference points (n, 2), or of its own (rows, n, 2) each.
+
+        Taken from a nearby `origin`, they keep their digits in small cells.
+        """
+        points = self.x[rows, :1] - origin + ref @ self.axes[rows]
         among, bulge = self._bulges(rows)
         if len(among):
             points[among] += cell_basis(self.degree, ref if ref.ndim == 2 else ref[among]) @ bulge
@@ -173,15 +187,67 @@ class Geometry:
         labels = self.cells["label"][rows, sides]
         return [(n, rows[labels == n], sides[labels == n]) for n in np.unique(labels)]
 
+    def crossings(
+        self, rows: Array, sides: Array, start: Array, end: Array, slack: float, exact: bool = False
+    ) -> tuple[Array, Array, Array]:
+        """Where a segment, `slack` longer at each end, crosses sides: which, at which s, and where.
+
+        Curved sides are the cells' own, or if `exact` the curves themselves.
+        """
+        length = norm(end - start)
+        direction, samples = (end - start) / length, np.linspace(0, 1, 17)
+        offsets = self.x[rows, SIDES[sides, 0]] - start
+        near = np.flatnonzero(abs(cross(offsets, direction)) <= 2 * self.lengths[rows, sides])
+
+        def points(which: Array, s: Array) -> Array:
+            if exact:
+                return self.true_sides(rows[which], sides[which], s).points
+            first, last = (reference.CORNERS[SIDES[sides[which], i], None] for i in (0, 1))
+            return self.points(first + s[..., None] * (last - first), rows[which])
+
+        aside = cross(direction, points(near, samples) - start)
+        # Round-off would have a side that runs along the segment cross it anywhere.
+        left = (aside > 0) & (abs(aside).max(axis=1, initial=0) > slack)[:, None]
+        found, gaps = np.nonzero(left[:, 1:] != left[:, :-1])
+        which, low, high = near[found], samples[gaps], samples[gaps + 1]
+        for _ in range(50 if len(which) else 0):
+            middle = (low + high) / 2
+            before = (cross(direction, points(which, middle[:, None])[:, 0] - start) > 0) == left[
+                found, gaps
+            ]
+            low, high = np.where(before, middle, low), np.where(before, high, middle)
+        x = points(which, high[:, None])[:, 0]
+        within = abs(dot(x - start, direction) - length / 2) <= length / 2 + slack
+        return which[within], high[within], x[within]
+
     def locate(self, point: Array) -> tuple[Array, Array, Array]:
         """Cells that may hold `point`, the reference point in each nearest to it, and how near."""
-        reach = self.lengths.max(axis=1)
-        gap = norm(self.x.mean(axis=1) - point) - 1.5 * reach
+        gap = norm(self.centres - point) - 1.5 * self.diameters
         rows = np.flatnonzero(gap <= max(gap.min(initial=np.inf), 0))
-        ref = np.full((len(rows), 1, 2), 1 / 3)
-        for _ in range(12 if (self._slot[rows] != NONE).any() else 1):
-            miss = point - self.points(ref, rows)
-            ref = ref + miss @ np.linalg.inv(self.tangents(ref, rows)[:, 0])
-            weights = np.maximum(np.concatenate([1 - ref.sum(axis=2, keepdims=True), ref], 2), 0)
-            ref = weights[..., 1:] / weights.sum(axis=2, keepdims=True)
-        return rows, ref[:, 0], norm(self.points(ref, rows)[:, 0] - point)
+        return rows, *self.invert(rows, np.broadcast_to(point, (len(rows), 2)))
+
+    def invert(self, rows: Array, points: Array) -> tuple[Array, Array]:
+        """For each cell and its point, the reference point that comes nearest, and how near."""
+        ref, todo = np.full((len(rows), 1, 2), 1 / 3), np.arange(len(rows))
+        for _ in range(12):
+            miss = points[todo, None] - self.points(ref[todo], rows[todo])
+            tangents = self.tangents(ref[todo], rows[todo])[:, 0]
+            step = miss @ np.linalg.inv(tangents)
+            before, ref[todo] = ref[todo], _into_cell(ref[todo] + step, tangents)
+            todo = todo[
+                (self._slot[rows[todo]] != NONE)
+                & (abs(ref[todo] - before).max(axis=(1, 2)) > 1e-14)
+            ]
+            if not len(todo):
+                break
+        return ref[:, 0], norm(self.points(ref, rows)[:, 0] - points)
+
+
+def _into_cell(ref: Array, tangents: Array) -> Array:
+    """The points of the reference cell nearest to ref (n, 1, 2), by the lengths of the true one."""
+    outside = np.flatnonzero((ref[:, 0].min(axis=1) < 0) | (ref[:, 0].sum(axis=1) > 1))
+    axes, corners = tangents[outside], reference.CORNERS[SIDES]
+    gaps = to_segments(ref[outside] @ axes, corners[:, 0] @ axes, corners[:, 1] @ axes)
+    nearest = gaps[np.arange(len(outside)), norm(gaps).argmin(axis=1), None]
+    ref[outside] += nearest @ np.linalg.inv(axes)
+    return ref

@@ -94,9 +94,9 @@ class Mesh:
 
     def plot(self, screenshot: Any = None, show: bool = True) -> Any:
         """Draw the cells. Collective."""
-        from amfem_dolfinx.output.pictures import mesh_plotter, present
+        from amfem_dolfinx.output.viewer import present_mesh
 
-        return present(mesh_plotter(self.comm, self.geometry(3)), screenshot, show)
+        return present_mesh(self.comm, self.geometry(3), screenshot, show)
 
 
 def partitioned(comm: Comm, corners: Array, x: Array) -> tuple[Any, Array]:

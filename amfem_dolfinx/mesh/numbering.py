@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from mpi4py import MPI  # noqa: F401  (it loads the MPI library that petsc4py needs)
 
@@ -39,24 +40,31 @@ class Numbering:
         sums = np.bincount(slots, values.ravel(), len(self) * block).astype(float, copy=False)
         return self.merge(sums.reshape(len(self), block))
 
+    def max(self, values: Array) -> Array:
+        """For values (cells, block), the largest at each node over the cells that have it."""
+        tops = np.full((len(self), values.shape[1]), -np.inf)
+        for column, own in zip(tops.T, values.T):
+            np.maximum.at(column, self.of_cell.ravel(), np.repeat(own, self.of_cell.shape[1]))
+        return self._share(tops, PETSc.InsertMode.MAX)
+
     def merge(self, values: Array) -> Array:
         """Add up what the ranks hold for each node, values (nodes, block), in place."""
-        return self._share(values, add=True)
+        return self._share(values, PETSc.InsertMode.ADD)
 
     def spread(self, owned: Array) -> Array:
         """The values of all local nodes, from those of the owned ones."""
         values = np.empty((len(self), owned.shape[1]))
         values[: self.owned] = owned
-        return self._share(values, add=False)
+        return self._share(values, None)
 
-    def _share(self, values: Array, add: bool) -> Array:
+    def _share(self, values: Array, mode: Any) -> Array:
         if self.comm.size > 1:
             block = values.shape[1]
             ghosts = self.indices[self.owned :].astype(PETSc.IntType)
             size = (self.owned * block, self.count * block)
             vector = PETSc.Vec().createGhostWithArray(ghosts, values, size, block, self.comm)
-            if add:
-                vector.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+            if mode is not None:
+                vector.ghostUpdate(mode, PETSc.ScatterMode.REVERSE)
             vector.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
             vector.destroy()
         return values

@@ -4,11 +4,14 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from amfem_dolfinx.adapt.history import Step
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.problem.options import Options
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.quantities.fields import Fields
-from amfem_dolfinx.quantities.peaks import Peak
+from amfem_dolfinx.quantities.intensity import CrackTip
+from amfem_dolfinx.quantities.paths import Section
+from amfem_dolfinx.quantities.peaks import HotSpot, Peak
 from amfem_dolfinx.quantities.probes import Probe
 from amfem_dolfinx.quantities.reactions import Reaction
 from amfem_dolfinx.quantities.singular import SingularPoint
@@ -47,6 +50,11 @@ class Answer:
     options: Options
     #: Seconds by stage, on rank 0.
     timings: dict[str, float]
+    loads: dict[str, Reaction]
+    hot_spots: list[HotSpot]
+    crack_tips: list[CrackTip]
+    paths: dict[str, Section]
+    parameters: dict[str, float]
 
     problem: Problem = field(metadata={"stored": False})
     #: `dolfinx.fem.Function`s: the symmetric stress, and the continuous displacement.
@@ -55,6 +63,12 @@ class Answer:
     fields: Fields = field(metadata={"stored": False})
     #: The starting mesh, for the picture of the problem.
     start: Records = field(metadata={"stored": False})
+
+    #: The columns of each path's CSV file.
+    path_samples: dict[str, dict[str, Array]] = field(metadata={"stored": False})
+
+    #: The size of the cell at each hot spot.
+    at_hot_spots: Array = field(metadata={"stored": False})
 
     format = FORMAT
 

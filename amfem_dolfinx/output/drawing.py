@@ -3,7 +3,7 @@
 import importlib.util
 from functools import cache
 
-from amfem_dolfinx.base.child import run_module
+from amfem_dolfinx.base.child import ChildFailed, ask
 
 
 class NoPictures(RuntimeError):
@@ -17,12 +17,15 @@ def require(module: str) -> None:
 
 @cache
 def _has_opengl() -> bool:
-    return not run_module("output.opengl_probe", seconds=60)
+    try:
+        return bool(ask("output.opengl_probe", None, 60))
+    except ChildFailed:
+        return False
 
 
 def require_renderer() -> None:
     require("pyvista")
     if not _has_opengl():
         raise NoPictures(
-            "No pictures of the body: there is no OpenGL. On Debian or Ubuntu, install libosmesa6."
+            "No pictures: there is no OpenGL. On Debian or Ubuntu, install libosmesa6."
         )

@@ -4,43 +4,51 @@ import csv
 import json
 import logging
 import os
-import re
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from amfem_dolfinx.base.parallel import Comm, on_root, together
 from amfem_dolfinx.errors import InputError, SolverError
 from amfem_dolfinx.hybrid.solve import SLOW_DOFS
-from amfem_dolfinx.output import paraview, report
+from amfem_dolfinx.output import ownership, paraview, report
 from amfem_dolfinx.output.answer import Answer
 
 log = logging.getLogger("amfem_dolfinx")
 
 _STAGING = ".amfem-unfinished"
-_PIECES = re.compile(r"solution-[0-9a-f]{8}")
-_FILES = ("history.csv", paraview.NAME, *report.FILES, "result.json")
 
 
-def writable(folder: Path, comm: Comm) -> Path:
-    """Make the folder, and refuse one that some rank cannot write to. Collective."""
+def result_files(paths: Iterable[object], plots: bool) -> list[str]:
+    """The names that a result with these paths is saved under; result.json comes last."""
+    tables = [ownership.path_file(str(name)) for name in paths]
+    return [*(report.FILES if plots else ()), *tables, "history.csv", paraview.NAME, "result.json"]
+
+
+def writable(folder: Path, comm: Comm, names: Iterable[str]) -> Path:
+    """Make the folder. Refuse it if a rank cannot write there, or others' files have these names."""
     with together(comm):
         try:
             folder.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryFile(dir=folder) as probe:
                 probe.write(b"probe")
-            for name in _FILES:
-                if (folder / name).is_dir():
-                    raise IsADirectoryError(0, f"{name} in it is a folder")
+            there = [n for n in names if comm.rank == 0 and os.path.lexists(folder / n)]
+            foreign = [name for name in there if not ownership.ours(folder / name)]
         except OSError as error:
             raise InputError(
                 f"{folder}: cannot write to this output folder ({error.strerror}). "
                 "Choose another with --out."
             ) from None
+        if foreign:
+            raise InputError(
+                f"{folder}: {', '.join(foreign)} would be overwritten, and no earlier run wrote "
+                f"{'them' if foreign[1:] else 'it'}. Move what is in the way, or choose another --out."
+            )
     return folder
 
 
@@ -56,45 +64,79 @@ def writing(what: Path) -> Iterator[None]:
         ) from None
 
 
-def save(result: Answer, folder: Path, plots: bool) -> None:
-    """Collective."""
-    comm, staging = result.fields.comm, folder / _STAGING
-    # New pieces get a new folder, so that the index file never names a mixture.
-    pieces = comm.bcast(f"solution-{secrets.token_hex(4)}")
+@contextmanager
+def staged(folder: Path, comm: Comm) -> Iterator[Path]:
+    """An empty folder within, which is gone afterwards. Collective."""
+    staging = folder / _STAGING
 
     def begin() -> None:
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir()
-        text = json.dumps(result.to_dict(), indent=1, ensure_ascii=False, allow_nan=False)
-        (staging / "result.json").write_text(text + "\n", encoding="utf-8")
-        with open(staging / "history.csv", "w", newline="") as file:
-            rows = [asdict(step) for step in result.history]
-            writer = csv.DictWriter(file, rows[0])
-            writer.writeheader()
-            writer.writerows(rows)
-
-    def publish(names: tuple[str, ...]) -> None:
-        for name in names:
-            if (staging / name).exists():
-                os.replace(staging / name, folder / name)
-            else:
-                # A picture of an earlier result must not stand beside this one.
-                (folder / name).unlink(missing_ok=True)
-        for old in folder.iterdir():
-            if _PIECES.fullmatch(old.name) and old.name != pieces:
-                shutil.rmtree(old, ignore_errors=True)
 
     try:
         with writing(folder):
-            if result.dofs >= SLOW_DOFS:
-                log.info("writing the results")
             on_root(comm, begin)
-            paraview.write(result.fields, staging, pieces)
-            on_root(comm, lambda: publish((pieces, *_FILES)))
-            if plots:
-                report.write(result, staging)
-                on_root(comm, lambda: publish(report.FILES))
+            yield staging
     finally:
         if comm.rank == 0:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def publish(staging: Path, names: Iterable[str]) -> None:
+    for name in names:
+        if (staging / name).exists():
+            os.replace(staging / name, staging.parent / name)
+
+
+def write_table(path: Path, heads: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    """As CSV. NaN is an empty cell, and text cannot start a spreadsheet's formula."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+            return "'" + value
+        return None if value != value else value
+
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(map(cell, row) for row in (heads, *rows))
+
+
+def save_numbers(result: Answer, folder: Path) -> None:
+    """All but the pictures and the report, which an earlier result loses. Collective."""
+    comm = result.fields.comm
+    # New pieces get a new folder, so that the index file never names a mixture.
+    pieces = comm.bcast(f"solution-{secrets.token_hex(4)}")
+
+    def write(staging: Path) -> None:
+        text = json.dumps(result.to_dict(), indent=1, ensure_ascii=False, allow_nan=False)
+        (staging / "result.json").write_text(text + "\n", encoding="utf-8")
+        steps = [asdict(step) for step in result.history]
+        write_table(staging / "history.csv", list(steps[0]), (step.values() for step in steps))
+        for name, columns in result.path_samples.items():
+            rows = zip(*(column.tolist() for column in columns.values()))
+            write_table(staging / ownership.path_file(name), list(columns), rows)
+
+    def replace(staging: Path) -> None:
+        old = ownership.earlier_pieces(folder)
+        tables = map(ownership.path_file, ownership.earlier_result(folder).get("paths", ()))
+        # A picture of an earlier result must not stand beside this one.
+        for path in [folder / n for n in (*report.FILES, *tables) if ownership.ours(folder / n)]:
+            path.unlink()
+        publish(staging, [pieces, *result_files(result.paths, False)])
+        for path in old:
+            path.unlink(missing_ok=True)
             with suppress(OSError):
-                shutil.rmtree(staging)
+                path.parent.rmdir()
+
+    if result.dofs >= SLOW_DOFS:
+        log.info("writing the results")
+    with staged(folder, comm) as staging:
+        on_root(comm, lambda: write(staging))
+        paraview.write(result.fields, staging, pieces)
+        on_root(comm, lambda: replace(staging))
+
+
+def save_report(result: Answer, folder: Path) -> None:
+    """With its pictures. Collective."""
+    with staged(folder, result.fields.comm) as staging:
+        report.write(result, staging)
+        on_root(result.fields.comm, lambda: publish(staging, report.FILES))

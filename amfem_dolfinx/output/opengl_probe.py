@@ -1,6 +1,9 @@
 """Renders one tiny picture. Without OpenGL VTK may crash, so a child process tries first."""
 
-if __name__ == "__main__":
+from amfem_dolfinx.base.child import serve
+
+
+def _renders(_: None) -> bool:
     from vtkmodules import vtkRenderingOpenGL2  # noqa: F401
     from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
 
@@ -9,4 +12,8 @@ if __name__ == "__main__":
     window.SetSize(8, 8)
     window.AddRenderer(vtkRenderer())
     window.Render()
-    raise SystemExit(0 if window.SupportsOpenGL() else 1)
+    return bool(window.SupportsOpenGL())
+
+
+if __name__ == "__main__":
+    serve(_renders)

@@ -1,5 +1,6 @@
 """The solution for ParaView: one piece for each rank, of Lagrange cells that share no points."""
 
+import base64
 from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
@@ -9,10 +10,23 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import together
 from amfem_dolfinx.base.reference import CORNERS
-from amfem_dolfinx.quantities.fields import Fields, principal, von_mises
+from amfem_dolfinx.quantities.fields import Fields, in_axes, principal, von_mises
 
 NAME = "solution.pvtu"
-_POINT_DATA = {"displacement": 3, "stress": 9, "von_mises": 1, "principal_stresses": 3}
+_CELL_DATA = dict.fromkeys(("region", "indicator", "stress_error", "displacement_error"), 1)
+_LAGRANGE = 69
+_HEAD = """<?xml version="1.0"?>
+<VTKFile type="UnstructuredGrid" version="0.1" byte_order="LittleEndian" header_type="UInt64">
+<UnstructuredGrid><Piece NumberOfPoints="{}" NumberOfCells="{}">
+"""
+_ARRAY = '<DataArray type="{}" Name="{}" NumberOfComponents="{}" format="binary">'
+
+
+def _point_data(fields: Fields) -> dict[str, int]:
+    """The number of components of each array."""
+    usual = {"displacement": 3, "stress": 9, "von_mises": 1, "principal_stresses": 3}
+    orthotropic = any(zone.law.angle is not None for zone in fields.model.zones)
+    return usual | ({"material_stress": 4} if orthotropic else {})
 
 
 @cache
@@ -26,8 +40,6 @@ def _vtk_nodes(degree: int) -> Array:
 
 
 def _piece(fields: Fields, path: Path) -> None:
-    import meshio
-
     geometry = fields.geometry
     ref = _vtk_nodes(geometry.degree + 1)
     stress = fields.stress_at(ref).reshape(-1, 4)
@@ -42,13 +54,35 @@ def _piece(fields: Fields, path: Path) -> None:
     # Mirroring the nodes of clockwise cells makes all normals point along z.
     mirror = abs(ref[:, None] - ref[:, ::-1]).sum(axis=2).argmin(axis=1)
     cells[geometry.det < 0] = cells[geometry.det < 0][:, mirror]
-    mesh = meshio.Mesh(
-        points,
-        [("VTK_LAGRANGE_TRIANGLE", cells)],
-        dict(zip(_POINT_DATA, (displacement, tensor, von_mises(stress), principal(stress)))),
-        {"region": [geometry.cells["zone"].astype(np.int32)], "indicator": [fields.indicators]},
+    zones = geometry.cells["zone"]
+    values = [displacement, tensor, von_mises(stress), principal(stress)]
+    values.append(in_axes(stress, np.repeat(fields.angles(zones), len(ref))))
+    by_cell = zones, fields.indicators, fields.stress_error, fields.displacement_error
+    offsets, types = (
+        len(ref) * np.arange(1, len(cells) + 1),
+        np.full(len(cells), _LAGRANGE, np.uint8),
     )
-    meshio.vtu.write(path, mesh, compression=None, header_type="UInt64")
+    sections = {
+        "Points": {"Points": points},
+        "Cells": {"connectivity": cells.ravel(), "offsets": offsets, "types": types},
+        "PointData": dict(zip(_point_data(fields), values)),
+        "CellData": dict(zip(_CELL_DATA, by_cell)),
+    }
+    # meshio writes the same, but importing it takes as long as solving a small part.
+    with open(path, "wb") as file:
+        file.write(_HEAD.format(len(points), len(cells)).encode())
+        for tag, arrays in sections.items():
+            file.write(f"<{tag}>\n".encode())
+            for name, array in arrays.items():
+                kind = {"f": "Float64", "u": "UInt8", "i": f"Int{8 * array.itemsize}"}[
+                    array.dtype.kind
+                ]
+                width = array.shape[1] if array.ndim > 1 else 1
+                file.write(_ARRAY.format(kind, name, width).encode())
+                file.write(base64.b64encode(array.nbytes.to_bytes(8, "little") + array.tobytes()))
+                file.write(b"</DataArray>\n")
+            file.write(f"</{tag}>\n".encode())
+        file.write(b"</Piece></UnstructuredGrid></VTKFile>\n")
 
 
 def write(fields: Fields, folder: Path, pieces: str) -> None:
@@ -61,16 +95,16 @@ def write(fields: Fields, folder: Path, pieces: str) -> None:
             _piece(fields, folder / pieces / f"{comm.rank}.vtu")
         if comm.rank == 0:
             sources = [f"{pieces}/{rank}.vtu" for rank, count in enumerate(counts) if count]
-            _index(sources).write(folder / NAME, xml_declaration=True)
+            _index(fields, sources).write(folder / NAME, xml_declaration=True)
 
 
-def _index(sources: list[str]) -> ElementTree.ElementTree:
+def _index(fields: Fields, sources: list[str]) -> ElementTree.ElementTree:
     root = ElementTree.Element("VTKFile", type="PUnstructuredGrid", version="0.1")
     grid = ElementTree.SubElement(root, "PUnstructuredGrid", GhostLevel="0")
     sections = {
         "PPoints": {"Points": 3},
-        "PPointData": _POINT_DATA,
-        "PCellData": {"region": 1, "indicator": 1},
+        "PPointData": _point_data(fields),
+        "PCellData": _CELL_DATA,
     }
     for tag, arrays in sections.items():
         section = ElementTree.SubElement(grid, tag)

@@ -9,9 +9,8 @@ from amfem_dolfinx.base.parallel import Comm, on_root
 from amfem_dolfinx.base.reference import lattice, on_sides
 from amfem_dolfinx.mesh.geometry import Geometry, Sides
 from amfem_dolfinx.mesh.mesh import Records
-from amfem_dolfinx.output import pictures
-from amfem_dolfinx.output.drawing import require_renderer
-from amfem_dolfinx.output.summary import printable
+from amfem_dolfinx.output import viewer
+from amfem_dolfinx.output.scenes import INK, VIOLET, Label, Scene, box_round
 from amfem_dolfinx.problem.model import Edge, Model
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.start.prepare import prepare
@@ -58,22 +57,24 @@ def _describe(edge: Edge) -> dict[str, list[str]]:
     return words
 
 
-def _draw(model: Model, geometry: Geometry) -> Any:
-    size, ref = model.size, lattice(4)
-    plotter = pictures.new_plotter(geometry.points(ref), margin=0.17)
+def _scene(model: Model, geometry: Geometry) -> Scene:
+    size, ref = model.size, lattice(3 if len(geometry.det) < 3000 else 1)
+    scene = Scene(box_round(geometry.points(ref), 0.17))
 
     def lines(points: Array, colour: str, width: float) -> None:
-        plotter.add_mesh(pictures.polylines(points), color=colour, line_width=2 * width)
+        scene.lines.append((points, colour, 0.6 * width))
 
     legend, labels = [], {}
     for number, zone in enumerate(model.zones):
         rows = np.flatnonzero(geometry.cells["zone"] == number)
         colour = _ZONES[number % len(_ZONES)]
-        plotter.add_mesh(pictures.surface(geometry.points(ref, rows), 4), color=colour)
+        if not len(rows):
+            continue
+        scene.surfaces.append((geometry.points(ref, rows), colour))
         centres = geometry.x[rows].mean(axis=1)
-        if len(model.zones) > 1 and zone.name:
+        if len(model.zones) > 1 and zone.name and not zone.patches:
             roomiest = centres[geometry.area[rows].argmax()]
-            labels[f"region {zone.name}"] = roomiest, np.zeros(2), pictures.INK
+            labels[f"region {zone.name}"] = roomiest, np.zeros(2), INK
         if zone.body_force:
             centres = centres[:: len(rows) // 40 + 1]
             force = zone.body_force(centres)
@@ -87,8 +88,10 @@ def _draw(model: Model, geometry: Geometry) -> Any:
     loads = []
     for label, rows, sides in geometry.boundary():
         edge = model.edges[label]
-        colour = _SUPPORT if edge.supports else _LOAD if edge.loads else pictures.INK
+        colour = _SUPPORT if edge.supports else _LOAD if edge.loads else INK
         lines(geometry.true_sides(rows, sides, np.linspace(0, 1, 9)).points, colour, 2.5)
+        if any(part.value.place.startswith("point.") for part in edge.parts):
+            continue
         along = _spaced(geometry, rows, sides, size)
         points, normals = along.points[:, 0], along.normals[:, 0]
         for support in edge.supports:
@@ -109,40 +112,48 @@ def _draw(model: Model, geometry: Geometry) -> Any:
         lines(
             _arrows(points + 0.008 * size * normals - pushes * vectors, vectors, size), _LOAD, 1.5
         )
-    for name, point in model.probes.items():
-        plotter.add_points(pictures.in_space(point), color=_PROBE, point_size=11)
-        labels[name] = point + 0.008 * size, np.ones(2), _PROBE
-    for text, (point, away, colour) in labels.items():
-        plotter.add_point_labels(
-            pictures.in_space(point),
-            ["\n".join(map(_plain, text.split("\n")))],
-            font_size=22,
-            text_color=colour,
-            bold=False,
-            shape=None,
-            show_points=False,
-            always_visible=True,
-            justification_horizontal=("right", "center", "left")[1 + round(away[0])],
-            justification_vertical=("top", "center", "bottom")[1 + round(away[1])],
+    scene.labels = [Label(text, *entry) for text, entry in labels.items()]
+    _add_points(scene, model)
+    scene.notes = [f"{len(geometry.det):,} starting cells", *dict.fromkeys(legend)]
+    return scene
+
+
+def _add_points(scene: Scene, model: Model) -> None:
+    """Probes, paths, crack tips, pins and point forces."""
+    size, up = model.size, np.ones(2)
+    scene.labels += [Label(name, point, up, _PROBE, "o") for name, point in model.probes.items()]
+    scene.labels += [Label(tip.crack or "tip", tip.point, up, VIOLET, "x") for tip in model.tips]
+    for name, points in model.paths.items():
+        scene.lines.append((points[None], _PROBE, 1.0))
+        scene.labels.append(Label(name, points[:2].mean(axis=0), up * [1, 0], _PROBE))
+    places = {(item.name, *item.point): item for item in (*model.pins, *model.spots)}
+    held = [(pin.name, pin.axis) for pin in model.pins]
+    held += [(s.name, "xy".find(s.direction)) for edge in model.edges for s in edge.supports]
+    loads = [load for edge in model.edges for load in edge.loads]
+    loads += [load for zone in model.zones for load in zone.patches]
+    for item in places.values():
+        axes = sorted({axis for name, axis in held if name == item.name})
+        if axes:
+            wedges = _wedges(
+                np.tile(item.point, (len(axes), 1)), -np.eye(2)[axes], 1.5 * _SYMBOL * size
+            )
+            scene.lines.append((wedges, _SUPPORT, 1.5))
+        for load in [load for load in loads if load.name == item.name][:1]:
+            arrow = load.value(item.point[None])
+            arrow *= 1.5 * _ARROW * size / (norm(arrow) or 1)
+            scene.lines.append((_arrows(item.point - arrow, arrow, size), _LOAD, 1.5))
+        scene.labels.append(
+            Label(item.name, item.point, up * [1, -1], _SUPPORT if axes else _LOAD, "o")
         )
-    notes = [f"{len(geometry.det):,} starting cells", *dict.fromkeys(legend)]
-    plotter.add_text(
-        "\n".join(map(_plain, notes)), position="upper_right", font_size=12, color=pictures.INK
-    )
-    return plotter
 
 
-def _plain(text: str) -> str:
-    """VTK would set text between dollar signs as mathematics, and split it at bars."""
-    return printable(text)[:40].replace("$", "S").replace("|", "/")
-
-
-def problem_plotter(start: Records, comm: Comm) -> Any:
+def problem_scene(start: Records, comm: Comm) -> Scene | None:
     """Collective. `start` has its cells on rank 0."""
-    on_root(comm, require_renderer)
-    return on_root(comm, lambda: _draw(start.model, Geometry(start.cells, start.curves, 5)))
+    return on_root(comm, lambda: _scene(start.model, Geometry(start.cells, start.curves, 5)))
 
 
 def plot_problem(problem: Problem, screenshot: Any, show: bool) -> Any:
     """See `Problem.plot`."""
-    return pictures.present(problem_plotter(prepare(problem), problem.ranks), screenshot, show)
+    return viewer.present(
+        problem_scene(prepare(problem), problem.ranks), problem.ranks, screenshot, show
+    )

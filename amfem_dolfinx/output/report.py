@@ -3,6 +3,8 @@
 import base64
 import logging
 import platform
+from collections.abc import Callable
+from functools import partial
 from html import escape
 from pathlib import Path
 
@@ -14,7 +16,7 @@ from petsc4py import PETSc
 
 from amfem_dolfinx.base import __version__
 from amfem_dolfinx.base.parallel import on_root
-from amfem_dolfinx.output import summary
+from amfem_dolfinx.output import charts, pictures, preview, scenes, summary
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.drawing import NoPictures
 
@@ -22,9 +24,12 @@ log = logging.getLogger("amfem_dolfinx")
 
 _CAPTIONS = {
     "von_mises.png": "Von Mises stress",
+    "hot_spot.png": "The governing hot spot, close up",
     "displacement.png": "Displacement, on the deformed body",
     "problem.png": "The problem as read",
     "mesh.png": "The last mesh",
+    "paths.png": "Stress along the paths",
+    "hot_spot_steps.png": "The governing hot spot, step by step",
     "convergence.png": "Error against the number of cells",
 }
 FILES = (*_CAPTIONS, "report.html")
@@ -40,6 +45,7 @@ th:first-child, td:first-child, .overview td { text-align: left; }
 .overview td { white-space: normal; }
 thead th { border-bottom: 1px solid #8a94a3; }
 .outcome, .warning { padding: .6rem 1rem; border-left: 4px solid #b7791f; background: #fdf6e7; }
+.headline { font-size: 1.35rem; }
 .outcome { font-size: 1.1rem; }
 .outcome.converged { border-color: #2f855a; background: #edf8f1; }
 .pictures { display: grid; gap: 1rem;
@@ -64,7 +70,11 @@ def _pairs(pairs: list[tuple[str, str]]) -> str:
 
 def _answer(result: Answer) -> str:
     outcome = f'<p class="outcome {result.status}">{escape(summary.outcome(result))}</p>'
-    return outcome + _pairs(summary.overview(result)) + "".join(map(_table, summary.tables(result)))
+    headline = '<p class="headline"><b>{}:</b> {}</p>'.format(
+        *map(escape, summary.headline(result))
+    )
+    tables = "".join(map(_table, summary.tables(result)))
+    return headline + outcome + tables + _pairs(summary.overview(result))
 
 
 def _warnings(result: Answer) -> str:
@@ -85,7 +95,7 @@ def _figure(path: Path) -> str:
 
 def _page(result: Answer, folder: Path, missing: str) -> str:
     problem = result.problem
-    *pictures, convergence = (_figure(folder / name) for name in _CAPTIONS)
+    *drawn, hot_spot, convergence = (_figure(folder / name) for name in _CAPTIONS)
     steps = summary.Table(
         ["Step", "cells", "multipliers", "relative error", "seconds"],
         [
@@ -113,12 +123,12 @@ def _page(result: Answer, folder: Path, missing: str) -> str:
 <title>{escape(problem.name)}</title><style>{_STYLE}</style></head><body>
 <h1>{escape(problem.name)}</h1>
 {_answer(result)}
-<p>The error is that of the whole stress field, in the energy norm.
-It is no bound at a single point.</p>
+<p>The relative error is that of the whole stress field, in the energy norm. Each ± is an estimate
+of the absolute error at that point, and covers the values before it.</p>
 <h2>Pictures</h2>{f"<p>{escape(missing)}</p>" if missing else ""}
-<div class="pictures">{"".join(pictures)}</div>
+<div class="pictures">{"".join(drawn)}</div>
 <h2>Convergence</h2>
-<div class="pictures">{convergence}
+<div class="pictures">{hot_spot}{convergence}
 <details{" open" * (len(steps.rows) < 15)}><summary>Steps</summary>{_table(steps)}</details>
 </div>
 <h2>Warnings</h2>{_warnings(result) or "<p>None.</p>"}
@@ -130,20 +140,31 @@ It is no bound at a single point.</p>
 
 def write(result: Answer, folder: Path) -> None:
     """The pictures that can be drawn, and the report. Collective."""
-    from amfem_dolfinx.output import convergence, pictures, preview
-
     comm, missing = result.fields.comm, ""
     log.info("drawing the pictures")
+    views: dict[str, Callable[[], scenes.Scene | None]] = {
+        "von_mises.png": lambda: scenes.field_scene(result, "von_mises"),
+        "displacement.png": lambda: scenes.field_scene(result, "displacement", True),
+        "mesh.png": lambda: scenes.field_scene(result, "mesh"),
+        "problem.png": lambda: preview.problem_scene(result.start, comm),
+    }
+    lines = {"convergence.png": charts.convergence} | (
+        {"paths.png": charts.paths} if result.paths else {}
+    )
+    if result.hot_spots:
+        views["hot_spot.png"] = lambda: scenes.field_scene(
+            result, "von_mises", edges=True, close_up=True
+        )
+        lines["hot_spot_steps.png"] = charts.hot_spot
+
+    def draw_charts() -> None:
+        for name, chart in lines.items():
+            pictures.save(chart(result), folder / name)
+
     try:
-        on_root(comm, lambda: convergence.figure(result).savefig(folder / "convergence.png"))
-        for name, plotter in (
-            ("von_mises.png", lambda: pictures.field_plotter(result, "von_mises")),
-            ("displacement.png", lambda: pictures.field_plotter(result, "displacement", True)),
-            ("mesh.png", lambda: pictures.field_plotter(result, "mesh")),
-            ("problem.png", lambda: preview.problem_plotter(result.start, comm)),
-        ):
-            if drawn := pictures.present(plotter(), folder / name, show=False):
-                drawn.close()
+        on_root(comm, draw_charts)
+        for name, view in views.items():
+            on_root(comm, partial(pictures.draw, view(), folder / name))
     except NoPictures as error:
         missing = str(error)
         log.warning(missing)

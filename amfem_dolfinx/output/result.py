@@ -5,8 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from amfem_dolfinx.output import files, report, summary
+import numpy as np
+
+from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.output import charts, files, report, scenes, summary, viewer
 from amfem_dolfinx.output.answer import Answer
+from amfem_dolfinx.quantities.probes import flagged
+from amfem_dolfinx.quantities.sampling import Samples
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -15,7 +20,21 @@ class Result(Answer):
 
     def save(self, folder: str | os.PathLike[str], plots: bool = False) -> None:
         """Write the result files, with pictures and the report if `plots`. Collective."""
-        files.save(self, files.writable(Path(folder), self.fields.comm), plots)
+        out = files.writable(Path(folder), self.fields.comm, files.result_files(self.paths, plots))
+        files.save_numbers(self, out)
+        if plots:
+            files.save_report(self, out)
+
+    def at(self, points: Any) -> Samples:
+        """The fields and their errors at points (n, 2), which every rank must give alike."""
+        try:
+            x = np.array(points, float, ndmin=2)
+        except (TypeError, ValueError):
+            x = np.zeros(1)
+        x = x.reshape(0, 2) if not x.size else x
+        if x.ndim != 2 or x.shape[1] != 2 or not np.isfinite(x).all():
+            raise InputError("at: expected finite points, as in [[0, 0], [1, 2]].")
+        return flagged(self.fields, x, self.singular_points)
 
     def plot(
         self,
@@ -29,15 +48,12 @@ class Result(Answer):
 
         `warp` scales the displacement; True picks a scale that shows it.
         """
-        from amfem_dolfinx.output import pictures
-
-        return pictures.present(pictures.field_plotter(self, field, warp, edges), screenshot, show)
+        scene = scenes.field_scene(self, field, warp, edges)
+        return viewer.present(scene, self.fields.comm, screenshot, show)
 
     def plot_convergence(self) -> Any:
         """A matplotlib figure of the error against the number of cells."""
-        from amfem_dolfinx.output import convergence
-
-        return convergence.figure(self)
+        return charts.convergence(self)
 
     def __repr__(self) -> str:
         return summary.as_text(self)

@@ -1,10 +1,20 @@
 """A result in words and tables, for the terminal, the report and Jupyter alike."""
 
+import math
 from dataclasses import astuple, dataclass
 from decimal import ROUND_CEILING, Context
 
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Pair
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.output.answer import Answer
+from amfem_dolfinx.output.digits import rounded, with_error
+from amfem_dolfinx.quantities.intensity import CrackTip
+from amfem_dolfinx.quantities.paths import Section
+from amfem_dolfinx.quantities.peaks import HotSpot
+from amfem_dolfinx.quantities.probes import Probe
+from amfem_dolfinx.quantities.reactions import Reaction
 
 _LIMITS = {
     "max_cells": "Stopped at the limit on cells (--max-cells)",
@@ -12,7 +22,7 @@ _LIMITS = {
     "precision_limit": "Stopped at the limit of double precision",
     "interrupted": "Interrupted",
 }
-SINGULAR = "singular: depends on the mesh"
+_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -29,9 +39,11 @@ def outcome(result: Answer) -> str:
     if result.status == "converged":
         how = "Converged"
     else:
-        how = _LIMITS[result.status] + (
-            f", short of the tolerance {tolerance:g}" if tolerance else ""
-        )
+        how = _LIMITS[result.status]
+        if tolerance and error.relative > tolerance:
+            how += f", short of the tolerance {tolerance:g}"
+        elif tolerance:
+            how += f", short of the point tolerance {result.options.point_goal:g}"
     if error.kind == "guaranteed":
         # Rounding must not take a bound below what was proved.
         bound = Context(3, ROUND_CEILING).create_decimal_from_float(error.relative)
@@ -42,55 +54,133 @@ def outcome(result: Answer) -> str:
     )
 
 
+def place(point: Pair, result: Answer) -> str:
+    return at(0.0 if abs(x) < 1e-12 * result.fields.model.size else x for x in point)
+
+
+def _spot_place(spot: HotSpot, result: Answer) -> str:
+    """A maximum is flat, so its place is known less well than its value."""
+    size = float(result.at_hot_spots[result.hot_spots.index(spot)])
+    digits = 1 - math.floor(math.log10(size))
+    x, y = (f"{round(value, digits) + 0.0:.12g}" for value in spot.point)
+    return f"({x}, {y})"
+
+
+def headline(result: Answer) -> tuple[str, str]:
+    if not result.hot_spots:
+        rising = result.singular_points or result.fields.model.spots
+        return "Hot spot", "none" + ": the stress rises only towards singular points" * bool(rising)
+    spot = result.hot_spots[0]
+    side = f" in {spot.region}" if spot.region and len(set(result.regions)) > 1 else ""
+    value = with_error(spot.von_mises, spot.error)
+    return "Hot spot", f"von Mises {value} at {_spot_place(spot, result)}{side}"
+
+
 def overview(result: Answer) -> list[tuple[str, str]]:
-    peak, degree = result.max_von_mises, result.options.degree
-    flag = f" ({SINGULAR})" if peak.singular else ""
-    return [
-        ("Peak von Mises", f"{peak.value:.6g} at {at(_cleaned(peak.point, result))}{flag}"),
-        ("Strain energy", f"{result.strain_energy:.9g}"),
-        (
-            "Mesh",
-            f"{result.cells:,} cells of degree {degree}, {result.dofs:,} multipliers",
-        ),
-    ]
-
-
-def _cleaned(point: tuple[float, float], result: Answer) -> list[float]:
-    return [0.0 if abs(x) < 1e-12 * result.fields.model.size else x for x in point]
+    # The energy is good to about the square of the stress's error.
+    digits = int(np.clip(-2 * math.log10(result.error.relative or 1e-9), 2, 9))
+    mesh = f"{result.cells:,} cells of degree {result.options.degree}, {result.dofs:,} multipliers"
+    lines = [("Strain energy", f"{result.strain_energy:.{digits}g}"), ("Mesh", mesh)]
+    if result.max_von_mises.singular:
+        lines.insert(0, ("Peak von Mises", "no result: it lies at a singular point"))
+    return lines
 
 
 def _figures(values: tuple[float, ...], scale: float) -> list[str]:
     """Six digits, with round-off shown as the zero it stands for."""
-    return [f"{0.0 if abs(value) < 1e-12 * scale else value:.6g}" for value in values]
+    return [f"{0.0 if abs(value) < 1e-10 * scale else value:.6g}" for value in values]
+
+
+def _probe_row(name: str, probe: Probe, result: Answer) -> list[str]:
+    row = [name, place(probe.point, result), *rounded(probe.displacement, probe.error.displacement)]
+    if probe.error.stress is None:
+        return [*row, *"------", "depends on the width" if probe.depends_on_width else "singular"]
+    side = probe.region if len(set(result.regions)) > 1 else ""
+    return [*row, *rounded((*astuple(probe.stress), probe.von_mises), probe.error.stress), side]
+
+
+def _tip_row(tip: CrackTip, result: Answer) -> list[str]:
+    row = [tip.crack or "slit", place(tip.point, result)]
+    if tip.K_I is None or tip.K_II is None or tip.error is None:
+        return [*row, *"------"]
+    digits = int(np.clip(math.log10(math.hypot(tip.K_I, tip.K_II) / (tip.error or 1) + 1), 1, 6))
+    more = f"{tip.T:.{max(digits - 1, 1)}g}", f"{tip.G:.{digits}g}", f"{tip.kink_angle:.1f}"
+    return [*row, *rounded((tip.K_I, tip.K_II), tip.error), *more]
 
 
 def tables(result: Answer) -> list[Table]:
-    probes = []
-    highest = max((abs(s) for p in result.probes.values() for s in astuple(p.stress)), default=0.0)
-    for name, probe in result.probes.items():
-        stress = (*astuple(probe.stress), probe.von_mises)
-        figures = _figures(probe.displacement, max(map(abs, probe.displacement)))
-        figures += _figures(stress, highest)
-        probes.append([name, at(probe.point), *figures, SINGULAR if probe.singular else ""])
-    largest = max((abs(f) for r in result.reactions.values() for f in r.force), default=0.0)
-    reactions = [
+    size = result.fields.model.size
+    forces = {"Load": result.loads, "Reaction": result.reactions}
+    every = [*result.loads.values(), *result.reactions.values(), *result.paths.values()]
+    largest = max((max(*map(abs, r.force), abs(r.moment) / size) for r in every), default=0.0)
+    largest = max(
+        largest,
+        result.max_von_mises.value
+        * size
+        * result.fields.model.thickness
+        * 1e-3
+        * (not result.max_von_mises.singular),
+    )
+
+    def resultant(entry: Reaction | Section) -> list[str]:
+        return [*_figures(entry.force, largest), *_figures((entry.moment,), largest * size)]
+
+    def linearized(entry: Section) -> list[str]:
+        if entry.membrane is None or entry.bending is None:
+            return ["-", "-"]
+        scale = max(abs(entry.membrane), abs(entry.bending))
+        return _figures((entry.membrane, entry.bending), scale)
+
+    several = len(set(result.regions)) > 1
+    spots = [
         [
-            name,
-            *_figures(r.force, largest),
-            *_figures((r.moment,), largest * result.fields.model.size),
+            str(n),
+            _spot_place(spot, result),
+            *rounded((spot.von_mises,), spot.error),
+            spot.region * several,
         ]
-        for name, r in result.reactions.items()
+        for n, spot in enumerate(result.hot_spots[:_SHOWN], 1)
     ]
+    turned = [(n, p.material_stress, p.error.stress) for n, p in result.probes.items()]
+    turned += [
+        (f"hot spot {n}", s.material_stress, s.error)
+        for n, s in enumerate(result.hot_spots[:_SHOWN], 1)
+    ]
+    stress = ["sxx", "syy", "sxy", "szz", "von Mises", "±"]
     found = [
-        Table(["Probe", "at", "ux", "uy", "sxx", "syy", "sxy", "szz", "von Mises", ""], probes),
-        Table(["Reaction", "Fx", "Fy", "moment"], reactions),
+        Table(["Hot spots", "at", "von Mises", "±", ""], spots * (len(spots) > 1)),
+        Table(
+            ["Crack tip", "at", "K_I", "K_II", "±", "T", "G", "kink"],
+            [_tip_row(tip, result) for tip in result.crack_tips],
+        ),
+        Table(
+            ["Probe", "at", "ux", "uy", "±", *stress, ""],
+            [_probe_row(*item, result) for item in result.probes.items()],
+        ),
+        Table(
+            ["Material axes", "s11", "s22", "s12", "s33", "±"],
+            [[n, *rounded(astuple(s), error)] for n, s, error in turned if s and error is not None],
+        ),
+        Table(
+            ["Path", "Fx", "Fy", "moment", "membrane", "bending"],
+            [[name, *resultant(entry), *linearized(entry)] for name, entry in result.paths.items()],
+        ),
+        *(
+            Table(
+                [kind, "Fx", "Fy", "moment"], [[name, *resultant(r)] for name, r in named.items()]
+            )
+            for kind, named in forces.items()
+        ),
     ]
     return [table for table in found if table.rows]
 
 
 def warnings(result: Answer) -> list[str]:
     """The model's own, and one for the singular points."""
-    points = [at(entry.point) for entry in result.singular_points]
+    tips = {tip.point for tip in result.crack_tips}
+    points = [
+        place(entry.point, result) for entry in result.singular_points if entry.point not in tips
+    ]
     if not points:
         return result.warnings
     listed = ", ".join(points[:4]) + (f" and {len(points) - 4} more points" if points[4:] else "")
@@ -106,15 +196,29 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
+def abridged(text: str) -> str:
+    """A problem file, without its long lists of nodes."""
+    lines = [
+        printable(line if len(line) <= 100 else line[:96] + " ...") for line in text.split("\n")
+    ]
+    return "\n".join(
+        lines[:120] + ["... and more: --write-problem saves all of it."] * (len(lines) > 120)
+    )
+
+
+def table_lines(table: Table) -> list[str]:
+    rows = [[printable(cell) for cell in row] for row in (table.heads, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()
+        for name, *cells in rows
+    ]
+
+
 def as_text(result: Answer) -> str:
-    lines = []
+    lines = [printable("{:<16}{}".format(*headline(result))), ""]
     for table in tables(result):
-        rows = [[printable(cell) for cell in row] for row in (table.heads, *table.rows)]
-        widths = [max(map(len, column)) for column in zip(*rows)]
-        for name, *cells in rows:
-            aligned = [cell.rjust(width) for cell, width in zip(cells, widths[1:])]
-            lines.append("  ".join([name.ljust(widths[0]), *aligned]).rstrip())
-        lines.append("")
+        lines += [*table_lines(table), ""]
     lines += [f"{name:<16}{value}" for name, value in overview(result)]
     lines += [f"Warning: {printable(warning)}" for warning in warnings(result)]
     return "\n".join([*lines, printable(outcome(result))])

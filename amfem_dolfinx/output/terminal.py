@@ -3,36 +3,65 @@
 import logging
 import math
 import sys
+import threading
+import time
 
 from amfem_dolfinx.adapt.history import Step
 from amfem_dolfinx.output.summary import printable
 
 
 class Terminal(logging.Handler):
-    """On a terminal a note stands until the next line replaces it; elsewhere it is a plain line."""
+    """On a terminal a note stands, with its running time, until the next line replaces it.
+
+    Elsewhere it is a plain line.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self._previous: Step | None = None
-        self._note_showing = False
+        self._note, self._since = "", 0.0
+        self._writing, self._closed_event = threading.RLock(), threading.Event()
+        self._ticker: threading.Thread | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
         text = printable(record.getMessage())
-        self._clear()
-        if sys.stderr.isatty() and record.levelno < logging.WARNING:
-            print(f"{text[:75]} ...", end="", file=sys.stderr, flush=True)
-            self._note_showing = True
-        else:
-            print(text, file=sys.stderr, flush=True)
+        with self._writing:
+            self._clear()
+            if sys.stderr.isatty() and record.levelno < logging.WARNING:
+                self._show(text)
+            else:
+                print(text, file=sys.stderr, flush=True)
+
+    def _show(self, note: str) -> None:
+        self._note, self._since = note[:64], time.monotonic()
+        print(f"{self._note} ...", end="", file=sys.stderr, flush=True)
+        if self._ticker is None:
+            self._ticker = threading.Thread(target=self._tick, daemon=True)
+            self._ticker.start()
+
+    def _tick(self) -> None:
+        while not self._closed_event.wait(0.5):
+            with self._writing:
+                if self._note and (seconds := time.monotonic() - self._since) >= 1:
+                    print(
+                        f"\r{self._note} ... {seconds:.0f} s", end="", file=sys.stderr, flush=True
+                    )
 
     def _clear(self) -> None:
-        if self._note_showing:
+        if self._note:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
-            self._note_showing = False
+            self._note = ""
+
+    def close(self) -> None:
+        self._closed_event.set()
+        with self._writing:
+            self._clear()
+        super().close()
 
     def say(self, text: str, error: bool = False) -> None:
-        self._clear()
-        print(text, file=sys.stderr if error else sys.stdout, flush=True)
+        with self._writing:
+            self._clear()
+            print(text, file=sys.stderr if error else sys.stdout, flush=True)
 
     def step(self, step: Step) -> None:
         """One row. The rate is the slope of the true error, if known, against the cells."""
@@ -50,3 +79,6 @@ class Terminal(logging.Handler):
             f"{step.step:4d} {step.cells:9d} {step.dofs:10d} {step.relative_error:10.2e} "
             f"{true:>11} {rate:>6} {step.seconds:8.2f}"
         )
+        if sys.stderr.isatty():
+            with self._writing:
+                self._show("refining and solving")

@@ -1,4 +1,4 @@
-"""Supports, loads, regions and curves, as the user states them.
+"""Supports, loads, regions, curves, cracks and paths, as the user states them.
 
 A value is a number, a formula in x and y, a UFL expression of the position, or a callable that
 takes x of shape (3, n) as in DOLFINx. A vector is one of the last two, or a list of values.
@@ -32,6 +32,8 @@ class Boundary:
     force: Any = None
     #: (xx, yy, xy) of a stress whose traction is applied.
     stress: Any = None
+    #: In place of a group: runs of neighbouring nodes of a deck, by their numbers.
+    nodes: Any = None
 
 
 @dataclass(frozen=True)
@@ -52,3 +54,33 @@ class Curve:
 
     project: Callable[[Array], Array]
     where: Where | None = None
+
+
+@dataclass(frozen=True)
+class Point:
+    """A force or a support at a point, or at each point of the group of its name."""
+
+    at: Any = None
+    fixed: bool = False
+    ux: Any = None
+    uy: Any = None
+    #: A total, thickness included.
+    force: Any = None
+    #: What it is spread over; by default a thousandth of the body's size.
+    width: Any = None
+
+
+@dataclass(frozen=True)
+class Crack:
+    """A cut along a polyline, or along the inner curve of its name."""
+
+    points: Any = None
+    #: On both faces; positive opens the crack.
+    pressure: Any = None
+
+
+@dataclass(frozen=True)
+class Path:
+    """A polyline along which results are listed, and through which forces are summed."""
+
+    points: Any

@@ -70,7 +70,7 @@ FUNCTIONS: dict[str, _Rule] = {
     "max": (np.maximum, _steps),
     "min": (np.minimum, lambda a, b: _steps(b, a)),
 }
-_RULES: dict[str, _Rule] = FUNCTIONS | {
+RULES: dict[str, _Rule] = FUNCTIONS | {
     "+": (np.add, lambda a, b: (1, 1)),
     "-": (np.subtract, lambda a, b: (1, -1)),
     "*": (np.multiply, lambda a, b: (b, a)),
@@ -86,7 +86,7 @@ def apply(op: str, *operands: Node | float) -> Node:
     args = tuple(a if isinstance(a, Node) else number(a) for a in operands)
     if all(a.op == "number" for a in args):
         with np.errstate(all="ignore"):
-            return number(_RULES[op][0](*(a.value for a in args)))
+            return number(RULES[op][0](*(a.value for a in args)))
     if op == "*" and any(a.equals(0) for a in args):
         return ZERO
     neutral = {"+": 0, "-": 0, "*": 1, "/": 1, "**": 1}.get(op)
@@ -97,7 +97,7 @@ def apply(op: str, *operands: Node | float) -> Node:
     return Node(op, args)
 
 
-def _fold[T](root: Node, visit: Callable[[Node, list[T]], T]) -> T:
+def fold[T](root: Node, visit: Callable[[Node, list[T]], T]) -> T:
     """Visit each shared node once, children first, without recursion."""
     done: dict[Node, T] = {}
     stack = [root]
@@ -116,11 +116,11 @@ def evaluate(root: Node, variables: Mapping[str, Any]) -> Any:
 
     def visit(node: Node, args: list[Any]) -> Any:
         if args:
-            return _RULES[node.op][0](*args)
+            return RULES[node.op][0](*args)
         return node.value if node.op == "number" else variables[node.op]
 
     with np.errstate(all="ignore"):
-        return _fold(root, visit)
+        return fold(root, visit)
 
 
 def derivative(root: Node, rates: Mapping[str, Node]) -> Node:
@@ -129,10 +129,10 @@ def derivative(root: Node, rates: Mapping[str, Node]) -> Node:
     def visit(node: Node, changes: list[Node]) -> Node:
         if not changes:
             return rates.get(node.op, ZERO)
-        partials = _RULES[node.op][1](*node.args)
+        partials = RULES[node.op][1](*node.args)
         return sum((change * partial for change, partial in zip(changes, partials)), ZERO)
 
-    return _fold(root, visit)
+    return fold(root, visit)
 
 
 def degree(root: Node) -> float:
@@ -150,4 +150,4 @@ def degree(root: Node) -> float:
             return degrees[0] * power if power else 0
         return np.inf
 
-    return _fold(root, visit)
+    return fold(root, visit)

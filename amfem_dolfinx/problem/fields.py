@@ -14,7 +14,7 @@ from amfem_dolfinx.base.arrays import Array, batches
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.problem import expression, from_ufl
 from amfem_dolfinx.problem.expression import Node
-from amfem_dolfinx.problem.formula import parse_formula
+from amfem_dolfinx.problem.formula import Names, parse_formula
 
 _ALONG_A_PATH = {"x": Node("x1"), "y": Node("y1"), "x1": Node("x2"), "y1": Node("y2")}
 
@@ -102,7 +102,7 @@ class Field:
         return first, second
 
 
-def field(value: Any, size: int, place: str) -> Field:
+def field(value: Any, size: int, place: str, names: Names | None = None) -> Field:
     """A number, formula, UFL expression or callable, or a list of `size` of them, as a Field."""
     if isinstance(value, ufl.core.expr.Expr):
         if isinstance(value, ufl.Coefficient) or math.prod(value.ufl_shape) == size:
@@ -110,11 +110,11 @@ def field(value: Any, size: int, place: str) -> Field:
     elif callable(value):
         return Field(place, size, function=value)
     elif size == 1 and isinstance(value, str):
-        return Field(place, 1, (parse_formula(value, place),))
+        return Field(place, 1, (parse_formula(value, place, names),))
     elif size == 1 and isinstance(value, Real) and not isinstance(value, bool):
         return Field(place, 1, (expression.number(finite(value, place)),))
     elif size > 1 and isinstance(value, list | tuple | np.ndarray) and len(value) == size:
-        parts = [field(part, 1, place) for part in value]
+        parts = [field(part, 1, place, names) for part in value]
         if all(part.nodes for part in parts):
             return Field(place, size, tuple(part.nodes[0] for part in parts))
         return Field(place, size, function=lambda x: [part(x[:2].T)[:, 0] for part in parts])

@@ -2,7 +2,9 @@
 
 import ast
 import math
+import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,9 +18,13 @@ from amfem_dolfinx.problem.expression import FUNCTIONS, ONE, Node, X, Y, apply, 
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
 
+#: The values of parameters.
+type Names = Mapping[str, float]
+
 _NAMES = {"x": X, "y": Y, "pi": number(math.pi), "e": number(math.e)}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMPARISONS = {ast.Eq: "==", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
+_KEYWORDS = re.compile(r"\b(and|or|not)\b", re.IGNORECASE)
 _TWO_ARGUMENTS = ("atan2", "hypot", "min", "max")
 # "^" means a power to engineers; the others come with text pasted from a word processor.
 _SPELLINGS = str.maketrans({"^": "**", "\u2212": "-", "\u00d7": "*", "\u00a0": " ", "\n": " "})
@@ -28,9 +34,10 @@ def _syntax(text: str, place: str) -> ast.expr:
     if len(text) > MAX_LENGTH:
         raise InputError(f"{place}: the formula has over {MAX_LENGTH} characters. Shorten it.")
     too_deep = InputError(f"{place}: the formula is nested over {MAX_DEPTH} deep. Simplify it.")
+    spelt = _KEYWORDS.sub(lambda word: word[0].lower(), text.translate(_SPELLINGS).strip())
     try:
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(text.translate(_SPELLINGS).strip().lower(), mode="eval").body
+            tree = ast.parse(spelt, mode="eval").body
     except (RecursionError, MemoryError):
         raise too_deep from None
     except (SyntaxError, ValueError) as error:
@@ -48,34 +55,41 @@ def _syntax(text: str, place: str) -> ast.expr:
     return tree
 
 
-def _scalar(tree: ast.expr, place: str) -> Node:
+def _scalar(tree: ast.expr, place: str, names: Names) -> Node:
     match tree:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
             return number(value if abs(value) < 1e308 else math.inf)
         case ast.Name(id=name):
-            if name not in _NAMES:
-                raise unknown("name", name, _NAMES, place)
-            return _NAMES[name]
+            # A parameter's own spelling counts first: E may be one, and Gmsh tells r from R.
+            alike = [other for other in names if other.lower() == name.lower()]
+            if name not in names and name.lower() in _NAMES:
+                return _NAMES[name.lower()]
+            if name not in names and len(alike) != 1:
+                raise unknown("name", name, [*_NAMES, *names], place)
+            return number(names[name if name in names else alike[0]])
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-            return _scalar(operand, place) * (-1 if isinstance(sign, ast.USub) else 1)
+            return _scalar(operand, place, names) * (-1 if isinstance(sign, ast.USub) else 1)
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-            return apply(_OPERATORS[type(op)], _scalar(left, place), _scalar(right, place))
+            return apply(
+                _OPERATORS[type(op)], _scalar(left, place, names), _scalar(right, place, names)
+            )
         case ast.Call(func=ast.Name(id=name), args=args, keywords=[]):
+            name = name.lower()
             if name not in FUNCTIONS:
                 raise unknown("function", name, FUNCTIONS, place)
             count = 2 if name in _TWO_ARGUMENTS else 1
             if len(args) != count:
                 raise InputError(f"{place}: {name} takes {count} argument(s), not {len(args)}.")
-            return apply(name, *(_scalar(arg, place) for arg in args))
+            return apply(name, *(_scalar(arg, place, names) for arg in args))
     raise InputError(
         f"{place}: {ast.unparse(tree)!r} is not allowed in a formula. Use numbers (with a decimal "
         f"point), x, y, pi, e, + - * / ** and {', '.join(FUNCTIONS)}."
     )
 
 
-def parse_formula(text: str, place: str) -> Node:
+def parse_formula(text: str, place: str, names: Names | None = None) -> Node:
     """The expression that `text` spells. `place` starts any error message."""
-    return _scalar(_syntax(text, place), place)
+    return _scalar(_syntax(text, place), place, names or {})
 
 
 @dataclass(frozen=True)
@@ -124,17 +138,17 @@ class Condition:
             return np.where(value == 0, 0.0, value / np.nan_to_num(slope, nan=1.0))
 
 
-def _condition(tree: ast.expr, place: str) -> Condition:
+def _condition(tree: ast.expr, place: str, names: Names) -> Condition:
     match tree:
         case ast.BoolOp(op=op, values=values):
             word = "and" if isinstance(op, ast.And) else "or"
-            return Condition(word, tuple(_condition(value, place) for value in values))
+            return Condition(word, tuple(_condition(value, place, names) for value in values))
         case ast.UnaryOp(op=ast.Not(), operand=operand):
-            return Condition("not", (_condition(operand, place),))
+            return Condition("not", (_condition(operand, place, names),))
         case ast.Compare(left=left, ops=ops, comparators=others) if all(
             type(op) in _COMPARISONS for op in ops
         ):
-            sides = pairwise(_scalar(side, place) for side in [left, *others])
+            sides = pairwise(_scalar(side, place, names) for side in [left, *others])
             tests = [Condition(_COMPARISONS[type(op)], (), a - b) for op, (a, b) in zip(ops, sides)]
             return Condition("and", tuple(tests))
     raise InputError(
@@ -143,6 +157,6 @@ def _condition(tree: ast.expr, place: str) -> Condition:
     )
 
 
-def parse_condition(text: str, place: str) -> Condition:
+def parse_condition(text: str, place: str, names: Names | None = None) -> Condition:
     """The condition that `text` spells."""
-    return _condition(_syntax(text, place), place)
+    return _condition(_syntax(text, place), place, names or {})

@@ -1,17 +1,28 @@
-"""Isotropic materials, as the user gives them and as the planar equations see them."""
+"""Materials, as the user gives them and as the planar equations see them."""
 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.problem.fields import finite, positive
 
 MODELS = ("plane_stress", "plane_strain")
+#: s : t is the sum of these weights times the products of (xx, xy, yy).
+METRIC = np.array([1.0, 2.0, 1.0])
+#: The two shears, and the change of volume.
+ISOTROPIC_MODES = np.array([[1, 0, -1], [0, 1, 0], [1, 0, 1]]) / math.sqrt(2)
+_IN_PLANE, _ACROSS = ("E1", "E2", "G12", "nu12"), ("E3", "nu13", "nu23")
 
 
 @dataclass(frozen=True)
 class Material:
     """Young's modulus and Poisson's ratio, or the Lame constants (`lam` may be infinite).
+
+    Or the engineering constants of an orthotropic material, whose axis 1 lies at `angle` degrees
+    counterclockwise from x. Plane strain needs those of axis 3 too.
 
     In a region, a single value overrides that value of the problem's material.
     """
@@ -20,19 +31,53 @@ class Material:
     nu: float | None = None
     lam: float | None = None
     mu: float | None = None
+    E1: float | None = None
+    E2: float | None = None
+    G12: float | None = None
+    nu12: float | None = None
+    angle: float | None = None
+    E3: float | None = None
+    nu13: float | None = None
+    nu23: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Law:
-    """A material under a model. `lam` is the planar constant, infinite if incompressible."""
+    """A material under a model. Tensors are (xx, xy, yy).
 
+    The compliance is the sum over three orthonormal `modes` m of `flexibility` times m (m : s).
+    The last mode is the one that may be stiff: for an isotropic material, the change of volume.
+    """
+
+    flexibility: Array
+    modes: Array
+    #: The planar Lame constants; `lam` is infinite if incompressible. If the material is not
+    #: isotropic they are only scales, with the last flexibility 1 / (2 (lam + mu)) all the same.
     lam: float
     mu: float
-    #: In-plane free strain for each unit of thermal strain.
-    expansion: float
-    #: s_zz = zz_per_trace (s_xx + s_yy) + zz_per_thermal (thermal strain).
-    zz_per_trace: float
-    zz_per_thermal: float
+    #: For a unit thermal strain along each of the axes 1, 2, 3: the free strain, then s_zz.
+    thermal: Array
+    #: s_zz for each component of the stress.
+    zz: Array
+    #: Radians from x to axis 1; None if the material was given as isotropic.
+    angle: float | None = None
+
+    @property
+    def isotropic(self) -> bool:
+        return self.modes is ISOTROPIC_MODES
+
+    @property
+    def compliance(self) -> Array:
+        """The strain is the stress times this."""
+        return (self.modes * METRIC).T * self.flexibility @ self.modes
+
+
+def rotation(angle: float) -> Array:
+    """A tensor in axes at this angle from x, times this, is the tensor in x and y."""
+    c, s = math.cos(angle), math.sin(angle)
+    return np.array(
+        [[c * c, c * s, s * s], [-2 * c * s, c * c - s * s, 2 * c * s], [s * s, -c * s, c * c]]
+    )
 
 
 def _given(material: Material) -> dict[str, float]:
@@ -57,15 +102,68 @@ def _lame(values: dict[str, float], place: str) -> tuple[float, float]:
 
 def law(model: str, place: str, material: Material, override: Material | None = None) -> Law:
     """The planar law of `material`, with the values of `override` in place of its own."""
-    values = _given(material)
-    if override is not None and (changes := _given(override)):
+    values, changes = _given(material), _given(override or Material())
+    was, becomes = (bool(v.keys() - {"E", "nu", "lam", "mu"}) for v in (values, changes))
+    if changes and not was and not becomes:
         lam, mu = _lame(values, place)
         nu = 0.5 - mu / (2 * (lam + mu))
         engineering = bool(changes.keys() & {"E", "nu"})
         values = {"E": 2 * mu * (1 + nu), "nu": nu} if engineering else {"lam": lam, "mu": mu}
-        values |= changes
+    values = changes if changes and was != becomes else values | changes
+    if becomes if changes else was:
+        return _orthotropic(model, place, values)
     lam, mu = _lame(values, place)
     nu = 0.5 - mu / (2 * (lam + mu))
+    thermal, zz = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 0]]), np.zeros(3)
     if model == "plane_stress":
-        return Law(2 * mu * nu / (1 - nu), mu, 1.0, 0.0, 0.0)
-    return Law(lam, mu, 1 + nu, nu, -2 * mu * (1 + nu))
+        lam = 2 * mu * nu / (1 - nu)
+    else:
+        thermal[2], zz = (nu, 0, nu, -2 * mu * (1 + nu)), np.array([nu, 0, nu])
+    return Law(1 / (2 * np.array([mu, mu, lam + mu])), ISOTROPIC_MODES, lam, mu, thermal, zz)
+
+
+def _orthotropic(model: str, place: str, values: dict[str, float]) -> Law:
+    needed = _IN_PLANE + (_ACROSS if model == "plane_strain" else ())
+    if mixed := sorted(values.keys() - {*_IN_PLANE, *_ACROSS, "angle"}):
+        name = mixed[0].replace("lam", "lambda")
+        raise InputError(
+            f"{place}.{name}: an orthotropic material has none. Give {', '.join(needed)}."
+        )
+    if missing := [key for key in needed if key not in values]:
+        raise InputError(
+            f"{place}: an orthotropic material in {model.replace('_', ' ')} also needs "
+            f"{', '.join(missing)}. Add {'them' if missing[1:] else 'it'}."
+        )
+    v = {k: (positive if k[0] in "EG" else finite)(x, f"{place}.{k}") for k, x in values.items()}
+    normal = np.diag([1 / v.get(f"E{axis}", v["E2"]) for axis in "123"])
+    for i, j in ((1, 2), (1, 3), (2, 3)):
+        if (key := f"nu{i}{j}") in v and f"E{j}" in v:
+            if abs(v[key]) >= (limit := math.sqrt(v[f"E{i}"] / v[f"E{j}"])):
+                raise InputError(
+                    f"{place}.{key}: no material has {v[key]}. It must lie within "
+                    f"sqrt(E{i} / E{j}) = {limit:.4g} of zero."
+                )
+            normal[i - 1, j - 1] = normal[j - 1, i - 1] = -v[key] / v[f"E{i}"]
+    if np.linalg.det(normal) <= 1e-12 * normal.diagonal().prod():
+        raise InputError(
+            f"{place}: no material has these nu12, nu13 and nu23 together: squeezing it would "
+            "give off energy. Make them smaller."
+        )
+    # In the material's axes. In plane strain, s_zz undoes the strain along axis 3.
+    local = np.diag([0, 1 / (2 * v["G12"]), 0])
+    local[::2, ::2], across = normal[:2, :2], np.array([normal[0, 2], 0, normal[1, 2]])
+    thermal, zz = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 0]]), np.zeros(3)
+    if model == "plane_strain":
+        zz = -across / normal[2, 2]
+        local += np.outer(zz, across)
+        thermal[2] = *zz, -1 / normal[2, 2]
+    angle = math.radians(v.get("angle", 0.0))
+    thermal[:, :3], zz = thermal[:, :3] @ rotation(angle), rotation(-angle) @ zz
+    shear, bulk = local[0, 0] - local[0, 2], local[0, 0] + local[0, 2]
+    if np.allclose([local[2, 2] / local[0, 0], local[1, 1] / shear], 1, rtol=0, atol=1e-12):
+        flexibility, modes = np.array([shear, shear, bulk]), ISOTROPIC_MODES
+    else:
+        flexibility, vectors = np.linalg.eigh(local)
+        flexibility, modes = flexibility[::-1], vectors.T[::-1] / np.sqrt(METRIC) @ rotation(angle)
+    mu = 0.5 / math.sqrt(flexibility[0] * flexibility[1])
+    return Law(flexibility, modes, 0.5 / flexibility[2] - mu, mu, thermal, zz, angle)

@@ -1,6 +1,6 @@
 """The problem once checked: what the labels on cells and edges stand for. Every rank has a copy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,9 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, dot
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.material import Law
+
+#: The load that stands for a pin's reaction has this in front of its name, and is no user's load.
+REACTION = "reaction of "
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,27 @@ class Zone:
     name: str
     law: Law
     body_force: Field | None
+    #: One value, or one for each of the material's three axes.
     thermal_strain: Field | None
+    #: Forces at inner points, as body forces on the small patch that this zone is.
+    patches: tuple["Load", ...] = ()
+
+    @property
+    def forces(self) -> tuple["Load", ...]:
+        if self.body_force is None:
+            return self.patches
+        name = "body_force" if self.body_force.place == "body_force" else self.body_force.place
+        return Load(name, "body", self.body_force), *self.patches
+
+    def free_strain(self, thermal: Array) -> Array:
+        """The free strain (xx, xy, yy) and its s_zz, from values or coefficients (..., 1 or 3)."""
+        return (thermal * np.ones(3)) @ self.law.thermal
+
+    def free_strain_at(self, points: Array) -> Array:
+        """Shape (..., 3)."""
+        if self.thermal_strain is None:
+            return np.zeros((*points.shape[:-1], 3))
+        return self.free_strain(self.thermal_strain(points))[..., :3]
 
 
 @dataclass(frozen=True)
@@ -110,6 +133,48 @@ class Body:
         return self.rigid_motions(points) @ self.free.T
 
 
+@dataclass(frozen=True)
+class Pin:
+    """One direction of a point support that only stops a rigid motion of its body."""
+
+    name: str
+    body: int
+    point: Array
+    axis: int
+    value: float
+    #: What statics gives, at unit thickness.
+    reaction: float
+
+
+@dataclass(frozen=True)
+class Spot:
+    """Where a point force or support is spread out. What happens there depends on the width."""
+
+    name: str
+    point: Array
+    width: float
+
+
+@dataclass(frozen=True)
+class Tip:
+    """The end of a crack."""
+
+    crack: str
+    point: Array
+    #: The unit vector that points ahead of it.
+    direction: Array
+    body: int
+    zone: int
+    #: Within this distance there is nothing but one material and the crack's own faces.
+    radius: float
+    #: Points (n, 2) of the crack behind it, in its own axes, by growing x.
+    wake: Array
+    #: On a line of symmetry, +1 or -1 for the side of its own x axis that is modelled; else 0.
+    half: int
+    #: Why it has no classical K; empty if it has.
+    obstacle: str
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """Indexed by a cell's `zone` and `body`, and by the `label` of its sides."""
@@ -128,6 +193,15 @@ class Model:
     probes: dict[str, Array]
     exact_stress: Field | None
     warnings: tuple[str, ...]
+    #: For each corner, the angle of a kink too slight to be meant; zero at a true corner.
+    kinks: Array = field(default_factory=lambda: np.zeros(0))
+    #: For each corner, the length of its shortest side in the starting mesh.
+    reaches: Array = field(default_factory=lambda: np.zeros(0))
+    pins: tuple[Pin, ...] = ()
+    spots: tuple[Spot, ...] = ()
+    tips: tuple[Tip, ...] = ()
+    #: Polylines (n, 2).
+    paths: dict[str, Array] = field(default_factory=dict)
 
     @cached_property
     def mu(self) -> Array:
@@ -138,7 +212,20 @@ class Model:
         """The corners whose cells hold much of the error however high the degree."""
         return self.exponents < 1.5
 
+    @cached_property
+    def materials(self) -> Array:
+        """For each zone, a number that is the same where the stress has no reason to jump."""
+        keys = [(zone.law.compliance.tobytes(), zone.thermal_strain) for zone in self.zones]
+        distinct = list(dict.fromkeys(keys))
+        return np.array([distinct.index(key) for key in keys])
+
+    @cached_property
+    def modes(self) -> Array:
+        """Those of each zone's law: shape (zones, 3, 3)."""
+        return np.array([zone.law.modes for zone in self.zones])
+
     def flexibility(self, largest_ratio: float = np.inf) -> Array:
-        """The `flexibility` of forms/hybrid.py for each zone, with lambda / mu capped."""
-        lam = np.minimum([zone.law.lam for zone in self.zones], largest_ratio * self.mu)
-        return np.stack([1 / (2 * self.mu), 1 / (2 * (lam + self.mu))], axis=1)
+        """That of each zone's law (zones, 3), with lambda / mu capped."""
+        flexibility = np.array([zone.law.flexibility for zone in self.zones])
+        flexibility[:, 2] = np.maximum(flexibility[:, 2], 1 / (2 * (largest_ratio + 1) * self.mu))
+        return flexibility

@@ -1,11 +1,13 @@
 """How to adapt: the [adapt] table, the command's flags and the keywords of `solve`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
 
 from amfem_dolfinx.errors import InputError, unknown
-from amfem_dolfinx.problem.fields import choice, positive
+from amfem_dolfinx.problem.fields import choice, finite, positive
+from amfem_dolfinx.problem.parameters import Parameters
 
 CHOICES = {
     "marking": ("dorfler", "uniform", "predictive"),
@@ -28,6 +30,14 @@ class Options:
     solver: str = "auto"
     condense: str = "cell"
     cells_per_rank: int = 2000
+    point_tol: float | None = None
+
+    @property
+    def point_goal(self) -> float:
+        """`point_tol`, or its default. Zero if points have no say."""
+        if self.point_tol is not None:
+            return self.point_tol
+        return max(self.tol, 1e-3) if self.tol else 0.0
 
     @property
     def accuracy(self) -> float:
@@ -45,21 +55,31 @@ def options(values: dict[str, Any], place: str = "") -> Options:
     return Options(**{key: checked(key, value, place) for key, value in values.items()})
 
 
+def evaluated(adapt: Mapping[str, Any], parameters: Parameters) -> dict[str, Any]:
+    """The [adapt] table with numbers in place of its formulas."""
+    return {
+        key: value if key in CHOICES else parameters.number(value, f"adapt.{key}")
+        for key, value in adapt.items()
+    }
+
+
 def checked(key: str, value: Any, place: str = "") -> Any:
     """The value of one option, in its standard spelling."""
     names = [entry.name for entry in fields(Options)]
     if key not in names:
         raise unknown("option", key, names, place.rstrip("."))
     place += key
-    if value is None and key in ("tol", "max_cells"):
+    if value is None and key in ("tol", "max_cells", "point_tol"):
         return None
     if key in CHOICES:
         word = choice(value).replace("_", "-").replace("\u00f6", "o")
         if word not in CHOICES[key]:
             raise unknown("choice", value, CHOICES[key], place)
         return word
+    if key == "point_tol" and finite(value, place) == 0:
+        return 0.0
     number = positive(value, place)
-    if key in ("tol", "theta"):
+    if key in ("tol", "theta", "point_tol"):
         if number > 1:
             raise InputError(f"{place}: must be a fraction of at most 1, not {value}.")
         return number

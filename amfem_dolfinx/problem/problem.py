@@ -6,7 +6,7 @@ from typing import Any
 
 from mpi4py import MPI
 
-from amfem_dolfinx.problem.conditions import Boundary, Curve, Region
+from amfem_dolfinx.problem.conditions import Boundary, Crack, Curve, Path, Point, Region
 from amfem_dolfinx.problem.material import Material
 
 
@@ -40,6 +40,14 @@ class Problem:
     text: str = field(default="", repr=False)
     #: The ranks that share the work. By default those of a DOLFINx mesh, or else all.
     comm: MPI.Intracomm | None = None
+    #: "auto", or "file" to keep the sizes and transfinite layout of a .geo whatever they cost.
+    mesh_sizes: str = "auto"
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    points: Mapping[Any, Point] = field(default_factory=dict)
+    cracks: Mapping[Any, Crack] = field(default_factory=dict)
+    paths: Mapping[str, Path] = field(default_factory=dict)
+    #: What a reader has to say of the file.
+    warnings: Sequence[str] = ()
 
     @property
     def ranks(self) -> MPI.Intracomm:

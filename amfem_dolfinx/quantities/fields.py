@@ -4,9 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amfem_dolfinx.accuracy.error_bound import Bound
+from amfem_dolfinx.accuracy.estimator import Estimate
+from amfem_dolfinx.accuracy.pointwise import displacement_errors, stress_errors
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm
 from amfem_dolfinx.base.reference import cell_basis
+from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.problem.model import Model
 
@@ -20,9 +24,26 @@ class Fields:
     geometry: Geometry
     stress: Array
     displacement: Array
-    #: The coefficients of the thermal strain in the plane, with no columns if there is none.
+    #: The coefficients of the thermal part of s_zz, with no columns if there is none.
     thermal: Array
     indicators: Array
+    #: Estimates for any point of each cell.
+    stress_error: Array
+    displacement_error: Array
+
+    @property
+    def arrays(self) -> list[Array]:
+        """Those with a row for each cell, in order."""
+        return [value for value in vars(self).values() if isinstance(value, np.ndarray)]
+
+    def part(self, rows: Array) -> "Fields":
+        """On some of the cells."""
+        geometry = Geometry(self.geometry.cells[rows], self.geometry.curves, self.geometry.degree)
+        return Fields(self.comm, self.model, geometry, *(array[rows] for array in self.arrays))
+
+    def angles(self, zones: Array) -> Array:
+        """Of the materials' axes in these zones; zero where a material has none."""
+        return np.array([zone.law.angle or 0.0 for zone in self.model.zones])[zones]
 
     def displacement_at(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
         """Shape (rows, n, 2), at reference points (n, 2) or (rows, n, 2)."""
@@ -31,14 +52,37 @@ class Fields:
     def stress_at(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
         """Shape (rows, n, 4): xx, yy, xy, zz."""
         basis = cell_basis(self.geometry.degree, ref)
-        xx, xy, yy = np.moveaxis(basis @ self.stress[rows], -1, 0)
-        laws = [zone.law for zone in self.model.zones]
-        table = np.array([(law.zz_per_trace, law.zz_per_thermal / law.expansion) for law in laws])
-        per_trace, per_thermal = table[self.geometry.cells["zone"][rows]].T[..., None]
-        zz = per_trace * (xx + yy)
+        stress = basis @ self.stress[rows]
+        xx, xy, yy = np.moveaxis(stress, -1, 0)
+        per_component = np.array([zone.law.zz for zone in self.model.zones])
+        zz = (stress @ per_component[self.geometry.cells["zone"][rows], :, None])[..., 0]
         if self.thermal.shape[1]:
-            zz += per_thermal * (basis @ self.thermal[rows, :, None])[..., 0]
+            zz += (basis @ self.thermal[rows, :, None])[..., 0]
         return np.stack([xx, yy, xy, zz], axis=-1)
+
+
+def fields_of(solution: Solution, estimate: Estimate, bound: Bound) -> Fields:
+    """Collective."""
+    mesh, thermal = solution.mesh, solution.system.data.thermal
+    stress_error = stress_errors(solution, bound)
+    return Fields(
+        mesh.comm,
+        mesh.model,
+        solution.system.geometry,
+        solution.stress_coefficients,
+        bound.displacement_coefficients,
+        np.zeros((len(mesh.cells), 0)) if thermal is None else thermal[..., 3].copy(),
+        np.sqrt(estimate.indicators_squared),
+        stress_error,
+        displacement_errors(solution, bound, stress_error),
+    )
+
+
+def in_axes(stress: Array, angle: Array | float) -> Array:
+    """Stresses (..., 4) in axes at this angle from x."""
+    xx, yy, xy, zz = np.moveaxis(stress, -1, 0)
+    mean, deviator = (xx + yy) / 2, ((xx - yy) / 2 + 1j * xy) * np.exp(-2j * np.asarray(angle))
+    return np.stack([mean + deviator.real, mean - deviator.real, deviator.imag, zz], axis=-1)
 
 
 def von_mises(stress: Array) -> Array:

@@ -1,19 +1,14 @@
-"""The displacement and the stress at given points."""
+"""The displacement and the stress at the user's points."""
 
-from dataclasses import dataclass
-
-from mpi4py import MPI
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, Pair, norm, pair
-from amfem_dolfinx.base.parallel import total
-from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.quantities.fields import Fields, von_mises
-from amfem_dolfinx.quantities.singular import SingularPoint, near
-
-# Of the body's size: how near a point counts as at a singular point. As for `where`.
-_AT_POINT = 1e-6
+from amfem_dolfinx.base.arrays import Array, Pair, pair
+from amfem_dolfinx.quantities.fields import Fields, in_axes
+from amfem_dolfinx.quantities.sampling import Samples, sample
+from amfem_dolfinx.quantities.singular import SingularPoint, at_singular, under_forces
+from amfem_dolfinx.start.labels import PROBE_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -22,6 +17,25 @@ class Stress:
     yy: float
     xy: float
     zz: float
+
+
+@dataclass(frozen=True)
+class MaterialStress:
+    """In the axes of an orthotropic material."""
+
+    s11: float
+    s22: float
+    s12: float
+    s33: float
+
+
+@dataclass(frozen=True)
+class ProbeError:
+    """Absolute estimates."""
+
+    #: For each component and von Mises; None where the exact stress is unbounded.
+    stress: float | None
+    displacement: float
 
 
 @dataclass(frozen=True)
@@ -34,34 +48,47 @@ class Probe:
     singular: bool
     #: On an interface, the side whose stress this is.
     region: str
+    error: ProbeError
+    #: It lies under a point force or support, and its values depend on that one's width.
+    depends_on_width: bool
+    material_stress: MaterialStress | None
 
 
-def probe(fields: Fields, point: Array, singular: list[SingularPoint]) -> Probe:
-    """The mean over the cells that meet at the point, in the first zone among them.
+def stresses(fields: Fields, stress: Array, zone: int) -> tuple[Stress, MaterialStress | None]:
+    angle = fields.model.zones[zone].law.angle
+    turned = None if angle is None else MaterialStress(*(in_axes(stress, angle) + 0.0).tolist())
+    return Stress(*(stress + 0.0).tolist()), turned
 
-    On the boundary only cells with a side there count: they alone have the exact traction.
-    """
-    geometry, comm = fields.geometry, fields.comm
-    rows, ref, distances = geometry.locate(point)
-    nearest = total(comm, distances.min(initial=np.inf), MPI.MIN)
-    slack = 1e-9 * geometry.lengths[rows].max(axis=1) + 1e-15 * norm(point)
-    on_side = np.column_stack([1 - ref.sum(axis=1), ref]) < 1e-6
-    inner = ~(on_side & (geometry.cells["label"][rows] != NONE)).any(axis=1)
-    rank = np.where(distances <= nearest + slack, geometry.cells["zone"][rows] + inner / 2, np.inf)
-    best = total(comm, rank.min(initial=np.inf), MPI.MIN)
-    rows, ref = rows[rank == best], ref[rank == best, None]
-    values = [
-        fields.displacement_at(ref, rows),
-        fields.stress_at(ref, rows),
-        np.ones((len(rows), 1, 1)),
-    ]
-    sums = total(comm, np.concatenate(values, axis=2).sum(axis=(0, 1)))
-    displacement, stress = sums[:2] / sums[6], sums[2:6] / sums[6]
-    return Probe(
-        pair(point),
-        pair(displacement),
-        Stress(*(stress + 0.0).tolist()),
-        float(von_mises(stress)),
-        near(point, singular, _AT_POINT * fields.model.size + nearest),
-        fields.model.zones[int(best)].name,
+
+def flagged(
+    fields: Fields, points: Array, singular: list[SingularPoint], slack: float = PROBE_TOLERANCE
+) -> Samples:
+    """Samples whose stress error is infinite at singular points. Collective."""
+    found = sample(fields, points, slack)
+    unbounded = at_singular(fields.model, singular, points)
+    return replace(found, stress_error=np.where(unbounded, np.inf, found.stress_error))
+
+
+def probes(fields: Fields, singular: list[SingularPoint]) -> tuple[dict[str, Probe], Samples]:
+    """Collective."""
+    model, named = fields.model, {}
+    # A cell's side may stand a little further from a probe than the curve that was checked.
+    found = flagged(
+        fields, np.reshape([*model.probes.values()], (-1, 2)), singular, 10 * PROBE_TOLERANCE
     )
+    under = under_forces(model, found.points)
+    for i, name in enumerate(model.probes):
+        error = float(found.stress_error[i])
+        stress, turned = stresses(fields, found.stress[i], found.region[i])
+        named[name] = Probe(
+            pair(found.points[i]),
+            pair(found.displacement[i]),
+            stress,
+            float(found.von_mises[i]),
+            error == np.inf,
+            model.zones[found.region[i]].name,
+            ProbeError(None if error == np.inf else error, float(found.displacement_error[i])),
+            bool(under[i]),
+            turned,
+        )
+    return named, found

@@ -1,18 +1,19 @@
-"""What the supports exert on the body."""
+"""What the supports and the loads exert on the body."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Pair, cross, pair
+from amfem_dolfinx.base.arrays import Array, Pair, batches, cross, pair
 from amfem_dolfinx.base.parallel import total
-from amfem_dolfinx.base.reference import edge_fit
+from amfem_dolfinx.base.reference import data_rule, edge_fit, edge_rule
 from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.problem.model import REACTION
 
 
 @dataclass(frozen=True)
 class Reaction:
-    """What a support exerts on the body, thickness included. The moment is about the origin."""
+    """What a support or a load exerts on the body, thickness included. The moment is about the origin."""
 
     force: Pair
     moment: float
@@ -32,5 +33,52 @@ def reactions(solution: Solution) -> dict[str, Reaction]:
         for support in mesh.model.edges[label].supports:
             own = moments * {"x": (1, 0), "y": (0, 1), "n": (1, 1)}[support.direction]
             sums[names.index(support.name)] += [*own[:, 0].sum(axis=0), cross(position, own).sum()]
-    sums = total(mesh.comm, sums) * mesh.model.thickness
-    return {name: Reaction(pair(row), float(row[2])) for name, row in zip(names, sums)}
+    found = dict(zip(names, total(mesh.comm, sums)))
+    for pin in mesh.model.pins:
+        force = pin.reaction * np.eye(2)[pin.axis]
+        found[pin.name] = found.get(pin.name, 0) + np.append(force, cross(pin.point, force))
+    return _with_thickness(found, mesh.model.thickness)
+
+
+def _with_thickness(sums: dict[str, Array], thickness: float) -> dict[str, Reaction]:
+    return {
+        n: Reaction(pair(row * thickness), float(row[2] * thickness)) for n, row in sums.items()
+    }
+
+
+def loads(solution: Solution) -> dict[str, Reaction]:
+    """Each load as the solver's own quadrature applied it."""
+    mesh, geometry, degree = solution.mesh, solution.system.geometry, solution.degree
+    every = [load for edge in mesh.model.edges for load in edge.loads]
+    every += [load for zone in mesh.model.zones for load in zone.forces]
+    names = list(dict.fromkeys(load.name for load in every))
+    sums = np.zeros((len(names), 3))
+
+    def add(name: str, points: Array, force: Array, measure: Array) -> None:
+        parts = force[..., 0], force[..., 1], cross(points, force)
+        sums[names.index(name)] += [np.vdot(measure, part) for part in parts]
+
+    s, weights = edge_rule(degree + 8)
+    for label, rows, sides in geometry.boundary():
+        for load in mesh.model.edges[label].loads:
+            along = geometry.sides(rows, sides, s)
+            add(
+                load.name,
+                along.points,
+                load.tractions(along.points, along.normals),
+                weights * along.speed,
+            )
+    ref, weights = data_rule(degree)
+    for number, zone in enumerate(mesh.model.zones):
+        own = np.flatnonzero(mesh.cells["zone"] == number)
+        for batch in batches(len(own) * bool(zone.forces), 8 * len(ref)):
+            x, measure = (
+                geometry.points(ref, own[batch]),
+                weights * geometry.stretch(ref, own[batch]),
+            )
+            for load in zone.forces:
+                add(load.name, x, load.value(x), measure)
+    found = dict(zip(names, total(mesh.comm, sums)))
+    return _with_thickness(
+        {n: v for n, v in found.items() if not n.startswith(REACTION)}, mesh.model.thickness
+    )

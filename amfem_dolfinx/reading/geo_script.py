@@ -1,12 +1,15 @@
 """A .geo file is a program. Gmsh gets a private copy, without commands that reach outside it."""
 
+import os
 import re
 from pathlib import Path
 
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.reading.text import MAX_MESH_BYTES, read_bytes, read_text, wide_encoding
 
-CAD_SUFFIXES = (".step", ".stp", ".brep")
+CAD_SUFFIXES = (".step", ".stp", ".brep", ".iges", ".igs")
+#: The list in which the private copy collects the groups that Plugin(Crack) is run on.
+CRACKS = "amfemCracks"
 
 # As Gmsh's lexer has them: strings have no escapes, and end at the next quote of their kind.
 _TOKEN = re.compile(
@@ -15,80 +18,183 @@ _TOKEN = re.compile(
     re.DOTALL | re.ASCII,
 )
 _RUNS_PROGRAMS = {"SystemCall", "System", "NonBlockingSystemCall", "OnelabRun", "ExternalProcess"}
-_RUNS_PROGRAMS |= {"CommandLine", "Solver", "Plugin"}
+_RUNS_PROGRAMS |= {"CommandLine", "Solver"}
 # These make a name, and so any command, from a string.
 _RUNS_PROGRAMS |= {"StringToName", "S2N"}
 _TOUCHES_FILES = {"Print", "CreateDir", "DeleteFile", "RenameFile", "MergeWithBoundingBox"}
 _TOUCHES_FILES |= {"SetName", "Import", "Structured", "FileName", "LogFileName"}
 _INTERACTS = {"GetValue", "GetStringValue", "Sleep"}
-# Harmless habits at the end of a script, which would only get in the way.
-_DROPPED = {"Save", "Exit", "Printf", "Warning"}
+# They say nothing of the body, and would only get in the way.
+_DROPPED = {"Save", "Printf", "Warning", "ReverseMesh", "Compound"}
+# The geometry is meshed afterwards, so these would act on a mesh that is thrown away.
+_ON_THE_MESH = {"RefineMesh", "RecombineMesh", "OptimizeMesh", "SetOrder", "PartitionMesh"}
+_CHANGES_THE_MESH = {"TransformMesh", "AdaptMesh", "CreateTopology", "CreateGeometry", "Discrete"}
+_CHANGES_THE_MESH |= {"ClassifySurfaces"}
+_NAMES_A_FILE = {"Include", "Merge", "ShapeFromFile", "ListFromFile", "FileExists"}
 _MAX_FILES = 32
 _LONGEST_STRING = 1000
 
 
 def copy_cad(path: Path, target: Path) -> None:
-    """Copy a STEP or BREP file, once its first lines show that it is one."""
+    """Copy a STEP, BREP or IGES file, once its first lines show that it is one."""
     data = read_bytes(path, MAX_MESH_BYTES)
     if wide_encoding(data):
         data = read_text(path, MAX_MESH_BYTES).encode()
     data = data.removeprefix(b"\xef\xbb\xbf")
-    if not re.match(rb"\s*(ISO-10303-21|DBRep_DrawableShape|CASCADE Topology)", data):
-        raise InputError(f"{path}: this is not a STEP or BREP file. Export the geometry again.")
+    iges = target.suffix in (".iges", ".igs")
+    start = (
+        rb".{72}S[ 0]{6}1" if iges else rb"\s*(ISO-10303-21|DBRep_DrawableShape|CASCADE Topology)"
+    )
+    if not re.match(start, data):
+        raise InputError(
+            f"{path}: this is not {'an IGES' if iges else 'a STEP or BREP'} file. Export the geometry again."
+        )
     target.write_bytes(data)
 
 
-def safe_script(path: Path, folder: Path, seen: list[Path]) -> str:
-    """The text of `path` with includes in place, and the CAD files it names copied to `folder`."""
-    seen.append(path)
-    if len(seen) > _MAX_FILES:
-        raise InputError(f"{path}: over {_MAX_FILES} files are included. Is there a cycle?")
-    tokens = [
-        " " + "\n" * token.count("\n") if token.startswith(("//", "/*")) else token
-        for token in _TOKEN.findall(read_text(path))
-    ]
-    words = [i for i, token in enumerate(tokens) if not token.isspace()]
-    plain = [tokens[i] for i in words]
-    for n, word in enumerate(plain):
-        if not tokens[words[n]]:
-            continue
+def safe_script(path: Path, folder: Path) -> str:
+    """The text of `path` with includes in place, and the other files it names copied to `folder`."""
+    return f"{CRACKS}[] = {{}}; amfemCrack = 1; " + _Script(path, folder, [], set()).vetted()
+
+
+def words_of(script: str) -> list[str]:
+    return [token for token in _TOKEN.findall(script) if not token.isspace()]
+
+
+def assigned(words: list[str]) -> set[str]:
+    """The variables that are set whatever value they were given: outside any If or bracket."""
+    depth, found = 0, set()
+    for before, word, after, further in zip([";", *words], words, words[1:], words[2:]):
+        depth += (word in ("If", "[", "(", "Macro", "Function")) - (
+            word in ("EndIf", "]", ")", "Return")
+        )
+        if not depth and before != "." and after == "=" and further != "=":
+            found.add(word)
+    return found
+
+
+class _Script:
+    """Its tokens, which are edited in place. Lines keep their numbers."""
+
+    def __init__(self, path: Path, folder: Path, seen: list[Path], written: set[str]) -> None:
+        self.path, self.folder, self.seen, self.written = path, folder, seen, written
+        seen.append(path)
+        if len(seen) > _MAX_FILES:
+            raise InputError(f"{path}: over {_MAX_FILES} files are included. Is there a cycle?")
+        self.tokens = [
+            " " + "\n" * token.count("\n") if token.startswith(("//", "/*")) else token
+            for token in _TOKEN.findall(read_text(path).replace("\u00a0", " "))
+        ]
+        self.places = [i for i, token in enumerate(self.tokens) if not token.isspace()]
+        self.words = [self.tokens[i] for i in self.places]
+        self.edits: dict[int, str] = {}
+
+    def vetted(self) -> str:
+        for n in range(len(self.words)):
+            if n not in self.edits:
+                self._vet(n)
+        for n, text in self.edits.items():
+            self.tokens[self.places[n]] = text or " "
+        return "".join(self.tokens) + "\n"
+
+    def _refuse(self, n: int, reason: str) -> InputError:
+        line = "".join(self.tokens[: self.places[n]]).count("\n") + 1
+        return InputError(f"{self.path}: line {line}: {reason}")
+
+    def _replace(self, first: int, last: int, text: str = "") -> None:
+        self.edits |= dict.fromkeys(range(first, last + 1), "") | {first: text}
+
+    def _end(self, n: int) -> int:
+        """The last word of the statement."""
+        return next(
+            (i for i in range(n, len(self.words)) if self.words[i] == ";"), len(self.words) - 1
+        )
+
+    def _vet(self, n: int) -> None:
+        word, after = self.words[n], "".join(self.words[n + 1 : n + 2])
+        begins = n == 0 or self.words[n - 1] != "."
         # Gmsh gives up on a longer string, and reads the rest of it as commands.
         if len(word.encode()) > _LONGEST_STRING or "\0" in word:
-            raise _refusal(
-                path, tokens[: words[n]], "a string is too long or not text. Shorten it."
-            )
+            raise self._refuse(n, "a string is too long or not text. Shorten it.")
         if not (word[0].isascii() and word[0].isprintable()):
-            raise _refusal(path, tokens[: words[n]], f"stray character {word!r}. Retype the line.")
-        if word in _RUNS_PROGRAMS | _TOUCHES_FILES | _INTERACTS:
-            does = (
-                "can make a shell call"
-                if word in _RUNS_PROGRAMS
-                else "reaches outside the geometry"
+            raise self._refuse(n, f"stray character {word!r}. Retype the line.")
+        if word in ("Print", "Solver") and after == "." and "=" in self.words[n + 3 : n + 4]:
+            self._replace(n, self._end(n))
+        elif word == "Plugin" and self.words[n + 1 : n + 5] == ["(", "Crack", ")", "."]:
+            self._crack(n)
+        elif word == "Plugin":
+            raise self._refuse(
+                n,
+                "of Gmsh's plugins only Crack is honoured, since others can write files or change "
+                "the mesh. Run the script in Gmsh, and give the .msh that it saves.",
             )
-            raise _refusal(path, tokens[: words[n]], f"{word} {does}, which is refused. Remove it.")
-        if word in _DROPPED:
-            end = plain.index(";", n) if ";" in plain[n:] else len(plain) - 1
-            for i in words[n : end + 1]:
-                tokens[i] = ""
-        elif word in ("Include", "Merge", "ShapeFromFile"):
-            shape = ["(", "name", ")"] if word == "ShapeFromFile" else ["name", ";"]
-            found = plain[n + 1 : n + 1 + len(shape)]
-            if ["name" if token[0] in "\"'" else token for token in found] != shape:
-                raise _refusal(path, tokens[: words[n]], f"{word} needs a plain name in quotes.")
-            at = words[n + 1 + shape.index("name")]
-            other = path.parent / tokens[at][1:-1]
-            if other.suffix.lower() == ".geo" and word != "ShapeFromFile":
-                tokens[words[n]] = safe_script(other, folder, seen) + "\n"
-                tokens[at] = tokens[words[n + 2]] = ""
-            elif other.suffix.lower() in CAD_SUFFIXES and word != "Include":
-                seen.append(other)
-                tokens[at] = f'"part{len(seen)}{other.suffix.lower()}"'
-                copy_cad(other, folder / tokens[at][1:-1])
-            else:
-                raise _refusal(path, tokens[: words[n]], f"{word} takes only .geo, STEP or BREP.")
-    return "".join(token or " " for token in tokens) + "\n"
+        elif word in _RUNS_PROGRAMS | _TOUCHES_FILES | _INTERACTS:
+            runs = word in _RUNS_PROGRAMS
+            does = "can make a shell call" if runs else "reaches outside the geometry"
+            raise self._refuse(
+                n,
+                f"{word} {does}, which is refused. Remove it if the body does not depend on it; "
+                "else run the script in Gmsh, and give the .msh that it saves.",
+            )
+        elif word in _CHANGES_THE_MESH or (word, after) == ("Coherence", "Mesh"):
+            raise self._refuse(
+                n,
+                f"{word} works on Gmsh's mesh, and we mesh the geometry anew. Run the script in "
+                "Gmsh, and give the .msh that it saves.",
+            )
+        elif word == "Exit":
+            self._replace(n, self._end(n), "Abort;")
+        elif begins and (
+            word in _DROPPED | _ON_THE_MESH
+            or (word == "Mesh" and after[:1].isdigit() and self.words[n + 2 : n + 3] == [";"])
+        ):
+            end = self._end(n)
+            if word == "Save" or self.words[end - 2] == ">":
+                self.written.add(self.words[end - 1][1:-1])
+            self._replace(n, end)
+        elif word in _NAMES_A_FILE:
+            self._file(n)
 
+    def _crack(self, n: int) -> None:
+        option, end = "".join(self.words[n + 5 : n + 6]), self._end(n)
+        if option == "Run":
+            self._replace(n, end, f"{CRACKS}[] += {{amfemCrack}};")
+        elif option == "PhysicalGroup":
+            self._replace(n, n + 5, "amfemCrack")
+        elif option == "Dimension" and self.words[n + 7 : end] != ["1"]:
+            raise self._refuse(n, "a crack in a planar body is a curve. Give Dimension = 1.")
+        else:
+            # The other options say where Gmsh may open it, and how to name and turn its faces.
+            self._replace(n, end)
 
-def _refusal(path: Path, before: list[str], reason: str) -> InputError:
-    line = "".join(before).count("\n") + 1
-    return InputError(f"{path}: line {line}: {reason}")
+    def _file(self, n: int) -> None:
+        word = self.words[n]
+        shape = ["name", ";"] if word in ("Include", "Merge") else ["(", "name", ")"]
+        found = self.words[n + 1 : n + 1 + len(shape)]
+        spelt = ["name" if w[0] in "\"'" else {"[": "(", "]": ")"}.get(w, w) for w in found]
+        if spelt != shape:
+            raise self._refuse(n, f"{word} needs a plain name in quotes.")
+        at, last = n + 1 + shape.index("name"), n + len(shape)
+        name = self.words[at][1:-1]
+        other = self.path.parent / name.replace("\\", "/")
+        suffix = other.suffix.lower()
+        if name in self.written:
+            raise self._refuse(n, f"it reads {name}, which it writes itself. Give the final file.")
+        if word == "FileExists":
+            self._replace(n, last, str(int(os.path.exists(other))))
+        elif word in ("Include", "Merge") and not os.path.exists(other):
+            # It may stand in a branch that is never taken.
+            shown = re.sub(r"[^\w ./-]", "?", name)[:200]
+            self._replace(n, last, f'Error("{shown}: there is no such file");')
+        elif word == "Include" or (word == "Merge" and suffix == ".geo"):
+            self._replace(n, last, _Script(other, self.folder, self.seen, self.written).vetted())
+        elif word == "ListFromFile":
+            self.seen.append(other)
+            (self.folder / f"list{len(self.seen)}").write_text(read_text(other), "utf-8")
+            self.edits[at] = f'"list{len(self.seen)}"'
+        elif suffix in CAD_SUFFIXES:
+            self.seen.append(other)
+            copy_cad(other, self.folder / f"part{len(self.seen)}{suffix}")
+            self.edits[at] = f'"part{len(self.seen)}{suffix}"'
+        else:
+            raise self._refuse(n, f"{word} takes only .geo, STEP, BREP or IGES.")

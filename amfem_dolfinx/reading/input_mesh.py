@@ -7,20 +7,18 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, norm
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.mesh.curves import Piece, parabola
+from amfem_dolfinx.mesh.curves import Piece, through
 
-#: For each kind of element, in meshio's words: its dimension and number of vertices. Gmsh, Abaqus
-#: and XDMF all follow the vertices with the middles of sides 01, 12, ...
-KINDS = {
-    "vertex": (0, 1),
-    "line": (1, 2),
-    "line3": (1, 2),
-    "triangle": (2, 3),
-    "triangle6": (2, 3),
-    "quad": (2, 4),
-    "quad8": (2, 4),
-    "quad9": (2, 4),
-}
+#: For each kind of element: its dimension and number of vertices. Gmsh, Abaqus and XDMF all follow
+#: the vertices with the nodes within sides 01, 12, ...
+_KINDS = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4)}
+_ORDERS = {f"triangle{(n + 1) * (n + 2) // 2}": n for n in range(2, 11)}
+_ORDERS |= {f"quad{(n + 1) ** 2}": n for n in range(2, 11)} | {"quad8": 2}
+
+
+def shape_of(kind: str) -> tuple[int, int]:
+    """The dimension and number of vertices of a kind in meshio's words, such as "triangle6"."""
+    return _KINDS.get(kind.rstrip("0123456789"), (3, 0))
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,8 @@ class Block:
     nodes: Array
     #: What the group is called: its name, its number, or both. Empty outside any group.
     names: tuple[str, ...] = ()
+    #: Its degree, where the kind does not say.
+    order: int = 0
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,30 @@ class InputMesh:
     #: For each curved edge, by its two vertices: the curve and the parameters of these two.
     curved_edges: dict[tuple[int, int], tuple[int, float, float]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    #: Inner edges (n, 2) that the file itself opens, by the name of the crack if it has one.
+    slits: dict[str, list[Array]] = field(default_factory=dict)
+    #: The edges of each curve that is embedded in a surface.
+    inner_curves: list[Array] = field(default_factory=list)
+    #: The points by the names that the file gives its nodes, for decks.
+    node_names: dict[str, int] = field(default_factory=dict)
+    #: Whether the cells are ours, rather than the user's.
+    generated: bool = False
+    #: The parameters that a script mentions, and the values that it assigns in spite of them.
+    mentioned: frozenset[str] = frozenset()
+    overridden: dict[str, float | None] = field(default_factory=dict)
 
     def copy(self) -> "InputMesh":
         return deepcopy(self)
+
+    def open_group(self, number: str) -> None:
+        """Make a crack of the physical curve with this number."""
+        for group in self.groups:
+            if group.dim == 1 and number == group.names[-1]:
+                self.slits[group.names[0]] = [group.members]
+                return
+        raise InputError(
+            f"Plugin(Crack): there is no Physical Curve {number}. Name one that exists."
+        )
 
     def add_curve(self, pieces: list[Piece], edges: Array, parameters: Array) -> None:
         for (a, b), (start, end) in zip(edges.tolist(), parameters.tolist()):
@@ -67,61 +88,69 @@ class InputMesh:
 
 
 def input_mesh_of(points: Array, blocks: list[Block]) -> InputMesh:
-    """Split quadrilaterals, merge repeated cells, and take curves from second-order sides."""
+    """Split quadrilaterals, merge repeated cells, and take curves from sides of higher order."""
     blocks = [block for block in blocks if len(block.nodes)]
     for block in blocks:
         _check(block, len(points))
-    faces = [block for block in blocks if KINDS[block.kind][0] == 2]
+    faces = [block for block in blocks if shape_of(block.kind)[0] == 2]
     if not faces:
         raise InputError(
             "it holds no triangles or quadrilaterals. Mesh the surface; in Gmsh, also put it in "
             "a Physical Surface, since only physical groups are saved once there is one."
         )
-    points = _planar(points, np.concatenate([block.nodes.ravel() for block in faces]))
+    axes, notes = plane_axes(points[np.concatenate([block.nodes.ravel() for block in faces])])
+    points = np.array(points[:, axes], float)
     parts = [_triangles(block, points) for block in faces]
     triangles, merged = np.unique(np.sort(np.vstack(parts), axis=1), axis=0, return_inverse=True)
     rows = iter(np.split(merged.ravel(), np.cumsum([len(part) for part in parts])))
 
     members: dict[tuple[tuple[str, ...], int], list[Array]] = {}
     for block in blocks:
-        dim = KINDS[block.kind][0]
+        dim = shape_of(block.kind)[0]
         found = next(rows) if dim == 2 else block.nodes[:, :2] if dim else block.nodes.ravel()
         if block.names:
             members.setdefault((block.names, dim), []).append(found)
     groups = [Group(names, dim, np.concatenate(found)) for (names, dim), found in members.items()]
-    source = InputMesh(points, triangles, groups)
+    source = InputMesh(points, triangles, groups, warnings=notes)
     for block in faces:
-        _add_parabolas(source, block)
+        _add_curved_sides(source, block)
     return source
 
 
 def _check(block: Block, count: int) -> None:
     if block.kind.lower().startswith(("tetra", "hexa", "wedge", "prism", "pyramid")):
         raise InputError(f"it is a 3D mesh ({block.kind} cells). Give a planar mesh of a section.")
-    if block.kind not in KINDS:
+    if not shape_of(block.kind)[1]:
         raise InputError(
-            f"its {block.kind} elements are not supported. Use triangles or quadrilaterals of "
-            "first or second order, or give the geometry itself."
+            f"its {block.kind} elements are not supported. Use triangles or quadrilaterals, "
+            "or give the geometry itself."
         )
     if block.nodes.min() < 0 or block.nodes.max() >= count:
         raise InputError("an element names a node that the file lacks. Export the mesh again.")
 
 
-def _planar(points: Array, used: Array) -> Array:
-    x = points[used]
+def plane_axes(x: Array) -> tuple[list[int], list[str]]:
+    """The two axes that span the plane of these points, with a note unless they are x and y."""
     if not (abs(x) < 1e100).all():
         raise InputError("a node has a coordinate that is not finite. Export the mesh again.")
     extent = np.ptp(x, axis=0)
-    if len(extent) > 2 and extent[2] > 1e-7 * extent.max():
+    flat = extent <= 1e-7 * extent.max()
+    if len(extent) == 2 or flat[2]:
+        return [0, 1], []
+    if not flat.any():
         raise InputError(
             f"it is 3D: z runs from {x[:, 2].min():.6g} to {x[:, 2].max():.6g}. "
-            "Give a planar body in a plane z = constant."
+            "Give a planar body in a plane of constant x, y or z."
         )
-    return np.array(points[:, :2], float)
+    normal = int(flat.argmax())
+    return [1 - normal, 2], [
+        f"The body lies in the plane {'xy'[normal]} = {x[0, normal]:.6g}. In the problem and its "
+        f"results, x is the file's {'yx'[normal]} and y is the file's z."
+    ]
 
 
 def _triangles(block: Block, points: Array) -> Array:
-    if KINDS[block.kind][1] == 3:
+    if shape_of(block.kind)[1] == 3:
         return block.nodes[:, :3]
     # A quadrilateral with a repeated node is how some formats write a triangle.
     quads = block.nodes[:, :4]
@@ -135,16 +164,17 @@ def _triangles(block: Block, points: Array) -> Array:
     return halves[(halves != np.roll(halves, 1, axis=1)).all(axis=1)]
 
 
-def _add_parabolas(source: InputMesh, block: Block) -> None:
-    count = KINDS[block.kind][1]
-    if block.nodes.shape[1] == count:
+def _add_curved_sides(source: InputMesh, block: Block) -> None:
+    count, order = shape_of(block.kind)[1], block.order or _ORDERS.get(block.kind, 1)
+    if order == 1:
         return
-    starts = block.nodes[:, :count]
-    sides = np.stack([starts, block.nodes[:, count : 2 * count], np.roll(starts, -1, axis=1)], -1)
-    sides = sides.reshape(-1, 3)
-    a, middle, b = source.points[sides.T]
+    starts = block.nodes[:, :count, None]
+    within = block.nodes[:, count : order * count].reshape(-1, count, order - 1)
+    sides = np.concatenate([starts, within, np.roll(starts, -1, axis=1)], -1).reshape(-1, order + 1)
+    x = source.points[sides]
+    chords = x[:, -1] - x[:, 0]
     # Less than this is the rounding of coordinates that were written with six digits.
-    bent = abs(cross(b - a, middle - a)) > 2e-6 * abs(a).max() * norm(b - a)
-    for nodes in sides[bent].tolist():
-        if (nodes[0], nodes[2]) not in source.curved_edges:
-            source.add_edge_curve(parabola(*source.points[nodes]), nodes[0], nodes[2])
+    bulges = abs(cross(chords[:, None], x - x[:, :1])).max(axis=1)
+    for nodes in sides[bulges > 2e-6 * abs(x[:, 0]).max() * norm(chords)].tolist():
+        if (nodes[0], nodes[-1]) not in source.curved_edges:
+            source.add_edge_curve(through(source.points[nodes]), nodes[0], nodes[-1])

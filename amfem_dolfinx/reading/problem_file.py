@@ -1,24 +1,38 @@
 """The TOML problem file. Its values are checked later, with those of problems built in code."""
 
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import fields
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
 from amfem_dolfinx.errors import InputError, unknown
-from amfem_dolfinx.problem.conditions import Boundary, Region
+from amfem_dolfinx.problem import conditions
+from amfem_dolfinx.problem.conditions import Boundary, Crack, Point, Region
 from amfem_dolfinx.problem.fields import choice
 from amfem_dolfinx.problem.material import Material
-from amfem_dolfinx.problem.options import Options, options
+from amfem_dolfinx.problem.options import Options, evaluated, options
+from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
 
 FORMAT = 1
 
 _LOADS = ("body_force", "thermal_strain")
-_PLAIN = ("thickness", "exact_stress", *_LOADS)
-_TOP = ("format", "mesh", "model", "material", "boundary", "region", "probes", "adapt", *_PLAIN)
-_MATERIAL = ("E", "nu", "lambda", "mu")
+_PLAIN = ("thickness", "exact_stress", "mesh_sizes", *_LOADS)
+_TOP: tuple[str, ...] = (
+    "format",
+    "mesh",
+    "model",
+    "material",
+    "boundary",
+    "region",
+    "probes",
+    "adapt",
+    *_PLAIN,
+)
+_TOP += ("parameters", "point", "crack", "path")
+_MATERIAL = ("E", "nu", "lambda", "mu", "E1", "E2", "G12", "nu12", "angle", "E3", "nu13", "nu23")
 _REQUIRED = {
     "mesh": 'mesh = "part.geo"',
     "model": 'model = "plane_stress" or "plane_strain"',
@@ -76,17 +90,22 @@ def _problem(document: dict[str, Any], text: str, path: Path) -> Problem:
             raise InputError(f"{key} is missing. Add {example}.")
     if not isinstance(top["mesh"], str) or "\0" in top["mesh"]:
         raise InputError(f"mesh: expected a file name, as in {_REQUIRED['mesh']}.")
-    keys = [entry.name for entry in fields(Boundary)]
-    boundary = {
-        name: Boundary(**_table(table, keys, f"boundary.{name}"))
-        for name, table in _named(top.get("boundary", {}), "boundary").items()
-    }
+
+    def items[T](key: str, kind: Callable[..., T], **defaults: Any) -> dict[str, T]:
+        keys = list(signature(kind).parameters)
+        tables = _named(top.get(key, {}), key).items()
+        return {name: kind(**defaults | _table(t, keys, f"{key}.{name}")) for name, t in tables}
+
+    boundary, parameters = (
+        items("boundary", Boundary),
+        _named(top.get("parameters", {}), "parameters"),
+    )
     regions = {}
     for name, value in _named(top.get("region", {}), "region").items():
         table = _table(value, (*_MATERIAL, *_LOADS), f"region.{name}")
         regions[name] = Region(_material(table), *(table.get(key) for key in _LOADS))
     adapt = _table(top.get("adapt", {}), [entry.name for entry in fields(Options)], "adapt")
-    options(adapt, "adapt.")
+    options(evaluated(adapt, Parameters(parameters)), "adapt.")
     return Problem(
         mesh=path.parent / top["mesh"].strip().replace("\\", "/"),
         material=_material(_table(top["material"], _MATERIAL, "material")),
@@ -95,6 +114,10 @@ def _problem(document: dict[str, Any], text: str, path: Path) -> Problem:
         regions=regions,
         probes=_named(top.get("probes", {}), "probes"),
         adapt=adapt,
+        parameters=parameters,
+        points=items("point", Point),
+        cracks=items("crack", Crack),
+        paths=items("path", conditions.Path, points=None),
         name=path.stem,
         source=str(path),
         text=text,

@@ -46,14 +46,17 @@ def wide_encoding(data: bytes) -> str | None:
 
 
 def decode(data: bytes, path: Path) -> str:
-    """The text, with plain newlines and no byte-order mark. A legacy code page is not guessed."""
+    """The text, with plain newlines and no byte-order mark.
+
+    What is not Unicode is read as Windows-1252. All code pages agree on ASCII, so a wrong guess
+    can spoil only comments and names, and a name that does not match is refused later.
+    """
     try:
         text = data.decode(wide_encoding(data) or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}: line {line} is neither UTF-8 nor UTF-16. Save the file as UTF-8."
-        ) from None
+    except UnicodeDecodeError:
+        if wide_encoding(data):
+            raise InputError(f"{path}: its UTF-16 is cut short. Save the file as UTF-8.") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

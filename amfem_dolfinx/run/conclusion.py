@@ -6,50 +6,81 @@ import numpy as np
 
 from amfem_dolfinx.adapt.history import Step
 from amfem_dolfinx.adapt.stopping import Verdict
+from amfem_dolfinx.adapt.targets import HOT_SPOT
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.errors import at
 from amfem_dolfinx.mesh.export import Export
 from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.output.answer import ErrorFigure
 from amfem_dolfinx.output.result import Result
 from amfem_dolfinx.problem.options import Options
+from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.quantities.fields import Fields
-from amfem_dolfinx.quantities.peaks import peak
-from amfem_dolfinx.quantities.probes import probe
-from amfem_dolfinx.quantities.reactions import reactions
-from amfem_dolfinx.quantities.singular import singular_points
+from amfem_dolfinx.quantities.paths import section
+from amfem_dolfinx.quantities.reactions import loads, reactions
+from amfem_dolfinx.quantities.sampling import sample
+from amfem_dolfinx.quantities.survey import Survey
 
 type Findings = tuple[dict[str, Any], list[Array]]
 
 
-def conclude(verdict: Verdict, history: tuple[Step, ...]) -> Findings:
+def conclude(verdict: Verdict, history: tuple[Step, ...], options: Options) -> Findings:
     """The numbers of the result, and its arrays by cell. Collective on the team."""
-    solution, bound, mesh = verdict.solution, verdict.bound, verdict.solution.mesh
-    assert bound is not None
-    thermal, model = solution.system.data.thermal, mesh.model
-    arrays = [
-        solution.stress_coefficients,
-        bound.displacement_coefficients,
-        np.zeros((len(mesh.cells), 0)) if thermal is None else thermal,
-        np.sqrt(verdict.estimate.indicators_squared),
-    ]
-    fields = Fields(mesh.comm, model, solution.system.geometry, *arrays)
-    singular = singular_points(solution, fields)
+    solution, bound, seen = verdict.solution, verdict.bound, verdict.survey
+    assert bound is not None and seen is not None
+    model, singular = solution.mesh.model, seen.singular_points
+    paths = {name: section(seen.fields, points, singular) for name, points in model.paths.items()}
     numbers = {
         "status": verdict.status,
-        "cells": mesh.num_cells,
+        "cells": solution.mesh.num_cells,
         "dofs": solution.dofs,
         "strain_energy": solution.stress_norm**2 / 2 * model.thickness,
         "error": ErrorFigure(bound.relative, bound.kind, bound.absolute, bound.reasons),
-        "probes": {name: probe(fields, x, singular) for name, x in model.probes.items()},
+        "probes": seen.probes,
         "reactions": reactions(solution),
-        "max_von_mises": peak(fields, singular),
+        "loads": loads(solution),
+        "max_von_mises": seen.peak,
+        "hot_spots": seen.hot_spots,
+        "at_hot_spots": sample(
+            seen.fields, np.reshape([s.point for s in seen.hot_spots], (-1, 2))
+        ).cell_size,
+        "crack_tips": seen.crack_tips,
+        "paths": {name: summed for name, (summed, _) in paths.items()},
+        "path_samples": {name: table for name, (_, table) in paths.items()},
         "singular_points": singular,
         "regions": [zone.name for zone in model.zones],
-        "warnings": list(model.warnings),
+        "warnings": [*model.warnings, *_warnings(verdict, seen, options.point_goal)],
         "history": list(history),
     }
-    return numbers, arrays
+    return numbers, seen.fields.arrays
+
+
+def _warnings(verdict: Verdict, seen: Survey, goal: float) -> list[str]:
+    missed = verdict.targets.missed if verdict.targets else ()
+    found = [f"The point tolerance {goal:g} is not met: {target}." for target in missed[:8]]
+    found += [
+        f"K_I is negative at {at(tip.point)}: the crack's faces overlap there, since there is no "
+        "contact between them."
+        for tip in seen.crack_tips
+        if (tip.K_I or 0) < -(tip.error or 0)
+    ]
+    if verdict.status != "converged" or not goal:
+        return found
+    points = {
+        f"probe {name}": (max(p.von_mises, *map(abs, vars(p.stress).values())), p.error.stress or 0)
+        for name, p in seen.probes.items()
+    }
+    if seen.hot_spots:
+        points[HOT_SPOT] = seen.hot_spots[0].von_mises, seen.hot_spots[0].error
+    loose = [
+        n for n, (value, error) in points.items() if error > 1.01 * goal * max(value, seen.typical)
+    ]
+    return found + [
+        f"The point tolerance does not apply to {name}: at a corner, kink or jump of the load "
+        "there, no mesh settles the stress. Its stated error holds."
+        for name in loose
+    ]
 
 
 def share(
@@ -71,6 +102,7 @@ def share(
         options=options,
         timings=timings,
         problem=problem,
+        parameters=Parameters(problem.parameters).values_by_name,
         start=first,
         stress=export.function(arrays[0], "stress"),
         displacement=export.function(arrays[1], "displacement"),

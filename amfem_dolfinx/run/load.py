@@ -1,14 +1,18 @@
 """Problems by name or by file."""
 
+import json
 import os
+import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
 from amfem_dolfinx import meshes
 from amfem_dolfinx.base.parallel import Comm, on_root
-from amfem_dolfinx.errors import InputError, unknown
+from amfem_dolfinx.errors import InputError, naming, unknown
 from amfem_dolfinx.meshes import manufactured
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.reading import problem_file
@@ -30,24 +34,68 @@ def load(
     lam: float | None = None,
     mu: float | None = None,
     comm: Comm = MPI.COMM_WORLD,
+    parameters: Mapping[str, Any] | None = None,
 ) -> Problem:
-    """A built-in problem or a problem file. Collective.
+    """A built-in problem, a problem file, or an Abaqus or CalculiX deck. Collective.
 
     `lam` and `mu` set the material of the built-ins whose exact solution holds for any material.
+    `parameters` override those of the file.
     """
     name = str(name_or_path)
     material = {key: value for key, value in (("lam", lam), ("mu", mu)) if value is not None}
     if name.lower() in manufactured.PROBLEMS:
         problem = manufactured.PROBLEMS[name.lower()](**material)
-        return replace(problem, name=name.lower(), comm=comm)
+        return with_parameters(replace(problem, name=name.lower(), comm=comm), parameters or {})
     path = _FILES.get(name.lower(), Path(name))
-    if path.suffix.lower() != ".toml":
+    if path.suffix.lower() not in (".toml", ".inp"):
         error = unknown("problem", name, [*manufactured.PROBLEMS, *_FILES])
-        raise InputError(f"{error} A problem file's name ends in .toml.")
+        raise InputError(f"{error} A problem file's name ends in .toml, and a deck's in .inp.")
     if material:
         raise InputError(
             f"lambda and mu set the material of {', '.join(manufactured.PROBLEMS)} only. "
             f"For {name}, change [material] in {path}."
         )
-    text = comm.bcast(on_root(comm, lambda: read_text(path)))
-    return replace(problem_file.parse(text, path), comm=comm)
+    text, notes = comm.bcast(on_root(comm, lambda: _text(path)))
+    problem = replace(problem_file.parse(text, path), comm=comm, warnings=notes)
+    return with_parameters(problem, parameters or {})
+
+
+def _text(path: Path) -> tuple[str, list[str]]:
+    """That of the problem file, or of the one that a deck amounts to; and notes on it."""
+    if path.suffix.lower() == ".toml":
+        return read_text(path), []
+    from amfem_dolfinx.reading.abaqus.deck import as_problem_file
+
+    with naming(path):
+        return as_problem_file(path)
+
+
+def with_parameters(problem: Problem, values: Mapping[str, Any]) -> Problem:
+    """With other values for some of its parameters."""
+    for name in values.keys() - problem.parameters.keys():
+        error = unknown("parameter", name, problem.parameters, problem.source or problem.name)
+        raise InputError(f"{error} Declare it under [parameters].")
+    return replace(problem, parameters={**problem.parameters, **values}) if values else problem
+
+
+def write_problem(problem: Problem, path: Path) -> None:
+    """Save a deck as it was understood. Collective."""
+    if not problem.source.lower().endswith(".inp") or path.suffix.lower() != ".toml":
+        raise InputError(
+            "--write-problem takes a deck (.inp) as PROBLEM, and a name that ends in .toml."
+        )
+    deck = json.dumps(
+        Path(os.path.relpath(problem.source, path.parent)).as_posix(), ensure_ascii=False
+    )
+    text = re.sub(r"(?m)^mesh = .*$", lambda _: f"mesh = {deck}", problem.text, count=1)
+
+    def write() -> None:
+        try:
+            with open(path, "x", encoding="utf-8") as file:
+                file.write(text)
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot write it ({error.strerror}). Choose another name."
+            ) from None
+
+    on_root(problem.ranks, write)

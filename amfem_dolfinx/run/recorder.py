@@ -48,6 +48,7 @@ class Recorder:
 
     def _record(self, verdict: Verdict, seconds: float) -> None:
         solution, before, mesh = verdict.solution, self.progress, verdict.solution.mesh
+        spots = verdict.survey.hot_spots if verdict.survey else []
         step = Step(
             len(before.history),
             mesh.num_cells,
@@ -59,10 +60,11 @@ class Recorder:
             solution.iterations,
             seconds,
             verdict.error,
+            *next(((spot.von_mises, spot.error) for spot in spots), (None, None)),
         )
         with self.watch("output"):
             if self.checkpoint:
-                self.checkpoint.write(mesh, before, self.options)
+                self.checkpoint.write(mesh, before, self.options, step)
             with together(mesh.comm):
                 if self.on_step and mesh.comm.rank == 0:
                     self.on_step(step)

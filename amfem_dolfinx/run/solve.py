@@ -6,13 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from amfem_dolfinx.adapt.history import Progress, Step
-from amfem_dolfinx.base.parallel import Comm, total
+from amfem_dolfinx.base.parallel import Comm, on_root, total
 from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.mesh.mesh import Mesh, Records
 from amfem_dolfinx.output import files
+from amfem_dolfinx.output.ownership import CHECKPOINT
 from amfem_dolfinx.output.result import Result
+from amfem_dolfinx.problem.options import evaluated
 from amfem_dolfinx.problem.options import options as checked_options
+from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.run import checkpoint
 from amfem_dolfinx.run.conclusion import conclude, share
@@ -29,25 +32,30 @@ def solve(
     resume: bool = False,
     plots: bool = False,
     on_step: Callable[[Step], None] | None = None,
+    on_result: Callable[[Result], None] | None = None,
     **options: Any,
 ) -> Result:
     """Refine until the tolerance or a limit is met. `options` are those of `Options`. Collective.
 
     With `out`, each step is checkpointed and the results are saved there, with pictures and the
-    report if `plots`. `on_step` is called on rank 0 after each solve.
+    report if `plots`. `on_step` is called on rank 0 after each solve, and `on_result` before any
+    picture is drawn.
     """
     world, watch = problem.ranks, Stopwatch()
-    settings = checked_options(dict(problem.adapt) | options)
+    with naming(problem.source):
+        adapt = evaluated(problem.adapt, Parameters(problem.parameters))
+    settings = checked_options(adapt | options)
     if resume and out is None:
         raise InputError("resume: give `out`, the folder that holds the checkpoint.")
-    folder = None if out is None else files.writable(Path(out), world)
+    names = [*files.result_files(problem.paths, plots), CHECKPOINT, "checkpoint.partial"]
+    folder = None if out is None else files.writable(Path(out), world, names)
     with naming(problem.source), watch("prepare"):
-        first = start = prepare(problem)
+        first = start = prepare(problem, 10**7 if resume else settings.cell_limit)
         saved = checkpoint.Checkpoint(folder, start, problem) if folder else None
     progress = Progress()
     if saved and resume:
         start, progress, earlier = saved.read()
-        settings = checked_options(dict(problem.adapt) | earlier | options)
+        settings = checked_options(adapt | earlier | options)
 
     def outgrown(mesh: Mesh) -> bool:
         return team_size(world, mesh.num_cells, settings.cells_per_rank) > mesh.comm.size
@@ -58,7 +66,9 @@ def solve(
         if isinstance(outcome, Mesh):
             return outcome.records(), None
         with watch("output"):
-            return outcome.solution.mesh.records(), conclude(outcome, run.progress.history)
+            return outcome.solution.mesh.records(), conclude(
+                outcome, run.progress.history, settings
+            )
 
     with naming(problem.source), deferred_interrupt() as interrupt, watch.in_charge():
         run = Recorder(settings, progress, watch, interrupt, saved, on_step)
@@ -82,5 +92,9 @@ def solve(
                 problem, settings, first, start, findings, world.bcast(dict(watch.seconds))
             )
         if folder:
-            result.save(folder, plots)
+            files.save_numbers(result, folder)
+        if on_result:
+            on_root(world, lambda: on_result(result))
+        if folder and plots:
+            files.save_report(result, folder)
     return result

@@ -40,13 +40,13 @@ def find_bodies(mesh: SerialMesh, edges: Sequence[Edge]) -> tuple[Body, ...]:
     return tuple(bodies)
 
 
-def _totals(mesh: SerialMesh, model: Model, index: int, pieces: int) -> tuple[Array, Array]:
+def resultants(mesh: SerialMesh, model: Model, index: int, coarser: int = 0) -> tuple[Array, Array]:
     """The force, the moment about the centre over the size, and the forced change of area.
 
     The second array sums the sizes of their parts instead.
     """
     geometry, body = mesh.geometry, model.bodies[index]
-    parts = []
+    parts, pieces = [], int(np.clip(np.sqrt(4000 / len(mesh.cells)), 2, 16)) - coarser
 
     def add(points: Array, weights: Array, force: Array, growth: Array | float) -> None:
         moment = cross(points - body.centre, force) / body.size
@@ -62,12 +62,13 @@ def _totals(mesh: SerialMesh, model: Model, index: int, pieces: int) -> tuple[Ar
         add(along.points, weights * along.speed, force, dot(moved, along.normals))
     ref, weights = cell_rule(16, pieces)
     for number, zone in enumerate(model.zones):
-        if zone.body_force or zone.thermal_strain:
+        if zone.forces or zone.thermal_strain:
             rows = np.flatnonzero((mesh.cells["zone"] == number) & (mesh.cells["body"] == index))
             x = geometry.points(ref, rows)
-            force = zone.body_force(x) if zone.body_force else np.zeros_like(x)
-            thermal = zone.thermal_strain(x)[..., 0] if zone.thermal_strain else 0.0
-            add(x, weights * geometry.stretch(ref, rows), force, -2 * zone.law.expansion * thermal)
+            force = sum((load.value(x) for load in zone.forces), np.zeros_like(x))
+            add(
+                x, weights * geometry.stretch(ref, rows), force, -zone.free_strain_at(x) @ [1, 0, 1]
+            )
     values = np.vstack(parts)
     return values.sum(axis=0), abs(values).sum(axis=0)
 
@@ -79,9 +80,8 @@ def check_balance(mesh: SerialMesh, model: Model) -> None:
         rigid = body.enclosed and all(model.zones[zone].law.lam == np.inf for zone in zones)
         if not len(body.free) and not rigid:
             continue
-        pieces = int(np.clip(np.sqrt(4000 / len(mesh.cells)), 2, 16))
-        totals, sizes = _totals(mesh, model, index, pieces)
-        doubt = 2 * abs(totals - _totals(mesh, model, index, pieces - 1)[0])
+        totals, sizes = resultants(mesh, model, index)
+        doubt = 2 * abs(totals - resultants(mesh, model, index, coarser=1)[0])
         which = f"the body around {at(body.centre)}" if len(model.bodies) > 1 else "the body"
         unbalanced = body.free.T @ body.free @ totals[:3]
         if abs(unbalanced).max() > _BALANCE * sizes[:3].max() + doubt[:3].max():

@@ -3,7 +3,9 @@
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, turned
+from amfem_dolfinx.base.reference import edge_rule
 from amfem_dolfinx.errors import InputError, at
+from amfem_dolfinx.problem.material import METRIC, Law, rotation
 from amfem_dolfinx.problem.model import Edge, Model, Zone
 from amfem_dolfinx.start import wedge
 from amfem_dolfinx.start.vertex_stars import Star
@@ -11,6 +13,8 @@ from amfem_dolfinx.start.vertex_stars import Star
 # The exponent hardly moves beyond this lambda / mu, and displacement elements would lock.
 _STIFFEST = 1e3
 _SMOOTH = 1e-3
+# Radians. The stress at such a kink, like r^-0.01, does not double over 30 decades.
+_SLIGHT = 0.016
 
 
 def _faces(star: Star, model: Model) -> list[tuple[Edge, Array, Array]]:
@@ -42,17 +46,34 @@ def check_supports_meet(star: Star, model: Model) -> None:
         )
 
 
-def classify(found: list[Star], model: Model) -> tuple[Array, Array, Array]:
-    """The `corners`, `exponents` and `unbounded` of the model."""
+def classify(found: list[Star], model: Model, artefacts: set[int]) -> dict[str, Array]:
+    """The `corners`, `exponents`, `unbounded`, `kinks` and `reaches` of the model.
+
+    `artefacts` are the vertices where only the mesh has a kink, and not the design.
+    """
     corners = [star for star in found if not _plain(star)]
     exponents = np.array([_exponent(star, model) for star in corners])
-    unbounded = exponents < wedge.BOUNDED
+    kinks = np.array([_slight_kink(star, model, star.vertex in artefacts) for star in corners])
+    unbounded = (exponents < wedge.BOUNDED) & (kinks == 0)
     for i in np.flatnonzero(~unbounded):
+        if corners[i].vertex in artefacts:
+            continue
         matrix, data, scale = _tip_conditions(corners[i], model)
-        # Without the Airy function r^2 angle, the stress is constant in each sector.
+        # Without the part that grows with the angle, the stress is constant in each sector.
         if not _solvable(np.delete(matrix, np.s_[1::5], axis=1), data, scale):
             exponents[i], unbounded[i] = 1.0, not _solvable(matrix, data, scale)
-    return np.reshape([star.point for star in corners], (-1, 2)), exponents, unbounded
+    points = np.reshape([star.point for star in corners], (-1, 2))
+    facts = {"corners": points, "exponents": exponents, "unbounded": unbounded, "kinks": kinks}
+    return facts | {"reaches": np.array([star.reach for star in corners])}
+
+
+def _slight_kink(star: Star, model: Model, artefact: bool) -> float:
+    """Its angle, if the vertex is but a slight kink of a free boundary or an interface."""
+    sectors = star.sectors()
+    kink = abs(sectors[0][1] - sectors[0][0] - np.pi)
+    held = any(model.edges[label].supports for label in star.labels or ())
+    simple = len(sectors) == (1 if star.labels else 2) and not held
+    return kink if artefact or (simple and _SMOOTH <= kink < _SLIGHT) else 0.0
 
 
 def _solvable(matrix: Array, data: Array, scale: float) -> bool:
@@ -71,13 +92,16 @@ def _plain(star: Star) -> bool:
 
 def _exponent(star: Star, model: Model) -> float:
     laws = [(b - a, model.zones[zone].law) for a, b, zone in star.sectors()]
+
+    def moduli(law: Law) -> Array:
+        if law.isotropic:
+            return np.array([min(law.lam, _STIFFEST * law.mu), law.mu])
+        modes = (law.modes @ rotation(-star.rays[0]))[:, [0, 2, 1]]
+        return (modes.T / law.flexibility @ modes).ravel()
+
     # Rounded, so that corners of one kind share the result.
     sectors = tuple(
-        (
-            round(opening, 9),
-            float(f"{min(law.lam, _STIFFEST * law.mu) / laws[0][1].mu:.6g}"),
-            float(f"{law.mu / laws[0][1].mu:.6g}"),
-        )
+        (round(opening, 9), *(float(f"{value / laws[0][1].mu:.9g}") for value in moduli(law)))
         for opening, law in laws
     )
     if star.labels is None:
@@ -93,26 +117,31 @@ def _exponent(star: Star, model: Model) -> float:
     return wedge.exponent(sectors, (first, last))
 
 
-def _michell(zone: Zone, point: Array, angle: float, stiffness: float) -> Array:
-    """What the stresses that depend on the angle alone do on a ray.
+def _angular_stresses(
+    zone: Zone, point: Array, start: float, angle: float, stiffness: float
+) -> Array:
+    """What the stresses that depend on the angle alone do on a ray, in a sector from `start` on.
 
-    Columns: the Airy functions r^2 (1, angle, cos 2 angle, sin 2 angle), a rotation, and the
-    thermal strain. Rows: the radial and angular traction, the same for displacement over r, and
-    the angular displacement over r log r. `stiffness` gives all rows the unit of stress.
+    Columns: a constant s_xx, the stress that grows with the angle, constant s_xy and s_yy, a
+    rotation, and the thermal strain. Rows: the radial and angular traction, the same for
+    displacement over r, and the angular displacement over r log r. `stiffness` gives all rows the
+    unit of stress. Equilibrium lets only s_rr change with the angle, and compatibility asks that
+    e_rr then changes at a constant rate. For an isotropic material this is Michell's r^2 angle.
     """
-    law = zone.law
-    bulk, shear = stiffness / (law.lam + law.mu), stiffness / law.mu
-    cos, sin = np.cos(2 * angle), np.sin(2 * angle)
-    thermal = zone.thermal_strain(point)[0] * law.expansion if zone.thermal_strain else 0.0
-    return np.array(
-        [
-            [0, -1, 2 * sin, -2 * cos, 0, 0],
-            [2, 2 * angle, 2 * cos, 2 * sin, 0, 0],
-            [bulk, bulk * angle, -shear * cos, -shear * sin, 0, stiffness * thermal],
-            [0, 0, shear * sin, -shear * cos, 1, 0],
-            [0, bulk + shear, 0, 0, 0, 0],
-        ]
-    )
+    compliance = stiffness * zone.law.compliance
+    s, weights = edge_rule(48)
+    t = np.append(start + s * (angle - start), angle)
+    cos, sin = np.cos(t), np.sin(t)
+    radial = np.column_stack([cos**2, cos * sin, sin**2])
+    shear = np.column_stack([-cos * sin, (cos**2 - sin**2) / 2, cos * sin]) * METRIC
+    rates = np.append(weights, 0) * (angle - start) / (radial @ compliance * radial @ METRIC)
+    stresses = np.vstack([np.insert(np.eye(3), 1, rates @ radial, axis=0), np.zeros((2, 3))])
+    strains = stresses @ compliance
+    strains[5] = stiffness * zone.free_strain_at(point)
+    spin = np.array([0, -rates @ (radial @ compliance * shear).sum(axis=1), 0, 0, 1, 0])
+    hoop = np.array([1, 0, 1]) - radial[-1] * METRIC
+    along, across = strains @ (radial[-1] * METRIC), strains @ shear[-1] + spin
+    return np.array([stresses @ shear[-1], stresses @ hoop, along, across, np.eye(6)[1]])
 
 
 def _tip_conditions(star: Star, model: Model) -> tuple[Array, Array, float]:
@@ -124,7 +153,10 @@ def _tip_conditions(star: Star, model: Model) -> tuple[Array, Array, float]:
     stiffness = min(model.mu[star.zones])
 
     def state(index: int, end: int) -> Array:
-        local = _michell(model.zones[sectors[index][2]], star.point, sectors[index][end], stiffness)
+        sector = sectors[index]
+        local = _angular_stresses(
+            model.zones[sector[2]], star.point, sector[0], sector[end], stiffness
+        )
         rows = np.zeros((5, 5 * len(sectors) + 1))
         rows[:, 5 * index : 5 * index + 5], rows[:, -1] = local[:, :5], local[:, 5]
         return rows

@@ -9,13 +9,16 @@ from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.errors import InputError, at, unknown
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem import expression
-from amfem_dolfinx.problem.checked import CheckedProblem, Selector
+from amfem_dolfinx.problem.checked import CRACK, CheckedProblem, Selector
 from amfem_dolfinx.problem.formula import Condition
-from amfem_dolfinx.reading.input_mesh import Group
+from amfem_dolfinx.reading.input_mesh import Group, InputMesh
+from amfem_dolfinx.start.mending import Mender, mend
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
 
 #: Of the body's size: how well a `where` must be met. Mesh files carry seven digits or more.
 WHERE_TOLERANCE = 1e-6
+#: Of the body's size: a point this close outside it, as 7.071 is to a circle, counts as on it.
+PROBE_TOLERANCE = 1e-4
 _TEST_POINTS = np.linspace(0, 1, 5)
 # A cut nearer than this to the end of an edge would leave a sliver.
 _SLIVER = 1e-5
@@ -23,7 +26,9 @@ _SLIVER = 1e-5
 type Names = tuple[str, ...]
 
 
-def find_group(groups: list[Group], name: str, dims: tuple[int, ...], place: str) -> Group:
+def find_group(
+    groups: list[Group], name: str, dims: tuple[int, ...], place: str, advice: str = ""
+) -> Group:
     """The group of this name or number, of the first of `dims` that has one."""
     for spelling in (str, str.casefold):
         for dim in dims:
@@ -35,13 +40,16 @@ def find_group(groups: list[Group], name: str, dims: tuple[int, ...], place: str
             if len(found) == 1:
                 return found[0]
     if any(name in group.names for group in groups):
-        kind = "a surface" if 2 in dims else "a curve or a node set"
+        kind = {(2,): "a surface", (1,): "a curve", (0,): "a point"}.get(
+            dims, "a curve or a node set"
+        )
         raise InputError(f"{place}: the group {name!r} is not {kind}. Name one that is.")
     valid = [name for group in groups if group.dim in dims for name in group.names]
     error = unknown("group", name, dict.fromkeys(valid), place)
     if 2 in dims:
         raise InputError(f"{error}{'' if valid else ' The mesh has no surface groups.'}")
-    raise InputError(f'{error} Or select edges with a condition, such as where = "x == 0".')
+    advice = advice or 'Or select edges with a condition, such as where = "x == 0".'
+    raise InputError(f"{error} {advice}")
 
 
 def _combine(memberships: dict[str, Array], count: int) -> tuple[Array, list[Names]]:
@@ -52,16 +60,14 @@ def _combine(memberships: dict[str, Array], count: int) -> tuple[Array, list[Nam
     return labels.ravel(), names
 
 
-def label_zones(
-    mesh: SerialMesh, groups: list[Group], regions: Iterable[str]
-) -> list[tuple[str, str]]:
+def label_zones(mesh: SerialMesh, groups: list[Group], regions: Iterable[str]) -> list[Names]:
     """Set each cell's zone. Returns each zone's name for output, and its region, if it has one."""
     chosen = {name: find_group(groups, name, (2,), f"region.{name}") for name in regions if name}
     surfaces = [group for group in groups if group.dim == 2]
     rows = np.arange(len(mesh.cells))
     memberships = {str(i): np.isin(rows, group.members) for i, group in enumerate(surfaces)}
     mesh.cells["zone"], combinations = _combine(memberships, len(rows))
-    zones = []
+    zones: list[Names] = []
     for combination in combinations:
         within = [surfaces[int(i)] for i in combination]
         names = [name for name, group in chosen.items() if any(group is g for g in within)]
@@ -71,42 +77,66 @@ def label_zones(
             )
         region = names[0] if names else ""
         zones.append((region or (within[0].names[0] if within else ""), region))
-    # A curve inside one zone changes nothing, and straight cells are cheaper.
-    zone = mesh.cells["zone"]
-    inner = (mesh.across != NONE) & (zone[mesh.across // 3] == zone[:, None])
-    mesh.cells["curve"][inner], mesh.cells["t"][inner] = NONE, 0
     return zones
 
 
-def _in_group(mesh: SerialMesh, group: Group, place: str) -> Array:
-    """Which edges of the outline belong to the group."""
-    rows, sides = mesh.outline
+def _in_group(mesh: SerialMesh, faces: Array, group: Group, place: str) -> Array:
+    """Which of the sides in the mask `faces` belong to the group."""
     if group.dim == 0:
-        inside = np.isin(mesh.corners[rows[:, None], SIDES[sides]], group.members).all(axis=1)
+        inside = np.isin(mesh.corners[:, SIDES][faces], group.members).all(axis=1)
         if not inside.any():
             raise InputError(
-                f"{place}: this is a point group. A force at a point, from a load or a support, "
-                "has no area to act on, so the stress would be unbounded. Use a short edge; "
-                "rigid motions need no pin, since they are removed for you."
+                f"{place}: this is a point group, where the stress would be unbounded. Use a short "
+                f"edge, or [point.{place.partition('.')[2]}], which spreads a force or a support."
             )
         return inside
     keys = edge_keys(group.members)
-    if not np.isin(keys, mesh.keys[rows, sides]).all():
+    if not np.isin(keys, mesh.keys[faces]).all():
         raise InputError(
             f"{place}: the group has edges that are not on the boundary of the body. Supports and "
             "loads act on the boundary only: leave the other edges out of the group."
         )
-    return np.isin(mesh.keys[rows, sides], keys)
+    return np.isin(mesh.keys[faces], keys)
 
 
-def label_groups(mesh: SerialMesh, groups: list[Group], checked: CheckedProblem) -> list[Names]:
-    """Label the outline by the boundaries that are groups of the mesh."""
-    memberships = {}
+def _by_nodes(source: InputMesh, pairs: list[tuple[str, str]], place: str) -> Group:
+    try:
+        members = [[source.node_names[name.upper()] for name in pair] for pair in pairs]
+    except KeyError as name:
+        raise InputError(f"{place}.nodes: the deck has no node {name}. Name its nodes.") from None
+    return Group((place,), 1, np.array(members))
+
+
+def label_groups(mesh: SerialMesh, source: InputMesh, checked: CheckedProblem) -> list[Names]:
+    """Label the outline, and the inner curves that are to be opened, by the mesh's groups."""
+    slits = {CRACK + name: np.vstack(edges) for name, edges in source.slits.items()}
+    for name, points in checked.cracks.items():
+        if points is None:
+            place = CRACK + name
+            slits[place] = find_group(source.groups, name, (1,), place, "Or give points.").members
+    memberships, faces = {}, mesh.across == NONE
+    for place, edges in slits.items():
+        memberships[place] = np.isin(mesh.keys, edge_keys(edges))
+        if not np.isin(edge_keys(edges), mesh.keys).all():
+            raise InputError(
+                f"{place}: the mesh does not follow this curve. Embed it in its surface (in Gmsh: "
+                "Curve{...} In Surface{...}, or BooleanFragments), or give points."
+            )
+        faces = faces | memberships[place]
+    memberships = {place: on[faces] for place, on in memberships.items() if place != CRACK}
+    declared = {CRACK + name for name in checked.cracks}
     for name in checked.boundary:
-        if name not in checked.where:
+        if name not in checked.where and name not in declared:
             place = f"boundary.{name}"
-            memberships[name] = _in_group(mesh, find_group(groups, name, (1, 0), place), place)
-    mesh.cells["label"][mesh.outline], names = _combine(memberships, len(mesh.outline[0]))
+            if name in checked.nodes:
+                group = _by_nodes(source, checked.nodes[name], place)
+            else:
+                group = find_group(source.groups, name, (1, 0), place)
+            memberships[name] = _in_group(mesh, faces, group, place)
+    mesh.cells["label"][faces], names = _combine(memberships, int(faces.sum()))
+    # A curve inside one zone changes nothing, and straight cells are cheaper.
+    inner = ~faces & ~mesh.seams
+    mesh.cells["curve"][inner], mesh.cells["t"][inner] = NONE, 0
     return names
 
 
@@ -158,6 +188,27 @@ def _cuts(mesh: SerialMesh, where: Condition) -> tuple[Array, Array]:
     return np.array([edge for edge, _ in cuts], int), np.array([at for _, at in cuts])
 
 
+def _cut(mesh: SerialMesh, ends: Array, fractions: Array, checked: CheckedProblem) -> SerialMesh:
+    """With a vertex at each of these fractions of edges, or of those that stand apart."""
+    mender, touched = Mender(mesh), set()
+    # A vertex at which some condition changes already must not slide away.
+    rim = mesh.ends(*mesh.outline)
+    mender.pinned = {int(v) for where in checked.where.values() for v in _changes(mesh, rim, where)}
+    for (a, b), fraction in zip(ends.tolist(), fractions.tolist()):
+        if touched.isdisjoint((a, b)):
+            mender.place(a, b, fraction)
+            touched |= {a, b}
+    return mender.mended()
+
+
+def _changes(mesh: SerialMesh, rim: Array, where: Selector) -> Array:
+    """The vertices of the outline on whose two sides the condition differs."""
+    stubs = np.array([0.0, 1.0])[:, None] + np.outer([1, -1], _TEST_POINTS) * 0.05
+    along = [mesh.geometry.true_sides(*mesh.outline, s).points for s in stubs]
+    inside = np.column_stack([satisfy(where, points, mesh.size) for points in along])
+    return np.intersect1d(rim[inside], rim[~inside])
+
+
 def label_conditions(
     mesh: SerialMesh, by_group: list[Names], checked: CheckedProblem
 ) -> tuple[SerialMesh, list[Names]]:
@@ -165,15 +216,20 @@ def label_conditions(
     for where in checked.where.values():
         while isinstance(where, Condition) and len((cuts := _cuts(mesh, where))[0]):
             rows, sides = mesh.outline
-            mesh = mesh.split(rows[cuts[0]], sides[cuts[0]], cuts[1])
+            mesh = _cut(mesh, mesh.ends(rows[cuts[0]], sides[cuts[0]]), cuts[1], checked)
+            mesh = mend(mesh)
     points = mesh.geometry.true_sides(*mesh.outline, _TEST_POINTS).points
     labels = mesh.cells["label"][mesh.outline]
+    declared = {CRACK + name for name in checked.cracks}
+    on_crack = np.array([not declared.isdisjoint(names) for names in by_group])[labels]
     memberships = {}
-    for name in checked.boundary:
+    for name in dict.fromkeys(
+        [*(n for ns in by_group for n in ns if n.startswith(CRACK)), *checked.boundary]
+    ):
         if name not in checked.where:
             memberships[name] = np.array([name in names for names in by_group])[labels]
             continue
-        memberships[name] = satisfy(checked.where[name], points, mesh.size)
+        memberships[name] = satisfy(checked.where[name], points, mesh.size) & ~on_crack
         if not memberships[name].any():
             low, high = points.min(axis=(0, 1)), points.max(axis=(0, 1))
             raise InputError(

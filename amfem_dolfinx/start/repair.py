@@ -1,48 +1,31 @@
-"""Cuts that make a starting mesh fit for the method."""
+"""Corners that the method needs cut, and warnings about the shape of a starting mesh."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, dot, norm
+from amfem_dolfinx.base.arrays import Array, cross, norm
 from amfem_dolfinx.base.reference import SIDES
-from amfem_dolfinx.errors import at
+from amfem_dolfinx.base.spatial import angles, components, near_pairs
+from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.model import Edge
-from amfem_dolfinx.start.conformity import components
-from amfem_dolfinx.start.serial_mesh import SerialMesh, too_coarse
-from amfem_dolfinx.start.vertex_stars import Star, seams, stars
+from amfem_dolfinx.start.mending import Mender, mend, too_coarse
+from amfem_dolfinx.start.serial_mesh import SerialMesh
+from amfem_dolfinx.start.vertex_stars import Star, stars
 
 #: Radians. A smaller kink is the round-off of a tangent.
 STRAIGHT = 1e-9
 # Rays this close to two lines leave the multiplier system nearly singular.
 _NEARLY = 0.05
-_GOOD_QUALITY = 0.5
-_LARGEST_TURN = np.radians(50)
 _SMALL_KINK = np.radians([0.2, 37])
-
-
-def unfold_curves(mesh: SerialMesh) -> SerialMesh:
-    """Halve curved sides until each cell is close to its straight one."""
-    for _ in range(40):
-        geometry = mesh.geometry
-        rows, sides = np.nonzero(mesh.cells["curve"] != NONE)
-        velocity = geometry.true_sides(rows, sides, np.linspace(0, 1, 5)).velocity
-        tangents = velocity / np.maximum(norm(velocity), 1e-300)[..., None]
-        turn = np.arccos(np.clip(dot(tangents[:, 1:], tangents[:, :-1]), -1, 1)).sum(axis=1)
-        poor = np.isin(rows, geometry.curved[geometry.quality() < _GOOD_QUALITY])
-        bad = np.flatnonzero(poor | (turn > _LARGEST_TURN))
-        if not len(bad):
-            return mesh
-        bad = bad[np.argsort(-turn[bad], kind="stable")]
-        point = mesh.midpoints[rows[bad[0]], sides[bad[0]]]
-        if turn[bad[0]] < 0.02:
-            break
-        mesh = mesh.split(rows[bad], sides[bad], np.full(len(bad), 0.5))
-    # A sliver of a cell keeps its poor quality, and will do as long as it is valid.
-    if mesh.geometry.quality().min() < 0.05:
-        raise too_coarse(point)
-    return mesh
+# Parabolas through a quarter circle each meet at 11 degrees.
+_SLIGHT_KINK = np.radians([1e-3, 12])
+# Radians. A smaller kink changes the stress by less than the default tolerance.
+_TELLING_KINK = 1e-3
+_CUSP = 1e-4
+# Degrees. Such a cell is twenty times as long as it is high.
+_SLIVER = 3.0
 
 
 def _overdetermined(star: Star, edges: Sequence[Edge]) -> bool:
@@ -67,8 +50,16 @@ def free_corners(mesh: SerialMesh, edges: Sequence[Edge]) -> tuple[SerialMesh, l
         ]
         if not widest:
             return mesh, found
-        rows, sides = np.array([(star.rows[i], star.local[i]) for star, i in widest]).T
-        mesh = mesh.split(rows, sides, np.full(len(rows), 0.5))
+        mender = Mender(mesh)
+        for star, i in widest:
+            a, b = mesh.corners[star.rows[i], SIDES[star.local[i]]].tolist()
+            # An earlier cut may have changed the cell; then the next round sees to it.
+            if star.vertex in (mender.left.get(edge, (NONE,))[0] for edge in ((a, b), (b, a))):
+                new = mender.split(a, b)
+                if new is None:
+                    raise too_coarse(star.point)
+                mender.keep(int(star.vertex), new)
+        mesh = mend(mender.mended())
 
 
 def faceting(mesh: SerialMesh, found: list[Star]) -> list[str]:
@@ -79,7 +70,7 @@ def faceting(mesh: SerialMesh, found: list[Star]) -> list[str]:
         sectors = star.sectors()
         if len(sectors) == (1 if star.labels else 2):
             kinks[star.vertex] = abs(sectors[0][1] - sectors[0][0] - np.pi)
-    ends: Array = mesh.corners[:, SIDES][seams(mesh) & (mesh.cells["curve"] == NONE)]
+    ends: Array = mesh.corners[:, SIDES][mesh.seams & (mesh.cells["curve"] == NONE)]
     ends = ends[(kinks[ends] < _SMALL_KINK[1]).all(axis=1)]
     runs = components(count, ends[:, 0], ends[:, 1])
     kinked = [star for star in found if _SMALL_KINK[0] < kinks[star.vertex] < _SMALL_KINK[1]]
@@ -102,4 +93,65 @@ def kinked_rollers(found: list[Star], edges: Sequence[Edge]) -> list[str]:
         if star.labels
         and 100 * STRAIGHT < abs(star.opening - np.pi) < _SMALL_KINK[1]
         and all(any(s.direction == "n" for s in edges[label].supports) for label in star.labels)
+    ][:1]
+
+
+def refuse_cusps(mesh: SerialMesh) -> None:
+    """A cell with no angle has no stress that its two faces could agree on."""
+    rows, sides = np.nonzero(mesh.seams)
+    rays = mesh.geometry.true_sides(rows, sides, np.array([0.0, 1.0])).velocity * [[1], [-1]]
+    rays, vertices = (
+        (rays / (norm(rays)[..., None] + 1e-300)).reshape(-1, 2),
+        mesh.ends(rows, sides).ravel(),
+    )
+    chords = (np.diff(mesh.points[mesh.ends(rows, sides)], axis=1) * [[1], [-1]]).reshape(-1, 2)
+    # Whether the cell lies counterclockwise of the ray.
+    left = np.outer(mesh.geometry.sense[rows, sides], [1, -1]).ravel() > 0
+    i, j = near_pairs(mesh.points[vertices], 0.0, mesh.points[vertices])
+    facing = (vertices[i] == vertices[j]) & left[i] & ~left[j]
+    facing &= cross(chords[i], chords[j]) > 1e-9 * norm(chords[i]) * norm(chords[j])
+    if (cusp := facing & (norm(rays[i] - rays[j]) < _CUSP)).any():
+        raise InputError(
+            f"two curves meet in a cusp at {at(mesh.points[vertices[i[cusp][0]]])}, where the "
+            "material between them has no width. Cut off its tip, or let the curves overlap or "
+            "stand apart."
+        )
+
+
+def slivers(mesh: SerialMesh) -> list[str]:
+    """A warning about the worst cell, unless a sharp corner of the body is to blame."""
+    found = angles(mesh.cells["x"])
+    found[mesh.seams[:, SIDES].all(axis=2)] = np.inf
+    worst = found.min(axis=1)
+    if worst.min() >= _SLIVER:
+        return []
+    return [
+        f"The mesh has {(worst < _SLIVER).sum():,} slivers; the worst, at "
+        f"{at(mesh.cells['x'][worst.argmin()].mean(axis=0))}, has an angle of {worst.min():.2g} "
+        "degrees. Refinement keeps their shape, and they can show false peaks of stress. Give the "
+        "geometry, or a better mesh."
+    ]
+
+
+def kinked_arcs(mesh: SerialMesh, found: list[Star]) -> list[Star]:
+    """Where two curved sides of a user's mesh meet with a kink that no designer drew."""
+    curved = np.bincount(
+        mesh.corners[:, SIDES][mesh.cells["curve"] != NONE].ravel(), minlength=len(mesh.points)
+    )
+    return [
+        star
+        for star in found
+        if curved[star.vertex]
+        and len(sectors := star.sectors()) == (1 if star.labels else 2)
+        and (not star.labels or star.labels[0] == star.labels[1])
+        and _SLIGHT_KINK[0] < abs(sectors[0][1] - sectors[0][0] - np.pi) < _SLIGHT_KINK[1]
+    ]
+
+
+def kink_warning(kinked: list[Star]) -> list[str]:
+    return [
+        f"The mesh's arcs meet with kinks, as at {at(star.point)}. They are the mesh's and not the "
+        "design's, and blur the stress beside them. Give the geometry (.geo, STEP or DXF) for its true value."
+        for star in kinked
+        if abs(star.sectors()[0][1] - star.sectors()[0][0] - np.pi) > _TELLING_KINK
     ][:1]

@@ -1,6 +1,6 @@
 """The starting mesh on one rank, while it is being labelled and repaired."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.errors import InputError, at
-from amfem_dolfinx.mesh.cells import NONE, blank, children, signed_areas, vertex_order
+from amfem_dolfinx.mesh.cells import NONE, blank, vertex_order
 from amfem_dolfinx.mesh.curves import Curves
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.reading.input_mesh import InputMesh
@@ -26,6 +26,10 @@ class SerialMesh:
     cells: Array
     corners: Array
     curves: Curves
+    #: For each cell, the least angle that edits must leave it; see mending.py.
+    floors: Array = field(default_factory=lambda: np.zeros(0))
+    #: The keys of inner edges that edits may split, but not flip away.
+    kept: Array = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @cached_property
     def geometry(self) -> Geometry:
@@ -66,46 +70,22 @@ class SerialMesh:
         rows, sides = np.nonzero(self.across == NONE)
         return rows, sides
 
-    def split(self, rows: Array, sides: Array, fractions: Array) -> "SerialMesh":
-        """Put a vertex on each given side, and join it to the vertices opposite.
+    @cached_property
+    def seams(self) -> Array:
+        """Which sides (cells, 3) lie on the boundary or between zones."""
+        zone = self.cells["zone"]
+        return (self.across == NONE) | (zone[self.across // 3] != zone[:, None])
 
-        A cell is cut only once. Requests that would cut it again are left for another call.
-        """
-        taken: dict[int, tuple[int, float, int]] = {}
-        vertex = int(self.corners.max())
-        for row, side, fraction in zip(rows.tolist(), sides.tolist(), fractions.tolist()):
-            pair = [divmod(n, 3) for n in (3 * row + side, self.across[row, side]) if n != NONE]
-            if not any(cell in taken for cell, _ in pair):
-                vertex += 1
-                taken |= {cell: (its_side, fraction, vertex) for cell, its_side in pair}
-        rows = np.array(list(taken))
-        sides, fractions, vertices = (np.array(column) for column in zip(*taken.values()))
-        parents, index = self.cells[rows], np.arange(len(rows))
-        points = np.concatenate([parents["x"], parents["x"]], axis=1)
-        points[index, 3 + sides] = self.geometry.true_sides(rows, sides, fractions[:, None]).points[
-            :, 0
-        ]
-        between = parents["t"][..., 0] + fractions[:, None] * np.diff(parents["t"])[..., 0]
-        numbers = np.hstack([self.corners[rows], np.repeat(vertices[:, None], 3, axis=1)])
+    @cached_property
+    def points(self) -> Array:
+        """The positions by vertex number."""
+        points = np.tile(self.cells["x"][0, 0], (self.corners.max() + 1, 1))
+        points[self.corners] = self.cells["x"]
+        return points
 
-        cells, corners = [np.delete(self.cells, rows)], [np.delete(self.corners, rows, axis=0)]
-        for end in SIDES[sides].T:
-            picks = np.tile(np.arange(3), (len(rows), 1))
-            picks[index, end] = 3 + sides
-            folded = signed_areas(points[index[:, None], picks]) * signed_areas(parents["x"]) <= 0
-            if folded.any():
-                raise too_coarse(points[index, 3 + sides][folded][0])
-            half, order = children(parents, points, between, picks)
-            cells.append(half)
-            corners.append(numbers[index[:, None], np.take_along_axis(picks, order, axis=1)])
-        return SerialMesh(np.concatenate(cells), np.concatenate(corners), self.curves)
-
-
-def too_coarse(point: Array) -> InputError:
-    return InputError(
-        f"the curve at {at(point)} crosses a side of its own cell. Start from a mesh that is "
-        "finer there; if two edges meet there in a cusp, cut off its tip."
-    )
+    def ends(self, rows: Array, sides: Array) -> Array:
+        """The two vertices (n, 2) of some sides."""
+        return self.corners[rows[:, None], SIDES[sides]]
 
 
 def serial_mesh_of(source: InputMesh) -> SerialMesh:

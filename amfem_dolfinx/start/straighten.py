@@ -8,9 +8,9 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import cross, dot, norm
 from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.base.spatial import components
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.reading.input_mesh import InputMesh
-from amfem_dolfinx.start.conformity import components
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
 
 #: Of the body's size: no node moves further. Six digits round by less.

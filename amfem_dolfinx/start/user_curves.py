@@ -12,6 +12,7 @@ from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.curves import fit
 from amfem_dolfinx.problem.checked import selector
 from amfem_dolfinx.problem.conditions import Curve
+from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.reading.input_mesh import InputMesh
 from amfem_dolfinx.start.labels import find_group, satisfy
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
@@ -21,7 +22,7 @@ def _projected(curve: Curve, start: Array, end: Array, t: Array) -> Array:
     return np.asarray(curve.project((start + t[:, None] * (end - start)).T))[:2].T
 
 
-def add_curves(source: InputMesh, curves: Mapping[Any, Curve]) -> None:
+def add_curves(source: InputMesh, curves: Mapping[Any, Curve], names: Parameters) -> None:
     """Give each selected edge the projection of its chord as its curve."""
     for name, curve in curves.items():
         place = f"curves.{name}"
@@ -32,7 +33,7 @@ def add_curves(source: InputMesh, curves: Mapping[Any, Curve]) -> None:
             rows, sides = mesh.outline
             ends = mesh.corners[rows[:, None], SIDES[sides]]
             points = source.points[ends][:, [0, 0, 1, 1]]
-            edges = ends[satisfy(selector(curve.where, place), points, mesh.size)]
+            edges = ends[satisfy(selector(curve.where, place, names), points, mesh.size)]
         if not len(edges):
             raise InputError(f"{place}: no boundary edge satisfies `where` at both its ends.")
         vertices = np.unique(edges)

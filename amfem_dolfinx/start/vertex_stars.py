@@ -38,14 +38,8 @@ class Star:
         return [(self.rays[a], self.rays[b], self.zones[a]) for a, b in zip(starts, ends)]
 
 
-def seams(mesh: SerialMesh) -> Array:
-    """Which sides (cells, 3) lie on the boundary or between zones."""
-    zone = mesh.cells["zone"]
-    return (mesh.across == NONE) | (zone[mesh.across // 3] != zone[:, None])
-
-
 def stars(mesh: SerialMesh) -> list[Star]:
-    seam, geometry = seams(mesh), mesh.geometry
+    seam, geometry = mesh.seams, mesh.geometry
     vertices = np.unique(mesh.corners[:, SIDES][seam])
     rows, local = np.nonzero(np.isin(mesh.corners, vertices))
     # The side at which a counterclockwise turn round the vertex enters the cell, and leaves it.

@@ -3,21 +3,20 @@
 from functools import lru_cache
 
 import numpy as np
-import scipy.linalg
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.reference import edge_basis, edge_derivative, edge_rule
 
-#: At or above this an exponent counts as 1: r^-0.01 does not double over 30 decades.
-BOUNDED = 0.99
+#: At or above this an exponent counts as 1, from which round-off splits whole roots by less.
+BOUNDED = 0.999
 # Translations have exponent 0, which round-off splits into small ones.
 _LEAST = 2e-3
 # Higher exponents are not resolved, and hardly slow the convergence.
 _SMOOTH = 4.0
 _DEGREE = 8
 
-#: The opening angle, lambda and mu.
-type Sector = tuple[float, float, float]
+#: The opening angle; then lambda and mu, or the nine moduli between (xx, yy, 2 xy) and the stress.
+type Sector = tuple[float, ...]
 #: The angles of the directions that a face holds.
 type Held = tuple[float, ...]
 
@@ -28,7 +27,7 @@ def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> fl
 
     `faces` is None inside the body.
     """
-    if faces and len(sectors) == 1 and len(faces[0]) == len(faces[1]) != 1:
+    if faces and len(sectors) == 1 and len(sectors[0]) == 3 and len(faces[0]) == len(faces[1]) != 1:
         opening, lam, mu = sectors[0]
         return alike_faces(opening, (lam + 3 * mu) / (lam + mu) if faces[0] else 1.0)
     rr, rt, tt = _matrices(sectors)
@@ -42,7 +41,7 @@ def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> fl
             for i, held in enumerate(faces)
             for angle in held
         ]
-    free = scipy.linalg.null_space(constraints) if constraints else np.eye(len(rr))
+    free = np.linalg.svd(constraints)[2][len(constraints) :].T if constraints else np.eye(len(rr))
     mass, skew, stiffness = (free.T @ matrix @ free for matrix in (rr, rt.T - rt, tt))
     # u = r^a g(angle) is in equilibrium if (a^2 mass - a skew - stiffness) g = 0.
     lower = np.linalg.solve(mass, np.hstack([stiffness, skew]))
@@ -70,9 +69,9 @@ def alike_faces(opening: float, kappa: float) -> float:
 def _matrices(sectors: tuple[Sector, ...]) -> Array:
     """The energy between radial and angular derivatives, on high-order elements in the angle."""
     parts = [
-        (opening / count, lam, mu)
-        for opening, lam, mu in sectors
-        for count in [int(opening / 1.7) + 1]
+        (opening / count, moduli)
+        for opening, *moduli in sectors
+        for count in [int(opening / (1.7 if len(moduli) == 2 else 0.5)) + 1]
         for _ in range(count)
     ]
     s, weights = edge_rule(_DEGREE + 4)
@@ -82,10 +81,12 @@ def _matrices(sectors: tuple[Sector, ...]) -> Array:
     slopes = edge_basis(_DEGREE, s) @ edge_derivative(_DEGREE) @ series
     size = 2 * (_DEGREE * len(parts) + 1)
     matrices, start = np.zeros((3, size, size)), 0.0
-    for i, (width, lam, mu) in enumerate(parts):
+    for i, (width, moduli) in enumerate(parts):
         cos, sin = np.cos(start + width * s), np.sin(start + width * s)
         radial, angular = _strains(values, cos, sin), _strains(slopes / width, -sin, cos)
-        law = np.array([[lam + 2 * mu, lam, 0], [lam, lam + 2 * mu, 0], [0, 0, mu]])
+        lam, mu = moduli[:2]
+        isotropic = [lam + 2 * mu, lam, 0, lam, lam + 2 * mu, 0, 0, 0, mu]
+        law = np.reshape(isotropic if len(moduli) == 2 else moduli, (3, 3))
         span = slice(2 * _DEGREE * i, 2 * _DEGREE * (i + 1) + 2)
         for matrix, test, trial in zip(
             matrices, (radial, radial, angular), (radial, angular, angular)

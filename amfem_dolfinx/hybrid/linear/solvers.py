@@ -1,5 +1,6 @@
 """PETSc solvers for the condensed systems. Options with the prefix -amfem_ tune them."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,6 +14,20 @@ from amfem_dolfinx.mesh.numbering import Numbering
 PREFIX = "amfem_"
 # Each PCG solve is one pass of iterative refinement, which goes on to round-off.
 _PASS_REDUCTION = 1e-4
+_RETRIES, _SHORT_OF_WORKSPACE = 4, (-8, -9, -14, -15, -17, -20)
+_MUMPS_FAULTS = {-10: "the matrix is singular", -13: "memory ran out"}
+_MUMPS_FAULTS |= dict.fromkeys(_SHORT_OF_WORKSPACE, "too little workspace, even after retries")
+
+log = logging.getLogger("amfem_dolfinx")
+
+
+def require_real() -> None:
+    if np.dtype(PETSc.ScalarType) != np.float64:
+        raise SolverError(
+            f"this PETSc computes in {np.dtype(PETSc.ScalarType)}, and a real build in double "
+            "precision is needed. With conda, install petsc=*=*real*; in the DOLFINx image, "
+            "source /usr/local/bin/dolfinx-real-mode."
+        )
 
 
 @contextmanager
@@ -82,8 +97,42 @@ class LinearSolver:
             self.ksp.setFromOptions()
             self.ksp.setUp()
             self.ksp.getPC().setUpOnBlocks()
+            self._refactor()
         self._tolerance = self.ksp.getTolerances()[0]
         return self
+
+    def _refactor(self) -> None:
+        """MUMPS guesses its workspace before it pivots, and fails if the guess is short."""
+        pc = self.ksp.getPC()
+        pc = pc.getMGCoarseSolve().getPC() if pc.getType() == "mg" else pc
+        if pc.getType() not in ("cholesky", "lu") or pc.getFactorSolverType() != "mumps":
+            return
+        for _ in range(_RETRIES):
+            factor = pc.getFactorMatrix()
+            if factor.getMumpsInfog(1) not in _SHORT_OF_WORKSPACE:
+                break
+            log.info("factoring again, with more workspace")
+            key, matrices, kind = (
+                f"{pc.getOptionsPrefix()}mat_mumps_icntl_14",
+                pc.getOperators(),
+                pc.getType(),
+            )
+            before, options = PETSc.Options().getString(key), PETSc.Options()
+            options[key] = 4 * max(factor.getMumpsIcntl(14), 25)
+            try:
+                pc.setType("none")
+                pc.setType(kind)
+                pc.setFactorSolverType("mumps")
+                pc.setFailedReason(0)
+                pc.setOperators(*matrices)
+                pc.setUp()
+            finally:
+                options[key] = before
+        if (code := pc.getFactorMatrix().getMumpsInfog(1)) < 0:
+            meaning = _MUMPS_FAULTS.get(code, "see the MUMPS manual")
+            raise SolverError(
+                f"the factorization failed: MUMPS gave INFOG(1) = {code} ({meaning})."
+            )
 
     def solve(self, rhs: Array, enough: float = 0.0) -> Array:
         """An iterative solver stops at its own relative tolerance, or at `enough` if larger."""
@@ -96,11 +145,7 @@ class LinearSolver:
             self.iterations += self.ksp.getIterationNumber()
         if reason < 0:
             names = {v: k for k, v in vars(PETSc.KSP.ConvergedReason).items() if k.isupper()}
-            remedy = (
-                "Use the direct solver."
-                if self.iterations
-                else "The factorization failed: memory may have run out."
-            )
+            remedy = "Use the direct solver." if self.iterations else "The factorization failed."
             raise SolverError(
                 f"the linear solver did not converge ({names.get(reason, reason)} after "
                 f"{self.iterations} iterations). {remedy}"

@@ -1,0 +1,111 @@
+"""Line charts, as matplotlib figures that are tied to no window."""
+
+from typing import Any
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.output.answer import Answer
+from amfem_dolfinx.output.pictures import new_figure, plain
+
+#: For each series, by its name: values and their errors.
+type Series = dict[str, tuple[Array, Array]]
+
+
+def _charts(count: int) -> tuple[Any, list[Any]]:
+    """One above the other."""
+    height = 1.0 + 3.2 * count
+    figure = new_figure(6.6, height)
+    figure.subplots_adjust(0.15, 0.6 / height, 0.97, 1 - 0.35 / height, hspace=0.3)
+    every = [figure.add_subplot(count, 1, n + 1) for n in range(count)]
+    for axes in every:
+        axes.grid(alpha=0.3)
+    return figure, every
+
+
+def _chart() -> tuple[Any, Any]:
+    figure, (axes,) = _charts(1)
+    return figure, axes
+
+
+def convergence(result: Answer) -> Any:
+    """The error against the number of cells."""
+    steps = result.history
+    cells = np.array([step.cells for step in steps])
+    norm = steps[-1].stress_norm or 1.0
+    curves = {
+        "residual estimator": [np.hypot(step.eta, step.osc) / norm for step in steps],
+        "error figure": [step.relative_error for step in steps],
+        "true error": [(step.exact_error or 0) / norm for step in steps],
+    }
+    drawn, axes = _chart()
+    axes.set(xscale="log", yscale="log")
+    for (label, values), colour in zip(curves.items(), ("#8a94a3", "#1f6fb2", "#c2410c")):
+        if min(values) > 0:
+            size = 5 if len(steps) < 30 else 2
+            axes.plot(cells, values, "o-", color=colour, markersize=size, label=label)
+    if cells[-1] > cells[0] and steps[-1].relative_error > 0:
+        slope = -(result.options.degree + 1) / 2
+        span = np.array([max(cells[0], cells[-1] / 10), cells[-1]])
+        lowest = min(values[-1] for values in curves.values() if values[-1] > 0)
+        line = 0.3 * lowest * (span / cells[-1]) ** slope
+        axes.plot(span, line, "--", color="black", linewidth=1, label=f"optimal slope {slope:g}")
+    if result.options.tol:
+        axes.axhline(result.options.tol, color="#2f855a", linewidth=1, label="tolerance")
+    axes.set(xlabel="cells", ylabel="relative to the stress, in the energy norm")
+    # Plain labels: setting powers as mathematics takes longer than all the rest.
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
+    if cells[-1] < 100 * cells[0]:
+        axes.set_xticks(np.unique(np.geomspace(cells[0], cells[-1], 4).round()))
+    if axes.lines:
+        axes.legend(loc="upper right")
+    return drawn
+
+
+def hot_spot(result: Answer) -> Any:
+    """The governing value and its error, on the steps that worked them out."""
+    steps = [step for step in result.history if step.hot_spot is not None]
+    figure, axes = _chart()
+    values, errors = [step.hot_spot for step in steps], [step.hot_spot_error for step in steps]
+    axes.errorbar(
+        [step.step for step in steps], values, errors, fmt="o-", color="#c2410c", capsize=4
+    )
+    axes.set_xticks([step.step for step in steps][:: len(steps) // 10 + 1])
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.set(xlabel="step", ylabel="von Mises stress at the governing hot spot")
+    return figure
+
+
+def paths(result: Answer) -> Any:
+    figure, every = _charts(len(result.path_samples))
+    names = {"snn": "across", "stt": "along", "stn": "shear", "von_mises": "von Mises"}
+    for axes, (name, columns) in zip(every, result.path_samples.items()):
+        settled = np.where(np.isfinite(columns["stress_error"]), 1, np.nan)
+        for key, label in names.items():
+            axes.plot(columns["distance"], columns[key] * settled, label=label)
+        axes.set(title=plain(name), ylabel="stress")
+        axes.legend(loc="best", ncols=2)
+    every[-1].set_xlabel("distance along the path")
+    return figure
+
+
+def sweep(parameter: str, values: Array, panels: dict[str, Series]) -> Any:
+    """A chart for each kind of quantity, with error bars."""
+    figure, every = _charts(len(panels))
+    order = np.argsort(values)
+    for axes, (kind, series) in zip(every, panels.items()):
+        for name, (found, errors) in series.items():
+            axes.errorbar(
+                values[order],
+                found[order],
+                errors[order],
+                fmt="o-",
+                capsize=4,
+                label=" " + plain(name),
+            )
+        axes.set_ylabel(kind)
+        axes.legend()
+    every[-1].set_xlabel(plain(parameter))
+    return figure

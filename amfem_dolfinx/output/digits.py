@@ -1,0 +1,40 @@
+"""Numbers with only the digits that hold."""
+
+import math
+
+# No figure claims more digits than this.
+_MOST = 1e-7
+
+
+def _place(error: float, scale: float) -> tuple[int, int]:
+    """The error, with room for the rounding of its value, as one digit and its power of ten."""
+    error = max(error, _MOST * abs(scale), 1e-300)
+    power = math.floor(math.log10(error))
+    digit = math.ceil(error / 10.0**power + 0.5)
+    return (digit, power) if digit < 10 else (2, power + 1)
+
+
+def _text(units: int, power: int, scale: float) -> str:
+    """So many units of 10^power, with an exponent only if the scale is far from 1."""
+    if not units:
+        return "0"
+    if 1e-4 <= abs(scale) < 1e7:
+        return f"{units * 10.0**power:.{max(-power, 0)}f}"
+    return f"{units * 10.0**power:.{len(str(abs(units))) - 1}e}"
+
+
+def rounded(values: tuple[float, ...], error: float) -> list[str]:
+    """The values to the last digit that the error leaves them, and then the error."""
+    scale = max(*map(abs, values), error)
+    if not scale:
+        return ["0"] * (len(values) + 1)
+    digit, power = _place(error, scale)
+    return [
+        *(_text(round(v / 10.0**power), power, scale) for v in values),
+        _text(digit, power, scale),
+    ]
+
+
+def with_error(value: float, error: float) -> str:
+    """As in 159.86 ± 0.05."""
+    return " ± ".join(rounded((value,), error))

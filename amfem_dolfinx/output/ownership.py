@@ -1,0 +1,75 @@
+"""Which files in an output folder an earlier run wrote. No others are ever replaced or removed.
+
+Each file says so itself, so that a kill cannot leave a list out of step with the folder.
+"""
+
+import base64
+import json
+import re
+import zlib
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+CHECKPOINT = "checkpoint.amfem"
+MAGIC = b"amfem-dolfinx checkpoint\n"
+_MARK = b"tEXtSoftware\0amfem-dolfinx"
+#: How text files begin.
+_STARTS = {
+    r"history\.csv": rb"step,cells,dofs,eta,osc,stress_norm,",
+    r"path-.*\.csv": rb"distance,x,y,ux,uy,sxx,syy,sxy,szz,von_mises,ut,un,",
+    r"sweep\.csv": rb"[^,]*,status,cells,relative_error,strain_energy,hot_spot,",
+    r"solution\.pvtu": rb'<\?xml.*"principal_stresses".*"indicator".*Source="solution-[0-9a-f]{8}/',
+    r"report\.html": rb"<!doctype html>\r?\n.*default-src 'none'; img-src data:.*color: #1c2430",
+    r"checkpoint\.(amfem|partial)": rb"amfem-dolfinx checkpoint\n|\Z",
+}
+
+
+def path_file(name: str, suffix: str = "csv") -> str:
+    """Whatever the path is called, its file stays in the folder."""
+    return f"path-{re.sub(r'[^\w .+=-]', lambda odd: quote(odd[0], safe=''), name)[:180]}.{suffix}"
+
+
+def mark_picture(path: Path) -> None:
+    data = path.read_bytes()
+    chunk = (len(_MARK) - 4).to_bytes(4) + _MARK + zlib.crc32(_MARK).to_bytes(4)
+    # After the signature and the header chunk.
+    path.write_bytes(data[:33] + chunk + data[33:])
+
+
+def earlier_result(folder: Path) -> dict[str, Any]:
+    """The content of its result.json, if that is ours."""
+    try:
+        result = json.loads((folder / "result.json").read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return {}
+    keys = {"format", "status", "dofs", "strain_energy", "max_von_mises", "history"}
+    return result if isinstance(result, dict) and keys <= result.keys() else {}
+
+
+def ours(path: Path) -> bool:
+    if path.is_symlink() or not path.is_file():
+        return False
+    if path.name == "result.json":
+        return bool(earlier_result(path.parent))
+    with open(path, "rb") as file:
+        head = file.read(4096)
+    if path.suffix == ".png":
+        return _MARK in head[:80] or (head.startswith(b"\x89PNG") and _unmarked_picture(path, head))
+    starts = (start for name, start in _STARTS.items() if re.fullmatch(name, path.name))
+    return any(re.match(start, head, re.DOTALL) for start in starts)
+
+
+def _unmarked_picture(path: Path, head: bytes) -> bool:
+    """Version 0.1 marked none. Its report holds a copy of each; its preview has a size of its own."""
+    if path.name == "preview.png":
+        return int.from_bytes(head[16:20]) == 1100 and head[37:41] == b"IDAT"
+    report = path.with_name("report.html")
+    return ours(report) and base64.b64encode(path.read_bytes()) in report.read_bytes()
+
+
+def earlier_pieces(folder: Path) -> list[Path]:
+    """The files that its solution.pvtu names, if that is ours."""
+    index = folder / "solution.pvtu"
+    text = index.read_text("utf-8") if ours(index) else ""
+    return [folder / name for name in re.findall(r'Source="(solution-[0-9a-f]{8}/\d+\.vtu)"', text)]

@@ -1,0 +1,221 @@
+"""What a picture of the body shows, whichever library draws it.
+
+Each rank samples its own cells, and rank 0 gathers the samples. The functions are collective, and
+give a scene on rank 0 and None elsewhere.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.base.parallel import Comm
+from amfem_dolfinx.base.reference import lattice, on_sides
+from amfem_dolfinx.errors import unknown
+from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.output.answer import Answer
+from amfem_dolfinx.output.digits import with_error
+from amfem_dolfinx.quantities.fields import Fields, in_axes, principal, von_mises
+from amfem_dolfinx.quantities.singular import distances
+
+INK, GREY, RED, GREEN, VIOLET = "#1c2430", "#8a94a3", "#d6221b", "#2f855a", "#b01fb2"
+_MAX_TRIANGLES = 30_000
+# Of the body's size: stresses this near a singular point have no say in the colour limits.
+_CLIPPED = 0.015
+
+
+@dataclass(frozen=True)
+class Label:
+    text: str
+    point: Array
+    #: The side of the point that the text stands on.
+    away: Array
+    colour: str
+    #: "o" or "x" to mark the point; empty for none.
+    marker: str = ""
+
+
+@dataclass
+class Scene:
+    #: The lower left and upper right of what must be in view.
+    box: Array
+    #: Points (cells, lattice, 2), each with a colour or with values (cells, lattice).
+    surfaces: list[tuple[Array, str | Array]] = field(default_factory=list)
+    #: Points (lines, n, 2), a colour and a width.
+    lines: list[tuple[Array, str, float]] = field(default_factory=list)
+    labels: list[Label] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    #: Of the colour bar, from its one end to the other.
+    ticks: Array | None = None
+
+
+def box_round(points: Array, margin: float = 0.05) -> Array:
+    low, high = points.reshape(-1, 2).min(axis=0), points.reshape(-1, 2).max(axis=0)
+    return np.array([low, high]) + np.array([[-margin], [margin]]) * (high - low).max()
+
+
+def _stress(read: Callable[[Array], Array]) -> Callable[[Fields, Array], Array]:
+    return lambda fields, ref: read(fields.stress_at(ref))
+
+
+def _material(i: int) -> Callable[[Fields, Array], Array]:
+    return lambda f, ref: in_axes(f.stress_at(ref), f.angles(f.geometry.cells["zone"])[:, None])[
+        ..., i
+    ]
+
+
+#: The values (cells, points) of each field at reference points.
+FIELDS: dict[str, Callable[[Fields, Array], Array]] = {
+    "von_mises": _stress(von_mises),
+    "sxx": _stress(lambda s: s[..., 0]),
+    "syy": _stress(lambda s: s[..., 1]),
+    "sxy": _stress(lambda s: s[..., 2]),
+    "szz": _stress(lambda s: s[..., 3]),
+    "s1": _stress(lambda s: principal(s)[..., 0]),
+    "s2": _stress(lambda s: principal(s)[..., 1]),
+    "s3": _stress(lambda s: principal(s)[..., 2]),
+    **{name: _material(i) for i, name in enumerate(("s11", "s22", "s12"))},
+    "displacement": lambda fields, ref: norm(fields.displacement_at(ref)),
+    "ux": lambda fields, ref: fields.displacement_at(ref)[..., 0],
+    "uy": lambda fields, ref: fields.displacement_at(ref)[..., 1],
+    "region": lambda fields, ref: np.outer(fields.geometry.cells["zone"], np.ones(len(ref))),
+    "indicator": lambda fields, ref: np.outer(fields.indicators, np.ones(len(ref))),
+    "error": lambda fields, ref: np.outer(fields.stress_error, np.ones(len(ref))),
+    "displacement_error": lambda fields, ref: np.outer(
+        fields.displacement_error, np.ones(len(ref))
+    ),
+}
+FIELDS["stress_error"] = FIELDS["error"]
+
+
+def _small_triangles(divisions: int) -> Array:
+    """The triangles between the points of `reference.lattice`."""
+    index = {(round(i), round(j)): n for n, (i, j) in enumerate(lattice(divisions) * divisions)}
+    shapes = [((0, 0), (1, 0), (0, 1)), ((1, 0), (1, 1), (0, 1))]
+    found = [
+        [index.get((i + a, j + b), -1) for a, b in shape] for i, j in index for shape in shapes
+    ]
+    return np.array([triangle for triangle in found if min(triangle) >= 0])
+
+
+def triangles(points: Array) -> Array:
+    """Those that fill a surface of a scene, as indices into its flattened points."""
+    divisions = (math.isqrt(8 * points.shape[1] + 1) - 3) // 2
+    starts = points.shape[1] * np.arange(len(points))[:, None, None]
+    return (starts + _small_triangles(divisions)).reshape(-1, 3)
+
+
+def round_ticks(low: float, high: float) -> Array:
+    """Four to nine round numbers that span the range."""
+    scale = max(abs(low), abs(high))
+    if high - low <= 1e-7 * scale:
+        # A uniform field should not show its round-off.
+        low, high = low - (1e-3 * scale or 1), high + (1e-3 * scale or 1)
+    unit = 10.0 ** math.floor(math.log10((high - low) / 8))
+    step = next(unit * n for n in (1, 2, 2.5, 5, 10) if (high - low) / (unit * n) <= 8)
+    return step * np.arange(math.floor(low / step + 0.02), math.ceil(high / step - 0.02) + 1) + 0.0
+
+
+def _gather(comm: Comm, *arrays: Array) -> list[Array]:
+    parts = comm.gather(arrays)
+    return [np.concatenate(column) for column in zip(*parts)] if parts else []
+
+
+def mesh_scene(comm: Comm, geometry: Geometry) -> Scene | None:
+    ref = on_sides(np.arange(3), np.linspace(0, 1, 5 if len(geometry.curves.curve) else 2))
+    gathered = _gather(comm, geometry.points(ref.reshape(-1, 2)).reshape(-1, ref.shape[1], 2))
+    if not gathered:
+        return None
+    notes = [f"{len(gathered[0]) // 3:,} cells"]
+    return Scene(box_round(gathered[0]), lines=[(gathered[0], INK, 0.5)], notes=notes)
+
+
+def _marks(result: Answer) -> list[Label]:
+    tips, up = {tip.point for tip in result.crack_tips}, np.ones(2)
+    marks = [Label("tip", np.array(point), up, VIOLET, "x") for point in tips]
+    singular = [entry.point for entry in result.singular_points if entry.point not in tips]
+    text = "singular" if len(singular) < 9 else ""
+    marks += [Label(text, np.array(point), up * [1, -1], VIOLET, "x") for point in singular]
+    marks += [Label(name, np.array(p.point), -up, GREEN, "o") for name, p in result.probes.items()]
+    for n, spot in enumerate(result.hot_spots[:5], 1):
+        text = with_error(spot.von_mises, spot.error) if n == 1 else str(n)
+        marks.append(Label(text, np.array(spot.point), up, RED, "o"))
+    return marks
+
+
+def field_scene(
+    result: Answer,
+    name: str,
+    warp: float | bool = False,
+    edges: bool = False,
+    close_up: bool = False,
+) -> Scene | None:
+    """A `close_up` is of the governing hot spot."""
+    fields, comm, model = result.fields, result.fields.comm, result.fields.model
+    if name == "mesh":
+        return mesh_scene(comm, fields.geometry)
+    if name not in FIELDS:
+        raise unknown("field", name, [*FIELDS, "mesh"], "plot")
+    box, count = None, result.cells
+    if close_up:
+        reach = min(5 * result.at_hot_spots[0], 0.15 * model.size)
+        box = np.add(result.hot_spots[0].point, [[-reach], [reach]])
+        gaps = (
+            abs(fields.geometry.centres - box.mean(axis=0)).max(axis=1) - fields.geometry.diameters
+        )
+        fields = fields.part(np.flatnonzero(gaps < reach))
+        count = comm.allreduce(len(fields.stress))
+    divisions = int(
+        np.clip(
+            np.sqrt(_MAX_TRIANGLES / count), 2 if count < 10**5 else 1, 2 * result.options.degree
+        )
+    )
+    ref, rim = lattice(divisions), on_sides(np.arange(3), np.linspace(0, 1, divisions + 1))
+    if warp is True:
+        largest = max(comm.allgather(norm(fields.displacement_at(ref)).max(initial=0.0)))
+        warp = float(f"{0.06 * model.size / largest:.1g}") if largest else 0.0
+
+    def moved(at: Array) -> Array:
+        return fields.geometry.points(at) + (warp * fields.displacement_at(at) if warp else 0)
+
+    sides = moved(rim.reshape(-1, 2)).reshape(-1, divisions + 1, 2)
+    outline = fields.geometry.cells["label"].ravel() >= 0
+    before = fields.geometry.points(rim.reshape(-1, 2)).reshape(sides.shape)[outline]
+    places = np.reshape([entry.point for entry in (*result.singular_points, *model.spots)], (-1, 2))
+    clipped = min(_CLIPPED * model.size, np.inf if box is None else 0.1 * np.ptp(box, axis=0).max())
+    settled = distances(fields.geometry.points(ref).reshape(-1, 2), places, clipped) > 0
+    gathered = _gather(
+        comm,
+        moved(ref),
+        FIELDS[name](fields, ref),
+        settled,
+        sides[outline],
+        before,
+        sides[: None if edges else 0],
+    )
+    if not gathered:
+        return None
+    points, values, settled, sides, before, inner = gathered
+    scene = Scene(
+        box_round(np.concatenate([sides, before])) if box is None else box, [(points, values)]
+    )
+    scene.notes.append(name.replace("von_m", "von M").replace("_", " "))
+    shown = values.ravel()
+    if name.startswith(("s", "von", "error")) and settled.any() and not settled.all():
+        shown = shown[settled]
+        scene.notes.append("clipped near singular points")
+    top = result.hot_spots[0].von_mises if name == "von_mises" and result.hot_spots else -np.inf
+    scene.ticks = round_ticks(shown.min(), max(shown.max(), top))
+    scene.lines = [(inner, INK, 0.4)] * edges + [(sides, INK, 1.0)]
+    if warp:
+        scene.lines.append((before, GREY, 1.0))
+        scene.notes.append(f"deformation x {warp:g}")
+    elif name == "von_mises":
+        low, high = scene.box
+        scene.labels = [
+            m for m in _marks(result) if (low <= m.point).all() and (m.point <= high).all()
+        ]
+        scene.lines += [(line[None], GREEN, 1.0) for line in model.paths.values()]
+    return scene

@@ -1,0 +1,100 @@
+"""The table and the chart of a sweep, from the result.json of each value."""
+
+import logging
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.output import charts, files, ownership, pictures
+from amfem_dolfinx.output.digits import with_error
+from amfem_dolfinx.output.drawing import NoPictures
+from amfem_dolfinx.output.summary import Table, printable, table_lines
+
+log = logging.getLogger("amfem_dolfinx")
+
+type Stored = dict[str, Any]
+
+
+def _numbers(result: Stored) -> dict[str, tuple[str, float, float]]:
+    """By column: the kind of quantity, its value and its error."""
+    found = {}
+    for spot in result.get("hot_spots", [])[:1]:
+        found["hot_spot"] = "von Mises stress", spot["von_mises"], spot["error"]
+    for name, probe in result.get("probes", {}).items():
+        error = probe["error"]
+        if error["stress"] is not None:
+            found[f"probe.{name}.von_mises"] = (
+                "von Mises stress",
+                probe["von_mises"],
+                error["stress"],
+            )
+        for axis, value in zip("xy", probe["displacement"]):
+            found[f"probe.{name}.u{axis}"] = "displacement", value, error["displacement"]
+    for n, tip in enumerate(result.get("crack_tips", []), 1):
+        for key in ("K_I", "K_II") if tip["error"] is not None else ():
+            found[f"tip{n}.{tip['crack'] or 'slit'}.{key}"] = (
+                "stress intensity",
+                tip[key],
+                tip["error"],
+            )
+    return found
+
+
+def _columns(results: list[Stored]) -> dict[str, tuple[str, Array, Array]]:
+    rows, nothing = [_numbers(result) for result in results], ("", math.nan, math.nan)
+    kinds = {"hot_spot": "von Mises stress"} | {
+        key: own[0] for row in rows for key, own in row.items()
+    }
+    table = {key: np.array([row.get(key, nothing)[1:] for row in rows]) for key in kinds}
+    return {key: (kind, table[key][:, 0], table[key][:, 1]) for key, kind in kinds.items()}
+
+
+def write(staging: Path, parameter: str, values: Array, results: list[Stored], plots: bool) -> None:
+    """sweep.csv, and sweep.png if `plots`, into the folder above `staging`."""
+    columns = _columns(results)
+    table: dict[str, list[Any]] = {
+        key: [r.get(key) for r in results] for key in ("status", "cells")
+    }
+    table["relative_error"] = [r.get("error", {}).get("relative") for r in results]
+    table["strain_energy"] = [r.get("strain_energy") for r in results]
+    for key, (_, found, errors) in columns.items():
+        table |= {key: found.tolist(), f"{key}_error": errors.tolist()}
+    places = [next((s["point"] for s in r.get("hot_spots", [])), (None, None)) for r in results]
+    table |= {f"hot_spot_{axis}": [point[i] for point in places] for i, axis in enumerate("xy")}
+    table["message"] = [r.get("message") or " ".join(r["warnings"]) for r in results]
+    files.write_table(
+        staging / "sweep.csv", [parameter, *table], zip(values.tolist(), *table.values())
+    )
+    if ownership.ours(chart := staging.parent / "sweep.png"):
+        chart.unlink()
+    panels: dict[str, charts.Series] = {}
+    for key, (kind, found, errors) in columns.items():
+        panels.setdefault(kind, {})[key.removeprefix("probe.").removesuffix(".von_mises")] = (
+            found,
+            errors,
+        )
+    try:
+        if plots:
+            pictures.save(charts.sweep(parameter, values, panels), staging / "sweep.png")
+    except NoPictures as error:
+        log.warning(str(error))
+    files.publish(staging, ("sweep.csv", "sweep.png"))
+
+
+def as_text(parameter: str, values: Array, results: list[Stored]) -> str:
+    columns = {k: v for k, v in _columns(results).items() if v[0] != "displacement"}
+    rows = [
+        [f"{value:g}", result["status"]]
+        + ["-" if np.isnan(v[i]) else with_error(v[i], e[i]) for _, v, e in columns.values()]
+        for i, (value, result) in enumerate(zip(values, results))
+    ]
+    notes = [
+        f"{parameter} = {v:g}: {r['message']}" for v, r in zip(values, results) if "message" in r
+    ]
+    notes += dict.fromkeys(f"Warning: {text}" for r in results for text in r.get("warnings", ()))
+    return "\n".join(
+        [*table_lines(Table([parameter, "status", *columns], rows)), *map(printable, notes)]
+    )

@@ -1,0 +1,128 @@
+"""Scenes in pyvista, for notebooks and windows."""
+
+import os
+import sys
+from typing import Any
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.parallel import Comm, on_root
+from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.output.drawing import require_renderer
+from amfem_dolfinx.output.scenes import INK, Scene, mesh_scene, triangles
+from amfem_dolfinx.output.summary import printable
+
+
+def _in_space(points: Array) -> Array:
+    return np.pad(points.reshape(-1, 2).astype(float), ((0, 0), (0, 1)))
+
+
+def _plain(text: str) -> str:
+    """VTK would set text between dollar signs as mathematics, and split it at bars."""
+    lines = (printable(line)[:40].replace("$", "S").replace("|", "/") for line in text.split("\n"))
+    return "\n".join(lines)
+
+
+def _new_plotter(box: Array) -> Any:
+    """A plotter that looks down on the box, with room for a legend on the right."""
+    import pyvista
+    from vtkmodules.vtkCommonCore import vtkLogger
+
+    # VTK warns of each way to reach OpenGL that it tries before the one that works.
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_ERROR)
+    low, high = box
+    width, height = high - low
+    pixels = int(np.clip(860 * height / width, 380, 860))
+    headless = not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+    plotter = pyvista.Plotter(
+        off_screen=headless or None, window_size=[1100, pixels], lighting="none"
+    )
+    plotter.set_background("white")
+    plotter.enable_parallel_projection()
+    per_pixel = max(width / 860, height / pixels)
+    x, y = (low + high) / 2 + [120 * per_pixel, 0]
+    plotter.camera_position = [(x, y, 2 * width), (x, y, 0), (0, 1, 0)]
+    plotter.camera.parallel_scale = per_pixel * pixels / 2
+    plotter.enable_image_style()
+    return plotter
+
+
+def _plotter(scene: Scene) -> Any:
+    import pyvista
+
+    plotter = _new_plotter(scene.box)
+    for points, paint in scene.surfaces:
+        surface = pyvista.PolyData.from_regular_faces(_in_space(points), triangles(points))
+        if isinstance(paint, str) or scene.ticks is None:
+            plotter.add_mesh(surface, color=paint)
+            continue
+        bar = {
+            "vertical": True,
+            "position_x": 0.82,
+            "position_y": 0.06,
+            "height": 0.7,
+            "width": 0.08,
+        }
+        bar |= {"label_font_size": 22, "n_labels": len(scene.ticks)}
+        plotter.add_mesh(
+            surface,
+            scalars=paint.ravel(),
+            clim=list(scene.ticks[[0, -1]]),
+            cmap="viridis",
+            scalar_bar_args={"title": "", "color": INK, "fmt": "%.6g"} | bar,
+        )
+    for points, colour, width in scene.lines:
+        count, length, _ = points.shape
+        if count:
+            lines = np.insert(np.arange(count * length).reshape(count, -1), 0, length, axis=1)
+            polylines = pyvista.PolyData(_in_space(points), lines=lines.ravel())
+            plotter.add_mesh(polylines, color=colour, line_width=max(2 * width, 2))
+    for label in scene.labels:
+        if label.marker:
+            plotter.add_points(_in_space(label.point), color=label.colour, point_size=11)
+        plotter.add_point_labels(
+            _in_space(label.point + 0.006 * np.ptp(scene.box, axis=0).max() * label.away),
+            [_plain(label.text)],
+            font_size=22,
+            text_color=label.colour,
+            bold=False,
+            shape=None,
+            show_points=False,
+            always_visible=True,
+            justification_horizontal=("right", "center", "left")[1 + round(label.away[0])],
+            justification_vertical=("top", "center", "bottom")[1 + round(label.away[1])],
+        )
+    notes = "\n".join(scene.notes).replace(" near ", " near\n")
+    plotter.add_text(_plain(notes), position="upper_right", font_size=12, color=INK)
+    return plotter
+
+
+def present_mesh(comm: Comm, geometry: Geometry, screenshot: Any, show: bool) -> Any:
+    """See `Mesh.plot`."""
+    return present(mesh_scene(comm, geometry), comm, screenshot, show)
+
+
+def present(
+    scene: Scene | None, comm: Comm, screenshot: str | os.PathLike[str] | None, show: bool
+) -> Any:
+    """Save the picture if asked; show it in a notebook or a window, or else return the plotter."""
+    on_root(comm, require_renderer)
+    if scene is None:
+        return None
+    plotter = _plotter(scene)
+    plotter.renderer.reset_camera_clipping_range()
+    plotter.enable_anti_aliasing("ssaa")
+    if screenshot is not None:
+        plotter.off_screen = True
+        plotter.render_window.SetOffScreenRendering(1)
+        plotter.screenshot(os.fspath(screenshot))
+    if not show:
+        return plotter
+    if plotter.notebook:
+        # The interactive backends need trame, which is not among our dependencies.
+        plotter.show(jupyter_backend=None if "trame" in sys.modules else "static")
+    elif not plotter.off_screen:
+        plotter.show()
+    plotter.close()
+    return None

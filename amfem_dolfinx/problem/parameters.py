@@ -1,0 +1,47 @@
+"""Named numbers, for any number or formula of a problem."""
+
+import keyword
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.problem.fields import finite
+from amfem_dolfinx.problem.formula import parse_formula
+
+
+class Parameters(Mapping[str, float]):
+    """Each may be a formula of those before it. It notes which of them are read."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.values_by_name: dict[str, float] = {}
+        self.used: set[str] = set()
+        for name, value in given.items():
+            taken = name in ("x", "y", "pi", "e") or keyword.iskeyword(name)
+            if taken or not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+                raise InputError(
+                    f"parameters: {name!r} cannot name a parameter. Use letters, digits and _, "
+                    "and not x, y, pi, e or a word of Python such as lambda."
+                )
+            place = f"parameters.{name}"
+            self.values_by_name[name] = finite(self.number(value, place), place)
+
+    def __getitem__(self, name: str) -> float:
+        value = self.values_by_name[name]
+        self.used.add(name)
+        return value
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.values_by_name)
+
+    def __len__(self) -> int:
+        return len(self.values_by_name)
+
+    def number(self, value: Any, place: str) -> Any:
+        """The value of a formula. Anything else is returned as it is, for the caller to check."""
+        if not isinstance(value, str):
+            return value
+        node = parse_formula(value, place, self)
+        if node.op != "number":
+            raise InputError(f"{place}: this number cannot vary with x and y. Give one value.")
+        return node.value

@@ -1,0 +1,101 @@
+"""Along a polyline: the fields, and the force and moment that go through it."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, Pair, cross, dot, norm, pair, turned
+from amfem_dolfinx.base.reference import edge_rule
+from amfem_dolfinx.quantities.fields import Fields, in_axes
+from amfem_dolfinx.quantities.probes import flagged
+from amfem_dolfinx.quantities.sampling import sample
+from amfem_dolfinx.quantities.singular import SingularPoint
+
+# Of the body's size: a path this near to the body lies in it.
+_ON_BODY = 1e-9
+_SAMPLES = 200
+
+
+@dataclass(frozen=True)
+class Section:
+    """What the material on the path's right exerts on that on its left, thickness included."""
+
+    force: Pair
+    #: About the path's midpoint.
+    moment: float
+    #: For a straight path, the straight line that fits the stress across it: its mean over the
+    #: material, and what it adds to that where the material ends. Else None.
+    membrane: float | None
+    bending: float | None
+
+
+def _breaks(fields: Fields, start: Array, end: Array) -> Array:
+    """The distances along a segment at which it passes from cell to cell, with both its ends."""
+    geometry, length = fields.geometry, float(norm(end - start))
+    direction = (end - start) / length
+    rows, sides = np.divmod(np.arange(3 * len(geometry.det)), 3)
+    crossings = geometry.crossings(rows, sides, start, end, 1e-13 * length)[2]
+    vertices = geometry.x[abs(cross(direction, geometry.x - start)) <= _ON_BODY * fields.model.size]
+    own = np.clip(dot(np.vstack([crossings, vertices]) - start, direction), 0, length)
+    found = np.unique(np.concatenate([[0.0], *fields.comm.allgather(own)]))
+    return np.append(found[np.diff(found, append=length) > 1e-13 * length], length)
+
+
+def section(
+    fields: Fields, points: Array, singular: list[SingularPoint]
+) -> tuple[Section, dict[str, Array]]:
+    """With the columns of the path's table, which are NaN outside the body. Collective."""
+    lengths = norm(np.diff(points, axis=0))
+    starts = np.append(0, np.cumsum(lengths))
+    middle = np.array([np.interp(starts[-1] / 2, starts, axis) for axis in points.T])
+    s, weights = edge_rule(fields.geometry.degree + 4)
+    force, moment, last, listed = np.zeros(2), 0.0, 0.0, []
+    # Distances along the path, weights, and the stress across it.
+    across: list[Array] = []
+    for (start, end), offset, length in zip(pairwise(points), starts, lengths):
+        breaks, direction = _breaks(fields, start, end), (end - start) / length
+        along = breaks[:-1, None] + np.outer(np.diff(breaks), s)
+        found = sample(fields, start + along.reshape(-1, 1) * direction, _ON_BODY)
+        measure = np.outer(np.diff(breaks), weights).ravel() * (found.region >= 0)
+        stress, normal = np.nan_to_num(found.stress), -turned(direction)
+        traction = np.column_stack([dot(stress[:, row], normal) for row in ([0, 2], [2, 1])])
+        force += measure @ traction
+        moment += measure @ cross(found.points - middle, traction)
+        across.append(np.column_stack([offset + along.ravel(), measure, dot(traction, normal)]))
+        # Both sides of each interface and hole are listed, as well as even steps.
+        regions = found.region.reshape(along.shape)[:, len(s) // 2]
+        changes = breaks[1:-1][regions[1:] != regions[:-1]]
+        even = np.linspace(0, length, int(np.ceil(_SAMPLES * length / starts[-1])) + 1)
+        step = 10 * _ON_BODY * fields.model.size
+        at = np.sort(np.concatenate([even, changes - step, changes + step]))
+        angle = np.full(len(at), np.arctan2(direction[1], direction[0]))
+        listed.append(np.column_stack([offset + at, start + np.outer(at, direction), angle]))
+        last = float((offset + breaks[1:][regions >= 0]).max(initial=last))
+
+    membrane = bending = None
+    distance, measure, normal_stress = np.vstack(across).T
+    if lengths.sum() <= (1 + 1e-12) * norm(points[-1] - points[0]) and measure.any():
+        centre = measure @ distance / measure.sum()
+        arms = distance - centre
+        membrane = float(measure @ normal_stress / measure.sum())
+        bending = float(measure @ (arms * normal_stress) / (measure @ arms**2) * (last - centre))
+    thickness = fields.model.thickness
+    summed = Section(pair(force * thickness), float(moment * thickness), membrane, bending)
+    return summed, _table(fields, np.vstack(listed), singular)
+
+
+def _table(fields: Fields, places: Array, singular: list[SingularPoint]) -> dict[str, Array]:
+    found, angle = flagged(fields, places[:, 1:3], singular, _ON_BODY), places[:, 3]
+    moved = (found.displacement @ [1, 1j]) * np.exp(-1j * angle)
+    columns = dict(zip(("distance", "x", "y"), places.T))
+    columns |= zip(("ux", "uy"), found.displacement.T)
+    columns |= zip(("sxx", "syy", "sxy", "szz"), found.stress.T)
+    columns |= {"von_mises": found.von_mises, "ut": moved.real, "un": moved.imag}
+    columns |= zip(("stt", "snn", "stn"), in_axes(found.stress, angle).T)
+    if any(zone.law.angle is not None for zone in fields.model.zones):
+        columns |= zip(("s11", "s22", "s12"), in_axes(found.stress, fields.angles(found.region)).T)
+    return columns | {
+        "stress_error": found.stress_error,
+        "displacement_error": found.displacement_error,
+    }

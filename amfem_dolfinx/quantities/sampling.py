@@ -1,0 +1,105 @@
+"""The fields at any points of the body."""
+
+from dataclasses import dataclass, replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, batches, norm
+from amfem_dolfinx.base.parallel import total
+from amfem_dolfinx.base.reference import nodal_basis
+from amfem_dolfinx.base.spatial import near_pairs
+from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.quantities.fields import Fields, von_mises
+from amfem_dolfinx.start.labels import PROBE_TOLERANCE
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Arrays with a row for each point, the same on every rank. They are NaN outside the body."""
+
+    points: Array
+    displacement: Array
+    #: Columns xx, yy, xy, zz.
+    stress: Array
+    von_mises: Array
+    #: Absolute estimates. That of the stress covers each component and von Mises, and is
+    #: infinite at a singular point.
+    displacement_error: Array
+    stress_error: Array
+    #: The index into `Result.regions` of the side whose stress this is; -1 outside.
+    region: Array
+    #: The diameter of the cell there.
+    cell_size: Array
+
+
+def sample(fields: Fields, points: Array, slack: float = PROBE_TOLERANCE) -> Samples:
+    """The mean over the cells that meet at each point, in the first zone among them. Collective.
+
+    On the boundary only cells with a side there count: they alone have the exact traction. A point
+    may lie outside by `slack` of the body's size.
+    """
+    geometry, comm, count = fields.geometry, fields.comm, len(points)
+    slack *= fields.model.size
+
+    def least(which: Array, values: Array) -> Array:
+        found = np.full(count, np.inf)
+        np.minimum.at(found, which, values)
+        return total(comm, found, MPI.MIN)
+
+    rows, which = near_pairs(geometry.centres, 0.9 * geometry.diameters + slack, points)
+    ref, distances = np.empty((len(rows), 2)), np.empty(len(rows))
+    for batch in batches(len(rows), 32):
+        ref[batch], distances[batch] = geometry.invert(rows[batch], points[which[batch]])
+    ties = (
+        least(which, distances)[which]
+        + 1e-9 * geometry.diameters[rows]
+        + 1e-15 * norm(points[which])
+    )
+    on_side = np.column_stack([1 - ref.sum(axis=1), ref]) < 1e-6
+    inner = ~(on_side & (geometry.cells["label"][rows] != NONE)).any(axis=1)
+    rank = geometry.cells["zone"][rows] + inner / 2
+    rank[distances > np.minimum(ties, slack + 1e-3 * slack)] = np.inf
+    best = least(which, rank)
+    chosen = (rank == best[which]) & (rank < np.inf)
+    rows, which, ref = rows[chosen], which[chosen], ref[chosen, None]
+    values = [
+        fields.displacement_at(ref, rows),
+        fields.stress_at(ref, rows),
+        np.ones((len(rows), 1, 1)),
+    ]
+    sums = np.zeros((count, 7))
+    np.add.at(sums, which, np.concatenate(values, axis=2)[:, 0])
+    sums = total(comm, sums)
+    means = sums / np.where(sums[:, 6:] > 0, sums[:, 6:], np.nan)
+    moved, stressed, size = (
+        np.where(best < np.inf, -least(which, -by_cell[rows]), np.nan)
+        for by_cell in (fields.displacement_error, fields.stress_error, geometry.diameters)
+    )
+    region = np.where(best < np.inf, best, -1).astype(int)
+    return Samples(
+        points, means[:, :2], means[:, 2:6], von_mises(means[:, 2:6]), moved, stressed, region, size
+    )
+
+
+def anchored(fields: Fields) -> Fields:
+    """With the rigid motion that puts each body on its pins. Collective."""
+    model, geometry = fields.model, fields.geometry
+    if not model.pins:
+        return fields
+    found = sample(fields, np.array([pin.point for pin in model.pins]))
+    displacement, error = fields.displacement.copy(), fields.displacement_error.copy()
+    nodes, to_coefficients = nodal_basis(geometry.degree + 1)
+    for index in sorted({pin.body for pin in model.pins}):
+        body, own = (
+            model.bodies[index],
+            [(i, p) for i, p in enumerate(model.pins) if p.body == index],
+        )
+        inverse = np.linalg.pinv([body.free_motions(pin.point)[pin.axis] for _, pin in own])
+        rows = np.flatnonzero(geometry.cells["body"] == index)
+        by_pin = body.free_motions(geometry.points(nodes, rows)) @ inverse
+        misses = [pin.value - found.displacement[i, pin.axis] for i, pin in own]
+        displacement[rows] += to_coefficients @ (by_pin @ misses)
+        error[rows] += norm(abs(by_pin) @ [found.displacement_error[i] for i, _ in own]).max(axis=1)
+    return replace(fields, displacement=displacement, displacement_error=error)

@@ -1,0 +1,114 @@
+"""The syntax of a deck: keyword lines, their parameters and their rows of data."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.reading.text import MAX_MESH_BYTES, read_text
+
+_DEEPEST = 5
+#: Parameters without a value, which may stand alone on a continuation line.
+_FLAGS = ("GENERATE", "INTERNAL", "UNSORTED", "NLGEOM", "PERTURBATION")
+_FORTRAN = re.compile(r"(?<=[\d.])[Dd]|(?<=[\d.])(?=[+-])")
+
+
+def completed(word: str, names: Iterable[str]) -> str | None:
+    """The name that `word` spells in full, or abbreviates beyond doubt."""
+    found = [name for name in names if name.startswith(word)]
+    return word if word in found else found[0] if len(found) == 1 and word else None
+
+
+@dataclass
+class Card:
+    """Keywords and the names of parameters are in capitals, without blanks."""
+
+    keyword: str
+    #: As it was written, with its line.
+    title: str
+    parameters: dict[str, str] = field(default_factory=dict)
+    rows: list[list[str]] = field(default_factory=list)
+    folder: Path = Path()
+
+    def refusal(self, reason: str) -> InputError:
+        return InputError(f"{self.title} {reason}")
+
+    def options(self, *known: str) -> dict[str, str]:
+        """Its parameters under their full names. Any other is refused."""
+        found = {}
+        for word, value in self.parameters.items():
+            if (name := completed(word, known)) is None:
+                raise self.refusal(
+                    f"has the parameter {word}, which is not supported. Write the deck without it."
+                )
+            found[name] = value
+        if name := found.pop("INPUT", None):
+            text = read_text(self.folder / name.replace("\\", "/"), MAX_MESH_BYTES)
+            self.rows = [
+                row for line in text.split("\n") if "**" not in line and (row := _row(line))
+            ]
+        return found
+
+    def number(self, text: str) -> float:
+        """An empty field is zero."""
+        try:
+            return float(text or 0)
+        except ValueError:
+            try:
+                return float(_FORTRAN.sub("e", text.replace(" ", "")))
+            except ValueError:
+                raise self.refusal(
+                    f"has {text!r} where a number belongs. Write the number."
+                ) from None
+
+    def numbers(self, row: list[str], count: int) -> list[float]:
+        """The first so many, with those left out as zero."""
+        return [self.number(text) for text in [*row, *[""] * count][:count]]
+
+    def whole(self, text: str) -> int:
+        if text.isdecimal():
+            return int(text)
+        if not (value := self.number(text)).is_integer():
+            raise self.refusal(f"has {text!r} where a whole number belongs. Correct it.")
+        return int(value)
+
+
+def _row(line: str) -> list[str]:
+    line = line.rstrip(", \t")
+    return [item.strip().strip('"') for item in line.split(",")] if line else []
+
+
+def _goes_on(line: str) -> bool:
+    word = line.partition(",")[0].strip().upper()
+    return "=" in line or (len(word) > 2 and word.isalpha() and bool(completed(word, _FLAGS)))
+
+
+def cards(path: Path, depth: int = 0, card: Card | None = None) -> Iterator[Card]:
+    """With included files in their place. A card's rows are complete only once the next is given."""
+    lines = [
+        (number, line)
+        for number, raw in enumerate(read_text(path, MAX_MESH_BYTES).split("\n"), 1)
+        if (line := raw.strip()) and not line.startswith("**")
+    ][::-1]
+    while lines:
+        number, line = lines.pop()
+        if not line.startswith("*"):
+            if card is not None and (row := _row(line)):
+                card.rows.append(row)
+            continue
+        while line.endswith(",") and lines and lines[-1][1][0] != "*" and _goes_on(lines[-1][1]):
+            line += lines.pop()[1]
+        word, *items = re.findall(r'(?:"[^"]*"|[^,])+', line[1:]) or [""]
+        pairs = [item.partition("=") for item in items if item.strip()]
+        parameters = {"".join(k.split()).upper(): v.strip().strip('"') for k, _, v in pairs}
+        title = f"{f'{path.name}, ' * bool(depth)}line {number}: *{' '.join(word.split()).upper()}"
+        new = Card("".join(word.split()).upper(), title, parameters, folder=path.parent)
+        if new.keyword != "INCLUDE":
+            yield (card := new)
+            continue
+        name = next((value for key, value in parameters.items() if completed(key, ["INPUT"])), "")
+        if not name or depth == _DEEPEST:
+            raise new.refusal(f"needs INPUT=, and may be nested only {_DEEPEST} deep. Correct it.")
+        for included in cards(path.parent / name.replace("\\", "/"), depth + 1, card):
+            yield (card := included)

@@ -1,0 +1,187 @@
+"""A deck's parts put together, and their mesh with its groups."""
+
+from collections import Counter
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.reading.abaqus.cards import Card, cards, completed
+from amfem_dolfinx.reading.abaqus.part import Key, Part
+from amfem_dolfinx.reading.input_mesh import Block, InputMesh, input_mesh_of
+
+_STRUCTURE = "PART ENDPART ASSEMBLY ENDASSEMBLY INSTANCE ENDINSTANCE STEP ENDSTEP MATERIAL"
+_MESH = "NODE NGEN NFILL SYSTEM ELEMENT ELGEN NSET ELSET SURFACE"
+#: They move or copy nodes, in ways that are not read.
+_MOVES = (
+    "NCOPY NMAP ELCOPY IMPERFECTION IMPORT ADJUST SYMMETRICMODELGENERATION MODELCHANGE PARAMETER"
+)
+#: They join what the mesh leaves apart.
+_JOINS = "TIE EQUATION MPC CONTACTPAIR CONTACT RIGIDBODY COUPLING KINEMATICCOUPLING EMBEDDEDELEMENT"
+#: Others that may stand outside a material or a step. None changes a node or a set.
+_OTHERS = (
+    "HEADING PREPRINT RESTART SOLIDSECTION SHELLSECTION MEMBRANESECTION BEAMSECTION "
+    "BEAMGENERALSECTION SHELLGENERALSECTION SECTIONCONTROLS HOURGLASSSTIFFNESS ORIENTATION "
+    "TRANSVERSESHEARSTIFFNESS BOUNDARY AMPLITUDE INITIALCONDITIONS TRANSFORM NODALTHICKNESS MASS "
+    "ROTARYINERTIA HEATCAP SPRING DASHPOT PHYSICALCONSTANTS SURFACEINTERACTION SURFACEBEHAVIOR "
+    "FRICTION GAPCONDUCTANCE KINEMATIC DISTRIBUTING DISTRIBUTINGCOUPLING TIMEPOINTS NORMAL FILTER "
+    "DISTRIBUTION DISTRIBUTIONTABLE NONSTRUCTURALMASS CONTACTINCLUSIONS CONTACTPROPERTYASSIGNMENT "
+    "ELASTIC DENSITY EXPANSION STATIC CLOAD DLOAD DSLOAD TEMPERATURE OUTPUT NODEPRINT ELPRINT "
+    "NODEFILE ELFILE NODEOUTPUT ELEMENTOUTPUT UNITSYSTEM"
+)
+_KEYWORDS = f"{_STRUCTURE} {_MESH} {_MOVES} {_JOINS} {_OTHERS}".split()
+
+
+@dataclass
+class Assembly:
+    whole: Part = field(default_factory=Part)
+    #: The cards that make no mesh, each with the instance that it belongs to, if any.
+    rest: list[tuple[Card, str]] = field(default_factory=list)
+    #: By instance: where it has its part's axes, as rows.
+    axes: dict[str, Array] = field(default_factory=dict)
+
+    @cached_property
+    def free_sides(self) -> set[tuple[Key, int]]:
+        faces = {key: e for key, e in self.whole.elements.items() if e.corners}
+        sides = {
+            (key, n): frozenset(e.side(n))
+            for key, e in faces.items()
+            for n in range(1, e.corners + 1)
+        }
+        uses = Counter(sides.values())
+        return {side for side, nodes in sides.items() if uses[nodes] == 1 and len(nodes) > 1}
+
+    def sides(self, listed: list[tuple[Key, int]]) -> list[tuple[Key, ...]]:
+        """The nodes along each of the sides of a surface."""
+        elements = self.whole.elements
+        return [
+            elements[key].side(n)
+            for key, number in listed
+            if key in elements
+            for n in range(1, elements[key].corners + 1)
+            if n == number or (not number and (key, n) in self.free_sides)
+        ]
+
+
+def node_name(key: Key) -> str:
+    return f"{key[0]}.{key[1]}".lstrip(".")
+
+
+def assemble(path: Path) -> Assembly:
+    found, parts = Assembly(), dict[str, tuple[Part, list[Card]]]()
+    current, own, opened, within = found.whole, list[Card](), list[Card](), ""
+    for card in list(cards(path)):
+        card.keyword = keyword = completed(card.keyword, _KEYWORDS) or card.keyword
+        if keyword in ("PART", "INSTANCE", "ASSEMBLY"):
+            options = card.options("NAME", "PART")
+            opened.append(card)
+            if keyword == "PART":
+                current, own = parts.setdefault(options.get("NAME", "").upper(), (Part(), []))
+            elif keyword == "INSTANCE":
+                if (name := options.get("PART", "").upper()) not in parts:
+                    raise card.refusal("names no part that is defined before it. Give PART=.")
+                current, own = deepcopy(parts[name][0]), list(parts[name][1])
+        elif keyword in ("ENDPART", "ENDINSTANCE", "ENDASSEMBLY"):
+            if opened and (start := opened.pop()).keyword == "INSTANCE":
+                name = start.options("NAME", "PART").get("NAME", "instance")
+                origin, found.axes[name] = _placement(start)
+                found.whole.place(name, current, origin, found.axes[name])
+                found.rest += [(entry, name) for entry in own]
+            current = found.whole
+        elif keyword in _MOVES.split() or not (keyword in _KEYWORDS or within):
+            raise card.refusal(
+                "is not supported, and could move nodes or change sets. Write the deck without it, "
+                "with every node and element listed."
+            )
+        elif not current.read(card):
+            own.append(card) if current is not found.whole else found.rest.append((card, ""))
+        if keyword in _STRUCTURE.split() + _MESH.split():
+            within = keyword if keyword in ("STEP", "MATERIAL") else ""
+    if opened:
+        raise InputError(f"it is truncated: *END {opened[-1].keyword} is missing. Export it again.")
+    for name, (part, own) in parts.items() if not found.axes else ():
+        found.axes[name or "part"] = np.eye(3)
+        found.whole.place(name or "part", part, np.zeros(3), np.eye(3))
+        found.rest += [(entry, name or "part") for entry in own]
+    return found
+
+
+def _placement(card: Card) -> tuple[Array, Array]:
+    """An instance is moved first, and then turned about an axis."""
+    rows = card.rows if card.rows and len(card.rows[0]) < 7 else [[], *card.rows]
+    origin, axes = np.array(card.numbers(rows[0], 3)), np.eye(3)
+    for row in rows[1:]:
+        *ends, degrees = card.numbers(row, 7)
+        a, b = np.reshape(ends, (2, 3))
+        if not (b - a).any():
+            raise card.refusal("is turned about an axis of no length. Correct it.")
+        spin, angle = np.cross((b - a) / np.linalg.norm(b - a), np.eye(3)), np.radians(degrees)
+        turn = np.eye(3) + np.sin(angle) * spin + (1 - np.cos(angle)) * spin @ spin
+        # A quarter turn must leave no round-off in what was straight.
+        turn[abs(turn) < 1e-15] = 0
+        origin, axes = a + (origin - a) @ turn, axes @ turn
+    return origin, axes
+
+
+def read(path: Path) -> InputMesh:
+    return mesh_of(assemble(path))
+
+
+def mesh_of(assembly: Assembly) -> InputMesh:
+    whole = assembly.whole
+    index = {key: i for i, key in enumerate(whole.nodes)}
+    corners = {node for e in whole.elements.values() for node in e.nodes[: e.corners]}
+
+    def names(name: str, taken: dict) -> tuple[str, ...]:
+        """A part's set also goes by its own name, unless the assembly has one of that name."""
+        spelt = whole.spelling[name]
+        owner, _, short = spelt.partition(".")
+        return (short, spelt) if owner in assembly.axes and short.upper() not in taken else (spelt,)
+
+    def blocks(keys: list[Key], group: tuple[str, ...]) -> list[Block]:
+        kinds: dict[str, list[list[int]]] = {}
+        for element in (whole.elements[key] for key in keys if key in whole.elements):
+            nodes = element.nodes
+            if element.kind == "line":
+                # Abaqus lists a middle node second, and meshio last.
+                nodes = (*(n for n in nodes if n in corners), nodes[0], nodes[-1])[:2]
+            kinds.setdefault(element.kind, []).append([index.get(node, -1) for node in nodes])
+        return [Block(kind, np.array(rows), group) for kind, rows in kinds.items()]
+
+    found = blocks(list(whole.elements), ())
+    taken = whole.surfaces | whole.sets["NSET"] | whole.sets["ELSET"]
+    # As in Abaqus, a set may list numbers that nothing has.
+    for name, members in whole.sets["ELSET"].items():
+        if name not in whole.surfaces or all(
+            whole.elements[k].corners for k in members if k in whole.elements
+        ):
+            found += blocks(members, names(name, taken))
+    for name, members in whole.sets["NSET"].items():
+        vertices = np.array([[index[node]] for node in members if node in index])
+        found.append(Block("vertex", vertices, names(name, taken)))
+    for name, listed in whole.surfaces.items():
+        ends = [[index.get(side[i], -1) for i in (0, -1)] for side in assembly.sides(listed)]
+        found.append(Block("line", np.array(ends), names(name, taken)))
+    source = input_mesh_of(np.array(list(whole.nodes.values())).reshape(-1, 3), found)
+    source.node_names = {node_name(key): i for key, i in index.items()}
+    # A flat file has no end mark. Cut off between two elements, it shows only in spare nodes.
+    spare = len(whole.nodes.keys() - {node for e in whole.elements.values() for node in e.nodes})
+    if spare > 2:
+        source.warnings.append(
+            f"{spare} nodes of the mesh belong to no element. If the file was cut short, so is "
+            "the body: check it with --preview."
+        )
+    points = {e.type: e.card for e in whole.elements.values() if e.kind == "vertex"}
+    source.warnings += [
+        f"{c.title}: its {name} elements add no mass and no stiffness."
+        for name, c in points.items()
+    ]
+    joins = [card for card, _ in assembly.rest if card.keyword in _JOINS.split()]
+    source.warnings += [
+        f"{card.title} is not read: only shared nodes join the parts." for card in joins[:1]
+    ]
+    return source

@@ -1,0 +1,284 @@
+"""The nodes, elements, sets and surfaces of one part, instance or flat deck."""
+
+import re
+from dataclasses import dataclass, field, replace
+from itertools import product
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.reading.abaqus.cards import Card
+
+_PLANAR = re.compile(r"(?:CPS|CPE|CPEG|S|M3D|DC2D|DS|STRI|R2D|R3D|C2D)([34689])[A-Z]*5?")
+_LINES = re.compile(r"T[23]D([23])H?|B[23]([123])[A-Z]*|R2D(2)")
+_POINTS = ("MASS", "ROTARYI", "HEATCAP", "SPRING1", "DASHPOT1", "DCOUP2D", "DCOUP3D")
+_FACES = {3: "triangle", 4: "quad", 6: "triangle6", 8: "quad8", 9: "quad9"}
+_MOST = 10**7
+
+#: A node or an element: the name of its instance in capitals, or nothing, and its number.
+type Key = tuple[str, int]
+
+
+@dataclass(frozen=True)
+class Element:
+    type: str
+    #: In meshio's words.
+    kind: str
+    nodes: tuple[Key, ...]
+    card: Card
+
+    @property
+    def corners(self) -> int:
+        return {"tri": 3, "qua": 4}.get(self.kind[:3], 0)
+
+    def side(self, number: int) -> tuple[Key, ...]:
+        """The nodes along side 1, 2, ..., in order."""
+        count, first = self.corners, number - 1
+        middle = self.nodes[count + first : count + first + 1]
+        return self.nodes[first], *middle, self.nodes[number % count]
+
+
+@dataclass
+class Part:
+    nodes: dict[Key, Array] = field(default_factory=dict)
+    elements: dict[Key, Element] = field(default_factory=dict)
+    #: By "NSET" or "ELSET", and then by name in capitals.
+    sets: dict[str, dict[str, list[Key]]] = field(default_factory=lambda: {"NSET": {}, "ELSET": {}})
+    #: Elements, each with the number of a side, or 0 for all its free sides.
+    surfaces: dict[str, list[tuple[Key, int]]] = field(default_factory=dict)
+    #: How each name was first written.
+    spelling: dict[str, str] = field(default_factory=dict)
+    #: The origin, and the axes as rows, that *SYSTEM has set.
+    frame: tuple[Array, Array] = field(default_factory=lambda: (np.zeros(3), np.eye(3)))
+
+    def read(self, card: Card) -> bool:
+        """Whether the card is one that makes a mesh."""
+        reader = getattr(self, f"_read_{card.keyword.lower()}", None)
+        if reader:
+            reader(card)
+        return reader is not None
+
+    def members(self, card: Card, kind: str, item: str, instance: str = "") -> list[Key]:
+        """The nodes or elements that a number or the name of a set stands for."""
+        name = f"{instance}.{item}".upper().lstrip(".")
+        if name in self.sets[kind]:
+            return self.sets[kind][name]
+        owner, _, number = name.rpartition(".")
+        if not number.lstrip("+-").isdecimal():
+            raise card.refusal(f"names the set {item}, which is not defined before it. Define it.")
+        return [(owner, int(number))]
+
+    def add(self, kind: str, name: str | None, members: list[Key]) -> None:
+        if name:
+            self.spelling.setdefault(name.upper(), name)
+            self.sets[kind][name.upper()] = self.sets[kind].get(name.upper(), []) + members
+
+    def place(self, name: str, part: "Part", origin: Array, axes: Array) -> None:
+        """Add an instance of a part, whose points x go to origin + x @ axes."""
+
+        def key(own: Key) -> Key:
+            return name.upper(), own[1]
+
+        self.nodes |= {key(own): origin + x @ axes for own, x in part.nodes.items()}
+        for own, element in part.elements.items():
+            self.elements[key(own)] = replace(element, nodes=tuple(map(key, element.nodes)))
+        for kind, sets in part.sets.items():
+            for own_name, members in sets.items():
+                self.add(kind, f"{name}.{part.spelling[own_name]}", [*map(key, members)])
+        for own_name, sides in part.surfaces.items():
+            self.spelling[f"{name}.{own_name}".upper()] = f"{name}.{part.spelling[own_name]}"
+            self.surfaces[f"{name}.{own_name}".upper()] = [(key(own), side) for own, side in sides]
+
+    def _global(self, card: Card, row: list[str], system: str) -> Array:
+        a, b, c = card.numbers(row, 3)
+        if system in ("C", "S"):
+            turn, rise = np.radians([b, c])
+            radius, c = (a, c) if system == "C" else (a * np.cos(rise), a * np.sin(rise))
+            a, b = radius * np.cos(turn), radius * np.sin(turn)
+        elif system not in ("R", "RC"):
+            raise card.refusal(f"has SYSTEM={system}, which is not supported. Use R, C or S.")
+        return self.frame[0] + np.array([a, b, c]) @ self.frame[1]
+
+    def _node(self, card: Card, key: Key) -> Array:
+        if key not in self.nodes:
+            raise card.refusal(f"names node {key[1]}, which is not defined before it. Define it.")
+        return self.nodes[key]
+
+    def _read_system(self, card: Card) -> None:
+        card.options()
+        given = [card.number(text) for row in card.rows for text in row]
+        origin, ahead, aside = np.reshape([*given, *[0.0] * 9][:9], (3, 3))
+        x = ahead - origin if len(given) > 3 else np.eye(3)[0]
+        if len(given) > 6:
+            z = np.cross(x, aside - origin)
+        else:
+            x, z = x * [1, 1, 0], np.eye(3)[2]
+        axes = np.array([x, np.cross(z, x), z])
+        if not np.linalg.norm(axes, axis=1).all():
+            raise card.refusal("has points that span no axes. Correct them.")
+        self.frame = origin, axes / np.linalg.norm(axes, axis=1, keepdims=True)
+
+    def _read_node(self, card: Card) -> None:
+        options = card.options("NSET", "SYSTEM", "INPUT")
+        system = options.get("SYSTEM", "R").upper()
+        new = {("", card.whole(row[0])): self._global(card, row[1:], system) for row in card.rows}
+        self.nodes |= new
+        self.add("NSET", options.get("NSET"), list(new))
+
+    def _read_ngen(self, card: Card) -> None:
+        options = card.options("NSET", "LINE", "SYSTEM")
+        shape = options.get("LINE", "L").upper()
+        if shape not in ("L", "C", "P"):
+            raise card.refusal(f"has LINE={shape}, which is not supported. Use L, C or P.")
+        for row in card.rows:
+            first, last, step, extra = (card.whole(text) for text in [*row, "", "", ""][:4])
+            numbers = _span(card, first, last, step)
+            a, b, t = (
+                self._node(card, ("", first)),
+                self._node(card, ("", last)),
+                np.linspace(0, 1, len(numbers))[:, None],
+            )
+            c = (
+                self._node(card, ("", extra))
+                if extra
+                else self._global(card, row[4:], options.get("SYSTEM", "R").upper())
+            )
+            x = a + t * (b - a)
+            if shape == "P":
+                x += 4 * t * (1 - t) * (c - (a + b) / 2)
+            elif shape == "C":
+                x = _arc(card, a - c, b - c, np.array(card.numbers(row[7:], 3)), t) + c
+            self.nodes |= {("", n): point for n, point in zip(numbers[1:-1], x[1:-1])}
+            self.add("NSET", options.get("NSET"), [("", n) for n in numbers])
+
+    def _read_nfill(self, card: Card) -> None:
+        options = card.options("NSET", "BIAS")
+        for row in card.rows:
+            ends = [sorted(set(self.members(card, "NSET", name))) for name in [*row, ""][:2]]
+            count, step = (card.whole(text) for text in [*row[2:], "", ""][:2])
+            numbers = _span(card, 0, count * (step or 1), step)
+            t = np.cumsum(
+                [0, *card.number(options.get("BIAS", "1")) ** -np.arange(count, dtype=float)]
+            )
+            for first, last in zip(*ends):
+                a, b = self._node(card, first), self._node(card, last)
+                inner = [("", first[1] + n) for n in numbers[1:-1]]
+                self.nodes |= {key: a + part / t[-1] * (b - a) for key, part in zip(inner, t[1:])}
+                self.add("NSET", options.get("NSET"), [first, *inner, last])
+
+    def _read_element(self, card: Card) -> None:
+        options = card.options("TYPE", "ELSET", "INPUT")
+        name = options.get("TYPE", "").upper()
+        kind, count = _kind(card, name)
+        new, waiting = [], []
+        for row in card.rows:
+            waiting += row
+            if len(waiting) > count:
+                owners = [item.upper().rpartition(".") for item in waiting[1 : count + 1]]
+                nodes = tuple((owner, card.whole(number)) for owner, _, number in owners)
+                new.append(("", card.whole(waiting[0])))
+                self.elements[new[-1]], waiting = Element(name, kind, nodes, card), []
+        if waiting:
+            raise card.refusal("is truncated: an element lacks a node. Export the deck again.")
+        self.add("ELSET", options.get("ELSET"), new)
+
+    def _read_elgen(self, card: Card) -> None:
+        name = card.options("ELSET").get("ELSET")
+        for row in card.rows:
+            master, *rest = (card.whole(text) for text in [*row, *[""] * 9][:10])
+            counts, by_node, by_element = np.reshape([n or 1 for n in rest], (3, 3)).T
+            if ("", master) not in self.elements or not 0 < counts.prod() <= _MOST:
+                raise card.refusal(
+                    "needs an element defined before it, and sound counts. Correct it."
+                )
+            first, new = self.elements["", master], []
+            for steps in product(*map(range, counts)):
+                new.append(("", master + int(by_element @ steps)))
+                nodes = tuple((owner, n + int(by_node @ steps)) for owner, n in first.nodes)
+                self.elements[new[-1]] = replace(first, nodes=nodes)
+            self.add("ELSET", name, new)
+
+    def _read_nset(self, card: Card) -> None:
+        kind = card.keyword
+        options = card.options("NSET", "ELSET", "GENERATE", "INSTANCE", "INTERNAL", "UNSORTED")
+        instance = options.get("INSTANCE", "").upper()
+        if kind not in options:
+            raise card.refusal(f"has no name. Add {kind}=.")
+        if "GENERATE" in options:
+            spans = (
+                _span(card, *(card.whole(t) for t in [*row, "", ""][:3]), exact=False)
+                for row in card.rows
+            )
+            members = [(instance, number) for span in spans for number in span]
+        else:
+            items = (item for row in card.rows for item in row if item)
+            members = [key for item in items for key in self.members(card, kind, item, instance)]
+        if kind == "NSET" and "ELSET" in options:
+            elements = self.members(card, "ELSET", options["ELSET"], instance)
+            members += [
+                node
+                for key in elements
+                if key in self.elements
+                for node in self.elements[key].nodes
+            ]
+        self.add(kind, options[kind], members)
+
+    _read_elset = _read_nset
+
+    def _read_surface(self, card: Card) -> None:
+        options = card.options("NAME", "TYPE", "INTERNAL", "TRIM")
+        name, kind = options.get("NAME", ""), options.get("TYPE", "ELEMENT").upper()
+        if kind == "NODE":
+            self.add(
+                "NSET",
+                name,
+                [key for row in card.rows for key in self.members(card, "NSET", row[0])],
+            )
+        elif kind == "ELEMENT":
+            self.spelling.setdefault(name.upper(), name)
+            for item, face in ([*row, ""][:2] for row in card.rows):
+                # The top and bottom of a shell are no edges.
+                if side := re.fullmatch(r"(?:[SE]([1-4]))?", face.upper()):
+                    sides = [(key, int(side[1] or 0)) for key in self.members(card, "ELSET", item)]
+                    self.surfaces.setdefault(name.upper(), []).extend(sides)
+
+
+def _span(card: Card, first: int, last: int, step: int, exact: bool = True) -> range:
+    step = step or 1
+    count, rest = divmod(last - first, step)
+    if not 0 <= count <= _MOST or (rest and exact):
+        raise card.refusal(f"cannot count from {first} to {last} in steps of {step}. Correct it.")
+    return range(first, first + (count + 1) * step, step)
+
+
+def _arc(card: Card, a: Array, b: Array, normal: Array, t: Array) -> Array:
+    """From a to b round the origin: the short way, or counterclockwise about a normal."""
+    normal = normal if normal.any() else np.cross(a, b)
+    if np.linalg.norm(normal) <= 1e-12 * (a @ a):
+        raise card.refusal(
+            "spans half a turn or none, so it needs the normal of its plane. Add it."
+        )
+    aside = np.cross(normal / np.linalg.norm(normal), a)
+    angle = np.arctan2(b @ aside, b @ a) % (2 * np.pi) * t
+    return (a * np.cos(angle) + aside * np.sin(angle)) * (1 + t * (np.sqrt(b @ b / (a @ a)) - 1))
+
+
+def _kind(card: Card, name: str) -> tuple[str, int]:
+    if line := _LINES.fullmatch(name):
+        # Beams may have a node for their orientation, and meshio calls a line of three nodes B33H.
+        return "line", min(map(len, card.rows), default=3) - 1 if line[2] else int(
+            line[1] or line[3]
+        )
+    if planar := _PLANAR.fullmatch(name):
+        return _FACES[int(planar[1])], int(planar[1])
+    if name in _POINTS:
+        return "vertex", 1
+    if re.match(r"(D?C|S|M)G?AX", name):
+        reason = "which are axisymmetric. Axisymmetry is not solved: only plane stress and plane strain are."
+    elif name.startswith(("C3D", "DC3D")):
+        reason = "so it is a 3D mesh. Give a planar mesh of a section."
+    else:
+        reason = (
+            "which are not supported. Use plane triangles or quadrilaterals, such as CPS6 or CPE8."
+        )
+    raise card.refusal(f"has {name or 'untyped'} elements, {reason}")

@@ -1,0 +1,161 @@
+"""What a deck's elements are made of."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.reading.abaqus.cards import Card
+from amfem_dolfinx.reading.abaqus.mesh import Assembly
+from amfem_dolfinx.reading.abaqus.part import Key
+
+#: Properties that a static stress analysis does not use.
+_UNUSED = ("CONDUCTIVITY", "SPECIFICHEAT", "DAMPING", "LATENTHEAT", "ELECTRICALCONDUCTIVITY")
+KEYWORDS = ("MATERIAL", "ELASTIC", "DENSITY", "EXPANSION", "SOLIDSECTION", "ORIENTATION", *_UNUSED)
+
+
+@dataclass
+class Section:
+    card: Card
+    #: The name of its element set in the mesh.
+    name: str
+    elements: set[Key]
+    thickness: float
+    #: The keys of a problem file's material.
+    constants: dict[str, float] = field(default_factory=dict)
+    density: float | None = None
+    #: One coefficient, or one for each axis.
+    expansion: list[float] = field(default_factory=list)
+
+
+def _row(card: Card, count: int) -> list[float]:
+    """Its one set of numbers, which may run over lines of eight."""
+    if len(card.rows) != math.ceil(count / 8):
+        raise card.refusal(
+            "must have one set of values: they cannot vary with temperature. Keep one."
+        )
+    return [v for row in card.rows for v in card.numbers(row, 8)][:count]
+
+
+def _elastic(card: Card) -> dict[str, float]:
+    kind = "".join(card.options("TYPE", "MODULI").get("TYPE", "ISO").upper().split())
+    if "ISOTROPIC".startswith(kind):
+        return dict(zip(("E", "nu"), _row(card, 2)))
+    if kind == "LAMINA":
+        return dict(zip(("E1", "E2", "nu12", "G12"), _row(card, 4)))
+    if "ENGINEERINGCONSTANTS".startswith(kind):
+        card.rows = [*card.rows, ["0"]] if len(card.rows) == 1 else card.rows
+        return dict(zip(("E1", "E2", "E3", "nu12", "nu13", "nu23", "G12"), _row(card, 9)))
+    raise card.refusal(f"has TYPE={kind}, which is not read. Give engineering constants.")
+
+
+def _angle(card: Card) -> float:
+    """Degrees from x to axis 1."""
+    options = card.options("NAME", "SYSTEM", "DEFINITION")
+    plain = (
+        options.get("SYSTEM", "R")[:1].upper() == "R"
+        and options.get("DEFINITION", "C")[:1].upper() == "C"
+    )
+    first, second = ([*card.rows, [], []])[:2]
+    a, b, origin = np.reshape(card.numbers(first, 9), (3, 3))
+    axis, turn = card.numbers(second, 2)
+    a, normal = a - origin, np.cross(a - origin, b - origin)
+    if (
+        not plain
+        or not normal[2]
+        or abs(normal[:2]).max() > 1e-6 * abs(normal[2])
+        or (turn and axis != 3)
+    ):
+        raise card.refusal(
+            "must be rectangular, by coordinates, with axes 1 and 2 in the plane. Correct it."
+        )
+    return math.degrees(math.atan2(a[1], a[0])) + turn * np.sign(normal[2])
+
+
+def sections(assembly: Assembly) -> list[Section]:
+    materials: dict[str, dict[str, Card]] = {}
+    orientations, current = {}, dict[str, Card]()
+    for card, instance in assembly.rest:
+        name = card.parameters.get(
+            next((k for k in card.parameters if "NAME".startswith(k)), ""), ""
+        ).upper()
+        if card.keyword == "MATERIAL":
+            current = materials.setdefault(name, {})
+        elif card.keyword in ("ELASTIC", "DENSITY", "EXPANSION"):
+            current[card.keyword] = card
+        elif card.keyword == "ORIENTATION":
+            orientations[instance, name] = card
+    found = []
+    for card, instance in assembly.rest:
+        if card.keyword != "SOLIDSECTION":
+            continue
+        options = card.options("ELSET", "MATERIAL", "ORIENTATION", "CONTROLS", "OFFSET")
+        name, material = (
+            options.get("ELSET", ""),
+            materials.get(options.get("MATERIAL", "").upper(), {}),
+        )
+        if "ELASTIC" not in material:
+            raise card.refusal("names no material with *ELASTIC. Define one.")
+        members = (
+            set(assembly.whole.members(card, "ELSET", name, instance))
+            & assembly.whole.elements.keys()
+        )
+        if other := next(
+            (e for key in members if not (e := assembly.whole.elements[key]).corners), None
+        ):
+            raise card.refusal(
+                f"makes bars of {other.type} elements, and bars are not solved. Model them as regions."
+            )
+        thickness = card.numbers(card.rows[0] if card.rows else [], 1)[0] or 1.0
+        section = Section(
+            card,
+            f"{instance}.{name}".lstrip("."),
+            members,
+            thickness,
+            _elastic(material["ELASTIC"]),
+        )
+        if "DENSITY" in material:
+            (section.density,) = _row(material["DENSITY"], 1)
+        if expansion := material.get("EXPANSION"):
+            kind = expansion.options("TYPE", "ZERO").get("TYPE", "ISO").upper()[:3]
+            if kind not in ("ISO", "ORT") or (
+                kind == "ORT" and "E" in section.constants and "ORIENTATION" in options
+            ):
+                raise expansion.refusal(
+                    "must be isotropic, or orthotropic in an orthotropic material. Correct it."
+                )
+            section.expansion = _row(expansion, 3 if kind == "ORT" else 1)
+        if "E1" in section.constants:
+            axes = assembly.axes.get(instance, np.eye(3))
+            given = options.get("ORIENTATION", "").upper()
+            own = orientations.get((instance, given))
+            if given and not (own or ("", given) in orientations):
+                raise card.refusal(
+                    f"names the orientation {given}, which the deck lacks. Define it."
+                )
+            angle = math.radians(_angle(own or orientations["", given]) if given else 0)
+            # An orientation of the part turns with its instance.
+            x, y, _ = np.array([math.cos(angle), math.sin(angle), 0]) @ (axes if own else np.eye(3))
+            section.constants["angle"] = round(math.degrees(math.atan2(y, x)), 12)
+        found.append(section)
+    _check(assembly, found)
+    return [section for section in found if section.elements]
+
+
+def _check(assembly: Assembly, found: list[Section]) -> None:
+    left = {key for key, element in assembly.whole.elements.items() if element.corners}
+    for section in found:
+        if not section.elements <= left:
+            raise section.card.refusal("has elements that an earlier section has too. Keep one.")
+        if not math.isclose(section.thickness, found[0].thickness):
+            raise section.card.refusal(
+                f"has the thickness {section.thickness:g}, and an earlier section "
+                f"{found[0].thickness:g}. Sections of different thickness are not solved."
+            )
+        left -= section.elements
+    if left:
+        raise InputError(
+            f"element {min(left)[1]} has no *SOLID SECTION, so the deck states no whole problem. To "
+            'use its mesh alone, write a problem file with mesh = "NAME.inp".'
+        )

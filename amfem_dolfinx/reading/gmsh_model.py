@@ -1,0 +1,110 @@
+"""What Gmsh has loaded, as a mesh or as an outline. For Gmsh's own process."""
+
+import gmsh
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.reading.input_mesh import Block, InputMesh, input_mesh_of, plane_axes
+from amfem_dolfinx.reading.outline import Arc, Face, Memberships, Outline, exact_pieces
+
+
+def _groups(dim: int, entity: int) -> Memberships:
+    """A sign on a group's number only says which way the entity runs in it."""
+    numbers = sorted({abs(int(n)) for n in gmsh.model.getPhysicalGroupsForEntity(dim, entity)})
+    return tuple(tuple(filter(None, (gmsh.model.getPhysicalName(dim, n), str(n)))) for n in numbers)
+
+
+def elements(surfaces: list[int] | None = None) -> tuple[Array, list[Block], Array]:
+    """The points (n, 3), the elements, and the tag of each point."""
+    tags, x, _ = gmsh.model.mesh.getNodes()
+    order = np.argsort(tags)
+    tags, blocks = tags[order], []
+    for dim, entity in gmsh.model.getEntities():
+        if dim == 2 and surfaces is not None and entity not in surfaces:
+            continue
+        for kind, numbers, nodes in zip(*gmsh.model.mesh.getElements(dim, entity)):
+            name, _, degree, *_ = gmsh.model.mesh.getElementProperties(kind)
+            name = (
+                name.split()[0].lower().replace("quadrilateral", "quad").replace("point", "vertex")
+            )
+            rows = np.searchsorted(tags, nodes).reshape(len(numbers), -1)
+            blocks += [Block(name, rows, names, degree) for names in _groups(dim, entity) or [()]]
+    return x.reshape(-1, 3)[order], blocks, tags
+
+
+def mesh() -> InputMesh:
+    return input_mesh_of(*elements()[:2])
+
+
+class Geometry:
+    """The loaded geometry. `outline` has its points, curves and body in the order of their tags."""
+
+    def __init__(self) -> None:
+        if gmsh.model.getEntities(3):
+            raise InputError("it is 3D: it has a volume. Give a planar section of the body.")
+        every = [tag for _, tag in gmsh.model.getEntities(2)]
+        if not every:
+            raise InputError("it has no surface. Close the outline and add a Plane Surface.")
+        self.surfaces = [tag for tag in every if _groups(2, tag)] or every
+        self.curves = [tag for _, tag in gmsh.model.getEntities(1)]
+        arc_of = {tag: index for index, tag in enumerate(self.curves)}
+        self._point_of = {tag: index for index, (_, tag) in enumerate(gmsh.model.getEntities(0))}
+        faces = []
+        for tag in self.surfaces:
+            rim = gmsh.model.getBoundary([(2, tag)], combined=False, oriented=False)
+            inner = gmsh.model.mesh.getEmbedded(2, tag)
+            faces.append(
+                Face(
+                    [arc_of[abs(curve)] for _, curve in rim],
+                    _groups(2, tag),
+                    [arc_of[curve] for dim, curve in inner if dim == 1],
+                    [self._point_of[point] for dim, point in inner if dim == 0],
+                )
+            )
+        used = {self.curves[n] for face in faces for n in face.boundary + face.embedded}
+        samples = [self._along(tag, np.linspace(0, 1, 7)) for tag in used]
+        self.axes, warnings = plane_axes(np.vstack([*samples, *map(self._inside, self.surfaces)]))
+        self.scale = gmsh.option.getNumber("Mesh.ScalingFactor")
+        if self.scale != 1:
+            warnings.append(f"All lengths are multiplied by Mesh.ScalingFactor = {self.scale:g}.")
+        if spare := sorted({*every} - {*self.surfaces}):
+            warnings.append(
+                f"Surface {', '.join(map(str, spare[:8]))} is in no Physical Surface while others "
+                "are, so as in Gmsh it is no part of the body."
+            )
+        self._points = self.planar(
+            np.array([gmsh.model.getValue(0, n, []) for n in self._point_of])
+        )
+        groups = {index: _groups(0, tag) for tag, index in self._point_of.items()}
+        arcs = [self._arc(tag, tag in used) for tag in self.curves]
+        self.outline = Outline(self._points, arcs, faces, groups, warnings)
+
+    def planar(self, x: Array) -> Array:
+        return self.scale * x[:, self.axes]
+
+    @staticmethod
+    def _along(curve: int, t: Array) -> Array:
+        (low,), (high,) = gmsh.model.getParametrizationBounds(1, curve)
+        return gmsh.model.getValue(1, curve, low + t * (high - low)).reshape(-1, 3)
+
+    @staticmethod
+    def _inside(surface: int) -> Array:
+        """Points that show a dome over a flat rim."""
+        if gmsh.model.getType(2, surface) == "Plane":
+            return np.zeros((0, 3))
+        low, high = gmsh.model.getParametrizationBounds(2, surface)
+        where = low + np.array([[0.5, 0.3], [0.7, 0.6], [0.3, 0.2]]) * (high - low)
+        return gmsh.model.getValue(2, surface, where.ravel()).reshape(-1, 3)
+
+    def _arc(self, tag: int, used: bool) -> Arc:
+        def exact(t: Array) -> Array:
+            return self.planar(self._along(tag, t))
+
+        ends = [self._point_of[int(n)] for n in gmsh.model.getAdjacencies(1, tag)[1]] or [0]
+        ends = [ends[0], ends[-1]]
+        if not used or gmsh.model.getType(1, tag) == "Line":
+            return Arc(ends[0], ends[1], [], _groups(1, tag))
+        ends.sort(key=lambda n: np.linalg.norm(self._points[n] - exact(np.zeros(1))))
+        pieces = exact_pieces(exact, self._points[ends], f"curve {tag}")
+        return Arc(ends[0], ends[1], pieces, _groups(1, tag))

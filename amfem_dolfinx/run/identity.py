@@ -1,0 +1,174 @@
+"""Whether stored cells belong to a problem, whichever mesher made them or its starting mesh."""
+
+import hashlib
+from dataclasses import replace
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.base.parallel import Comm, total
+from amfem_dolfinx.base.reference import SIDES, cell_rule, edge_rule
+from amfem_dolfinx.base.spatial import near_pairs, nearest
+from amfem_dolfinx.mesh.cells import NONE, signed_areas
+from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.mesh.mesh import Records
+from amfem_dolfinx.problem.model import Model
+
+_SAMPLES = 48
+# Two meshers find a cut's place, and a curve's length, to this part.
+_SAME = 1e-8
+
+
+def sample_places(start: Records) -> dict[str, list[Any]]:
+    """Points in each zone, and points with normals on each label. Narrow loads get their share."""
+    geometry = Geometry(start.cells, start.curves, 3)
+
+    def some(rows: Array) -> list[Any]:
+        return rows[:: len(rows) // _SAMPLES + 1].tolist()
+
+    edges: list[Any] = [[] for _ in start.model.edges]
+    for label, rows, sides in geometry.boundary():
+        along = geometry.true_sides(rows, sides, np.array([0.37]))
+        edges[label] = some(np.hstack([along.points[:, 0], along.normals[:, 0]]))
+    centres = geometry.points(np.array([[0.3, 0.4]]))[:, 0]
+    zones = [some(centres[start.cells["zone"] == n]) for n in range(len(start.model.zones))]
+    return {"zones": zones, "edges": edges}
+
+
+def data_at(model: Model, places: dict[str, list[Any]]) -> list[list[float]]:
+    """The materials, loads and supports there. Each list is in one unit."""
+    found = [
+        np.array([[pin.axis, *pin.point] for pin in model.pins]),
+        np.array([pin.value for pin in model.pins]),
+    ]
+    for zone, points in zip(model.zones, places["zones"]):
+        x = np.reshape(points, (-1, 2))
+        force = [load.value(x) for load in zone.forces]
+        found += [zone.law.compliance, zone.law.flexibility[2:], zone.law.zz, np.array(force)]
+        found.append(zone.free_strain_at(x) if zone.thermal_strain else np.zeros(0))
+    for edge, rows in zip(model.edges, places["edges"]):
+        x, normals = np.split(np.reshape(rows, (-1, 4)), 2, axis=1)
+        acting = (
+            edge.tractions(x, normals),
+            edge.displacements(x, normals),
+            np.eye(2) - edge.freedom(normals),
+        )
+        found += [values if values.any() else np.zeros(0) for values in acting]
+    return [values.ravel().tolist() for values in found]
+
+
+def same_data(model: Model, places: dict[str, list[Any]], stored: list[list[float]]) -> bool:
+    if (len(places["zones"]), len(places["edges"])) != (len(model.zones), len(model.edges)):
+        return False
+    return all(
+        len(now) == len(then) and np.allclose(now, then, 0, 1e-7 * np.abs(then).max(initial=0))
+        for now, then in zip(data_at(model, places), stored)
+    )
+
+
+def on_their_curves(stored: Records) -> bool:
+    """False if an arc has been moved, renumbered or reversed. For this rank's cells."""
+    cells, curves = stored.cells, stored.curves
+    rows, sides = np.nonzero(cells["curve"] != NONE)
+    if not np.isin(cells["curve"][rows, sides], curves.curve).all():
+        return False
+    if not len(rows):
+        return True
+    ends = cells["x"][rows[:, None], SIDES[sides]]
+    miss = norm(curves(cells["curve"][rows, sides, None], cells["t"][rows, sides]) - ends).max(
+        axis=1
+    )
+    return bool((miss <= 1e-7 * norm(ends[:, 1] - ends[:, 0]) + 1e-12 * abs(ends).max()).all())
+
+
+def _measures(comm: Comm, records: Records) -> Array:
+    """The length and first moments of the sides of each label, and the area of each zone."""
+    model, cells = records.model, records.cells
+    geometry = Geometry(cells, records.curves, 3)
+    s, weights = edge_rule(24)
+    sums = np.zeros((len(model.edges) + len(model.zones) + 1, 3))
+    for label, rows, sides in geometry.boundary():
+        along = geometry.true_sides(rows, sides, s)
+        moments = np.insert((along.points - model.bodies[0].centre) / model.size, 0, 1, axis=2)
+        # Free edges may be labelled in any way.
+        own = label if model.edges[label].parts else -1
+        sums[own] += np.einsum("nq,nqa->a", weights * along.speed, moments) / model.size
+    areas = abs(signed_areas(cells["x"]))
+    rows, sides = np.nonzero(cells["curve"] != NONE)
+    along = geometry.true_sides(rows, sides, s)
+    lever = ((along.points - cells["x"][rows, SIDES[sides, 0], None]) * along.normals).sum(axis=2)
+    np.add.at(areas, rows, (lever * along.speed) @ weights / 2)
+    np.add.at(sums[len(model.edges) :, 0], cells["zone"], areas / model.size**2)
+    return total(comm, sums)
+
+
+def fitted(comm: Comm, stored: Records, start: Records) -> Records | None:
+    """The stored cells with the model's corners put on their vertices; None if the shapes differ."""
+    model, cells = start.model, stored.cells
+    known = (cells["label"] < len(model.edges)).all() and (cells["zone"] < len(model.zones)).all()
+    if total(comm, int(not (known and (cells["body"] < len(model.bodies)).all()))):
+        return None
+    if abs(_measures(comm, stored) - _measures(comm, start)).max() > 100 * _SAME:
+        return None
+    vertices = cells["x"].reshape(-1, 2)
+    which, near = near_pairs(
+        model.corners, np.minimum(1e-6 * model.size, 1e-4 * model.reaches), vertices
+    )
+    gaps, own = norm(vertices[near] - model.corners[which]), np.full(len(model.corners), np.inf)
+    np.minimum.at(own, which, gaps)
+    least, corners = total(comm, own, MPI.MIN), np.full(model.corners.shape, np.inf)
+    best = gaps == least[which]
+    corners[which[best]] = vertices[near[best]]
+    if not np.isfinite(corners := total(comm, corners, MPI.MIN)).all():
+        return None
+    tips = tuple(
+        replace(t, point=corners[nearest(t.point[None], corners)[1][0]]) for t in model.tips
+    )
+    # Bodies are numbered in the order of their cells.
+    numbers = _body_numbers(comm, stored)
+    cells = cells.copy()
+    cells["body"] = numbers[cells["body"]]
+    return replace(stored, cells=cells, model=replace(model, corners=corners, tips=tips))
+
+
+def _body_numbers(comm: Comm, stored: Records) -> Array:
+    """For each stored body, the model's one of the same place and size."""
+    bodies, cells = stored.model.bodies, stored.cells
+    box = np.full((len(bodies), 4), np.inf)
+    np.minimum.at(box, cells["body"], np.hstack([cells["x"].min(axis=1), -cells["x"].max(axis=1)]))
+    box = total(comm, box, MPI.MIN)
+    theirs = np.column_stack([(box[:, :2] - box[:, 2:]) / 2, norm(box[:, :2] + box[:, 2:])])
+    ours = np.array([[*body.centre, body.size] for body in bodies])
+    return np.array([abs(ours - row).sum(axis=1).argmin() for row in theirs])
+
+
+def fingerprint(start: Records) -> str:
+    """What format 1 knew a problem by: a digest of the starting cells, materials and data."""
+    model, digest = start.model, hashlib.sha256()
+    cells = start.cells[np.lexsort(start.cells["x"].reshape(-1, 6).T)]
+    geometry = Geometry(cells, start.curves, 3)
+
+    def add(values: Any) -> None:
+        # Single precision, so that another machine's sine gives the same digest.
+        values = np.asarray(values, float)
+        scale = abs(values[np.isfinite(values)]).max(initial=1e-300)
+        digest.update(f"{scale:.6g}".encode() + (np.round(values / scale, 7) + 0.0).tobytes())
+
+    ref, s = cell_rule(4)[0], edge_rule(5)[0]
+    for values in (geometry.points(ref), cells["label"], cells["zone"]):
+        add(values)
+    for number, zone in enumerate(model.zones):
+        points = geometry.points(ref, np.flatnonzero(cells["zone"] == number))
+        for value in (zone.law.lam, zone.law.mu, zone.free_strain(np.ones(1))[0]):
+            add(value)
+        for field in (zone.body_force, zone.thermal_strain):
+            add(field(points) if field else 0)
+    for label, rows, sides in geometry.boundary():
+        along, edge = geometry.sides(rows, sides, s), model.edges[label]
+        add(edge.tractions(along.points, along.normals))
+        add(edge.displacements(along.points, along.normals))
+        add(edge.freedom(along.normals))
+    return digest.hexdigest()

@@ -1,0 +1,131 @@
+"""Cracks in the starting mesh: cutting those that are polylines, and finding every tip."""
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, cross, dot, norm, turned
+from amfem_dolfinx.base.spatial import to_segments
+from amfem_dolfinx.errors import InputError, at
+from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.problem.checked import CRACK, CheckedProblem
+from amfem_dolfinx.problem.model import Edge, Model, Tip
+from amfem_dolfinx.start import cutting
+from amfem_dolfinx.start.labels import PROBE_TOLERANCE, Names
+from amfem_dolfinx.start.mending import Mender
+from amfem_dolfinx.start.serial_mesh import SerialMesh
+from amfem_dolfinx.start.vertex_stars import Star
+
+# Radians. A notch this sharp has a crack's exponent to 1e-10.
+_CLOSED = 1e-3
+# A face counts as the tip's own while it runs within 40 degrees of straight back.
+_BACKWARDS = 0.77
+
+
+def cut_polylines(mesh: SerialMesh, names: list[Names], checked: CheckedProblem) -> SerialMesh:
+    """With a new label, added to `names`, on the edges along each. They are not open yet."""
+    for name, points in checked.cracks.items():
+        if points is None:
+            continue
+        place, length = CRACK + name, norm(np.diff(points, axis=0)).sum()
+        if length < 1e-8 * mesh.size:
+            raise InputError(f"{place}.points: it has next to no length. Give points that differ.")
+        snap = min(PROBE_TOLERANCE * mesh.size, 2e-3 * length)
+        mesh, count = cutting.cut(mesh, points, len(names), snap, place)
+        if not count:
+            low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+            raise InputError(
+                f"{place}.points: the crack misses the body, which spans {at(low)} to {at(high)}. "
+                "Move it into the material."
+            )
+        names.append((place,))
+    return mesh
+
+
+def ready_to_open(mesh: SerialMesh) -> SerialMesh:
+    """A crack of one edge has no vertex to double, so each gets a middle."""
+    rows, sides = np.nonzero((mesh.across != NONE) & (mesh.cells["label"] != NONE))
+    ends = np.unique(mesh.ends(rows, sides), axis=0)
+    alone = ends[(np.bincount(ends.ravel())[ends] == 1).all(axis=1)] if len(ends) else ends
+    if not len(alone):
+        return mesh
+    mender = Mender(mesh)
+    for a, b in alone.tolist():
+        mender.halve(a, b)
+    return mender.mesh()
+
+
+def _mirror(edge: Edge, normal: Array) -> bool:
+    """Whether it is held as a line of symmetry is."""
+    if len(edge.supports) != 1 or edge.loads:
+        return False
+    (support,) = edge.supports
+    return abs(cross(support.directions(normal), normal)) < 1e-9 and support.value.vanishes()
+
+
+def find_tips(
+    mesh: SerialMesh, found: list[Star], model: Model, names: list[Names]
+) -> tuple[Tip, ...]:
+    tips, by_vertex = [], {star.vertex: star for star in found}
+    for star in found:
+        if star.labels is None:
+            continue
+        whole = abs(star.opening - 2 * np.pi) < _CLOSED
+        if not whole and (star.labels[0] == star.labels[1] or abs(star.opening - np.pi) > 1e-9):
+            continue
+        edges = [model.edges[label] for label in star.labels]
+        rays = np.column_stack([np.cos(star.rays), np.sin(star.rays)])[[0, -1]]
+        body, half = int(mesh.cells["body"][star.rows[0]]), 0
+        direction = -rays.sum(axis=0) / (norm(rays.sum(axis=0)) or 1)
+        if not whole:
+            mirrors = [_mirror(edge, turned(rays[0])) for edge in edges]
+            heights = cross(rays[0], mesh.cells["x"][mesh.cells["body"] == body] - star.point)
+            held = sum(bool(edge.supports) for edge in edges)
+            # On a hole that a line of symmetry cuts, the free side is curved and no crack.
+            curved = (mesh.cells["curve"][star.rows] != NONE)[
+                mesh.corners[star.rows] != star.vertex
+            ].any()
+            if sum(mirrors) != 1 or held != 1 or curved or heights.min() < -1e-9 * mesh.size:
+                continue
+            half, direction = (1, rays[0]) if mirrors[0] else (-1, rays[1])
+        obstacle = ""
+        if np.ptp(model.materials[star.zones]):
+            obstacle = "it lies on an interface"
+        elif whole and any(edge.supports for edge in edges):
+            obstacle = "it lies against a support"
+        elif not model.zones[star.zones[0]].law.isotropic:
+            obstacle = "its material is not isotropic"
+        own = [name for label in star.labels for name in names[label]]
+        crack = next((n.removeprefix(CRACK) for n in own if n.startswith(CRACK)), "")
+        radius, wake = _clearance(mesh, star, direction, by_vertex, model)
+        tips.append(
+            Tip(
+                crack, star.point, direction, body, int(star.zones[0]), radius, wake, half, obstacle
+            )
+        )
+    return tuple(sorted(tips, key=lambda tip: (tip.crack, *tip.point.round(12))))
+
+
+def _clearance(
+    mesh: SerialMesh, star: Star, direction: Array, by_vertex: dict[int, Star], model: Model
+) -> tuple[float, Array]:
+    """The tip's `radius` and `wake`."""
+    foreign = model.materials[mesh.cells["zone"]] != model.materials[star.zones[0]]
+    rows, sides = np.nonzero((mesh.across == NONE) | (foreign[:, None] & mesh.seams))
+    ends = mesh.ends(rows, sides)
+    x = mesh.geometry.true_sides(rows, sides, np.linspace(0, 1, 33)).points - star.point
+    x = np.stack([dot(x, direction), cross(direction, x)], axis=-1)
+    steps = np.diff(x, axis=1)
+    usable = (abs(steps[..., 0]) >= _BACKWARDS * norm(steps)).all(axis=1) & ~foreign[rows]
+    own, reach = np.zeros(len(rows), bool), mesh.size
+    for side in np.flatnonzero((ends == star.vertex).any(axis=1)):
+        vertex = star.vertex
+        while usable[side] and not own[side]:
+            own[side], vertex = True, ends[side].sum() - vertex
+            further = by_vertex[vertex]
+            if abs(further.opening - np.pi) > _CLOSED or len(set(further.labels or ())) != 1:
+                break
+            side = next(n for n in np.flatnonzero((ends == vertex).any(axis=1)) if n != side)
+        reach = min(reach, float(norm(mesh.points[vertex] - star.point)))
+    others = x[~own]
+    gap = norm(to_segments(np.zeros(2), others[:, :-1], others[:, 1:])).min(initial=reach)
+    wake = np.vstack([np.zeros(2), x[own].reshape(-1, 2)])
+    return 0.7 * float(gap), wake[np.argsort(wake[:, 0])]

@@ -1,0 +1,81 @@
+"""Geometry and mesh files, by their suffix. Libraries see only private, vetted copies."""
+
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from amfem_dolfinx.base.child import ChildFailed, ask
+from amfem_dolfinx.errors import InputError, naming, unknown
+from amfem_dolfinx.reading import geo_script, msh
+from amfem_dolfinx.reading.input_mesh import InputMesh
+from amfem_dolfinx.reading.text import MAX_MESH_BYTES, read_text
+from amfem_dolfinx.start.meshing import WORKER
+from amfem_dolfinx.start.meshing.job import Job
+
+SUFFIXES = (".geo", *geo_script.CAD_SUFFIXES, ".dxf", ".msh", ".unv", ".inp", ".xdmf")
+GMSH_SECONDS = 120
+
+
+def read_mesh(
+    path: Path, keep_sizes: bool, cell_limit: int, parameters: dict[str, float]
+) -> InputMesh:
+    """The cells of a mesh file, or those that Gmsh makes for a geometry. Serial."""
+    suffix = path.suffix.lower()
+    if suffix not in SUFFIXES:
+        raise unknown("kind of mesh file", suffix, SUFFIXES, str(path))
+    with naming(path), tempfile.TemporaryDirectory() as folder:
+        # Gmsh runs any "NAME.opt" that lies beside the file it opens.
+        copy = Path(folder) / f"input{suffix}"
+        job = Job(copy, keep_sizes and suffix == ".geo", cell_limit)
+        match suffix:
+            case ".geo":
+                return _from_script(path, copy, replace(job, parameters=parameters))
+            case ".inp":
+                from amfem_dolfinx.reading.abaqus import mesh
+
+                return mesh.read(path)
+            case ".xdmf":
+                from amfem_dolfinx.reading import xdmf
+
+                return xdmf.read(path)
+            case ".dxf":
+                from amfem_dolfinx.reading import dxf
+
+                return _through_gmsh(Job(dxf.read(path)))
+            case ".msh":
+                return msh.read(path, copy) or _through_gmsh(job)
+            case ".unv":
+                text = read_text(path, MAX_MESH_BYTES)
+                if not re.match(r"\s*-1\s", text):
+                    raise InputError("this is not a universal (UNV) file. Export the mesh again.")
+                copy.write_text(text, "utf-8")
+            case _:
+                geo_script.copy_cad(path, copy)
+        return _through_gmsh(job)
+
+
+def _from_script(path: Path, copy: Path, job: Job) -> InputMesh:
+    script = geo_script.safe_script(path, copy.parent)
+    copy.write_text(script, encoding="utf-8")
+    mesh = _through_gmsh(job)
+    if job.parameters:
+        words = geo_script.words_of(script)
+        mesh.mentioned = frozenset(job.parameters.keys() & words)
+        fixed = sorted(job.parameters.keys() & geo_script.assigned(words))
+        mesh.overridden = dict.fromkeys(fixed) | mesh.overridden
+    return mesh
+
+
+def _through_gmsh(job: Job) -> InputMesh:
+    try:
+        outcome = ask(WORKER, job, GMSH_SECONDS)
+    except ChildFailed as failure:
+        if "libGL" in str(failure) or "libX" in str(failure):
+            raise InputError(
+                f"gmsh cannot start ({failure}). Install that system library."
+            ) from None
+        raise InputError(f"gmsh failed ({failure}). Open it in Gmsh to find the fault.") from None
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome

@@ -1,0 +1,15 @@
+"""What Gmsh's process is asked to do."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from amfem_dolfinx.reading.outline import Outline
+
+
+@dataclass(frozen=True)
+class Job:
+    #: A private, vetted copy of a file, or an outline that has been read already.
+    subject: Path | Outline
+    keep_sizes: bool = False
+    cell_limit: int = 10**9
+    parameters: dict[str, float] = field(default_factory=dict)

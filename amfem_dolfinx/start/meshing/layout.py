@@ -1,0 +1,108 @@
+"""How the arcs of an outline hang together: loops, slits, and which face lies on which side."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, cross, norm
+from amfem_dolfinx.base.spatial import components, near_pairs
+from amfem_dolfinx.errors import InputError, at
+from amfem_dolfinx.mesh.curves import Curves, through
+from amfem_dolfinx.reading.outline import Outline
+
+#: Of the body's size: arcs this close all along are one.
+_SAME = 1e-10
+VOID = -1
+
+#: Arcs in order, each with whether it runs forwards.
+type Loop = list[tuple[int, bool]]
+
+
+class Layout:
+    def __init__(self, outline: Outline) -> None:
+        self.outline, points = outline, outline.points
+        self.ends = np.array([(arc.start, arc.end) for arc in outline.arcs])
+        #: Straight arcs too, under the same index.
+        self.curves = Curves.of(
+            [arc.pieces or through(points[ends]) for arc, ends in zip(outline.arcs, self.ends)]
+        )
+        self._samples = self.curves(np.arange(len(self.ends))[:, None], np.linspace(0, 1, 33))
+        self.used = np.unique([n for face in outline.faces for n in face.boundary + face.embedded])
+        self.size = float(norm(np.ptp(self._samples[self.used], axis=(0, 1))))
+        #: For an arc that lies on an earlier one: that one, and whether they run the same way.
+        self.twins = self._find_twins()
+        #: The arcs that are meshed as inner lines and opened afterwards, with their other face.
+        self.slits: dict[int, int] = {}
+        boundaries = [self._without_slits(face.boundary) for face in outline.faces]
+        pairs = [self._matching_ends(a, b) for a, b in self.slits.items()]
+        welded = components(len(points), *np.reshape(pairs, (-1, 2, 2)).swapaxes(0, 1).astype(int))
+        #: For each point, the one that stands for it until the slits are opened.
+        self.vertex = np.unique(welded, return_index=True)[1][welded]
+        self.ends = self.vertex[self.ends]
+
+        #: The face on the left and on the right of each arc.
+        self.sides = np.full((len(self.ends), 2), VOID)
+        #: For each face: its loops, the outer one first, and the arcs within it.
+        self.loops = [self._loops(boundary) for boundary in boundaries]
+        areas = [[abs(self._area(loop)) for loop in loops] for loops in self.loops]
+        self.area = sum(outer - sum(holes) for outer, *holes in areas)
+        self.inner = [
+            sorted({*face.embedded, *(n for n in face.boundary if n in self.slits)})
+            for face in outline.faces
+        ]
+        for face, loops in enumerate(self.loops):
+            self.sides[self.inner[face]] = face
+            for loop in loops:
+                on_left = (self._area(loop) > 0) == (loop is loops[0])
+                for arc, forwards in loop:
+                    self.sides[arc, int(forwards != on_left)] = face
+
+    def _find_twins(self) -> dict[int, tuple[int, bool]]:
+        samples, twins = self._samples[self.used], {}
+        middles = samples[:, 16]
+        for i, j in sorted(zip(*near_pairs(middles, _SAME * self.size, middles)), reverse=True):
+            for same, other in ((True, samples[j]), (False, samples[j, ::-1])):
+                if j < i and norm(samples[i] - other).max() <= _SAME * self.size:
+                    twins[int(self.used[i])] = int(self.used[j]), same
+        return twins
+
+    def _matching_ends(self, arc: int, twin: int) -> Array:
+        same = arc == twin or self.twins[twin][1]
+        return np.array([self.ends[arc], self.ends[twin][:: 1 if same else -1]])
+
+    def _without_slits(self, boundary: list[int]) -> list[int]:
+        """Gmsh would close a slit that one face bounds from both sides."""
+        self.slits |= {arc: arc for arc, count in Counter(boundary).items() if count > 1}
+        inside = set(boundary)
+        self.slits |= {a: b for b, (a, _) in self.twins.items() if a in inside and b in inside}
+        gone = {*self.slits, *self.slits.values()}
+        return [arc for arc in boundary if arc not in gone]
+
+    def _area(self, loop: Loop) -> float:
+        x = np.vstack([self._samples[arc, :: 1 if forwards else -1] for arc, forwards in loop])
+        return float(cross(x[:-1] - x[0], x[1:] - x[0]).sum() / 2)
+
+    def _loops(self, boundary: list[int]) -> list[Loop]:
+        leaving = defaultdict(list)
+        for arc in boundary:
+            for forwards, vertex in zip((True, False), self.ends[arc].tolist()):
+                leaving[vertex].append((arc, forwards))
+        loops, taken = [], set()
+        for first in boundary:
+            walk: Loop = []
+            visited = [int(self.ends[first, 0])]
+            while walk or first not in taken:
+                step = next((s for s in leaving[visited[-1]] if s[0] not in taken), None)
+                if step is None:
+                    raise InputError(
+                        f"the outline is open at {at(self.outline.points[visited[-1]])}. Close it."
+                    )
+                taken.add(step[0])
+                walk.append(step)
+                vertex = int(self.ends[step[0], int(step[1])])
+                if vertex in visited:
+                    since = visited.index(vertex)
+                    loops.append(walk[since:])
+                    del walk[since:], visited[since:]
+                visited.append(vertex)
+        return sorted(loops, key=lambda loop: -abs(self._area(loop)))

@@ -1,0 +1,130 @@
+"""The size function: where to put nodes on the arcs, from the geometry alone.
+
+A feature asks for a size: a bend, a short arc, or the width of the material. The size at a point
+is the least over all features of their size plus SLOPE times their distance. A narrow void asks
+only that the chords on its two sides do not cross.
+"""
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, cross, dot, norm
+from amfem_dolfinx.base.spatial import near_pairs, to_segments
+from amfem_dolfinx.errors import InputError, at
+from amfem_dolfinx.start.meshing.layout import VOID, Layout
+
+SLOPE = 0.6
+EDGES_PER_TURN = 12
+#: Of the body's size.
+LARGEST, _SMALLEST = 0.25, 1e-9
+# Edges this many widths long still give angles over 25 degrees across a strip.
+_PER_WIDTH = 2.0
+# Two samples face each other if the line between them is within 37 degrees of both normals.
+_FACING = 0.8
+_MAX_SAMPLES = 1_000_000
+
+
+class _Samples:
+    """Short stretches t = `low` to `high` of the arcs, ordered by arc and parameter."""
+
+    def __init__(self, layout: Layout, arc: Array, low: Array, high: Array) -> None:
+        self.layout, self.arc, self.low, self.high = layout, arc, low, high
+        x = layout.curves(
+            arc[:, None], low[:, None] + np.outer(high - low, [0, 0.25, 0.5, 0.75, 1])
+        )
+        self.start, self.middle, self.end = x[:, 0].copy(), x[:, 2].copy(), x[:, 4].copy()
+        steps = np.diff(x, axis=1)
+        self.length = norm(steps).sum(axis=1)
+        self.tangent = (self.end - self.start) / (norm(self.end - self.start)[:, None] + 1e-300)
+        turns = np.arctan2(cross(steps[:, :-1], steps[:, 1:]), dot(steps[:, :-1], steps[:, 1:]))
+        # Inner chords miss what an arc turns at its very ends, as at the tip of a slender ellipse.
+        ends = layout.curves(arc[:, None], np.column_stack([low, high]), 1)
+        outer = np.arctan2(cross(ends, steps[:, [0, -1]]), dot(ends, steps[:, [0, -1]]))
+        turn = abs(turns).sum(axis=1) + abs(outer).sum(
+            axis=1, where=norm(ends) > 1e-9 * layout.size
+        )
+        straight = np.array([not arc.pieces for arc in layout.outline.arcs])[arc]
+        self.radius = self.length / np.where(straight, 1e-30, np.maximum(turn, 1e-30))
+
+    def halved(self, which: Array) -> "_Samples":
+        rows = np.repeat(np.arange(len(which)), 1 + which)
+        second = np.append(False, rows[1:] == rows[:-1])
+        middle = (self.low + self.high)[rows] / 2
+        low = np.where(second, middle, self.low[rows])
+        high = np.where(np.roll(second, -1), middle, self.high[rows])
+        return _Samples(self.layout, self.arc[rows], low, high)
+
+
+def sharp_corners(layout: Layout) -> Array:
+    return _wedges(layout, layout.used)[1]
+
+
+def _wedges(layout: Layout, arcs: Array) -> tuple[Array, Array]:
+    """Keys for the pairs of arcs that meet at a sharp angle, and where. No width is left there."""
+    rays = layout.curves(arcs[:, None], np.array([1e-6, 1 - 1e-6]), 1) * [[1], [-1]]
+    rays = (rays / (norm(rays)[..., None] + 1e-300)).reshape(-1, 2)
+    places = layout.outline.points[layout.ends[arcs].ravel()]
+    i, j = near_pairs(places, 0.0, places)
+    sharp = (i != j) & (dot(rays[i], rays[j]) > 0.9 * _FACING)
+    return arcs[i[sharp] // 2] * len(layout.ends) + arcs[j[sharp] // 2], places[i[sharp]]
+
+
+def _sizes(samples: _Samples, wedges: Array) -> Array:
+    layout, arc = samples.layout, samples.arc
+    lengths = np.bincount(arc, samples.length)[arc]
+    own = np.minimum(2 * np.pi / EDGES_PER_TURN * samples.radius, LARGEST * layout.size)
+    own = np.minimum(own, lengths)
+    # What lies further off than this cannot matter until the sample has been halved.
+    reach = np.minimum(own, 8 * samples.length)
+    i, j = near_pairs(samples.middle, reach / SLOPE + samples.length / 2, samples.middle)
+    gaps = to_segments(samples.middle[i], samples.start[j], samples.end[j])
+    distance = norm(gaps)
+
+    left_of_i, left_of_j = cross(samples.tangent[i], gaps), cross(gaps, samples.tangent[j])
+    facing = (np.minimum(abs(left_of_i), abs(left_of_j)) > _FACING * distance) & (i != j)
+    a, b, width = i[facing], j[facing], distance[facing]
+    side_a, side_b = (left_of_i[facing] < 0) * 1, (left_of_j[facing] < 0) * 1
+    between, behind = layout.sides[arc[a], side_a], layout.sides[arc[a], 1 - side_a]
+    solid = (between != VOID) & (between == layout.sides[arc[b], side_b])
+    void = (behind != VOID) & (behind == layout.sides[arc[b], 1 - side_b])
+    wedge = np.isin(arc[a] * len(layout.ends) + arc[b], wedges)
+    radius = np.minimum(samples.radius[a], samples.radius[b])
+    apart = np.maximum(np.sqrt(2 * width * radius), 0.05 * radius * wedge)
+    asked = np.where(solid & ~wedge, _PER_WIDTH * width, np.where(solid | void, apart, np.inf))
+    np.minimum.at(own, a, asked)
+
+    size = np.minimum(own, reach)
+    np.minimum.at(size, i, own[j] + SLOPE * distance)
+    return np.maximum(size, _SMALLEST * layout.size)
+
+
+def node_parameters(layout: Layout) -> dict[int, Array]:
+    """For each arc that bounds a face or lies in one, the parameters of its nodes."""
+    arcs = np.setdiff1d(layout.used, [b for a, b in layout.slits.items() if a != b])
+    steps = np.tile(np.arange(4) / 4, len(arcs))
+    samples = _Samples(layout, np.repeat(arcs, 4), steps, steps + 0.25)
+    wedges = _wedges(layout, arcs)[0]
+    while (
+        bent := samples.length > np.maximum(0.3 * samples.radius, _SMALLEST * layout.size)
+    ).any():
+        samples = samples.halved(bent)
+    while (long := samples.length > 0.6 * (size := _sizes(samples, wedges))).any():
+        if len(long) > _MAX_SAMPLES:
+            raise InputError(
+                f"it is too thin at {at(samples.middle[long][0])}: the starting mesh would have "
+                "millions of cells. Widen the wall, or join curves that are meant to coincide."
+            )
+        samples = samples.halved(long)
+
+    nodes = {}
+    starts = np.searchsorted(samples.arc, arcs)
+    for arc, rows in zip(arcs.tolist(), np.split(np.arange(len(size)), starts[1:])):
+        edges = np.append(0, np.cumsum(samples.length[rows] / size[rows]))
+        # A slit of one edge could not open, and a loop needs three.
+        closed = layout.ends[arc, 0] == layout.ends[arc, 1]
+        count = max(int(np.ceil(edges[-1] - 0.2)), 3 if closed else 2 if arc in layout.slits else 1)
+        nodes[arc] = np.interp(
+            np.linspace(0, edges[-1], count + 1), edges, [0, *samples.high[rows]]
+        )
+    for arc, (first, same) in layout.twins.items():
+        nodes[arc] = nodes[first] if same else 1 - nodes[first][::-1]
+    return nodes

@@ -1,0 +1,186 @@
+"""A serial mesh opened for local edits: split an edge, add a point, flip an edge.
+
+Triangles are counterclockwise triples of vertices, found through their directed edges.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.mesh.cells import NONE, blank, signed_areas, vertex_order
+from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
+
+type Point = tuple[float, float]
+type Triangle = tuple[int, int, int]
+#: A triangle's zone, its body, and the least angle that edits must leave it, in degrees.
+type Traits = tuple[int, int, float]
+#: An edge that stays: its label, its curve, and the curve's parameter at its two ends.
+type Seam = tuple[int, int, float, float]
+
+PLAIN: Seam = (NONE, NONE, 0.0, 0.0)
+
+
+def turn(a: Point, b: Point, c: Point) -> float:
+    """Twice the area, positive if c lies to the left of a -> b."""
+    return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+
+
+def upright(a: Point, b: Point, c: Point) -> bool:
+    """Whether the triangle is counterclockwise by more than round-off."""
+    size = max(abs(b[0] - a[0]) + abs(b[1] - a[1]), abs(c[0] - a[0]) + abs(c[1] - a[1]))
+    return turn(a, b, c) > size * (1e-11 * size + 1e-15 * (abs(a[0]) + abs(a[1])))
+
+
+class Triangulation:
+    def __init__(self, mesh: SerialMesh) -> None:
+        self.curves = mesh.curves
+        self.x: list[Point] = [(x, y) for x, y in mesh.points.tolist()]
+        #: For each directed edge, the third vertex and the traits of the triangle on its left.
+        self.left: dict[tuple[int, int], tuple[int, Traits]] = {}
+        #: For each vertex, one that it has a directed edge to.
+        self._out: dict[int, int] = {}
+        #: The triangles made since this list was last emptied. Some may be gone again.
+        self.fresh: list[Triangle] = []
+        cells, clockwise = mesh.cells, signed_areas(mesh.cells["x"]) < 0
+        triangles = np.where(clockwise[:, None], mesh.corners[:, ::-1], mesh.corners)
+        traits = zip(cells["zone"].tolist(), cells["body"].tolist(), mesh.floors.tolist())
+        for (a, b, c), own in zip(triangles.tolist(), traits):
+            self._add(a, b, c, own)
+        self.fresh = []
+        #: In both directions.
+        self.seams: dict[tuple[int, int], Seam] = {}
+        on = mesh.seams | (cells["label"] != NONE) | np.isin(mesh.keys, mesh.kept)
+        columns = cells["label"][on], cells["curve"][on], *cells["t"][on].T
+        for (a, b), *seam in zip(
+            mesh.corners[:, SIDES][on].tolist(), *(c.tolist() for c in columns)
+        ):
+            self.keep(a, b, (seam[0], seam[1], seam[2], seam[3]))
+
+    def mesh(self) -> SerialMesh:
+        """The cells as they are now. Vertices keep their numbers."""
+        found = [(a, b, c, *own) for (a, b), (c, own) in self.left.items() if a < b and a < c]
+        table, points = np.array(found), np.array(self.x)
+        corners = table[:, :3].astype(np.int64)
+        corners = np.take_along_axis(corners, vertex_order(points[corners]), axis=1)
+        cells, pairs = blank(points[corners]), corners[:, SIDES]
+        cells["zone"], cells["body"] = table[:, 3], table[:, 4]
+        kept = np.unique(edge_keys(np.array(list(self.seams))))
+        on = np.isin(edge_keys(pairs), kept)
+        seams = np.array([self.seams[a, b] for a, b in pairs[on].tolist()])
+        cells["label"][on], cells["curve"][on], cells["t"][on] = (
+            seams[:, 0],
+            seams[:, 1],
+            seams[:, 2:],
+        )
+        return SerialMesh(cells, corners, self.curves, table[:, 5], kept)
+
+    def keep(self, a: int, b: int, seam: Seam = PLAIN) -> None:
+        self.seams[a, b], self.seams[b, a] = seam, (seam[0], seam[1], seam[3], seam[2])
+
+    def _add(self, a: int, b: int, c: int, traits: Traits) -> None:
+        self.left[a, b], self.left[b, c], self.left[c, a] = (c, traits), (a, traits), (b, traits)
+        self._out[a], self._out[b], self._out[c] = b, c, a
+        self.fresh.append((a, b, c))
+
+    def around(self, vertex: int) -> Iterator[tuple[int, int]]:
+        """The far edges of the triangles at a vertex."""
+        first = b = self._out[vertex]
+        while (vertex, b) in self.left:
+            c = self.left[vertex, b][0]
+            yield b, c
+            if (b := c) == first:
+                return
+        while (first, vertex) in self.left:
+            b = self.left[first, vertex][0]
+            yield b, first
+            first = b
+
+    def between(self, a: int, b: int, fraction: float) -> tuple[Point, float]:
+        """The point of an edge, on its curve if it has one, and the curve's parameter there."""
+        _, curve, start, end = self.seams.get((a, b), PLAIN)
+        (ax, ay), (bx, by), t = self.x[a], self.x[b], start + fraction * (end - start)
+        if curve == NONE:
+            return (ax + fraction * (bx - ax), ay + fraction * (by - ay)), 0.0
+        x, y = self.curves(np.array(curve), np.array([t]))[0].tolist()
+        return (x, y), t
+
+    def split(self, a: int, b: int, fraction: float = 0.5) -> int | None:
+        """The new vertex, joined to those opposite. None if a curve would fold a cell there."""
+        (point, t), x = self.between(a, b, fraction), self.x
+        for _ in range(8):
+            sides = [(p, q, *self.left[p, q]) for p, q in ((a, b), (b, a)) if (p, q) in self.left]
+            edges = [edge for p, q, c, _ in sides for edge in ((q, c), (c, p))]
+            if not (folded := [(p, q) for p, q in edges if not upright(x[p], x[q], point)]):
+                break
+            if not self.flip(*folded[0]):
+                return None
+        else:
+            return None
+        new = len(x)
+        x.append(point)
+        for p, q, c, traits in sides:
+            del self.left[p, q]
+            self._add(p, new, c, traits)
+            self._add(new, q, c, traits)
+        if seam := self.seams.pop((a, b), None):
+            del self.seams[b, a]
+            self.keep(a, new, (seam[0], seam[1], seam[2], t))
+            self.keep(new, b, (seam[0], seam[1], t, seam[3]))
+        return new
+
+    def insert(self, point: Point, a: int, b: int) -> int | None:
+        """The new vertex at a point of the triangle on the left of a -> b, or of one of its sides."""
+        x, (c, traits) = self.x, self.left[a, b]
+        for p, q in ((a, b), (b, c), (c, a)):
+            dx, dy = x[q][0] - x[p][0], x[q][1] - x[p][1]
+            if not upright(x[p], x[q], point):
+                along = (point[0] - x[p][0]) * dx + (point[1] - x[p][1]) * dy
+                return self.split(p, q, along / (dx * dx + dy * dy))
+        x.append(point)
+        for p, q in ((a, b), (b, c), (c, a)):
+            self._add(p, q, len(x) - 1, traits)
+        return len(x) - 1
+
+    def flip(self, a: int, b: int) -> bool:
+        """Swap the diagonal a - b of two triangles, if that may be done."""
+        if (a, b) in self.seams or (a, b) not in self.left:
+            return False
+        x, (c, first), (d, second) = self.x, self.left[a, b], self.left[b, a]
+        if not (upright(x[a], x[d], x[c]) and upright(x[b], x[c], x[d])):
+            return False
+        del self.left[a, b], self.left[b, a]
+        self._add(a, d, c, min(first, second))
+        self._add(b, c, d, min(first, second))
+        return True
+
+    def relax(self, edges: list[tuple[int, int]]) -> bool:
+        """Flip these edges, and those beyond, until they are Delaunay. Says if any was flipped."""
+        x, left, flipped = self.x, self.left, False
+        while edges:
+            a, b = edges.pop()
+            if (a, b) in self.seams or (a, b) not in left:
+                continue
+            c, d = left[a, b][0], left[b, a][0]
+            (ax, ay), (bx, by), (cx, cy), (dx, dy) = x[a], x[b], x[c], x[d]
+            # The sine of the sum of the two angles opposite the edge.
+            first = complex(ax - cx, cy - ay) * complex(bx - cx, by - cy)
+            both = first * complex(bx - dx, dy - by) * complex(ax - dx, ay - dy)
+            if both.imag < -1e-9 * abs(both) and self.flip(a, b):
+                edges += [(a, d), (d, b), (b, c), (c, a)]
+                flipped = True
+        return flipped
+
+    def move(self, vertex: int, point: Point) -> bool:
+        """Unless a triangle at it would lose most of its area."""
+        x, far = self.x, list(self.around(vertex))
+        if any(turn(point, x[b], x[c]) < 0.3 * turn(x[vertex], x[b], x[c]) for b, c in far):
+            return False
+        x[vertex] = point
+        self.fresh += [(vertex, b, c) for b, c in far]
+        return True
+
+    def seams_at(self, vertex: int) -> list[int]:
+        """The vertices that it has a seam to."""
+        neighbours = dict.fromkeys(n for edge in self.around(vertex) for n in edge)
+        return [n for n in neighbours if (vertex, n) in self.seams]
