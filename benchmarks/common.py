@@ -16,6 +16,8 @@ os.environ["OMP_NUM_THREADS"] = "1"
 import amfem_dolfinx as am
 
 ROOT = Path(__file__).resolve().parents[1]
+# The tests' problems serve here too.
+sys.path.append(str(ROOT / "tests"))
 
 
 def graded_mesh(problem: am.Problem, cells: int, degree: int = 3) -> am.Mesh:

@@ -1,6 +1,7 @@
 """Ways to state and run problems that several test files share."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -165,3 +166,32 @@ def result_of(*arguments, out, ranks=1, status=0):
     done = command(*arguments, "--out", out, "--no-plots", ranks=ranks)
     assert done.returncode == status, done.stderr
     return json.loads((out / "result.json").read_text())
+
+
+def case(name, file="problem.toml"):
+    return am.load(ROOT / "tests" / "cases" / name / file)
+
+
+def rectangle(folder, x, y, width, height, more=""):
+    text = f'SetFactory("OpenCASCADE");\nRectangle(1) = {{{x}, {y}, 0, {width}, {height}}};\n'
+    return write(folder / "rectangle.geo", text + more)
+
+
+def hole(*numbers):
+    """More lines for `rectangle`: a disc or ellipse cut out of it."""
+    listed = ", ".join(map(str, (*numbers[:2], 0, *numbers[2:])))
+    return f"Disk(2) = {{{listed}}};\nBooleanDifference{{Surface{{1}}; Delete;}}{{Surface{{2}}; Delete;}}\n"
+
+
+def disc(folder):
+    return write(folder / "disc.geo", 'SetFactory("OpenCASCADE");\nDisk(1) = {0, 0, 0, 1};\n')
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
+
+
+def bracket(folder):
+    """The tutorial's problem file."""
+    write(folder / "bracket.geo", blocks("docs/tutorial.md", "c")[0])
+    return write(folder / "bracket.toml", blocks("docs/tutorial.md", "toml")[0])

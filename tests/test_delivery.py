@@ -11,7 +11,7 @@ import tomllib
 import nbclient
 import nbformat
 import pytest
-from helpers import ROOT, command, launcher
+from helpers import ROOT, blocks, command, launcher
 
 import amfem_dolfinx as am
 
@@ -72,10 +72,6 @@ def test_every_public_name_loads_and_is_documented():
     for name in am.__all__:
         assert callable(getattr(am, name))
         assert re.search(rf"\b{name}\b", page)
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])

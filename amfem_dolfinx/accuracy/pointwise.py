@@ -10,46 +10,105 @@ from mpi4py import MPI
 import numpy as np
 
 from amfem_dolfinx.accuracy.error_bound import Bound
-from amfem_dolfinx.base.arrays import Array, batches, norm
+from amfem_dolfinx.accuracy.estimator import Estimate
+from amfem_dolfinx.base.arrays import Array, batches, norm, row_squares
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import CONSTANT, cell_basis, cell_rule, lattice
 from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.mesh.singular import singular_vertices
 
-#: The margins, set by benchmarks/point_errors.py.
-_STRESS, _LOCAL, _FAR = 1.0, 0.15, 1.5
+#: The weights of the difference at the point, of its mean over the cell, and of the neighbours'.
+#: They were fitted to closed forms; benchmarks/point_errors.py checks them.
+_HERE, _CELL, _NEAR = 1.15, 0.5, 0.09
+#: The part of the body's mean difference that reaches every point, where both answers can err
+#: alike: through the shape of curved cells, or through the pressure of rubber.
+EVERYWHERE = 0.02
+_RUBBER = 30
+#: For the displacement: the weights of the nearby error, of the drift between u and w, and of the
+#: whole body's error: its square, and its part that comes from curves and thermal strain.
+_LOCAL, _DRIFT, _SQUARE, _DATA = 0.5, 1.0, 0.3, 0.3
 
 
-def stress_errors(solution: Solution, bound: Bound) -> Array:
-    """For each component and von Mises. Collective."""
-    system, degree = solution.system, solution.degree
-    geometry, data = system.geometry, system.data
-    basis = cell_basis(degree, lattice(degree + 1))
-    gaps = np.empty(len(geometry.det))
-    for batch in batches(len(gaps), 8 * len(basis)):
-        values = basis @ bound.stress_gap[batch]
-        gaps[batch] = np.sqrt(np.einsum("cni,cni->cn", values, values).max(axis=1))
-    # What the spaces miss of the data shows in neither answer.
-    missed = (
+def stress_error_at(basis: Array, gap: Array, spread: Array) -> Array:
+    """For each component and von Mises: shape (cells, n), for the basis at n reference points.
+
+    `gap` is that of the `Bound`, and `spread` that of `spread_errors`, for some cells.
+    """
+    values = basis @ gap
+    here = np.sqrt(np.einsum("cni,cni->cn", values, values))
+    # A polynomial of a given mean square can be larger at a side, and largest at a vertex.
+    reach = np.sqrt((basis**2).mean(axis=-1))
+    return _HERE * here + _CELL * np.sqrt(row_squares(gap))[:, None] * reach + spread[:, None]
+
+
+def _around(solution: Solution, values: Array) -> Array:
+    """The largest among each cell and those that touch it."""
+    vertices = solution.mesh.vertices
+    return vertices.max(values[:, None])[vertices.of_cell, 0].max(axis=1)
+
+
+def _missed(solution: Solution) -> Array:
+    """As energies by cell. What the spaces miss of the data shows in neither answer."""
+    data, degree = solution.system.data, solution.degree
+    return (
         data.traction_osc_squared + data.force_osc_squared / degree**2 + data.thermal_miss_squared
     )
-    area = total(solution.mesh.comm, geometry.area.sum())
-    noise = bound.round_off * np.sqrt(2 * system.mu / area)
-    return _STRESS * gaps + np.sqrt(missed * system.mu / geometry.area) + noise
 
 
-def displacement_errors(solution: Solution, bound: Bound, stress: Array) -> Array:
-    """From those of the stress. Collective."""
+def spread_errors(solution: Solution, bound: Bound) -> Array:
+    """The part of the stress error that a cell's own difference does not show. Collective."""
+    system, model = solution.system, solution.mesh.model
+    geometry = system.geometry
+    mean = CONSTANT * np.sqrt(row_squares(bound.stress_gap))
+    squares, area = total(
+        solution.mesh.comm, np.array([mean**2 @ geometry.area, geometry.area.sum()])
+    )
+    near = _around(solution, mean)
+    # Where lambda is large, w's strain says little of the pressure, whose error carries further.
+    rubber = np.array([zone.law.lam > _RUBBER * zone.law.mu for zone in model.zones])
+    if rubber.any():
+        further = _around(solution, _around(solution, near))
+        near = np.where(rubber[geometry.cells["zone"]], 3.5 * near + further, near)
+    alike = rubber.any() or len(geometry.curves.curve) > 0
+    return (
+        _NEAR * near
+        + EVERYWHERE * alike * np.sqrt(squares / area)
+        + np.sqrt(_missed(solution) * system.mu / geometry.area)
+        + bound.round_off * np.sqrt(2 * system.mu / area)
+    )
+
+
+def largest_errors(degree: int, gap: Array, spread: Array) -> Array:
+    """The largest stress error in each cell."""
+    basis, errors = cell_basis(degree, lattice(3)), np.empty(len(gap))
+    for batch in batches(len(gap), 16 * len(basis)):
+        errors[batch] = stress_error_at(basis, gap[batch], spread[batch]).max(axis=1)
+    return errors
+
+
+def displacement_errors(solution: Solution, estimate: Estimate, bound: Bound) -> Array:
+    """For any point of each cell. Collective."""
     system, comm = solution.system, solution.mesh.comm
     geometry, w = system.geometry, bound.displacement_coefficients
     # The means of u and w over a cell differ by what distant errors do to each.
     drift = (w[:, 0] - solution.displacement_coefficients[:, 0]) * CONSTANT
     ref, weights = cell_rule(2 * solution.degree)
     curved = geometry.curved
-    u = solution.displacement_at(np.broadcast_to(ref, (len(curved), *ref.shape)), curved)
     measure = weights * geometry.stretch(ref, curved)
-    difference = cell_basis(solution.degree + 1, ref) @ w[curved] - u
+    difference = cell_basis(solution.degree + 1, ref) @ w[curved] - solution.displacement_at(
+        ref, curved
+    )
     drift[curved] = np.einsum("cn,cna->ca", measure, difference) / measure.sum(axis=1)[:, None]
     largest = total(comm, norm(w[:, 0]).max(initial=0.0) * CONSTANT, MPI.MAX)
-    everywhere = bound.relative**2 + bound.round_off / solution.reference_norm
-    local = stress * geometry.diameters / (solution.degree * system.mu)
-    return _LOCAL * local + _FAR * norm(drift) + 0.5 * everywhere * largest
+    slips = np.sqrt((bound.gaps_squared + 4 * _missed(solution)) / system.mu) / solution.degree
+    # At a rough corner a higher degree gains nothing.
+    slips[(singular_vertices(solution.mesh.model, geometry.x) >= 0).any(axis=1)] *= (
+        3 * solution.degree
+    )
+    first_order = (bound.round_off + _DATA * estimate.shape_error) / solution.reference_norm
+    parts = [_around(solution, slips), _around(solution, norm(drift))]
+    return (
+        _LOCAL * parts[0]
+        + _DRIFT * parts[1]
+        + (_SQUARE * bound.relative**2 + first_order) * largest
+    )

@@ -16,9 +16,9 @@ from amfem_dolfinx.mesh.singular import singular_vertices
 from amfem_dolfinx.quantities.survey import Survey
 
 # Aiming this much below what is allowed costs a few cells, and missing it a whole solve.
-_MARGIN = 4.0
+_MARGIN = 3.0
 #: By degree: of the error in a cell at a singular point, the part in a child that leaves the point.
-_BESIDE = {3: 0.1, 4: 0.05, 5: 0.025, 6: 0.015, 7: 0.01, 8: 0.006}
+_BESIDE = {3: 0.04, 4: 0.02, 5: 0.008, 6: 0.005, 7: 0.003, 8: 0.002}
 
 
 class Demand:
@@ -29,14 +29,13 @@ class Demand:
         self._targets = targets.missed + targets.rivals
         self._restless, self._small_enough = survey.restless, survey.small_enough
         self._error, self._allowed = survey.fields.stress_error.copy(), targets.allowed
-        self._allowed = np.where(self._error > self._allowed, self._allowed, np.inf)
         self._x = mesh.cells["x"]
         # A crack's K has an error of its own kind, so its aim is set by what the cells give now.
-        self._aims = [target.allowed / _MARGIN for target in self._targets]
+        self._aims = [target.allowed / 2 for target in self._targets]
         for i, target in enumerate(self._targets):
             if target.radius:
                 largest = max(mesh.comm.allgather(self._reaching(i, slice(None)).max(initial=0.0)))
-                self._aims[i] = largest * target.allowed / target.error / (2 * _MARGIN)
+                self._aims[i] = largest * target.allowed / target.error / (3 * _MARGIN)
         self._excess = self._excesses(np.arange(len(self._x)))
 
     def _shape(self, rows: Array | slice) -> tuple[Array, Array, Array]:

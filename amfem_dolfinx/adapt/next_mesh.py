@@ -2,6 +2,7 @@
 
 import math
 
+from amfem_dolfinx.accuracy.pointwise import EVERYWHERE
 from amfem_dolfinx.adapt.demand import Demand
 from amfem_dolfinx.adapt.marking import mark_dorfler, mark_uniform
 from amfem_dolfinx.adapt.prediction import refine_predictive
@@ -34,6 +35,8 @@ def mark_and_refine(verdict: Verdict, options: Options) -> Mesh:
     if options.marking == "dorfler" and not (enough and demand):
         return refine(mesh, mark_dorfler(mesh, indicators * divisible(mesh), options.theta))
     drop = 1.0 if enough else _drop(verdict.error, options.tol)
+    if demand and (everywhere := 5 * EVERYWHERE * verdict.error / options.point_goal) > 1:
+        drop = max(drop, min(everywhere, _LARGEST_DROP), _LEAST_DROP)
     if wanted and any(target.misses > 2 for target in wanted.missed):
         # What refining near a point has twice failed to mend comes from all over the body.
         drop = max(drop, _LEAST_DROP)

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, Pair, norm, pair
+from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.quantities.survey import Survey
 
 HOT_SPOT = "the governing hot spot"
 # So many summits may rival the highest and draw on distant cells; the others refine only their own.
 _RIVALS = 12
+_BLURRED = 0.05
 
 
 @dataclass(frozen=True)
@@ -91,16 +93,29 @@ def targets(survey: Survey, tolerance: float, earlier: tuple[Target, ...]) -> Ta
     top = survey.hot_spots[0].von_mises if survey.hot_spots else 0.0
     # A cell may keep any error that cannot lift it above the governing value.
     room = np.maximum(top - land.height, 0) + tolerance * np.maximum(land.height, max(top, typical))
-    by_cell = np.where(land.summit & ~survey.excused, room, np.inf)
-    rows = np.flatnonzero(fields.stress_error > by_cell)
-    rows = rows[np.argsort(-(land.height + fields.stress_error)[rows], kind="stable")[:_RIVALS]]
+    wrong = land.summit & ~survey.excused & (land.error > room)
+    # Beside a singular point or a point force, a coarse cell is a flank that is not seen as one
+    # yet. A modest gain shows that, at a small part of the cost.
+    sources = np.vstack(
+        [survey.restless, np.reshape([spot.point for spot in fields.model.spots], (-1, 2))]
+    )
+    blurred = wrong & (land.error > _BLURRED * land.height) & bool(len(sources))
+    if blurred.any():
+        blurred[blurred] = (
+            nearest(fields.geometry.centres[blurred], sources)[0]
+            < 4 * fields.geometry.diameters[blurred]
+        )
+    room = np.where(blurred, np.maximum(room, land.error / 4), room)
+    # If there is to be another solve, those that only just pass must not fail in it.
+    by_cell = np.where(
+        land.summit & ~survey.excused,
+        fields.stress_error * room / np.maximum(land.error, 1e-300),
+        np.inf,
+    )
+    rows = np.flatnonzero(wrong)
+    rows = rows[np.argsort(-(land.height + land.error)[rows], kind="stable")[:_RIVALS]]
     places = fields.geometry.points(land.ref[rows, None], rows)[:, 0]
-    columns = [
-        land.height[rows],
-        fields.stress_error[rows],
-        by_cell[rows],
-        fields.geometry.diameters[rows],
-    ]
+    columns = [land.height[rows], land.error[rows], room[rows], fields.geometry.diameters[rows]]
     table = np.vstack(fields.comm.allgather(np.column_stack([places, *columns])))
     table = table[np.argsort(-table[:, 2:4].sum(axis=1), kind="stable")[:_RIVALS]]
     rivals = [Target(HOT_SPOT, pair(row), *row[2:].tolist()) for row in table]

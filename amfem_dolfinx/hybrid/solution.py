@@ -61,7 +61,7 @@ class Solution:
         return self.noise + 2 * self.algebraic_error
 
     def displacement_at(self, ref: Array, rows: Array) -> Array:
-        """u (rows, n, 2) at reference points (rows, n, 2); see `forms.hybrid.carried`."""
+        """u (rows, n, 2) at reference points (n, 2) or (rows, n, 2); see `forms.hybrid.carried`."""
         geometry, coefficients = self.system.geometry, self.displacement_coefficients[rows]
         bulge = geometry.points(ref, rows) - geometry.affine_points(ref, rows)
         steps = (bulge @ np.linalg.inv(geometry.axes[rows]))[..., None, :]

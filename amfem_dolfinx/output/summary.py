@@ -71,7 +71,7 @@ def headline(result: Answer) -> tuple[str, str]:
         rising = result.singular_points or result.fields.model.spots
         return "Hot spot", "none" + ": the stress rises only towards singular points" * bool(rising)
     spot = result.hot_spots[0]
-    side = f" in {spot.region}" if spot.region and len(set(result.regions)) > 1 else ""
+    side = f" in {spot.region}" if spot.region and result.fields.model.materials.any() else ""
     value = with_error(spot.von_mises, spot.error)
     return "Hot spot", f"von Mises {value} at {_spot_place(spot, result)}{side}"
 
@@ -95,7 +95,7 @@ def _probe_row(name: str, probe: Probe, result: Answer) -> list[str]:
     row = [name, place(probe.point, result), *rounded(probe.displacement, probe.error.displacement)]
     if probe.error.stress is None:
         return [*row, *"------", "depends on the width" if probe.depends_on_width else "singular"]
-    side = probe.region if len(set(result.regions)) > 1 else ""
+    side = probe.region if result.fields.model.materials.any() else ""
     return [*row, *rounded((*astuple(probe.stress), probe.von_mises), probe.error.stress), side]
 
 
@@ -131,7 +131,7 @@ def tables(result: Answer) -> list[Table]:
         scale = max(abs(entry.membrane), abs(entry.bending))
         return _figures((entry.membrane, entry.bending), scale)
 
-    several = len(set(result.regions)) > 1
+    several = bool(result.fields.model.materials.any())
     spots = [
         [
             str(n),

@@ -6,12 +6,18 @@ import numpy as np
 
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.accuracy.estimator import Estimate
-from amfem_dolfinx.accuracy.pointwise import displacement_errors, stress_errors
+from amfem_dolfinx.accuracy.pointwise import (
+    displacement_errors,
+    largest_errors,
+    spread_errors,
+    stress_error_at,
+)
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm
 from amfem_dolfinx.base.reference import cell_basis
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.mesh.singular import singular_vertices
 from amfem_dolfinx.problem.model import Model
 
 
@@ -27,6 +33,9 @@ class Fields:
     #: The coefficients of the thermal part of s_zz, with no columns if there is none.
     thermal: Array
     indicators: Array
+    #: See `pointwise.stress_error_at`.
+    stress_gap: Array
+    spread: Array
     #: Estimates for any point of each cell.
     stress_error: Array
     displacement_error: Array
@@ -49,6 +58,12 @@ class Fields:
         """Shape (rows, n, 2), at reference points (n, 2) or (rows, n, 2)."""
         return cell_basis(self.geometry.degree + 1, ref) @ self.displacement[rows]
 
+    def stress_error_at(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
+        """Shape (rows, n)."""
+        return stress_error_at(
+            cell_basis(self.geometry.degree, ref), self.stress_gap[rows], self.spread[rows]
+        )
+
     def stress_at(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
         """Shape (rows, n, 4): xx, yy, xy, zz."""
         basis = cell_basis(self.geometry.degree, ref)
@@ -64,7 +79,14 @@ class Fields:
 def fields_of(solution: Solution, estimate: Estimate, bound: Bound) -> Fields:
     """Collective."""
     mesh, thermal = solution.mesh, solution.system.data.thermal
-    stress_error = stress_errors(solution, bound)
+    spread, model = spread_errors(solution, bound), mesh.model
+    # Like r^0.1, the stress falls much further within a cell than its two answers differ.
+    slight = np.append(
+        np.where((model.exponents > 1) & (model.kinks == 0), model.exponents - 1, 1), 1
+    )
+    slowest = slight[singular_vertices(model, solution.system.geometry.x)].min(axis=1)
+    stress_error = largest_errors(solution.degree, bound.stress_gap, spread)
+    more = stress_error * np.clip(0.25 / slowest - 1, 0, 25)
     return Fields(
         mesh.comm,
         mesh.model,
@@ -73,8 +95,10 @@ def fields_of(solution: Solution, estimate: Estimate, bound: Bound) -> Fields:
         bound.displacement_coefficients,
         np.zeros((len(mesh.cells), 0)) if thermal is None else thermal[..., 3].copy(),
         np.sqrt(estimate.indicators_squared),
-        stress_error,
-        displacement_errors(solution, bound, stress_error),
+        bound.stress_gap,
+        spread + more,
+        stress_error + more,
+        displacement_errors(solution, estimate, bound),
     )
 
 

@@ -16,6 +16,8 @@ from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.quantities.fields import Fields, von_mises
 from amfem_dolfinx.quantities.probes import MaterialStress, Stress, stresses
 
+# The highest of many maxima is likely to be one whose error is at its worst.
+_MARGIN = 1.25
 #: Steps along the three sides of the reference cell, and none.
 _STEPS = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, -1), (-1, 1)])
 
@@ -48,6 +50,8 @@ class Relief:
     #: The largest von Mises stress, and the reference point that has it.
     height: Array
     ref: Array
+    #: How far the true maximum in the cell may lie from `height`.
+    error: Array
     #: Whether it could hold a maximum, and whether it is as high as all its neighbours.
     summit: Array
     highest: Array
@@ -57,10 +61,11 @@ def relief(mesh: Mesh, fields: Fields, singular: Array) -> Relief:
     """`singular` marks the cells whose stress is no result. Collective."""
     divisions = fields.geometry.degree + 2
     grid, count = lattice(divisions), len(singular)
-    height, ref = np.zeros(count), np.zeros((count, 2))
+    height, ceiling, ref = np.zeros(count), np.zeros(count), np.zeros((count, 2))
     for batch in batches(count, 16 * len(grid)):
         values = von_mises(fields.stress_at(grid, batch))
         height[batch], ref[batch] = values.max(axis=1), grid[values.argmax(axis=1)]
+        ceiling[batch] = (values + fields.stress_error_at(grid, batch)).max(axis=1)
     material = fields.model.materials[mesh.cells["zone"]]
     own = material[:, None] == np.arange(fields.model.materials.max() + 1)
 
@@ -77,8 +82,11 @@ def relief(mesh: Mesh, fields: Fields, singular: Array) -> Relief:
             values[(trials.min(axis=2) < -1e-12) | (trials.sum(axis=2) > 1 + 1e-12)] = -1
             ref[rows] += step * _STEPS[values.argmax(axis=1)]
             height[rows] = values.max(axis=1)
-    error = fields.stress_error + 1e-10 * height
-    return Relief(height, ref, height + error >= around(height - error), height >= around(height))
+    error = np.maximum(ceiling - height, fields.stress_error_at(ref[:, None])[:, 0])
+    error = _MARGIN * error + 1e-10 * height
+    return Relief(
+        height, ref, error, height + error >= around(height - error), height >= around(height)
+    )
 
 
 def _summits(mesh: Mesh, rows: Array) -> Array:
@@ -100,7 +108,7 @@ def _summits(mesh: Mesh, rows: Array) -> Array:
 
 def hot_spots(mesh: Mesh, fields: Fields, land: Relief, settled: Array) -> list[HotSpot]:
     """Highest first. `settled` marks the cells whose error is within the tolerance. Collective."""
-    rows, error = np.flatnonzero(land.summit), fields.stress_error
+    rows, error = np.flatnonzero(land.summit), land.error
     summit = _summits(mesh, rows)
     tops, ceilings = (
         rows[least_by(summit, -values[rows])] for values in (land.height, land.height + error)
@@ -141,7 +149,7 @@ def peak(fields: Fields, land: Relief, spots: list[HotSpot], bounded: bool) -> P
             float(land.height[row[0]]),
             point,
             bool(land.summit[row[0]]),
-            float(fields.stress_error[row[0]]),
+            float(land.error[row[0]]),
         )
     value, point, regular, error = max(fields.comm.allgather(best))
     if not (regular or bounded):

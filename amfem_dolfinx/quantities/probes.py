@@ -7,7 +7,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, Pair, pair
 from amfem_dolfinx.quantities.fields import Fields, in_axes
 from amfem_dolfinx.quantities.sampling import Samples, sample
-from amfem_dolfinx.quantities.singular import SingularPoint, at_singular, under_forces
+from amfem_dolfinx.quantities.singular import SingularPoint, at_singular, distances, under_forces
 from amfem_dolfinx.start.labels import PROBE_TOLERANCE
 
 
@@ -66,7 +66,10 @@ def flagged(
     """Samples whose stress error is infinite at singular points. Collective."""
     found = sample(fields, points, slack)
     unbounded = at_singular(fields.model, singular, points)
-    return replace(found, stress_error=np.where(unbounded, np.inf, found.stress_error))
+    # Deep inside a cell at a singular point, the exact stress outgrows both answers.
+    gaps = distances(points, np.reshape([entry.point for entry in singular], (-1, 2)))
+    growth = np.maximum(0.2 * found.cell_size / np.maximum(gaps, 1e-300), 1) ** 0.6
+    return replace(found, stress_error=np.where(unbounded, np.inf, growth * found.stress_error))
 
 
 def probes(fields: Fields, singular: list[SingularPoint]) -> tuple[dict[str, Probe], Samples]:

@@ -74,8 +74,12 @@ def sample(fields: Fields, points: Array, slack: float = PROBE_TOLERANCE) -> Sam
     sums = total(comm, sums)
     means = sums / np.where(sums[:, 6:] > 0, sums[:, 6:], np.nan)
     moved, stressed, size = (
-        np.where(best < np.inf, -least(which, -by_cell[rows]), np.nan)
-        for by_cell in (fields.displacement_error, fields.stress_error, geometry.diameters)
+        np.where(best < np.inf, -least(which, -own), np.nan)
+        for own in (
+            fields.displacement_error[rows],
+            fields.stress_error_at(ref, rows)[:, 0],
+            geometry.diameters[rows],
+        )
     )
     region = np.where(best < np.inf, best, -1).astype(int)
     return Samples(

@@ -62,9 +62,6 @@ def survey(
     singular = singular_points(solution, fields) + [SingularPoint(point, 1.0) for point in stalled]
     corner = singular_vertices(model, geometry.x)
     rows, touched = np.nonzero(corner >= 0)[0], corner[corner >= 0]
-    # Like r^0.1, the stress falls much further within such a cell than its two answers differ.
-    slight = np.where((model.exponents > 1) & (model.kinks == 0), model.exponents - 1, 1)[touched]
-    fields.stress_error[rows] *= np.clip(0.5 / slight, 1, 50)
 
     sizes = np.zeros(len(model.corners))
     np.maximum.at(sizes, touched, geometry.diameters[rows])
@@ -90,15 +87,14 @@ def survey(
     if solution.reference_norm > solution.stress_norm:
         typical = max(typical, float(solution.reference_norm * np.sqrt(2 * model.mu.max() / area)))
     land = peaks.relief(mesh, fields, no_result)
-    settled = excused | (
-        fields.stress_error <= (tolerance or 1e-3) * np.maximum(land.height, typical)
-    )
+    settled = excused | (land.error <= (tolerance or 1e-3) * np.maximum(land.height, typical))
     spots = peaks.hot_spots(mesh, fields, land, settled)
     top = spots[0].von_mises if spots else 0.0
-    rising = land.summit & (land.height + fields.stress_error > top + tolerance * max(top, typical))
+    rising = land.summit & (land.height + land.error > top + tolerance * max(top, typical))
     telling = unbounded | (
         total(mesh.comm, np.bincount(which[rising[rows]], minlength=len(restless))) > 0
     )
+    telling[: slow.sum()] &= model.kinks[slow] == 0
     return Survey(
         fields,
         singular,

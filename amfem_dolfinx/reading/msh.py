@@ -48,7 +48,7 @@ def read(path: Path, copy: Path) -> InputMesh | None:
 def _names(data: bytes) -> dict[tuple[int, int], str]:
     """meshio keeps only one of two groups of the same name."""
     section = data.partition(b"$PhysicalNames")[2].partition(b"$EndPhysicalNames")[0]
-    rows = re.findall(r'^(\d)\s+-?(\d+)\s+"?(.*?)"?\s*$', section.decode(errors="replace"), re.M)
+    rows = re.findall(r'^(\d) +-?(\d+) +"?(.*?)"?\s*$', section.decode(errors="replace"), re.M)
     return {(int(dim), int(number)): name for dim, number, name in rows}
 
 

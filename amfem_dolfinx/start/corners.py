@@ -69,7 +69,7 @@ def classify(found: list[Star], model: Model, artefacts: set[int]) -> dict[str, 
 
 def _slight_kink(star: Star, model: Model, artefact: bool) -> float:
     """Its angle, if the vertex is but a slight kink of a free boundary or an interface."""
-    sectors = star.sectors()
+    sectors = star.sectors
     kink = abs(sectors[0][1] - sectors[0][0] - np.pi)
     held = any(model.edges[label].supports for label in star.labels or ())
     simple = len(sectors) == (1 if star.labels else 2) and not held
@@ -83,7 +83,7 @@ def _solvable(matrix: Array, data: Array, scale: float) -> bool:
 
 def _plain(star: Star) -> bool:
     """Whether it lies on a smooth stretch of one boundary or interface."""
-    sectors = star.sectors()
+    sectors = star.sectors
     alone = (
         len(sectors) == 1 and star.labels[0] == star.labels[1] if star.labels else len(sectors) == 2
     )
@@ -91,7 +91,7 @@ def _plain(star: Star) -> bool:
 
 
 def _exponent(star: Star, model: Model) -> float:
-    laws = [(b - a, model.zones[zone].law) for a, b, zone in star.sectors()]
+    laws = [(b - a, model.zones[zone].law) for a, b, zone in star.sectors]
 
     def moduli(law: Law) -> Array:
         if law.isotropic:
@@ -149,7 +149,7 @@ def _tip_conditions(star: Star, model: Model) -> tuple[Array, Array, float]:
 
     If they have no solution, as at a jump in shear traction, the stress has a logarithm.
     """
-    sectors = star.sectors()
+    sectors = star.sectors
     stiffness = min(model.mu[star.zones])
 
     def state(index: int, end: int) -> Array:

@@ -56,7 +56,7 @@ def examine(
 
     patches.mesh = narrow_loads.resolve(mesh, checked.model(**facts), cell_limit)
     patches.place(source, checked, model)
-    patches.mesh, found = repair.free_corners(patches.mesh, checked.model(**facts).edges)
+    patches.mesh, found = repair.free_corners(patches.mesh, checked.model(**facts))
     mesh, known = patches.mesh, model()
     with naming(path):
         _check_size(len(mesh.cells), cell_limit, source.generated)

@@ -188,36 +188,31 @@ def _cuts(mesh: SerialMesh, where: Condition) -> tuple[Array, Array]:
     return np.array([edge for edge, _ in cuts], int), np.array([at for _, at in cuts])
 
 
-def _cut(mesh: SerialMesh, ends: Array, fractions: Array, checked: CheckedProblem) -> SerialMesh:
-    """With a vertex at each of these fractions of edges, or of those that stand apart."""
-    mender, touched = Mender(mesh), set()
-    # A vertex at which some condition changes already must not slide away.
-    rim = mesh.ends(*mesh.outline)
-    mender.pinned = {int(v) for where in checked.where.values() for v in _changes(mesh, rim, where)}
-    for (a, b), fraction in zip(ends.tolist(), fractions.tolist()):
-        if touched.isdisjoint((a, b)):
-            mender.place(a, b, fraction)
-            touched |= {a, b}
-    return mender.mended()
-
-
-def _changes(mesh: SerialMesh, rim: Array, where: Selector) -> Array:
-    """The vertices of the outline on whose two sides the condition differs."""
-    stubs = np.array([0.0, 1.0])[:, None] + np.outer([1, -1], _TEST_POINTS) * 0.05
-    along = [mesh.geometry.true_sides(*mesh.outline, s).points for s in stubs]
-    inside = np.column_stack([satisfy(where, points, mesh.size) for points in along])
-    return np.intersect1d(rim[inside], rim[~inside])
+def _cut_at_changes(mesh: SerialMesh, conditions: list[Selector]) -> SerialMesh:
+    """With a vertex wherever one of the conditions starts or ends."""
+    pinned: set[int] = set()
+    formulas = [where for where in conditions if isinstance(where, Condition)]
+    while cuts := next((c for where in formulas if len((c := _cuts(mesh, where))[0])), None):
+        mender, touched, rim = Mender(mesh), set(), mesh.ends(*mesh.outline)
+        points = mesh.geometry.true_sides(*mesh.outline, _TEST_POINTS).points
+        for where in conditions:
+            # A vertex at which a condition changes already must not slide away.
+            inside = satisfy(where, points, mesh.size)
+            pinned |= {*np.intersect1d(rim[inside], rim[~inside]).tolist()}
+        mender.pinned = pinned
+        for (a, b), fraction in zip(rim[cuts[0]].tolist(), cuts[1].tolist()):
+            if touched.isdisjoint((a, b)):
+                mender.place(a, b, fraction)
+                touched |= {a, b}
+        mesh = mender.mesh()
+    return mend(mesh) if pinned else mesh
 
 
 def label_conditions(
     mesh: SerialMesh, by_group: list[Names], checked: CheckedProblem
 ) -> tuple[SerialMesh, list[Names]]:
     """Add the boundaries given by `where`, with a vertex wherever one starts or ends."""
-    for where in checked.where.values():
-        while isinstance(where, Condition) and len((cuts := _cuts(mesh, where))[0]):
-            rows, sides = mesh.outline
-            mesh = _cut(mesh, mesh.ends(rows[cuts[0]], sides[cuts[0]]), cuts[1], checked)
-            mesh = mend(mesh)
+    mesh = _cut_at_changes(mesh, list(checked.where.values()))
     points = mesh.geometry.true_sides(*mesh.outline, _TEST_POINTS).points
     labels = mesh.cells["label"][mesh.outline]
     declared = {CRACK + name for name in checked.cracks}

@@ -123,10 +123,11 @@ class Patches:
                 "do not balance. A point takes no moment: add a support."
             )
         forces[abs(forces) <= 1e-9 * sizes[:3].max()] = 0
-        for site in {id(site): site for site, _, _ in held}.values():
+        sites = [(s, self._edges_at(s, model)) for s in {id(s): s for s, _, _ in held}.values()]
+        for site, supports in sites:
             own = [(axis, value, f) for (s, axis, value), f in zip(held, forces) if s is site]
             if rank < len(held):
-                self._hold(site, {axis: value for axis, value, _ in own}, model)
+                self._hold(site, {axis: value for axis, value, _ in own}, supports)
                 continue
             self.pins += [Pin(site.name, index, site.point, *entry) for entry in own]
             if (force := sum((np.eye(2)[axis] * f for axis, _, f in own), np.zeros(2))).any():
@@ -183,8 +184,10 @@ class Patches:
         self.acting[key] = Edge((), (Load(name, "traction", value),))
         self._relabel("label" if site.on_boundary else "zone", where, key)
 
-    def _hold(self, site: _Site, held: dict[int, float], model: Model) -> None:
-        for support, direction in self._edges_at(site, model):
+    def _hold(
+        self, site: _Site, held: dict[int, float], others: list[tuple[Support, Array]]
+    ) -> None:
+        for support, direction in others:
             if support.direction == "n" and len(held) == 1:
                 # With the roller, the point is held in every direction.
                 ((axis, value),) = held.items()

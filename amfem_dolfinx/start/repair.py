@@ -9,7 +9,7 @@ from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.base.spatial import angles, components, near_pairs
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.problem.model import Edge
+from amfem_dolfinx.problem.model import Edge, Model
 from amfem_dolfinx.start.mending import Mender, mend, too_coarse
 from amfem_dolfinx.start.serial_mesh import SerialMesh
 from amfem_dolfinx.start.vertex_stars import Star, stars
@@ -41,12 +41,12 @@ def _overdetermined(star: Star, edges: Sequence[Edge]) -> bool:
     return bool((abs(star.rays[2:] - star.rays[:-2] - np.pi) < _NEARLY).all())
 
 
-def free_corners(mesh: SerialMesh, edges: Sequence[Edge]) -> tuple[SerialMesh, list[Star]]:
+def free_corners(mesh: SerialMesh, model: Model) -> tuple[SerialMesh, list[Star]]:
     """Add a ray at each corner or load jump that is a singular vertex. Returns the stars too."""
     while True:
-        found = stars(mesh)
+        found = stars(mesh, model.materials)
         widest = [
-            (f, np.diff(f.rays).round(6).argmax()) for f in found if _overdetermined(f, edges)
+            (f, np.diff(f.rays).round(6).argmax()) for f in found if _overdetermined(f, model.edges)
         ]
         if not widest:
             return mesh, found
@@ -67,7 +67,7 @@ def faceting(mesh: SerialMesh, found: list[Star]) -> list[str]:
     count = int(mesh.corners.max()) + 1
     kinks = np.full(count, np.inf)
     for star in found:
-        sectors = star.sectors()
+        sectors = star.sectors
         if len(sectors) == (1 if star.labels else 2):
             kinks[star.vertex] = abs(sectors[0][1] - sectors[0][0] - np.pi)
     ends: Array = mesh.corners[:, SIDES][mesh.seams & (mesh.cells["curve"] == NONE)]
@@ -142,7 +142,7 @@ def kinked_arcs(mesh: SerialMesh, found: list[Star]) -> list[Star]:
         star
         for star in found
         if curved[star.vertex]
-        and len(sectors := star.sectors()) == (1 if star.labels else 2)
+        and len(sectors := star.sectors) == (1 if star.labels else 2)
         and (not star.labels or star.labels[0] == star.labels[1])
         and _SLIGHT_KINK[0] < abs(sectors[0][1] - sectors[0][0] - np.pi) < _SLIGHT_KINK[1]
     ]
@@ -153,5 +153,5 @@ def kink_warning(kinked: list[Star]) -> list[str]:
         f"The mesh's arcs meet with kinks, as at {at(star.point)}. They are the mesh's and not the "
         "design's, and blur the stress beside them. Give the geometry (.geo, STEP or DXF) for its true value."
         for star in kinked
-        if abs(star.sectors()[0][1] - star.sectors()[0][0] - np.pi) > _TELLING_KINK
+        if abs(star.sectors[0][1] - star.sectors[0][0] - np.pi) > _TELLING_KINK
     ][:1]

@@ -1,6 +1,7 @@
 """The cells around each vertex of the boundary and of interfaces, in counterclockwise order."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class Star:
     def opening(self) -> float:
         return float(self.rays[-1] - self.rays[0])
 
+    @cached_property
     def sectors(self) -> list[tuple[float, float, int]]:
         """The first angle, last angle and zone of each run of cells of one zone."""
         starts = [0, *(np.flatnonzero(np.diff(self.zones)) + 1)]
@@ -38,8 +40,13 @@ class Star:
         return [(self.rays[a], self.rays[b], self.zones[a]) for a, b in zip(starts, ends)]
 
 
-def stars(mesh: SerialMesh) -> list[Star]:
-    seam, geometry = mesh.seams, mesh.geometry
+def stars(mesh: SerialMesh, materials: Array) -> list[Star]:
+    """Zones of the same one of `materials` count as the first of them."""
+    zone = np.unique(materials, return_index=True)[1][materials][mesh.cells["zone"]]
+    seam, geometry = (
+        (mesh.across == NONE) | (zone[mesh.across // 3] != zone[:, None]),
+        mesh.geometry,
+    )
     vertices = np.unique(mesh.corners[:, SIDES][seam])
     rows, local = np.nonzero(np.isin(mesh.corners, vertices))
     # The side at which a counterclockwise turn round the vertex enters the cell, and leaves it.
@@ -71,7 +78,7 @@ def stars(mesh: SerialMesh) -> list[Star]:
                 rows[chain],
                 local[chain],
                 np.arctan2(first[start, 1], first[start, 0]) + np.cumsum([0, *angles[chain]]),
-                mesh.cells["zone"][rows[chain]],
+                zone[rows[chain]],
                 None if labels[0] == NONE else (labels[0], labels[1]),
                 min(norm(first[chain]).min(), norm(last[chain]).min()),
             )

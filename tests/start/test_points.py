@@ -1,0 +1,100 @@
+"""Forces and supports at points."""
+
+import numpy as np
+import pytest
+from helpers import SQUARE_GEO, disc, rectangle, solve, write
+
+import amfem_dolfinx as am
+from amfem_dolfinx import Boundary, Point
+
+pytestmark = pytest.mark.ranks
+
+STEEL = am.Material(E=200.0, nu=0.3)
+
+
+def test_the_brazilian_disc(folder):
+    points = {"top": Point((0, 1), force=(0, -3)), "foot": Point((0, -1), force=(0, 3))}
+    probes = {"centre": (0, 0), "under": (0, 1)}
+    result = solve(
+        am.Problem(disc(folder), STEEL, "plane_stress", thickness=1.5, probes=probes, points=points)
+    )
+    stress, under = result.probes["centre"].stress, result.probes["under"]
+    assert (stress.xx, stress.yy) == pytest.approx((2 / np.pi, -6 / np.pi), rel=1e-4)
+    assert result.loads["top"].force == pytest.approx((0, -3), abs=1e-7)
+    assert under.depends_on_width and under.error.stress is None
+    assert all(abs(spot.point[1]) < 0.99 for spot in result.hot_spots)
+    assert result.status == "converged" and "width of 0.002" in result.warnings[0]
+
+
+@pytest.mark.parametrize("height", [-0.5, 0], ids=["corners", "axis"])
+def test_a_beam_on_two_pins(height, folder):
+    points = {
+        "a": Point((0, height), fixed=True),
+        "b": Point((20, height), uy=0),
+        "load": Point((5, 0.1), force=(0, -8)),
+    }
+    problem = am.Problem(
+        rectangle(folder, 0, -0.5, 20, 1),
+        STEEL,
+        "plane_stress",
+        thickness=2,
+        probes={"m": (12, -0.5), "a": (0, height)},
+        points=points,
+    )
+    result = solve(problem)
+    assert result.reactions["a"].force == pytest.approx((0, 6), abs=1e-8)
+    assert (result.reactions["b"].force[1], result.reactions["b"].moment) == pytest.approx((2, 40))
+    assert (result.loads["load"].force[1], result.loads["load"].moment) == pytest.approx((-8, -40))
+    assert result.probes["m"].stress.xx == pytest.approx(6 * 2 * 8 / 2, rel=1e-5)
+    assert result.probes["a"].displacement == pytest.approx((0, 0), abs=1e-9)
+
+
+def test_a_pin_without_force_leaves_the_stress_alone(folder):
+    boundary = {"left": Boundary(ux=0), "right": Boundary(traction=[3, 0])}
+    path = write(folder / "plate.geo", SQUARE_GEO)
+    result = solve(
+        am.Problem(
+            path,
+            STEEL,
+            "plane_stress",
+            boundary,
+            probes={"p": (2, 0)},
+            points={"pin": Point(uy=0.1)},
+        )
+    )
+    assert result.probes["p"].displacement == pytest.approx((0.03, 0.1045))
+    assert result.error.relative < 1e-10 and not result.warnings
+
+
+@pytest.mark.parametrize("height", [-0.5, 0], ids=["boundary", "inside"])
+def test_three_supports_are_indeterminate(height, folder):
+    points = {name: Point((x, height), uy=0) for name, x in zip("abc", (1, 21, 41))}
+    problem = am.Problem(
+        rectangle(folder, 0, -0.5, 42, 1),
+        STEEL,
+        "plane_stress",
+        {"top": Boundary("y == 0.5 and 1 <= x <= 41", pressure=1)},
+        points=points,
+    )
+    result = solve(problem, tol=1e-2)
+    assert [result.reactions[name].force[1] for name in "abc"] == pytest.approx(
+        [7.5, 25, 7.5], rel=5e-3
+    )
+    assert "statically indeterminate" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("points", "message"),
+    [
+        ({"p": Point((5, 5), fixed=True)}, "point.p: .* is outside the body"),
+        ({"p": Point((0, 0))}, "point.p: it does nothing"),
+        (
+            {"p": Point((0, 0), fixed=True), "q": Point((2, 1), force=(0, 1))},
+            "free to move or turn",
+        ),
+        ({"p": Point((1, 0.5), force=(0, 1), width=3)}, "point.p.width: 3 does not fit"),
+    ],
+)
+def test_points_that_are_refused(points, message, folder):
+    with pytest.raises(am.InputError, match=message):
+        solve(am.Problem(rectangle(folder, 0, 0, 2, 1), STEEL, "plane_stress", points=points))
