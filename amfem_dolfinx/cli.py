@@ -2,11 +2,16 @@
 
 import argparse
 import contextlib
+import ctypes
+import gc
 import io
 import logging
 import os
+import signal
 import sys
+import threading
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -141,6 +146,15 @@ def _run(argv: list[str] | None, terminal: Any) -> int:
     return LIMIT if result.options.tol and result.status != "converged" else DONE
 
 
+def keep_freed_memory() -> None:
+    """glibc hands large blocks back at once, and fetching them again takes a tenth of a run."""
+    with contextlib.suppress(OSError, AttributeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        trim_threshold, top_pad, mmap_threshold = -1, -2, -3
+        for setting, size in ((trim_threshold, 2**29), (top_pad, 2**25), (mmap_threshold, 2**25)):
+            mallopt(setting, size)
+
+
 def _head_start(words: list[str]) -> None:
     """What need not wait for MPI and DOLFINx: answering --help, and starting Gmsh."""
     first = all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
@@ -154,21 +168,44 @@ def _head_start(words: list[str]) -> None:
         child.warm_up(WORKER)
 
 
+@contextlib.contextmanager
+def _seldom_collected(at_exit: bool) -> Iterator[None]:
+    """Imports make many objects and no garbage. Searching them takes a tenth of a small run."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+        if at_exit:
+            gc.freeze()
+
+
 def main(argv: list[str] | None = None) -> int:
     """Run the command on every rank; rank 0 alone prints."""
+    with _seldom_collected(at_exit=argv is None):
+        return _main(argv)
+
+
+def _main(argv: list[str] | None) -> int:
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)
+    keep_freed_memory()
     _head_start(sys.argv[1:] if argv is None else argv)
     try:
         from mpi4py import MPI
 
         import dolfinx  # noqa: F401
+        from petsc4py import PETSc  # noqa: F401
     except ImportError as error:
         print(f"error: {error}. Install DOLFINx 0.11, or the extra [wheel].", file=sys.stderr)
         return FAILED
     from amfem_dolfinx.output.summary import printable
     from amfem_dolfinx.output.terminal import Terminal
 
+    if threading.current_thread() is threading.main_thread():
+        # PETSc has taken this signal over, and would call a closed pipe a crash.
+        signal.signal(signal.SIGPIPE, signal.SIG_IGN)
     world, terminal, log = MPI.COMM_WORLD, Terminal(), logging.getLogger("amfem_dolfinx")
     with contextlib.ExitStack() as stack:
         log.setLevel(logging.INFO)

@@ -5,15 +5,14 @@
 Every run is a fresh process with a warm form cache, and the two codes take turns. NGSolve stops as
 soon as its true error is met. We are not told ours, and stop on our own error figure, which is
 about 1.5 times stricter. Both clocks leave out imports and the true-error integral; ours includes
-checking the input, loading the compiled forms and the early bound that calibrates the marking, but
-not the last bound, which only certifies the answer. It redraws docs/race.png.
+checking the input, loading the compiled forms, and every
+bound. It redraws docs/race.png.
 """
 
 import json
 import sys
 import time
 from typing import Any
-from unittest import mock
 
 from common import ROOT, am, answer, command_seconds, graded_mesh, medians, mpirun, table
 
@@ -23,34 +22,28 @@ DEGREES, ORDERS = (3, 4, 5, 6), (4, 5, 6, 7)
 
 
 def ours(degree: int, marking: str) -> None:
-    bounds = []
-
-    def timed_bound(*arguments: Any) -> am.Bound:
-        began, found = time.perf_counter(), am.bound(*arguments)
-        bounds.append(time.perf_counter() - began)
-        return found
-
-    with mock.patch("amfem_dolfinx.adapt.stopping.bound", timed_bound):
-        result = am.solve(am.load("lshape-mixed"), degree=degree, marking=marking, tol=TARGET)
+    result = am.solve(am.load("lshape-mixed"), degree=degree, marking=marking, tol=TARGET)
     if result.fields.comm.rank == 0:
         start, history = result.timings["prepare"], result.history
         steps = [[s.cells, start + s.seconds, s.exact_error / s.stress_norm] for s in history]
-        share = sum(bounds) / (steps[-1][1] - sum(bounds))
-        steps[-1][1] -= bounds[-1]
-        print(json.dumps({"steps": steps, "bound": share}))
+        print(json.dumps({"steps": steps, "bound": result.timings["bound"] / steps[-1][1]}))
 
 
 def run_ours(degree: int, cores: int, marking: str = "predictive") -> dict[str, Any]:
     return answer([*mpirun(cores), __file__, "ours", degree, marking])
 
 
-def run_peer(python: str, order: int, cores: int) -> dict[str, Any]:
+def mode() -> str:
+    """The exact solution, as the peer takes it."""
     from amfem_dolfinx.meshes.manufactured import clamped_mode
 
     m = clamped_mode(1e4, 1.0)
-    mode = json.dumps([m.lam, m.mu, m.z, m.a.real, m.a.imag, m.b.real, m.b.imag])
+    return json.dumps([m.lam, m.mu, m.z, m.a.real, m.a.imag, m.b.real, m.b.imag])
+
+
+def run_peer(python: str, order: int, cores: int) -> dict[str, Any]:
     script = ROOT / "benchmarks" / "ngsolve_peer.py"
-    return {"steps": answer([python, script, order, cores, TARGET, mode])}
+    return {"steps": answer([python, script, order, cores, TARGET, mode()])}
 
 
 def arrival(run: dict[str, Any]) -> dict[str, float]:
@@ -116,7 +109,9 @@ def main(python: str) -> None:
         for name, m in one.items()
     ]
     print(
-        table(["Code", "Solves", "Cells", "Error", "1 core, s", "2 cores, s", "Bound adds"], rows)
+        table(
+            ["Code", "Solves", "Cells", "Error", "1 core, s", "2 cores, s", "Of which bounds"], rows
+        )
     )
     for cores, found in ((1, one), (2, two)):
         best = [min(m["seconds"] for n, m in found.items() if n.startswith(code)) for code in "dN"]

@@ -51,6 +51,11 @@ def energy(s: Any, t: Any, flexibility: Any, dx: Any) -> Any:
     return ufl.inner(compliance(s, flexibility), t) * dx
 
 
+def mass(p: Any, q: Any, dx: Any) -> Any:
+    """(p, q) for scalars. A cell has one material, so this times its compliance is `energy`."""
+    return p * q * dx
+
+
 def divergence(t: Any, v: Any, straight: Any | None, dx: Any) -> Any:
     """(div t, v)"""
     return ufl.inner(ufl.div(t), carried(v, straight)) * dx

@@ -38,6 +38,9 @@ headers=$(.venv/bin/python -c 'import sysconfig; print(sysconfig.get_path("inclu
 
 .venv/bin/pip install --quiet --constraint constraints.txt --editable ".[wheel,plot,test]"
 
+# As a plain install does: where Python may not write bytecode, each run would compile it again.
+.venv/bin/python -m compileall -q amfem_dolfinx forms meshes
+
 problem=$(.venv/bin/python -c 'import gmsh' 2>&1) ||
     fail "gmsh cannot load: $(echo "$problem" | tail -n 1)
 On Debian: apt-get install $(xargs <docker/debian-packages.txt)"

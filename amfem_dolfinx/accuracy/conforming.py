@@ -21,6 +21,8 @@ from amfem_dolfinx.problem.material import METRIC
 SOFT_RATIO = 30.0
 # At a point, w's change of volume says even less of the pressure.
 _POINT_RATIO = 3.0
+# From this many nodes on, low-rank fronts repay their overhead.
+_COMPRESSED = 100_000
 _MAX_PASSES = 8
 # Supports whose directions differ by less than 0.02 radians at a vertex count as one.
 _SAME_DIRECTION = 1e-4
@@ -99,7 +101,8 @@ def conforming(solution: Solution) -> Conforming:
     with ExitStack() as cleanup:
         matrix = nodes.matrix(2, True, blocks)
         cleanup.callback(matrix.destroy)
-        solver = solvers.compressed(matrix, nodes, f"{solvers.PREFIX}bound_")
+        factor = solvers.compressed if nodes.count > _COMPRESSED else solvers.direct
+        solver = factor(matrix, nodes, f"{solvers.PREFIX}bound_")
         cleanup.callback(solver.destroy)
 
         def relax(stress: Array) -> Array:

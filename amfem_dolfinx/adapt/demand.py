@@ -16,7 +16,7 @@ from amfem_dolfinx.mesh.singular import singular_vertices
 from amfem_dolfinx.quantities.survey import Survey
 
 # Aiming this much below what is allowed costs a few cells, and missing it a whole solve.
-_MARGIN = 3.0
+_MARGIN = 5.0
 #: By degree: of the error in a cell at a singular point, the part in a child that leaves the point.
 _BESIDE = {3: 0.04, 4: 0.02, 5: 0.008, 6: 0.005, 7: 0.003, 8: 0.002}
 
@@ -31,17 +31,19 @@ class Demand:
         self._error, self._allowed = survey.fields.stress_error.copy(), targets.allowed
         self._x = mesh.cells["x"]
         # A crack's K has an error of its own kind, so its aim is set by what the cells give now.
-        self._aims = [target.allowed / 2 for target in self._targets]
+        self._aims = [target.allowed / 3 for target in self._targets]
         for i, target in enumerate(self._targets):
             if target.radius:
                 largest = max(mesh.comm.allgather(self._reaching(i, slice(None)).max(initial=0.0)))
-                self._aims[i] = largest * target.allowed / target.error / (3 * _MARGIN)
+                self._aims[i] = largest * target.allowed / target.error / (2 * _MARGIN)
         self._excess = self._excesses(np.arange(len(self._x)))
 
     def _shape(self, rows: Array | slice) -> tuple[Array, Array, Array]:
-        """The centres, sizes, and exponents of the singular points touched; else infinity."""
+        """The centres, sizes, and exponents of the corners touched; else infinity."""
         x = self._x[rows]
-        exponents = np.append(self._model.exponents, np.inf)[singular_vertices(self._model, x)]
+        exponents = np.append(self._model.exponents, np.inf)[
+            singular_vertices(self._model, x, True)
+        ]
         return x.mean(axis=1), norm(x - np.roll(x, 1, axis=1)).max(axis=1), exponents.min(axis=1)
 
     def _reaching(
@@ -80,5 +82,7 @@ class Demand:
                 holds = (norm(centres - target.point) < 0.7 * h) & (exponent == np.inf)
                 order[holds] = np.minimum(order[holds], max(target.order, 0.5))
         factor = abs(signed_areas(self._x[new]) / areas) ** (order / 2)
-        self._error[new] *= np.where(exponent > before, _BESIDE[self._degree], factor)
+        self._error[new] *= np.where(
+            (exponent > before) & (before < 1.5), _BESIDE[self._degree], factor
+        )
         self._excess[new] = self._excesses(new)

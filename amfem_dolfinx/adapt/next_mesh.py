@@ -13,8 +13,11 @@ from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.plaza import divisible, refine
 from amfem_dolfinx.problem.options import Options
 
-#: The most that predictive marking tries to gain in one step, and with no tolerance to aim at.
-_LARGEST_DROP, _USUAL_DROP = 30.0, 10.0
+#: By degree, the most that predictive marking tries to gain in one step. At a low degree a wrong
+#: forecast costs many cells.
+_LARGEST_DROP = {3: 30.0, 4: 30.0} | dict.fromkeys(range(5, 9), 150.0)
+# With no tolerance to aim at.
+_USUAL_DROP = 10.0
 # Aiming this much below the tolerance costs a few cells, and missing it a whole solve.
 _MARGIN = 1.2
 # A solve costs the whole mesh, and a small gain is within the doubt of the forecast.
@@ -34,9 +37,10 @@ def mark_and_refine(verdict: Verdict, options: Options) -> Mesh:
     enough = bool(options.tol and verdict.error <= options.tol)
     if options.marking == "dorfler" and not (enough and demand):
         return refine(mesh, mark_dorfler(mesh, indicators * divisible(mesh), options.theta))
-    drop = 1.0 if enough else _drop(verdict.error, options.tol)
+    largest = _LARGEST_DROP[options.degree]
+    drop = 1.0 if enough else _drop(verdict.error, options.tol, largest)
     if demand and (everywhere := 5 * EVERYWHERE * verdict.error / options.point_goal) > 1:
-        drop = max(drop, min(everywhere, _LARGEST_DROP), _LEAST_DROP)
+        drop = max(drop, min(everywhere, largest), _LEAST_DROP)
     if wanted and any(target.misses > 2 for target in wanted.missed):
         # What refining near a point has twice failed to mend comes from all over the body.
         drop = max(drop, _LEAST_DROP)
@@ -44,8 +48,8 @@ def mark_and_refine(verdict: Verdict, options: Options) -> Mesh:
     return refine_predictive(mesh, indicators, options.degree, drop, limit, tips, demand)
 
 
-def _drop(error: float, tol: float | None) -> float:
+def _drop(error: float, tol: float | None, largest: float) -> float:
     """Equal steps, so that the last one lands on the tolerance."""
     remaining = max(_MARGIN * error / tol if tol else _USUAL_DROP, _MARGIN)
-    steps = math.ceil(math.log(remaining, _LARGEST_DROP))
+    steps = math.ceil(math.log(remaining, largest))
     return max(remaining ** (1 / steps), _LEAST_DROP)

@@ -17,7 +17,7 @@ from amfem_dolfinx.quantities.survey import Survey, survey
 # Until there is a bound to calibrate eta by, the first one is taken here, where it is cheap.
 _FIRST_BOUND = 0.02
 # This near to the tolerance the next mesh may be the last, so the points must have their say in it.
-_NEAR = 40
+_NEAR = 125
 # A target that so many solves in a row have missed is out of reach.
 _PATIENCE = 14
 

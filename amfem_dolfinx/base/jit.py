@@ -6,19 +6,27 @@ form is compiled in a private folder, which is renamed into place only when it i
 
 import fcntl
 import hashlib
+import importlib.util
+import json
 import logging
 import os
+import re
 import shutil
 import sysconfig
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
+import basix
 import dolfinx.jit
 import ffcx
+import ufl
 
 from amfem_dolfinx.errors import SolverError
 
@@ -31,6 +39,9 @@ _FLAGS = ["-O3", "-g0"]
 _TABLES = {"table_atol": 1e-14, "table_rtol": 1e-14, "scalar_type": "float64"}
 _COMPLETE = "complete"
 
+#: It gives a form, and facts to keep with it.
+type Maker = Callable[[], tuple[Any, dict[str, Any]]]
+
 
 def cache_folder() -> Path:
     """$AMFEM_CACHE, or amfem-dolfinx in the user's cache folder."""
@@ -38,45 +49,85 @@ def cache_folder() -> Path:
     return Path(os.environ.get("AMFEM_CACHE") or home / "amfem-dolfinx")
 
 
-def _options(folder: Path) -> dict[str, Any]:
-    jit_options = {"cache_dir": folder, "cffi_extra_compile_args": _FLAGS}
+@dataclass(frozen=True)
+class Compiled:
+    #: The extension module, and the UFCx form in it.
+    module: Any
+    form: Any
+    facts: dict[str, Any]
+
+
+@cache
+def _wide_flags() -> list[str]:
+    """AVX2, if this processor has it. The flags are part of a form's key, so nodes may differ."""
+    with suppress(OSError):
+        found = re.search(r"^flags.*", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+        if found and {"avx2", "fma"} <= set(found[0].split()):
+            return ["-mavx2", "-mfma"]
+    return []
+
+
+def _options(folder: Path, flags: list[str]) -> dict[str, Any]:
+    jit_options = {"cache_dir": folder, "cffi_extra_compile_args": flags}
     return {"form_compiler_options": dict(_TABLES), "jit_options": jit_options}
+
+
+def _folder(key: object, flags: list[str]) -> Path:
+    settings = [sysconfig.get_config_var(name) for name in ("SOABI", "CFLAGS")]
+    versions = ffcx.__version__, ufl.__version__, basix.__version__
+    identity = (key, versions, ffcx.get_options(_TABLES), settings, flags)
+    return cache_folder() / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
 
 
 def compiled(form: Any, name: str) -> dict[str, Any]:
     """Compile `form` unless cached. Returns the keywords with which DOLFINx finds it. Local."""
-    settings = [sysconfig.get_config_var(key) for key in ("SOABI", "CFLAGS")]
-    identity = (form.signature(), ffcx.__version__, ffcx.get_options(_TABLES), settings, _FLAGS)
-    folder = cache_folder() / hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
-    if not (folder / _COMPLETE).exists():
-        try:
-            _build(form, name, folder)
-        except Exception as error:
-            raise SolverError(
-                f"could not compile the {name} form ({error}). It takes a C compiler, Python's "
-                f"headers and room in {folder.parent}; AMFEM_CACHE names another folder."
-            ) from error
-    return _options(folder)
+    folder = _folder(form.signature(), _FLAGS)
+    _build(lambda: (form, {}), name, folder, _FLAGS)
+    return _options(folder, _FLAGS)
 
 
-def _build(form: Any, name: str, folder: Path) -> None:
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with open(folder.with_suffix(".lock"), "w") as lock:
-        # The lock only saves double work. It dies with its process, and some file systems lack it.
-        with suppress(OSError):
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        if (folder / _COMPLETE).exists():
-            return
-        log.info("compiling the %s form (first use only)", name)
-        private = Path(tempfile.mkdtemp(dir=folder.parent, prefix="building-"))
+def load(name: str, source: bytes, make: Maker, wide: bool) -> Compiled:
+    """The form of this name in this source. Once it is cached, not even its UFL is built. Local."""
+    flags = _FLAGS + _wide_flags() * wide
+    folder = _folder((name, hashlib.sha256(source).hexdigest()), flags)
+    _build(make, name, folder, flags)
+    file, symbol, facts = json.loads((folder / _COMPLETE).read_text())
+    spec = importlib.util.spec_from_file_location(file.partition(".")[0], folder / file)
+    assert spec is not None
+    module = importlib.util.module_from_spec(spec)
+    return Compiled(module, getattr(module.lib, symbol), facts)
+
+
+def _build(make: Maker, name: str, folder: Path, flags: list[str]) -> None:
+    if (folder / _COMPLETE).exists():
+        return
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with open(folder.with_suffix(".lock"), "w") as lock:
+            # The lock only saves double work. It dies with its process; some file systems lack it.
+            with suppress(OSError):
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (folder / _COMPLETE).exists():
+                log.info("compiling the %s form (first use only)", name)
+                _compile(*make(), folder, flags)
+    except Exception as error:
+        raise SolverError(
+            f"could not compile the {name} form ({error}). It takes a C compiler, Python's "
+            f"headers and room in {folder.parent}; AMFEM_CACHE names another folder."
+        ) from error
+
+
+def _compile(form: Any, facts: dict[str, Any], folder: Path, flags: list[str]) -> None:
+    private = Path(tempfile.mkdtemp(dir=folder.parent, prefix="building-"))
+    try:
+        module = dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, **_options(private, flags))[1]
+        symbol = next(name for name in dir(module.lib) if name.startswith("form_"))
+        (private / _COMPLETE).write_text(json.dumps([Path(module.__file__).name, symbol, facts]))
+        private.chmod(0o755)
         try:
-            dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, **_options(private))
-            (private / _COMPLETE).touch()
-            private.chmod(0o755)
-            try:
-                private.rename(folder)
-            except OSError:
-                if not (folder / _COMPLETE).exists():
-                    raise
-        finally:
-            shutil.rmtree(private, ignore_errors=True)
+            private.rename(folder)
+        except OSError:
+            if not (folder / _COMPLETE).exists():
+                raise
+    finally:
+        shutil.rmtree(private, ignore_errors=True)

@@ -51,7 +51,7 @@ class Constraints:
 class ConstrainedBlocks:
     """Cell matrices from those of their classes, with held directions replaced by a diagonal.
 
-    It takes over `by_class`, and adds `shift` (block, block) to each node's own block.
+    It adds `shift` (block, block) to each node's own block.
     """
 
     def __init__(
@@ -70,9 +70,9 @@ class ConstrainedBlocks:
         for i, column in enumerate(slots[of_cell[touched]].T):
             span = slice(i * block, (i + 1) * block)
             projectors[:, span, span] = choices[column]
-            by_class[:, span, span] += means * shift
-        own = by_class[classes[touched]]
+        self._means, self._shift = means, np.kron(np.eye(size // block), shift)
         scale = means[classes[touched]]
+        own = by_class[classes[touched]] + scale * self._shift
         self._held = projectors @ own @ projectors + scale * (np.eye(size) - projectors)
         self._held_slot = np.full(len(classes), -1)
         self._held_slot[touched] = np.arange(len(touched))
@@ -84,6 +84,8 @@ class ConstrainedBlocks:
 
     def __call__(self, rows: Array | slice) -> Array:
         blocks, slots = self._by_class[self._classes[rows]], self._held_slot[rows]
+        i, j = np.nonzero(self._shift)
+        blocks[:, i, j] += self._means[self._classes[rows], 0] * self._shift[i, j]
         blocks[slots >= 0] = self._held[slots[slots >= 0]]
         return blocks
 

@@ -8,7 +8,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from amfem_dolfinx.base import reference
+from amfem_dolfinx.base import reference, threads
 from amfem_dolfinx.base.arrays import Array, batches, flat, row_keys, turned
 from amfem_dolfinx.base.kernels import kernel
 from amfem_dolfinx.errors import SolverError
@@ -51,6 +51,14 @@ def _reference_pairing(name: str, degree: int) -> Array:
     return np.kron(by_derivative.reshape(-1, by_derivative.shape[2]), np.eye(2))
 
 
+@cache
+def _reference_squares(name: str, degree: int) -> Array:
+    """For each two of the four fluxes, the product of their reference matrices."""
+    by_flux = _reference_pairing(name, degree).reshape(reference.dimension(degree), 4, -1)
+    products = by_flux.transpose(1, 2, 0)[:, None] @ by_flux.swapaxes(0, 1)
+    return products.reshape(16, -1)
+
+
 class Pairing:
     """Stresses against vectors.
 
@@ -61,6 +69,7 @@ class Pairing:
     def __init__(self, name: str, geometry: Geometry) -> None:
         self._reference = _reference_pairing(name, geometry.degree)
         self._basis = reference.dimension(geometry.degree)
+        self._squares = _reference_squares(name, geometry.degree)
         self.columns = self._reference.shape[1]
         # Piola: each row of the stress, times the cofactors, is a flux on the reference cell.
         cofactors = (
@@ -74,8 +83,14 @@ class Pairing:
         self._geometry = geometry
         self._dense = np.zeros((0, 3 * self._basis, self.columns))
         if len(geometry.curved):
-            straight = geometry.vertices[geometry.curved]
-            self._dense = _pairing(name, geometry.degree, geometry.curved_nodes, straight)
+
+            def dense(new: Array) -> tuple[Array]:
+                straight = geometry.vertices[geometry.curved[new]]
+                return (_pairing(name, geometry.degree, geometry.curved_nodes[new], straight),)
+
+            (self._dense,) = geometry.memo.rows(
+                (name, geometry.degree), geometry.curved_keys, dense
+            )
 
     def test(self, stress: Array, columns: slice = slice(None)) -> Array:
         """The pairing (cells, columns) of a stress with each vector."""
@@ -99,11 +114,17 @@ class Pairing:
         )
         return out
 
-    def matrices(self, rows: Array) -> Array:
-        """The cell matrices (rows, basis, 3, columns)."""
-        out = self._flux[rows, None] @ self._reference.reshape(self._basis, 4, -1)
+    def squared(self, rows: Array, stiffness: Array, gram: "Gram") -> Array:
+        """The matrices C^T A^-1 C of some cells, for the `stiffness` (rows, 3, 3) of each."""
         among, slots = self._geometry.curved_among(rows)
-        out[among] = self._dense[slots].reshape(-1, *out.shape[1:])
+        # A straight cell's is a sum of sixteen fixed matrices.
+        weights = self._flux_back[rows] @ stiffness @ self._flux[rows]
+        out = (flat(weights) @ self._squares).reshape(len(rows), self.columns, self.columns)
+        if len(among):
+            dense = self._dense[slots]
+            solved = gram.inverse[slots] @ dense.reshape(len(slots), self._basis, -1)
+            solved = stiffness[among, None] @ solved.reshape(len(slots), self._basis, 3, -1)
+            out[among] = dense.swapaxes(1, 2) @ solved.reshape(dense.shape)
         return out
 
 
@@ -113,14 +134,17 @@ class Gram:
     def __init__(self, geometry: Geometry) -> None:
         self.geometry = geometry
         size, count = reference.dimension(geometry.degree), len(geometry.curved)
-        self.dense = np.zeros((0, size, size))
+        self.dense = self.inverse = np.zeros((0, size, size))
         if count:
-            energy = kernel("energy", geometry.degree, True)
-            self.dense = energy(geometry.curved_nodes, np.ones((count, 2)))[:, ::3, ::3].copy()
+            mass = kernel("mass", geometry.degree, True)
 
-    @cached_property
-    def inverse(self) -> Array:
-        return np.linalg.inv(self.dense)
+            def masses(new: Array) -> tuple[Array, Array]:
+                dense = mass(geometry.curved_nodes[new])
+                return dense, np.linalg.inv(dense)
+
+            self.dense, self.inverse = geometry.memo.rows(
+                ("mass", geometry.degree), geometry.curved_keys, masses
+            )
 
     def apply(self, coefficients: Array) -> Array:
         """Moments (cells, basis, components) from coefficients."""
@@ -198,15 +222,17 @@ class Compliance:
 
     def condense(self, pairing: Pairing, rows: Array) -> Array:
         """The matrices C^T A^-1 C of some cells, for the matrices C of a pairing."""
-        matrices = pairing.matrices(rows)
-        among, slots = self.gram.geometry.curved_among(rows)
-        solved = self._inverse[rows, None] @ matrices
-        shape = solved[among].shape
-        solved[among] = (
-            self.gram.inverse[slots] @ solved[among].reshape(*shape[:2], 3 * shape[3])
-        ).reshape(shape)
-        stacked = (len(rows), -1, pairing.columns)
-        return matrices.reshape(stacked).swapaxes(1, 2) @ solved.reshape(stacked)
+        return pairing.squared(rows, self._inverse[rows], self.gram)
+
+
+def _inverted(lower: Array) -> Array:
+    """Triangular matrices, row by row. NumPy would factor each of them anew."""
+    inverse = np.zeros_like(lower)
+    for i in range(lower.shape[1]):
+        pivot = 1 / lower[:, i, i]
+        inverse[:, i, :i] = (lower[:, i : i + 1, :i] @ inverse[:, :i, :i])[:, 0] * -pivot[:, None]
+        inverse[:, i, i] = pivot
+    return inverse
 
 
 class Shapes:
@@ -220,10 +246,11 @@ class Shapes:
         scaled = flat(geometry.axes) / np.sqrt(abs(geometry.det))[:, None]
         traits[:, :4] = np.rint(scaled * self._RESOLUTION)
         traits[:, 4] = geometry.cells["zone"]
-        traits[geometry.curved, 5] = 1 + geometry.curved
+        traits[geometry.curved, 5] = geometry.curved_keys.view(np.int64)
         keys = row_keys(traits)
         #: One cell of each class, and the class of each cell.
-        _, self.examples, self.of_cell = np.unique(keys, return_index=True, return_inverse=True)
+        self._keys, self.examples, self.of_cell = np.unique(keys, True, True)
+        self._memo = geometry.memo
 
     def apply(self, matrices: Array, vectors: Array) -> Array:
         """Multiply each cell's vector by the matrix of its class."""
@@ -236,14 +263,26 @@ class Shapes:
         self, compliance: Compliance, pairing: Pairing, inner: slice, outer: slice
     ) -> tuple[Array, Array]:
         """By class: the inverse of the `inner` block of C^T A^-1 C, and its Schur complement."""
+        inverse, schur = self._memo.rows(
+            (pairing.columns, inner.start, inner.stop),
+            self._keys,
+            lambda new: self._eliminate(compliance, pairing, inner, outer, self.examples[new]),
+        )
+        return inverse, schur
+
+    @staticmethod
+    def _eliminate(
+        compliance: Compliance, pairing: Pairing, inner: slice, outer: slice, rows: Array
+    ) -> tuple[Array, Array]:
         sizes = [len(range(pairing.columns)[part]) for part in (inner, outer)]
-        inverse, schur = (np.empty((len(self.examples), size, size)) for size in sizes)
-        for batch in batches(len(self.examples), 4 * pairing.columns**2):
-            whole = compliance.condense(pairing, self.examples[batch])
+        inverse, schur = (np.empty((len(rows), size, size)) for size in sizes)
+
+        def work(batch: slice) -> None:
+            whole = compliance.condense(pairing, rows[batch])
             # Through the Cholesky factor the complement stays symmetric, and as near
             # semi-definite as round-off allows.
             try:
-                factor = np.linalg.inv(np.linalg.cholesky(whole[:, inner, inner]))
+                factor = _inverted(np.linalg.cholesky(whole[:, inner, inner]))
             except np.linalg.LinAlgError:
                 raise SolverError(
                     "a cell is too slender for double precision. Start from a better mesh."
@@ -251,4 +290,6 @@ class Shapes:
             coupling = factor @ whole[:, inner, outer]
             inverse[batch] = factor.swapaxes(1, 2) @ factor
             schur[batch] = whole[:, outer, outer] - coupling.swapaxes(1, 2) @ coupling
+
+        threads.each(work, batches(len(rows), 2 * pairing.columns**2))
         return inverse, schur

@@ -12,11 +12,10 @@ from amfem_dolfinx.base.stopwatch import Stopwatch, current
 from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.hybrid import correction, warm_start
 from amfem_dolfinx.hybrid.by_cell import ByCell, eliminate
-from amfem_dolfinx.hybrid.by_petsc import ByPetsc
 from amfem_dolfinx.hybrid.linear import solvers
 from amfem_dolfinx.hybrid.linear.two_level import ITERATION_LIMIT, needs_entries, two_level
 from amfem_dolfinx.hybrid.solution import Solution
-from amfem_dolfinx.hybrid.system import System
+from amfem_dolfinx.hybrid.system import Condensation, System
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.problem.options import checked
 
@@ -92,9 +91,14 @@ def _attempt(
     with ExitStack() as cleanup:
         cleanup.callback(PETSc.garbage_cleanup, mesh.comm)
         assemble = solver != "two-level" or needs_entries()
-        condensed = (
-            ByCell(system, watch, assemble) if condense == "cell" else ByPetsc(system, watch)
-        )
+        condensed: Condensation
+        if condense == "cell":
+            condensed = ByCell(system, watch, assemble)
+        else:
+            # DOLFINx's assembly is slow to import.
+            from amfem_dolfinx.hybrid.by_petsc import ByPetsc
+
+            condensed = ByPetsc(system, watch)
         cleanup.callback(condensed.destroy)
         with watch("factor"):
             if solver == "two-level":

@@ -10,7 +10,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from amfem_dolfinx.base import reference
-from amfem_dolfinx.base.arrays import Array, cross, dot, norm, turned
+from amfem_dolfinx.base.arrays import Array, cross, dot, flat, norm, row_keys, turned
+from amfem_dolfinx.base.memo import Memo
 from amfem_dolfinx.base.reference import SIDES, cell_basis, cell_gradients, edge_basis
 from amfem_dolfinx.base.spatial import to_segments
 from amfem_dolfinx.mesh.cells import NONE
@@ -56,8 +57,8 @@ class Sides:
 class Geometry:
     """The maps from the reference triangle onto `cells`, of this degree where they are curved."""
 
-    def __init__(self, cells: Array, curves: Curves, degree: int) -> None:
-        self.cells, self.curves, self.degree = cells, curves, degree
+    def __init__(self, cells: Array, curves: Curves, degree: int, memo: Memo | None = None) -> None:
+        self.cells, self.curves, self.degree, self.memo = cells, curves, degree, memo or Memo()
         self.x = np.ascontiguousarray(cells["x"])
         #: Rows are the derivatives of the affine part by the two reference coordinates.
         self.axes = self.x[:, 1:] - self.x[:, :1]
@@ -100,6 +101,13 @@ class Geometry:
         nodes = reference.nodal_basis(self.degree)[0]
         return nodes @ self.axes[self.curved] + cell_basis(self.degree, nodes) @ self.bulge
 
+    @cached_property
+    def curved_keys(self) -> Array:
+        """A number for each curved cell, the same in every mesh that has it."""
+        cells = self.cells[self.curved]
+        places = np.hstack([flat(cells["x"]), flat(cells["t"])]).view(np.int64)
+        return row_keys(np.hstack([places, cells["curve"]]))
+
     def curved_among(self, rows: Array | slice) -> tuple[Array, Array]:
         """Where in `rows` the curved cells stand, and where in `curved`."""
         slots = self._slot[rows]
@@ -129,7 +137,8 @@ class Geometry:
         among, bulge = self._bulges(rows)
         if len(among):
             gradients = cell_gradients(self.degree, ref if ref.ndim == 2 else ref[among])
-            axes[among] += gradients @ bulge[:, None]
+            table = gradients.reshape(*gradients.shape[:-3], -1, gradients.shape[-1])
+            axes[among] += (table @ bulge).reshape(len(among), -1, 2, 2)
         return axes
 
     def stretch(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
@@ -142,9 +151,10 @@ class Geometry:
             stretch[among] = cross(axes[..., 0, :], axes[..., 1, :]) * np.sign(det[among, None])
         return stretch
 
+    @cached_property
     def quality(self) -> Array:
         """For each curved cell, its least Jacobian over the straight cell's. Valid if positive."""
-        stretch = self.stretch(reference.lattice(2 * self.degree), self.curved)
+        stretch = self.stretch(reference.lattice(min(2 * self.degree, 8)), self.curved)
         return stretch.min(axis=1) / abs(self.det[self.curved])
 
     def sides(self, rows: Array, sides: Array, s: Array) -> Sides:

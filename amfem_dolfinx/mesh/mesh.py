@@ -12,6 +12,7 @@ import ufl
 
 from amfem_dolfinx.base import parallel
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.memo import Memo
 from amfem_dolfinx.base.parallel import Comm
 from amfem_dolfinx.forms import elements
 from amfem_dolfinx.mesh.curves import Curves
@@ -48,6 +49,8 @@ class Mesh:
     order: Array
     #: A row for each cell, which refinement passes on to its children.
     carried: Array | None = None
+    #: Shared with the meshes that it is refined into.
+    memo: Memo = field(default_factory=Memo, repr=False)
     _geometries: dict[int, Geometry] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -76,7 +79,7 @@ class Mesh:
 
     def geometry(self, degree: int) -> Geometry:
         if degree not in self._geometries:
-            self._geometries[degree] = Geometry(self.cells, self.curves, degree)
+            self._geometries[degree] = Geometry(self.cells, self.curves, degree, self.memo)
         return self._geometries[degree]
 
     def corners(self) -> Array:

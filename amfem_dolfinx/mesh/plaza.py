@@ -67,7 +67,7 @@ def split(mesh: Mesh, sides: Array) -> tuple[Mesh, Array]:
         fine, parents, upright = _split_sides(mesh, sides)
         geometry = fine.geometry(3)
         quality = np.where(upright, 1.0, -1.0)
-        quality[geometry.curved] = np.minimum(quality[geometry.curved], geometry.quality())
+        quality[geometry.curved] = np.minimum(quality[geometry.curved], geometry.quality)
         poor = parents[quality < _FAIR_QUALITY]
         more = (mesh.cells["curve"][poor] != NONE) & ~sides[poor]
         if not total(mesh.comm, int(more.sum())):
@@ -112,7 +112,11 @@ def _split_sides(mesh: Mesh, sides: Array) -> tuple[Mesh, Array, Array]:
     moved = np.take_along_axis(nodes[new], order[new], axis=1)
     plaza.geometry.x[moved, :2] = skewed(cells["x"][new])
     carried = None if mesh.carried is None else mesh.carried[parents]
-    return Mesh(mesh.comm, mesh.model, mesh.curves, cells, plaza, order, carried), parents, upright
+    return (
+        Mesh(mesh.comm, mesh.model, mesh.curves, cells, plaza, order, carried, mesh.memo),
+        parents,
+        upright,
+    )
 
 
 def _nearest(points: Array, candidates: Array) -> Array:

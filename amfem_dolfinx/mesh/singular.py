@@ -6,9 +6,9 @@ from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.problem.model import Model
 
 
-def singular_vertices(model: Model, x: Array) -> Array:
+def singular_vertices(model: Model, x: Array, smooth_too: bool = False) -> Array:
     """For vertices x (..., 2), the index into `model.corners` if it is a rough one, or -1."""
-    singular = np.flatnonzero(model.rough)
+    singular = np.flatnonzero(model.rough | smooth_too)
     if not len(singular):
         return np.full(x.shape[:-1], -1)
     corners, wanted = (a[..., 0] + 1j * a[..., 1] for a in (model.corners, x))

@@ -120,8 +120,10 @@ def _clearance(
         vertex = star.vertex
         while usable[side] and not own[side]:
             own[side], vertex = True, ends[side].sum() - vertex
-            further = by_vertex[vertex]
-            if abs(further.opening - np.pi) > _CLOSED or len(set(further.labels or ())) != 1:
+            further = by_vertex.get(vertex)
+            if further and (
+                abs(further.opening - np.pi) > _CLOSED or len({*(further.labels or ())}) != 1
+            ):
                 break
             side = next(n for n in np.flatnonzero((ends == vertex).any(axis=1)) if n != side)
         reach = min(reach, float(norm(mesh.points[vertex] - star.point)))

@@ -181,7 +181,8 @@ class Mender(Triangulation):
 
 def mend(mesh: SerialMesh) -> SerialMesh:
     """The mesh with no angle below its floor, and each curved cell close to its straight one."""
-    if (angles(mesh.cells["x"]).min(axis=1) < mesh.floors).any():
+    # Opening the mesh for edits is not worth it for the last tenth of an angle.
+    if (angles(mesh.cells["x"]).min(axis=1) < 0.9 * mesh.floors).any():
         mesh = Mender(mesh).mended()
     for _ in range(40):
         geometry = mesh.geometry
@@ -189,7 +190,7 @@ def mend(mesh: SerialMesh) -> SerialMesh:
         velocity = geometry.true_sides(rows, sides, np.linspace(0, 1, 5)).velocity
         tangents = velocity / np.maximum(norm(velocity), 1e-300)[..., None]
         turns = np.arccos(np.clip(dot(tangents[:, 1:], tangents[:, :-1]), -1, 1)).sum(axis=1)
-        poor = np.isin(rows, geometry.curved[geometry.quality() < _GOOD_QUALITY])
+        poor = np.isin(rows, geometry.curved[geometry.quality < _GOOD_QUALITY])
         # A sliver of a cell keeps its poor quality, and will do as long as it is valid.
         bad = np.flatnonzero((poor & (turns > 0.002)) | (turns > _LARGEST_TURN))
         if not len(bad):
@@ -198,6 +199,6 @@ def mend(mesh: SerialMesh) -> SerialMesh:
         for a, b in mesh.corners[rows[bad, None], SIDES[sides[bad]]].tolist():
             mender.halve(a, b)
         mesh = mender.mended()
-    if len(mesh.geometry.curved) and (quality := mesh.geometry.quality()).min() < 0.05:
+    if len(mesh.geometry.curved) and (quality := mesh.geometry.quality).min() < 0.05:
         raise too_coarse(mesh.cells["x"][mesh.geometry.curved[quality.argmin()]].mean(axis=0))
     return mesh

@@ -24,7 +24,7 @@ from amfem_dolfinx.start.serial_mesh import SerialMesh
 _DEGREE = 3
 _ROUNDS = 60
 #: By dimension. The first panels, as a part of the body's size: for a formula, and for a callable.
-_PANELS = {1: (1 / 256, 1 / 1000), 2: (1 / 16, 1 / 48)}
+_PANELS = {1: (1 / 256, 1 / 500), 2: (1 / 16, 1 / 48)}
 #: By dimension: how much of a load's size one side or cell may miss.
 _MISS = {1: 1e-6, 2: 3e-6}
 _DEPTH, _MAX_PANELS, _MAX_SUSPECTS = 28, 60_000, 2000

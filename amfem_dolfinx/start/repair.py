@@ -65,9 +65,9 @@ def free_corners(mesh: SerialMesh, model: Model) -> tuple[SerialMesh, list[Star]
 def faceting(mesh: SerialMesh, found: list[Star]) -> list[str]:
     """A warning if straight edges follow each other with three or more small kinks."""
     count = int(mesh.corners.max()) + 1
-    kinks = np.full(count, np.inf)
+    kinks = np.zeros(count)
     for star in found:
-        sectors = star.sectors
+        sectors, kinks[star.vertex] = star.sectors, np.inf
         if len(sectors) == (1 if star.labels else 2):
             kinks[star.vertex] = abs(sectors[0][1] - sectors[0][0] - np.pi)
     ends: Array = mesh.corners[:, SIDES][mesh.seams & (mesh.cells["curve"] == NONE)]

@@ -10,6 +10,9 @@ from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.start.serial_mesh import SerialMesh
 
+# Radians: the round-off of a tangent.
+_STRAIGHT = 1e-10
+
 
 @dataclass(frozen=True)
 class Star:
@@ -40,8 +43,16 @@ class Star:
         return [(self.rays[a], self.rays[b], self.zones[a]) for a, b in zip(starts, ends)]
 
 
+def _at(pick: np.ufunc, where: Array, values: Array, count: int) -> Array:
+    """The least or the greatest of the values at each place."""
+    found = np.zeros(count, int)
+    found[where] = values
+    pick.at(found, where, values)
+    return found
+
+
 def stars(mesh: SerialMesh, materials: Array) -> list[Star]:
-    """Zones of the same one of `materials` count as the first of them."""
+    """Of the vertices at which something changes. Zones of the same one of `materials` count as the first of them."""
     zone = np.unique(materials, return_index=True)[1][materials][mesh.cells["zone"]]
     seam, geometry = (
         (mesh.across == NONE) | (zone[mesh.across // 3] != zone[:, None]),
@@ -60,13 +71,26 @@ def stars(mesh: SerialMesh, materials: Array) -> list[Star]:
     first, last = directions(enters), directions(leaves)
     angles = np.arctan2(cross(first, last), dot(first, last)) % (2 * np.pi)
     numbers = mesh.corners[rows, local]
+    # Most lie on a smooth stretch of one boundary or interface, where nothing is to be found.
+    count = len(mesh.points)
+    turning, own = (
+        np.bincount(numbers, angles * w, count)
+        for w in (1, zone[rows] == _at(np.minimum, numbers, zone[rows], count)[numbers])
+    )
+    ends, marks = mesh.corners[:, SIDES][seam].ravel(), np.repeat(mesh.cells["label"][seam], 2)
+    alike = _at(np.minimum, ends, marks, count) == _at(np.maximum, ends, marks, count)
+    meeting = np.bincount(ends, minlength=count)
+    plain = (
+        alike & (abs(own - np.pi) < _STRAIGHT) & (meeting == np.where(turning > 1.5 * np.pi, 4, 2))
+    )
     slot = {key: i for i, key in enumerate(zip(numbers.tolist(), rows.tolist()))}
     following = mesh.across[rows, leaves] // 3
     # Records on the boundary if the vertex is there, else on an interface.
     rank = (mesh.across[rows, enters] == NONE) * 1 + seam[rows, enters]
     by_vertex = np.lexsort((-rank, numbers))
     found = []
-    for start in by_vertex[np.unique(numbers[by_vertex], return_index=True)[1]]:
+    starts = by_vertex[np.unique(numbers[by_vertex], return_index=True)[1]]
+    for start in starts[~plain[numbers[starts]]]:
         chain = [start]
         while (step := slot.get((numbers[start], following[chain[-1]]), start)) != start:
             chain.append(step)

@@ -132,7 +132,7 @@ def test_cells_stay_valid_and_pass_the_patch_test(shape, folder):
     )
     mesh, random = am.initial_mesh(problem), np.random.default_rng(WORLD.rank)
     for _ in range(5):
-        assert mesh.geometry(3).quality().min(initial=1) > 0.1
+        assert mesh.geometry(3).quality.min(initial=1) > 0.1
         solution = am.solve_on(mesh)
         assert am.exact_error(solution) < 1e-8 * solution.stress_norm
         mesh = am.refine(mesh, random.random(len(mesh.cells)) < 0.2)

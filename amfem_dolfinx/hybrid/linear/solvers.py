@@ -164,7 +164,11 @@ def pcg(limit: int) -> dict[str, object]:
 
 
 def direct(matrix: PETSc.Mat, numbering: Numbering, prefix: str = PREFIX) -> LinearSolver:
-    return LinearSolver(matrix, numbering, prefix).set_up(factorization(prefix))
+    # Ordering whole blocks shortens the analysis.
+    by_blocks: dict[str, object] = (
+        {f"{prefix}mat_mumps_icntl_15": -matrix.getBlockSize()} if matrix.comm.size == 1 else {}
+    )
+    return LinearSolver(matrix, numbering, prefix).set_up(factorization(prefix) | by_blocks)
 
 
 def compressed(matrix: PETSc.Mat, numbering: Numbering, prefix: str) -> LinearSolver:

@@ -1,0 +1,33 @@
+"""Batches of cells on the spare cores of a run that has only one rank."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+from mpi4py import MPI
+
+# More gain little, since the factorizations stay on one.
+_MOST = 4
+
+
+@cache
+def count() -> int:
+    """$AMFEM_THREADS, or the cores at hand. Under mpirun the ranks have them."""
+    if (given := os.environ.get("AMFEM_THREADS", "")).isdecimal():
+        return max(int(given), 1)
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    return min(cores, _MOST) if MPI.COMM_WORLD.size == 1 else 1
+
+
+def each[T](work: Callable[[T], None], items: Iterable[T]) -> None:
+    """In any order. `work` must not communicate, and should spend its time in compiled code."""
+    items = list(items)
+    if count() == 1 or len(items) < 4:
+        for item in items:
+            work(item)
+        return
+    with ThreadPoolExecutor(count()) as pool:
+        list(pool.map(work, items))
