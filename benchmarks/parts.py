@@ -1,4 +1,4 @@
-"""Random parts: their starting meshes, a uniform stress, and the hot spot against a far tighter run.
+"""Random parts: their meshes, a uniform stress, and the hot spot against a far tighter run.
 
 python benchmarks/parts.py [FIRST_SEED END_SEED]
 """

@@ -87,7 +87,8 @@ def holes() -> None:
     found = race(runs | {f"NGSolve {n}": lambda n=n: answer([*PEER, "holes", n]) for n in (6, 7)})
     both = found["NGSolve 6"]["seconds"] + found["NGSolve 7"]["seconds"]
     print(
-        f"ours over orders 6 and 7 together: {found['ours']['seconds'] / both:.2f}\n{found['ours']}\n"
+        f"ours over orders 6 and 7 together: {found['ours']['seconds'] / both:.2f}\n"
+        f"{found['ours']}\n"
     )
 
 
@@ -104,7 +105,8 @@ def expert() -> None:
     fifth, sixth, told, *adaptive = (figures["seconds"] for figures in found.values())
     best = min(fifth, sixth)
     print(
-        f"ours over the expert: {best / told:.2f}; over the adaptive loop: 1/{min(adaptive) / best:.1f}"
+        f"ours over the expert: {best / told:.2f}; over the adaptive loop: "
+        f"1/{min(adaptive) / best:.1f}"
     )
     print(found["degree 5"], "\n")
 
@@ -147,7 +149,10 @@ def growth(folder: Path) -> None:
         own = shutil.copytree(HOLES, folder / str(n))
         for path, old in ((own / "body.geo", "n = 10"), (own / "problem.toml", "y == 10")):
             path.write_text(path.read_text().replace(old, old.replace("10", str(n))))
-        script = "import gmsh, sys, time; gmsh.initialize(); t = time.time(); gmsh.open(sys.argv[1]); print(time.time() - t)"
+        script = (
+            "import gmsh, sys, time; gmsh.initialize(); t = time.time(); "
+            "gmsh.open(sys.argv[1]); print(time.time() - t)"
+        )
         booleans[n] = answer([sys.executable, "-c", script, own / "body.geo"])
         runs[f"{n * n} holes"] = run_ours(own / "problem.toml")
     runs["900 holes, 2 ranks"] = run_ours(own / "problem.toml", 2)
@@ -157,10 +162,12 @@ def growth(folder: Path) -> None:
         for n, f in ((10, small), (30, large))
     ]
     print(
-        f"for each cell, time grows {each[1][0] / each[0][0]:.2f} and memory {each[1][1] / each[0][1]:.2f} times"
+        f"for each cell, time grows {each[1][0] / each[0][0]:.2f} and memory "
+        f"{each[1][1] / each[0][1]:.2f} times"
     )
     print(
-        f"peak {large['bytes'] / 1e9:.1f} GB; two ranks gain {large['loop'] / shared['loop']:.2f} in the loop"
+        f"peak {large['bytes'] / 1e9:.1f} GB; two ranks gain "
+        f"{large['loop'] / shared['loop']:.2f} in the loop"
     )
     print(booleans, small, large, shared, sep="\n")
 

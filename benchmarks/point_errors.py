@@ -1,4 +1,4 @@
-"""Stated against true errors at probes and hot spots. verification.py puts its table in the docs."""
+"""Stated against true errors at probes and hot spots. verification.py prints its table."""
 
 import sys
 import tempfile
@@ -21,9 +21,7 @@ def point_table(degree: int = 5) -> str:
                 result = am.solve(
                     known.problem, degree=degree, tol=max(tolerance, 1e-3), point_tol=tolerance
                 )
-                row.append(
-                    f"{len(result.history)}{'' if result.status == 'converged' else ' ' + result.status}"
-                )
+                row.append(f"{len(result.history)} {result.status}".removesuffix(" converged"))
                 for pairs, every in zip(known.errors(result), ratios):
                     # A true error of zero is one that the reference's digits cannot show.
                     own = [stated / true for stated, true in pairs if true]
@@ -37,8 +35,10 @@ def point_table(degree: int = 5) -> str:
         for word in ("Solves,", "s", "u")
     ]
     lines = [
-        f"- {kind}: {len(every)} values, of which {sum(r < 1 for r in every)} are not covered. The stated "
-        f"error is at least {min(every):.2f} times the true one, and in the median {np.median(every):.1f} times.\n"
+        f"- {kind}: {len(every)} values, of which {sum(r < 1 for r in every)} are not "
+        f"covered. The stated "
+        f"error is at least {min(every):.2f} times the true one, and in the median "
+        f"{np.median(every):.1f} times.\n"
         for kind, every in zip(("Stress", "Displacement"), ratios)
     ]
     return table(["Problem", *heads], rows) + "\n" + "".join(lines)

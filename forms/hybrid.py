@@ -24,7 +24,8 @@ def measure(kind: str, domain: Any, degree: int, curved: bool, **options: Any) -
 def compliance(s: Any, flexibility: Any) -> Any:
     """A s, with flexibility = (1 / (2 mu), 1 / (2 (lambda + mu))); the second may be zero.
 
-    For any material, `flexibility` is the 3 x 3 matrix that takes (xx, xy, yy) of s to those of A s.
+    For any material, `flexibility` is the 3 x 3 matrix that takes (xx, xy, yy) of s to those of A
+    s.
     """
     if getattr(flexibility, "ufl_shape", ()) == (3, 3):
         xx, xy, yy = ufl.dot(ufl.as_vector([s[0, 0], s[0, 1], s[1, 1]]), flexibility)

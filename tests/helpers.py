@@ -180,7 +180,10 @@ def rectangle(folder, x, y, width, height, more=""):
 def hole(*numbers):
     """More lines for `rectangle`: a disc or ellipse cut out of it."""
     listed = ", ".join(map(str, (*numbers[:2], 0, *numbers[2:])))
-    return f"Disk(2) = {{{listed}}};\nBooleanDifference{{Surface{{1}}; Delete;}}{{Surface{{2}}; Delete;}}\n"
+    return (
+        f"Disk(2) = {{{listed}}};\n"
+        f"BooleanDifference{{Surface{{1}}; Delete;}}{{Surface{{2}}; Delete;}}\n"
+    )
 
 
 def disc(folder):

@@ -54,7 +54,8 @@ def geometry(seed):
         if tools:
             listed = ", ".join(map(str, tools))
             lines.append(
-                f"Boolean{name}({tag}) = {{Surface{{{body}}}; Delete;}}{{Surface{{{listed}}}; Delete;}};"
+                f"Boolean{name}({tag}) = "
+                f"{{Surface{{{body}}}; Delete;}}{{Surface{{{listed}}}; Delete;}};"
             )
             body = str(tag)
     return "\n".join(lines) + "\n"

@@ -43,6 +43,15 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     )
     environment = os.environ | {"PYTHONPATH": str(site)}
     subprocess.run([*launcher(2), "-c", script], cwd=tmp_path, env=environment, check=True)
+    # From the top of a checkout, which shadows the install and has no forms/ of its own within.
+    shadowed = (
+        script.split("\n")[0]
+        + "\nimport runpy; sys.argv[1:] = ['--list']; runpy.run_module('amfem_dolfinx')"
+    )
+    listed = subprocess.run(
+        [sys.executable, "-c", shadowed], cwd=source, env=environment, capture_output=True
+    )
+    assert b"nafems-le1" in listed.stdout
     result = json.loads((tmp_path / "nafems-le1-results" / "result.json").read_text())
     assert result["probes"]["D"]["stress"]["yy"] == pytest.approx(92.658, rel=1e-4)
 
@@ -76,7 +85,7 @@ def test_every_public_name_loads_and_is_documented():
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_the_output_in_the_docs_is_real(page, tmp_path):
-    (text,), (shown, *_) = blocks(page, "toml"), blocks(page, "text")
+    (text, *_), (shown, *_) = blocks(page, "toml"), blocks(page, "text")
     name = tomllib.loads(text)["mesh"]
     geometry = blocks(page, "c") or [(ROOT / "meshes" / name).read_text()]
     (tmp_path / name).write_text(geometry[0])
@@ -84,8 +93,8 @@ def test_the_output_in_the_docs_is_real(page, tmp_path):
     printed = command("problem.toml", "--no-plots", cwd=tmp_path).stdout
 
     def numbers(output):
-        lines = [line for line in output.splitlines() if line.startswith(("Peak", "Strain"))]
-        return [float(line[16:].split()[0]) for line in lines]
+        found = re.findall(r"^(?:Hot spot +von Mises|Strain energy) +(\S+)", output, re.M)
+        return [float(number) for number in found]
 
     assert len(numbers(shown)) == 2
     assert numbers(printed) == pytest.approx(numbers(shown), rel=1e-3)

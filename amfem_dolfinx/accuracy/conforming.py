@@ -37,7 +37,8 @@ class Conforming:
     soft_gap_squared: float
     #: The latter for each cell.
     gaps_squared: Array
-    #: The coefficients (cells, basis, 3) of C (eps(w) - e0) - s, with lambda <= 3 mu, along the modes.
+    #: The coefficients (cells, basis, 3) of C (eps(w) - e0) - s, with lambda <= 3 mu, along the
+    #: modes.
     stress_gap: Array
 
 

@@ -68,7 +68,7 @@ def spread_errors(solution: Solution, bound: Bound) -> Array:
     rubber = np.array([zone.law.lam > _RUBBER * zone.law.mu for zone in model.zones])
     if rubber.any():
         further = _around(solution, _around(solution, near))
-        near = np.where(rubber[geometry.cells["zone"]], 3.5 * near + further, near)
+        near = np.where(rubber[geometry.cells["zone"]], 3.5 * near + 2 * further, near)
     alike = rubber.any() or len(geometry.curves.curve) > 0
     return (
         _NEAR * near
@@ -101,14 +101,14 @@ def displacement_errors(solution: Solution, estimate: Estimate, bound: Bound) ->
     drift[curved] = np.einsum("cn,cna->ca", measure, difference) / measure.sum(axis=1)[:, None]
     largest = total(comm, norm(w[:, 0]).max(initial=0.0) * CONSTANT, MPI.MAX)
     slips = np.sqrt((bound.gaps_squared + 4 * _missed(solution)) / system.mu) / solution.degree
-    # At a rough corner a higher degree gains nothing.
-    slips[(singular_vertices(solution.mesh.model, geometry.x) >= 0).any(axis=1)] *= (
+    near = _around(solution, slips)
+    # At a rough corner a higher degree gains nothing, and the tip itself is worst of all.
+    near[(singular_vertices(solution.mesh.model, geometry.x) >= 0).any(axis=1)] *= (
         3 * solution.degree
     )
     first_order = (bound.round_off + _DATA * estimate.shape_error) / solution.reference_norm
-    parts = [_around(solution, slips), _around(solution, norm(drift))]
     return (
-        _LOCAL * parts[0]
-        + _DRIFT * parts[1]
+        _LOCAL * near
+        + _DRIFT * _around(solution, norm(drift))
         + (_SQUARE * bound.relative**2 + first_order) * largest
     )

@@ -36,7 +36,10 @@ class Target:
     first: tuple[float, float, float] | None = None
 
     def __str__(self) -> str:
-        return f"{self.name} at {at(self.point)} has an error of {self.error:.2g}, where {self.allowed:.2g} is allowed"
+        return (
+            f"{self.name} at {at(self.point)} has an error of {self.error:.2g}, where "
+            f"{self.allowed:.2g} is allowed"
+        )
 
     def after(self, earlier: "Target | None") -> "Target":
         """With what the last solve's miss at the same place tells."""
@@ -50,7 +53,7 @@ class Target:
 
     @property
     def stalled(self) -> bool:
-        """Whether its cells have shrunk a hundredfold, with no gain, while the stress has not fallen."""
+        """Whether its cells have shrunk a hundredfold with no gain, and the stress has held."""
         size, value, error = self.first or (self.size, self.value, self.error)
         stuck = self.size < size / 100 and self.error > error / 2 and self.value > 0.99 * value
         return stuck and self.misses > 2 and not self.radius

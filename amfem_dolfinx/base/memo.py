@@ -19,7 +19,7 @@ class Memo:
     def rows(
         self, name: Hashable, keys: Array, compute: Callable[[Array], tuple[Array, ...]]
     ) -> tuple[Array, ...]:
-        """Arrays with a row for each key, not to be changed. `compute` gives those at some indices."""
+        """Read-only arrays with a row for each key. `compute` gives those at some indices."""
         old_keys, old = self._kept.pop(name, (keys[:0], ()))
         known = np.isin(keys, old_keys)
         found = compute(np.flatnonzero(~known))

@@ -39,7 +39,8 @@ class System:
             self.pairing = Pairing("hybrid", self.geometry)
             self.compliance = Compliance(self.gram, model.modes, model.flexibility())
             self.factored = Compliance(self.gram, model.modes, model.flexibility(FACTORED_RATIO))
-        #: The energy norm hardly sees the stress in a far stiffer material, which takes more passes.
+        #: The energy norm hardly sees the stress in a far stiffer material, which takes more
+        #: passes.
         self.least_passes = 1 + int(np.log10(model.mu.max() / model.mu.min()) / 3)
         #: The columns of the pairing that belong to u and to m.
         self.u_columns = slice(2 * dimension(degree - 1))

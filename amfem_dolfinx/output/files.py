@@ -31,7 +31,7 @@ def result_files(paths: Iterable[object], plots: bool) -> list[str]:
 
 
 def writable(folder: Path, comm: Comm, names: Iterable[str]) -> Path:
-    """Make the folder. Refuse it if a rank cannot write there, or others' files have these names."""
+    """Make the folder. Refuse it if it is not writable, or others' files have these names."""
     with together(comm):
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -47,7 +47,8 @@ def writable(folder: Path, comm: Comm, names: Iterable[str]) -> Path:
         if foreign:
             raise InputError(
                 f"{folder}: {', '.join(foreign)} would be overwritten, and no earlier run wrote "
-                f"{'them' if foreign[1:] else 'it'}. Move what is in the way, or choose another --out."
+                f"{'them' if foreign[1:] else 'it'}. Move what is in the way, or choose "
+                f"another --out."
             )
     return folder
 

@@ -61,7 +61,7 @@ def ours(path: Path) -> bool:
 
 
 def _unmarked_picture(path: Path, head: bytes) -> bool:
-    """Version 0.1 marked none. Its report holds a copy of each; its preview has a size of its own."""
+    """Version 0.1 marked none. Its report holds a copy of each, and its preview has one width."""
     if path.name == "preview.png":
         return int.from_bytes(head[16:20]) == 1100 and head[37:41] == b"IDAT"
     report = path.with_name("report.html")

@@ -62,7 +62,7 @@ def _piece(fields: Fields, path: Path) -> None:
         len(ref) * np.arange(1, len(cells) + 1),
         np.full(len(cells), _LAGRANGE, np.uint8),
     )
-    sections = {
+    sections: dict[str, dict[str, Array]] = {
         "Points": {"Points": points},
         "Cells": {"connectivity": cells.ravel(), "offsets": offsets, "types": types},
         "PointData": dict(zip(_point_data(fields), values)),

@@ -76,7 +76,7 @@ def draw(scene: Scene | None, path: Path) -> None:
     halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
     for label in scene.labels:
         if label.marker:
-            style = {"mfc": "none", "mew": 1.8, "ms": 8, "path_effects": halo}
+            style: dict[str, Any] = {"mfc": "none", "mew": 1.8, "ms": 8, "path_effects": halo}
             axes.add_artist(
                 Line2D(*label.point[:, None], marker=label.marker, color=label.colour, **style)
             )

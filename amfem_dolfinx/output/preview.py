@@ -11,7 +11,7 @@ from amfem_dolfinx.mesh.geometry import Geometry, Sides
 from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.output import viewer
 from amfem_dolfinx.output.scenes import INK, VIOLET, Label, Scene, box_round
-from amfem_dolfinx.problem.model import Edge, Model
+from amfem_dolfinx.problem.model import Edge, Model, Pin, Spot
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.start.prepare import prepare
 
@@ -126,7 +126,8 @@ def _add_points(scene: Scene, model: Model) -> None:
     for name, points in model.paths.items():
         scene.lines.append((points[None], _PROBE, 1.0))
         scene.labels.append(Label(name, points[:2].mean(axis=0), up * [1, 0], _PROBE))
-    places = {(item.name, *item.point): item for item in (*model.pins, *model.spots)}
+    items: list[Pin | Spot] = [*model.pins, *model.spots]
+    places = {(item.name, *item.point): item for item in items}
     held = [(pin.name, pin.axis) for pin in model.pins]
     held += [(s.name, "xy".find(s.direction)) for edge in model.edges for s in edge.supports]
     loads = [load for edge in model.edges for load in edge.loads]

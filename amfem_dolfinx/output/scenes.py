@@ -183,7 +183,9 @@ def field_scene(
     sides = moved(rim.reshape(-1, 2)).reshape(-1, divisions + 1, 2)
     outline = fields.geometry.cells["label"].ravel() >= 0
     before = fields.geometry.points(rim.reshape(-1, 2)).reshape(sides.shape)[outline]
-    places = np.reshape([entry.point for entry in (*result.singular_points, *model.spots)], (-1, 2))
+    places = np.reshape(
+        [*(p.point for p in result.singular_points), *(s.point for s in model.spots)], (-1, 2)
+    )
     clipped = min(_CLIPPED * model.size, np.inf if box is None else 0.1 * np.ptp(box, axis=0).max())
     settled = distances(fields.geometry.points(ref).reshape(-1, 2), places, clipped) > 0
     gathered = _gather(

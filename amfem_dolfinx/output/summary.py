@@ -111,6 +111,7 @@ def _tip_row(tip: CrackTip, result: Answer) -> list[str]:
 def tables(result: Answer) -> list[Table]:
     size = result.fields.model.size
     forces = {"Load": result.loads, "Reaction": result.reactions}
+    every: list[Reaction | Section]
     every = [*result.loads.values(), *result.reactions.values(), *result.paths.values()]
     largest = max((max(*map(abs, r.force), abs(r.moment) / size) for r in every), default=0.0)
     largest = max(

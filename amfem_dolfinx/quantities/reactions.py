@@ -13,7 +13,7 @@ from amfem_dolfinx.problem.model import REACTION
 
 @dataclass(frozen=True)
 class Reaction:
-    """What a support or a load exerts on the body, thickness included. The moment is about the origin."""
+    """What a support or load exerts, thickness included. The moment is about the origin."""
 
     force: Pair
     moment: float

@@ -64,7 +64,8 @@ def _strokes(
 def _lost(entity: Any, _: str) -> None:
     if entity.dxftype() not in _NOTES:
         raise InputError(
-            f"it has a {entity.dxftype()}, which is not read. Explode it into lines, arcs and splines."
+            f"it has a {entity.dxftype()}, which is not read. Explode it into lines, arcs "
+            f"and splines."
         )
 
 
@@ -128,7 +129,8 @@ def read(path: Path) -> Outline:
     strokes = list(islice(_strokes(drawing.modelspace(), hidden | {"defpoints"}), _MOST + 1))
     if not 0 < len(strokes) <= _MOST:
         raise InputError(
-            f"it has {'too many' if strokes else 'no'} visible curves. Draw the body's outline alone."
+            f"it has {'too many' if strokes else 'no'} visible curves. Draw the body's "
+            f"outline alone."
         )
     samples = np.array([stroke.position(np.linspace(0, 1, 257)) for stroke in strokes])
     axes, warnings = plane_axes(samples.reshape(-1, 3))
@@ -152,7 +154,7 @@ def read(path: Path) -> Outline:
 
     arcs: list[Arc] = []
     drawn: dict[tuple[int, int], list[int]] = {}
-    polygons = []
+    polygons: list[Array] = []
     for n, (a, b) in zip(kept.tolist(), vertex.reshape(-1, 2).tolist()):
         stroke, alike = strokes[n], drawn.setdefault((min(a, b), max(a, b)), [])
         twin = next((m for m in alike if norm(polygons[m][128] - samples[n, 128]) <= gap), None)

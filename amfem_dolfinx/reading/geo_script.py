@@ -47,13 +47,14 @@ def copy_cad(path: Path, target: Path) -> None:
     )
     if not re.match(start, data):
         raise InputError(
-            f"{path}: this is not {'an IGES' if iges else 'a STEP or BREP'} file. Export the geometry again."
+            f"{path}: this is not {'an IGES' if iges else 'a STEP or BREP'} file. Export "
+            f"the geometry again."
         )
     target.write_bytes(data)
 
 
 def safe_script(path: Path, folder: Path) -> str:
-    """The text of `path` with includes in place, and the other files it names copied to `folder`."""
+    """The text of `path` with includes in place, and other files it names copied to `folder`."""
     return f"{CRACKS}[] = {{}}; amfemCrack = 1; " + _Script(path, folder, [], set()).vetted()
 
 

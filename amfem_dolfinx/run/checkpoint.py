@@ -155,7 +155,8 @@ class Checkpoint:
         if theirs == world.bcast(on_root(world, lambda: identity.fingerprint(self._start))):
             return True
         if not progress.history:
-            # Then the stored cells are the starting mesh of that run, which is input like any other.
+            # Then the stored cells are the starting mesh of that run, which is input like any
+            # other.
             (cells,) = exchange(world, np.zeros(len(stored.cells), int), stored.cells)
             digest = on_root(world, lambda: identity.fingerprint(replace(stored, cells=cells)))
             return bool(theirs == world.bcast(digest))

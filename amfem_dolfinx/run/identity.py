@@ -106,7 +106,7 @@ def _measures(comm: Comm, records: Records) -> Array:
 
 
 def fitted(comm: Comm, stored: Records, start: Records) -> Records | None:
-    """The stored cells with the model's corners put on their vertices; None if the shapes differ."""
+    """The stored cells, with the model's corners on their vertices; None if the shapes differ."""
     model, cells = start.model, stored.cells
     known = (cells["label"] < len(model.edges)).all() and (cells["zone"] < len(model.zones)).all()
     if total(comm, int(not (known and (cells["body"] < len(model.bodies)).all()))):

@@ -58,7 +58,7 @@ def _mirror(edge: Edge, normal: Array) -> bool:
     if len(edge.supports) != 1 or edge.loads:
         return False
     (support,) = edge.supports
-    return abs(cross(support.directions(normal), normal)) < 1e-9 and support.value.vanishes()
+    return bool(abs(cross(support.directions(normal), normal)) < 1e-9) and support.value.vanishes()
 
 
 def find_tips(

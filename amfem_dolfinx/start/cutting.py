@@ -32,7 +32,7 @@ def cut(
             continue
         mesh = _clear_of_curves(mesh, np.array([start, end]), close)
         while len((found := _crossings(mesh, start, end, close))[0]):
-            mender, touched = Mender(mesh), set()
+            mender, touched = Mender(mesh), set[int]()
             mender.pinned = pinned | set(_on_line(mesh, start, end, close)[0].tolist())
             for (a, b), fraction in zip(found[0].tolist(), found[1].tolist()):
                 if touched.isdisjoint((a, b)):
@@ -179,7 +179,7 @@ def _join(mender: Mender, a: int, target: Array, label: int, close: float, place
             near = min((b, c), key=lambda n: abs(aside[n]))
             foot = x[a] + (target - x[a]) * ahead[near] / length
             free = near not in mender.pinned and not mender.seams_at(near)
-            free = free and 0 < ahead[near] < 0.9 * length
+            free = free and bool(0 < ahead[near] < 0.9 * length)
             moved = free and mender.move(near, (float(foot[0]), float(foot[1])))
             if not moved and mender.split(b, c, aside[b] / (aside[b] - aside[c])) is None:
                 raise too_coarse(x[a])

@@ -193,7 +193,7 @@ def _cut_at_changes(mesh: SerialMesh, conditions: list[Selector]) -> SerialMesh:
     pinned: set[int] = set()
     formulas = [where for where in conditions if isinstance(where, Condition)]
     while cuts := next((c for where in formulas if len((c := _cuts(mesh, where))[0])), None):
-        mender, touched, rim = Mender(mesh), set(), mesh.ends(*mesh.outline)
+        mender, touched, rim = Mender(mesh), set[int](), mesh.ends(*mesh.outline)
         points = mesh.geometry.true_sides(*mesh.outline, _TEST_POINTS).points
         for where in conditions:
             # A vertex at which a condition changes already must not slide away.

@@ -78,7 +78,7 @@ def _means(
         for batch in batches(len(tried), 8 * len(points)):
             x = chart(item[tried[batch]], points @ panels[tried[batch]])
             values = field(x)
-            peak = max(peak, abs(values).max())
+            peak = max(peak, float(abs(values).max()))
             sums[batch] = np.column_stack([fine @ values, abs(values).max(axis=2) @ fine])
             doubts[batch] = abs((fine - rough) @ values).max(axis=1)
             low, high = x.min(axis=1), x.max(axis=1)
@@ -96,7 +96,7 @@ def _means(
         halve[tried] = again & (depth < _DEPTH and again.sum() < _MAX_PANELS)
         done = ~halve[tried]
         np.add.at(means, item[tried[done]], share * sums[done, :-1])
-        settled += weights[done] @ sums[done, -1]
+        settled += float(weights[done] @ sums[done, -1])
         if not halve.any():
             break
         panels = (_parts(dim) @ panels[halve, None]).reshape(-1, dim + 1, dim)
@@ -123,8 +123,8 @@ def _missed(field: Field, chart: Chart, sizes: Array, measures: Array, dim: int)
     return missed
 
 
-def _rough(field: Field | None) -> bool:
-    return field is not None and field.degree > 2 * _DEGREE
+def _rough(field: Field) -> bool:
+    return field.degree > 2 * _DEGREE
 
 
 def _edges_to_halve(mesh: SerialMesh, model: Model) -> list[tuple[Field, Array]]:
@@ -142,8 +142,10 @@ def _edges_to_halve(mesh: SerialMesh, model: Model) -> list[tuple[Field, Array]]
             lengths = geometry.lengths[rows, sides]
             missed = _missed(field, along, lengths / mesh.size, lengths, 1)
             found.append((field, mesh.ends(rows[missed], sides[missed])))
-    for field in dict.fromkeys(f for z in model.zones for f in (z.body_force, z.thermal_strain)):
-        if field and _rough(field):
+    for field in dict.fromkeys(
+        f for z in model.zones for f in (z.body_force, z.thermal_strain) if f
+    ):
+        if _rough(field):
             zones = [
                 n for n, z in enumerate(model.zones) if field in (z.body_force, z.thermal_strain)
             ]

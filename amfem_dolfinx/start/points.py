@@ -72,8 +72,10 @@ class Patches:
         for width in sorted({spot.width for spot in self.spots}):
             listed = list(dict.fromkeys(spot.name for spot in self.spots if spot.width == width))
             self.notes.append(
-                f"The force at {', '.join(listed[:6])}{', ...' * (len(listed) > 6)} is spread over a "
-                f"width of {width:g}. The stress there, and the displacement under it, depend on that width."
+                f"The force at {', '.join(listed[:6])}{', ...' * (len(listed) > 6)} is "
+                f"spread over a "
+                f"width of {width:g}. The stress there, and the displacement under it, "
+                f"depend on that width."
             )
 
     def _edges_at(self, site: _Site, model: Model) -> list[tuple[Support, Array]]:
@@ -166,7 +168,8 @@ class Patches:
         if site.on_boundary:
             shape = (ONE - ((X - px) ** 2 + (Y - py) ** 2) * (4 / site.width**2)) ** 2
             s, weights = edge_rule(12)
-            along = geometry.true_sides(*np.nonzero(where), s)
+            rows, sides = np.nonzero(where)
+            along = geometry.true_sides(rows, sides, s)
             x, measure = along.points, weights * along.speed
         else:
             ref, weights = cell_rule(4)

@@ -151,7 +151,8 @@ def kinked_arcs(mesh: SerialMesh, found: list[Star]) -> list[Star]:
 def kink_warning(kinked: list[Star]) -> list[str]:
     return [
         f"The mesh's arcs meet with kinks, as at {at(star.point)}. They are the mesh's and not the "
-        "design's, and blur the stress beside them. Give the geometry (.geo, STEP or DXF) for its true value."
+        "design's, and blur the stress beside them. Give the geometry (.geo, STEP or DXF) "
+        "for its true value."
         for star in kinked
         if abs(star.sectors[0][1] - star.sectors[0][0] - np.pi) > _TELLING_KINK
     ][:1]

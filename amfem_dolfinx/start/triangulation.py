@@ -130,7 +130,7 @@ class Triangulation:
         return new
 
     def insert(self, point: Point, a: int, b: int) -> int | None:
-        """The new vertex at a point of the triangle on the left of a -> b, or of one of its sides."""
+        """The new vertex at a point in the triangle on the left of a -> b, or on its sides."""
         x, (c, traits) = self.x, self.left[a, b]
         for p, q in ((a, b), (b, c), (c, a)):
             dx, dy = x[q][0] - x[p][0], x[q][1] - x[p][1]

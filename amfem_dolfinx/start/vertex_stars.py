@@ -52,7 +52,7 @@ def _at(pick: np.ufunc, where: Array, values: Array, count: int) -> Array:
 
 
 def stars(mesh: SerialMesh, materials: Array) -> list[Star]:
-    """Of the vertices at which something changes. Zones of the same one of `materials` count as the first of them."""
+    """Of the vertices where something changes. Zones of one material count as the first."""
     zone = np.unique(materials, return_index=True)[1][materials][mesh.cells["zone"]]
     seam, geometry = (
         (mesh.across == NONE) | (zone[mesh.across // 3] != zone[:, None]),

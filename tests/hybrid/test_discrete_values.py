@@ -231,3 +231,28 @@ def test_ranks_without_cells_take_part(solver, condense, monkeypatch):
     assert am.bound(solution, am.estimate(solution)).relative < 1e-8
     finer = am.solve_on(uniform(mesh), solver=solver, condense=condense)
     assert finer.stress_norm == pytest.approx(solution.stress_norm, rel=1e-9)
+
+
+def test_auto_does_not_try_the_two_level_solver_again(monkeypatch, caplog):
+    monkeypatch.setattr("amfem_dolfinx.hybrid.solve.TWO_LEVEL_FROM", 0)
+    monkeypatch.setattr("amfem_dolfinx.hybrid.solve._AUTO_LIMIT", 1)
+    assert len(am.solve(am.load("lshape"), max_steps=3, cells_per_rank=1).history) == 3
+    assert caplog.text.count("the direct one takes over") == 1
+
+
+def test_mumps_gets_more_workspace_when_it_is_short(caplog):
+    mesh, options = cantilever(1, 30, 30), PETSc.Options()
+    options["amfem_mat_mumps_icntl_14"] = -90
+    try:
+        with caplog.at_level("INFO"):
+            short = am.solve_on(mesh, solver="direct")
+    finally:
+        del options["amfem_mat_mumps_icntl_14"]
+    assert "with more workspace" in caplog.text
+    assert short.stress_norm == pytest.approx(am.solve_on(mesh).stress_norm)
+
+
+def test_a_complex_petsc_gets_one_message(monkeypatch):
+    monkeypatch.setattr(PETSc, "ScalarType", np.complex128)
+    with pytest.raises(am.SolverError, match="complex128, and a real build"):
+        am.solve_on(cantilever(1, 2, 2))

@@ -25,7 +25,8 @@ from helpers import (
 
 import amfem_dolfinx as am
 from amfem_dolfinx import cli
-from amfem_dolfinx.output import drawing, paraview, pictures
+from amfem_dolfinx.output import drawing, paraview, scenes
+from amfem_dolfinx.output.digits import with_error
 
 
 @pytest.mark.ranks
@@ -53,7 +54,7 @@ def test_paraview_has_each_component_in_its_slot(degree, folder):
     # VTK interpolates between the nodes correctly only if they are in its order.
     sampled = pyvista.PolyData([[0.31, 0.17, 0.0]]).sample(grid)["displacement"][0]
     assert sampled[:2] == pytest.approx(result.probes["p"].displacement, rel=1e-5)
-    assert set(grid.cell_data) == {"region", "indicator"}
+    assert set(grid.cell_data) == {"region", "indicator", "stress_error", "displacement_error"}
 
 
 @pytest.mark.ranks
@@ -165,25 +166,36 @@ def test_the_report_in_a_browser(tmp_path):
     shot = tmp_path / "shot.png"
     words += [f"--screenshot={shot}", f"file://{page}"]
     dom = subprocess.run(words, capture_output=True, text=True, timeout=200).stdout
-    assert dom.count("<img ") == dom.count('src="data:image/png') == 5
+    assert dom.count("<img ") == dom.count('src="data:image/png') == 7
     assert "<script" not in dom and "&lt;img src=x onerror" in dom
-    order = [dom.index(text) for text in ("guaranteed", "Probe", "Reaction", "Pictures", "DOLFINx")]
+    order = [
+        dom.index(text)
+        for text in ("Hot spot", "guaranteed", "Probe", "Reaction", "Pictures", "DOLFINx")
+    ]
     assert order == sorted(order)
     pixels = pyvista.read(shot).active_scalars[:, :3].astype(int)
     assert (np.ptp(pixels, axis=1) > 60).mean() > 0.03
 
 
+def test_the_numbers_survive_without_pictures(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert cli.main(["lshape", "--max-steps", "2", "--out", str(tmp_path)]) == 0
+    (line,) = (line for line in capsys.readouterr().err.splitlines() if "No pictures" in line)
+    assert "matplotlib" in line
+    assert line in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "result.json").exists() and not (tmp_path / "mesh.png").exists()
+
+
 @pytest.mark.parametrize("missing", ["pyvista", "OpenGL"])
-def test_the_numbers_survive_without_pictures(missing, tmp_path, monkeypatch, capsys):
+def test_only_the_viewer_needs_opengl(missing, tmp_path, monkeypatch):
     if missing == "OpenGL":
         monkeypatch.setattr(drawing, "_has_opengl", lambda: False)
     else:
         monkeypatch.setitem(sys.modules, "pyvista", None)
-    assert cli.main(["lshape", "--max-steps", "2", "--out", str(tmp_path)]) == 0
-    (line,) = (line for line in capsys.readouterr().err.splitlines() if "No pictures" in line)
-    assert missing in line
-    assert line in (tmp_path / "report.html").read_text()
-    assert (tmp_path / "result.json").exists() and not (tmp_path / "mesh.png").exists()
+    result = am.solve(am.load("lshape"), max_steps=2, out=tmp_path, plots=True)
+    assert (tmp_path / "mesh.png").exists()
+    with pytest.raises(drawing.NoPictures, match=missing):
+        result.plot()
 
 
 def test_preview_draws_without_solving(tmp_path):
@@ -193,7 +205,7 @@ def test_preview_draws_without_solving(tmp_path):
 
 def test_plots(tmp_path):
     result = am.solve(am.load("lshape-traction"))
-    for name in pictures.FIELDS:
+    for name in scenes.FIELDS:
         plotter = result.plot(name, warp=name == "ux", edges=name == "sxy", show=False)
         low, high = next(iter(plotter.actors.values())).mapper.scalar_range
         assert low < high
@@ -205,3 +217,45 @@ def test_plots(tmp_path):
     with pytest.raises(am.InputError, match="Did you mean 'von_mises'"):
         result.plot("vonmises")
     assert "<table" in result._repr_html_() and "4.154544" in repr(result)
+
+
+def test_only_our_own_files_are_replaced_or_removed(tmp_path, capsys):
+    theirs = ["solution-20261130/data.vtu", "mesh.png", "report.html", "path-a.csv"]
+    (tmp_path / "solution-20261130").mkdir()
+    for name in theirs:
+        (tmp_path / name).write_text("mine")
+    words = ["lshape", "--max-steps", "2", "--out", str(tmp_path)]
+    assert cli.main([*words, "--no-plots"]) == cli.main([*words, "--no-plots"]) == 0
+    capsys.readouterr()
+    assert cli.main(words) == 2
+    said = capsys.readouterr()
+    assert not said.out and "mesh.png, report.html would be overwritten" in said.err
+    assert [(tmp_path / name).read_text() for name in theirs] == ["mine"] * 4
+    assert len(list(tmp_path.glob("solution-*"))) == 2
+
+
+def test_a_folder_of_version_0_1_is_still_ours(tmp_path):
+    out = shutil.copytree(ROOT / "tests" / "stored" / "folder-0.1", tmp_path / "out")
+    (out / "von_mises.png").write_bytes((out / "mesh.png").read_bytes() + b"edited")
+    am.solve(am.load("lshape"), max_steps=1, out=out)
+    assert [path.name for path in out.glob("*.png")] == ["von_mises.png"]
+    assert len(list(out.glob("solution-*"))) == 1 and not (out / "report.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (159.8634, 0.043, "159.86 ± 0.05"),
+        (2.5e8, 3.1e5, "2.500e+08 ± 4e+05"),
+        (1e-15, 0.02, "0 ± 0.03"),
+        (0, 0, "0 ± 0"),
+    ],
+)
+def test_only_the_digits_that_hold(value, error, text):
+    assert with_error(value, error) == text
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_help_is_printed_once_and_without_dolfinx(ranks):
+    done = command("--help", ranks=ranks, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert done.stdout.count("usage:") == 1 and "numpy" not in done.stderr

@@ -114,7 +114,11 @@ BAD_MESHES = {
         "truncated",
     ),
     "unclosed part": ("plate.inp", "*PART\n*NODE\n1, 0, 0\n", "truncated: .END PART"),
-    "moved instance": ("plate.inp", "*INSTANCE, NAME=a\n1, 0, 0\n", "line 1: .*INSTANCE.*flat"),
+    "instance of nothing": (
+        "plate.inp",
+        "*INSTANCE, NAME=a\n1, 0, 0\n",
+        "line 1: .*INSTANCE names no part",
+    ),
     "damaged xdmf": ("plate.xdmf", "<Xdmf><Domain>", "truncated or damaged"),
     "geo syntax": ("plate.geo", "Point(1) = {0, 0;\n", "gmsh cannot read it.*line 1"),
     "no surface": ("plate.geo", "Point(1) = {0, 0, 0};", "no surface.*Plane Surface"),
@@ -124,7 +128,15 @@ BAD_MESHES = {
         'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 2, 1}; Disk(2) = {1, 0.5, 0, 0.4};',
         "overlap.*BooleanFragments",
     ),
-    "code page": ("plate.geo", b"\n// L\xe4nge\n", "line 2 is neither UTF-8 nor UTF-16"),
+    "merged nodes": (
+        "plate.geo",
+        SQUARE_GEO + "Mesh 2; Coherence Mesh;",
+        "line 7: Coherence works on",
+    ),
+    "other plugin": ("plate.geo", "Plugin(Transform).Run;", "only Crack is honoured"),
+    "missing include": ("plate.geo", 'Include "gone.par";', "gone.par: there is no such file"),
+    "unknown parameter": ("plate.inp", "*NODE, ODD=1\n", "line 1: .NODE has the parameter ODD"),
+    "unknown keyword": ("plate.inp", "*NODE\n*NWARP\n", "line 2: .NWARP .*could move nodes"),
 }
 
 

@@ -125,7 +125,10 @@ def test_a_pressurized_crack(folder):
 @pytest.mark.parametrize("pressure", [None, 1])
 def test_a_circular_arc(pressure, folder):
     """Muskhelishvili's, under equal tension all round. A pressure on its faces gives the same K."""
-    more = 'Circle(9) = {0, 0, 0, 1, -0.8, 0.8}; Curve{9} In Surface{1}; Physical Curve("arc") = {9};\n'
+    more = (
+        'Circle(9) = {0, 0, 0, 1, -0.8, 0.8}; Curve{9} In Surface{1}; Physical Curve("arc") = '
+        "{9};\n"
+    )
     result = solve(
         wide(folder, [0, 0, 0] if pressure else [1, 1, 0], more, arc=Crack(pressure=pressure))
     )
@@ -139,7 +142,7 @@ def test_a_circular_arc(pressure, folder):
     "load", [{"body_force": ["0.3 * x", "1 + y"]}, {"thermal_strain": "0.01 * (x^2 - y - 2)"}]
 )
 def test_g_is_the_change_of_energy(load, folder):
-    """Under a body force the strain energy rises by G for each length of crack; when cooled it falls."""
+    """Under a body force the strain energy rises at the rate G; under cooling it falls."""
     held = {"foot": Boundary("y == -1", fixed=True)} | (
         {"top": Boundary("y == 1", fixed=True)} if "thermal_strain" in load else {}
     )
@@ -192,7 +195,10 @@ def test_a_crack_that_cuts_the_body_in_two(folder):
 
 
 def test_no_k_on_an_interface_and_a_warning_for_overlap(folder):
-    more = 'Rectangle(2) = {0, -4, 0, 1, 8}; BooleanFragments{Surface{1, 2}; Delete;}{}\nPhysical Surface("a") = {1}; Physical Surface("b") = {2};'
+    more = (
+        "Rectangle(2) = {0, -4, 0, 1, 8}; BooleanFragments{Surface{1, 2}; Delete;}{}\n"
+        'Physical Surface("a") = {1}; Physical Surface("b") = {2};'
+    )
     pushed = {"ends": Boundary("abs(y) == 4", pressure=1)}
     problem = am.Problem(
         rectangle(folder, -1, -4, 1, 8, more),

@@ -260,7 +260,7 @@ def test_pyfem_fibres(shared):
         return result
 
     curved, faceted = run("pyfem_two_fibres.geo"), run("pyfem_two_fibres.msh")
-    assert not curved.warnings and not curved.singular_points
+    assert not curved.singular_points and not curved.warnings
     assert "curved cells" in curved.error.reasons[0]
     assert "faceted arc" in faceted.warnings[0]
     assert faceted.strain_energy == pytest.approx(curved.strain_energy, rel=2e-3)

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import psutil
 import pytest
-from helpers import ROOT, command, launcher, result_of, solve, write
+from helpers import ROOT, bracket, command, launcher, result_of, solve, write
 
 import amfem_dolfinx as am
 
@@ -106,7 +106,7 @@ def test_checkpoints_that_are_refused(folder, caplog):
         (whole[:-100] + bytes([whole[-100] ^ 1]) + whole[-99:], "damaged"),
         (whole.replace(b'"step": 1', b'"step": 7'), "damaged"),
         (b"", "damaged"),
-        (whole.replace(b'"format": 1', b'"format": 9'), "format 9.*Upgrade"),
+        (whole.replace(b'"format": 2', b'"format": 9'), "format 9.*Upgrade"),
     ):
         problem.ranks.Barrier()
         write(path, content)
@@ -156,3 +156,72 @@ def test_a_cold_cache_survives_a_kill_and_two_runs_at_once(tmp_path):
     assert [process.returncode for process in both] == [0, 0]
     assert said.count("compiling the degree 3 energy form") <= 1
     assert "compiling" not in command(*words, tmp_path / "warm", "--mu", 2, env=cold).stderr
+
+
+@pytest.mark.ranks
+@pytest.mark.parametrize("name", ["nafems-le1", "plate-hole", "inclusion", "edge-crack", "bracket"])
+def test_checkpoints_of_another_mesher_resume(name, folder):
+    """Version 0.1 wrote them, from starting meshes that this one does not make."""
+    stored = (ROOT / "tests" / "stored" / f"checkpoint-1-{name}.amfem").read_bytes()
+    header, problem = (
+        json.loads(stored.splitlines()[1]),
+        am.load(bracket(folder) if name == "bracket" else name),
+    )
+    write(folder / "checkpoint.amfem", stored)
+    with pytest.raises(am.InputError, match="different problem"):
+        solve(
+            replace(problem, material=replace(problem.material, E=1.2 * problem.material.E)),
+            out=folder,
+            resume=True,
+        )
+    assert (folder / "checkpoint.amfem").read_bytes() == stored
+    resumed, earlier = (
+        solve(problem, out=folder, resume=True, tol=1e-4),
+        header["progress"]["history"],
+    )
+    assert [step.cells for step in resumed.history[: len(earlier) + 1]] == [
+        *(s["cells"] for s in earlier),
+        header["cells"],
+    ]
+    again = solve(problem, out=folder, resume=True, tol=5e-5)
+    for result in (resumed, again):
+        assert result.status == "converged"
+        assert result.strain_energy == pytest.approx(
+            solve(problem, tol=1e-4).strain_energy, rel=1e-6
+        )
+
+
+@pytest.mark.ranks
+def test_a_checkpoint_knows_its_arcs_but_not_its_mesher(folder):
+    problem = am.load(bracket(folder))
+    first, script = solve(problem, out=folder), (folder / "bracket.geo").read_text()
+    reversed_arc = script.replace("{4, 5, 6}", "{6, 5, 4}").replace("{1:7}", "{1:3, -4, 5:7}")
+    for other, message in (
+        (reversed_arc, "renumbered or reversed"),
+        (script.replace("{100, 0, 0}", "{100.01, 0, 0}"), "different problem"),
+    ):
+        problem.ranks.Barrier()
+        write(folder / "bracket.geo", other)
+        with pytest.raises(am.InputError, match=message):
+            solve(problem, out=folder, resume=True)
+    write(folder / "bracket.geo", script + "Mesh.MeshSizeMax = 6;")
+    second = solve(problem, out=folder, resume=True)
+    assert second.cells == first.cells
+    assert second.hot_spots[0].von_mises == pytest.approx(first.hot_spots[0].von_mises, rel=1e-7)
+
+
+def test_a_checkpoint_of_format_2_resumes(tmp_path):
+    shutil.copy(ROOT / "tests" / "stored" / "checkpoint-2.amfem", tmp_path / "checkpoint.amfem")
+    result = am.solve(am.load("plate-hole"), out=tmp_path, resume=True, tol=1e-5)
+    assert (
+        result.history[0].seconds
+        == json.loads(
+            (ROOT / "tests" / "stored" / "checkpoint-2.amfem").read_bytes().splitlines()[1]
+        )["progress"]["history"][0]["seconds"]
+    )
+    assert result.strain_energy == pytest.approx(4590.773146, rel=1e-8)
+
+
+def test_a_users_ffcx_options_do_not_reach_the_kernels(tmp_path):
+    (tmp_path / "ffcx_options.json").write_text('{"scalar_type": "float32"}')
+    assert command("lshape", "--max-steps", 1, "--no-plots", cwd=tmp_path).returncode == 0

@@ -72,7 +72,10 @@ def test_random_parts_have_good_cells_and_pass_the_patch_test(seed, folder):
 
 def test_a_feature_of_a_millionth(folder):
     hole = "Point(5) = {1, 0.5, 0}; Point(6) = {1 + 1e-6, 0.5, 0}; Point(7) = {1 - 1e-6, 0.5, 0};"
-    hole += "Circle(5) = {6, 5, 7}; Circle(6) = {7, 5, 6}; Curve Loop(2) = {5, 6}; Plane Surface(1) = {1, 2};"
+    hole += (
+        "Circle(5) = {6, 5, 7}; Circle(6) = {7, 5, 6}; Curve Loop(2) = {5, 6}; Plane "
+        "Surface(1) = {1, 2};"
+    )
     path = write(folder / "plate.geo", SQUARE_GEO.replace("Plane Surface(1) = {1};", hole))
     result = solve(
         am.Problem(
@@ -126,7 +129,8 @@ def test_a_users_slivers_and_a_mesh_past_the_limit():
     ("more", "message"),
     [
         (
-            "Disk(2) = {1, 0.3, 0, 0.3}; BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;}",
+            "Disk(2) = {1, 0.3, 0, 0.3}; BooleanDifference{Surface{1}; "
+            "Delete;}{Surface{2}; Delete;}",
             r"cusp at \(1, ",
         ),
         ("Rotate{{1, 0, 0}, {0, 0, 0}, 0.3}{Surface{1};}", "it is 3D"),

@@ -85,7 +85,7 @@ def _goes_on(line: str) -> bool:
 
 
 def cards(path: Path, depth: int = 0, card: Card | None = None) -> Iterator[Card]:
-    """With included files in their place. A card's rows are complete only once the next is given."""
+    """With included files in their place. A card has all its rows once the next is given."""
     lines = [
         (number, line)
         for number, raw in enumerate(read_text(path, MAX_MESH_BYTES).split("\n"), 1)

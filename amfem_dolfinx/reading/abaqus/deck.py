@@ -56,7 +56,8 @@ def _model(assembly: Assembly) -> str:
         ):
             raise element.card.refusal(
                 f"has {element.type} elements, and a deck must have plane stress (CPS) or plane "
-                'strain (CPE) ones. To use its mesh alone, write a problem file with mesh = "NAME.inp".'
+                "strain (CPE) ones. To use its mesh alone, write a problem file with mesh "
+                '= "NAME.inp".'
             )
         if element.corners and (first := first or element.type[:3]) != element.type[:3]:
             raise element.card.refusal("mixes plane stress and plane strain. Use one of the two.")
@@ -84,7 +85,8 @@ def _region(section: Section, step: Step) -> Table:
         rises = [step.final[n][0] - step.initial.get(n, 0.0) if n in heated else 0.0 for n in nodes]
         if np.ptp(rises) > 1e-9 * np.abs(rises).max():
             raise step.final[min(heated)][1].refusal(
-                f"is not uniform over {section.name}. Give its formula as thermal_strain in a problem file."
+                f"is not uniform over {section.name}. Give its formula as thermal_strain "
+                f"in a problem file."
             )
         strains = [rises[0] * alpha for alpha in section.expansion]
         table["thermal_strain"] = strains if strains[1:] else strains[0]
@@ -136,7 +138,7 @@ class _Writer:
                             "boundary or at points. Leave those nodes out."
                         )
             even = [side for side in sides if len({values[node] for node in side}) == 1]
-            along = [(s, values[s[0]]) for s in even]
+            along: list[tuple[Side, float | str]] = [(s, values[s[0]]) for s in even]
             for run, origin, slope, series in self.rim.prescribed(
                 sorted({*sides} - {*even}), values
             ):
@@ -174,13 +176,14 @@ class _Writer:
             ]
             if len(axes) == 2 or kept != value:
                 self.notes.append(
-                    f"Where the load {name} acts along a held direction it strains nothing, and is left out of the reactions."
+                    f"Where the load {name} acts along a held direction it strains "
+                    f"nothing, and is left out of the reactions."
                 )
             if len(axes) < 2 and any(kept):
                 self._edge(name, own, {kind: kept if kind == "traction" else kept[0]})
 
     def loads(self) -> None:
-        step, faces = self.step, defaultdict(list)
+        step, faces = self.step, defaultdict[tuple[str, str, tuple], list](list)
         for load in step.faces:
             sides = [self.rim.find(side) for side in load.sides]
             if None in sides:

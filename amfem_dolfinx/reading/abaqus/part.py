@@ -206,8 +206,7 @@ class Part:
             raise card.refusal(f"has no name. Add {kind}=.")
         if "GENERATE" in options:
             spans = (
-                _span(card, *(card.whole(t) for t in [*row, "", ""][:3]), exact=False)
-                for row in card.rows
+                _span(card, *map(card.whole, [*row, "", ""][:3]), exact=False) for row in card.rows
             )
             members = [(instance, number) for span in spans for number in span]
         else:
@@ -243,7 +242,7 @@ class Part:
                     self.surfaces.setdefault(name.upper(), []).extend(sides)
 
 
-def _span(card: Card, first: int, last: int, step: int, exact: bool = True) -> range:
+def _span(card: Card, first: int, last: int, step: int, *, exact: bool = True) -> range:
     step = step or 1
     count, rest = divmod(last - first, step)
     if not 0 <= count <= _MOST or (rest and exact):
@@ -274,7 +273,10 @@ def _kind(card: Card, name: str) -> tuple[str, int]:
     if name in _POINTS:
         return "vertex", 1
     if re.match(r"(D?C|S|M)G?AX", name):
-        reason = "which are axisymmetric. Axisymmetry is not solved: only plane stress and plane strain are."
+        reason = (
+            "which are axisymmetric. Axisymmetry is not solved: only plane stress and plane "
+            "strain are."
+        )
     elif name.startswith(("C3D", "DC3D")):
         reason = "so it is a 3D mesh. Give a planar mesh of a section."
     else:

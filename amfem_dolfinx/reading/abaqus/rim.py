@@ -85,7 +85,7 @@ class Rim:
         forces: dict[Key, Array],
         lumped: bool = False,
     ) -> tuple[list[EdgeLoad], float]:
-        """The loads of this degree, or the pressures, whose nodal forces come closest; and the miss."""
+        """The tractions of this degree, or the pressures, that fit best; and their miss."""
         rows, width = (
             {node: i for i, node in enumerate(forces)},
             1 if degree is None else 2 * degree + 2,
@@ -168,7 +168,7 @@ class Rim:
     def prescribed(
         self, sides: list[Side], values: dict[Key, float]
     ) -> list[tuple[list[Side], Array, Array, Array]]:
-        """Displacements as polynomials along groups of sides: each with its origin, slope and series."""
+        """Displacements as polynomials: groups of sides, with origin, slope and series."""
         found = []
         for run in self.runs(sides, 1e-3):
             for parts in ([run], [[side] for side in run]):

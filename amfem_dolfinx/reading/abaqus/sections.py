@@ -105,7 +105,8 @@ def sections(assembly: Assembly) -> list[Section]:
             (e for key in members if not (e := assembly.whole.elements[key]).corners), None
         ):
             raise card.refusal(
-                f"makes bars of {other.type} elements, and bars are not solved. Model them as regions."
+                f"makes bars of {other.type} elements, and bars are not solved. Model "
+                f"them as regions."
             )
         thickness = card.numbers(card.rows[0] if card.rows else [], 1)[0] or 1.0
         section = Section(
@@ -156,6 +157,7 @@ def _check(assembly: Assembly, found: list[Section]) -> None:
         left -= section.elements
     if left:
         raise InputError(
-            f"element {min(left)[1]} has no *SOLID SECTION, so the deck states no whole problem. To "
+            f"element {min(left)[1]} has no *SOLID SECTION, so the deck states no whole "
+            f"problem. To "
             'use its mesh alone, write a problem file with mesh = "NAME.inp".'
         )

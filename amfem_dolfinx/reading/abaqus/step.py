@@ -21,7 +21,7 @@ _IGNORED = re.compile(
     r"HOURGLASSSTIFFNESS|PHYSICALCONSTANTS|TIMEPOINTS|CONTOURINTEGRAL|DIAGNOSTICS|.*(PRINT|FILE|OUTPUT)"
 )
 _BEYOND = {
-    "PLASTIC|HYPER|CREEP|VISCO|USERMAT|CONCRETE|DRUCKER|MOHR": "The material must be linear elastic.",
+    "PLASTIC|HYPER|CREEP|VISCO|USERMAT|CONCRETE|DRUCKER|MOHR": "Materials must be linear.",
     "CONTACT|SURFACEINTERACTION|SURFACEBEHAVIOR|FRICTION|GAP": "Contact is not solved.",
     "TIE|EQUATION|MPC|RIGIDBODY|COUPLING|KINEMATIC|EMBEDDED": "Only shared nodes join parts.",
     "FREQUENCY|DYNAMIC|BUCKLE|HEATTRANSFER|COUPLEDTEMP|SOILS": "Only a *STATIC step is solved.",
@@ -135,7 +135,8 @@ class Step:
                 axes = tuple(axis for axis in (0, 1) if low <= axis + 1 <= max(last, low))
                 if not 1 <= low <= 6 or (value and max(last, low) > 2):
                     raise card.refusal(
-                        f"prescribes degree of freedom {max(last, low):g}, which a planar body lacks. Remove it."
+                        f"prescribes degree of freedom {max(last, low):g}, which a planar "
+                        f"body lacks. Remove it."
                     )
             self.held |= {
                 (node, axis): (value, item, card)
@@ -170,7 +171,7 @@ class Step:
     def _in_plane(card: Card, size: float, direction: list[float]) -> Array:
         if direction[2] or not any(direction):
             raise card.refusal("needs a direction in the plane. Correct it.")
-        return size * np.array(direction[:2]) / np.hypot(*direction[:2])
+        return size * np.array(direction[:2]) / np.hypot(direction[0], direction[1])
 
     def _read_dsload(self, card: Card) -> None:
         card.options("OP", "FOLLOWER", "CONSTANTRESULTANT")
@@ -199,7 +200,11 @@ class Step:
             if face := re.fullmatch(r"(P|TRVEC)([1-4])", kind):
                 self._face(card, name, [(key, int(face[2])) for key in elements], face[1], rest)
             elif kind in ("GRAV", "BX", "BY"):
-                direction = more[:3] if kind == "GRAV" else [kind == "BX", kind == "BY", 0]
+                direction = (
+                    more[:3]
+                    if kind == "GRAV"
+                    else [1.0 * (kind == axis) for axis in ("BX", "BY", "BZ")]
+                )
                 force = self._in_plane(card, size, direction)
                 self.bodies.append(
                     BodyLoad(card, {*elements}, kind == "GRAV", force, np.zeros((2, 2)))
@@ -209,7 +214,8 @@ class Step:
                 axis = axis / np.linalg.norm(axis) if axis.any() else np.eye(3)[2]
                 if axis[:2].any() and (axis[2] or point[2]):
                     raise card.refusal(
-                        "spins the body about an axis neither in its plane nor across it. Correct it."
+                        "spins the body about an axis neither in its plane nor across it. "
+                        "Correct it."
                     )
                 gradient = size * (np.eye(2) - np.outer(axis[:2], axis[:2]))
                 self.bodies.append(
@@ -217,7 +223,8 @@ class Step:
                 )
             else:
                 raise card.refusal(
-                    f"has the load type {label}, which is not read. Use Pn, TRVECn, GRAV, BX, BY or CENTRIF."
+                    f"has the load type {label}, which is not read. Use Pn, TRVECn, GRAV, "
+                    f"BX, BY or CENTRIF."
                 )
 
     def _read_initialconditions(self, card: Card) -> None:

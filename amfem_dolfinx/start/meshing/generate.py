@@ -49,8 +49,8 @@ def generate(layout: Layout, parameters: dict[int, Array]) -> InputMesh:
         for face, rows in zip(outline.faces, triangles)
         for names in face.groups or [()]
     ]
-    for index, arc in enumerate(outline.arcs):
-        blocks += [Block("line", edges.get(index, layout.ends[[index]]), n) for n in arc.groups]
+    for arc, given in enumerate(outline.arcs):
+        blocks += [Block("line", edges.get(arc, layout.ends[[arc]]), n) for n in given.groups]
     for point, groups in outline.point_groups.items():
         blocks += [Block("vertex", layout.vertex[[point], None], names) for names in groups]
     mesh = input_mesh_of(points, blocks)
@@ -62,7 +62,8 @@ def generate(layout: Layout, parameters: dict[int, Array]) -> InputMesh:
         if one_sided := {*outline.arcs[arc].groups} ^ {*outline.arcs[twin].groups}:
             raise InputError(
                 f"the group {min(one_sided)[0]!r} holds one face of the slit at "
-                f"{at(points[edges[arc][0, 1]])}, which cannot be told from the other. Put both in it."
+                f"{at(points[edges[arc][0, 1]])}, which cannot be told from the other. "
+                f"Put both in it."
             )
         mesh.slits.setdefault("", []).append(edges[arc])
     mesh.inner_curves = [edges[arc] for face in outline.faces for arc in face.embedded]

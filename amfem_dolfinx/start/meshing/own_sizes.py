@@ -11,7 +11,7 @@ from amfem_dolfinx.start.meshing.layout import Layout
 from amfem_dolfinx.start.meshing.sizes import EDGES_PER_TURN, LARGEST, sharp_corners
 
 # A mesh of up to this many cells solves in a second or two.
-_MODEST = 3000
+_MODEST = 5000
 _LEAST_ANGLE = 15
 _SIZE_OPTIONS = ("Min", "Max", "Factor", "FromCurvature")
 # Gmsh asks for the size less often than this for each cell that it makes.

@@ -42,7 +42,7 @@ def _from_geometry(job: Job, script: str, defaults: list[float]) -> InputMesh:
     geometry = gmsh_model.Geometry()
     layout, warnings = Layout(geometry.outline), geometry.outline.warnings
     known = gmsh.parser.getNames()
-    overridden = {
+    overridden: dict[str, float | None] = {
         name: float(value)
         for name in job.parameters
         for value in (gmsh.parser.getNumber(name)[:1] if name in known else [])
