@@ -18,7 +18,6 @@ class MeanPressure:
     def __init__(self, system: System) -> None:
         self._mesh = mesh = system.mesh
         capped = (system.factored.flexibility != system.compliance.flexibility).any(axis=1)
-        capped &= np.array([zone.law.isotropic for zone in mesh.model.zones])[mesh.cells["zone"]]
         self._enclosed = np.array([body.enclosed for body in mesh.model.bodies])
         if self._enclosed.any():
             # Where some material is compressible, the iteration finds the pressure by itself.

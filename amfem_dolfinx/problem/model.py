@@ -225,7 +225,10 @@ class Model:
         return np.array([zone.law.modes for zone in self.zones])
 
     def flexibility(self, largest_ratio: float = np.inf) -> Array:
-        """That of each zone's law (zones, 3), with lambda / mu capped."""
+        """That of each zone's law (zones, 3), with lambda / mu capped if it is isotropic."""
         flexibility = np.array([zone.law.flexibility for zone in self.zones])
-        flexibility[:, 2] = np.maximum(flexibility[:, 2], 1 / (2 * (largest_ratio + 1) * self.mu))
+        floor = [
+            zone.law.isotropic / (2 * (largest_ratio + 1) * zone.law.mu) for zone in self.zones
+        ]
+        flexibility[:, 2] = np.maximum(flexibility[:, 2], floor)
         return flexibility

@@ -185,9 +185,12 @@ class _Integral:
                 traction = self._vector(edge.tractions(along.points, along.normals)) - _acting(
                     self.base, normal
                 )
+                # On a straight face it is zero, and its round-off would grow without bound.
+                curved = geometry.cells["curve"][rows, sides, None] != NONE
+                bent = normal * (curved | (abs(normal.real) > 1e-3))
                 measure = 2 * plain * weights * along.speed * q
                 found += [
-                    np.vdot(measure, _work(traction, v) - _work(_acting(dual, normal), u))
+                    np.vdot(measure, _work(traction, v) - _work(_acting(dual, bent), u))
                     for dual, v in duals
                 ]
         return found

@@ -23,6 +23,8 @@ from amfem_dolfinx.quantities.singular import SingularPoint, singular_points, un
 
 # Within this many of its own cells of a rough corner, the error is a fixed part of the stress.
 _RINGS = 6
+# As parts of its cells at the start. A zone that shrank with the cells would be chased for ever.
+_ZONE = (0.04, 0.2)
 # Below this exponent, halving the cells at a corner gains less than a sixth of the error there.
 _SLOW = 1.25
 
@@ -74,7 +76,7 @@ def survey(
     unbounded = np.isin(restless @ [1, 1j], [complex(*entry.point) for entry in singular])
     which, rows = near_pairs(
         restless,
-        np.maximum(np.minimum(_RINGS * sizes, 0.2 * reaches), 0.7 * sizes),
+        np.maximum(np.clip(_RINGS * sizes, *np.outer(_ZONE, reaches)), 0.7 * sizes),
         geometry.centres,
     )
     excused = under_forces(model, geometry.centres)

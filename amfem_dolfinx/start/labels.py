@@ -40,9 +40,7 @@ def find_group(
             if len(found) == 1:
                 return found[0]
     if any(name in group.names for group in groups):
-        kind = {(2,): "a surface", (1,): "a curve", (0,): "a point"}.get(
-            dims, "a curve or a node set"
-        )
+        kind = " or ".join(("a node set", "a curve", "a surface")[dim] for dim in dims)
         raise InputError(f"{place}: the group {name!r} is not {kind}. Name one that is.")
     valid = [name for group in groups if group.dim in dims for name in group.names]
     error = unknown("group", name, dict.fromkeys(valid), place)

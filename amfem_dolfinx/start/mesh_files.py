@@ -1,15 +1,13 @@
 """Geometry and mesh files, by their suffix. Libraries see only private, vetted copies."""
 
-import re
 import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 from amfem_dolfinx.base.child import ChildFailed, ask
 from amfem_dolfinx.errors import InputError, naming, unknown
-from amfem_dolfinx.reading import geo_script, msh
+from amfem_dolfinx.reading import geo_script, msh, unv
 from amfem_dolfinx.reading.input_mesh import InputMesh
-from amfem_dolfinx.reading.text import MAX_MESH_BYTES, read_text
 from amfem_dolfinx.start.meshing import WORKER
 from amfem_dolfinx.start.meshing.job import Job
 
@@ -46,10 +44,7 @@ def read_mesh(
             case ".msh":
                 return msh.read(path, copy) or _through_gmsh(job)
             case ".unv":
-                text = read_text(path, MAX_MESH_BYTES)
-                if not re.match(r"\s*-1\s", text):
-                    raise InputError("this is not a universal (UNV) file. Export the mesh again.")
-                copy.write_text(text, "utf-8")
+                return unv.read(path)
             case _:
                 geo_script.copy_cad(path, copy)
         return _through_gmsh(job)

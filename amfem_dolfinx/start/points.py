@@ -247,7 +247,10 @@ def _sites(mesh: SerialMesh, source: InputMesh, checked: CheckedProblem) -> list
         room = min([*others, np.inf if on_boundary else gap])
         width = checked.points[name].width
         if width is None:
-            width = min(WIDTH * mesh.size, local / 2, room / 2)
+            # A patch that is held also resists turning, by the square of its width.
+            width = min(
+                WIDTH * mesh.size, local / (100 if checked.points[name].held else 2), room / 2
+            )
             # One digit, which the output can state.
             unit = 10.0 ** math.floor(math.log10(width))
             width = float(f"{math.floor(width / unit + 1e-9) * unit:.1g}")

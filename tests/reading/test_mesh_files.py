@@ -123,7 +123,7 @@ def test_abaqus(folder):
 
 def test_an_abaqus_file_cut_between_elements_gets_a_warning(folder):
     path = write(folder / "short.inp", INP[: INP.index("*ELEMENT")])
-    (warning,) = am.initial_mesh(am.Problem(path, Material(1, 0), "plane_stress")).model.warnings
+    warning, _ = am.initial_mesh(am.Problem(path, Material(1, 0), "plane_stress")).model.warnings
     assert "3 nodes of the mesh belong to no element" in warning
 
 

@@ -96,6 +96,7 @@ def test_a_legacy_code_page_in_comments(folder):
         ("plate.msh", {"MshFileVersion": 2.2, "ElementOrder": 4, "SecondOrderIncomplete": 1}),
         ("plate.msh", {"ElementOrder": 5, "RecombineAll": 1}),
         ("plate.unv", {"SaveGroupsOfNodes": 1}),
+        ("plate.unv", {"ElementOrder": 2, "RecombineAll": 1, "SecondOrderIncomplete": 1}),
         ("plate.inp", {"SaveGroupsOfNodes": 1, "ElementOrder": 2}),
     ],
 )

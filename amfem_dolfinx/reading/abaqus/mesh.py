@@ -75,7 +75,11 @@ def assemble(path: Path) -> Assembly:
     found, parts = Assembly(), dict[str, tuple[Part, list[Card]]]()
     current, own, opened, within = found.whole, list[Card](), list[Card](), ""
     for card in list(cards(path)):
-        card.keyword = keyword = completed(card.keyword, _KEYWORDS) or card.keyword
+        card.keyword = keyword = (
+            completed(card.keyword, _KEYWORDS)
+            or completed(card.keyword, _MESH.split())
+            or card.keyword
+        )
         if keyword in ("PART", "INSTANCE", "ASSEMBLY"):
             options = card.options("NAME", "PART")
             opened.append(card)

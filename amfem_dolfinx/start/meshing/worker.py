@@ -96,7 +96,7 @@ def _read(job: Job) -> InputMesh:
     gmsh.merge(str(job.subject))
     if error := gmsh.logger.getLastError():
         raise RuntimeError(error)
-    if job.subject.suffix in (".msh", ".unv"):
+    if job.subject.suffix == ".msh":
         return gmsh_model.mesh()
     script = job.subject.read_text("utf-8") if job.subject.suffix == ".geo" else ""
     return _from_geometry(job, script, defaults)
