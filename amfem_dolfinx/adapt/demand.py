@@ -78,9 +78,11 @@ class Demand:
         centres, h, exponent = self._shape(new)
         order = np.where(exponent < np.inf, exponent - 1, self._degree)
         for target in self._targets:
+            # A low order on a coarse mesh may pass, so it may shrink the cell only tenfold a step.
             if target.order is not None and not target.radius:
+                least = np.log10(_MARGIN * target.error / target.allowed)
                 holds = (norm(centres - target.point) < 0.7 * h) & (exponent == np.inf)
-                order[holds] = np.minimum(order[holds], max(target.order, 0.5))
+                order[holds] = np.minimum(order[holds], max(target.order, least))
         factor = abs(signed_areas(self._x[new]) / areas) ** (order / 2)
         self._error[new] *= np.where(
             (exponent > before) & (before < 1.5), _BESIDE[self._degree], factor

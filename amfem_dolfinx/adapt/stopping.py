@@ -7,7 +7,7 @@ from amfem_dolfinx.accuracy.error_bound import Bound, bound
 from amfem_dolfinx.accuracy.estimator import Estimate
 from amfem_dolfinx.adapt.calibration import Calibration
 from amfem_dolfinx.adapt.history import Memory
-from amfem_dolfinx.adapt.targets import Targets, targets
+from amfem_dolfinx.adapt.targets import Targets, stalled_points, targets
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.plaza import divisible
@@ -79,7 +79,7 @@ def certified(verdict: Verdict, options: Options, limit: str) -> Verdict:
     if seen is None and (met or limit or goal):
         seen = survey(solution, estimate, found, goal, memory.stalled)
         wanted = targets(seen, goal, memory.missed) if goal else None
-        if wanted and (stalled := tuple(t.point for t in wanted.missed if t.stalled)):
+        if wanted and (stalled := stalled_points(wanted, solution.mesh.model)):
             memory = replace(memory, stalled=memory.stalled + stalled)
             seen = survey(solution, estimate, found, goal, memory.stalled)
             wanted = targets(seen, goal, memory.missed)

@@ -8,6 +8,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, Pair, norm, pair
 from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.errors import at
+from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.quantities.survey import Survey
 
 HOT_SPOT = "the governing hot spot"
@@ -126,4 +127,22 @@ def targets(survey: Survey, tolerance: float, earlier: tuple[Target, ...]) -> Ta
     followed = tuple(target.after(before.get(target.name)) for target in missed + rivals[:1])
     return Targets(
         followed, tuple(rivals[1:]), by_cell, bool((survey.sizes > survey.small_enough).any())
+    )
+
+
+def stalled_points(wanted: Targets, model: Model) -> tuple[Pair, ...]:
+    """The singular points that only refinement shows: in a formula, or too weak for the wedge.
+
+    Away from corners, polynomial data leave the stress smooth, whatever round-off may suggest.
+    """
+    data = [part.value for edge in model.edges for part in edge.parts]
+    data += [
+        field for zone in model.zones for field in (zone.body_force, zone.thermal_strain) if field
+    ]
+    formulas = any(field.degree == math.inf for field in data)
+    return tuple(
+        target.point
+        for target in wanted.missed
+        if target.stalled
+        and (formulas or (norm(model.corners - target.point) < 4 * target.size).any())
     )

@@ -58,7 +58,9 @@ def test_williams_field_whatever_the_domain(nu, folder):
         check(found, 1.0, -0.6, 1e-6)
         assert pytest.approx(0.4, abs=1e-6) == found.T
         assert pytest.approx(1.36 * (1 - nu) / 2, rel=2e-6) == found.G
-        assert found.kink_angle == pytest.approx(43.83, abs=0.01)
+        # There the hoop stress has its maximum.
+        kink = np.radians(found.kink_angle)
+        assert kink > 0 and np.sin(kink) == pytest.approx(0.6 * (3 * np.cos(kink) - 1), abs=1e-5)
 
 
 @pytest.mark.parametrize(
