@@ -1,15 +1,19 @@
 """Write docs/verification.md: each built-in against its reference value, and convergence rates."""
 
+import tempfile
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+from calculix import our_decks, their_decks
 from common import ROOT, am, table
+from point_errors import point_table
 
 SOURCES = """\
 | Mark | Where the reference comes from |
 | --- | --- |
-| P | Published: Szabó and Babuška for the L-shape, NAFEMS for LE1, the usual value for Cook's membrane, and for the crack the handbook fit K = σ √(πa) (1.122 - 0.231 r + 10.55 r² - 21.71 r³ + 30.382 r⁴), r = a / W |
+| P | Published: Szabó and Babuška for the L-shape, NAFEMS for LE1, the usual value for Cook's membrane, and for the crack the handbook value K = 2.8245 σ √(πa) at a / W = 0.5 |
 | F | A closed form |
 | C | Computed for this project with complex potentials, without finite elements. Not published |
 | M | Computed for this project with two earlier prototypes of this method. Not published |
@@ -31,8 +35,7 @@ def energy(result: am.Result) -> float:
 
 
 def intensity(result: am.Result) -> float:
-    probe = result.probes["ahead"]
-    return probe.stress.yy * np.sqrt(2 * np.pi * probe.point[0])
+    return result.crack_tips[0].K_I
 
 
 CASES: dict[str, list[tuple[str, Reader, str, str]]] = {
@@ -43,7 +46,7 @@ CASES: dict[str, list[tuple[str, Reader, str, str]]] = {
         ("U", energy, "12.0208031", "M"),
     ],
     "cook-incompressible": [
-        ("uy(48, 60)", moved("corner", 1), "7.77131", "M; C 7.771"),
+        ("uy(48, 60)", moved("corner", 1), "7.7713155", "M; C 7.771"),
         ("U", energy, "371.3467", "M"),
     ],
     "cantilever": [("uy(48, 0)", moved("tip", 1), "0.0089", "F"), ("U", energy, "4.4746667", "F")],
@@ -62,7 +65,7 @@ CASES: dict[str, list[tuple[str, Reader, str, str]]] = {
         ("ux(3, 0)", moved("bore", 0), "0.0045825", "F"),
     ],
     "inclusion": [("sxx(0, 0)", stress("centre", "xx"), "4.3087529238", "F")],
-    "edge-crack": [("K_I", intensity, "3.546", "P")],
+    "edge-crack": [("K_I", intensity, "3.5400", "P")],
 }
 
 
@@ -132,7 +135,7 @@ def sharpness() -> str:
     return table(["λ / μ", *(f"{ratio:g}" for ratio in ratios)], rows)
 
 
-def main() -> None:
+def main(folder: Path) -> None:
     page = f"""\
 # Verification
 
@@ -151,9 +154,28 @@ Of the true error in the energy norm. Orders are between the last two of four un
 
 On the last mesh, with predictive marking.
 
-{sharpness()}"""
+{sharpness()}
+## Errors at points
+
+Probes and hot spots of problems with known answers, at three values of `point_tol`. For each: the
+solves, and the least ratio of stated to true error among the stresses (s) and displacements (u).
+The estimate's weights were chosen on these problems; the
+[random parts](geometry.md#random-parts) try it on others.
+
+{point_table()}
+## Against CalculiX
+
+This needs `ccx` and its test suite (Debian's `calculix-ccx` and `calculix-ccx-test`). We solve each
+of our decks once, on its coarsest mesh, and CalculiX solves it on finer and finer ones. The relative
+differences should fall.
+
+{our_decks(folder)}
+The plane decks of CalculiX's own suite, against the results that come with them:
+
+{their_decks(folder)}"""
     (ROOT / "docs" / "verification.md").write_text(page)
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name))

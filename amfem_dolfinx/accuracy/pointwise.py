@@ -26,7 +26,7 @@ EVERYWHERE = 0.02
 _RUBBER = 30
 #: For the displacement: the weights of the nearby error, of the drift between u and w, and of the
 #: whole body's error: its square, and its part that comes from curves and thermal strain.
-_LOCAL, _DRIFT, _SQUARE, _DATA = 0.5, 1.0, 0.3, 0.3
+_LOCAL, _DRIFT, _SQUARE, _DATA = 0.6, 1.2, 0.4, 0.4
 
 
 def stress_error_at(basis: Array, gap: Array, spread: Array) -> Array:

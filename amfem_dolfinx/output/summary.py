@@ -114,14 +114,9 @@ def tables(result: Answer) -> list[Table]:
     every: list[Reaction | Section]
     every = [*result.loads.values(), *result.reactions.values(), *result.paths.values()]
     largest = max((max(*map(abs, r.force), abs(r.moment) / size) for r in every), default=0.0)
-    largest = max(
-        largest,
-        result.max_von_mises.value
-        * size
-        * result.fields.model.thickness
-        * 1e-3
-        * (not result.max_von_mises.singular),
-    )
+    # Loads that balance by themselves leave round-off alone, so the stress gives a scale too.
+    peak = max((spot.von_mises for spot in result.hot_spots), default=0.0)
+    largest = max(largest, 1e-3 * peak * size * result.fields.model.thickness)
 
     def resultant(entry: Reaction | Section) -> list[str]:
         return [*_figures(entry.force, largest), *_figures((entry.moment,), largest * size)]
