@@ -27,7 +27,8 @@ test: lint
 	$(BIN)/pytest -q -n 2
 	timeout 600 mpirun -n 2 $(BIN)/pytest -q -x -m ranks -p no:cacheprovider
 	timeout 600 mpirun -n 3 $(BIN)/pytest -q -x -m ranks -p no:cacheprovider \
-		tests/hybrid/test_discrete_values.py tests/adapt/test_adaptivity.py tests/problem/test_bad_input.py
+		tests/hybrid/test_discrete_values.py tests/adapt/test_adaptivity.py tests/problem/test_bad_input.py \
+		tests/quantities/test_cracks.py tests/quantities/test_studies.py
 
 verification: setup
 	$(BIN)/python benchmarks/verification.py

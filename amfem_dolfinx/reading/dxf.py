@@ -116,7 +116,9 @@ def _drawing(path: Path) -> Any:
         data = data.removeprefix(b"\xef\xbb\xbf")
         if b"EOF" not in data[-64:].upper():
             raise InputError("it is truncated, or no DXF: EOF is missing. Export it again.")
-        return recover.read(io.BytesIO(data.rstrip() + b"\n"))[0]
+        # ezdxf takes "SECTION " for another word, and finds nothing in such a file.
+        lines = (line.rstrip() + b"\n" for line in data.rstrip().splitlines())
+        return recover.read(io.BytesIO(b"".join(lines)))[0]
     except (OSError, ezdxf.DXFError) as error:
         raise InputError(f"ezdxf cannot read it ({error}). Export it again as DXF.") from None
 

@@ -79,3 +79,10 @@ def test_a_gap_is_named(folder):
     )
     with pytest.raises(am.InputError, match=r"open at \(0, 0\), on layer 0, 0.01 from the next"):
         area(path)
+
+
+@pytest.mark.parametrize("ending", [b"  \r\n", b"\r"])
+def test_line_endings(folder, ending):
+    path = drawing(folder, lambda space, document: space.add_circle((0, 0), 1))
+    on_root(WORLD, lambda: path.write_bytes(path.read_bytes().replace(b"\n", ending)))
+    assert area(path) == pytest.approx(np.pi, rel=1e-4)
