@@ -156,7 +156,7 @@ def growth(folder: Path) -> None:
         booleans[n] = answer([sys.executable, "-c", script, own / "body.geo"])
         runs[f"{n * n} holes"] = run_ours(own / "problem.toml")
     runs["900 holes, 2 ranks"] = run_ours(own / "problem.toml", 2)
-    small, large, shared = race(runs, 3).values()
+    small, large, shared = race(runs, min(REPEATS, 3)).values()
     each = [
         ((f["seconds"] - booleans[n]) / f["cells"], f["bytes"] / f["cells"])
         for n, f in ((10, small), (30, large))

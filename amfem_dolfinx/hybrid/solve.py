@@ -21,7 +21,8 @@ from amfem_dolfinx.problem.options import checked
 
 log = logging.getLogger("amfem_dolfinx")
 
-#: Multipliers from which "auto" takes the two-level solver; see docs/performance.md.
+#: Multipliers from which "auto" takes the two-level solver at degree 3. Above that degree its
+#: smoother is dearer, and it takes twice as many; see docs/performance.md.
 TWO_LEVEL_FROM = 500_000
 #: From this many multipliers on, a solve takes long enough to say what it is doing.
 SLOW_DOFS = 300_000
@@ -48,7 +49,8 @@ def solve_on(
         dofs = mesh.edges.count * (2 * degree + 2) - held
     if dofs >= SLOW_DOFS:
         log.info("solving on %s cells, with %s multipliers", f"{mesh.num_cells:,}", f"{dofs:,}")
-    first = solver if solver != "auto" else "two-level" if dofs >= TWO_LEVEL_FROM else "direct"
+    large = dofs >= TWO_LEVEL_FROM * (1 if degree <= 3 else 2)
+    first = solver if solver != "auto" else "two-level" if large else "direct"
     limit = _AUTO_LIMIT if solver == "auto" else ITERATION_LIMIT
     try:
         refined, iterations = _attempt(system, first, condense, accuracy, watch, limit)
