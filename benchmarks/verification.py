@@ -159,8 +159,8 @@ On the last mesh, with predictive marking.
 
 Probes and hot spots of problems with known answers, at three values of `point_tol`. For each: the
 solves, and the least ratio of stated to true error among the stresses (s) and displacements (u).
-The estimate's weights were chosen on these problems; the
-[random parts](geometry.md#random-parts) try it on others.
+A dash means that every value agrees with all the digits of its reference. The estimate's weights
+were chosen with these problems and a few of the [random parts](geometry.md#random-parts) in view.
 
 {point_table()}
 ## Against CalculiX
@@ -170,7 +170,8 @@ of our decks once, on its coarsest mesh, and CalculiX solves it on finer and fin
 differences should fall.
 
 {our_decks(folder)}
-The plane decks of CalculiX's own suite, against the results that come with them:
+The plane decks of CalculiX's own suite, against the results that come with them. Those that
+we can solve are small, and in `planestress3` every node that is compared is held.
 
 {their_decks(folder)}"""
     (ROOT / "docs" / "verification.md").write_text(page)

@@ -21,8 +21,8 @@ from amfem_dolfinx.problem.options import checked
 
 log = logging.getLogger("amfem_dolfinx")
 
-#: Multipliers from which "auto" takes the two-level solver at degree 3. Above that degree its
-#: smoother is dearer, and it takes twice as many; see docs/performance.md.
+#: Multipliers from which "auto" takes the two-level solver at degree 3. Above that degree it
+#: waits for twice as many; see docs/performance.md.
 TWO_LEVEL_FROM = 500_000
 #: From this many multipliers on, a solve takes long enough to say what it is doing.
 SLOW_DOFS = 300_000
