@@ -263,9 +263,11 @@ class Shapes:
         self, compliance: Compliance, pairing: Pairing, inner: slice, outer: slice
     ) -> tuple[Array, Array]:
         """By class: the inverse of the `inner` block of C^T A^-1 C, and its Schur complement."""
+        # The memo outlives the material, should the mesh be given another.
+        law = flat(compliance.matrix[self.examples]).view(np.int64)
         inverse, schur = self._memo.rows(
             (pairing.columns, inner.start, inner.stop),
-            self._keys,
+            row_keys(np.column_stack([self._keys.view(np.int64), law])),
             lambda new: self._eliminate(compliance, pairing, inner, outer, self.examples[new]),
         )
         return inverse, schur

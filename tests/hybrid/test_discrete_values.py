@@ -256,3 +256,13 @@ def test_a_complex_petsc_gets_one_message(monkeypatch):
     monkeypatch.setattr(PETSc, "ScalarType", np.complex128)
     with pytest.raises(am.SolverError, match="complex128, and a real build"):
         am.solve_on(cantilever(1, 2, 2))
+
+
+def test_a_solved_mesh_takes_another_material():
+    problem = am.load("cook")
+    used, fresh = (
+        am.initial_mesh(replace(problem, material=am.Material(E=E, nu=0.3))) for E in (1, 50)
+    )
+    am.solve_on(used)
+    reused, expected = am.solve_on(replace(used, model=fresh.model)), am.solve_on(fresh)
+    assert reused.displacement_coefficients == pytest.approx(expected.displacement_coefficients)
