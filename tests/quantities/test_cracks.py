@@ -26,6 +26,11 @@ def check(tip, first, second=0.0, within=2e-4, doubt=0.0):
     assert miss <= tip.error + doubt * size
 
 
+def cracked_strip(folder, points):
+    strip = rectangle(folder, -1, -4, 2, 8)
+    return am.Problem(strip, STEEL, "plane_stress", PULLED, cracks={"c": Crack(points)})
+
+
 @pytest.mark.parametrize("nu", [0.3, 0.5])
 def test_williams_field_whatever_the_domain(nu, folder):
     field, turn = williams(1.0, -0.6, 0.4, nu), np.exp(0.5j)
@@ -71,15 +76,7 @@ def test_williams_field_whatever_the_domain(nu, folder):
     ],
 )
 def test_edge_and_centre_cracks(points, factor, folder):
-    result = solve(
-        am.Problem(
-            rectangle(folder, -1, -4, 2, 8),
-            STEEL,
-            "plane_stress",
-            PULLED,
-            cracks={"c": Crack(points)},
-        )
-    )
+    result = solve(cracked_strip(folder, points))
     assert (result.status, len(result.crack_tips)) == ("converged", 1 + (points[0][0] > -1))
     assert len(result.history) <= 5
     for tip in result.crack_tips:
@@ -226,15 +223,7 @@ def test_no_k_on_an_interface_and_a_warning_for_overlap(folder):
 )
 def test_cracks_that_are_refused(points, message, folder):
     with pytest.raises(am.InputError, match=f"crack.c.*{message}"):
-        solve(
-            am.Problem(
-                rectangle(folder, -1, -4, 2, 8),
-                STEEL,
-                "plane_stress",
-                PULLED,
-                cracks={"c": Crack(points)},
-            )
-        )
+        solve(cracked_strip(folder, points))
 
 
 def test_slits_of_the_geometry():
