@@ -95,20 +95,22 @@ def holes() -> None:
 def expert() -> None:
     from race import arrival, mode, run_peer
 
-    runs = {f"degree {k}": run_ours("lshape-mixed", degree=k, marking="predictive") for k in (5, 6)}
+    degrees = {f"degree {k}": k for k in (5, 6, 7, 8)}
+    runs = {n: run_ours("lshape-mixed", degree=k, marking="predictive") for n, k in degrees.items()}
     runs["NGSolve, expert"] = lambda: answer([*PEER, "expert", mode()])
     for order in (5, 6):
         runs[f"NGSolve {order}, adaptive"] = lambda order=order: arrival(
             run_peer(sys.executable, order, 1)
         )
     found = race(runs)
-    fifth, sixth, told, *adaptive = (figures["seconds"] for figures in found.values())
-    best = min(fifth, sixth)
+    seconds = {name: figures["seconds"] for name, figures in found.items()}
+    winner = min(degrees, key=seconds.__getitem__)
+    best, told, *adaptive = seconds[winner], *list(seconds.values())[len(degrees) :]
     print(
         f"ours over the expert: {best / told:.2f}; over the adaptive loop: "
         f"1/{min(adaptive) / best:.1f}"
     )
-    print(found["degree 5"], "\n")
+    print(winner, found[winner], "\n")
 
 
 def bracket(problem: Path) -> None:

@@ -7,7 +7,7 @@ from amfem_dolfinx.adapt.demand import Demand
 from amfem_dolfinx.adapt.marking import mark_dorfler, mark_uniform
 from amfem_dolfinx.adapt.prediction import refine_predictive
 from amfem_dolfinx.adapt.stopping import Verdict
-from amfem_dolfinx.hybrid.solve import TWO_LEVEL_FROM
+from amfem_dolfinx.hybrid.solve import two_level_from
 from amfem_dolfinx.hybrid.warm_start import remembering
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.plaza import divisible, refine
@@ -15,19 +15,21 @@ from amfem_dolfinx.problem.options import Options
 
 #: By degree, the most that predictive marking tries to gain in one step. At a low degree a wrong
 #: forecast costs many cells.
-_LARGEST_DROP = {3: 30.0, 4: 30.0} | dict.fromkeys(range(5, 9), 150.0)
+_LARGEST_DROP = {3: 30.0, 4: 30.0, 5: 150.0, 6: 1000.0, 7: 2000.0, 8: 2000.0}
 # With no tolerance to aim at.
 _USUAL_DROP = 10.0
 # Aiming this much below the tolerance costs a few cells, and missing it a whole solve.
 _MARGIN = 1.2
 # A solve costs the whole mesh, and a small gain is within the doubt of the forecast.
 _LEAST_DROP = 2.5
+# Enough to tell the singular points of a starting mesh apart, and their strengths.
+_FIRST_DROP = 8.0
 
 
 def mark_and_refine(verdict: Verdict, options: Options) -> Mesh:
     """Collective."""
     solution, indicators = verdict.solution, verdict.estimate.indicators_squared
-    large = options.solver == "auto" and solution.dofs > TWO_LEVEL_FROM / 8
+    large = options.solver == "auto" and solution.dofs > two_level_from(options.degree) / 8
     mesh = remembering(solution) if large or options.solver == "two-level" else solution.mesh
     if options.marking == "uniform":
         return refine(mesh, mark_uniform(mesh), 2)
@@ -49,7 +51,8 @@ def mark_and_refine(verdict: Verdict, options: Options) -> Mesh:
 
 
 def _drop(error: float, tol: float | None, largest: float) -> float:
-    """Equal steps, so that the last one lands on the tolerance."""
+    """The fewest steps that land on the tolerance. The small one is first, as its mesh is too."""
     remaining = max(_MARGIN * error / tol if tol else _USUAL_DROP, _MARGIN)
     steps = math.ceil(math.log(remaining, largest))
-    return max(remaining ** (1 / steps), _LEAST_DROP)
+    least = min(remaining ** (1 / steps), _FIRST_DROP)
+    return max(remaining / largest ** (steps - 1), least, _LEAST_DROP)

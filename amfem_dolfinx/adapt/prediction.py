@@ -12,7 +12,7 @@ from mpi4py import MPI
 import numpy as np
 
 from amfem_dolfinx.adapt.demand import Demand
-from amfem_dolfinx.base.arrays import Array, cross, dot
+from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.base.stopwatch import timed
@@ -23,9 +23,13 @@ from amfem_dolfinx.problem.fields import positive
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.options import checked
 
-#: By degree, the constant of `_Influence` for cells that do not touch the point. Fitted to the
-#: indicators around a re-entrant corner; an error here costs a solve, never accuracy.
-_BESIDE = {3: 4.0, 4: 1.2, 5: 0.5, 6: 0.4, 7: 0.5, 8: 0.8}
+#: By degree, the constant of `_Influence` for cells that do not touch the point. Some ten times what
+#: graded meshes show, since on a coarse mesh it must cover the smooth part too. An error here costs
+#: a solve, never accuracy.
+_BESIDE = {3: 4.0, 4: 1.2, 5: 0.5, 6: 0.1, 7: 0.03, 8: 0.01}
+#: The most that a neighbour's indicator owes to the cells at a singular point, as a part of their
+#: sum, and the power of the distance with which that falls further out.
+_SPILL, _SPILL_DECAY = 0.1, 10
 #: Candidates for the largest indicator left, as parts of the sum aimed at.
 _LEVELS = 2.0 ** np.arange(-32, 0.01, 0.125)
 _MAX_PASSES = 200
@@ -101,7 +105,8 @@ def refine_predictive(
     strength = seen / np.maximum(modelled, 1e-300)
     expected = strength[point] * unit
     singular = np.where(touches, indicators, np.minimum(indicators, expected))
-    smooth = indicators - singular
+    spill = seen[point] * _spill(mesh, point, touches)
+    smooth = np.maximum(indicators - singular - spill, 0)
     share = np.where(touches | (expected == 0), 1.0, singular / np.maximum(expected, 1e-300))
     singular *= np.where(touches, emphasis[point], 1.0)
     now = _Forecast(smooth, singular, share, tip, exponents[point])
@@ -136,6 +141,19 @@ def refine_predictive(
         now.singular[new], now.exponent[new] = strength[point] * unit * factor, exponents[point]
         mesh = fine
     return rebalance(mesh)
+
+
+def _spill(mesh: Mesh, point: Array, touches: Array) -> Array:
+    """How much of the error at its singular point may show in each cell. Collective.
+
+    That part goes when the point is refined. To split a cell for it would be dear, because in a
+    graded mesh Plaza carries each split outwards through every ring.
+    """
+    corners = np.vstack([mesh.model.corners, [0, 0]])
+    spokes, reach = norm(mesh.cells["x"] - corners[point, None]), np.zeros(len(corners))
+    np.maximum.at(reach, point[touches], spokes[touches].max(axis=1))
+    reach = total(mesh.comm, reach, MPI.MAX)[point]
+    return _SPILL * (reach / np.maximum(spokes.min(axis=1), reach + 1e-300)) ** _SPILL_DECAY
 
 
 def _next_pass(

@@ -21,13 +21,17 @@ from amfem_dolfinx.problem.options import checked
 
 log = logging.getLogger("amfem_dolfinx")
 
-#: Multipliers from which "auto" takes the two-level solver at degree 3. Above that degree it
-#: waits for twice as many; see docs/performance.md.
+#: Multipliers from which "auto" takes the two-level solver at degree 3.
 TWO_LEVEL_FROM = 500_000
 #: From this many multipliers on, a solve takes long enough to say what it is doing.
 SLOW_DOFS = 300_000
 # The direct solver costs about as much as this many iterations, so "auto" waits no longer.
 _AUTO_LIMIT = 50
+
+
+def two_level_from(degree: int) -> int:
+    """Above degree 3 the direct solver stays the quicker for longer; see docs/performance.md."""
+    return TWO_LEVEL_FROM * (1 if degree <= 3 else 2)
 
 
 def solve_on(
@@ -49,7 +53,7 @@ def solve_on(
         dofs = mesh.edges.count * (2 * degree + 2) - held
     if dofs >= SLOW_DOFS:
         log.info("solving on %s cells, with %s multipliers", f"{mesh.num_cells:,}", f"{dofs:,}")
-    large = dofs >= TWO_LEVEL_FROM * (1 if degree <= 3 else 2)
+    large = dofs >= two_level_from(degree)
     first = solver if solver != "auto" else "two-level" if large else "direct"
     limit = _AUTO_LIMIT if solver == "auto" else ITERATION_LIMIT
     try:
