@@ -13,17 +13,16 @@ from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.plaza import divisible, refine
 from amfem_dolfinx.problem.options import Options
 
-#: By degree, the most that predictive marking tries to gain in one step. At a low degree a wrong
-#: forecast costs many cells.
-_LARGEST_DROP = {3: 30.0, 4: 30.0, 5: 150.0, 6: 1000.0, 7: 2000.0, 8: 2000.0}
+#: By degree, what predictive marking tries to gain in a first step, and at most in any. At a low
+#: degree a wrong forecast costs many cells. At a high one nearly all the error is at singular
+#: points, and a small step tells their strengths.
+_DROPS = {3: (30, 30), 4: (30, 30), 5: (150, 150), 6: (8, 1000), 7: (8, 2000), 8: (8, 2000)}
 # With no tolerance to aim at.
 _USUAL_DROP = 10.0
 # Aiming this much below the tolerance costs a few cells, and missing it a whole solve.
 _MARGIN = 1.2
 # A solve costs the whole mesh, and a small gain is within the doubt of the forecast.
 _LEAST_DROP = 2.5
-# Enough to tell the singular points of a starting mesh apart, and their strengths.
-_FIRST_DROP = 8.0
 
 
 def mark_and_refine(verdict: Verdict, options: Options) -> Mesh:
@@ -39,20 +38,21 @@ def mark_and_refine(verdict: Verdict, options: Options) -> Mesh:
     enough = bool(options.tol and verdict.error <= options.tol)
     if options.marking == "dorfler" and not (enough and demand):
         return refine(mesh, mark_dorfler(mesh, indicators * divisible(mesh), options.theta))
-    largest = _LARGEST_DROP[options.degree]
-    drop = 1.0 if enough else _drop(verdict.error, options.tol, largest)
+    first, largest = _DROPS[options.degree]
+    drop = 1.0 if enough else _drop(verdict.error, options.tol, first, largest)
     if demand and (everywhere := 5 * EVERYWHERE * verdict.error / options.point_goal) > 1:
         drop = max(drop, min(everywhere, largest), _LEAST_DROP)
     if wanted and any(target.misses > 2 for target in wanted.missed):
         # What refining near a point has twice failed to mend comes from all over the body.
         drop = max(drop, _LEAST_DROP)
     tips, limit = verdict.calibration.tips, options.cell_limit
-    return refine_predictive(mesh, indicators, options.degree, drop, limit, tips, demand)
+    last = verdict.error / drop < (options.tol or 0)
+    return refine_predictive(mesh, indicators, options.degree, drop, limit, tips, demand, last)
 
 
-def _drop(error: float, tol: float | None, largest: float) -> float:
-    """The fewest steps that land on the tolerance. The small one is first, as its mesh is too."""
+def _drop(error: float, tol: float | None, first: float, largest: float) -> float:
+    """The fewest steps that land on the tolerance. They are equal, unless `first` is less."""
     remaining = max(_MARGIN * error / tol if tol else _USUAL_DROP, _MARGIN)
     steps = math.ceil(math.log(remaining, largest))
-    least = min(remaining ** (1 / steps), _FIRST_DROP)
+    least = min(remaining ** (1 / steps), first)
     return max(remaining / largest ** (steps - 1), least, _LEAST_DROP)

@@ -14,11 +14,13 @@ import numpy as np
 from amfem_dolfinx.adapt.demand import Demand
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.parallel import total
+from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.mesh.cells import NONE, signed_areas
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.plaza import divisible, rebalance, sides_to_split, split
+from amfem_dolfinx.mesh.singular import singular_vertices
 from amfem_dolfinx.problem.fields import positive
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.options import checked
@@ -33,6 +35,12 @@ _SPILL, _SPILL_DECAY = 0.1, 10
 #: Candidates for the largest indicator left, as parts of the sum aimed at.
 _LEVELS = 2.0 ** np.arange(-32, 0.01, 0.125)
 _MAX_PASSES = 200
+#: Such a ring may leave this part of the largest indicator, at points of an exponent below this.
+#: At weaker ones the stress would rise too little from ring to ring to tell a flank from a peak.
+_ROOM, _STRONG = 0.5, 0.8
+#: For a ring of cells that reaches in to a quarter or an eighth of its radius, (a, b): its squared
+#: indicators are 10^(a - b k) of those of the cells it was cut from. Measured on graded meshes.
+_WIDE_RINGS = {2: (1.3, 0.8), 3: (2.1, 0.56)}
 
 
 class _Influence:
@@ -87,11 +95,13 @@ def refine_predictive(
     max_cells: int | None = None,
     tips: float = 2.0,
     demand: Demand | None = None,
+    last: bool = False,
 ) -> Mesh:
     """A mesh on which the estimate should be `reduction` times smaller. Collective.
 
     It stops short of that at about `max_cells` cells. The indicators of cells that touch a
     singular point count `tips` times; see calibration.py. It also meets any `demand` of points.
+    A mesh that is to be the `last` gets wide innermost rings, which would be dear to refine again.
     """
     comm, model, degree = mesh.comm, mesh.model, checked("degree", degree)
     # Cells at the limit of precision keep their share whatever happens.
@@ -113,7 +123,8 @@ def refine_predictive(
     target = total(comm, smooth.sum() + singular.sum()) / positive(reduction, "reduction") ** 2
     limit = max_cells or np.inf
     for _ in range(_MAX_PASSES):
-        levels = _next_pass(mesh, now, degree, target, limit) if target and reduction > 1 else None
+        plan = _next_pass(mesh, now, degree, target, limit) if target and reduction > 1 else None
+        levels, level = plan or (None, 0.0)
         if (
             demand
             and mesh.num_cells < limit
@@ -127,7 +138,11 @@ def refine_predictive(
         # children would, with those that Plaza adds around them.
         rows = np.flatnonzero((now.tip != NONE) & (levels > 0))
         sides[rows] = np.arange(3) != now.tip[rows, None]
-        fine, parents = split(mesh, sides)
+        depth, left = _ring_depths(mesh, now, degree, level * last)
+        # Sides run from the vertex of the lower number, so one that ends in the point runs inwards.
+        along = np.where(SIDES[:, 0] == now.tip[:, None], 0.5 ** depth[:, None], 0.5)
+        places = np.where(SIDES[:, 1] == now.tip[:, None], 1 - 0.5 ** depth[:, None], along)
+        fine, parents = split(mesh, sides, places)
         now = _Forecast(*(values[parents] for values in vars(now).values()))
         new = np.flatnonzero(np.bincount(parents, minlength=len(levels))[parents] > 1)
         x = fine.cells["x"][new]
@@ -139,8 +154,37 @@ def refine_predictive(
         point, now.tip[new], unit = influence(x)
         factor = np.where(now.tip[new] == NONE, now.share[new], emphasis[point])
         now.singular[new], now.exponent[new] = strength[point] * unit * factor, exponents[point]
+        wide = new[(depth[parents[new]] > 1) & (now.tip[new] == NONE)]
+        now.singular[wide] = left[parents[wide]] / 2
         mesh = fine
     return rebalance(mesh)
+
+
+def _ring_depths(mesh: Mesh, now: _Forecast, degree: int, level: float) -> tuple[Array, Array]:
+    """How many halvings a cell at a point makes at once, and the indicator left behind. Collective.
+
+    Deep in a singular point, a ring of half its radius is far more accurate than it need be.
+    """
+    depth, left = np.ones(len(now.tip), int), np.zeros(len(now.tip))
+    if not level:
+        return depth, left
+    model = mesh.model
+    at = singular_vertices(model, mesh.cells["x"], smooth_too=True)
+    rows, vertices = np.nonzero(at >= 0)
+    points = at[rows, vertices]
+    largest = np.zeros(len(model.corners))
+    # The cells at a side must agree on where it is cut, so a cell at two points holds both back.
+    shared = np.bincount(rows)[rows] > 1
+    np.maximum.at(
+        largest, points, np.where(shared | (vertices != now.tip[rows]), np.inf, now.singular[rows])
+    )
+    excess = total(mesh.comm, largest, MPI.MAX) / level
+    for halvings, (a, b) in _WIDE_RINGS.items():
+        part = 10 ** (a - b * degree)
+        fits = (excess * part <= _ROOM) & (excess > 4 ** (model.exponents * (halvings - 1)))
+        chosen = rows[(fits & (model.exponents < _STRONG))[points]]
+        depth[chosen], left[chosen] = halvings, part * now.singular[chosen]
+    return depth, left
 
 
 def _spill(mesh: Mesh, point: Array, touches: Array) -> Array:
@@ -158,8 +202,8 @@ def _spill(mesh: Mesh, point: Array, touches: Array) -> Array:
 
 def _next_pass(
     mesh: Mesh, now: _Forecast, degree: int, target: float, limit: float
-) -> Array | None:
-    """How often to bisect each cell in this pass, or None if the forecast meets the target."""
+) -> tuple[Array, float] | None:
+    """How often to bisect each cell now, and the largest indicator to leave; None if all is met."""
     indicators = (now.smooth + now.singular) * divisible(mesh) / target
     if mesh.num_cells >= limit or total(mesh.comm, indicators.sum()) <= 1:
         return None
@@ -195,4 +239,4 @@ def _next_pass(
     bisections = np.ceil(np.maximum(logs - np.log2(level), 0) / rate).astype(int)
     # The many passes into singular points come first, while the mesh is still small.
     deepest = total(mesh.comm, int(bisections.max(initial=0)), MPI.MAX)
-    return np.minimum(bisections, 2) * (touches | (bisections >= deepest - 3))
+    return np.minimum(bisections, 2) * (touches | (bisections >= deepest - 3)), level * target

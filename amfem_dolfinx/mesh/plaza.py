@@ -56,15 +56,20 @@ def sides_to_split(mesh: Mesh, levels: Array) -> Array:
     return sides
 
 
-def split(mesh: Mesh, sides: Array) -> tuple[Mesh, Array]:
-    """Halve these sides and those that Plaza adds, on their own rank. Also gives the parents."""
+def split(mesh: Mesh, sides: Array, places: Array | None = None) -> tuple[Mesh, Array]:
+    """Halve these sides and those that Plaza adds, on their own rank. Also gives the parents.
+
+    `places` (cells, 3) moves the new vertices from 0.5 to other parts of their sides. The two
+    cells at a side must agree.
+    """
+    places = np.full(sides.shape, 0.5) if places is None else places
     sides = sides & divisible(mesh)[:, None]
     if not len(mesh.curves.curve):
-        return _split_sides(mesh, sides)[:2]
+        return _split_sides(mesh, sides, places)[:2]
 
     # Splitting only the straight sides of a curved cell leaves a flatter cell with the same bulge.
     while True:
-        fine, parents, upright = _split_sides(mesh, sides)
+        fine, parents, upright = _split_sides(mesh, sides, places)
         geometry = fine.geometry(3)
         quality = np.where(upright, 1.0, -1.0)
         quality[geometry.curved] = np.minimum(quality[geometry.curved], geometry.quality)
@@ -80,7 +85,7 @@ def split(mesh: Mesh, sides: Array) -> tuple[Mesh, Array]:
     return fine, parents
 
 
-def _split_sides(mesh: Mesh, sides: Array) -> tuple[Mesh, Array, Array]:
+def _split_sides(mesh: Mesh, sides: Array, places: Array) -> tuple[Mesh, Array, Array]:
     """The new mesh, the parents, and which cells kept their orientation when put on curves."""
     edges = np.unique(mesh.edges.of_cell[sides]).astype(np.int32)
     plaza, created_from, _ = dolfinx.mesh.refine(mesh.plaza, edges, partitioner=None)
@@ -102,7 +107,9 @@ def _split_sides(mesh: Mesh, sides: Array) -> tuple[Mesh, Array, Array]:
     old = cells[new]
     points = np.concatenate([old["x"], old["x"][:, SIDES].sum(axis=2) / 2], axis=1)
     corners = _nearest(seen[new], skewed(points))
-    between = old["t"].sum(axis=2) / 2
+    weights = np.stack([1 - places[parents[new]], places[parents[new]]], axis=2)
+    points[:, 3:] = (old["x"][:, SIDES] * weights[..., None]).sum(axis=2)
+    between = (old["t"] * weights).sum(axis=2)
     if (on := old["curve"] != NONE).any():
         straight = signed_areas(np.take_along_axis(points, corners[..., None], axis=1))
         points[:, 3:][on] = mesh.curves(old["curve"][on], between[on])
