@@ -10,7 +10,8 @@ from amfem_dolfinx.base.parallel import together, total
 from amfem_dolfinx.base.reference import SIDES, cell_basis, nodal_basis
 from amfem_dolfinx.hybrid.constraints import SHIFT, ConstrainedBlocks, Constraints, held_normals
 from amfem_dolfinx.hybrid.linear import solvers
-from amfem_dolfinx.hybrid.operators import Compliance, Pairing
+from amfem_dolfinx.hybrid.operators import Compliance
+from amfem_dolfinx.hybrid.pairing import Pairing
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO
 from amfem_dolfinx.mesh.numbering import Numbering, skeleton

@@ -1,5 +1,6 @@
 """Array vocabulary shared by all stages."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -31,7 +32,7 @@ def turned(a: Array) -> Array:
 
 def flat(a: Array) -> Array:
     """One row for each entry of the first axis, of which there may be none."""
-    return a.reshape(len(a), int(np.prod(a.shape[1:])))
+    return a.reshape(len(a), math.prod(a.shape[1:]))
 
 
 def row_squares(a: Array) -> Array:

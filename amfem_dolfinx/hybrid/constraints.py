@@ -65,15 +65,15 @@ class ConstrainedBlocks:
         slots[constraints.nodes] = np.arange(len(constraints.nodes))
         touched = np.flatnonzero((slots[of_cell] >= 0).any(axis=1))
         block = len(shift)
-        choices = np.concatenate([constraints.projectors, np.eye(block)[None]])
-        projectors = np.zeros((len(touched), size, size))
-        for i, column in enumerate(slots[of_cell[touched]].T):
-            span = slice(i * block, (i + 1) * block)
-            projectors[:, span, span] = choices[column]
         self._means, self._shift = means, np.kron(np.eye(size // block), shift)
         scale = means[classes[touched]]
-        own = by_class[classes[touched]] + scale * self._shift
-        self._held = projectors @ own @ projectors + scale * (np.eye(size) - projectors)
+        self._held = by_class[classes[touched]] + scale * self._shift
+        for i, column in enumerate(slots[of_cell[touched]].T):
+            rows, span = np.flatnonzero(column >= 0), slice(i * block, (i + 1) * block)
+            projectors = constraints.projectors[column[rows]]
+            self._held[rows, span] = projectors @ self._held[rows, span]
+            self._held[rows, :, span] = self._held[rows, :, span] @ projectors
+            self._held[rows, span, span] += scale[rows] * (np.eye(block) - projectors)
         self._held_slot = np.full(len(classes), -1)
         self._held_slot[touched] = np.arange(len(touched))
         self._by_class, self._classes = by_class, classes

@@ -11,8 +11,8 @@ from petsc4py import PETSc
 
 from amfem_dolfinx.base.arrays import Array, batches
 
-# With fewer uses than this, a shared matrix saves less than its own product call costs.
-_SHARED = 6
+#: With fewer uses than this, a shared matrix saves less than its own product call costs.
+SHARED = 6
 
 #: Symmetric matrices (1 or items, n, n), and the global nodes (items, nodes) that they act on.
 type Group = tuple[Array, Array]
@@ -23,7 +23,7 @@ class Sharing:
 
     def __init__(self, keys: Array) -> None:
         _, first, kinds, uses = np.unique(keys, True, True, True)
-        common = uses >= _SHARED
+        common = uses >= SHARED
         self._order = np.argsort(np.where(common[kinds], kinds, len(uses)), kind="stable")
         self._uses = uses[common]
         #: The items whose matrices are needed: one of each common kind, then all the others.

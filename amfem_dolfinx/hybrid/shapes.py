@@ -1,0 +1,94 @@
+"""Elimination of a cell's inner unknowns, once for each class of similar cells."""
+
+import numpy as np
+
+from amfem_dolfinx.base import threads
+from amfem_dolfinx.base.arrays import Array, batches, flat, row_keys
+from amfem_dolfinx.errors import SolverError
+from amfem_dolfinx.hybrid.linear.stacked import SHARED
+from amfem_dolfinx.hybrid.operators import Compliance
+from amfem_dolfinx.hybrid.pairing import Pairing
+from amfem_dolfinx.mesh.geometry import Geometry
+
+
+def _inverted(lower: Array) -> Array:
+    """Triangular matrices, row by row. NumPy would factor each of them anew."""
+    inverse = np.zeros_like(lower)
+    for i in range(lower.shape[1]):
+        pivot = 1 / lower[:, i, i]
+        inverse[:, i, :i] = (lower[:, i : i + 1, :i] @ inverse[:, :i, :i])[:, 0] * -pivot[:, None]
+        inverse[:, i, i] = pivot
+    return inverse
+
+
+class Shapes:
+    """Classes of similar cells of one zone. Condensed matrices depend on the class alone."""
+
+    # Condensed matrices only precondition the refinement, which sees each cell's own shape.
+    _RESOLUTION = 2.0**40
+
+    def __init__(self, geometry: Geometry) -> None:
+        traits = np.zeros((len(geometry.det), 6), np.int64)
+        scaled = flat(geometry.axes) / np.sqrt(abs(geometry.det))[:, None]
+        traits[:, :4] = np.rint(scaled * self._RESOLUTION)
+        traits[:, 4] = geometry.cells["zone"]
+        traits[geometry.curved, 5] = geometry.curved_keys.view(np.int64)
+        keys = row_keys(traits)
+        #: One cell of each class, and the class of each cell.
+        self._keys, self.examples, self.of_cell, uses = np.unique(keys, True, True, True)
+        common, order = uses >= SHARED, np.argsort(self.of_cell, kind="stable")
+        ends = np.cumsum(uses)
+        self._common = [(k, order[ends[k] - uses[k] : ends[k]]) for k in np.flatnonzero(common)]
+        again = ~common[self.of_cell]
+        again[self.examples] = False
+        self._others = np.flatnonzero(again)
+        self._memo = geometry.memo
+
+    def apply(self, matrices: Array, vectors: Array) -> Array:
+        """Multiply each cell's vector by the matrix of its class."""
+        out = np.empty((len(vectors), matrices.shape[1]))
+        # Copying a matrix for a cell costs more than using it, so only the few others do.
+        out[self.examples] = (matrices @ vectors[self.examples, :, None])[..., 0]
+        for kind, rows in self._common:
+            out[rows] = vectors[rows] @ matrices[kind].T
+        for batch in batches(len(self._others), 4 * matrices.shape[1] * matrices.shape[2]):
+            rows = self._others[batch]
+            out[rows] = (matrices[self.of_cell[rows]] @ vectors[rows, :, None])[..., 0]
+        return out
+
+    def eliminate(
+        self, compliance: Compliance, pairing: Pairing, inner: slice, outer: slice
+    ) -> tuple[Array, Array]:
+        """By class: the inverse of the `inner` block of C^T A^-1 C, and its Schur complement."""
+        # The memo outlives the material, should the mesh be given another.
+        law = flat(compliance.matrix[self.examples]).view(np.int64)
+        inverse, schur = self._memo.rows(
+            (pairing.columns, inner.start, inner.stop),
+            row_keys(np.column_stack([self._keys.view(np.int64), law])),
+            lambda new: self._eliminate(compliance, pairing, inner, outer, self.examples[new]),
+        )
+        return inverse, schur
+
+    @staticmethod
+    def _eliminate(
+        compliance: Compliance, pairing: Pairing, inner: slice, outer: slice, rows: Array
+    ) -> tuple[Array, Array]:
+        sizes = [len(range(pairing.columns)[part]) for part in (inner, outer)]
+        inverse, schur = (np.empty((len(rows), size, size)) for size in sizes)
+
+        def work(batch: slice) -> None:
+            whole = pairing.condense(compliance, rows[batch])
+            # Through the Cholesky factor the complement stays symmetric, and as near
+            # semi-definite as round-off allows.
+            try:
+                factor = _inverted(np.linalg.cholesky(whole[:, inner, inner]))
+            except np.linalg.LinAlgError:
+                raise SolverError(
+                    "a cell is too slender for double precision. Start from a better mesh."
+                ) from None
+            coupling = factor @ whole[:, inner, outer]
+            inverse[batch] = factor.swapaxes(1, 2) @ factor
+            schur[batch] = whole[:, outer, outer] - coupling.swapaxes(1, 2) @ coupling
+
+        threads.each(work, batches(len(rows), 2 * pairing.columns**2))
+        return inverse, schur
