@@ -151,8 +151,10 @@ def keep_freed_memory() -> None:
     with contextlib.suppress(OSError, AttributeError):
         mallopt = ctypes.CDLL(None).mallopt
         trim_threshold, top_pad, mmap_threshold = -1, -2, -3
-        for setting, size in ((trim_threshold, 2**29), (top_pad, 2**25), (mmap_threshold, 2**25)):
-            mallopt(setting, size)
+        mallopt(trim_threshold, 2**29)
+        mallopt(top_pad, 2**25)
+        # The larger holds MUMPS's workspace too, but an older glibc refuses it.
+        mallopt(mmap_threshold, 2**29) or mallopt(mmap_threshold, 2**25)
 
 
 def _head_start(words: list[str]) -> None:

@@ -88,7 +88,12 @@ class Curves:
         start, end = self.interval[piece, 0], self.interval[piece, 1]
         series = self._derivatives[order]
         basis = chebyshev.chebvander(2 * (t - start) / (end - start) - 1, series.shape[1] - 1)
-        return np.einsum("...j,...ja->...a", basis, series[piece])
+        if piece.ndim != 2 or not piece.size:
+            return np.einsum("...j,...ja->...a", basis, series[piece])
+        # Most rows lie within one piece, which then need not be copied for each point.
+        out, others = np.ascontiguousarray(basis) @ series[piece[:, 0]], piece != piece[:, :1]
+        out[others] = np.einsum("nj,nja->na", basis[others], series[piece[others]])
+        return out
 
     def curvature(self, curve: Array, t: Array) -> tuple[Array, Array]:
         """The curvature, positive to the left as t grows, and its rate by arc length."""
