@@ -26,7 +26,8 @@ class Calibration:
 
     @staticmethod
     def typical(degree: int) -> "Calibration":
-        return Calibration(1 / OVERESTIMATE[degree])
+        """At corners, cracks and clamped ends the tips' factor lies between 1.3 and 3."""
+        return Calibration(1 / OVERESTIMATE[degree], 2.4)
 
     def error(self, mesh: Mesh, estimate: Estimate) -> float:
         """Absolute. Collective."""
@@ -46,6 +47,12 @@ class Calibration:
             smooth = np.sqrt(gap_elsewhere / elsewhere) if telling else self.scale
             tips = float(np.clip(np.sqrt(gap_at_tips / at_tips) / smooth, 1, 8))
         return Calibration(bound.absolute / float(np.sqrt(tips**2 * at_tips + elsewhere)), tips)
+
+
+def tips_dominate(mesh: Mesh, estimate: Estimate) -> bool:
+    """A bound would then tell little more than the typical calibration does. Collective."""
+    at_tips, elsewhere = _split(mesh, estimate.indicators_squared)
+    return bool(at_tips > 4 * elsewhere)
 
 
 def _split(mesh: Mesh, values: Array) -> Array:

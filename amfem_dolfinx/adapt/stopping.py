@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from amfem_dolfinx.accuracy.error_bound import Bound, bound
 from amfem_dolfinx.accuracy.estimator import Estimate
-from amfem_dolfinx.adapt.calibration import Calibration
+from amfem_dolfinx.adapt.calibration import Calibration, tips_dominate
 from amfem_dolfinx.adapt.history import Memory
 from amfem_dolfinx.adapt.targets import Targets, stalled_points, targets
 from amfem_dolfinx.base.parallel import total
@@ -60,7 +60,9 @@ def judge(solution: Solution, estimate: Estimate, options: Options, before: Memo
     near = goal * (
         _NEAR if options.marking == "predictive" and 0 < options.point_goal < _NEAR * goal else 1
     )
-    if limit or (goal and error <= (near if before.calibration else max(near, _FIRST_BOUND))):
+    if goal and not before.calibration and not tips_dominate(solution.mesh, estimate):
+        near = max(near, _FIRST_BOUND)
+    if limit or (goal and error <= near):
         return certified(verdict, options, limit)
     return verdict
 

@@ -1,5 +1,7 @@
 """Elimination of a cell's inner unknowns, once for each class of similar cells."""
 
+import math
+
 import numpy as np
 
 from amfem_dolfinx.base import threads
@@ -12,12 +14,18 @@ from amfem_dolfinx.mesh.geometry import Geometry
 
 
 def _inverted(lower: Array) -> Array:
-    """Triangular matrices, row by row. NumPy would factor each of them anew."""
+    """Triangular matrices, by rows of blocks. NumPy would factor each of them anew."""
+    count, size, _ = lower.shape
+    if size == 1:
+        return 1 / lower
+    block = max(n for n in range(1, math.isqrt(size) + 1) if size % n == 0)
+    spans = [slice(start, start + block) for start in range(0, size, block)]
+    pivots = _inverted(np.concatenate([lower[:, span, span] for span in spans]))
     inverse = np.zeros_like(lower)
-    for i in range(lower.shape[1]):
-        pivot = 1 / lower[:, i, i]
-        inverse[:, i, :i] = (lower[:, i : i + 1, :i] @ inverse[:, :i, :i])[:, 0] * -pivot[:, None]
-        inverse[:, i, i] = pivot
+    for span, pivot in zip(spans, pivots.reshape(len(spans), count, block, block)):
+        done = slice(span.start)
+        inverse[:, span, done] = -pivot @ (lower[:, span, done] @ inverse[:, done, done])
+        inverse[:, span, span] = pivot
     return inverse
 
 

@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 
 import gmsh
+import numpy.ma  # noqa: F401  (np.unique would import it while the caller waits)
 
 from amfem_dolfinx.base.child import serve
 from amfem_dolfinx.errors import InputError
