@@ -25,9 +25,9 @@ from amfem_dolfinx.problem.fields import positive
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.options import checked
 
-#: By degree, the constant of `_Influence` for cells that do not touch the point. Some ten times what
-#: graded meshes show, since on a coarse mesh it must cover the smooth part too. An error here costs
-#: a solve, never accuracy.
+#: By degree, the constant of `_Influence` for cells that do not touch the point. Some ten times
+#: what graded meshes show, since on a coarse mesh it must cover the smooth part too. An error here
+#: costs a solve, never accuracy.
 _BESIDE = {3: 4.0, 4: 1.2, 5: 0.5, 6: 0.1, 7: 0.03, 8: 0.01}
 #: The most that a neighbour's indicator owes to the cells at a singular point, as a part of their
 #: sum, and the power of the distance with which that falls further out.

@@ -105,8 +105,12 @@ def _form(name: str, degree: int, curved: bool) -> tuple[Any, dict[str, Any]]:
             inputs, scalars = [], space(elements.scalar(degree))
             form = hybrid.mass(ufl.TrialFunction(scalars), ufl.TestFunction(scalars), dx)
         case "divergence":
-            inputs = [straight]
-            u = ufl.TrialFunction(space(elements.vector(degree - 1)))
+            # For one component each, with the row (xx, xy) along a given direction. Without the
+            # strides of vectors, a curved cell's kernel is several times as quick.
+            inputs = [straight, given(elements.per_cell(2))]
+            row = ufl.TestFunction(space(elements.scalar(degree))) * inputs[1]
+            t = ufl.as_tensor([[row[0], row[1]], [row[1], 0]])
+            u = ufl.as_vector([ufl.TrialFunction(space(elements.scalar(degree - 1))), 0])
             form = hybrid.divergence(t, u, straight, dx)
         case "traction":
             inputs = []

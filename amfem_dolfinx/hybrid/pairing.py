@@ -15,28 +15,34 @@ from amfem_dolfinx.hybrid.operators import Compliance
 from amfem_dolfinx.mesh.geometry import Geometry
 
 
-def _by_kernel(name: str, degree: int, nodes: Array, *straight: Array) -> Array:
-    """The matrices (cells, columns, stress) of one form, for cells with these nodes."""
-    found = kernel(name, degree, nodes.shape[1] > 3)(nodes, *straight).swapaxes(-1, -2)
+def _by_kernel(name: str, degree: int, nodes: Array) -> Array:
+    """The scalar matrices of one form for cells with these nodes.
+
+    Their rows are by derivative and basis function, and their columns those of one component.
+    """
+    found = kernel(name, degree, nodes.shape[1] > 3)(nodes)
+    # The first row of the tensor is (xx, xy): it meets the x component through d/dx and d/dy.
+    found = np.stack([found[..., 0::3, ::2], found[..., 1::3, ::2]], axis=1)
     if name == "traction":
-        return -found.reshape(len(nodes), -1, found.shape[-1])
-    if name == "strain":
+        found = -found.swapaxes(2, 3)
+    elif name == "strain":
         # The kernel takes the orthonormal basis; the conforming space has the nodal one.
-        to_coefficients = reference.nodal_basis(degree + 1)[1]
-        return (to_coefficients.T @ found.reshape(len(nodes), len(to_coefficients), -1)).reshape(
-            found.shape
-        )
-    return found
+        found = found @ reference.nodal_basis(degree + 1)[1]
+    return found.reshape(len(nodes), 2 * reference.dimension(degree), -1)
+
+
+def _divergence(degree: int, nodes: Array, vertices: Array) -> Array:
+    """Likewise for the divergence, whose kernel takes one derivative at a time."""
+    along = kernel("divergence", degree, nodes.shape[1] > 3)
+    return np.hstack([along(nodes, vertices, np.tile(axis, (len(nodes), 1))) for axis in np.eye(2)])
 
 
 @cache
 def _reference(name: str, degree: int) -> Array:
-    """The scalar matrix of the reference cell, with its rows by derivative and basis function."""
-    parts = ["strain"] if name == "strain" else ["divergence", "traction"]
-    matrix = np.vstack([_by_kernel(part, degree, reference.CORNERS[None])[0] for part in parts])
-    # The first row of the tensor is (xx, xy): it meets the x component through d/dx and d/dy.
-    by_derivative = matrix[::2].reshape(-1, reference.dimension(degree), 3)[..., :2]
-    return by_derivative.T.reshape(-1, len(by_derivative))
+    cell = reference.CORNERS[None]
+    if name == "strain":
+        return _by_kernel(name, degree, cell)[0]
+    return np.hstack([_divergence(degree, cell, cell)[0], _by_kernel("traction", degree, cell)[0]])
 
 
 @cache
@@ -57,25 +63,23 @@ def _by_shape(name: str, degree: int) -> Array:
     shapes = np.kron(
         np.hstack([nodes, reference.cell_basis(degree, nodes)]).T[..., None], np.eye(2)[:, None]
     )
-    # Small enough to leave the cell upright.
-    steps = np.where(np.arange(len(shapes)) < 4, 0.5, 2.0**-11)[:, None, None]
+    # Just small enough to leave the cell upright.
+    slopes = np.append([1, 1], abs(reference.cell_gradients(degree, nodes)).max(axis=(0, 1)))
+    steps = np.repeat(0.5 / np.maximum(slopes, 1), 2)[:, None, None]
     found = _by_kernel(name, degree, np.concatenate([nodes + steps * shapes, nodes[None]]))
     return (found[:-1] - found[-1]) / steps
 
 
 def _curved(name: str, geometry: Geometry, slots: Array) -> Array:
-    """The matrices (slots, columns, stress) of some curved cells."""
+    """The scalar matrices of some curved cells."""
     degree, rows = geometry.degree, geometry.curved[slots]
     table = _by_shape("strain" if name == "strain" else "traction", degree)
     shape = np.hstack([flat(geometry.axes[rows]), flat(geometry.bulge[slots])])
-    first = 0 if name == "strain" else 2 * reference.dimension(degree - 1)
-    out = np.empty((len(rows), first + table.shape[1], table.shape[2]))
-    signed = shape * np.sign(geometry.det[rows, None])
-    np.matmul(signed, flat(table), out=flat(out)[:, first * table.shape[2] :])
-    if first:
-        nodes = geometry.curved_nodes[slots]
-        out[:, :first] = _by_kernel("divergence", degree, nodes, geometry.vertices[rows])
-    return out
+    found = (shape * np.sign(geometry.det[rows, None]) @ flat(table)).reshape(-1, *table.shape[1:])
+    if name == "strain":
+        return found
+    divergence = _divergence(degree, geometry.curved_nodes[slots], geometry.vertices[rows])
+    return np.concatenate([divergence, found], axis=2)
 
 
 class Pairing:
@@ -91,15 +95,17 @@ class Pairing:
         self._squares = _reference_squares(name, geometry.degree)
         self.columns = 2 * self._reference.shape[1]
         # Piola: each row of the stress, times the cofactors, is a flux on the reference cell.
+        # A curved cell has a matrix of its own instead.
         cofactors = (
             turned(geometry.axes[:, ::-1]) * (np.sign(geometry.det)[:, None] * [-1, 1])[..., None]
         )
+        cofactors[geometry.curved] = np.eye(2)
         flux = np.zeros((len(cofactors), 2, 2, 3))
         flux[:, 0, :, :2] = flux[:, 1, :, 1:] = cofactors
         #: From a stress to its fluxes, by component and derivative.
         self._flux = flux.reshape(-1, 4, 3)
         self._geometry = geometry
-        self._dense = np.zeros((0, self.columns, 3 * self._basis))
+        self._dense = np.zeros((0, *self._reference.shape))
         if len(geometry.curved):
             (self._dense,) = geometry.memo.rows(
                 (name, geometry.degree),
@@ -107,46 +113,54 @@ class Pairing:
                 lambda new: (_curved(name, geometry, new),),
             )
 
-    def _scalar(self, columns: slice) -> Array:
+    def _scalar(self, columns: slice) -> tuple[Array, Array]:
+        """Some columns of the reference cell's matrix, and of the curved cells'."""
         start, stop, _ = columns.indices(self.columns)
-        return self._reference[:, start // 2 : stop // 2]
+        return self._reference[:, start // 2 : stop // 2], self._dense[..., start // 2 : stop // 2]
 
     def test(self, stress: Array, columns: slice = slice(None)) -> Array:
         """The pairing (cells, columns) of a stress with each vector."""
-        matrix = self._scalar(columns)
-        out = np.empty((len(stress), 2 * matrix.shape[1]))
+        matrix, dense = self._scalar(columns)
+        out = np.empty((len(stress), matrix.shape[1], 2))
         for batch in batches(len(out), 16 * self._basis):
-            fluxes = self._flux[batch] @ stress[batch].swapaxes(1, 2)
-            by_component = fluxes.reshape(-1, len(matrix)) @ matrix
-            out[batch, ::2], out[batch, 1::2] = by_component[::2], by_component[1::2]
-        curved = self._geometry.curved
-        out[curved] = (self._dense[:, columns] @ flat(stress[curved])[..., None])[..., 0]
-        return out
+            fluxes = (self._flux[batch] @ stress[batch].swapaxes(1, 2)).reshape(-1, 2, len(matrix))
+            found = (fluxes.reshape(-1, len(matrix)) @ matrix).reshape(len(fluxes), 2, -1)
+            among, slots = self._curved_in(batch)
+            found[among] = fluxes[among] @ dense[slots]
+            out[batch, :, 0], out[batch, :, 1] = found[:, 0], found[:, 1]
+        return flat(out)
 
     def apply(self, vector: Array, columns: slice = slice(None)) -> Array:
         """The pairing (cells, basis, 3) of a vector with each stress."""
-        matrix = self._scalar(columns).T
+        matrix, dense = (part.swapaxes(-1, -2) for part in self._scalar(columns))
         out = np.empty((len(vector), self._basis, 3))
         for batch in batches(len(out), 16 * self._basis):
-            by_component = vector[batch].reshape(-1, len(matrix), 2).swapaxes(1, 2)
+            by_component = vector[batch].reshape(-1, len(matrix), 2).swapaxes(1, 2).copy()
             fluxes = (by_component.reshape(-1, len(matrix)) @ matrix).reshape(-1, 4, self._basis)
+            among, slots = self._curved_in(batch)
+            fluxes[among] = (by_component[among] @ dense[slots]).reshape(-1, 4, self._basis)
             np.matmul(fluxes.swapaxes(1, 2), self._flux[batch], out=out[batch])
-        curved = self._geometry.curved
-        out[curved] = (vector[curved, None] @ self._dense[:, columns]).reshape(-1, self._basis, 3)
         return out
+
+    def _curved_in(self, batch: slice) -> tuple[Array, slice]:
+        """Like `Geometry.curved_among`, but a slice copies no matrices."""
+        slots = slice(*np.searchsorted(self._geometry.curved, [batch.start, batch.stop]))
+        return self._geometry.curved[slots] - batch.start, slots
 
     def condense(self, compliance: Compliance, rows: Array) -> Array:
         """The matrices C^T A^-1 C of some cells."""
         among, slots = self._geometry.curved_among(rows)
-        stiffness, flux, half = compliance.inverse[rows], self._flux[rows], self.columns // 2
-        # Between two components, a straight cell's is a sum of four fixed matrices.
-        weights = (flux @ stiffness @ flux.swapaxes(1, 2)).reshape(-1, 2, 2, 2, 2)
+        flux, half = self._flux[rows], self.columns // 2
+        # Between two components it is a sum of four matrices, which straight cells share.
+        weights = (flux @ compliance.inverse[rows] @ flux.swapaxes(1, 2)).reshape(-1, 2, 2, 2, 2)
+        weights = weights.swapaxes(2, 3).reshape(-1, 4, 4)
+        sums = (weights.reshape(-1, 4) @ self._squares).reshape(len(rows), 4, -1)
+        if len(among):
+            dense = self._dense[slots].reshape(-1, 2, self._basis, half)
+            solved = compliance.gram.inverse[slots, None] @ dense
+            squares = dense.swapaxes(2, 3)[:, :, None] @ solved[:, None]
+            sums[among] = weights[among] @ squares.reshape(len(among), 4, -1)
         out = np.empty((len(rows), self.columns, self.columns))
         for a, b in np.ndindex(2, 2):
-            out[:, a::2, b::2] = (flat(weights[:, a, :, b]) @ self._squares).reshape(-1, half, half)
-        if len(among):
-            dense = self._dense[slots].swapaxes(1, 2).copy()
-            solved = compliance.gram.inverse[slots] @ dense.reshape(len(slots), self._basis, -1)
-            solved = stiffness[among, None] @ solved.reshape(len(slots), self._basis, 3, -1)
-            out[among] = dense.swapaxes(1, 2) @ solved.reshape(dense.shape)
+            out[:, a::2, b::2] = sums[:, 2 * a + b].reshape(-1, half, half)
         return out

@@ -95,8 +95,10 @@ class Shapes:
                     "a cell is too slender for double precision. Start from a better mesh."
                 ) from None
             coupling = factor @ whole[:, inner, outer]
-            inverse[batch] = factor.swapaxes(1, 2) @ factor
-            schur[batch] = whole[:, outer, outer] - coupling.swapaxes(1, 2) @ coupling
+            # With a copy NumPy calls the general product, the quicker for small matrices.
+            np.matmul(factor.swapaxes(1, 2).copy(), factor, out=inverse[batch])
+            square = coupling.swapaxes(1, 2).copy() @ coupling
+            np.subtract(whole[:, outer, outer], square, out=schur[batch])
 
         threads.each(work, batches(len(rows), 2 * pairing.columns**2))
         return inverse, schur
