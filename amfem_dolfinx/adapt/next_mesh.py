@@ -16,7 +16,7 @@ from amfem_dolfinx.problem.options import Options
 #: By degree, what predictive marking tries to gain in a first step, and at most in any. At a low
 #: degree a wrong forecast costs many cells. At a high one nearly all the error is at singular
 #: points, and a small step tells their strengths.
-_DROPS = {3: (30, 30), 4: (30, 30), 5: (150, 150), 6: (8, 1000), 7: (8, 2000), 8: (8, 2000)}
+_DROPS = {3: (30, 30), 4: (30, 30), 5: (150, 150), 6: (8, 2000), 7: (8, 5000), 8: (8, 5000)}
 # With no tolerance to aim at.
 _USUAL_DROP = 10.0
 # Aiming this much below the tolerance costs a few cells, and missing it a whole solve.

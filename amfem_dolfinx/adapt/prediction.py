@@ -54,6 +54,11 @@ class _Influence:
         if not len(self._model.corners):
             return np.zeros(len(x), int), np.full(len(x), NONE), np.zeros(len(x))
         distance, point = nearest((x[:, 0] + x[:, 1] + x[:, 2]) / 3, self._model.corners)
+        # A cell that touches points owes its error to the sharpest of them.
+        touched = singular_vertices(self._model, x, smooth_too=True)
+        rows = np.flatnonzero((touched >= 0).any(axis=1))
+        sharpest = np.append(self._model.exponents, np.inf)[touched[rows]].argmin(axis=1)
+        point[rows] = touched[rows, sharpest]
         exponent = self._model.exponents[point]
         spokes = x - self._model.corners[point, None]
         at_point = dot(spokes, spokes) == 0
