@@ -9,6 +9,8 @@ import pytest
 from helpers import WORLD, result_of, slope, solve, uniform
 
 import amfem_dolfinx as am
+from amfem_dolfinx.adapt import loop
+from amfem_dolfinx.adapt.history import Memory
 from amfem_dolfinx.adapt.marking import TIE
 
 
@@ -117,3 +119,12 @@ def test_small_meshes_leave_ranks_idle_and_results_reach_them_all():
     assert len(set(WORLD.allgather(result.strain_energy))) == 1
     assert result.strain_energy == pytest.approx(12.0208031, abs=2e-7)
     assert WORLD.allreduce(len(result.fields.stress)) == result.cells
+
+
+def test_no_early_bound_where_a_singular_point_holds_the_error():
+    steps = loop.adapt(am.initial_mesh(am.load("lshape-mixed")), am.Options(8, 1e-5), Memory())
+    verdicts = [step for step in steps if not isinstance(step, am.Mesh)]
+    assert [verdict.bound is not None for verdict in verdicts] == [False, False, True]
+    last = verdicts[-1]
+    assert am.exact_error(last.solution) <= last.bound.absolute <= 1e-5 * last.solution.stress_norm
+    assert last.solution.mesh.num_cells < 290
