@@ -52,6 +52,10 @@ def _reference_squares(name: str, degree: int) -> Array:
     return (by_derivative.swapaxes(1, 2)[:, None] @ by_derivative).reshape(4, -1)
 
 
+def _cofactors(axes: Array) -> Array:
+    return turned(axes[:, ::-1]) * [[-1], [1]]
+
+
 @cache
 def _by_shape(name: str, degree: int) -> Array:
     """For "strain" and "traction": the matrix for each number of a cell's axes, then its bulge.
@@ -59,15 +63,16 @@ def _by_shape(name: str, degree: int) -> Array:
     The cofactors of a plane map are linear in it, and so are these two forms. A few calls of the
     kernel thus serve every curved cell.
     """
+    # Differences would lose a digit of the straight cell's part, enough to bend a thin ring.
+    straight = _by_kernel(name, degree, reference.CORNERS[None]).reshape(2, -1)
+    by_axes = _cofactors(np.eye(4).reshape(4, 2, 2)).swapaxes(1, 2) @ straight
     nodes = reference.nodal_basis(degree)[0]
-    shapes = np.kron(
-        np.hstack([nodes, reference.cell_basis(degree, nodes)]).T[..., None], np.eye(2)[:, None]
-    )
+    bulges = np.kron(reference.cell_basis(degree, nodes).T[..., None], np.eye(2)[:, None])
     # Just small enough to leave the cell upright.
-    slopes = np.append([1, 1], abs(reference.cell_gradients(degree, nodes)).max(axis=(0, 1)))
+    slopes = abs(reference.cell_gradients(degree, nodes)).max(axis=(0, 1))
     steps = np.repeat(0.5 / np.maximum(slopes, 1), 2)[:, None, None]
-    found = _by_kernel(name, degree, np.concatenate([nodes + steps * shapes, nodes[None]]))
-    return (found[:-1] - found[-1]) / steps
+    found = _by_kernel(name, degree, np.concatenate([nodes + steps * bulges, nodes[None]]))
+    return np.concatenate([by_axes.reshape(4, *found.shape[1:]), (found[:-1] - found[-1]) / steps])
 
 
 def _curved(name: str, geometry: Geometry, slots: Array) -> Array:
@@ -96,9 +101,7 @@ class Pairing:
         self.columns = 2 * self._reference.shape[1]
         # Piola: each row of the stress, times the cofactors, is a flux on the reference cell.
         # A curved cell has a matrix of its own instead.
-        cofactors = (
-            turned(geometry.axes[:, ::-1]) * (np.sign(geometry.det)[:, None] * [-1, 1])[..., None]
-        )
+        cofactors = _cofactors(geometry.axes) * np.sign(geometry.det)[:, None, None]
         cofactors[geometry.curved] = np.eye(2)
         flux = np.zeros((len(cofactors), 2, 2, 3))
         flux[:, 0, :, :2] = flux[:, 1, :, 1:] = cofactors
