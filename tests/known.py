@@ -234,10 +234,9 @@ def _disc(folder, heated):
 
 
 def _l_shape(lam):
-    mode, probes = (
-        clamped_mode(lam, 1.0),
-        {"near": (-1e-3, 1e-3), "mid": (-0.1, 0.02), "far": (0.5, 1)},
-    )
+    mode = clamped_mode(lam, 1.0)
+    probes = {"near": (-1e-3, 1e-3), "mid": (-0.1, 0.02), "far": (0.5, 1)}
+    probes |= {"arm": (0.3, 0.2), "by the clamp": (-0.02, -0.3)}
 
     def exact(_, x):
         u = mode.fields(np.array(x))[0]

@@ -1,8 +1,9 @@
 """Hot spots: the local maxima of the von Mises stress that are not singular points.
 
 A cell is *overtopped* if a neighbour of its material is higher by more than both their errors.
-Slopes and the flanks of singular points are. What is left falls into connected summits, each of
-them one hot spot, be it a single cell, a patch of ripples or a plateau.
+Slopes and the flanks of singular points are. A neighbour that it touches only in a clearly lower
+vertex lies beyond a valley, and does not count. What is left falls into connected summits, each
+of them one hot spot, be it a single cell, a patch of ripples or a plateau.
 """
 
 from dataclasses import dataclass
@@ -62,16 +63,24 @@ def relief(mesh: Mesh, fields: Fields, singular: Array) -> Relief:
     divisions = fields.geometry.degree + 2
     grid, count = lattice(divisions), len(singular)
     height, ceiling, ref = np.zeros(count), np.zeros(count), np.zeros((count, 2))
+    at_vertices, valley = [0, divisions, len(grid) - 1], np.zeros((count, 3), bool)
     for batch in batches(count, 16 * len(grid)):
         values = von_mises(fields.stress_at(grid, batch))
         height[batch], ref[batch] = values.max(axis=1), grid[values.argmax(axis=1)]
-        ceiling[batch] = (values + fields.stress_error_at(grid, batch)).max(axis=1)
+        errors = fields.stress_error_at(grid, batch)
+        ceiling[batch] = (values + errors).max(axis=1)
+        floor = (values - _MARGIN * errors).max(axis=1, keepdims=True)
+        valley[batch] = (values + _MARGIN * errors)[:, at_vertices] < 0.99 * floor
     material = fields.model.materials[mesh.cells["zone"]]
     own = material[:, None] == np.arange(fields.model.materials.max() + 1)
 
     def around(values: Array) -> Array:
-        tops = mesh.vertices.max(np.where(own, np.where(singular, 1e300, values)[:, None], -np.inf))
-        return tops[mesh.vertices.of_cell, material[:, None]].max(axis=1)
+        offered = np.where(own, np.where(singular, 1e300, values)[:, None], -np.inf)
+        by_vertex, by_side = (
+            nodes.max(offered)[nodes.of_cell, material[:, None]]
+            for nodes in (mesh.vertices, mesh.edges)
+        )
+        return np.maximum(np.where(valley, -np.inf, by_vertex), by_side).max(axis=1)
 
     # Between the samples the stress can be some tenths of a per cent higher.
     near_top = np.flatnonzero(height >= 0.97 * around(height))

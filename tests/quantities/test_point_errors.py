@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import STEEL, WORLD, bracket, case, solve, unit_square
+from helpers import STEEL, WORLD, bracket, case, solve, unit_square, write
 from known import problems
+from random_parts import geometry, pulled
 
 import amfem_dolfinx as am
 from amfem_dolfinx import Boundary
@@ -93,6 +94,13 @@ def test_a_plateau_is_one_hot_spot_and_an_interface_has_two_sides():
         "matrix",
         "core",
     ]
+
+
+def test_a_peak_is_seen_beyond_the_valley_beside_a_singular_corner(folder):
+    # It lies at the root of an arm, in a cell that touches the small ones at both corners.
+    spot = solve(pulled(write(folder / "part.geo", geometry(6)))).hot_spots[0]
+    # The value on far finer meshes.
+    assert abs(spot.von_mises - 1.520137) <= spot.error < 2e-3
 
 
 def test_a_weak_singular_point_is_flagged():
