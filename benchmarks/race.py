@@ -18,7 +18,7 @@ from common import ROOT, am, answer, command_seconds, graded_mesh, medians, mpir
 
 TARGET = 1e-5
 REPEATS = 5
-DEGREES, ORDERS = (3, 4, 5, 6), (4, 5, 6, 7)
+DEGREES, ORDERS = (3, 5, 6, 8), (4, 5, 6, 7)
 
 
 def ours(degree: int, marking: str) -> None:
@@ -68,7 +68,8 @@ def draw(runs: dict[str, list[dict[str, Any]]]) -> None:
 
     figure = Figure(figsize=(6.4, 4.2), dpi=110, layout="constrained")
     axes = figure.add_subplot(xscale="log", yscale="log", xlabel="seconds on one core")
-    styles = {"degree 3": "C0o--", "degree 5": "C0o-", "NGSolve 4": "C1.--", "NGSolve 6": "C1.-"}
+    styles = {"degree 3": "C0o--", "degree 5": "C0o-", "degree 8": "C0s:"}
+    styles |= {"NGSolve 4": "C1.--", "NGSolve 6": "C1.-"}
     for name, style in styles.items():
         middle = sorted(runs[name], key=lambda run: arrival(run)["seconds"])[REPEATS // 2]
         seconds, errors = zip(*(step[1:3] for step in middle["steps"]))

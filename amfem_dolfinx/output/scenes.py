@@ -24,6 +24,8 @@ INK, GREY, RED, GREEN, VIOLET = "#1c2430", "#8a94a3", "#d6221b", "#2f855a", "#b0
 _MAX_TRIANGLES = 30_000
 # Of the body's size: stresses this near a singular point have no say in the colour limits.
 _CLIPPED = 0.015
+# Of the picture's size: the width of a letter, or half the height of a line.
+_LETTER = 0.014
 
 
 @dataclass(frozen=True)
@@ -132,17 +134,23 @@ def mesh_scene(comm: Comm, geometry: Geometry) -> Scene | None:
     return Scene(box_round(gathered[0]), lines=[(gathered[0], INK, 0.5)], notes=notes)
 
 
-def _marks(result: Answer) -> list[Label]:
+def _marks(result: Answer, box: Array) -> list[Label]:
     tips, up = {tip.point for tip in result.crack_tips}, np.ones(2)
     marks = [Label("tip", np.array(point), up, VIOLET, "x") for point in tips]
     singular = [entry.point for entry in result.singular_points if entry.point not in tips]
     text = "singular" if len(singular) < 9 else ""
     marks += [Label(text, np.array(point), up * [1, -1], VIOLET, "x") for point in singular]
     marks += [Label(name, np.array(p.point), -up, GREEN, "o") for name, p in result.probes.items()]
-    for n, spot in enumerate(result.hot_spots[:5], 1):
-        text = with_error(spot.von_mises, spot.error) if n == 1 else str(n)
+    if not result.hot_spots:
+        return marks
+    top, letter = result.hot_spots[0], _LETTER * np.ptp(box, axis=0).max()
+    number = with_error(top.von_mises, top.error)
+    for n, spot in enumerate(result.hot_spots[1:5], 2):
+        # Printed among the number's digits, a rank would pass for one of them.
+        across, above = np.subtract(spot.point, top.point) / letter
+        text = "" if -2 < across < len(number) + 2 and abs(above) < 2 else str(n)
         marks.append(Label(text, np.array(spot.point), up, RED, "o"))
-    return marks
+    return [*marks, Label(number, np.array(top.point), up, RED, "o")]
 
 
 def field_scene(
@@ -217,7 +225,9 @@ def field_scene(
     elif name == "von_mises":
         low, high = scene.box
         scene.labels = [
-            m for m in _marks(result) if (low <= m.point).all() and (m.point <= high).all()
+            m
+            for m in _marks(result, scene.box)
+            if (low <= m.point).all() and (m.point <= high).all()
         ]
         scene.lines += [(line[None], GREEN, 1.0) for line in model.paths.values()]
     return scene

@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -27,6 +28,7 @@ import amfem_dolfinx as am
 from amfem_dolfinx import cli
 from amfem_dolfinx.output import drawing, paraview, scenes
 from amfem_dolfinx.output.digits import with_error
+from amfem_dolfinx.output.scenes import field_scene
 
 
 @pytest.mark.ranks
@@ -259,3 +261,12 @@ def test_only_the_digits_that_hold(value, error, text):
 def test_help_is_printed_once_and_without_dolfinx(ranks):
     done = command("--help", ranks=ranks, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     assert done.stdout.count("usage:") == 1 and "numpy" not in done.stderr
+
+
+def test_no_rank_is_printed_among_the_hot_spots_digits():
+    result = solve(am.load("nafems-le1"), max_steps=1)
+    top = result.hot_spots[0]
+    spots = [replace(top, point=point) for point in ((1, 2), (1.2, 2), (1.2, 1.5))]
+    labels = field_scene(replace(result, hot_spots=spots), "von_mises").labels
+    assert [label.text for label in labels[-3:-1]] == ["", "3"]
+    assert "±" in labels[-1].text
