@@ -1,15 +1,15 @@
 """The continuous displacement, one degree above the stress, whose strain is closest to A s + e0."""
 
-from contextlib import ExitStack
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 
+from amfem_dolfinx.accuracy.nodal_solver import NodalSolver
 from amfem_dolfinx.base.arrays import Array, flat
 from amfem_dolfinx.base.parallel import together, total
 from amfem_dolfinx.base.reference import SIDES, cell_basis, nodal_basis
 from amfem_dolfinx.hybrid.constraints import SHIFT, ConstrainedBlocks, Constraints, held_normals
-from amfem_dolfinx.hybrid.linear import solvers
 from amfem_dolfinx.hybrid.operators import Compliance
 from amfem_dolfinx.hybrid.pairing import Pairing
 from amfem_dolfinx.hybrid.solution import Solution
@@ -22,8 +22,6 @@ from amfem_dolfinx.problem.material import METRIC
 SOFT_RATIO = 30.0
 # At a point, w's change of volume says even less of the pressure.
 _POINT_RATIO = 3.0
-# From this many nodes on, low-rank fronts repay their overhead.
-_COMPRESSED = 100_000
 _MAX_PASSES = 8
 # Supports whose directions differ by less than 0.02 radians at a vertex count as one.
 _SAME_DIRECTION = 1e-4
@@ -100,12 +98,9 @@ def conforming(solution: Solution) -> Conforming:
     target = system.gram.apply(system.strain(solution.stress_coefficients)) * METRIC
     prestress = np.zeros(target.shape[:2])
 
-    with ExitStack() as cleanup:
-        matrix = nodes.matrix(2, True, blocks)
-        cleanup.callback(matrix.destroy)
-        factor = solvers.compressed if nodes.count > _COMPRESSED else solvers.direct
-        solver = factor(matrix, nodes, f"{solvers.PREFIX}bound_")
-        cleanup.callback(solver.destroy)
+    # Rubber, or a rigid motion that is barely held, would stall an iteration.
+    ordinary = not system.free and all(z.law.lam <= SOFT_RATIO * z.law.mu for z in model.zones)
+    with closing(NodalSolver(mesh, nodes, blocks, ordinary)) as solver:
 
         def relax(stress: Array) -> Array:
             """Move the nodes inside each cell to balance a stress; return the stress then."""

@@ -157,10 +157,10 @@ class LinearSolver:
             part.destroy()
 
 
-def pcg(limit: int) -> dict[str, object]:
+def pcg(limit: int, prefix: str = PREFIX) -> dict[str, object]:
     """The options for conjugate gradients of at most `limit` iterations."""
     options = {"type": "cg", "norm_type": "natural", "rtol": _PASS_REDUCTION, "max_it": limit}
-    return {f"{PREFIX}ksp_{key}": value for key, value in (options | {"atol": 0}).items()}
+    return {f"{prefix}ksp_{key}": value for key, value in (options | {"atol": 0}).items()}
 
 
 def direct(matrix: PETSc.Mat, numbering: Numbering, prefix: str = PREFIX) -> LinearSolver:
