@@ -125,9 +125,9 @@ def conforming(solution: Solution) -> Conforming:
             moduli = (1 / np.maximum(true, 1e-30 * true[:, :1]), 1 / factored, 1 / soft)
             sums = np.array([np.vdot(parts, modulus) for modulus in moduli])
             gap, factored_gap, soft_gap = total(mesh.comm, sums)
-            if passes >= system.least_passes and (
-                gap <= 1.02 * factored_gap or gap > 0.8 * previous
-            ):
+            # The first guess may be so far off that what an iteration leaves of it still shows.
+            solved = passes >= system.least_passes and solver.left_squared() <= 1e-6 * soft_gap
+            if solved and (gap <= 1.02 * factored_gap or gap > 0.8 * previous):
                 break
             previous = gap
 

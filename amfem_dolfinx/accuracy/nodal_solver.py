@@ -79,6 +79,10 @@ class NodalSolver:
                 self._iterating, self._solver = False, self._factored()
         return self._solver.solve(forces)
 
+    def left_squared(self) -> float:
+        """Roughly the energy of the last solve's own error."""
+        return float(self._solver.ksp.getResidualNorm() ** 2) if self._iterating else 0.0
+
     def close(self) -> None:
         self._solver.destroy()
         self._matrix.destroy()

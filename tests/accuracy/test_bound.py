@@ -253,3 +253,10 @@ def test_a_slow_iteration_leaves_the_bound_to_the_factorization(monkeypatch):
     monkeypatch.setattr(nodal_solver, "_LIMIT", 1)
     iterated, factored = iterated_and_factored(am.load("cook"), 3, monkeypatch)
     assert iterated.absolute == pytest.approx(factored.absolute, rel=1e-10)
+
+
+@pytest.mark.ranks
+def test_a_rough_iteration_is_repeated_until_it_is_below_the_gap(monkeypatch):
+    monkeypatch.setattr(nodal_solver, "_REDUCTION", 0.03)
+    iterated, factored = iterated_and_factored(am.load("nafems-le1"), 5, monkeypatch)
+    assert iterated.absolute == pytest.approx(factored.absolute, rel=1e-5)
