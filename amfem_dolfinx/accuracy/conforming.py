@@ -108,14 +108,14 @@ def conforming(solution: Solution) -> Conforming:
             w[:, inner] += step
             return stress + law.solve(pairing.apply(step, inner))
 
-        previous = np.inf
+        previous, enough = np.inf, 0.0
         for passes in range(1, _MAX_PASSES + 1):
             # Without each cell's translation, whose round-off would stress a stiff or tiny cell.
             mismatch = pairing.apply(w - np.tile(w[:, :2], len(ref))) - target
             added = prestress[..., None] * law.modes[:, 2:]
             stress = relax(law.solve(mismatch) + added)
             forces = nodes.sum(pairing.test(stress, outer).reshape(-1, 3 * degree + 3, 2))
-            step = flat(supports.free(solver.solve(supports.free(-forces)))[nodes.of_cell])
+            step = flat(supports.free(solver.solve(supports.free(-forces), enough))[nodes.of_cell])
             w[:, outer] += step
             stress = relax(stress + law.solve(pairing.apply(step, outer)))
             prestress = missing * law.by_mode(stress)[..., 2]
@@ -126,7 +126,9 @@ def conforming(solution: Solution) -> Conforming:
             sums = np.array([np.vdot(parts, modulus) for modulus in moduli])
             gap, factored_gap, soft_gap = total(mesh.comm, sums)
             # The first guess may be so far off that what an iteration leaves of it still shows.
-            solved = passes >= system.least_passes and solver.left_squared() <= 1e-6 * soft_gap
+            left, allowed = solver.left_squared(), 1e-6 * soft_gap
+            enough = 0.1 * np.sqrt(allowed / left) if left > allowed else 0.0
+            solved = passes >= system.least_passes and left <= allowed
             if solved and (gap <= 1.02 * factored_gap or gap > 0.8 * previous):
                 break
             previous = gap

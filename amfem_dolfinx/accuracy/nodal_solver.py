@@ -22,8 +22,9 @@ from amfem_dolfinx.mesh.numbering import Numbering, skeleton, sparse_rows
 log = logging.getLogger("amfem_dolfinx")
 
 _PREFIX = f"{solvers.PREFIX}bound_"
-#: From this many nodes on, the iteration is the quicker.
-ITERATED = 50_000
+#: From this many nodes on, the iteration is the quicker. Graded meshes, which factor cheaply, draw
+#: level only here.
+ITERATED = 150_000
 # From this many on, low-rank fronts repay their overhead.
 _COMPRESSED = 100_000
 # A factorization costs about as much as this many iterations.
@@ -69,10 +70,11 @@ class NodalSolver:
             | {prefix + key: value for key, value in options.items()}
         )
 
-    def solve(self, forces: Array) -> Array:
+    def solve(self, forces: Array, enough: float) -> Array:
+        """See `LinearSolver.solve`."""
         if self._iterating:
             try:
-                return self._solver.solve(forces)
+                return self._solver.solve(forces, enough)
             except SolverError:
                 log.info("the bound's iteration is slow, so it is factored instead")
                 self._solver.destroy()
