@@ -1,6 +1,6 @@
 """The continuous displacement, one degree above the stress, whose strain is closest to A s + e0."""
 
-from contextlib import closing
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,7 +100,11 @@ def conforming(solution: Solution) -> Conforming:
 
     # Rubber, or a rigid motion that is barely held, would stall an iteration.
     ordinary = not system.free and all(z.law.lam <= SOFT_RATIO * z.law.mu for z in model.zones)
-    with closing(NodalSolver(mesh, nodes, blocks, ordinary)) as solver:
+    with ExitStack() as cleanup:
+        matrix = nodes.matrix(2, True, blocks)
+        cleanup.callback(matrix.destroy)
+        solver = NodalSolver(matrix, mesh, nodes, blocks, ordinary)
+        cleanup.callback(solver.destroy)
 
         def relax(stress: Array) -> Array:
             """Move the nodes inside each cell to balance a stress; return the stress then."""

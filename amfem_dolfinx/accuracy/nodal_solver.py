@@ -17,7 +17,7 @@ from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.hybrid.constraints import ConstrainedBlocks
 from amfem_dolfinx.hybrid.linear import solvers
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.mesh.numbering import Numbering, skeleton, sparse_rows
+from amfem_dolfinx.mesh.numbering import Numbering, interpolation, skeleton
 
 log = logging.getLogger("amfem_dolfinx")
 
@@ -34,15 +34,20 @@ _REDUCTION = 1e-6
 
 
 class NodalSolver:
-    """For the sum of `blocks` over the `nodes`. Collective.
+    """For the `matrix` that sums `blocks` over the `nodes`. Collective.
 
     It iterates only if the material is `ordinary`, and factors after all if that fails.
     """
 
     def __init__(
-        self, mesh: Mesh, nodes: Numbering, blocks: ConstrainedBlocks, ordinary: bool
+        self,
+        matrix: PETSc.Mat,
+        mesh: Mesh,
+        nodes: Numbering,
+        blocks: ConstrainedBlocks,
+        ordinary: bool,
     ) -> None:
-        self._nodes, self._matrix = nodes, nodes.matrix(2, True, blocks)
+        self._nodes, self._matrix = nodes, matrix
         self._iterating = ordinary and nodes.count > ITERATED
         self._solver = self._two_level(mesh, blocks) if self._iterating else self._factored()
 
@@ -53,15 +58,7 @@ class NodalSolver:
     def _two_level(self, mesh: Mesh, blocks: ConstrainedBlocks) -> solvers.LinearSolver:
         prefix = f"{_PREFIX}iterated_"
         solver = solvers.LinearSolver(self._matrix, self._nodes, prefix)
-        interpolation, coarse = _quadratics(mesh, self._nodes, blocks)
-        coarse.setOption(PETSc.Mat.Option.SPD, True)
-        solver.parts += [interpolation, coarse]
-        pc = solver.ksp.getPC()
-        pc.setType("mg")
-        pc.setMGLevels(2)
-        pc.setMGInterpolation(1, interpolation)
-        pc.getMGCoarseSolve().setOperators(coarse)
-        pc.getMGSmoother(1).setOperators(self._matrix)
+        solver.coarsen(*_quadratics(mesh, self._nodes, blocks))
         options = {"ksp_rtol": _REDUCTION, "mg_levels_pc_type": "jacobi"}
         options |= {"mg_levels_ksp_type": "chebyshev", "mg_levels_ksp_max_it": 2}
         return solver.set_up(
@@ -85,9 +82,8 @@ class NodalSolver:
         """Roughly the energy of the last solve's own error."""
         return float(self._solver.ksp.getResidualNorm() ** 2) if self._iterating else 0.0
 
-    def close(self) -> None:
+    def destroy(self) -> None:
         self._solver.destroy()
-        self._matrix.destroy()
 
 
 def _quadratics(
@@ -105,7 +101,4 @@ def _quadratics(
     columns, values = np.empty((len(nodes), 3), int), np.empty((len(nodes), 3))
     columns[nodes.of_cell] = coarse.indices[coarse.of_cell[:, sources]]
     values[nodes.of_cell] = np.take_along_axis(weights, sources, axis=1)
-    order = np.argsort(columns[: nodes.owned], axis=1)
-    columns, values = (np.take_along_axis(a[: nodes.owned], order, 1) for a in (columns, values))
-    columns = (2 * columns[:, None] + np.arange(2)[:, None]).reshape(-1, 3)
-    return sparse_rows(mesh.comm, columns, np.repeat(values, 2, axis=0), 2 * coarse.owned), matrix
+    return interpolation(coarse, columns[: nodes.owned], values[: nodes.owned, None]), matrix

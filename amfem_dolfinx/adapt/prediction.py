@@ -92,7 +92,7 @@ def refine_predictive(
         # children would, with those that Plaza adds around them.
         rows = np.flatnonzero((now.tip != NONE) & (levels > 0))
         sides[rows] = np.arange(3) != now.tip[rows, None]
-        depth, left = rings.depths(mesh, model, now.tip, now.singular, degree, level * last)
+        depth, left = rings.depths(mesh, model, now.singular, degree, level * last)
         fine, parents = split(mesh, sides, rings.cuts(now.tip, depth))
         now = _Forecast(*(values[parents] for values in vars(now).values()))
         new = np.flatnonzero(np.bincount(parents, minlength=len(levels))[parents] > 1)

@@ -44,18 +44,16 @@ class Influence:
         # A cell that touches points owes its error to the sharpest of them.
         touched = singular_vertices(self._model, x, smooth_too=True)
         rows = np.flatnonzero((touched >= 0).any(axis=1))
-        sharpest = np.append(self._model.exponents, np.inf)[touched[rows]].argmin(axis=1)
-        point[rows] = touched[rows, sharpest]
+        vertex = np.append(self._model.exponents, np.inf)[touched[rows]].argmin(axis=1)
+        point[rows] = touched[rows, vertex]
         exponent = self._model.exponents[point]
         spokes = x - self._model.corners[point, None]
-        at_point = dot(spokes, spokes) == 0
         area = abs(signed_areas(x))
         # Interpolation error goes with derivative k + 1 of r^(exponent - 1).
         remoteness = np.maximum(distance**2 / area - 0.5, 1.0)
         factor = np.minimum(
             _BESIDE[self._degree] * remoteness ** (exponent - self._degree - 2), 0.3
         )
-        rows, vertex = np.nonzero(at_point)
         a, b = spokes[rows, vertex - 1], spokes[rows, vertex - 2]
         # At the point itself the error goes with the cell's angle and its reach, not its area.
         factor[rows] = np.arctan2(abs(cross(a, b)), dot(a, b)) / (np.pi / 4)
@@ -76,14 +74,14 @@ def with_tangent_points(mesh: Mesh) -> Model:
 
 
 def depths(
-    mesh: Mesh, model: Model, tip: Array, indicators: Array, degree: int, level: float
+    mesh: Mesh, model: Model, indicators: Array, degree: int, level: float
 ) -> tuple[Array, Array]:
     """How many halvings a cell at a point makes at once, and the indicator left behind. Collective.
 
     Deep in a singular point, a ring of half its radius is far more accurate than it need be.
     `level` is the largest indicator to leave; zero asks for plain halving.
     """
-    depth, left = np.ones(len(tip), int), np.zeros(len(tip))
+    depth, left = np.ones(len(indicators), int), np.zeros(len(indicators))
     if not level:
         return depth, left
     at = singular_vertices(model, mesh.cells["x"], smooth_too=True)
@@ -92,9 +90,7 @@ def depths(
     largest = np.zeros(len(model.corners))
     # The cells at a side must agree on where it is cut, so a cell at two points holds both back.
     shared = np.bincount(rows)[rows] > 1
-    np.maximum.at(
-        largest, points, np.where(shared | (vertices != tip[rows]), np.inf, indicators[rows])
-    )
+    np.maximum.at(largest, points, np.where(shared, np.inf, indicators[rows]))
     excess = total(mesh.comm, largest, MPI.MAX) / level
     for halvings, (a, b) in _WIDE_RINGS.items():
         part = 10 ** (a - b * degree)

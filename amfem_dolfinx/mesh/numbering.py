@@ -127,3 +127,17 @@ def sparse_rows(comm: Comm, columns: Array, values: Array, owned_columns: int) -
     )
     matrix.assemble()
     return matrix
+
+
+def interpolation(coarse: Numbering, sources: Array, weights: Array) -> PETSc.Mat:
+    """From vectors at the `coarse` nodes to n vectors at each owned node of a finer numbering.
+
+    Each has its global `sources` (nodes, m), and `weights` (nodes, n, m) for both components.
+    """
+    order = np.argsort(sources, axis=1)
+    columns = 2 * np.take_along_axis(sources, order, axis=1)
+    weights = np.take_along_axis(weights, order[:, None], axis=2)
+    # By node, vector, component and source.
+    rows = np.broadcast_arrays(columns[:, None, None] + np.arange(2)[:, None], weights[:, :, None])
+    columns, values = (array.reshape(-1, sources.shape[1]) for array in rows)
+    return sparse_rows(coarse.comm, columns, values, 2 * coarse.owned)

@@ -227,7 +227,7 @@ def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = Non
     lost = total(fields.comm, bound.gaps_squared @ nearness) / (compliance * radius)
     size = float(np.hypot(first, second))
     error = change + min(0.5 * lost / (size or 1e-300), np.sqrt(lost))
-    # The terms of the integral cancel: on the finest meshes, K stays some 5e-12 from closed forms.
+    # On the finest meshes K stays some 5e-12 from closed forms, more than `round_off` allows for.
     error += bound.round_off / np.sqrt(compliance * radius) + 2e-11 * size
     kink = np.degrees(2 * np.arctan2(-2 * second, first + np.hypot(first, np.sqrt(8) * second)))
     kink *= abs(second) > error

@@ -238,6 +238,8 @@ def iterated_and_factored(problem, degree, monkeypatch):
 @pytest.mark.parametrize(("name", "degree"), [("cook", 3), ("nafems-le1", 5), ("cook", 6)])
 def test_the_iterated_bound_agrees_with_the_factored_one(name, degree, monkeypatch, caplog):
     caplog.set_level("INFO", "amfem_dolfinx")
+    # A wrong coarse space gives the same answer, but takes longer.
+    monkeypatch.setattr(nodal_solver, "_LIMIT", 14)
     iterated, factored = iterated_and_factored(am.load(name), degree, monkeypatch)
     assert "factored instead" not in caplog.text
     assert iterated.absolute != factored.absolute

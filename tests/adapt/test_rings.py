@@ -47,7 +47,7 @@ def test_knowing_a_fillets_ends_saves_solves(folder, monkeypatch):
     monkeypatch.setattr(rings, "tangent_points", lambda mesh: np.zeros((0, 2)))
     blind = solve(filleted(folder), degree=7, tol=1e-6)
     assert told.status == blind.status == "converged"
-    assert len(told.history) < len(blind.history)
+    assert len(told.history) <= 4 < len(blind.history)
     assert told.strain_energy == pytest.approx(blind.strain_energy, rel=1e-10)
 
 

@@ -28,7 +28,6 @@ import amfem_dolfinx as am
 from amfem_dolfinx import cli
 from amfem_dolfinx.output import drawing, paraview, scenes
 from amfem_dolfinx.output.digits import with_error
-from amfem_dolfinx.output.scenes import field_scene
 
 
 @pytest.mark.ranks
@@ -267,6 +266,6 @@ def test_no_rank_is_printed_among_the_hot_spots_digits():
     result = solve(am.load("nafems-le1"), max_steps=1)
     top = result.hot_spots[0]
     spots = [replace(top, point=point) for point in ((1, 2), (1.2, 2), (1.2, 1.5))]
-    labels = field_scene(replace(result, hot_spots=spots), "von_mises").labels
+    labels = scenes.field_scene(replace(result, hot_spots=spots), "von_mises").labels
     assert [label.text for label in labels[-3:-1]] == ["", "3"]
     assert "±" in labels[-1].text

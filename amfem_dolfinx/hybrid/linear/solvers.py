@@ -92,6 +92,19 @@ class LinearSolver:
         #: What else to free with it.
         self.parts: list[PETSc.Object] = []
 
+    def coarsen(self, interpolation: PETSc.Mat, coarse: PETSc.Mat) -> PETSc.KSP:
+        """Precondition by a two-level cycle, and free these two with it. Returns the smoother."""
+        coarse.setOption(PETSc.Mat.Option.SPD, True)
+        self.parts += [interpolation, coarse]
+        pc = self.ksp.getPC()
+        pc.setType("mg")
+        pc.setMGLevels(2)
+        pc.setMGInterpolation(1, interpolation)
+        pc.getMGCoarseSolve().setOperators(coarse)
+        smoother = pc.getMGSmoother(1)
+        smoother.setOperators(self.ksp.getOperators()[0])
+        return smoother
+
     def set_up(self, options: dict[str, object]) -> "LinearSolver":
         with _defaults(options):
             self.ksp.setFromOptions()

@@ -8,7 +8,7 @@ from amfem_dolfinx.hybrid.constraints import ConstrainedBlocks
 from amfem_dolfinx.hybrid.linear.patches import Patches
 from amfem_dolfinx.hybrid.linear.solvers import PREFIX, LinearSolver, compressed_factorization, pcg
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.mesh.numbering import skeleton, sparse_rows
+from amfem_dolfinx.mesh.numbering import interpolation, skeleton
 
 # A cell lies in three patches, so the smoother's spectrum ends at 3; this keeps the cycle definite.
 _DAMPING = 0.55
@@ -27,14 +27,8 @@ def _coarse_space(mesh: Mesh, blocks: ConstrainedBlocks, size: int) -> tuple[PET
 
     of_edge = np.empty((len(edges), 3), int)
     of_edge[edges.of_cell] = nodes.indices[nodes.of_cell[:, of_side]]
-    order = np.argsort(of_edge[: edges.owned], axis=1)
-    columns = 2 * np.take_along_axis(of_edge[: edges.owned], order, axis=1)
-    # By edge, basis function, component and node.
-    rows = np.broadcast_arrays(
-        columns[:, None, None] + np.arange(2)[:, None], on_edge.T[order].swapaxes(1, 2)[:, :, None]
-    )
-    columns, values = (array.reshape(-1, 3) for array in rows)
-    return sparse_rows(mesh.comm, columns, values, 2 * nodes.owned), matrix
+    weights = np.broadcast_to(on_edge, (edges.owned, *on_edge.shape))
+    return interpolation(nodes, of_edge[: edges.owned], weights), matrix
 
 
 def needs_entries() -> bool:
@@ -50,17 +44,8 @@ def two_level(
     solver, size = LinearSolver(matrix, mesh.edges), matrix.getBlockSize()
     like = matrix.createVecRight()
     patches = Patches(mesh, blocks, like)
-    interpolation, coarse = _coarse_space(mesh, blocks, size)
-    coarse.setOption(PETSc.Mat.Option.SPD, True)
-    solver.parts += [like, interpolation, coarse, *patches.parts]
-
-    pc = solver.ksp.getPC()
-    pc.setType("mg")
-    pc.setMGLevels(2)
-    pc.setMGInterpolation(1, interpolation)
-    pc.getMGCoarseSolve().setOperators(coarse)
-    smoother = pc.getMGSmoother(1)
-    smoother.setOperators(matrix)
+    solver.parts += [like, *patches.parts]
+    smoother = solver.coarsen(*_coarse_space(mesh, blocks, size))
     smoother.getPC().setType("python")
     smoother.getPC().setPythonContext(patches)
     smoothing = {"type": "richardson", "richardson_scale": _DAMPING, "max_it": 1}
