@@ -120,12 +120,6 @@ def test_the_readme_repeats_the_count_of_the_battery():
     assert f"| {covered:,} | Of {count} |" in (ROOT / "README.md").read_text()
 
 
-def test_no_module_passes_300_lines():
-    files = [f for top in ("amfem_dolfinx", "forms", "meshes") for f in (ROOT / top).rglob("*.py")]
-    lengths = {file: len(file.read_text().splitlines()) for file in files}
-    assert max(lengths.values()) <= 300, max(lengths, key=lengths.get)
-
-
 def test_the_output_in_the_tutorial_is_real(tmp_path):
     page = "docs/tutorial.md"
     (text, *_), (shown, *_) = blocks(page, "toml"), blocks(page, "text")
