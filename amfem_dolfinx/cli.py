@@ -3,12 +3,11 @@
 import argparse
 import contextlib
 import gc
+import importlib
 import io
 import logging
 import os
-import signal
 import sys
-import threading
 import traceback
 from collections.abc import Iterator
 from dataclasses import replace
@@ -80,6 +79,7 @@ def _status(results: list[dict[str, Any]]) -> int:
 
 def _run(argv: list[str] | None, terminal: Any) -> int:
     from amfem_dolfinx.output.text import summary
+    from amfem_dolfinx.run.interrupt import deferred_interrupt
     from amfem_dolfinx.run.load import built_ins, load
     from amfem_dolfinx.run.solve import solve
 
@@ -128,15 +128,16 @@ def _run(argv: list[str] | None, terminal: Any) -> int:
     if arguments.preview and not arguments.sweep:
         from amfem_dolfinx.run.preview import preview
 
-        terminal.say(preview(problem, out))
+        terminal.say(preview(problem, out=out))
         return DONE
     if arguments.sweep or problem.cases:
         how = {"out": out, "resume": arguments.resume, "plots": plots, **options}
-        table = _table(
-            problem, arguments, say=lambda line: terminal.say(summary.printable(line)), **how
-        )
+        with deferred_interrupt() as asked:
+            table = _table(
+                problem, arguments, say=lambda line: terminal.say(summary.printable(line)), **how
+            )
         terminal.say(heading + repr(table))
-        return _status(table.results)
+        return INTERRUPTED if asked.is_set() else _status(table.results)
     result = solve(
         problem,
         out=out,
@@ -194,17 +195,15 @@ def _main(argv: list[str] | None) -> int:
     try:
         from mpi4py import MPI
 
+        # It starts PETSc, and must take the signals back before the slow imports.
+        importlib.import_module("amfem_dolfinx.run.interrupt")
         import dolfinx  # noqa: F401
-        from petsc4py import PETSc  # noqa: F401
     except ImportError as error:
         print(f"error: {error}. Install DOLFINx 0.11, or the extra [wheel].", file=sys.stderr)
         return FAILED
     from amfem_dolfinx.output.text.summary import printable
     from amfem_dolfinx.output.text.terminal import Terminal
 
-    if threading.current_thread() is threading.main_thread():
-        # PETSc has taken this signal over, and would call a closed pipe a crash.
-        signal.signal(signal.SIGPIPE, signal.SIG_IGN)
     world, terminal, log = MPI.COMM_WORLD, Terminal(), logging.getLogger("amfem_dolfinx")
     with contextlib.ExitStack() as stack:
         log.setLevel(logging.INFO)
@@ -226,7 +225,8 @@ def _main(argv: list[str] | None) -> int:
             terminal.say("Interrupted. --resume goes on from the last finished step.", error=True)
             status = INTERRUPTED
         except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            for stream in (1, 2):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
             status = FAILED
         except Exception:
             traceback.print_exc(file=sys.__stderr__)

@@ -9,7 +9,7 @@ import numpy as np
 
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.output.answer import Answer
-from amfem_dolfinx.output.files import saving
+from amfem_dolfinx.output.files import lock, saving
 from amfem_dolfinx.output.pictures import charts, interactive, scenes
 from amfem_dolfinx.output.report import tables
 from amfem_dolfinx.output.text import summary
@@ -23,12 +23,12 @@ class Result(Answer):
 
     def save(self, folder: str | os.PathLike[str], plots: bool = False) -> None:
         """Write the result files, with pictures and the report if `plots`. Collective."""
-        out = saving.writable(
-            Path(folder), self.fields.comm, saving.result_files(self.paths, plots)
-        )
-        saving.save_numbers(self, out)
-        if plots:
-            saving.save_report(self, out)
+        out, comm = Path(folder), self.fields.comm
+        with lock.locked([out], comm, within_run=True):
+            saving.writable(out, comm, saving.result_files(self.paths, plots))
+            saving.save_numbers(self, out)
+            if plots:
+                saving.save_report(self, out)
 
     @property
     def headline(self) -> dict[str, Any]:

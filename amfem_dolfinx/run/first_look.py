@@ -12,7 +12,7 @@ from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.parallel import Comm, on_root
 from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.output.files import saving
+from amfem_dolfinx.output.files import lock, saving
 from amfem_dolfinx.output.files.starter import Survey, starter_text
 from amfem_dolfinx.output.pictures import png
 from amfem_dolfinx.output.pictures.availability import NoPictures
@@ -35,8 +35,6 @@ def first_look(path: Path, folder: Path | None, comm: Comm, say: Callable[[str],
     A drawing that bounds no body is refused only afterwards, since its picture shows the way out.
     """
     found = on_root(comm, lambda: _look(path))
-    if folder is not None:
-        saving.writable(folder, comm, ["preview.png"])
 
     def tell() -> None:
         assert found is not None
@@ -53,7 +51,10 @@ def first_look(path: Path, folder: Path | None, comm: Comm, say: Callable[[str],
         if refusal:
             raise refusal
 
-    on_root(comm, tell)
+    with lock.locked([folder] if folder else [], comm):
+        if folder:
+            saving.writable(folder, comm, ["preview.png"])
+        on_root(comm, tell)
 
 
 def _look(path: Path) -> tuple[Survey, Scene, list[str], InputError | None]:

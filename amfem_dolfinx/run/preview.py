@@ -4,7 +4,7 @@ from pathlib import Path
 
 from amfem_dolfinx.base.parallel import on_root, total
 from amfem_dolfinx.errors import naming
-from amfem_dolfinx.output.files import ownership, saving
+from amfem_dolfinx.output.files import lock, ownership, saving
 from amfem_dolfinx.output.pictures import png
 from amfem_dolfinx.output.pictures.availability import NoPictures
 from amfem_dolfinx.output.pictures.preview import problem_scene
@@ -14,17 +14,18 @@ from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.start.prepare import prepare
 
 
-def preview(problem: Problem, folder: Path) -> str:
-    """Check the problem, draw it into `folder`, and say what was found. Collective."""
+@lock.locking_out
+def preview(problem: Problem, *, out: Path) -> str:
+    """Check the problem, draw it into `out`, and say what was found. Collective."""
     if cases := variants(problem):
         folders, said = ownership.case_folders(cases), []
         for name, case in cases.items():
             with naming(f"case {name}"):
-                said.append(f"Case {printable(name)}\n{preview(case, folder / folders[name])}")
+                said.append(f"Case {printable(name)}\n{preview(case, out=out / folders[name])}")
         return "\n\n".join(said)
     comm, path = (
         problem.ranks,
-        saving.writable(folder, problem.ranks, ["preview.png"]) / "preview.png",
+        saving.writable(out, problem.ranks, ["preview.png"]) / "preview.png",
     )
     with naming(problem.source):
         start = prepare(problem)

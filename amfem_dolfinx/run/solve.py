@@ -18,6 +18,7 @@ from amfem_dolfinx.contact.judging import MOVED, Umpire
 from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.mesh.mesh import Mesh, Records
 from amfem_dolfinx.output.files import saving
+from amfem_dolfinx.output.files.lock import locking_out
 from amfem_dolfinx.output.files.ownership import CHECKPOINT
 from amfem_dolfinx.output.result import Result
 from amfem_dolfinx.problem.cases import require_one
@@ -29,7 +30,7 @@ from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.reading import opened
 from amfem_dolfinx.run.conclusion import conclude, share
-from amfem_dolfinx.run.interrupt import deferred_interrupt
+from amfem_dolfinx.run.interrupt import deferred_interrupt, pass_on
 from amfem_dolfinx.run.recorder import Recorder
 from amfem_dolfinx.run.resuming import checkpoint
 from amfem_dolfinx.run.resuming.inputs import record
@@ -38,6 +39,7 @@ from amfem_dolfinx.run.team import first_ranks, on_team, team_size
 from amfem_dolfinx.start.prepare import Starts
 
 
+@locking_out
 def solve(
     problem: Problem,
     *,
@@ -156,4 +158,6 @@ def solve(
             on_root(world, lambda: on_result(result))
         if folder and plots:
             saving.save_report(result, folder)
+    if result.status != "interrupted":
+        pass_on(interrupt, world)
     return result

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import threading
 from dataclasses import replace
 from io import BytesIO
 from types import SimpleNamespace
@@ -62,7 +63,7 @@ def test_a_helper_takes_rows_until_none_is_left_or_it_quits(answers, statuses, l
     script = ["ready", ("say", "line"), *(("result", {"status": name}) for name in "abc")]
     said, killed, output = [], [], b"".join(map(pickle.dumps, script[:answers]))
     helper = Mock(stdin=BytesIO(), stdout=BytesIO(output), kill=lambda: killed.append(True))
-    crew = dealing._Crew([ROW] * 3, [b"0", b"1", b"2"], said.append)
+    crew = dealing._Crew([ROW] * 3, [b"0", b"1", b"2"], said.append, threading.Event())
     crew._feed(helper)
     assert [crew.found[n]["status"] for n in range(len(crew.found))] == statuses
     assert (len(crew.waiting), said) == (left, ["line"] * (answers > 1))

@@ -4,11 +4,14 @@ Each file says so itself, so that a kill cannot leave a list out of step with th
 """
 
 import base64
+import csv
 import hashlib
 import json
+import os
 import re
 import zlib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -17,6 +20,8 @@ from amfem_dolfinx.errors import InputError
 
 CHECKPOINT = "checkpoint.amfem"
 MAGIC = b"amfem-dolfinx checkpoint\n"
+#: It opens the table of cases in a joint report.
+JOINT = '<div id="cases">'
 _MARK = b"tEXtSoftware\0amfem-dolfinx"
 #: Of a path's name in that of its file, for which most file systems allow 255 bytes.
 _LETTERS, _BYTES = 180, 255 - len("path-.csv")
@@ -45,14 +50,18 @@ def path_file(name: str) -> str:
     return f"path-{_safe(name)}.csv"
 
 
+def _case_folder(name: str) -> str:
+    # With a dot in front, it would be hidden, or lie outside.
+    return re.sub(r"^\.", "%2E", _safe(name))
+
+
 def case_folders(names: Iterable[str]) -> dict[str, str]:
     """Likewise the folder of each case, even where the file system ignores capitals."""
     folders, taken = {}, dict.fromkeys(("cases.csv", "report.html"), "a file of the results")
     for name in names:
         if not name.strip():
             raise InputError("case: one has an empty name. Give it a name.")
-        # With a dot in front, it would be hidden, or lie outside.
-        folders[name] = re.sub(r"^\.", "%2E", _safe(name))
+        folders[name] = _case_folder(name)
         if other := taken.get(folders[name].casefold()):
             raise InputError(f"case.{name}: its folder would have the name of {other}. Rename it.")
         taken[folders[name].casefold()] = f"that of case.{name}"
@@ -104,6 +113,51 @@ def _unmarked_picture(path: Path) -> bool:
     """Version 0.1 marked none, but its report holds a copy of each. Its preview cannot be told."""
     report = path.with_name("report.html")
     return ours(report) and base64.b64encode(path.read_bytes()) in report.read_bytes()
+
+
+def tables_showing(folder: Path) -> list[Path]:
+    """List our files of a series, in the two folders above this one, that have a row for it.
+
+    A chart or joint report comes before its table. Without the table, it is taken to show any
+    folder that holds a result.
+    """
+    found, own = [], Path(os.path.abspath(folder))
+    for above in own.parents[:2]:
+        way = own.relative_to(above).parts
+        for table, picture in (("cases.csv", "report.html"), ("sweep.csv", "sweep.png")):
+            # What we may not read is another user's.
+            with suppress(OSError, csv.Error):
+                if listed := ours(above / table):
+                    shown = _has_row(above / table, way)
+                else:
+                    shown = (
+                        not way[1:] and _of_series(above / picture) and earlier_result(own) != {}
+                    )
+                if shown:
+                    found += [above / picture] * _of_series(above / picture)
+                    found += [above / table] * listed
+    return found
+
+
+def _of_series(picture: Path) -> bool:
+    return ours(picture) and (picture.suffix == ".png" or JOINT.encode() in picture.read_bytes())
+
+
+def _has_row(table: Path, way: tuple[str, ...]) -> bool:
+    """Whether a row has its results in the subfolder with these parts: a case, a value, or both."""
+    with open(table, newline="", encoding="utf-8", errors="replace") as file:
+        heads, *rows = csv.reader(file)
+
+    def names(column: int, cell: str, part: str) -> bool:
+        if column == 0 and table.name == "cases.csv":
+            # The quote keeps a spreadsheet from taking a name for a formula.
+            return part in (_case_folder(cell), _case_folder(cell.removeprefix("'")))
+        with suppress(ValueError):
+            return float(part.partition("=")[2]) == float(cell)
+        return False
+
+    labels = heads.index("status")
+    return labels == len(way) and any(all(map(names, range(labels), row, way)) for row in rows)
 
 
 def earlier_pieces(folder: Path) -> list[Path]:

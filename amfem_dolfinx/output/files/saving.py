@@ -112,6 +112,14 @@ def write_table(path: Path, heads: Sequence[str], rows: Iterable[Iterable[Any]])
         csv.writer(file).writerows(map(cell, row) for row in (heads, *rows))
 
 
+def withdraw_tables(folder: Path) -> list[Path]:
+    """Remove the tables, charts and joint reports that show this folder's result, and list them."""
+    with writing(folder):
+        for path in (found := ownership.tables_showing(folder)):
+            path.unlink(missing_ok=True)
+    return found
+
+
 def save_numbers(result: Answer, folder: Path) -> None:
     """All but the pictures and the report, which an earlier result loses. Collective."""
     comm = result.fields.comm
@@ -128,11 +136,14 @@ def save_numbers(result: Answer, folder: Path) -> None:
             write_table(staging / ownership.path_file(name), list(columns), rows)
 
     def replace(staging: Path) -> None:
+        if gone := ", ".join(map(str, withdraw_tables(folder))):
+            log.warning(f"Removed, since the row of {folder} is solved anew: {gone}.")
         old = ownership.earlier_pieces(folder)
         tables = ownership.earlier_tables(folder)
-        # A picture of an earlier result must not stand beside this one.
-        for path in [folder / n for n in (*page.FILES, *tables) if ownership.ours(folder / n)]:
-            path.unlink()
+        # A picture or table of an earlier result must not stand beside this one.
+        for name in (*page.FILES, *tables, "history.csv"):
+            if ownership.ours(folder / name):
+                (folder / name).unlink()
         publish(staging, [pieces, *result_files(result.paths, False)])
         for path in old:
             path.unlink(missing_ok=True)

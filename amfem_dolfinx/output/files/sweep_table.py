@@ -1,13 +1,16 @@
 """The files of load cases and sweeps: their tables, the chart of a sweep, and the joint report."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from mpi4py import MPI
 
 import numpy as np
 
-from amfem_dolfinx.output.files import ownership, saving
+from amfem_dolfinx.base.parallel import Comm, on_root
+from amfem_dolfinx.output.files import lock, ownership, saving
 from amfem_dolfinx.output.pictures import charts, png
 from amfem_dolfinx.output.pictures.availability import NoPictures
 from amfem_dolfinx.output.report import cases
@@ -24,6 +27,20 @@ def files(out: Path, folders: list[str], swept: bool, plots: bool) -> list[tuple
     """The names that `save` writes, by folder. `folders` are those of the cases, or one blank."""
     found = [(out, list(_OF_CASES[: 1 + plots]))] * any(folders)
     return found + [(out / folder, list(_OF_A_SWEEP[: 1 + plots])) for folder in folders * swept]
+
+
+@contextmanager
+def reserved(tables: list[tuple[Path, list[str]]], rows: list[Path], comm: Comm) -> Iterator[None]:
+    """Lock the folders of a series, and remove the earlier tables that show its rows. Collective.
+
+    `tables` is what `files` gives, and `rows` are the folders of the rows. Raises InputError, with
+    nothing removed, if a folder is in use or a table cannot be written.
+    """
+    with lock.locked([*(folder for folder, _ in tables), *rows], comm):
+        for folder, names in tables:
+            saving.writable(folder, comm, names)
+        on_root(comm, lambda: [saving.withdraw_tables(row) for row in rows])
+        yield
 
 
 def _chart(series: Series, path: Path) -> None:
@@ -49,7 +66,8 @@ def _publish(series: Series, staging: Path, names: tuple[str, str]) -> None:
 def _name_leftovers(series: Series, out: Path, folders: list[Path]) -> None:
     """They may have cost hours, so they stay. But they must not pass for this run's."""
     fresh = {own for own, result in zip(folders, series.results) if "governing" in result}
-    near = {out, *folders, *(path.parent for path in out.glob("*/result.json"))}
+    stored = [*out.glob("*/result.json"), *out.glob("*/*=*/result.json")]
+    near = {out, *folders, *(path.parent for path in stored)}
     if old := [str(own) for own in sorted(near - fresh) if ownership.earlier_result(own)]:
         listed = ", ".join(old[:5]) + ", ..." * bool(old[5:])
         log.warning(f"Results of an earlier run, which are not in the table, remain in {listed}.")
@@ -63,8 +81,8 @@ def save(series: Series, out: Path, folders: list[Path], title: str, plots: bool
             if plots:
                 _chart(part, staging / "sweep.png")
             _publish(part, staging, _OF_A_SWEEP)
+    _name_leftovers(series, out, folders)
     if series.cases:
-        _name_leftovers(series, out, folders)
         with saving.staged(out, MPI.COMM_SELF) as staging:
             if plots:
                 (staging / "report.html").write_bytes(cases.page(series, folders, title).encode())

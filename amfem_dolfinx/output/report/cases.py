@@ -52,7 +52,7 @@ def page(found: series.Series, folders: list[Path], title: str) -> str:
     # The case that is shown first brings its own warnings.
     lead = tables.lead(found, but=shown[:1])
     failed = "".join(map(tables.warning, series.failures(found)))
-    cases = f'<div id="cases">{table}{failed}</div>'
+    cases = f"{ownership.JOINT}{table}{failed}</div>"
     end = (
         '<p class="small">The folder of each case has its own report, with its input and more.</p>'
     )

@@ -13,7 +13,7 @@ from typing import Any
 from mpi4py import MPI
 
 from amfem_dolfinx.base import child, jobs
-from amfem_dolfinx.base.parallel import Comm, rest
+from amfem_dolfinx.base.parallel import Comm, rest, total
 from amfem_dolfinx.run.interrupt import deferred_interrupt
 from amfem_dolfinx.run.series.row import Row, Say, Stored, run_row
 
@@ -30,7 +30,8 @@ def run_rows(rows: list[Row], comm: Comm, say: Say) -> list[Stored]:
     if len(rows) > 1 and all(packed) and comm.size > 1:
         found = _on_ranks(rows, comm, say)
     elif len(rows) > 1 and all(packed) and (count := jobs.count(len(rows))) > 1:
-        found = _Crew(rows, packed, say).run(count - 1)
+        with deferred_interrupt() as asked:
+            found = _Crew(rows, packed, say, asked).run(count - 1)
     else:
         _in_turn(rows, deque(range(len(rows))), found, say)
     return [found.get(i, _SKIPPED) for i in range(len(rows))]
@@ -44,10 +45,13 @@ def _next(waiting: deque[int]) -> int | None:
 
 
 def _in_turn(rows: list[Row], waiting: deque[int], found: dict[int, Stored], say: Say) -> None:
-    while (i := _next(waiting)) is not None:
-        found[i] = run_row(rows[i], say)
-        if found[i]["status"] == "interrupted":
-            waiting.clear()
+    comm = rows[0].problem.ranks
+    with deferred_interrupt() as asked:
+        while not total(comm, int(asked.is_set())) and (i := _next(waiting)) is not None:
+            found[i] = run_row(rows[i], say)
+            if found[i]["status"] == "interrupted":
+                break
+    waiting.clear()
 
 
 class _DataOnly(pickle.Pickler):
@@ -86,8 +90,10 @@ def _on_ranks(rows: list[Row], comm: Comm, say: Say) -> dict[int, Stored]:
 class _Crew:
     """This process and its helpers, each of which takes the next row as soon as it is free."""
 
-    def __init__(self, rows: list[Row], packed: list[bytes], say: Say) -> None:
-        self.rows, self.packed, self.say = rows, packed, say
+    def __init__(
+        self, rows: list[Row], packed: list[bytes], say: Say, asked: threading.Event
+    ) -> None:
+        self.rows, self.packed, self.say, self.asked = rows, packed, say, asked
         self.waiting, self.found = deque(range(len(rows))), dict[int, Stored]()
         #: Held while a helper takes a row.
         self.taking, self.busy = threading.Lock(), set[subprocess.Popen[bytes]]()
@@ -114,13 +120,11 @@ class _Crew:
     def _wait_for(self, feeders: list[threading.Thread]) -> None:
         """Ctrl-C does not reach the helpers by itself. It is passed on, and a second one raises."""
         told = False
-        with deferred_interrupt() as asked:
-            while alive := [feeder for feeder in feeders if feeder.is_alive()]:
-                statuses = [result["status"] for result in list(self.found.values())]
-                if not told and (told := asked.is_set() or "interrupted" in statuses):
-                    for helper in list(self.busy):
-                        helper.send_signal(signal.SIGINT)
-                alive[0].join(0.1)
+        while alive := [feeder for feeder in feeders if feeder.is_alive()]:
+            if not told and (told := self.asked.is_set()):
+                for helper in list(self.busy):
+                    helper.send_signal(signal.SIGINT)
+            alive[0].join(0.1)
 
     def _feed(self, helper: subprocess.Popen[bytes]) -> None:
         """See `helper.py` for the other side. One that never gets ready takes no row."""
@@ -142,6 +146,6 @@ class _Crew:
 
     def _take(self, helper: subprocess.Popen[bytes]) -> int | None:
         with self.taking:
-            if (i := _next(self.waiting)) is not None:
+            if (i := None if self.asked.is_set() else _next(self.waiting)) is not None:
                 self.busy.add(helper)
             return i

@@ -10,7 +10,6 @@ import queue
 import signal
 import sys
 import threading
-import traceback
 from typing import Any
 
 
@@ -45,18 +44,14 @@ def _serve() -> None:
     from amfem_dolfinx.base import jobs
 
     jobs.keep_freed_memory()
+    from amfem_dolfinx.run.interrupt import deferred_interrupt
     from amfem_dolfinx.run.series.row import run_row
 
     logging.getLogger("amfem_dolfinx").addHandler(Forward(logging.WARNING))
-    send("ready", None)
-    while True:
-        try:
-            result = run_row(pickle.loads(rows.get()), lambda line: send("say", line))
-        except KeyboardInterrupt:
-            result = {"status": "interrupted", "message": "Go on with --resume."}
-        except Exception:
-            result = {"status": "failed", "message": traceback.format_exc()}
-        send("result", result)
+    with deferred_interrupt():
+        send("ready", None)
+        while True:
+            send("result", run_row(pickle.loads(rows.get()), lambda line: send("say", line)))
 
 
 if __name__ == "__main__":

@@ -9,13 +9,14 @@ from typing import Any
 
 from amfem_dolfinx.base.parallel import on_root
 from amfem_dolfinx.errors import InputError, naming
-from amfem_dolfinx.output.files import ownership, saving, sweep_table
+from amfem_dolfinx.output.files import ownership, sweep_table
 from amfem_dolfinx.output.table import Table
 from amfem_dolfinx.problem.cases import variants, with_parameters
 from amfem_dolfinx.problem.fields import finite
 from amfem_dolfinx.problem.options import options as checked_options
 from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
+from amfem_dolfinx.run.interrupt import deferred_interrupt, pass_on
 from amfem_dolfinx.run.series.dealing import run_rows
 from amfem_dolfinx.run.series.row import Row, Say
 
@@ -89,17 +90,14 @@ def _run(model: Row, parameter: str, values: dict[str, float], say: Say | None) 
         rows.append(
             replace(model, name=name, problem=variant, folder=out and out / cases[case] / step)
         )
-    if out:
-        for folder, names in sweep_table.files(out, [*cases.values()], bool(values), model.plots):
-            saving.writable(folder, comm, names)
-    results = run_rows(rows, comm, say if say and comm.rank == 0 else lambda line: None)
-    table = Table(
-        results,
-        [case for case, _ in keys if case],
-        parameter,
-        [values[step] for _, step in keys if step],
-    )
-    if out:
-        folders = [row.folder or out for row in rows]
-        on_root(comm, lambda: sweep_table.save(table, out, folders, problem.name, model.plots))
+    labels = [case for case, _ in keys if case], parameter, [values[s] for _, s in keys if s]
+    folders = [row.folder for row in rows if row.folder]
+    tables = sweep_table.files(out, [*cases.values()], bool(values), model.plots) if out else []
+    with sweep_table.reserved(tables, folders, comm), deferred_interrupt() as asked:
+        results = run_rows(rows, comm, say if say and comm.rank == 0 else lambda line: None)
+        table = Table(results, *labels)
+        if out:
+            on_root(comm, lambda: sweep_table.save(table, out, folders, problem.name, model.plots))
+    if all(result["status"] != "interrupted" for result in results):
+        pass_on(asked, comm)
     return table

@@ -1,13 +1,15 @@
 """One row of a table of runs: solved, taken over from an earlier run, or failed."""
 
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from amfem_dolfinx.base.parallel import on_root
+from amfem_dolfinx.base import jobs
+from amfem_dolfinx.base.parallel import on_root, raised_everywhere
 from amfem_dolfinx.errors import InputError, SolverError
-from amfem_dolfinx.output.files import ownership
+from amfem_dolfinx.output.files import lock, ownership
 from amfem_dolfinx.output.report.cases import stored_case
 from amfem_dolfinx.problem.options import checked, stated
 from amfem_dolfinx.problem.problem import Problem
@@ -17,6 +19,9 @@ from amfem_dolfinx.run.solve import solve
 
 #: A result that converged is no worse for other values of these.
 _IDLE_OPTIONS = ("max_cells", "max_steps", "cells_per_rank")
+_NO_MEMORY = (
+    f"Memory ran out. Give a looser --tol or a lower --max-cells, or set {jobs.VARIABLE}=1."
+)
 
 #: The content of a result.json; or, without one, a status and a message.
 type Stored = dict[str, Any]
@@ -36,11 +41,12 @@ class Row:
 
     def solved(self, go_on: bool) -> Stored:
         how: dict[str, Any] = {"out": self.folder, "resume": go_on, "plots": self.plots}
-        return solve(self.problem, **how | self.options).to_dict()
+        with lock.lent(self.folder):
+            return solve(self.problem, **how | self.options).to_dict()
 
 
 def run_row(row: Row, say: Say) -> Stored:
-    """Collective on the ranks of its problem."""
+    """Give the row's result, or its status and why it failed. Collective on its problem's ranks."""
     try:
         if row.resume and row.folder:
             return _resumed_row(row, row.folder, say)
@@ -49,6 +55,13 @@ def run_row(row: Row, say: Say) -> Stored:
     except (InputError, SolverError) as error:
         status = "refused" if isinstance(error, InputError) else "failed"
         return {"status": status, "message": str(error)}
+    except Exception as error:
+        # With a closed pipe nobody listens. And a rank that failed alone has left others waiting.
+        alone = row.problem.ranks.size > 1 and not raised_everywhere(error)
+        if alone or isinstance(error, BrokenPipeError):
+            raise
+        text = _NO_MEMORY if isinstance(error, MemoryError) else traceback.format_exc()
+        return {"status": "failed", "message": text}
 
 
 def _resumed_row(row: Row, folder: Path, say: Say) -> Stored:
