@@ -6,7 +6,7 @@ from scipy.spatial import Delaunay
 
 import amfem_dolfinx as am
 from amfem_dolfinx.base.reference import cell_rule, edge_rule
-from amfem_dolfinx.mesh.curves import fit
+from amfem_dolfinx.boundary.curves import fit
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.reading.input_mesh import Group, InputMesh
 from amfem_dolfinx.start.prepare import prepare

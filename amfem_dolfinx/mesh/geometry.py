@@ -13,8 +13,8 @@ from amfem_dolfinx.base import reference
 from amfem_dolfinx.base.arrays import Array, cross, dot, flat, inverted, norm, row_keys, turned
 from amfem_dolfinx.base.memo import Memo
 from amfem_dolfinx.base.reference import SIDES, cell_basis, cell_gradients, edge_basis
+from amfem_dolfinx.boundary.curves import Curves
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.mesh.curves import Curves
 
 # Newton's next step would be the square of this, or at a side a small part of it.
 _SETTLED = 1e-11

@@ -5,13 +5,13 @@ import re
 from pathlib import Path
 
 from amfem_dolfinx.base.parallel import on_root
+from amfem_dolfinx.boundary.fitting.recover import Unrecoverable
 from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.problem.cases import require_one
 from amfem_dolfinx.problem.checked import check
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.reading.abaqus import mesh
 from amfem_dolfinx.reading.abaqus.writing import quoted
-from amfem_dolfinx.start.shape.fitting.recover import Unrecoverable
 from amfem_dolfinx.start.shape.geo import as_geo
 
 

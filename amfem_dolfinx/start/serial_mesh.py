@@ -7,9 +7,9 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.boundary.curves import Curves
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE, blank, vertex_order
-from amfem_dolfinx.mesh.curves import Curves
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.reading.input_mesh import InputMesh
 

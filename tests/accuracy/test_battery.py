@@ -6,7 +6,7 @@ from battery.trial import compare, decided, draw
 from helpers import STEEL, rectangle, solve
 
 import amfem_dolfinx as am
-from amfem_dolfinx.mesh.curves import Curves, fit
+from amfem_dolfinx.boundary.curves import Curves, fit
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ import pytest
 from helpers import STEEL
 
 import amfem_dolfinx as am
+from amfem_dolfinx.boundary.outline import exact_pieces
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.reading import geo_script, unv
 from amfem_dolfinx.reading.input_mesh import Block, input_mesh_of, plane_axes
-from amfem_dolfinx.reading.outline import exact_pieces
 from amfem_dolfinx.reading.text import decode, read_bytes
 
 

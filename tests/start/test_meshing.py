@@ -10,9 +10,9 @@ from test_sizes import box, layout_of
 
 import amfem_dolfinx as am
 from amfem_dolfinx.base.spatial import angles
+from amfem_dolfinx.boundary.curves import Curves, fit
+from amfem_dolfinx.boundary.outline import Arc, Face, Outline
 from amfem_dolfinx.mesh.cells import signed_areas
-from amfem_dolfinx.mesh.curves import Curves, fit
-from amfem_dolfinx.reading.outline import Arc, Face, Outline
 from amfem_dolfinx.start.meshing import own_sizes, worker
 from amfem_dolfinx.start.meshing.job import Job
 from amfem_dolfinx.start.meshing.layout import VOID, Layout

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import amfem_dolfinx as am
-from amfem_dolfinx.reading.outline import Arc, Face, Outline, exact_pieces
+from amfem_dolfinx.boundary.outline import Arc, Face, Outline, exact_pieces
 from amfem_dolfinx.start.meshing.layout import VOID, Layout
 from amfem_dolfinx.start.meshing.sizes import SLOPE, node_parameters, sharp_corners
 

@@ -9,8 +9,8 @@ import numpy as np
 from ezdxf.math import OCS
 
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.boundary.curves import fit
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.mesh.curves import fit
 from amfem_dolfinx.reading.dxf.strokes import Stroke
 
 # Radians. A full turn that is written as 6.2832 must not be taken for a sliver of one.

@@ -4,8 +4,8 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross
 from amfem_dolfinx.base.spatial import components, least_by
-from amfem_dolfinx.mesh.chords import Chords, overlapping
-from amfem_dolfinx.reading.outline import Arc, Face
+from amfem_dolfinx.boundary.chords import Chords, overlapping
+from amfem_dolfinx.boundary.outline import Arc, Face
 
 
 def faces(arcs: list[Arc], chords: Chords) -> list[Face]:

@@ -13,8 +13,8 @@ from scipy.spatial import KDTree
 from scipy.special import comb
 
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.boundary.curves import Piece, fit
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.mesh.curves import Piece, fit
 from amfem_dolfinx.reading.dxf.strokes import Stroke
 
 # AutoCAD's own limit.

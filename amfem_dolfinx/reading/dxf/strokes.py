@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
-from amfem_dolfinx.mesh.curves import Curves, Piece, through
+from amfem_dolfinx.boundary.curves import Curves, Piece, through
 from amfem_dolfinx.reading.input_mesh import plane_axes
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.boundary.curves import fit
 from amfem_dolfinx.errors import InputError, at
-from amfem_dolfinx.mesh.curves import fit
 from amfem_dolfinx.problem.conditions import Curve
 from amfem_dolfinx.problem.items.selection import selector
 from amfem_dolfinx.problem.parameters import Parameters

@@ -8,14 +8,14 @@ from math import ceil, comb
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm
+from amfem_dolfinx.boundary.fitting.recover import Shape, Unrecoverable
+from amfem_dolfinx.boundary.fitting.stretch import Stretch
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.problem.checked import CheckedProblem
 from amfem_dolfinx.reading.input_mesh import InputMesh
 from amfem_dolfinx.start.meshing.layout import Layout
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
 from amfem_dolfinx.start.shape import remesh
-from amfem_dolfinx.start.shape.fitting.recover import Shape, Unrecoverable
-from amfem_dolfinx.start.shape.fitting.stretch import Stretch
 from amfem_dolfinx.start.shape.from_mesh import shape_of_mesh
 from amfem_dolfinx.start.shape.seams import seams_of
 from amfem_dolfinx.start.shape.wanted import wanted_groups

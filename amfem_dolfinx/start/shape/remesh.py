@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.boundary.fitting.recover import Shape
+from amfem_dolfinx.boundary.fitting.stretch import Stretch
+from amfem_dolfinx.boundary.outline import Arc, Face, Outline
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.reading.input_mesh import Group, InputMesh
-from amfem_dolfinx.reading.outline import Arc, Face, Outline
 from amfem_dolfinx.start.serial_mesh import edge_keys
-from amfem_dolfinx.start.shape.fitting.recover import Shape
-from amfem_dolfinx.start.shape.fitting.stretch import Stretch
 from amfem_dolfinx.start.shape.seams import Seams
 from amfem_dolfinx.start.shape.wanted import Wanted
 

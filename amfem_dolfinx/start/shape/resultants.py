@@ -6,14 +6,14 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, norm
 from amfem_dolfinx.base.reference import edge_rule
-from amfem_dolfinx.mesh.curves import Curves, through
+from amfem_dolfinx.boundary.curves import Curves, through
+from amfem_dolfinx.boundary.fitting.recover import Shape
 from amfem_dolfinx.problem.checked import CheckedProblem
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.formulas.expression import X, Y, number
 from amfem_dolfinx.problem.model import Load
 from amfem_dolfinx.reading.input_mesh import InputMesh
 from amfem_dolfinx.start.draft import Draft
-from amfem_dolfinx.start.shape.fitting.recover import Shape
 from amfem_dolfinx.start.shape.seams import Seams
 from amfem_dolfinx.start.shape.wanted import Wanted
 

@@ -8,9 +8,9 @@ from drawings import drawing, moments
 from helpers import ROOT, solve, write
 
 import amfem_dolfinx as am
+from amfem_dolfinx.boundary.outline import Arc, Face, Outline
 from amfem_dolfinx.output.text import summary
 from amfem_dolfinx.reading import dxf
-from amfem_dolfinx.reading.outline import Arc, Face, Outline
 from amfem_dolfinx.start.mesh_files import mesh_outline
 from amfem_dolfinx.start.prepare import prepare
 

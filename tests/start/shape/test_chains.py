@@ -7,8 +7,9 @@ import pytest
 from plates import arc, line, xy
 from pytest import approx
 
-from amfem_dolfinx.start.shape.fitting import division, runs
-from amfem_dolfinx.start.shape.fitting.chain import (
+from amfem_dolfinx.boundary.conics import CIRCLE, ELLIPSE, LINE
+from amfem_dolfinx.boundary.fitting import division, runs
+from amfem_dolfinx.boundary.fitting.chain import (
     COARSE_FACET,
     FACET,
     Chain,
@@ -16,7 +17,6 @@ from amfem_dolfinx.start.shape.fitting.chain import (
     kink,
     with_neighbours,
 )
-from amfem_dolfinx.start.shape.fitting.conics import CIRCLE, ELLIPSE, LINE
 
 
 def chain(*parts, closed=False, step=1, tolerance=1e-6, steepest=COARSE_FACET):

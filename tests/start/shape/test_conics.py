@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from amfem_dolfinx.start.shape.fitting import conics, stretch
-from amfem_dolfinx.start.shape.fitting.conics import CIRCLE, ELLIPSE, LINE
-from amfem_dolfinx.start.shape.fitting.precision import rounding
-from amfem_dolfinx.start.shape.fitting.splines import spline_through
+from amfem_dolfinx.boundary import conics
+from amfem_dolfinx.boundary.conics import CIRCLE, ELLIPSE, LINE
+from amfem_dolfinx.boundary.fitting import stretch
+from amfem_dolfinx.boundary.fitting.precision import rounding
+from amfem_dolfinx.boundary.fitting.splines import spline_through
 
 CENTRE, MAJOR, MINOR = np.array([(7, -2), (0.8, 0.6), (-0.6, 0.8)])
 

@@ -6,9 +6,9 @@ from plates import arc, line
 from pytest import approx
 from test_chains import chain, listed, oval, walk
 
-from amfem_dolfinx.start.shape.fitting import division
-from amfem_dolfinx.start.shape.fitting.chain import FACET
-from amfem_dolfinx.start.shape.fitting.conics import CIRCLE, LINE
+from amfem_dolfinx.boundary.conics import CIRCLE, LINE
+from amfem_dolfinx.boundary.fitting import division
+from amfem_dolfinx.boundary.fitting.chain import FACET
 
 
 @pytest.mark.parametrize(

@@ -6,13 +6,14 @@ from plates import arc, line, written, xy
 from pytest import approx
 from test_shape import angles, kinds
 
-from amfem_dolfinx.mesh.curves import Curves
-from amfem_dolfinx.start.shape.fitting import conics, joints, splines
-from amfem_dolfinx.start.shape.fitting.chain import COARSE_FACET, FACET, Chain
-from amfem_dolfinx.start.shape.fitting.conics import CIRCLE, ELLIPSE, LINE, fixed_line
-from amfem_dolfinx.start.shape.fitting.joints import Joint, close_joints
-from amfem_dolfinx.start.shape.fitting.precision import rounding, tolerances
-from amfem_dolfinx.start.shape.fitting.recover import recover
+from amfem_dolfinx.boundary import conics
+from amfem_dolfinx.boundary.conics import CIRCLE, ELLIPSE, LINE, fixed_line
+from amfem_dolfinx.boundary.curves import Curves
+from amfem_dolfinx.boundary.fitting import joints, splines
+from amfem_dolfinx.boundary.fitting.chain import COARSE_FACET, FACET, Chain
+from amfem_dolfinx.boundary.fitting.joints import Joint, close_joints
+from amfem_dolfinx.boundary.fitting.precision import rounding, tolerances
+from amfem_dolfinx.boundary.fitting.recover import recover
 
 
 def recovered(x, step=1, closed=True, rounded=None, anchors=()):

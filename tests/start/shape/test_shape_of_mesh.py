@@ -9,8 +9,8 @@ from plates import CENTRE, GRID, plate, problem_of, ring, xy
 from pytest import approx
 
 import amfem_dolfinx as am
+from amfem_dolfinx.boundary.curves import Curves, through
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.mesh.curves import Curves, through
 from amfem_dolfinx.problem.checked import check
 from amfem_dolfinx.reading.input_mesh import Block, Group, input_mesh_of
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of

@@ -8,11 +8,11 @@ from plates import CENTRE, arc, line, plate, problem_of, xy
 from pytest import approx
 from test_shape_of_mesh import HELD, slit_plate, star
 
+from amfem_dolfinx.boundary.fitting import stretch
+from amfem_dolfinx.boundary.fitting.recover import Shape, Unrecoverable
+from amfem_dolfinx.boundary.outline import Arc, Face, Outline
 from amfem_dolfinx.problem.checked import check
-from amfem_dolfinx.reading.outline import Arc, Face, Outline
 from amfem_dolfinx.start.shape import describe, from_drawing
-from amfem_dolfinx.start.shape.fitting import stretch
-from amfem_dolfinx.start.shape.fitting.recover import Shape, Unrecoverable
 from amfem_dolfinx.start.shape.geo import as_geo
 
 

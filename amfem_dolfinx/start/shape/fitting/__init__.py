@@ -1,1 +1,1 @@
-"""From chains of nodes to lines, circles, ellipses and smooth guesses. It knows no cells."""
+"""Moved to boundary.fitting."""

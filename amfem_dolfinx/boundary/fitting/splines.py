@@ -1,0 +1,105 @@
+"""A smooth guess through nodes that fit no conic, and how much the stress depends on it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, cross, norm, turned
+from amfem_dolfinx.boundary.conics import angle_between
+
+#: Of the distance between knots: a node this near changes the stress by 1e-4, so it is no knot.
+_NEAR = 1e-5
+#: A ripple in a free edge changes the stress by twice its slope. The rest is a margin.
+_PER_SLOPE = 4
+#: Radians: however coarse the nodes, an end that is further off a tangent is a corner.
+_MOST_TURNED = 0.15
+
+
+@dataclass(frozen=True)
+class Spline:
+    #: SciPy's B-spline, by length along the curve.
+    curve: Any
+    #: Where each node lies along it, and the knots among those.
+    along: Array
+    knots: Array
+    #: For each step between nodes, the part of the stress there that depends on the guess.
+    doubts: Array
+
+
+def _lengths(x: Array) -> Array:
+    """Along arcs rather than chords, so that uneven steps leave the parameter smooth."""
+    steps = np.diff(x, axis=0)
+    chords = norm(steps)
+    curvatures = 2 * angle_between(steps[:-1], steps[1:]) / (chords[:-1] + chords[1:])
+    mean = np.convolve(np.pad(curvatures, 1, "edge"), [0.5, 0.5], "valid")
+    return np.append(0, np.cumsum(chords * (1 + (mean * chords) ** 2 / 24)))
+
+
+def _through(t: Array, x: Array, degree: int, closed: bool, ends: list[Array | None]) -> Any:
+    from scipy.interpolate import make_interp_spline
+
+    if closed:
+        return make_interp_spline(t, x, degree, bc_type="periodic")
+    free = make_interp_spline(t, x, degree if len(t) > degree else 3)
+    if all(direction is None for direction in ends):
+        return free
+    conditions = [
+        [(1, free(s, 1) if direction is None else direction), (2, free(s, 2))][: degree // 2]
+        for s, direction in zip(t[[0, -1]], ends)
+    ]
+    return make_interp_spline(t, x, degree, bc_type=conditions)
+
+
+def _knots(t: Array, x: Array, tolerance: Array, needed: Array, closed: bool) -> Array:
+    """Few nodes whose spline passes the rest. One through all would follow their rounding."""
+    chosen = np.union1d(np.linspace(0, len(t) - 1, min(len(t), 9)).round().astype(int), needed)
+    while True:
+        curve = _through(t[chosen], x[chosen], 5, closed, [None, None])
+        velocity = curve(t, 1)
+        span = np.searchsorted(chosen, np.arange(len(t)), "right").clip(1, len(chosen) - 1) - 1
+        allowed = 2.5 * tolerance + _NEAR * np.diff(t[chosen])[span]
+        off = abs(cross(velocity, x - curve(t))) > allowed * norm(velocity)
+        halved = np.unique(span[off])
+        more = np.setdiff1d((chosen[halved] + chosen[halved + 1]) // 2, chosen)
+        if not len(more):
+            return chosen
+        chosen = np.union1d(chosen, more)
+
+
+def spline_through(
+    x: Array, tolerance: Array, needed: Array, closed: bool, beside: list[list[tuple[Array, bool]]]
+) -> Spline:
+    """It passes exactly through its ends and the nodes `needed`.
+
+    `beside` has for each end the directions of the other curves there, and whether each is a line.
+    """
+    t = _lengths(x)
+    rows = _knots(t, x, tolerance, needed, closed)
+    knots, points = t[rows], x[rows]
+    free = [_through(knots, points, degree, closed, [None, None]) for degree in (5, 3)]
+    ends: list[Array | None] = [None, None]
+    for end, inner in () if closed else ((0, 1), (-1, -2)):
+        own, other = (curve(knots[end], 1) for curve in free)
+        chord = (points[inner] - points[end]) / (knots[inner] - knots[end])
+        doubt = 3 * abs(angle_between(own, other)) + 0.5 * abs(angle_between(own, chord))
+        doubt += 10 * tolerance[rows[end]] / abs(knots[inner] - knots[end]) + 1e-3
+        doubt = np.minimum(doubt, _MOST_TURNED)
+        meant = [sign * d for d, _ in beside[end] for sign in (1, -1)]
+        meant += [sign * turned(d) for d, straight in beside[end] if straight for sign in (1, -1)]
+        ends[end] = next((d for d in meant if abs(angle_between(own, d)) <= doubt), None)
+    curve = _through(knots, points, 5, closed, ends)
+
+    samples = t[:-1, None] + np.diff(t)[:, None] * np.linspace(0, 1, 5)
+    rivals = [_through(knots, points, 3, closed, ends), free[0]]
+    slopes = np.max([abs(angle_between(curve(samples, 1), r(samples, 1))) for r in rivals], (0, 2))
+    # Both rivals miss a jump in curvature alike, and the knots' rounding too.
+    widths = np.diff(knots)
+    middles = knots[:-1] + widths / 2
+    bends = cross(curve(middles, 1), curve(middles, 2)) * widths
+    wrapped = np.pad(bends / widths, 1, "wrap" if closed else "edge")
+    rough = 0.04 * abs(np.diff(wrapped, 2)) * widths * (np.diff(rows) == 1)
+    by_span = rough + 2 * (tolerance[rows[:-1]] + tolerance[rows[1:]]) / widths + 2 * _NEAR
+    slopes += np.repeat(by_span, np.diff(rows))
+    wide = np.pad(slopes, 1, "wrap" if closed else "edge")
+    return Spline(curve, t, knots, _PER_SLOPE * np.max([wide[:-2], slopes, wide[2:]], axis=0))

@@ -1,0 +1,59 @@
+"""A geometry as read, in one form for all formats: faces, bounded by exact arcs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, cross, norm
+from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.boundary.curves import Piece, fit
+
+#: The groups that an item belongs to, each by its name, its number, or both.
+type Memberships = tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True)
+class Arc:
+    """From point `start` to point `end`, as its parameter runs from 0 to 1."""
+
+    start: int
+    end: int
+    #: Empty if it is straight.
+    pieces: list[Piece] = field(default_factory=list)
+    groups: Memberships = ()
+    #: Arcs with the same number are parts of one curve as drawn.
+    whole: int | None = None
+
+
+@dataclass(frozen=True)
+class Face:
+    """Arcs are given by index, in any order and direction."""
+
+    boundary: list[int]
+    groups: Memberships = ()
+    embedded: list[int] = field(default_factory=list)
+    embedded_points: list[int] = field(default_factory=list)
+
+
+@dataclass
+class Outline:
+    points: Array
+    arcs: list[Arc]
+    faces: list[Face]
+    point_groups: dict[int, Memberships] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
+
+
+def exact_pieces(exact: Callable[[Array], Array], ends: Array, place: str) -> list[Piece]:
+    """The pieces of the curve t -> exact(t), moved onto its two ends. Empty if it is straight."""
+    # CAD curves miss their vertices by the CAD tolerance, which refinement would come to see.
+    miss = ends - exact(np.array([0.0, 1.0]))
+
+    def position(t: Array) -> Array:
+        return exact(t) + np.outer(1 - t, miss[0]) + np.outer(t, miss[1])
+
+    along, chord = position(np.linspace(0, 1, 64)) - ends[0], ends[1] - ends[0]
+    if abs(cross(along, chord)).max() < 1e-12 * norm(chord) ** 2:
+        return []
+    return fit(position, place)
