@@ -11,12 +11,12 @@ from amfem_dolfinx.base.spatial import distances
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.found_shape import FoundShape
 from amfem_dolfinx.problem.items.strength import Limit
-from amfem_dolfinx.problem.liberties import Blur, Liberties
 from amfem_dolfinx.problem.material import Law
 from amfem_dolfinx.problem.on_edges.edges import Edge as Edge
 from amfem_dolfinx.problem.on_edges.edges import Load as Load
 from amfem_dolfinx.problem.on_edges.edges import Support as Support
 from amfem_dolfinx.problem.on_edges.mounts import Mean, Rigid, rigid_motions
+from amfem_dolfinx.problem.regularization import Regularization, SmearedLoad
 
 #: The load that stands for a pin's reaction has this in front of its name, and is no user's load.
 REACTION = "reaction of "
@@ -167,8 +167,8 @@ class Model:
     tips: tuple[Tip, ...] = ()
     #: Polylines (n, 2).
     paths: dict[str, Array] = field(default_factory=dict)
-    blurs: tuple[Blur, ...] = ()
-    liberties: Liberties = field(default_factory=Liberties)
+    blurs: tuple[SmearedLoad, ...] = ()
+    regularization: Regularization = field(default_factory=Regularization)
     #: The part of any result that is in doubt because curves were bent to be tangent.
     bent: float = 0.0
     #: What was found behind the facets of a file.

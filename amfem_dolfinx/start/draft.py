@@ -8,8 +8,8 @@ import numpy as np
 
 from amfem_dolfinx.base.notice import Notice, gathered
 from amfem_dolfinx.problem.checked import CheckedProblem
-from amfem_dolfinx.problem.liberties import Blur, Liberties
 from amfem_dolfinx.problem.model import Model, Pin, Spot
+from amfem_dolfinx.problem.regularization import Regularization, SmearedLoad
 from amfem_dolfinx.start.legend import Legend, Names, with_data
 from amfem_dolfinx.start.serial_mesh import SerialMesh
 
@@ -26,8 +26,8 @@ class Draft:
     pins: tuple[Pin, ...] = ()
     spots: tuple[Spot, ...] = ()
     warnings: tuple[Notice, ...] = ()
-    blurs: tuple[Blur, ...] = ()
-    liberties: Liberties = field(default_factory=Liberties)
+    blurs: tuple[SmearedLoad, ...] = ()
+    regularization: Regularization = field(default_factory=Regularization)
     #: That of `Model`.
     bent: float = 0.0
 
@@ -57,7 +57,7 @@ class Draft:
             spots=self.spots,
             paths=self.checked.paths,
             blurs=self.blurs,
-            liberties=self.liberties,
+            regularization=self.regularization,
             bent=self.bent,
         )
         return with_data(blank, self.legend, self.checked)

@@ -17,9 +17,9 @@ from amfem_dolfinx.mesh.mesh import Mesh, Records
 from amfem_dolfinx.problem.cases import require_one
 from amfem_dolfinx.problem.checked import CheckedProblem, check
 from amfem_dolfinx.problem.items.selection import is_drawing
-from amfem_dolfinx.problem.liberties import Liberties
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.problem import Problem
+from amfem_dolfinx.problem.regularization import Regularization
 from amfem_dolfinx.reading.input_mesh import InputMesh
 from amfem_dolfinx.start import validity
 from amfem_dolfinx.start.conditions import (
@@ -62,11 +62,15 @@ class _Begun:
 
 
 def _first_steps(
-    source: InputMesh, checked: CheckedProblem, file: Path | None, cell_limit: int, taken: Liberties
+    source: InputMesh,
+    checked: CheckedProblem,
+    file: Path | None,
+    cell_limit: int,
+    rules: Regularization,
 ) -> _Begun:
     # The cells as they were read.
     with naming(file):
-        draft = replace(validity.accept(source, checked, cell_limit), liberties=taken)
+        draft = replace(validity.accept(source, checked, cell_limit), regularization=rules)
     draft = labels.by_groups(draft, source)
     draft = draft.warned(flaws.as_given(draft.mesh, source))
     draft = cracks.open_slits(draft)
@@ -113,13 +117,11 @@ def _last_steps(begun: _Begun, seating: Seating | None, trial: bool) -> tuple[Dr
 class Starts:
     """A problem checked against its mesh. With contact it has a start for any zones. Collective.
 
-    With `released`, the start is that of the releases that took a file's facets as they are. With
-    `own_cells`, a mesh file keeps its cells, which are bent to the shape behind them. `taken` says
-    how the start may depart from the problem as stated.
+    With `own_cells`, a mesh file keeps its cells, which are bent to the shape behind them.
     """
 
     def __init__(
-        self, problem: Problem, cell_limit: int, released: bool, own_cells: bool, taken: Liberties
+        self, problem: Problem, cell_limit: int, own_cells: bool, regularization: Regularization
     ) -> None:
         self.comm, self._checked = problem.ranks, check(problem)
         given, checked = at_hand(problem), self._checked
@@ -127,8 +129,8 @@ class Starts:
         def work() -> tuple[_Begun, Seating | None]:
             assert given is not None
             file = given if isinstance(given, Path) else None
-            source = read(given, problem, checked, cell_limit, released, own_cells)
-            begun = _first_steps(source, checked, file, cell_limit, taken)
+            source = read(given, problem, checked, cell_limit, own_cells)
+            begun = _first_steps(source, checked, file, cell_limit, regularization)
             return begun, seating_of(begun.draft, begun.sites) if checked.contacts else None
 
         self._on_root = on_root(self.comm, work)
@@ -164,12 +166,11 @@ class Starts:
 def prepare(
     problem: Problem,
     cell_limit: int = 10**7,
-    released: bool = False,
     own_cells: bool = False,
-    taken: Liberties | None = None,
+    regularization: Regularization | None = None,
 ) -> Records:
     """The starting cells, on rank 0, and their model. See `Starts` for the flags. Collective."""
-    return Starts(problem, cell_limit, released, own_cells, taken or Liberties()).shared()[0]
+    return Starts(problem, cell_limit, own_cells, regularization or Regularization()).shared()[0]
 
 
 def initial_mesh(problem: Problem) -> Mesh:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-from functools import partial
 from pathlib import Path
 
 from mpi4py import MPI  # noqa: F401  (it loads the MPI library that DOLFINx needs)
@@ -42,7 +41,6 @@ def read(
     problem: Problem,
     checked: CheckedProblem,
     cell_limit: int,
-    released: bool,
     own_cells: bool,
 ) -> InputMesh:
     """A geometry is meshed, and so is the shape behind a mesh file. See `prepare`. Serial."""
@@ -51,10 +49,10 @@ def read(
         values = checked.parameters.values_by_name
         # Whoever gives curves in code has said what the shape is.
         as_given = checked.as_given or bool(problem.curves)
-        smoothed = None if as_given else partial(mesh_drawing, released=released)
+        smoothed = None if as_given else mesh_drawing
         given = read_mesh(path, checked.keep_sizes, cell_limit, values, checked.layers, smoothed)
         if path.suffix.lower() in MESH_SUFFIXES and not as_given:
-            given = reshaped(given, checked, path, released, own_cells)
+            given = reshaped(given, checked, path, own_cells)
     assert isinstance(given, InputMesh)
     add_curves(given, problem.curves, checked.parameters)
     given.warnings += _idle_parameters(given, checked)

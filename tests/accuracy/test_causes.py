@@ -65,7 +65,7 @@ def test_a_width_that_cannot_suit_the_tolerance_is_named_and_not_chased(folder):
     before = solve(problem, out=folder, tol=0.03, max_steps=2)
     near = replace(problem, probes={"q": (0, 49.9)})
     result = solve(near, out=folder, resume=True, point_tol=1e-2)
-    assert result.fields.model.liberties.widths == before.fields.model.liberties.widths
+    assert result.fields.model.regularization.widths == before.fields.model.regularization.widths
     assert result.status == "converged" and "wide-point" in result.warning_names
     # Flamant's stress, and the beam's own bending, which is along x.
     probe = result.probes["q"]

@@ -11,7 +11,7 @@ from helpers import ROOT
 import amfem_dolfinx as am
 from amfem_dolfinx import Boundary
 from amfem_dolfinx.accuracy.error_bound import bound
-from amfem_dolfinx.contact import judging
+from amfem_dolfinx.contact import convergence
 from amfem_dolfinx.output.pictures import charts
 
 
@@ -57,7 +57,7 @@ def test_an_error_that_does_not_settle_at_an_end_stops_the_run(tmp_path, monkeyp
         found, tiny = bound(solution, estimate), solution.system.geometry.diameters < 2e-5
         return replace(found, unseen=replace(found.unseen, stress=found.unseen.stress + tiny / 5))
 
-    monkeypatch.setattr(judging, "bound", noisy)
+    monkeypatch.setattr(convergence, "bound", noisy)
     result = am.solve(parts.lug(tmp_path), max_cells=2000)
     assert result.status == "precision_limit" and not result.exclusions
     assert abs(result.governing.value - 268.496) <= result.governing.error < 1

@@ -1,7 +1,5 @@
 """What a run is known by: the record of its inputs, its cells, and its checkpoint. No solve."""
 
-import json
-import zlib
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,8 +14,8 @@ from amfem_dolfinx import Boundary
 from amfem_dolfinx.adapt.calibration import Calibration
 from amfem_dolfinx.adapt.history import Memory, Progress, Step
 from amfem_dolfinx.mesh.curves import Curves, fit
-from amfem_dolfinx.problem.liberties import Liberties
 from amfem_dolfinx.problem.options import Options
+from amfem_dolfinx.problem.regularization import Regularization
 from amfem_dolfinx.run.resuming import checkpoint, identity, inputs
 from amfem_dolfinx.run.resuming.inputs import Inputs
 
@@ -202,18 +200,17 @@ def test_stored_cells_must_see_the_loads(width, seen):
 
 @pytest.fixture
 def written(tmp_path):
-    origin = checkpoint.Origin(
-        Inputs({"a": "1"}, {}, {}), None, {"tol": 0.1}, False, True, Liberties(0.5, (0.1,))
-    )
+    read = Inputs({"a": "1"}, {}, {})
+    origin = checkpoint.Origin({"tol": 0.1}, True, Regularization(0.5, (0.1,)), inputs=read)
     progress = Progress((STEP,), Memory(1, Calibration(0.5), True, (), ((1.0, 2.0),)), 0.5)
     mesh, writer = start_of().on(WORLD), checkpoint.Checkpoint(tmp_path / "c.amfem", origin)
-    writer.write(mesh, progress, Options(tol=0.1), STEP)
+    writer.write(mesh, progress, Options(tol=0.1))
     return writer, mesh, progress
 
 
 def test_a_checkpoint_comes_back_as_it_was_written(written):
     writer, mesh, progress = written
-    stored = checkpoint.read(writer.path, WORLD)
+    stored = checkpoint.read(writer.path, problem_of({}))
     assert (stored.origin, stored.progress) == (writer.origin, progress)
     assert (stored.records["cell"] == mesh.cells).all() and not writer.path.with_suffix(
         ".partial"
@@ -231,39 +228,12 @@ def test_any_damage_to_a_checkpoint_is_noticed(written):
         for n in (0, len(data) - size + 7, len(data) - 2)
     ]
     swapped = data[: -2 * size] + data[-size:] + data[-2 * size : -size]
-    for damaged in (*flipped, swapped, data[:-1], data.replace(b'"dofs": 99', b'"dofs": 98')):
+    edits = [(b'"dofs": 99', b'"dofs": 98'), (b'"format": 4', b'"format": 2')]
+    for damaged in (*flipped, swapped, data[:-1], *(data.replace(*edit) for edit in edits)):
         path.write_bytes(damaged)
         with pytest.raises(am.InputError, match="is damaged"):
-            checkpoint.read(path, WORLD)
-    for version in (0, 4):
-        path.write_bytes(data.replace(b'"format": 3', b'"format": %d' % version))
-        with pytest.raises(am.InputError, match=f"has format {version}, .* 1 to 3"):
-            checkpoint.read(path, WORLD)
-
-
-def test_what_an_earlier_release_did_not_record_has_its_value_of_then(written):
-    path = written[0].path
-    magic, head, records = path.read_bytes().split(b"\n", 2)
-    header = json.loads(head)
-    for key in ("format", "crc", "inputs", "released", "own_cells", "liberties"):
-        del header[key]
-    header["progress"] = {"history": [vars(STEP)], "calibration": None, "seconds": 0.5}
-    header = {"format": 2, "crc": zlib.crc32(json.dumps(header).encode())} | header
-    path.write_bytes(b"\n".join([magic, json.dumps(header).encode(), records]))
-    stored = checkpoint.read(path, WORLD)
-    assert stored.origin == checkpoint.Origin(None, None, {"tol": 0.1}, True, False)
-    assert stored.progress.memory == Memory(1)
-
-
-@pytest.mark.parametrize(
-    ("norm", "confirmed"), [(10.63, True), (10.65, False), (9.41, True), (9.39, False)]
-)
-def test_an_old_history_is_confirmed_by_its_energy(norm, confirmed, written):
-    writer, mesh, progress = written
-    writer.unconfirmed, now = STEP, replace(STEP, stress_norm=norm, relative_error=0.02)
-    if confirmed:
-        writer.write(mesh, progress, Options(), now)
-        assert writer.unconfirmed is None
-    else:
-        with pytest.raises(checkpoint.ForeignCheckpoint, match="loads differ"):
-            writer.write(mesh, progress, Options(), now)
+            checkpoint.read(path, problem_of({}))
+    for version in (0, 5):
+        path.write_bytes(data.replace(b'"format": 4', b'"format": %d' % version))
+        with pytest.raises(am.InputError, match=f"has format {version}, .* 1 to 4"):
+            checkpoint.read(path, problem_of({}))

@@ -16,6 +16,8 @@ import amfem_dolfinx as am
 from amfem_dolfinx import cli
 
 RELEASED = ROOT / "tests" / "stored" / "released-2"
+THIRD = RELEASED.with_name("released-3")
+CASES = ROOT / "tests" / "cases"
 LOOSE = ("--no-plots", "--degree", "3", "--tol", "0.1", "--point-tol", "0")
 
 
@@ -45,6 +47,7 @@ def test_checkpoints_of_the_second_release_resume(name, folder):
     for _ in range(2):
         result = solve(problem, out=folder, resume=True, max_steps=2)
         assert result.history[1].cells == cells
+        assert ("resumed-facets" in result.warning_names) == (name == "deck")
         assert result.strain_energy == pytest.approx(energy, rel=1e-4)
 
 
@@ -78,6 +81,55 @@ def test_a_sweep_of_the_second_release_resumes_but_lends_no_rows(tmp_path, capsy
     assert column(out, "strain_energy") == pytest.approx([9 * energy], rel=1e-2)
 
 
+#: The problem, and the strain energy of the last step as the third release gave it. The last two
+#: are runs of the second release that it resumed.
+STORED_BY_THIRD = {
+    "inlay": (RELEASED / "inlay.toml", 0.053645408521647994),
+    "function": (RELEASED / "inlay.toml", 444.1921873533706),
+    "forces": (RELEASED / "forces.toml", 0.03237062965528856),
+    "pins": (RELEASED / "pins.toml", 0.4269268341292879),
+    "crack": (RELEASED / "crack.toml", 0.028680063213977623),
+    "spline": (RELEASED / "spline.toml", 0.028821897431896105),
+    "drawing": (RELEASED / "drawing.toml", 0.030905612270484554),
+    "deck": (RELEASED / "deck.inp", 0.009418663822813015),
+    "faceted-hole": (CASES / "shape" / "faceted-hole.inp", 0.2951289086447175),
+    "own-cells": (CASES / "shape" / "quadratic-hole.inp", 0.0243867538789053),
+    "contact": (CASES / "pin-with-play" / "p.toml", 14.579798328412824),
+    "resumed-ring": (CASES / "shape" / "faceted-ring.inp", 0.07208519347729594),
+    "resumed-pins": (RELEASED / "pins.toml", 0.3424872839628033),
+}
+
+
+@pytest.mark.parametrize("name", STORED_BY_THIRD)
+def test_checkpoints_of_the_third_release_resume(name, tmp_path):
+    """The stored mesh is solved again after the stored steps, so the run did not start afresh."""
+    (file, energy), stored = STORED_BY_THIRD[name], THIRD / f"checkpoint-3-{name}.amfem"
+    write(tmp_path / "checkpoint.amfem", stored.read_bytes())
+    header, problem = json.loads(stored.read_bytes().splitlines()[1]), am.load(file)
+    if name == "function":
+        problem = replace(problem, body_force=(0, lambda x: -x[0]))
+    earlier = [step["seconds"] for step in header["progress"]["history"]]
+    result = am.solve(problem, out=tmp_path, resume=True, max_steps=len(earlier) + 1)
+    assert [step.seconds for step in result.history[:-1]] == earlier
+    assert result.cells == header["cells"]
+    assert result.strain_energy == pytest.approx(energy, rel=1e-7)
+    assert ("resumed-facets" in result.warning_names) == (name == "resumed-ring")
+
+
+@pytest.mark.parametrize("kind", ["cases", "sweep"])
+def test_tables_of_the_third_release_resume(kind, tmp_path, caplog):
+    copied(RELEASED, tmp_path / RELEASED.name)
+    out = copied(THIRD, tmp_path / THIRD.name) / kind
+    energies = [json.loads(f.read_text())["strain_energy"] for f in out.glob("*/result.json")]
+    words = [str(out.with_name("cases.toml"))]
+    if kind == "sweep":
+        words = [str(tmp_path / RELEASED.name / "inlay.toml"), "--sweep", "a=3,5"]
+    assert cli.main([*words, "--out", str(out), "--resume", *LOOSE]) == 0
+    again = [json.loads(f.read_text())["strain_energy"] for f in out.glob("*/result.json")]
+    assert len(again) == 2 and sorted(again) == pytest.approx(sorted(energies), rel=1e-9)
+    assert "afresh" not in caplog.text
+
+
 def test_a_checkpoint_of_format_3_resumes(tmp_path):
     stored = (ROOT / "tests" / "stored" / "checkpoint-3.amfem").read_bytes()
     write(tmp_path / "checkpoint.amfem", stored)
@@ -89,7 +141,7 @@ def test_a_checkpoint_of_format_3_resumes(tmp_path):
 def test_a_checkpoint_with_zones_of_contact_resumes(tmp_path):
     stored = (ROOT / "tests" / "stored" / "checkpoint-3-contact.amfem").read_bytes()
     write(tmp_path / "checkpoint.amfem", stored)
-    problem = am.load(ROOT / "tests" / "cases" / "pin-with-play" / "p.toml")
+    problem = am.load(CASES / "pin-with-play" / "p.toml")
     result = am.solve(problem, out=tmp_path, resume=True, max_steps=9)
     header = json.loads(stored.splitlines()[1])
     assert header["zones"] and result.history[1].cells == header["cells"]

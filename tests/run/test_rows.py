@@ -17,7 +17,7 @@ import amfem_dolfinx as am
 from amfem_dolfinx.output.files import ownership
 from amfem_dolfinx.run import first_look
 from amfem_dolfinx.run.load import built_ins
-from amfem_dolfinx.run.resuming.checkpoint import foreign
+from amfem_dolfinx.run.resuming.identity import foreign
 from amfem_dolfinx.run.resuming.inputs import record
 from amfem_dolfinx.run.series import dealing, plan, row
 from amfem_dolfinx.run.write_problem import write_problem

@@ -8,8 +8,8 @@ from scipy.optimize import nnls
 
 import amfem_dolfinx as am
 from amfem_dolfinx import Boundary
-from amfem_dolfinx.problem.liberties import Liberties
 from amfem_dolfinx.problem.model import REACTION
+from amfem_dolfinx.problem.regularization import Regularization
 from amfem_dolfinx.start.prepare import Starts
 from amfem_dolfinx.start.seats.layout import End, Seat, Zones
 from amfem_dolfinx.start.seats.seating import _outside_cone
@@ -18,7 +18,7 @@ FLOOR = {"floor": Boundary("y == 2", contact=True)}
 
 
 def starts(*arguments, **more):
-    return Starts(problem_of(*arguments, **more), 10**5, False, False, Liberties())
+    return Starts(problem_of(*arguments, **more), 10**5, False, Regularization())
 
 
 @pytest.mark.parametrize(("closed", "rooms"), [(False, [1, 3, 3, 6]), (True, [7, 3, 3, 7])])

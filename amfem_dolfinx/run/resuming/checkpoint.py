@@ -1,9 +1,7 @@
-"""The last solved mesh and the progress before it, in one file that any number of ranks can read.
+"""Read and write checkpoints: the last solved mesh, and the progress of the run before it.
 
-Resuming solves that mesh again, which is cheaper than storing each solution.
-
-The file is the line MAGIC, a line of JSON, and one RECORD for each cell. What the JSON knows its
-problem by depends on the format; see `run/resuming/resume.py`.
+Resuming solves that mesh again, which is cheaper than storing each solution. The file is the line
+MAGIC, a line of JSON, and one RECORD for each cell. Any number of ranks can read it.
 """
 
 import json
@@ -20,56 +18,42 @@ from amfem_dolfinx.adapt.history import Memory, Progress, Step
 from amfem_dolfinx.adapt.targets import Target
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm, offset, on_root, together, total
-from amfem_dolfinx.contact.course import stored_layout
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.mesh.cells import CELL
-from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.mesh.mesh import Mesh, Records
 from amfem_dolfinx.output.files.ownership import MAGIC
 from amfem_dolfinx.output.files.saving import writing
-from amfem_dolfinx.problem.liberties import NONE_TAKEN, Liberties
 from amfem_dolfinx.problem.options import Options
-from amfem_dolfinx.run.resuming.identity import Places, Samples
+from amfem_dolfinx.problem.problem import Problem
+from amfem_dolfinx.problem.regularization import Regularization
+from amfem_dolfinx.run.resuming.identity import Places, Samples, samples_of
 from amfem_dolfinx.run.resuming.inputs import Inputs, stored_inputs
-from amfem_dolfinx.start.seats.layout import Layout
+from amfem_dolfinx.run.resuming.migration import migrated
+from amfem_dolfinx.start.seats.layout import End, Layout, Zones
 
-FORMAT = 3
+FORMAT = 4
 RECORD = np.dtype([("cell", CELL), ("corners", "<i8", 3)])
 # Limits are not among them: whoever resumes after one wants to go past it.
 _KEPT_OPTIONS = ("degree", "tol", "marking", "theta", "solver", "condense", "point_tol")
 
 
-class ForeignCheckpoint(InputError):
-    """It is whole, but of another problem."""
-
-    reason = ""
-
-
-def foreign(path: Path, reason: str) -> ForeignCheckpoint:
-    error = ForeignCheckpoint(
-        f"{path}: the checkpoint belongs to a different problem: {reason}. Run without --resume, "
-        "or use another --out."
-    )
-    error.reason = reason
-    return error
-
-
 @dataclass(frozen=True)
 class Origin:
-    """The problem of a checkpoint."""
+    """Which problem a run solves, and all that is needed to make its starting mesh again."""
 
-    #: None in formats 1 and 2.
-    inputs: Inputs | None
-    #: Its data at some points, where `inputs` do not say it all. In format 1, a digest instead.
-    samples: Samples | str | None
-    #: Its [adapt] table.
+    #: The problem's [adapt] table.
     adapt: dict[str, Any]
-    #: Whether a release that wrote format 1 or 2 began the run, and so made its starting mesh.
-    released: bool
-    #: Whether it began with a marking rule that keeps the cells of a mesh file.
-    own_cells: bool = False
-    liberties: Liberties = NONE_TAKEN
-    #: The zones of contact that its cells were cut for.
+    #: Whether a mesh file keeps its cells, which are bent to the shape behind them.
+    own_cells: bool
+    regularization: Regularization
+    #: Whether a file's facets are solved although curves lie behind them.
+    keep_facets: bool = False
+    #: The zones of contact that the cells were cut for.
     zones: Layout | None = None
+    #: What the run read, if that is known.
+    inputs: Inputs | None = None
+    #: The problem's data at some points, unless `inputs` say it all.
+    samples: Samples | None = None
 
 
 @dataclass(frozen=True)
@@ -83,13 +67,13 @@ class Stored:
     options: dict[str, Any]
 
     def kept_options(self, adapt: dict[str, Any]) -> dict[str, Any]:
-        """What has been edited in the problem's [adapt] table since then is not kept."""
+        """Return the stored options that still apply: not those since edited in `adapt`."""
         kept = [key for key in _KEPT_OPTIONS if self.origin.adapt.get(key) == adapt.get(key)]
         return {key: self.options[key] for key in kept if key in self.options}
 
 
 def _checksum(comm: Comm, records: Array, first: int) -> int:
-    """Of all ranks' records together, however they are divided."""
+    """Sum the records of all ranks, in a way that does not depend on the partition."""
     words = records.view("<u8").reshape(len(records), RECORD.itemsize // 8)
     places = first * words.shape[1] + np.arange(words.size, dtype=np.uint64)
     mixed = (words ^ (words >> 32)).ravel() * (2 * places + 1)
@@ -97,8 +81,7 @@ def _checksum(comm: Comm, records: Array, first: int) -> int:
 
 
 def _progress(stored: dict[str, Any]) -> Progress:
-    history = tuple(Step(**step) for step in stored["history"])
-    known = stored.get("memory") or {"solves": len(history), "calibration": stored["calibration"]}
+    known = stored["memory"]
     memory = Memory(
         known["solves"],
         known["calibration"] and Calibration(**known["calibration"]),
@@ -106,7 +89,20 @@ def _progress(stored: dict[str, Any]) -> Progress:
         tuple(Target(**target) for target in known.get("missed", ())),
         tuple((x, y) for x, y in known.get("stalled", ())),
     )
-    return Progress(history, memory, stored["seconds"])
+    return Progress(tuple(Step(**step) for step in stored["history"]), memory, stored["seconds"])
+
+
+def _origin(stored: dict[str, Any]) -> Origin:
+    rules, samples, zones = stored["regularization"], stored["samples"], stored["zones"]
+    return Origin(
+        stored["adapt"],
+        stored["own_cells"],
+        Regularization(**rules | {"widths": tuple(rules["widths"])}),
+        stored["keep_facets"],
+        zones and tuple(Zones(tuple(End(**e) for e in z["ends"]), z["whole"]) for z in zones),
+        stored_inputs(stored["inputs"]),
+        samples and Samples(Places(**samples["places"]), samples["data"]),
+    )
 
 
 @dataclass
@@ -115,33 +111,27 @@ class Checkpoint:
 
     path: Path
     origin: Origin
-    #: The last step of a checkpoint that nothing but its energy ties to this problem.
-    unconfirmed: Step | None = None
 
-    def write(self, mesh: Mesh, before: Progress, options: Options, now: Step) -> None:
-        """Collective on the mesh's ranks."""
-        if then := self.unconfirmed:
-            self.unconfirmed, doubt = None, 2 * (then.relative_error + now.relative_error) + 1e-6
-            if abs(now.stress_norm - then.stress_norm) > doubt * max(
-                now.stress_norm, then.stress_norm
-            ):
-                raise foreign(self.path, "its material, supports or loads differ")
+    def begin(self, start: Records, zones: Layout | None, world: Comm) -> None:
+        """Note the starting mesh that the next checkpoints descend from. Collective."""
+        inputs = self.origin.inputs
+        samples = None if inputs and inputs.complete else samples_of(start, world)
+        rules = start.model.regularization
+        self.origin = replace(self.origin, regularization=rules, zones=zones, samples=samples)
+
+    def write(self, mesh: Mesh, before: Progress, options: Options) -> None:
+        """Replace the file in one rename. Collective on the mesh's ranks."""
         comm, partial = mesh.comm, self.path.with_suffix(".partial")
         records = np.empty(len(mesh.cells), RECORD)
         records["cell"], records["corners"] = mesh.cells, mesh.corners()
         first = offset(comm, len(records))
         content = {
-            "inputs": self.origin.inputs,
-            "problem": self.origin.samples,
-            "released": self.origin.released,
-            "own_cells": self.origin.own_cells,
-            "liberties": self.origin.liberties,
+            "origin": self.origin,
             "cells": mesh.num_cells,
             "checksum": _checksum(comm, records, first),
             "options": options,
-            "adapt": self.origin.adapt,
             "progress": before,
-        } | ({"zones": self.origin.zones} if self.origin.zones else {})
+        }
         header = {
             "format": FORMAT,
             "crc": zlib.crc32(json.dumps(content, default=vars).encode()),
@@ -162,28 +152,16 @@ class Checkpoint:
                 partial.unlink(missing_ok=True)
 
 
-def read(path: Path, world: Comm) -> Stored:
-    """Collective."""
+def read(path: Path, problem: Problem) -> Stored:
+    """Read a checkpoint of any released format, on the ranks of `problem`. Collective.
+
+    Raises InputError if the file is damaged or comes from a later release.
+    """
+    world = problem.ranks
     damaged = InputError(f"{path}: the checkpoint is damaged. Run without --resume.")
     with together(world):
         try:
-            header, records, first = _load(path, world)
-            inputs, samples = stored_inputs(header.get("inputs")), header["problem"]
-            if isinstance(samples, dict):
-                samples = Samples(Places(**samples["places"]), samples["data"])
-            origin = Origin(
-                inputs,
-                samples,
-                header["adapt"],
-                header.get("released", True),
-                header.get("own_cells", False),
-            )
-            if own := header.get("liberties"):
-                taken = Liberties(own["goal"], tuple(own["widths"]), own["tangents"])
-                origin = replace(origin, liberties=taken)
-            if zones := header.get("zones"):
-                origin = replace(origin, zones=stored_layout(zones))
-            stored = Stored(path, origin, records, _progress(header["progress"]), header["options"])
+            version, header, records, first = _load(path, world)
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
@@ -191,10 +169,16 @@ def read(path: Path, world: Comm) -> Stored:
     complete = total(world, len(records)) == header["cells"]
     if not complete or _checksum(world, records, first) != header["checksum"]:
         raise damaged
-    return stored
+    try:
+        header = migrated(header, version, records, problem, path)
+        origin, progress = _origin(header["origin"]), _progress(header["progress"])
+    except (KeyError, TypeError):
+        # No checksum covers the number of the format.
+        raise damaged from None
+    return Stored(path, origin, records, progress, header["options"])
 
 
-def _load(path: Path, world: Comm) -> tuple[dict[str, Any], Array, int]:
+def _load(path: Path, world: Comm) -> tuple[int, dict[str, Any], Array, int]:
     with open(path, "rb") as file:
         if file.read(len(MAGIC)) != MAGIC:
             raise ValueError
@@ -208,4 +192,4 @@ def _load(path: Path, world: Comm) -> tuple[dict[str, Any], Array, int]:
             raise ValueError
         first, end = (header["cells"] * n // world.size for n in (world.rank, world.rank + 1))
         file.seek(first * RECORD.itemsize, os.SEEK_CUR)
-        return header, np.fromfile(file, RECORD, end - first), first
+        return version, header, np.fromfile(file, RECORD, end - first), first

@@ -1,8 +1,7 @@
 """Whether stored cells belong to a problem, whichever mesher made them or its starting mesh."""
 
-import hashlib
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
 
 from mpi4py import MPI
 
@@ -10,8 +9,9 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, batches, dot, norm
 from amfem_dolfinx.base.parallel import Comm, on_root, together, total
-from amfem_dolfinx.base.reference import SIDES, cell_rule, edge_rule
+from amfem_dolfinx.base.reference import SIDES, edge_rule
 from amfem_dolfinx.base.spatial import near_pairs, nearest
+from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.chords import Chords
 from amfem_dolfinx.mesh.geometry import Geometry
@@ -28,6 +28,24 @@ _SAME_PATCH = 1e-4
 _POWERS = np.array([(a, b) for a in range(4) for b in range(4 - a)])
 # A finer mesh can miss a little more of a load's jump than the start did, by chance.
 _CHANCE = 30
+
+OTHER_DATA = "its material, supports or loads differ"
+
+
+class ForeignCheckpoint(InputError):
+    """Raised for a checkpoint that is intact but belongs to another problem."""
+
+    reason = ""
+
+
+def foreign(path: Path, reason: str) -> ForeignCheckpoint:
+    """Return the error for the checkpoint at `path`. `reason` says what differs."""
+    error = ForeignCheckpoint(
+        f"{path}: the checkpoint belongs to a different problem: {reason}. Run without --resume, "
+        "or use another --out."
+    )
+    error.reason = reason
+    return error
 
 
 @dataclass(frozen=True)
@@ -127,7 +145,7 @@ def on_their_curves(stored: Records) -> bool:
 def on_todays_curves(stored: Records) -> Records:
     """Each curved side on the curve that its ends lie on, if there is one. For this rank's cells.
 
-    The released readers cut and numbered a drawing's curves in another way.
+    Another release may have cut and numbered the same curves in another way.
     """
     cells, curves = stored.cells.copy(), stored.curves
     rows, sides = np.nonzero(cells["curve"] != NONE)
@@ -209,6 +227,21 @@ def _same_parts(comm: Comm, stored: Records, start: Records) -> bool:
     return bool((gaps <= np.minimum(_SAME * start.model.size / frames[1], _SAME_PATCH)).all())
 
 
+def matched(comm: Comm, stored: Records, start: Records, path: Path) -> Records:
+    """Return the stored cells as a mesh of the model of `start`. Collective.
+
+    Raises ForeignCheckpoint, naming `path`, unless they lie on its curves and carry its labels and
+    zones in the same places.
+    """
+    if not on_their_curves(stored):
+        stored = on_todays_curves(stored)
+    if total(comm, int(not on_their_curves(stored))):
+        raise foreign(path, "an arc has been moved")
+    if (found := fitted(comm, stored, start)) is None:
+        raise foreign(path, "its geometry, or the place of a region, support or load differs")
+    return found
+
+
 def fitted(comm: Comm, stored: Records, start: Records) -> Records | None:
     """The stored cells, with the model's corners on their vertices; None if the shapes differ."""
     model, cells = start.model, stored.cells
@@ -247,32 +280,3 @@ def _body_numbers(comm: Comm, stored: Records) -> Array:
     theirs = np.column_stack([(box[:, :2] - box[:, 2:]) / 2, norm(box[:, :2] + box[:, 2:])])
     ours = np.array([[*body.centre, body.size] for body in bodies])
     return np.array([abs(ours - row).sum(axis=1).argmin() for row in theirs])
-
-
-def fingerprint(start: Records) -> str:
-    """What format 1 knew a problem by: a digest of the starting cells, materials and data."""
-    model, digest = start.model, hashlib.sha256()
-    cells = start.cells[np.lexsort(start.cells["x"].reshape(-1, 6).T)]
-    geometry = Geometry(cells, start.curves, 3)
-
-    def add(values: Any) -> None:
-        # Single precision, so that another machine's sine gives the same digest.
-        values = np.asarray(values, float)
-        scale = abs(values[np.isfinite(values)]).max(initial=1e-300)
-        digest.update(f"{scale:.6g}".encode() + (np.round(values / scale, 7) + 0.0).tobytes())
-
-    ref, s = cell_rule(4)[0], edge_rule(5)[0]
-    for values in (geometry.points(ref), cells["label"], cells["zone"]):
-        add(values)
-    for number, zone in enumerate(model.zones):
-        points = geometry.points(ref, np.flatnonzero(cells["zone"] == number))
-        for value in (zone.law.lam, zone.law.mu, zone.free_strain(np.ones(1))[0]):
-            add(value)
-        for field in (zone.body_force, zone.thermal_strain):
-            add(field(points) if field else 0)
-    for label, rows, sides in geometry.boundary():
-        along, edge = geometry.sides(rows, sides, s), model.edges[label]
-        add(edge.tractions(along.points, along.normals))
-        add(edge.displacements(along.points, along.normals))
-        add(edge.freedom(along.normals))
-    return digest.hexdigest()

@@ -81,7 +81,7 @@ class Inputs:
 
 
 def stored_inputs(stored: Any) -> Inputs | None:
-    """From JSON. None if it is no record: the released versions kept none."""
+    """Rebuild the record from JSON; return None if there is none."""
     names = [entry.name for entry in fields(Inputs)]
     if isinstance(stored, dict) and all(isinstance(stored.get(name), dict) for name in names):
         return Inputs(*(stored[name] for name in names))

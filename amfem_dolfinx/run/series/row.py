@@ -13,7 +13,7 @@ from amfem_dolfinx.output.files import lock, ownership
 from amfem_dolfinx.output.report.cases import stored_case
 from amfem_dolfinx.problem.options import checked, stated
 from amfem_dolfinx.problem.problem import Problem
-from amfem_dolfinx.run.resuming.checkpoint import ForeignCheckpoint
+from amfem_dolfinx.run.resuming.identity import ForeignCheckpoint
 from amfem_dolfinx.run.resuming.inputs import in_words, record_again, stored_inputs
 from amfem_dolfinx.run.solve import solve
 

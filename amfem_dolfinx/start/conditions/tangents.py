@@ -17,8 +17,8 @@ from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.curves import Curves, Piece, interpolated
 from amfem_dolfinx.start.draft import Draft
 
-# Radians. A smaller kink is the round-off of a tangent, and a larger one counts as a corner.
-_KINKS = (1e-9, 1e-3)
+# Radians. A smaller kink is the round-off of a tangent.
+_ROUND_OFF = 1e-9
 # A CAD kernel's own tolerance, which is nothing that the user placed.
 _NOTED = 1e-7
 # Moving a part of a wall's area changes its stress by up to so many times that part.
@@ -31,7 +31,7 @@ type Bend = tuple[float, float, Array]
 def restore(draft: Draft) -> Draft:
     """Also square to a support, as on a line of symmetry."""
     mesh, edges = draft.mesh, draft.model.edges
-    if not draft.liberties.tangents or not len(mesh.geometry.curved):
+    if not len(mesh.geometry.curved):
         return draft
     own = np.arange(mesh.across.size).reshape(-1, 3)
     rows, sides = np.nonzero(mesh.seams & (own > mesh.across))
@@ -51,9 +51,8 @@ def restore(draft: Draft) -> Draft:
     meant = (abs(quarters) == 2) | ((abs(quarters) == 1) & held & (curve[fixed] == NONE))
     # A curve that comes to rest at its end has no tangent to turn.
     moving = norm(rays) > 1e-3 * np.repeat(mesh.geometry.lengths[rows, sides], 2)
-    chosen = (
-        meant & moving[fixed] & moving[bent] & (_KINKS[0] < abs(turns)) & (abs(turns) < _KINKS[1])
-    )
+    slight = (abs(turns) > _ROUND_OFF) & (abs(turns) < draft.regularization.largest_kink)
+    chosen = meant & moving[fixed] & moving[bent] & slight
     if not chosen.any():
         return draft
 
@@ -71,7 +70,7 @@ def restore(draft: Draft) -> Draft:
     doubt = _MOVED * moved + 2 * abs(turns[chosen & ~noted]).max(initial=0)
     draft = replace(draft, mesh=replace(mesh, curves=curves), bent=float(doubt))
     least = draft.model.least_tolerance
-    if 0 < draft.liberties.goal < least:
+    if 0 < draft.regularization.point_tol < least:
         noted = chosen
     return draft.warned(_notice(mesh.points[vertices[bent[noted]]], abs(turns[noted]), least))
 

@@ -107,11 +107,3 @@ def kept_facets(reason: str) -> Notice:
 def kept_cells(reason: str) -> Notice:
     text = f"The file's own cells are kept, though they are many or slender, since {reason}."
     return Notice("cells-kept", text)
-
-
-def resumed_on_facets() -> Notice:
-    text = (
-        "An earlier release began this run, so it goes on with the file's facets. Run without "
-        "--resume for the stress on the curves behind them."
-    )
-    return Notice("resumed-facets", text, headline=True)

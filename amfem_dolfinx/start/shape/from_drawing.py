@@ -18,13 +18,11 @@ from amfem_dolfinx.start.shape.fitting.precision import rounding
 from amfem_dolfinx.start.shape.fitting.recover import Shape, Unrecoverable, recover
 
 
-def mesh_drawing(outline: Outline, released: bool) -> InputMesh:
-    """Where nothing is safe, a mesh of it as drawn, with a warning. See `Starts` for the flag."""
+def mesh_drawing(outline: Outline) -> InputMesh:
+    """Where nothing is safe, a mesh of it as drawn, with a warning."""
     notices = []
     try:
-        if (shape := _shape(outline)) and released:
-            notices.append(describe.resumed_on_facets())
-        elif shape:
+        if shape := _shape(outline):
             mesh = mesh_outline(_smoothed(outline, shape))
             shape = replace(shape, stretches=shape.curved)
             fate = " of the drawing's polylines"

@@ -30,9 +30,7 @@ _LEAST_ANGLE = 15
 _SAME_AREA = 1e-3
 
 
-def reshaped(
-    source: InputMesh, checked: CheckedProblem, path: Path, released: bool, own_cells: bool
-) -> InputMesh:
+def reshaped(source: InputMesh, checked: CheckedProblem, path: Path, own_cells: bool) -> InputMesh:
     """Where nothing is safe, the file's own mesh with a warning. See `Starts` for the flags."""
     mesh = serial_mesh_of(source)
     with naming(path):
@@ -46,8 +44,6 @@ def reshaped(
         shape = shape_of_mesh(source, mesh, seams)
     except Unrecoverable as fault:
         return _warned(source, [describe.kept_facets(str(fault))])
-    if released:
-        return _warned(source, [describe.resumed_on_facets()] * bool(shape.curved))
     source = _warned(source, describe.notices(shape))
     count, obstacle = len(source.triangles), ""
     good = angles(mesh.cells["x"]).min() >= _LEAST_ANGLE

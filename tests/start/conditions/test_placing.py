@@ -22,8 +22,8 @@ from pytest import approx
 
 import amfem_dolfinx as am
 from amfem_dolfinx import Boundary, Point
-from amfem_dolfinx.problem.liberties import Liberties
 from amfem_dolfinx.problem.model import REACTION
+from amfem_dolfinx.problem.regularization import Regularization
 from amfem_dolfinx.start.conditions.at_points.sites import one_digit
 from amfem_dolfinx.start.prepare import prepare
 
@@ -57,7 +57,7 @@ def test_one_digit():
 
 def widths(points, goal=0.0, boundary=WALL, **more):
     problem = problem_of(boundary, points=points, **more)
-    return prepare(problem, taken=Liberties(goal)).model
+    return prepare(problem, regularization=Regularization(goal)).model
 
 
 def test_our_own_width_is_a_thousandth_and_leaves_room():
@@ -103,7 +103,7 @@ def test_how_fast_the_effect_of_a_width_dies_away(mesh, point, power, degrees):
 def test_our_own_width_suits_the_tolerance(goal, more, width):
     """The effect 0.15 (width / r)^2 may be 0.15 of it at r = 3 / 20, and r / 20 at a probe."""
     model = widths({"p": Point((4, 8), force=(0, 1))}, goal, **more)
-    assert model.liberties.widths == (model.spots[0].width,) == (width,)
+    assert model.regularization.widths == (model.spots[0].width,) == (width,)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from helpers import SQUARE_GEO, disc, rectangle, solve, write
 
 import amfem_dolfinx as am
 from amfem_dolfinx import Boundary, Point
-from amfem_dolfinx.problem.liberties import Liberties
+from amfem_dolfinx.problem.regularization import Regularization
 from amfem_dolfinx.start.prepare import prepare
 
 pytestmark = pytest.mark.ranks
@@ -157,7 +157,7 @@ Physical Surface("left") = {1}; Physical Surface("right") = {2};
 
 def test_the_narrowest_square_fits_across_an_interface(folder):
     problem = halves(folder, (10, 5), material=am.Material(E=2, nu=0.45))
-    (spot,) = prepare(problem, taken=Liberties(1e-5)).model.spots
+    (spot,) = prepare(problem, regularization=Regularization(1e-5)).model.spots
     assert spot.width < 1e-5
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError, at
-from amfem_dolfinx.problem.liberties import Blur
 from amfem_dolfinx.problem.model import REACTION, Model, Pin, Spot, Support
+from amfem_dolfinx.problem.regularization import SmearedLoad
 from amfem_dolfinx.start.conditions.at_points import patches, widths
 from amfem_dolfinx.start.conditions.at_points.sites import Site
 from amfem_dolfinx.start.conditions.labels import WHERE_TOLERANCE
@@ -39,8 +39,8 @@ def place(draft: Draft, sites: list[Site]) -> Draft:
         else blur
         for site, blur in zip(sites, narrowed)
     ]
-    taken = replace(draft.liberties, widths=tuple(blur.width for blur in blurs))
-    draft = replace(draft, liberties=taken).warned(_moved(sites, draft.size))
+    taken = replace(draft.regularization, widths=tuple(blur.width for blur in blurs))
+    draft = replace(draft, regularization=taken).warned(_moved(sites, draft.size))
     for site, blur in zip(sites, blurs):
         if (force := items[site.name].force).any():
             draft = _load(draft, site, blur, site.name, force)
@@ -75,7 +75,7 @@ def _motions(held: list[Hold], model: Model, body: int) -> tuple[Array, bool]:
     return motions, rank < len(held)
 
 
-def _load(draft: Draft, site: Site, blur: Blur, name: str, force: Array) -> Draft:
+def _load(draft: Draft, site: Site, blur: SmearedLoad, name: str, force: Array) -> Draft:
     draft = patches.load(draft, replace(site, width=blur.width), name, force)
     if site.stated:
         return draft
@@ -128,7 +128,7 @@ def _support(
     held: list[Hold],
     index: int,
     model: Model,
-    blurs: dict[int, Blur],
+    blurs: dict[int, SmearedLoad],
 ) -> Draft:
     """Hold the body `index` at these sites, each along an axis at a value. `blurs` go by `id`."""
     body, (motions, redundant) = model.bodies[index], _motions(held, model, index)

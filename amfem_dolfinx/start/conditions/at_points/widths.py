@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm
-from amfem_dolfinx.problem.liberties import NONE_TAKEN, Blur
 from amfem_dolfinx.problem.model import Model
+from amfem_dolfinx.problem.regularization import SmearedLoad
 from amfem_dolfinx.start.conditions.at_points.sites import NARROWEST, Site, one_digit
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.findings import discs
@@ -23,32 +23,30 @@ _BLUNT = np.radians(100)
 _AT_PROBES, _AT_RIM = 0.5, 0.15
 # A looser run has the widths of the default one, and so the same energy and displacements.
 _LOOSEST = 1e-3
-# Of its disc's radius, the widest patch. The ends of one that is held are singular.
-_IN_DISC = 0.5
 # The criteria that count compression as they do tension.
 _UNSIGNED = ("von_mises", "tresca")
 
 
-def blurs(draft: Draft, sites: list[Site]) -> tuple[list[Site], list[Blur]]:
+def blurs(draft: Draft, sites: list[Site]) -> tuple[list[Site], list[SmearedLoad]]:
     """The sites with patches that fit their discs, and a unit force's width for the tolerance."""
     if not sites:
         return [], []
-    mesh, model, taken = draft.mesh, draft.model, draft.liberties
+    mesh, model, rules = draft.mesh, draft.model, draft.regularization
     found, points = stars(mesh, model.materials), np.array([site.point for site in sites])
     depths = discs.widths_at(points, model, mesh, found)
     # Where a load or support ends on a smooth edge there may be a disc, which narrows these.
     ends = np.reshape([star.point for star in found if star.smooth and not star.plain], (-1, 2))
     clear = discs.widths_at(np.vstack([points, ends]), model, mesh, found) if len(ends) else depths
     rims = discs.radii(clear[: len(sites)], draft.checked.critical_distance).tolist()
-    if replace(taken, widths=()) != NONE_TAKEN:
-        sites = [_within(site, _IN_DISC * rim, mesh.size) for site, rim in zip(sites, rims)]
+    sites = [_within(site, rules.widest_patch * rim, mesh.size) for site, rim in zip(sites, rims)]
     made = [_blur(mesh, model, site, found, depth) for site, depth in zip(sites, depths.tolist())]
-    if len(taken.widths) == len(sites):
-        return sites, [replace(blur, width=w) for blur, w in zip(made, taken.widths)]
-    if not taken.goal:
+    if len(rules.widths) == len(sites):
+        return sites, [replace(blur, width=w) for blur, w in zip(made, rules.widths)]
+    if not rules.point_tol:
         return sites, made
     # The errors take the effect to act on the thinnest region.
-    goal = min(taken.goal, _LOOSEST) * model.thickness_ratios.min() / model.thickness_ratios.max()
+    ratios = model.thickness_ratios
+    goal = min(rules.point_tol, _LOOSEST) * ratios.min() / ratios.max()
     tips = [star.point for star in found if star.labels and star.opening > 1.9 * np.pi]
     read = np.reshape([*model.probes.values(), *tips], (-1, 2))
     signed = any(zone.limit.criterion not in _UNSIGNED for zone in model.zones)
@@ -69,7 +67,9 @@ def _possible(width: float, point: Array, size: float) -> float:
     return one_digit(max(width, 2 * NARROWEST * max(size, float(abs(point).max()))))
 
 
-def _blur(mesh: SerialMesh, model: Model, site: Site, found: list[Star], depth: float) -> Blur:
+def _blur(
+    mesh: SerialMesh, model: Model, site: Site, found: list[Star], depth: float
+) -> SmearedLoad:
     near = [star for star in found if math.dist(star.point, site.point) < site.width / 2]
     star, lips = next(iter(near), None), sum(bool(star.labels) for star in near) > 1
     rows, _, distances = mesh.geometry.locate(site.point)
@@ -85,10 +85,12 @@ def _blur(mesh: SerialMesh, model: Model, site: Site, found: list[Star], depth: 
         elif opening < np.pi - _STRAIGHT and (opening > _BLUNT or any(held) or lips):
             # At the mouth of a crack only the sum of the two lips' moments is right.
             power = 1.0
-    return Blur(site.point, site.body, 1.0, site.width, float(power), depth, opening, fibres)
+    return SmearedLoad(site.point, site.body, 1.0, site.width, float(power), depth, opening, fibres)
 
 
-def _narrowed(blur: Blur, rim: float, signed: bool, read: Array, goal: float, size: float) -> Blur:
+def _narrowed(
+    blur: SmearedLoad, rim: float, signed: bool, read: Array, goal: float, size: float
+) -> SmearedLoad:
     """Results are read on a `rim` of this radius, and at the points `read` (n, 2).
 
     A `signed` criterion may pass over the force's own stress, and then the rim is like any place.

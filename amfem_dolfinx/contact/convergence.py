@@ -1,4 +1,8 @@
-"""The adaptive loop's verdict on given zones: it counts their error, and says if they must move."""
+"""The stopping test of the adaptive loop for a problem with contact.
+
+The loop solves a linear problem on fixed zones of contact. This test adds the error of those zones
+to the bound, and ends the loop with the status MOVED when they must be placed anew.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -21,6 +25,7 @@ from amfem_dolfinx.start.seats.seating import Seating
 
 #: The status of a verdict after which the run starts again, on other zones.
 MOVED = "moved"
+# The next four are chosen by trial on the contact battery, not derived.
 # The part of any tolerance that the zones may use up.
 _SHARE = 0.3
 # A target that so many solves in a row have missed is out of reach.
@@ -31,18 +36,21 @@ _TRIES = 3
 _SHOWN = 12
 
 
-def goal_of(options: Options) -> float:
+def zone_tolerance(options: Options) -> float:
+    """Return the relative accuracy to which the ends of the zones are placed."""
     return options.point_goal or options.tol or 1e-3
 
 
 @dataclass
-class Umpire:
+class ContactCheck:
+    """The stopping test for one placing of the zones. It remembers what it last found."""
+
     seating: Seating
     #: The error of the mesh that placed the ends. A coarser one cannot correct them.
     finest: float = np.inf
     #: Whether there is to be no further start.
     last: bool = False
-    #: Of the last solution.
+    #: The review of the zones on the last solution.
     seen: Review | None = None
     #: After a verdict of MOVED: the next zones, whether they need a search, and the mesh's error.
     moved: tuple[Layout, bool, float] | None = None
@@ -50,6 +58,7 @@ class Umpire:
     def judge(
         self, solution: Solution, indicators: Estimate, options: Options, memory: Memory
     ) -> Verdict:
+        """Decide whether the loop stops, as `adapt.stopping.judge` does. Collective."""
         verdict = self._unlimited(solution, indicators, options, memory)
         # A linear problem that has converged names no limit, though its zones may call for more.
         if verdict.status in ("", MOVED) and (limit := spent(verdict, options)):
@@ -59,7 +68,7 @@ class Umpire:
     def _unlimited(
         self, solution: Solution, indicators: Estimate, options: Options, memory: Memory
     ) -> Verdict:
-        plain, goal, tol = bound(solution, indicators), goal_of(options), options.tol or 0.0
+        plain, goal, tol = bound(solution, indicators), zone_tolerance(options), options.tol or 0.0
         seen = self.seen = review(solution, self.seating)
         widened = _widened(plain, solution, seen)
         verdict = judge(solution, indicators, options, without_ends(memory, seen), widened)
@@ -99,7 +108,7 @@ class Umpire:
 
 
 def _end_error(seen: Review, x: Array, sizes: Array | float) -> Array:
-    """The stress error from misplaced ends, in cells with the vertices x (cells, n, 2).
+    """Estimate the stress error from misplaced ends, in cells with the vertices x (cells, n, 2).
 
     The singular term is all error as far out as the shift. Beyond, it stands for the shift itself,
     and what is left falls faster by one power.
@@ -113,7 +122,7 @@ def _end_error(seen: Review, x: Array, sizes: Array | float) -> Array:
 
 
 def _widened(plain: Bound, solution: Solution, seen: Review) -> Bound:
-    """With what the ends and the faults may change."""
+    """Add to the bound what misplaced ends, tension and overlap may change."""
     ends, geometry = seen.every_end, solution.system.geometry
     # The energy that a crack of this intensity would release over the shift.
     squared = sum(2 * np.pi * end.singular**2 * abs(end.shift) for end in ends)
@@ -137,7 +146,7 @@ def _widened(plain: Bound, solution: Solution, seen: Review) -> Bound:
 
 
 def _with_targets(verdict: Verdict, seen: Review, options: Options, before: Memory) -> Verdict:
-    """The largest pressure of each contact is a target too, and so is each end. Collective."""
+    """Add the largest pressure of each contact, and each end, to the point targets. Collective."""
     if not verdict.survey or not verdict.targets or not verdict.bound:
         return verdict
     goal, found = verdict.solution.mesh.model.pursued(options.point_goal), []

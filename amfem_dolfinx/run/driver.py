@@ -1,0 +1,134 @@
+"""Drive the adaptive loop: on how many ranks, with the clock, history, checkpoints and Ctrl-C."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from amfem_dolfinx.accuracy.true_error import exact_error
+from amfem_dolfinx.adapt.history import Memory, Progress, Step
+from amfem_dolfinx.adapt.loop import Judge, adapt
+from amfem_dolfinx.adapt.scout import scouted
+from amfem_dolfinx.adapt.stopping import Verdict, certified, judge
+from amfem_dolfinx.base.parallel import Comm, together, total
+from amfem_dolfinx.base.stopwatch import Stopwatch
+from amfem_dolfinx.contact.convergence import MOVED, ContactCheck
+from amfem_dolfinx.mesh.mesh import Mesh, Records
+from amfem_dolfinx.run.conclusion import Findings, conclude
+from amfem_dolfinx.run.setup import Setup
+from amfem_dolfinx.run.team import first_ranks, on_team, team_size
+from amfem_dolfinx.start.seats.layout import Layout
+
+
+class Driver:
+    """The state of a run between its solves. The public methods are collective on `world`."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        world: Comm,
+        watch: Stopwatch,
+        interrupt: threading.Event,
+        on_step: Callable[[Step], None] | None,
+    ) -> None:
+        self.world, self.watch, self.interrupt, self.on_step = world, watch, interrupt, on_step
+        self.options, self.checkpoint = setup.options, setup.checkpoint
+        self.progress, self._presolve = setup.progress, setup.presolve
+        #: The starting mesh, and the newest one.
+        self.first, self.last = setup.first, setup.start
+        #: Of the finished run, on the ranks that solved its last mesh.
+        self.findings: Findings | None = None
+
+    def adapt(self, check: ContactCheck | None = None) -> str:
+        """Run the loop on a sub-communicator that grows with the mesh; return its final status."""
+        world, status, size = self.world, "", 1
+        while not status:
+            size = max(size, self._ranks_for(total(world, len(self.last.cells))))
+            # Cells read from a checkpoint lie on every rank until the team takes them.
+            self.last, team = self.last.within(world, size), first_ranks(world, size)
+            try:
+                status = on_team(world, team, partial(self._work, check)) or ""
+            finally:
+                if team:
+                    team.Free()
+            self.progress, status = world.bcast((self.progress, status))
+            self._presolve = False
+        return status
+
+    def restart(self, start: Records, zones: Layout) -> None:
+        """Go on from the starting mesh for other zones of contact. The history is kept."""
+        self.first = self.last = start
+        self.progress = replace(self.progress, memory=Memory(self.progress.memory.solves))
+        if self.checkpoint:
+            self.checkpoint.begin(start, zones, self.world)
+
+    def _ranks_for(self, cells: int) -> int:
+        return team_size(self.world, cells, self.options.cells_per_rank)
+
+    def _work(self, check: ContactCheck | None, team: Comm) -> str:
+        """Adapt on this team. Return the final status, or "" to go on with `self.last`."""
+        if self._presolve:
+            mesh, origin = self.last.on(team), self._clock()
+            self.last = scouted(mesh, self.options).records()
+            self.progress = replace(self.progress, seconds=self._clock() - origin)
+            return ""
+        outcome = self._follow(self.last.on(team), check.judge if check else judge)
+        if isinstance(outcome, Mesh):
+            self.last = outcome.records()
+            return ""
+        if outcome.status != MOVED:
+            with self.watch("output"):
+                self.last, zones = outcome.solution.mesh.records(), check.seen if check else None
+                self.findings = conclude(outcome, self.progress.history, self.options, zones)
+        return outcome.status
+
+    def _follow(self, mesh: Mesh, judge: Judge) -> Verdict | Mesh:
+        """Run the loop to its last verdict, or to a mesh that has outgrown the team."""
+        origin = self._clock() - self.progress.seconds
+        comm, events = mesh.comm, adapt(mesh, self.options, self.progress.memory, judge)
+        # What has been worked out for the first mesh goes when the loop has left it.
+        del mesh
+        for event in events:
+            if isinstance(event, Mesh):
+                self.progress = replace(self.progress, seconds=self._clock() - origin)
+                if self._ranks_for(event.num_cells) > comm.size:
+                    break
+                continue
+            if total(comm, int(self.interrupt.is_set())) and event.status != MOVED:
+                event = certified(event, self.options, "interrupted")
+            self._record(event, self._clock() - origin)
+            if event.done:
+                break
+        return event
+
+    def _clock(self) -> float:
+        """Read a clock that stands still during the exact-error integral and file output."""
+        seconds = self.watch.seconds
+        return time.perf_counter() - seconds["exact error"] - seconds["output"]
+
+    def _record(self, verdict: Verdict, seconds: float) -> None:
+        solution, before, mesh = verdict.solution, self.progress, verdict.solution.mesh
+        seen = verdict.survey
+        spots = seen.hot_spots if seen else []
+        step = Step(
+            len(before.history),
+            mesh.num_cells,
+            solution.dofs,
+            verdict.estimate.eta,
+            verdict.estimate.osc,
+            solution.stress_norm,
+            exact_error(solution),
+            solution.iterations,
+            seconds,
+            verdict.error,
+            *next(((spot.von_mises, spot.error) for spot in spots), (None, None)),
+            *((seen.governing.value, seen.governing.error) if seen else (None, None)),
+        )
+        with self.watch("output"):
+            if self.checkpoint:
+                self.checkpoint.write(mesh, before, self.options)
+            with together(mesh.comm):
+                if self.on_step and mesh.comm.rank == 0:
+                    self.on_step(step)
+        self.progress = Progress((*before.history, step), verdict.memory, seconds)
