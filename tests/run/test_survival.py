@@ -106,7 +106,7 @@ def test_checkpoints_that_are_refused(folder, caplog):
         (whole[:-100] + bytes([whole[-100] ^ 1]) + whole[-99:], "damaged"),
         (whole.replace(b'"step": 1', b'"step": 7'), "damaged"),
         (b"", "damaged"),
-        (whole.replace(b'"format": 3', b'"format": 9'), "format 9.*Upgrade"),
+        (whole.replace(b'"format": 4', b'"format": 9'), "format 9.*Upgrade"),
     ):
         problem.ranks.Barrier()
         write(path, content)
