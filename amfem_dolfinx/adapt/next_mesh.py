@@ -29,7 +29,8 @@ def mark_and_refine(verdict: Verdict, options: Options) -> Mesh:
     """Collective."""
     solution, indicators = verdict.solution, verdict.estimate.indicators_squared
     large = options.solver == "auto" and solution.dofs > two_level_from(options.degree) / 8
-    mesh = remembering(solution) if large or options.solver == "two-level" else solution.mesh
+    iterative = large or options.solver in ("icc", "two-level")
+    mesh = remembering(solution) if iterative else solution.mesh
     if options.marking == "uniform":
         return refine(mesh, mark_uniform(mesh), 2)
     demand, wanted = None, verdict.targets

@@ -89,12 +89,15 @@ class _Equations:
         more = self.condensed.local_solve(np.zeros_like(strain), unbalanced)
         return stress + more[0], displacement + more[1]
 
-    def start(self, guess: Array | None) -> tuple[Triple, Triple]:
-        """Zero but for the supports and the guessed multiplier, and its residual."""
-        data = self.system.data
-        multiplier = self.supports.impose(np.zeros_like(data.traction) if guess is None else guess)
+    def start(self, guess: tuple[Array, Array] | None) -> tuple[Triple, Triple]:
+        """Zero but for the supports and a guessed stress and multiplier; and its residual."""
+        data, displacement = self.system.data, np.zeros_like(self.force)
+        if guess:
+            unknowns = guess[0], displacement, self.supports.impose(guess[1])
+            return unknowns, self.residual(unknowns)
+        multiplier = self.supports.impose(np.zeros_like(data.traction))
         strain = self.condensed.from_edges(multiplier) - self.system.initial_strain
-        unknowns = np.zeros_like(strain), np.zeros_like(self.force), multiplier
+        unknowns = np.zeros_like(strain), displacement, multiplier
         return unknowns, (strain, self.force, data.traction - self.supports.resistance(multiplier))
 
     def residual(self, unknowns: Triple) -> Triple:
@@ -155,7 +158,7 @@ def iterate(
     solver: LinearSolver,
     accuracy: float,
     watch: Stopwatch,
-    guess: Array | None,
+    guess: tuple[Array, Array] | None,
 ) -> Corrected:
     """Solve to this relative accuracy, or to round-off. Raises if the residual stays large."""
     equations, pressure = _Equations(system, condensed, solver, watch), MeanPressure(system)
@@ -163,6 +166,9 @@ def iterate(
     history: list[tuple[Triple, Array]] = []
     best, best_pass, previous, enough = np.inf, 0, 0.0, 0.0
     for passes in range(1, _MAX_PASSES + 1):
+        # The round-off of B s has a part in the kernel of singular vertices: PCG cannot reduce it.
+        square = total(system.mesh.comm, row_squares(equations.weighted(unknowns[0])).sum())
+        solver.floor = noise_of(np.sqrt(square), system.degree)
         correction = equations.correction(residual, enough)
         stress, displacement, multiplier = (a + b for a, b in zip(unknowns, correction))
         pressure.fix(stress)

@@ -16,7 +16,7 @@ from amfem_dolfinx.hybrid.elimination.by_cell import ByCell, eliminate
 from amfem_dolfinx.hybrid.linear import solvers
 from amfem_dolfinx.hybrid.linear.two_level import ITERATION_LIMIT, needs_entries, two_level
 from amfem_dolfinx.hybrid.solution import Solution
-from amfem_dolfinx.hybrid.system import Condensation, System
+from amfem_dolfinx.hybrid.system import FACTORED_RATIO, Condensation, System
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.problem.options import checked
 
@@ -48,7 +48,7 @@ def solve_on(
     degree, solver = checked("degree", degree), checked("solver", solver)
     condense, watch = checked("condense", condense), watch or current()
     with watch("set up"):
-        system = System(mesh, degree)
+        system = System(mesh, degree, solvers.ICC_RATIO if solver == "icc" else FACTORED_RATIO)
         held = total(mesh.comm, system.data.supports.held_count())
         held -= sum(len(body.free) for body in mesh.model.bodies)
         dofs = mesh.edges.count * (2 * degree + 2) - held
@@ -112,11 +112,12 @@ def _attempt(
             if solver == "two-level":
                 blocks = condensed.blocks if isinstance(condensed, ByCell) else None
                 linear = two_level(condensed.matrix, mesh, blocks or eliminate(system)[1], limit)
+            elif solver == "icc":
+                linear = solvers.icc(condensed.matrix, mesh.edges, system.capped)
             else:
-                make = solvers.icc if solver == "icc" else solvers.direct
-                linear = make(condensed.matrix, mesh.edges)
+                linear = solvers.direct(condensed.matrix, mesh.edges)
             cleanup.callback(linear.destroy)
         with watch("residual"):
-            guess = warm_start.guess(system) if solver == "two-level" else None
+            guess = warm_start.guess(system) if solver != "direct" else None
             refined = correction.iterate(system, condensed, linear, accuracy, watch, guess)
             return refined, linear.iterations

@@ -28,7 +28,8 @@ FACTORED_RATIO = 1e4
 class System:
     """Collective to build. Stresses are (cells, basis, 3), the rest flat by cell or edge."""
 
-    def __init__(self, mesh: Mesh, degree: int) -> None:
+    def __init__(self, mesh: Mesh, degree: int, cap: float = FACTORED_RATIO) -> None:
+        """`cap` is the largest lambda / mu of the matrix that is factored."""
         self.mesh, self.degree = mesh, degree
         self.geometry = mesh.geometry(degree)
         self.free = free_motions(mesh, degree)
@@ -40,7 +41,9 @@ class System:
             self.gram = Gram(self.geometry)
             self.pairing = Pairing("hybrid", self.geometry)
             self.compliance = Compliance(self.gram, model.modes, model.flexibility())
-            self.factored = Compliance(self.gram, model.modes, model.flexibility(FACTORED_RATIO))
+            self.factored = Compliance(self.gram, model.modes, model.flexibility(cap))
+        #: Whether the factored compliance differs from the true one anywhere.
+        self.capped = bool((model.flexibility(cap) != model.flexibility()).any())
         #: The energy norm hardly sees the stress in a far stiffer material, which takes more
         #: passes.
         self.least_passes = 1 + int(np.log10(model.mu.max() / model.mu.min()) / 3)

@@ -1,42 +1,53 @@
-"""Starting PCG from the previous mesh's displacement, which travels with the cells."""
+"""Starting PCG from the previous mesh's solution, which travels with the cells."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, batches, flat
-from amfem_dolfinx.base.reference import cell_basis, dimension, edge_fit, on_sides
+from amfem_dolfinx.base.reference import cell_basis, dimension, edge_fit, nodal_basis, on_sides
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.mesh.mesh import Mesh
 
-# The guess has the wrong volume, which costs lambda. It saves a sixth of the iterations at
-# lambda / mu = 1, and may add some at 1e4.
-_LARGEST_RATIO = 100
-
 
 def remembering(solution: Solution) -> Mesh:
-    """Its mesh, with each cell carrying its vertices and displacement if that will pay."""
+    """Return the solution's mesh, with each cell carrying its vertices and its unknowns."""
     mesh = solution.mesh
-    if max(zone.law.lam / zone.law.mu for zone in mesh.model.zones) > _LARGEST_RATIO:
-        return mesh
-    rows = [flat(mesh.cells["x"]), flat(solution.displacement_coefficients)]
+    parts = mesh.cells["x"], solution.stress_coefficients, solution.displacement_coefficients
+    rows = [*map(flat, parts), solution.system.on_sides(solution.multiplier)]
     return replace(mesh, carried=np.hstack(rows))
 
 
-def guess(system: System) -> Array | None:
-    """The multiplier that averages the carried displacements, if there are any. Collective."""
-    mesh, degree = system.mesh, system.degree
-    if mesh.carried is None or mesh.carried.shape[1] != 6 + 2 * dimension(degree - 1):
+def guess(system: System) -> tuple[Array, Array] | None:
+    """Interpolate the stress and the multiplier from what the cells carry, if anything.
+
+    An edge keeps its multiplier if one of its cells is unchanged, and else takes the mean of the
+    displacements on its two sides. Collective.
+    """
+    mesh, degree, size = system.mesh, system.degree, 2 * system.degree + 2
+    ends = np.cumsum([6, 3 * dimension(degree), 2 * dimension(degree - 1)])
+    if mesh.carried is None or mesh.carried.shape[1] != ends[-1] + 3 * size:
         return None
+    x, stress, u, sides = np.split(mesh.carried.copy(), ends, axis=1)
+    x, sides = x.reshape(-1, 3, 2), sides.reshape(-1, 3, size)
+    stress, u = stress.reshape(-1, dimension(degree), 3), u.reshape(-1, dimension(degree - 1), 2)
+    kept = (x == mesh.cells["x"]).all(axis=(1, 2))
     s, fit = edge_fit(degree, degree + 1, keep_ends=False)
-    ref = on_sides(np.arange(3), s[:-2]).reshape(-1, 2)
-    sides = np.ones((len(mesh.cells), 3, 2 * degree + 3))
-    for batch in batches(len(sides), len(ref) * dimension(degree)):
-        carried = mesh.carried[batch]
-        x, u = carried[:, :6].reshape(-1, 3, 2), carried[:, 6:].reshape(len(carried), -1, 2)
-        there = (system.geometry.points(ref, batch) - x[:, :1]) @ np.linalg.inv(x[:, 1:] - x[:, :1])
-        values = (cell_basis(degree - 1, there) @ u).reshape(-1, 3, degree + 1, 2)
-        sides[batch, :, :-1] = (fit[:, :-2] @ values).reshape(len(u), 3, -1)
-    sums = mesh.edges.sum(sides)
-    return sums[:, :-1] / sums[:, -1:]
+    nodes, to_coefficients = nodal_basis(degree)
+    ref, new = (
+        np.vstack([nodes, on_sides(np.arange(3), s[:-2]).reshape(-1, 2)]),
+        np.flatnonzero(~kept),
+    )
+    for rows in (new[batch] for batch in batches(len(new), len(ref) * dimension(degree))):
+        origin, axes = x[rows, :1], x[rows, 1:] - x[rows, :1]
+        basis = cell_basis(
+            degree, (system.geometry.points(ref, rows) - origin) @ np.linalg.inv(axes)
+        )
+        stress[rows] = to_coefficients @ basis[:, : len(nodes)] @ stress[rows]
+        traces = basis[:, len(nodes) :, : u.shape[1]] @ u[rows]
+        sides[rows] = (fit[:, :-2] @ traces.reshape(-1, 3, degree + 1, 2)).reshape(-1, 3, size)
+    weighted = np.concatenate([sides, np.ones((len(sides), 3, 1))], axis=2)
+    old, any_ = (mesh.edges.sum(weighted * w) for w in (kept[:, None, None], 1))
+    sums = np.where(old[:, -1:] > 0, old, any_)
+    return stress, sums[:, :-1] / sums[:, -1:]

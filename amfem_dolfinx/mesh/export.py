@@ -16,14 +16,20 @@ from amfem_dolfinx.mesh.mesh import Mesh, partitioned
 
 
 class Export:
-    """DOLFINx partitions the cells anew, and keeps the order of each one's vertices. Collective."""
+    """DOLFINx keeps the order of a cell's vertices, and with `stay` its rank. Collective."""
 
     def __init__(
-        self, comm: Comm, cells: Array, corners: Array, curves: Curves, degree: int
+        self,
+        comm: Comm,
+        cells: Array,
+        corners: Array,
+        curves: Curves,
+        degree: int,
+        stay: bool = False,
     ) -> None:
         self.comm = comm
         #: `origin` says which record each cell of `mesh` comes from.
-        self.mesh, self.origin = partitioned(comm, corners, cells["x"])
+        self.mesh, self.origin = partitioned(comm, corners, cells["x"], stay)
         self.geometry = Geometry(self.move(cells), curves, degree)
         if len(curves.curve):
             element = dolfinx.fem.coordinate_element(elements.lagrange(degree).basix_element)
@@ -34,7 +40,7 @@ class Export:
 
     @staticmethod
     def of(mesh: Mesh, degree: int) -> "Export":
-        return Export(mesh.comm, mesh.cells, mesh.corners(), mesh.curves, degree)
+        return Export(mesh.comm, mesh.cells, mesh.corners(), mesh.curves, degree, stay=True)
 
     def move(self, rows: Array) -> Array:
         """An array with a row for each record, as one with a row for each cell of `mesh`."""

@@ -102,8 +102,11 @@ class Mesh:
         return present_mesh(self.comm, self.geometry(3), screenshot, show)
 
 
-def partitioned(comm: Comm, corners: Array, x: Array) -> tuple[Any, Array]:
-    """A partitioned straight mesh from cells on any ranks, and the input index of each cell."""
+def partitioned(comm: Comm, corners: Array, x: Array, stay: bool = False) -> tuple[Any, Array]:
+    """A partitioned straight mesh from cells on any ranks, and the input index of each cell.
+
+    With `stay`, each cell remains on its rank.
+    """
     count = parallel.total(comm, int(corners.max(initial=-1)), MPI.MAX) + 1
     share = -(-count // comm.size)
     numbers, first = np.unique(corners, return_index=True)
@@ -111,7 +114,9 @@ def partitioned(comm: Comm, corners: Array, x: Array) -> tuple[Any, Array]:
     block = np.zeros((np.clip(count - share * comm.rank, 0, share), 2))
     block[numbers - share * comm.rank] = positions
     # DOLFINx keeps the order of a cell's vertices, so its cells are oriented as the records are.
-    mesh = dolfinx.mesh.create_mesh(comm, corners, ufl.Mesh(linear_element()), block)
+    here = dolfinx.cpp.graph.AdjacencyList_int32(np.full((len(corners), 1), comm.rank, np.int32))
+    partitioner = (lambda *_: here) if stay and comm.size > 1 else None
+    mesh = dolfinx.mesh.create_mesh(comm, corners, ufl.Mesh(linear_element()), block, partitioner)
     return mesh, np.asarray(mesh.topology.original_cell_index)
 
 

@@ -14,6 +14,9 @@ from amfem_dolfinx.mesh.numbering import Numbering
 PREFIX = "amfem_"
 # Each PCG solve is one pass of iterative refinement, which goes on to round-off.
 _PASS_REDUCTION = 1e-4
+#: The cap on lambda / mu for ICC, whose iterations grow with it, and the reduction of a pass under
+#: that cap. The pair is fitted to the fewest iterations on the late meshes of the paper's L-shape.
+ICC_RATIO, _CAPPED_REDUCTION = 30.0, 0.03
 _RETRIES, _SHORT_OF_WORKSPACE = 4, (-8, -9, -14, -15, -17, -20)
 _MUMPS_FAULTS = {-10: "the matrix is singular", -13: "memory ran out"}
 _MUMPS_FAULTS |= dict.fromkeys(_SHORT_OF_WORKSPACE, "too little workspace, even after retries")
@@ -87,6 +90,8 @@ class LinearSolver:
         self.ksp.setOptionsPrefix(prefix)
         self.ksp.setOperators(matrix)
         self.iterations = 0
+        #: An iterative solver stops at a residual of this energy norm.
+        self.floor = 0.0
         self._numbering = numbering
         self._x, self._b = matrix.createVecs()
         #: What else to free with it.
@@ -149,7 +154,7 @@ class LinearSolver:
 
     def solve(self, rhs: Array, enough: float = 0.0) -> Array:
         """An iterative solver stops at its own relative tolerance, or at `enough` if larger."""
-        self.ksp.setTolerances(rtol=max(self._tolerance, enough))
+        self.ksp.setTolerances(max(self._tolerance, enough), self.floor)
         self._b.array[:] = rhs[: self._numbering.owned].ravel()
         with _defaults({}):
             self.ksp.solve(self._b, self._x)
@@ -190,8 +195,11 @@ def compressed(matrix: PETSc.Mat, numbering: Numbering, prefix: str) -> LinearSo
     return LinearSolver(matrix, numbering, prefix).set_up(compressed_factorization(prefix))
 
 
-def icc(matrix: PETSc.Mat, numbering: Numbering) -> LinearSolver:
-    """The paper's solver: PCG with incomplete Cholesky, on each rank's own rows."""
+def icc(matrix: PETSc.Mat, numbering: Numbering, capped: bool = False) -> LinearSolver:
+    """Set up the paper's solver: PCG with incomplete Cholesky, on each rank's own rows.
+
+    If the matrix has a `capped` lambda, a pass stops at what the cap lets it gain.
+    """
     solver = LinearSolver(matrix, numbering)
     # Singular vertices give pivots as small as the matrix's own shift, which would magnify noise.
     nearby = matrix.convert("aij", PETSc.Mat())
@@ -202,7 +210,13 @@ def icc(matrix: PETSc.Mat, numbering: Numbering) -> LinearSolver:
     solver.parts += [nearby, diagonal]
     options = {
         "pc_type": "bjacobi",
+        # No fill: one level would hold a singular vertex's whole kernel vector, and break down.
         "sub_pc_type": "icc",
+        "sub_pc_factor_mat_ordering_type": "rcm",
         "sub_pc_factor_shift_type": "positive_definite",
+        # The error falls at every step. The residual may first grow by the root of the condition
+        # number, which is large at a nearly singular vertex.
+        "ksp_divtol": 1e30,
+        "ksp_rtol": _CAPPED_REDUCTION if capped else _PASS_REDUCTION,
     }
     return solver.set_up(pcg(200_000) | {PREFIX + key: value for key, value in options.items()})
