@@ -7,7 +7,7 @@ import numpy as np
 
 from amfem_dolfinx.accuracy.nodal_solver import NodalSolver
 from amfem_dolfinx.accuracy.sprung_nodes import nodal_springs, side_nodes
-from amfem_dolfinx.base.arrays import Array, flat
+from amfem_dolfinx.base.arrays import Array, flat, turned
 from amfem_dolfinx.base.parallel import together, total
 from amfem_dolfinx.base.reference import cell_basis, edge_basis, nodal_basis
 from amfem_dolfinx.hybrid.data import inward
@@ -24,8 +24,10 @@ from amfem_dolfinx.hybrid.supports.constraints import (
 )
 from amfem_dolfinx.hybrid.supports.ties import bordered, tied, unknown_motions
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO
+from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.numbering import Numbering, skeleton
 from amfem_dolfinx.problem.material import METRIC
+from amfem_dolfinx.problem.model import Model
 
 #: lambda / mu for weighing a wrong change of volume where the true ratio would lock. It stands in
 #: for the inverse square of the inf-sup constant.
@@ -51,21 +53,28 @@ class Conforming:
     stress_gap: Array
 
 
-def _constraints(solution: Solution, nodes: Numbering) -> Constraints:
-    """The supports at the nodes. A vertex hears from both its edges, on whichever ranks."""
-    mesh, geometry = solution.mesh, solution.system.geometry
-    (s, of_side), (weights, count) = side_nodes(solution.degree), unknown_motions(mesh.model)
+def nodal_supports(
+    geometry: Geometry, model: Model, nodes: Numbering, degree: int, swapped: Array | None = None
+) -> Constraints:
+    """Put the supports and ties on the `nodes` of a continuous space of `degree` + 1. Collective.
+
+    A vertex hears from both its edges, on whichever ranks. Sides that are marked in `swapped`
+    (cells, 3) are held at right angles to their support instead.
+    """
+    (s, of_side), (weights, count) = side_nodes(degree), unknown_motions(model)
     sums = np.zeros((len(nodes), 2, 3 + count))
-    with together(mesh.comm):
+    with together(nodes.comm):
         for label, rows, sides in geometry.boundary():
-            if not (supports := mesh.model.edges[label].supports):
+            if not (supports := model.edges[label].supports):
                 continue
             local = of_side[sides]
             along = geometry.sides(rows, sides, s)
-            points, steps = along.points, inward(geometry, mesh.model, rows, along)
-            normals = held_normals(geometry, mesh.model, rows, sides, s)
+            points, steps = along.points, inward(geometry, model, rows, along)
+            normals = held_normals(geometry, model, rows, sides, s)
             for support in supports:
                 c = support.directions(normals)
+                if swapped is not None:
+                    c = np.where(swapped[rows, sides, None, None], turned(c), c)
                 moving = np.zeros((*points.shape[:2], count))
                 if rigid := support.rigid:
                     moving = (c[..., None] * rigid.motions(points)).sum(axis=2) @ weights[
@@ -80,14 +89,21 @@ def _constraints(solution: Solution, nodes: Numbering) -> Constraints:
     inverse = np.linalg.pinv(sums[held, :, :2], _SAME_DIRECTION, hermitian=True)
     solved = inverse @ sums[held]
     found = Constraints(nodes, held, np.eye(2) - solved[..., :2], solved[..., 2])
-    found = tied(found, held, solved[..., 3:]) if count else found
+    return tied(found, held, solved[..., 3:]) if count else found
+
+
+def _constraints(solution: Solution, nodes: Numbering) -> Constraints:
+    """All that holds the conforming displacement, but springs. Collective."""
+    geometry, model = solution.system.geometry, solution.mesh.model
+    s, of_side = side_nodes(solution.degree)
+    found = nodal_supports(geometry, model, nodes, solution.degree)
 
     def lump(rows: Array, sides: Array, forces: Array) -> tuple[Array, Array]:
         return nodes.of_cell[rows[:, None], of_side[sides]], forces
 
     # Lobatto's rule is exact for w times a linear traction.
     lobatto = np.linalg.inv(edge_basis(solution.degree + 1, s))[0]
-    return with_means(found, geometry, mesh.model, (s, lobatto), lump)
+    return with_means(found, geometry, model, (s, lobatto), lump)
 
 
 def conforming(solution: Solution) -> Conforming:
