@@ -1,11 +1,10 @@
 """Some of the battery's tight runs against NGSolve.
 
-    python benchmarks/battery_peer.py PYTHON_WITH_NGSOLVE FIRST_SEED
+    python benchmarks/battery_peer.py FIRST_SEED
 
-It takes the first two seeds of four families that ngsolve_battery.py can state.
+It takes the first two seeds of four families that peer/battery.py can state.
 """
 
-import json
 import sys
 import tempfile
 from dataclasses import asdict
@@ -13,7 +12,8 @@ from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
-from common import answer, table
+from common import table
+from harness import peer
 
 # isort: split
 from battery.parts import Part
@@ -31,10 +31,9 @@ def plain(part: Part) -> bool:
     return held and not odd and part.model == "plane_stress"
 
 
-def row(python: str, family: str, seed: int, folder: Path) -> list[str]:
+def row(family: str, seed: int, folder: Path) -> list[str]:
     trial = draw(family, seed)
-    text = json.dumps({key: asdict(trial.part)[key] for key in _KEYS}, default=list)
-    theirs = answer([python, Path(__file__).with_name("ngsolve_battery.py"), text])
+    theirs = peer("battery", {key: asdict(trial.part)[key] for key in _KEYS})()
     truth, found = stated(trial.solve(folder, tight=True)), [f"`{family}` {seed} {trial.twist}"]
     for kind, columns in (("stress", slice(3)), ("displacement", slice(3, 5))):
         pairs = [
@@ -50,10 +49,10 @@ def row(python: str, family: str, seed: int, folder: Path) -> list[str]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         rows = [
-            row(sys.argv[1], family, seed, Path(name))
+            row(family, seed, Path(name))
             for family in FAMILIES
             for seed in islice(
-                (n for n in count(int(sys.argv[2])) if plain(draw(family, n).part)), 2
+                (n for n in count(int(sys.argv[1])) if plain(draw(family, n).part)), 2
             )
         ]
     print(table(["Problem", "Stress", "Displacement"], rows))

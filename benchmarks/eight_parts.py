@@ -3,7 +3,7 @@
     python benchmarks/eight_parts.py [NAME ...]
 
 Each part is a quarter on two lines of symmetry, pulled on one edge. None has a singular point,
-where the script would never stop. The clocks are those of parts_race.py.
+where the script would never stop. The clocks are those of harness.py.
 """
 
 import statistics
@@ -12,8 +12,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import ROOT, answer, table
-from parts_race import PEER, race, run_ours
+import harness
+from common import ROOT, table
 
 #: The edge that a unit normal stress pulls: x, y or the radius, and its value there.
 PARTS = {
@@ -56,9 +56,8 @@ def main(names: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name in names or PARTS:
             path = written(name, Path(folder))
-            script = [*PEER, "rising", path.with_suffix(".brep"), *PARTS[name]]
-            runs = {name: run_ours(path), "NGSolve": lambda script=script: answer(script)}
-            ours, theirs = race(runs).values()
+            script = harness.peer("rising", str(path.with_suffix(".brep")), *PARTS[name])
+            ours, theirs = harness.race({name: harness.ours(path), "NGSolve": script}).values()
             ratios.append(ours["seconds"] / theirs["seconds"])
             rows.append(
                 [

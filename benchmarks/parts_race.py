@@ -2,14 +2,9 @@
 
     python benchmarks/parts_race.py [holes] [expert] [bracket] [process] [growth]
 
-Every run is a fresh process with a warm form cache, and the contestants take turns. Our clock has
-reading, meshing, every bound and the point errors, but no imports, file output or true error.
-NGSOLVE_PYTHON names the peer's Python, if it is another.
+The clocks are those of harness.py.
 """
 
-import json
-import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -18,71 +13,19 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from common import REPEATS, ROOT, am, answer, medians, mpirun, table
+from common import REPEATS, ROOT, answer
+from harness import Figures, ours, peer, race
+from race import TARGET, arrival, mode
 
-PEER = [os.environ.get("NGSOLVE_PYTHON", sys.executable), ROOT / "benchmarks" / "ngsolve_parts.py"]
 HOLES = ROOT / "tests" / "cases" / "holes"
-
-type Figures = dict[str, float]
-
-
-def ours(name: str, options: str) -> None:
-    from amfem_dolfinx.base import child
-    from amfem_dolfinx.cli import keep_freed_memory
-    from amfem_dolfinx.start.meshing import WORKER
-
-    keep_freed_memory()
-    if name.endswith(".toml"):
-        child.warm_up(WORKER)
-    solve, load = am.solve, am.load
-    # Until Gmsh's process has done its imports too.
-    time.sleep(0.6)
-    began = time.perf_counter()
-    result = solve(load(name), **json.loads(options))
-    seconds = time.perf_counter() - began - result.timings["exact error"]
-    last = result.history[-1]
-    value = (
-        result.governing.value if last.exact_error is None else last.exact_error / last.stress_norm
-    )
-    found = {"seconds": seconds, "cells": result.cells, "value": value, "loop": last.seconds}
-    found["bytes"] = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    if result.fields.comm.rank == 0:
-        print(json.dumps(found | {"solves": len(result.history)} | result.timings))
-
-
-def run_ours(name: object, ranks: int = 1, **options: object) -> Callable[[], Figures]:
-    return lambda: answer([*mpirun(ranks), __file__, "ours", name, json.dumps(options)])
-
-
-def on_cores(count: int, run: Callable[[], Figures]) -> Figures:
-    before = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, sorted(before)[:count])
-    try:
-        return run()
-    finally:
-        os.sched_setaffinity(0, before)
-
-
-def race(runs: dict[str, Callable[[], Figures]], repeats: int = REPEATS) -> dict[str, Figures]:
-    rounds = [
-        {n: on_cores(2 if " 2 " in n else 1, run) for n, run in runs.items()}
-        for _ in range(repeats)
-    ]
-    found = {name: medians([figures[name] for figures in rounds]) for name in runs}
-    rows = [
-        [n, f"{f['seconds']:.2f}", f"{f.get('cells', 0):,}", f"{f.get('value', 0):.6g}"]
-        for n, f in found.items()
-    ]
-    print(table(["Run", "Seconds", "Cells", "Value"], rows), flush=True)
-    return found
 
 
 def holes() -> None:
     runs = {
-        "ours": run_ours(HOLES / "problem.toml"),
-        "ours, 2 cores": run_ours(HOLES / "problem.toml"),
+        "ours": ours(HOLES / "problem.toml"),
+        "ours, 2 cores": ours(HOLES / "problem.toml"),
     }
-    found = race(runs | {f"NGSolve {n}": lambda n=n: answer([*PEER, "holes", n]) for n in (6, 7)})
+    found = race(runs | {f"NGSolve {n}": peer("holes", n) for n in (6, 7)})
     both = found["NGSolve 6"]["seconds"] + found["NGSolve 7"]["seconds"]
     print(
         f"ours over orders 6 and 7 together: {found['ours']['seconds'] / both:.2f}\n"
@@ -91,16 +34,13 @@ def holes() -> None:
 
 
 def expert() -> None:
-    from race import arrival, mode, run_peer
-
     runs = {
-        f"degree {k}": run_ours("lshape-mixed", degree=k, marking="predictive") for k in ("auto", 5)
+        f"degree {k}": ours("lshape-mixed", degree=k, marking="predictive") for k in ("auto", 5)
     }
-    runs["NGSolve, expert"] = lambda: answer([*PEER, "expert", mode()])
+    runs["NGSolve, expert"] = peer("expert", mode())
     for order in (5, 6):
-        runs[f"NGSolve {order}, adaptive"] = lambda order=order: arrival(
-            run_peer(PEER[0], order, 1)
-        )
+        loop = peer("adaptive", order, 1, TARGET, mode())
+        runs[f"NGSolve {order}, adaptive"] = lambda loop=loop: arrival(loop())
     found = race(runs)
     auto, _, told, *adaptive = (figures["seconds"] for figures in found.values())
     print(
@@ -110,9 +50,7 @@ def expert() -> None:
 
 
 def bracket(problem: Path) -> None:
-    found = race(
-        {"ours": run_ours(problem), "NGSolve": lambda: answer([*PEER, "bracket", 6, 0, 3])}
-    )
+    found = race({"ours": ours(problem), "NGSolve": peer("bracket", 6, 0, 3)})
     print(f"ours over NGSolve: {found['ours']['seconds'] / found['NGSolve']['seconds']:.1f}\n")
 
 
@@ -152,8 +90,8 @@ def growth(folder: Path) -> None:
             "gmsh.open(sys.argv[1]); print(time.time() - t)"
         )
         booleans[n] = answer([sys.executable, "-c", script, own / "body.geo"])
-        runs[f"{n * n} holes"] = run_ours(own / "problem.toml")
-    runs["900 holes, 2 ranks"] = run_ours(own / "problem.toml", 2)
+        runs[f"{n * n} holes"] = ours(own / "problem.toml")
+    runs["900 holes, 2 ranks"] = ours(own / "problem.toml", 2)
     small, large, shared = race(runs, min(REPEATS, 3)).values()
     each = [
         ((f["seconds"] - booleans[n]) / f["cells"], f["bytes"] / f["cells"])
@@ -183,7 +121,4 @@ def main(names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["ours"]:
-        ours(*sys.argv[2:])
-    else:
-        main(sys.argv[1:])
+    main(sys.argv[1:])

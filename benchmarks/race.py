@@ -1,55 +1,39 @@
 """Time to a true relative error of 1e-5 on `lshape-mixed`, against NGSolve.
 
-    python benchmarks/race.py [PYTHON_WITH_NGSOLVE]
+    python benchmarks/race.py
 
-Every run is a fresh process with a warm form cache, and the two codes take turns. NGSolve stops as
-soon as its true error is met. We are not told ours, and stop on our own error figure, which is
-about 1.5 times stricter. Both clocks leave out imports and the true-error integral; ours includes
-checking the input, loading the compiled forms, and every
-bound. It redraws docs/race.png.
+NGSolve stops as soon as its true error is met. We are not told ours, and stop on our own error
+figure, which is about 1.5 times stricter. The clocks are those of harness.py. It redraws
+docs/race.png.
 """
 
-import json
-import sys
 import time
 from typing import Any
 
-from common import REPEATS, ROOT, am, answer, command_seconds, graded_mesh, medians, mpirun, table
+from common import REPEATS, ROOT, am, command_seconds, graded_mesh, medians, table
+from harness import ours, peer
 
 TARGET = 1e-5
 DEGREES, ORDERS = (3, 5, 6, 8), (4, 5, 6, 7)
 
 
-def ours(degree: int, marking: str) -> None:
-    result = am.solve(am.load("lshape-mixed"), degree=degree, marking=marking, tol=TARGET)
-    if result.fields.comm.rank == 0:
-        start, history = result.timings["prepare"], result.history
-        steps = [[s.cells, start + s.seconds, s.exact_error / s.stress_norm] for s in history]
-        print(json.dumps({"steps": steps, "bound": result.timings["bound"] / steps[-1][1]}))
-
-
 def run_ours(degree: int, cores: int, marking: str = "predictive") -> dict[str, Any]:
-    return answer([*mpirun(cores), __file__, "ours", degree, marking])
+    return ours("lshape-mixed", cores, degree=degree, marking=marking, tol=TARGET)()
 
 
-def mode() -> str:
+def mode() -> list[float]:
     """The exact solution, as the peer takes it."""
     from amfem_dolfinx.meshes.manufactured import clamped_mode
 
     m = clamped_mode(1e4, 1.0)
-    return json.dumps([m.lam, m.mu, m.z, m.a.real, m.a.imag, m.b.real, m.b.imag])
-
-
-def run_peer(python: str, order: int, cores: int) -> dict[str, Any]:
-    script = ROOT / "benchmarks" / "ngsolve_peer.py"
-    return {"steps": answer([python, script, order, cores, TARGET, mode()])}
+    return [m.lam, m.mu, m.z, m.a.real, m.a.imag, m.b.real, m.b.imag]
 
 
 def arrival(run: dict[str, Any]) -> dict[str, float]:
     steps = run["steps"]
     index = next(i for i, step in enumerate(steps) if step[2] <= TARGET)
     found = {"solves": index + 1, "cells": steps[index][0], "seconds": steps[index][1]}
-    return found | {"error": steps[index][2], "bound": run.get("bound", 0)}
+    return found | {"error": steps[index][2], "bound": run.get("bound", 0) / steps[-1][1]}
 
 
 def one_solve(degree: int, cells: int) -> float:
@@ -84,7 +68,7 @@ def draw(runs: dict[str, list[dict[str, Any]]]) -> None:
     figure.savefig(ROOT / "docs" / "race.png")
 
 
-def main(python: str) -> None:
+def main() -> None:
     for degree in DEGREES:
         run_ours(degree, 1)
     runs: dict[int, dict[str, list[dict[str, Any]]]] = {1: {}, 2: {}}
@@ -94,7 +78,8 @@ def main(python: str) -> None:
                 named.setdefault(f"degree {degree}", []).append(run_ours(degree, cores))
             named.setdefault("degree 3, Dorfler", []).append(run_ours(3, cores, "dorfler"))
             for order in ORDERS:
-                named.setdefault(f"NGSolve {order}", []).append(run_peer(python, order, cores))
+                loop = peer("adaptive", order, cores, TARGET, mode())
+                named.setdefault(f"NGSolve {order}", []).append(loop())
     one, two = ({n: medians([*map(arrival, r)]) for n, r in runs[cores].items()} for cores in runs)
     rows = [
         [
@@ -134,7 +119,4 @@ def main(python: str) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["ours"]:
-        ours(int(sys.argv[2]), sys.argv[3])
-    else:
-        main(sys.argv[1] if sys.argv[1:] else sys.executable)
+    main()

@@ -1,12 +1,7 @@
-"""NGSolve on one part of the battery, in the part's own axes. battery_peer.py calls it.
-
-It reads the part as JSON from its argument, and prints the stress and displacement at each probe.
-"""
+"""One part of the battery in its own axes: the stress and displacement at each probe."""
 
 import ast
-import json
 import operator
-import sys
 from typing import Any
 
 import ngsolve as ng
@@ -134,8 +129,3 @@ def solve(part: dict[str, Any]) -> list[list[float]]:
     solution.vec.data = a.mat.Inverse(space.FreeDofs(), "sparsecholesky") * f.Assemble().vec
     values = ng.CF((law * (strain(solution) - free), solution))
     return [list(values(mesh(*probe))) for probe in part["probes"]]
-
-
-if __name__ == "__main__":
-    ng.ngsglobals.msg_level = 0
-    print(json.dumps(solve(json.loads(sys.argv[1]))))

@@ -1,4 +1,4 @@
-"""Two contacts solved independently, by NGSolve with a penalty. It needs `pip install ngsolve`.
+"""Two contacts solved with a penalty, as independent reference values.
 
 They are `parts.lug(gap=0.02)` and `parts.beam(length=200, weight=0.1, lift=60)` of tests/contact.
 """
@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 
 import ngsolve as ng
+from elasticity import Law, von_mises
 from netgen.geom2d import SplineGeometry
 
 ORDER = 4
@@ -32,11 +33,7 @@ def solved(
     first: ng.CF,
 ) -> tuple:
     """The active set at the quadrature points, with stiffer and stiffer springs."""
-
-    def stress(u: ng.CF) -> ng.CF:
-        strain = ng.Sym(ng.Grad(u))
-        return young / 1.3 * strain + young * 0.3 / 0.91 * ng.Trace(strain) * ng.Id(2)
-
+    stress = Law.plane_stress(young).stress
     (u, v), w, before = space.TnT(), ng.GridFunction(space), ng.GridFunction(space)
     seat, rate, start = ng.ds("seat", bonus_intorder=8), ng.Parameter(1), ng.Parameter(1)
     springs = rate * (start * first + (1 - start) * ng.IfPos(before * normal - gap, 1, 0))
@@ -58,23 +55,20 @@ def solved(
                 break
     s = stress(w)
     energy = ng.Integrate(ng.InnerProduct(s, ng.Grad(w)), mesh, order=2 * ORDER) / 2
-    mises = ng.sqrt(s[0, 0] ** 2 + s[1, 1] ** 2 - s[0, 0] * s[1, 1] + 3 * s[0, 1] ** 2)
-    return w, energy, mises, -(s * normal) * normal
+    return w, energy, von_mises(s), -(s * normal) * normal
 
 
 def along(
     mesh: ng.Mesh, place: Callable, values: list, found: tuple, normal: ng.CF, gap: float
-) -> None:
+) -> dict[str, float]:
     w, energy, mises, pressure = found
     points = [mesh(*place(value)) for value in values]
     touching = [value for value, p in zip(values, points) if (w * normal - gap)(p) > 0]
-    print(
-        f"energy {energy:.6g}, von Mises {max(map(mises, points)):.6g}, "
-        f"pressure {max(map(pressure, points)):.6g}, end at {max(touching):.5g}"
-    )
+    peaks = {"von Mises": max(map(mises, points)), "pressure": max(map(pressure, points))}
+    return {"energy": energy, **peaks, "end": max(touching)}
 
 
-def pin() -> None:
+def pin() -> dict[str, float]:
     """The pin stands still here, and the lug's end pulls."""
     points = [(5, 0), (10, 0), (10, 10), (0, 10), (-40, 10), (-40, 0), (-5, 0), (-5, 5), (0, 5)]
     curves = [((0, 1), "middle", 1), ((1, 2, 3), "", 1), ((3, 4), "", 3), ((4, 5), "end", 3)]
@@ -88,10 +82,10 @@ def pin() -> None:
     def place(degrees: float) -> list[float]:
         return [5.0000001 * f(math.radians(degrees)) for f in (math.cos, math.sin)]
 
-    along(mesh, place, [i / 50 for i in range(1, 4500)], found, normal, 0.02)
+    return along(mesh, place, [i / 50 for i in range(1, 4500)], found, normal, 0.02)
 
 
-def beam() -> None:
+def beam() -> dict[str, float]:
     points = [(0, 0), (80, 0), (95, 0), (200, 0), (200, 10), (40, 10), (20, 10), (0, 10)]
     names = ["seat", "seat", "seat", "end", "free", "load", "free", "free"]
     sizes = [1.5, 0.03, 3, 3, 3, 1, 3, 3]
@@ -104,9 +98,4 @@ def beam() -> None:
         return -0.1 * v[1] * ng.dx - 10 * v[1] * ng.ds("load") + 6 * v[1] * ng.ds("end")
 
     found = solved(mesh, space, 210e3, load, normal, 0, 1)
-    along(mesh, lambda x: (x, 1e-9), [i / 200 for i in range(1, 40000)], found, normal, 0)
-
-
-if __name__ == "__main__":
-    pin()
-    beam()
+    return along(mesh, lambda x: (x, 1e-9), [i / 200 for i in range(1, 40000)], found, normal, 0)
