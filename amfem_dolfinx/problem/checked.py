@@ -13,6 +13,7 @@ from amfem_dolfinx.problem.items.limits import check_counts
 from amfem_dolfinx.problem.items.point import CheckedPoint, checked_point
 from amfem_dolfinx.problem.items.selection import (
     Selector,
+    join_distance,
     layer_names,
     near_points,
     node_pairs,
@@ -58,6 +59,8 @@ class CheckedProblem:
     layers: tuple[str, ...] | None
     critical_distance: float | None
     contacts: dict[str, Counterpart]
+    scale: float
+    join_distance: float
 
 
 def check(problem: Problem) -> CheckedProblem:
@@ -122,4 +125,6 @@ def check(problem: Problem) -> CheckedProblem:
         None if problem.layers is None else layer_names(problem.layers, problem.mesh),
         None if radius is None else positive(radius, "critical_distance"),
         {name: other for name, other in contacts.items() if other},
+        positive(names.number(problem.scale, "scale"), "scale"),
+        join_distance(names.number(problem.join_distance, "join_distance"), problem.mesh),
     )

@@ -24,6 +24,16 @@ class Parameters(Mapping[str, float]):
                     "and not x, y, pi, e or a word of Python such as lambda."
                 )
             place = f"parameters.{name}"
+            words = re.findall(r"(?<![\w.])\w+\b(?!\s*\()", value) if isinstance(value, str) else ()
+            for word in (
+                word for word in words if word in given and word not in self.values_by_name
+            ):
+                raise InputError(
+                    f"{place}: its formula refers to {name} itself, but a new value replaces the "
+                    f"old one. Declare a second parameter, such as {name}_0, and use that."
+                    if word == name
+                    else f"{place}: unknown name {word!r} so far. Declare it above {name}."
+                )
             self.values_by_name[name] = finite(self.number(value, place), place)
 
     def __getitem__(self, name: str) -> float:

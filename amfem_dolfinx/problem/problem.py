@@ -75,6 +75,10 @@ class Problem:
     criterion: str = "von_mises"
     #: Load cases: by the name of each, values for some of `parameters`.
     cases: Mapping[str, Any] = field(default_factory=dict)
+    #: Multiplies the lengths of the geometry or mesh, before anything selects from it.
+    scale: float = 1.0
+    #: Loose ends of a DXF drawing that are this close, after scaling, are joined.
+    join_distance: kinds.Number = None
 
     @property
     def ranks(self) -> MPI.Intracomm:

@@ -1,5 +1,7 @@
 """The TOML problem file. Its values are checked later, with those of problems built in code."""
 
+import json
+import re
 import tomllib
 from collections.abc import Iterable
 from dataclasses import fields
@@ -27,6 +29,8 @@ _PLAIN = (
     "layers",
     "critical_distance",
     "criterion",
+    "scale",
+    "join_distance",
     *_LOADS,
 )
 TOP: tuple[str, ...] = (
@@ -49,6 +53,7 @@ REQUIRED = {
     "model": 'model = "plane_stress" or "plane_strain"',
     "material": "a [material] table with E and nu",
 }
+_BACKSLASH = "Between double quotes a backslash begins an escape. In a path, write / for it."
 
 
 def _named(value: Any, place: str) -> dict[str, Any]:
@@ -82,14 +87,27 @@ def parse(text: str, path: Path) -> Problem:
     try:
         return _problem(tomllib.loads(text), text, path)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}. Put text and formulas in straight quotes, and "
-            "write true, false and numbers such as 0.3 without."
-        ) from None
+        raise InputError(f"{path}: not valid TOML: {error}. {_remedy(text, error)}") from None
     except RecursionError:
         raise InputError(f"{path}: lists are nested too deeply. One level is enough.") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _remedy(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """Say what is likely to be wrong with the line at which the parser stopped."""
+    place = re.search(r"line (\d+), column (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if re.match(r'[^#]*"[^"]*\\', line):
+        return _BACKSLASH
+    names = re.match(r"\s*\[?([^]=#]*)[]=]", line)
+    for name in map(str.strip, names[1].split(".")) if names else ():
+        if re.fullmatch(r"[^\"'\[]*[^\w\"'\[-][^\"']*", name, re.ASCII):
+            return f'A name with more than A-Z, digits, _ and - needs quotes: write "{name}".'
+    return (
+        "Put text and formulas in straight quotes, and write true, false and numbers such as 0.3 "
+        "without."
+    )
 
 
 def _problem(document: dict[str, Any], text: str, path: Path) -> Problem:
@@ -101,6 +119,8 @@ def _problem(document: dict[str, Any], text: str, path: Path) -> Problem:
             raise InputError(f"{key} is missing. Add {example}.")
     if not isinstance(top["mesh"], str) or "\0" in top["mesh"]:
         raise InputError(f"mesh: expected a file name, as in {REQUIRED['mesh']}.")
+    if escape := re.search(r"[\b\t\n\f\r]", top["mesh"].strip()):
+        raise InputError(f"mesh: {json.dumps(escape[0])} in its path is no letter. {_BACKSLASH}")
 
     def items(key: str, **defaults: Any) -> dict[str, Any]:
         kind = ITEMS[key]

@@ -36,6 +36,7 @@ def _by_name(item: Schema) -> Schema:
 
 
 _NUMBER: Schema = {"type": ["number", "string"]}
+_ABOVE_ZERO: Schema = _NUMBER | {"exclusiveMinimum": 0}
 _PAIR = _list(_NUMBER, 2, 2)
 #: By the name of an annotation. Any number may be a formula, in quotes.
 _KINDS: dict[str, Schema] = {
@@ -54,10 +55,22 @@ _KINDS: dict[str, Schema] = {
     "OneOrTwo": {"anyOf": [_NUMBER, _PAIR]},
     "ByAxis": {"anyOf": [_NUMBER, _list(_NUMBER, 2, 3)]},
     "Runs": _list(_list({"type": ["integer", "string"]}, 2), 1),
-    "Strength": {"anyOf": [_NUMBER, _table(dict.fromkeys(STRENGTHS, _NUMBER), *STRENGTHS)]},
+    "Strength": {"anyOf": [_NUMBER, _table(dict.fromkeys(STRENGTHS, _ABOVE_ZERO), *STRENGTHS)]},
     "Any": {},
 }
-_CHOICES = {"model": MODELS, "criterion": CRITERIA, **CHOICES, **options.CHOICES}
+_CHOICES: dict[str, Any] = {"model": MODELS, "criterion": CRITERIA, **CHOICES, **options.CHOICES}
+_CHOICES |= {"rigid": (True, False, "x", "y")}
+#: The range of each key that has one. It does not bind a formula.
+_POSITIVE = "thickness scale join_distance critical_distance width strength E mu E1 E2 E3 G12"
+_RANGES: dict[str, Schema] = {
+    **{key: {"exclusiveMinimum": 0} for key in _POSITIVE.split()},
+    **{key: {"minimum": 1} for key in ("max_cells", "max_steps", "cells_per_rank")},
+    **{key: {"exclusiveMinimum": 0, "maximum": 1} for key in ("tol", "theta")},
+    "point_tol": {"minimum": 0, "maximum": 1},
+    "degree": {"minimum": options.DEGREES[0], "maximum": options.DEGREES[-1]},
+    "nu": {"exclusiveMinimum": -1, "maximum": 0.5},
+    "friction": {"minimum": 0, "maximum": 0},
+}
 
 
 def _kind(annotation: Any) -> Schema:
@@ -87,7 +100,7 @@ def _keys(owner: Any, spelling: dict[str, str] | None = None) -> dict[str, Schem
         if key in _CHOICES:
             found[key]["enum"] = list(_CHOICES[key])
         elif key not in _NESTED:
-            found[key] |= _kind(entry.type)
+            found[key] |= _kind(entry.type) | _RANGES.get(key, {})
         if entry.default not in (MISSING, None):
             found[key]["default"] = entry.default
     return found

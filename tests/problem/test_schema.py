@@ -23,6 +23,7 @@ def test_the_shipped_schema_is_current():
 def test_it_takes_our_problem_files():
     folders = [ROOT / "meshes", ROOT / "examples", ROOT / "tests" / "cases"]
     paths = [path for folder in folders for path in folder.rglob("*.toml")]
+    paths = [path for path in paths if path.parent.name != "messages"]
     assert len(paths) > 30
     for path in paths:
         faults = VALIDATOR.iter_errors(tomllib.loads(path.read_text()))
@@ -39,6 +40,15 @@ def test_it_takes_our_problem_files():
         ("left.ux = 0", "left.fixed = 1"),
         ("nu = 0.3", "nu = 0.3\nstrength = { Xt = 1 }"),
         ("[2, 1]", "2"),
+        ("left.ux = 0", 'left.rigid = "z"'),
+        ("[probes]", "[adapt]\ndegree = 12\n[probes]"),
+        ("[probes]", "[adapt]\ntol = 2\n[probes]"),
+        ("[probes]", "[region.plate]\nthickness = 0\n[probes]"),
+        ("[material]", "thickness = -1\n[material]"),
+        ("[material]", "scale = 0\n[material]"),
+        ("E = 200", "E = -200"),
+        ("nu = 0.3", "nu = 0.6"),
+        ("nu = 0.3", "nu = 0.3\nstrength = -1"),
         ("[probes]", '[adapt]\nsolver = "fast"\n[probes]'),
         ("[probes]", "[region.plate]\nmaterial = 1\n[probes]"),
         ("[probes]", "[path.a]\n[probes]"),

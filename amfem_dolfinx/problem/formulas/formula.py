@@ -62,6 +62,12 @@ def _scalar(tree: ast.expr, place: str, names: Names) -> Node:
         case ast.Name(id=name):
             # A parameter's own spelling counts first: E may be one, and Gmsh tells r from R.
             alike = [other for other in names if other.lower() == name.lower()]
+            # Undeclared, E is a modulus that the user took for known, and not Euler's number.
+            if name == "E" and name not in names:
+                raise InputError(
+                    f"{place}: unknown name 'E'. Declare it under [parameters]: formulas do not "
+                    "see the material's keys. Euler's number is e."
+                )
             if name not in names and name.lower() in _NAMES:
                 return _NAMES[name.lower()]
             if name not in names and len(alike) != 1:
@@ -100,11 +106,17 @@ class Condition:
     parts: tuple["Condition", ...] = ()
     difference: Node = ONE
 
-    def differences(self) -> list[Node]:
-        """The expressions whose change of sign can change the outcome along an edge."""
+    def inequalities(self) -> list["Condition"]:
+        """List the comparisons whose outcome can change along an edge."""
         if self.parts:
-            return [node for part in self.parts for node in part.differences()]
-        return [] if self.op == "==" else [self.difference]
+            return [test for part in self.parts for test in part.inequalities()]
+        return [] if self.op == "==" else [self]
+
+    def replacing(self, old: "Condition", new: "Condition") -> "Condition":
+        """Return the condition with `new` in place of its comparison `old`."""
+        if self is old or not self.parts:
+            return new if self is old else self
+        return Condition(self.op, tuple(part.replacing(old, new) for part in self.parts))
 
     def holds(self, points: Array, tolerance: float) -> Array:
         """For which edges it holds, given points (edges, n, 2) along each, its two ends included.
@@ -116,22 +128,23 @@ class Condition:
             return ~outcomes[0]
         if outcomes:
             return np.all(outcomes, axis=0) if self.op == "and" else np.any(outcomes, axis=0)
-        distance = self._distance(points)
+        distance = self.depth(points)
         if self.op == "==":
             # The facets of a polygon count as lying on the circle through its vertices.
             chord = np.linalg.norm(points[:, -1] - points[:, 0], axis=1)
             reach = np.minimum(tolerance, 0.1 * chord)[:, None]
             ends = (abs(distance[:, [0, -1]]) <= reach).all(axis=1)
             return ends & (abs(distance).max(axis=1) <= 0.1 * chord)
-        inside = distance[:, 1:-1] * (1 if self.op[0] == ">" else -1)
+        inside = distance[:, 1:-1]
         if self.op.endswith("="):
             return (inside >= -tolerance).all(axis=1)
         return (inside >= -tolerance).all(axis=1) & (inside > tolerance).any(axis=1)
 
-    def _distance(self, points: Array) -> Array:
-        """To first order, the signed distance from where the two sides are equal."""
+    def depth(self, points: Array) -> Array:
+        """To first order, the distance from where the sides are equal; positive where it holds."""
         at = {"x": points[..., 0], "y": points[..., 1]}
         value = expression.evaluate(self.difference, at) + np.zeros(points.shape[:-1])
+        value *= -1 if self.op[0] == "<" else 1
         slopes = [expression.derivative(self.difference, {name: ONE}) for name in "xy"]
         with np.errstate(all="ignore"):
             slope = np.hypot(*(expression.evaluate(node, at) for node in slopes))

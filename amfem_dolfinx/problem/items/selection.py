@@ -10,6 +10,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.problem.conditions import Boundary, Where
+from amfem_dolfinx.problem.fields import positive
 from amfem_dolfinx.problem.formulas.formula import Condition, parse_condition
 from amfem_dolfinx.problem.items.values import LIST, point_of
 from amfem_dolfinx.problem.parameters import Parameters
@@ -45,6 +46,13 @@ def layer_names(layers: Any, mesh: object) -> tuple[str, ...]:
     if not len(listed) or not all(isinstance(n, str) or type(n) is int for n in listed):
         raise InputError('layers: expected one or more names, as in layers = ["OUTLINE"].')
     return tuple(str(name).strip() for name in listed)
+
+
+def join_distance(distance: Any, mesh: object) -> float:
+    """Check the key of that name. Zero stands for none."""
+    if distance is not None and not is_drawing(mesh):
+        raise InputError("join_distance: it closes gaps in a DXF drawing only. Remove it.")
+    return 0.0 if distance is None else positive(distance, "join_distance")
 
 
 def node_pairs(name: str, boundary: Boundary) -> list[tuple[str, str]]:
