@@ -14,6 +14,8 @@ _DEEPEST, _MAX_FILES = 10, 1000
 #: Parameters without a value, which may stand alone on a continuation line.
 _FLAGS = ("GENERATE", "INTERNAL", "UNSORTED", "NLGEOM", "PERTURBATION")
 _FORTRAN = re.compile(r"(?<=[\d.])[Dd]|(?<=[\d.])(?=[+-])")
+#: Fortran prints blanks round an exponent's letter and after a sign. Others part two numbers.
+_PADDING = re.compile(r" +(?=[EeDd])|(?<=[EeDd+-]) +")
 
 
 def completed(word: str, names: Iterable[str]) -> str | None:
@@ -57,6 +59,8 @@ class Card:
     rows: list[list[str]] = field(default_factory=list)
     folder: Path = Path()
     files: Files = field(default_factory=Files)
+    #: The line of each row as it was read, in the file that holds it.
+    lines: list[int] = field(default_factory=list)
 
     def refusal(self, reason: str) -> InputError:
         return InputError(f"{self.title} {reason}")
@@ -81,9 +85,9 @@ class Card:
             found[name] = value
         if name := found.pop("INPUT", None):
             text = self.files.text(self.files.find(name, self.folder))
-            self.rows = [
-                row for line in text.split("\n") if "**" not in line and (row := _row(line))
-            ]
+            lines = enumerate(text.split("\n"), 1)
+            rows = {n: row for n, line in lines if "**" not in line and (row := _row(line))}
+            self.rows, self.lines = list(rows.values()), list(rows)
         return found
 
     def number(self, text: str) -> float:
@@ -92,10 +96,10 @@ class Card:
             value = float(text or 0)
         except ValueError:
             try:
-                value = float(_FORTRAN.sub("e", text.replace(" ", "")))
+                value = float(_FORTRAN.sub("e", _PADDING.sub("", text)))
             except ValueError:
                 raise self.refusal(
-                    f"has {text!r} where a number belongs. Write the number."
+                    f"has {text!r} where a number belongs. Write one number, with a comma after it."
                 ) from None
         if not math.isfinite(value):
             raise self.refusal(f"has {text[:30]!r}, which is not finite. Write a finite number.")
@@ -115,7 +119,11 @@ class Card:
 
 def _row(line: str) -> list[str]:
     line = line.rstrip(", \t")
-    return [item.strip().strip('"') for item in line.split(",")] if line else []
+    if '"' not in line:
+        return [item.strip() for item in line.split(",")] if line else []
+    # Either part of a name may be quoted, as in "My Part-1".LEFT, and may then hold commas.
+    items = re.findall(r'((?:"[^"]*"|[^,])*),', f"{line},")
+    return [item.strip().replace('"', "") for item in items]
 
 
 def _goes_on(line: str) -> bool:
@@ -138,12 +146,13 @@ def cards(
         if not line.startswith("*"):
             if card is not None and (row := _row(line)):
                 card.rows.append(row)
+                card.lines.append(number)
             continue
         while line.endswith(",") and lines and lines[-1][1][0] != "*" and _goes_on(lines[-1][1]):
             line += lines.pop()[1]
         word, *items = re.findall(r'(?:"[^"]*"|[^,])+', line[1:]) or [""]
         pairs = [item.partition("=") for item in items if item.strip()]
-        parameters = {"".join(k.split()).upper(): v.strip().strip('"') for k, _, v in pairs}
+        parameters = {"".join(k.split()).upper(): v.strip().replace('"', "") for k, _, v in pairs}
         title = f"{f'{path.name}, ' * bool(depth)}line {number}: *{' '.join(word.split()).upper()}"
         new = Card(
             "".join(word.split()).upper(), title, parameters, folder=path.parent, files=files

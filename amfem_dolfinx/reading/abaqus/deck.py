@@ -5,12 +5,15 @@ from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.reading import opened
 from amfem_dolfinx.reading.abaqus import last_mesh
 from amfem_dolfinx.reading.abaqus.history import single_steps
 from amfem_dolfinx.reading.abaqus.joining import coupled
+from amfem_dolfinx.reading.abaqus.joining.joints import KEYWORDS as JOINTS
 from amfem_dolfinx.reading.abaqus.loading.edge_fits import EdgeLoad
 from amfem_dolfinx.reading.abaqus.loading.loads import tangents
 from amfem_dolfinx.reading.abaqus.loading.nodal_forces import distributed
@@ -23,6 +26,7 @@ from amfem_dolfinx.reading.abaqus.part import Key
 from amfem_dolfinx.reading.abaqus.regions import region
 from amfem_dolfinx.reading.abaqus.requests import probes
 from amfem_dolfinx.reading.abaqus.sections import Section, sections
+from amfem_dolfinx.reading.abaqus.surplus import unused_fields
 from amfem_dolfinx.reading.abaqus.writing import (
     Table,
     polynomial,
@@ -31,6 +35,7 @@ from amfem_dolfinx.reading.abaqus.writing import (
     toml_key,
     toml_lines,
 )
+from amfem_dolfinx.reading.input_mesh import plane_axes
 
 
 def as_problem_files(path: Path, linear: bool = False) -> dict[str, tuple[str, list[Notice]]]:
@@ -41,16 +46,32 @@ def as_problem_files(path: Path, linear: bool = False) -> dict[str, tuple[str, l
     # This refuses what is no planar mesh.
     mesh = mesh_of(assembly, strict=True)
     if any(note.name == "other-plane" for note in mesh.warnings):
-        raise InputError("its plane elements do not lie in a plane z = constant. Turn the model.")
+        _turn_into_plane(assembly)
     texts, found = {}, list[Section]()
     for name, (alone, notes) in single_steps(assembly).items():
         step = Step(alone, linear).read()
         found = found or sections(assembly)
         with naming(name and f"step {name}"):
             text, more = _problem_file(path, name, model, step, found)
+        more += unused_fields(card for card, _ in assembly.rest)
         texts[name] = text, list(dict.fromkeys(notes + more))
     last_mesh.keep(path, files, mesh)
     return texts
+
+
+def _turn_into_plane(assembly: Assembly) -> None:
+    """Rename the axes of shells in a plane of constant x or y, as their mesh has done."""
+    whole, remedy = assembly.whole, "in a plane z = constant. Turn the model."
+    faces = [element for element in whole.elements.values() if element.corners]
+    if not all(element.shell for element in faces):
+        raise InputError(f"its plane elements do not lie {remedy}")
+    for card, _ in assembly.rest:
+        anisotropic = card.value("TYPE")[:3].upper() not in ("", "ISO")
+        if card.keyword in JOINTS or (card.keyword in ("ELASTIC", "EXPANSION") and anisotropic):
+            raise card.refusal(f"has axes of its own, and is read only for shells {remedy}")
+    axes = plane_axes(np.array([whole.nodes[node] for e in faces for node in e.nodes]))[0]
+    assembly.order = (*axes, 3 - sum(axes))
+    whole.nodes = {key: x[[*assembly.order]] for key, x in whole.nodes.items()}
 
 
 def _problem_file(

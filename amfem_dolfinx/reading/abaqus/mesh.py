@@ -16,6 +16,7 @@ from amfem_dolfinx.reading.abaqus.cards import Card, cards, completed
 from amfem_dolfinx.reading.abaqus.joining import collapsed, ties
 from amfem_dolfinx.reading.abaqus.loading.pieces import MAX_PIECES, pieces
 from amfem_dolfinx.reading.abaqus.part import Key, Part
+from amfem_dolfinx.reading.abaqus.surplus import unused_fields
 from amfem_dolfinx.reading.input_mesh import Block, InputMesh, input_mesh_of
 
 _STRUCTURE = "PART ENDPART ASSEMBLY ENDASSEMBLY INSTANCE ENDINSTANCE STEP ENDSTEP MATERIAL"
@@ -51,6 +52,10 @@ class Assembly:
     axes: dict[str, Array] = field(default_factory=dict)
     #: For nodes of collapsed sides, the one that the elements have in their place.
     welded: dict[Key, Key] = field(default_factory=dict)
+    #: The deck's axes that are the problem's x and y, and the one across its plane.
+    order: tuple[int, ...] = (0, 1, 2)
+    #: On the rows of the cards that make the mesh.
+    notes: list[Notice] = field(default_factory=list)
 
     @cached_property
     def free_sides(self) -> set[tuple[Key, int]]:
@@ -128,6 +133,7 @@ def assemble(path: Path) -> Assembly:
         found.whole.place(name or "part", part, np.zeros(3), np.eye(3))
         found.rest += [(entry, name or "part") for entry in own]
     found.welded = collapsed.weld(found.whole)
+    found.notes = unused_fields(card for card in deck if card.keyword == "NODE")
     return found
 
 
@@ -193,6 +199,7 @@ def mesh_of(assembly: Assembly, strict: bool = False) -> InputMesh:
         ends = [[index.get(side[i], -1) for i in (0, -1)] for side in assembly.sides(listed)]
         found.append(Block("line", np.array(ends), names(name, taken)))
     source = input_mesh_of(np.array(list(whole.nodes.values())).reshape(-1, 3), found)
+    source.warnings += assembly.notes
     source.node_names = {node_name(key): i for key, i in index.items()}
     # A flat file has no end mark. Cut off between two elements, it shows only in spare nodes.
     spare = len(whole.nodes.keys() - {node for e in whole.elements.values() for node in e.nodes})

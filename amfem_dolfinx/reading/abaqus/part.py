@@ -186,6 +186,11 @@ class Part:
         new, waiting = [], []
         for row in card.rows:
             waiting += row
+            if any(item.strip("0") for item in waiting[count + 1 :]) and kind != "line":
+                raise card.refusal(
+                    f"gives element {waiting[0]} more than the {count} nodes of a {name}. "
+                    "Correct its TYPE, or its nodes."
+                )
             if len(waiting) > count:
                 owners = [item.upper().rpartition(".") for item in waiting[1 : count + 1]]
                 nodes = tuple((owner, card.whole(number)) for owner, _, number in owners)

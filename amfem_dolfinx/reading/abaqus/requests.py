@@ -16,7 +16,7 @@ def probes(
 ) -> tuple[dict[str, list[float]], list[Notice]]:
     """`used` are the nodes of elements, and `pinned` those that a pin inside the body holds."""
     assembly, names, loose = step.assembly, dict[Key, str](), set[Key]()
-    whole = assembly.whole
+    whole, undefined = assembly.whole, list[Notice]()
     # The motion of any other joint is a result in itself.
     averaged = {joint.reference for joint in step.joints if joint.kind == "distributing"}
     for card in step.requests:
@@ -25,6 +25,9 @@ def probes(
         if card.value("TOTALS").upper() == "ONLY" or (asked and all("RF" in w for w in asked)):
             continue
         name = card.value("NSET").upper()
+        if name and name not in whole.sets["NSET"]:
+            text = f"{card.title} names the set {card.value('NSET')}, which the deck lacks."
+            undefined.append(Notice("no-probe", f"{text} There is no probe for it."))
         listed = [assembly.welded.get(key, key) for key in whole.sets["NSET"].get(name, ())]
         nodes = [key for key in dict.fromkeys(listed) if key in used]
         if len(nodes) <= min(SMALL_SET, MAX_PROBES - len(names)):
@@ -42,7 +45,7 @@ def probes(
         "the reference node of a distributing coupling is no place in the body. Print nodes of the "
         "coupled edges.": sorted(loose),
     }
-    notes = [
+    notes = undefined + [
         Notice("no-probe", f"There is no probe at node {', '.join(map(node_name, keys))}: {why}")
         for why, keys in reasons.items()
         if keys

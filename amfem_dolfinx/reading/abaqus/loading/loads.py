@@ -20,6 +20,8 @@ _EDGE_KINDS = {"EDNOR": "pressure", "EDLD": "traction", "EDSHR": "shear"}
 _LABEL = re.compile(rf"({'|'.join(_KINDS | _EDGE_KINDS)})([1-4]?)")
 #: Of a run's length or radius: decks give their nodes to five digits or more.
 _ON_IT = 1e-4
+#: Of a vector's length: a smaller component is the round-off of a program that turned it.
+ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True)
@@ -96,8 +98,7 @@ def face_load(
         raise card.refusal(f"has {label} on {name}, which is no shell. Use P, TRVEC or TRSHR.")
     if not (sides := assembly.sides(listed)):
         raise card.refusal(f"names {name}, which has no such side. Correct it.")
-    size, *direction = card.numbers(row[2:], 4)
-    size *= factor
+    size, direction = factor * card.numbers(row[2:], 1)[0], _vector(card, row[3:], assembly)
     kind, value = (_KINDS | _EDGE_KINDS)[label], [size]
     if kind == "traction":
         value = _in_plane(card, size, direction).tolist()
@@ -150,15 +151,17 @@ def body_load(card: Card, row: list[str], factor: float, assembly: Assembly) -> 
     elements = {*(whole.members(card, "ELSET", name) if name else whole.elements)}
     if not any(key in whole.elements for key in elements):
         raise card.refusal(f"names {name}, which has no element. Correct it.")
-    size, *more = card.numbers(row[2:], 7)
-    size *= factor
-    if kind in ("GRAV", "BX", "BY"):
-        direction = more[:3] if kind == "GRAV" else [1.0 * (kind == "BX"), 1.0 * (kind == "BY"), 0]
-        force = _in_plane(card, size, direction)
+    size = factor * card.numbers(row[2:], 1)[0]
+    if kind == "GRAV" or kind.startswith("B"):
+        given = row[3:] if kind == "GRAV" else ["1" * (kind[1] == name) for name in "XYZ"]
+        force = _in_plane(card, size, _vector(card, given, assembly))
         return BodyLoad(card, elements, kind == "GRAV", force, np.zeros((2, 2)))
-    point, axis = np.reshape(more, (2, 3))
+    point, axis = _vector(card, row[3:], assembly), _vector(card, row[6:], assembly)
+    height = whole.nodes[whole.elements[min(elements & whole.elements.keys())].nodes[0]]
     axis = axis / np.linalg.norm(axis) if axis.any() else np.eye(3)[2]
-    if axis[:2].any() and (axis[2] or point[2]):
+    # Plane elements have no use for z, so zero stands for their plane too.
+    across = abs(point[2] - height[2]) > ROUND_OFF * abs(height).max()
+    if axis[:2].any() and (axis[2] or (across and (point[2] or assembly.order[2] != 2))):
         raise card.refusal(
             "spins the body about an axis neither in its plane nor across it. Correct it."
         )
@@ -166,7 +169,13 @@ def body_load(card: Card, row: list[str], factor: float, assembly: Assembly) -> 
     return BodyLoad(card, elements, kind == "CENTRIF", -point[:2] @ gradient, gradient)
 
 
-def _in_plane(card: Card, size: float, direction: list[float]) -> Array:
+def _vector(card: Card, fields: list[str], assembly: Assembly) -> Array:
+    """Read the first three fields as a vector in the problem's axes, without its round-off."""
+    vector = np.array(card.numbers(fields, 3))[[*assembly.order]]
+    return np.where(abs(vector) > ROUND_OFF * abs(vector).max(), vector, 0.0)
+
+
+def _in_plane(card: Card, size: float, direction: Array) -> Array:
     if not size:
         return np.zeros(2)
     if direction[2] or not any(direction):

@@ -19,10 +19,10 @@ from amfem_dolfinx.reading.abaqus.loading.pieces import BODY_LOADS
 from amfem_dolfinx.reading.abaqus.mesh import Assembly
 from amfem_dolfinx.reading.abaqus.part import Key
 
-#: The axes in the plane that each named condition holds.
-_NAMED = {"ENCASTRE": (0, 1), "PINNED": (0, 1), "XSYMM": (0,), "YSYMM": (1,), "ZSYMM": ()}
-_NAMED |= {"XASYMM": (1,), "YASYMM": (0,), "ZASYMM": (0, 1)}
-_HOLD_THE_ROTATION = ("ENCASTRE", "XSYMM", "YSYMM", "ZASYMM")
+#: The degrees of freedom that each named condition holds.
+_NAMED = {"XSYMM": {1, 5, 6}, "YSYMM": {2, 4, 6}, "ZSYMM": {3, 4, 5}}
+_NAMED |= {"XASYMM": {2, 3, 4}, "YASYMM": {1, 3, 5}, "ZASYMM": {1, 2, 6}}
+_NAMED |= {"PINNED": {1, 2, 3}, "ENCASTRE": {1, 2, 3, 4, 5, 6}}
 #: They steer the output or the solver, and not the answer.
 _IGNORED = re.compile(
     r"HEADING|PREPRINT|RESTART|MONITOR|FILEFORMAT|(SOLVER|SECTION)?CONTROLS|UNITSYSTEM|"
@@ -146,6 +146,11 @@ class Step:
             raise card.refusal(f"names {item}, which has no node. Correct it.")
         return [self.assembly.welded.get(key, key) for key in found]
 
+    def _freedoms(self, node: Key) -> tuple[int | None, dict[int, int]]:
+        """Return a node's degree of freedom that is a rotation, and the axis of each other one."""
+        turn, axes = joints.freedoms(self.joints, node)
+        return turn, {self.assembly.order[n - 1] + 1: n - 1 for n in axes}
+
     def _note_repeats(self, card: Card, name: str, members: list, each_time: bool) -> None:
         # Only Abaqus reads a deck of parts, so there is no doubt about one.
         if len(set(members)) < len(members) and not self.assembly.axes:
@@ -212,36 +217,38 @@ class Step:
         for item, first, *rest in ([*row, ""] for row in card.rows):
             last, value = card.numbers(rest, 2)
             if first.upper() in _NAMED:
-                freedoms = {axis + 1 for axis in _NAMED[first.upper()]}
-                freedoms, value = freedoms | {6 * (first.upper() in _HOLD_THE_ROTATION)}, 0.0
+                freedoms, value = _NAMED[first.upper()], 0.0
             else:
                 low = card.whole(first)
                 freedoms = {low} | {n for n in range(1, 7) if low <= n <= last}
             for node in self._nodes(card, item):
-                turn, axes = joints.freedoms(self.joints, node)
+                turn, axes = self._freedoms(node)
                 lacking = freedoms - {turn, *axes, *(() if value else range(7))}
                 if lacking or first == "0":
                     raise card.refusal(
                         f"prescribes degree of freedom {max(lacking, default=0)}, which a planar "
                         "body lacks. Remove it."
                     )
-                self.held |= {(node, n - 1): (factor * value, item, card) for n in freedoms & axes}
+                self.held |= {
+                    (node, axes[n]): (factor * value, item, card) for n in freedoms & axes.keys()
+                }
                 self.rotations |= {node: factor * value} if turn in freedoms else {}
 
     def _read_cload(self, card: Card) -> None:
         factor = self._factor(card, card.options("OP", "AMPLITUDE"))
+        largest = max((abs(card.numbers(row[2:], 1)[0]) for row in card.rows), default=0.0)
         for item, *rest in card.rows:
             axis, value = card.numbers(rest, 2)
             for node in self._nodes(card, item):
-                turn, axes = joints.freedoms(self.joints, node)
+                turn, axes = self._freedoms(node)
                 if axis == turn:
                     self.moments[node] += factor * value
-                elif axis not in axes and value:
+                elif axis not in axes and abs(value) > loads.ROUND_OFF * largest:
                     raise card.refusal(
                         f"loads degree of freedom {axis:g}, which a planar body lacks. Remove it."
                     )
                 elif axes:
-                    self.forces[node][int(axis == 2)] += factor * value
+                    self.forces[node][axes.get(int(axis), 0)] += factor * value * (axis in axes)
                     self.force_names.setdefault(node, item)
             self._note_repeats(card, item, self.assembly.whole.members(card, "NSET", item), False)
 
