@@ -5,9 +5,11 @@ from pathlib import Path
 
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.reading import opened
-from amfem_dolfinx.reading.text import MAX_MESH_BYTES, read_bytes, read_text, wide_encoding
+from amfem_dolfinx.reading.text import MAX_MESH_BYTES, narrow, read_bytes, read_text
 
-CAD_SUFFIXES = (".step", ".stp", ".brep", ".iges", ".igs")
+#: A BREP file says which faces share an edge. These need not.
+UNSEWN_SUFFIXES = (".step", ".stp", ".iges", ".igs")
+CAD_SUFFIXES = (*UNSEWN_SUFFIXES, ".brep")
 #: The list in which the private copy collects the groups that Plugin(Crack) is run on.
 CRACKS = "amfemCracks"
 #: It begins each refusal that Gmsh raises for us, since only Gmsh knows which branches are taken.
@@ -39,10 +41,7 @@ _LONGEST_STRING = 1000
 
 def copy_cad(path: Path, target: Path) -> None:
     """Copy a STEP, BREP or IGES file, once its first lines show that it is one."""
-    data = read_bytes(path, MAX_MESH_BYTES)
-    if wide_encoding(data):
-        data = read_text(path, MAX_MESH_BYTES).encode()
-    data = data.removeprefix(b"\xef\xbb\xbf")
+    data = narrow(read_bytes(path, MAX_MESH_BYTES), path)
     iges = target.suffix in (".iges", ".igs")
     start = (
         rb".{72}S[ 0]{6}1" if iges else rb"\s*(ISO-10303-21|DBRep_DrawableShape|CASCADE Topology)"

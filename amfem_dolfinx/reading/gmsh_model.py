@@ -9,8 +9,17 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.reading.input_mesh import Block, InputMesh, input_mesh_of, plane_axes
+from amfem_dolfinx.reading.input_mesh import (
+    Block,
+    InputMesh,
+    input_mesh_of,
+    overlapping,
+    plane_axes,
+)
 from amfem_dolfinx.reading.outline import Arc, Face, Memberships, Outline, exact_pieces
+
+#: Of the body's size: edges this close are one. CAD files carry seven digits or more.
+_SEWN = 1e-6
 
 
 def _groups(dim: int, entity: int) -> Memberships:
@@ -41,10 +50,35 @@ def mesh() -> InputMesh:
     return input_mesh_of(*elements()[:2])
 
 
+def sew() -> list[Notice]:
+    """Let the faces of a STEP or IGES file share the edges along which they touch.
+
+    Those formats give each face its own edges. Raises InputError if two faces overlap.
+    """
+    faces = gmsh.model.getEntities(2)
+    if len(faces) < 2 or gmsh.model.getEntities(3):
+        return []
+    low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
+    gmsh.option.setNumber("Geometry.ToleranceBoolean", _SEWN * math.dist(low, high))
+    shared = _shared_curves()
+    owners: dict[tuple[int, int], int] = {}
+    for (_, tag), parts in zip(faces, gmsh.model.occ.fragment(faces, [])[1]):
+        for part in parts:
+            if owners.setdefault(part, tag) != tag:
+                raise overlapping(f"surfaces {owners[part]} and {tag}")
+    gmsh.model.occ.synchronize()
+    text = "Faces of the file touch along an edge. They are bonded there, as one body."
+    return [Notice("sewn-faces", text)] * (_shared_curves() > shared)
+
+
+def _shared_curves() -> int:
+    return sum(len(gmsh.model.getAdjacencies(*curve)[0]) > 1 for curve in gmsh.model.getEntities(1))
+
+
 class Geometry:
     """The loaded geometry. `outline` has its points, curves and body in the order of their tags."""
 
-    def __init__(self) -> None:
+    def __init__(self, scale: float = 1.0) -> None:
         if gmsh.model.getEntities(3):
             raise InputError("it is 3D: it has a volume. Give a planar section of the body.")
         every = [tag for _, tag in gmsh.model.getEntities(2)]
@@ -78,6 +112,7 @@ class Geometry:
                     f"All lengths are multiplied by Mesh.ScalingFactor = {self.scale:g}.",
                 )
             )
+        self.scale *= scale
         if spare := sorted({*every} - {*self.surfaces}):
             warnings.append(
                 Notice(

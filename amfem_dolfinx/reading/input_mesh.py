@@ -1,7 +1,7 @@
 """The starting mesh as read, in one form for all formats: triangles, groups and curves."""
 
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -78,9 +78,20 @@ class InputMesh:
     resultants: dict[str, Array] = field(default_factory=dict)
     #: For curves that are parts of one curve as drawn, a number that they share.
     wholes: dict[int, int] = field(default_factory=dict)
+    #: The factor by which the file's lengths have been multiplied.
+    scale: float = 1.0
+    #: The unit that a drawing declares: its name, and its length in millimetres.
+    unit: tuple[str, float] | None = None
+    #: For a geometry: chords (n, 2, 2) round each surface, by what messages call it.
+    surfaces: dict[str, Array] = field(default_factory=dict)
 
     def copy(self) -> "InputMesh":
         return deepcopy(self)
+
+    def scaled(self, factor: float) -> "InputMesh":
+        """Return a mesh as read, with all its lengths multiplied by `factor`."""
+        curves = [[(a, b, factor * series) for a, b, series in curve] for curve in self.curves]
+        return replace(self, points=factor * self.points, curves=curves, scale=factor * self.scale)
 
     def open_group(self, number: str) -> None:
         """Make a crack of the physical curve with this number."""
@@ -144,6 +155,15 @@ def _check(block: Block, count: int) -> None:
         )
     if block.nodes.min() < 0 or block.nodes.max() >= count:
         raise InputError("an element names a node that the file lacks. Export the mesh again.")
+
+
+def overlapping(surfaces: str, place: str = "") -> InputError:
+    """Return the error for two surfaces of a geometry that cover the same area."""
+    return InputError(
+        f"the {surfaces} overlap{place}, and a plane model has one layer of material. Solve each "
+        "part by itself. If they are one part, unite them (in Gmsh: BooleanUnion, or "
+        "BooleanFragments to keep them as regions)."
+    )
 
 
 def plane_axes(x: Array) -> tuple[list[int], list[Notice]]:

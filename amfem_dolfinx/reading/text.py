@@ -1,6 +1,6 @@
 """Reading users' files, whatever editor saved them."""
 
-import codecs
+import json
 from pathlib import Path
 
 from amfem_dolfinx.errors import InputError
@@ -9,12 +9,8 @@ from amfem_dolfinx.reading import opened
 MAX_TEXT_BYTES = 2**20
 MAX_MESH_BYTES = 2**28
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+#: From the surrogate that stands for a byte which is no UTF-8, to its letter in Windows-1252.
+_WINDOWS = dict(enumerate(bytes(range(128, 256)).decode("cp1252", "replace"), 0xDC80))
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -34,33 +30,27 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def wide_encoding(data: bytes) -> str | None:
-    """The encoding, if it is UTF-16 or UTF-32."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte beside each of the first, ASCII, letters.
-    start = data[:8]
-    if len(start) == 8 and not any(start[1::2]) and all(start[::2]):
-        return "utf-16-le"
-    if len(start) == 8 and not any(start[::2]) and all(start[1::2]):
-        return "utf-16-be"
-    return None
+def _unicode(data: bytes, path: Path) -> str:
+    """Decode UTF-8, -16 or -32 to text with plain newlines. Other bytes become surrogates."""
+    try:
+        text = data.decode(json.detect_encoding(data), "surrogateescape")
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: its UTF-16 is cut short. Save the file as UTF-8.") from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def decode(data: bytes, path: Path) -> str:
-    """The text, with plain newlines and no byte-order mark.
+    """Return the text, with plain newlines and no byte-order mark.
 
     What is not Unicode is read as Windows-1252. All code pages agree on ASCII, so a wrong guess
     can spoil only comments and names, and a name that does not match is refused later.
     """
-    try:
-        text = data.decode(wide_encoding(data) or "utf-8")
-    except UnicodeDecodeError:
-        if wide_encoding(data):
-            raise InputError(f"{path}: its UTF-16 is cut short. Save the file as UTF-8.") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return _unicode(data, path).translate(_WINDOWS)
+
+
+def narrow(data: bytes, path: Path) -> bytes:
+    """Return plain UTF-8 for a library that reads bytes. Those of a code page stay as they are."""
+    return _unicode(data, path).encode(errors="surrogateescape")
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:

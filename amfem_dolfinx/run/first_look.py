@@ -25,6 +25,7 @@ from amfem_dolfinx.start.editing.straighten import straighten
 from amfem_dolfinx.start.findings.borders import census
 from amfem_dolfinx.start.mesh_files import read_mesh
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
+from amfem_dolfinx.start.validity import check_cells
 
 _CELLS = 10**7
 
@@ -64,26 +65,29 @@ def _look(path: Path) -> tuple[Survey, Scene, list[str], InputError | None]:
         if not is_drawing(path):
             raise
         with naming(path):
-            layers = _layers_as_drawn(path)
-        survey = Survey("its layers together bound no body", list(layers))
-        lines = [_listed("Layers", survey.layers)]
+            layers, unit = _layers_as_drawn(path)
+        survey = Survey("its layers together bound no body", list(layers), unit=unit)
+        lines = [_listed("Layers", survey.layers), *_declared(unit)]
         return survey, layers_scene(layers, "as drawn"), lines, error
     with naming(path):
         if not source.generated:
             straighten(source)
         mesh = serial_mesh_of(source)
+        if source.generated:
+            check_cells(mesh, True, source.surfaces)
         summary = census(connect(mesh)[0])
     # A drawing's regions only repeat its layers.
     groups = [group for group in source.groups if group.dim == 1 or not is_drawing(path)]
     names = [[g.names[0] for g in groups if g.dim == dim] for dim in range(3)]
     places = _far_ends(drawn_curves(mesh, mesh.across == NONE, source))
     if is_drawing(path):
-        survey, listed = Survey(summary, names[1], names[1], names[2], places), {"Layers": names[1]}
+        survey = Survey(summary, names[1], names[1], names[2], places, source.unit)
+        listed = {"Layers": names[1]}
     else:
         survey = Survey(summary, [], names[1] + names[0], names[2], places)
         listed = dict(zip(("Groups of nodes", "Groups of edges", "Regions"), names))
     lines = [f"Read: {summary}.", *(_listed(kind, own) for kind, own in listed.items() if own)]
-    lines += [warning.line for warning in source.warnings]
+    lines += [*_declared(source.unit), *(warning.line for warning in source.warnings)]
     return survey, groups_scene(mesh, source.points, groups, summary), lines, None
 
 
@@ -91,19 +95,28 @@ def _listed(kind: str, names: list[str]) -> str:
     return f"{kind}: {', '.join(names[:40])}{', ...' * (len(names) > 40)}"
 
 
-def _layers_as_drawn(path: Path) -> dict[str, Array]:
-    from amfem_dolfinx.reading import dxf
+def _declared(unit: tuple[str, float] | None) -> list[str]:
+    if unit is None:
+        return []
+    offer = f" Nothing is converted: scale = {unit[1]:g} would give millimetres." * (unit[1] != 1)
+    return [f"The drawing declares {unit[0]}.{offer}"]
+
+
+def _layers_as_drawn(path: Path) -> tuple[dict[str, Array], tuple[str, float] | None]:
+    """Return points along the curves of each layer, and the unit that the drawing declares."""
+    from amfem_dolfinx.reading.dxf import document, drawn_strokes, outline_of
     from amfem_dolfinx.reading.dxf.strokes import table
 
-    strokes, rows = dxf.read_strokes(path)[0], defaultdict(list)
+    drawing = document.load(path)
+    strokes, rows = drawn_strokes(drawing)[0], defaultdict(list)
     curves, s = table(strokes), np.linspace(0, 1, 17)
     points = curves(curves.curve[:, None], curves.interval @ [1 - s, s])
     if not np.ptp(points, axis=(0, 1)).max() > 1e-12 * abs(points).max():
         # Only dots: this refuses them.
-        dxf.read(path)
+        outline_of(drawing)
     for piece, stroke in enumerate(curves.curve.tolist()):
         rows[strokes[stroke].layers[0]].append(piece)
-    return {layer: points[own] for layer, own in rows.items()}
+    return {layer: points[own] for layer, own in rows.items()}, document.declared_unit(drawing)
 
 
 def _far_ends(curves: DrawnCurves) -> tuple[Array, Array]:

@@ -25,34 +25,42 @@ def read_mesh(
     parameters: dict[str, float],
     layers: tuple[str, ...] | None = None,
     mesh_drawing: Callable[[Outline], InputMesh] | None = None,
+    scale: float = 1.0,
+    join_distance: float = 0.0,
 ) -> InputMesh:
-    """The cells of a mesh file, or those that Gmsh makes for a geometry. Serial."""
+    """Read the cells of a mesh file, or have Gmsh make those of a geometry. Serial.
+
+    All lengths are multiplied by `scale`. `join_distance`, for a drawing, is in the scaled unit.
+    """
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise unknown("kind of mesh file", suffix, SUFFIXES, str(path))
     with naming(path), tempfile.TemporaryDirectory() as folder:
         # Gmsh runs any "NAME.opt" that lies beside the file it opens.
         copy = Path(folder) / f"input{suffix}"
-        job = Job(copy, keep_sizes and suffix == ".geo", cell_limit)
+        job = Job(copy, keep_sizes and suffix == ".geo", cell_limit, scale=scale)
         match suffix:
             case ".geo":
                 return _from_script(path, copy, replace(job, parameters=parameters))
             case ".inp":
                 from amfem_dolfinx.reading.abaqus import mesh
 
-                return mesh.read(path)
+                return mesh.read(path).scaled(scale)
             case ".xdmf":
                 from amfem_dolfinx.reading import xdmf
 
-                return xdmf.read(path)
+                return xdmf.read(path).scaled(scale)
             case ".dxf":
-                from amfem_dolfinx.reading import dxf
+                from amfem_dolfinx.reading.dxf import document, outline_of
 
-                return (mesh_drawing or mesh_outline)(dxf.read(path, layers))
+                drawing = document.load(path)
+                outline = outline_of(drawing, layers, scale, join_distance)
+                cells = (mesh_drawing or mesh_outline)(outline)
+                return replace(cells, unit=document.declared_unit(drawing))
             case ".msh":
-                return msh.read(path, copy) or _through_gmsh(job)
+                return (msh.read(path, copy) or _through_gmsh(job)).scaled(scale)
             case ".unv":
-                return unv.read(path)
+                return unv.read(path).scaled(scale)
             case _:
                 geo_script.copy_cad(path, copy)
         return _through_gmsh(job)

@@ -75,6 +75,7 @@ def _first_steps(
     draft = draft.warned(flaws.as_given(draft.mesh, source))
     draft = cracks.open_slits(draft)
     census = borders.census(draft.mesh)
+    census += f"; the drawing declares {source.unit[0]}" if source.unit else ""
     with naming(file):
         validity.refuse_cusps(draft.mesh)
         draft = replace(draft, mesh=mend(draft.mesh))

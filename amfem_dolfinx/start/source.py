@@ -2,6 +2,7 @@
 
 import logging
 import os
+from functools import partial
 from pathlib import Path
 
 from mpi4py import MPI  # noqa: F401  (it loads the MPI library that DOLFINx needs)
@@ -49,11 +50,21 @@ def read(
         values = checked.parameters.values_by_name
         # Whoever gives curves in code has said what the shape is.
         as_given = checked.as_given or bool(problem.curves)
-        smoothed = None if as_given else mesh_drawing
-        given = read_mesh(path, checked.keep_sizes, cell_limit, values, checked.layers, smoothed)
+        smoothed = None if as_given else partial(mesh_drawing, scale=checked.scale)
+        given = read_mesh(
+            path,
+            checked.keep_sizes,
+            cell_limit,
+            values,
+            checked.layers,
+            smoothed,
+            checked.scale,
+            checked.join_distance,
+        )
         if path.suffix.lower() in MESH_SUFFIXES and not as_given:
             given = reshaped(given, checked, path, own_cells)
-    assert isinstance(given, InputMesh)
+    else:
+        given = path.scaled(checked.scale)
     add_curves(given, problem.curves, checked.parameters)
     given.warnings += _idle_parameters(given, checked)
     return given

@@ -11,7 +11,7 @@ from amfem_dolfinx.base.spatial import near_pairs
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE, signed_areas
 from amfem_dolfinx.problem.checked import CheckedProblem
-from amfem_dolfinx.reading.input_mesh import InputMesh
+from amfem_dolfinx.reading.input_mesh import InputMesh, overlapping
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import floors
 from amfem_dolfinx.start.editing.straighten import straighten
@@ -32,7 +32,9 @@ def accept(source: InputMesh, checked: CheckedProblem, cell_limit: int) -> Draft
     mesh = replace(mesh, floors=floors(mesh.cells["x"], source.generated))
     # Edges by their nodes are how a deck's own problem is written, with its couplings.
     read = [w for w in source.warnings if not (checked.nodes and w.name == "unread-coupling")]
-    warnings = gathered(checked.warnings, read, check_cells(mesh, source.generated))
+    warnings = gathered(
+        checked.warnings, read, check_cells(mesh, source.generated, source.surfaces)
+    )
     return Draft(checked, mesh, warnings=warnings)
 
 
@@ -45,8 +47,13 @@ def check_size(cells: int, limit: int, generated: bool) -> None:
         )
 
 
-def check_cells(mesh: SerialMesh, generated: bool) -> list[Notice]:
-    """Refuse a degenerate or non-conforming mesh. Returns warnings."""
+def check_cells(
+    mesh: SerialMesh, generated: bool, surfaces: dict[str, Array] | None = None
+) -> list[Notice]:
+    """Refuse a degenerate or non-conforming mesh, and return warnings.
+
+    `surfaces` are those of `InputMesh`, by which an overlap is named.
+    """
     x = mesh.cells["x"]
     longest = norm(x - np.roll(x, 1, axis=1)).max(axis=1)
     # Cell matrices lose the square of the aspect ratio in digits.
@@ -56,10 +63,26 @@ def check_cells(mesh: SerialMesh, generated: bool) -> list[Notice]:
             "Merge its close nodes, or mesh again."
         )
     sense = mesh.geometry.sense
-    if (folded := (mesh.across != NONE) & (sense == sense.ravel()[mesh.across])).any():
-        raise _overlap(mesh.midpoints[folded][0])
-    _check_hanging(mesh, _TOUCHING * (1e-4 if generated else 1))
-    _check_overlap(mesh)
+    folded = (mesh.across != NONE) & (sense == sense.ravel()[mesh.across])
+    hanging = _hanging(mesh, _TOUCHING * (1e-4 if generated else 1))
+    rows = np.unique(mesh.outline[0])
+    covered = _covered(mesh, rows, x[rows].mean(axis=1))
+    if folded.any() or len(hanging) or len(covered):
+        # A narrow overlap covers only the corners of cells.
+        corners = (x[rows] + 1e-3 * (x[rows].mean(axis=1)[:, None] - x[rows])).reshape(-1, 2)
+        narrow = _covered(mesh, np.repeat(rows, 3), corners)
+        _refuse_overlap(np.vstack([covered, narrow, x[folded.any(axis=1)].mean(axis=1)]), surfaces)
+    for point in [*mesh.midpoints[folded], *covered][:1]:
+        raise InputError(
+            f"the mesh is non-conforming: cells overlap at {at(point)}. Cut the surfaces against "
+            "each other (in Gmsh: BooleanFragments) and mesh again."
+        )
+    for point in hanging[:1]:
+        raise InputError(
+            f"the mesh is non-conforming: the node at {at(point)} hangs on the edge of another "
+            "cell. Let neighbouring surfaces share their curves, and give the two faces of a slit "
+            "matching nodes."
+        )
     middles = mesh.midpoints[mesh.outline]
     reach = np.minimum(1e-3 * mesh.size, mesh.geometry.lengths[mesh.outline])
     twins, others = near_pairs(middles, _TOUCHING * reach, middles)
@@ -76,43 +99,43 @@ def check_cells(mesh: SerialMesh, generated: bool) -> list[Notice]:
     ]
 
 
-def _overlap(point: Array) -> InputError:
-    return InputError(
-        f"the mesh is non-conforming: cells overlap at {at(point)}. Cut the surfaces against each "
-        "other (in Gmsh: BooleanFragments) and mesh again."
-    )
+def _refuse_overlap(points: Array, surfaces: dict[str, Array] | None) -> None:
+    """Name two surfaces of a geometry that both hold one of the points, if there are any."""
+    for point in points[:: len(points) // 20 + 1]:
+        # A ray from within crosses the outline an odd number of times.
+        within = [
+            name
+            for name, chords in (surfaces or {}).items()
+            if (abs(np.diff(np.angle((chords - point) @ [1, 1j]))) > np.pi).sum() % 2
+        ]
+        if within[1:]:
+            raise overlapping(f"surfaces {within[0]} and {within[1]}", f" at {at(point)}")
 
 
-def _check_hanging(mesh: SerialMesh, touching: float) -> None:
+def _hanging(mesh: SerialMesh, touching: float) -> Array:
+    """Find the boundary vertices (n, 2) that lie within a straight boundary edge."""
     rows, sides = mesh.outline
     ends = mesh.cells["x"][rows[:, None], SIDES[sides]]
     vertices = ends.reshape(-1, 2)
     ends = ends[mesh.cells["curve"][rows, sides] == NONE]
     if not len(ends):
-        return
+        return np.zeros((0, 2))
     chords = ends[:, 1] - ends[:, 0]
     edge, near = near_pairs(ends.mean(axis=1), norm(chords) / 2, vertices)
     points = vertices[near]
     chord, offset = chords[edge], points - ends[edge, 0]
     along, aside = (product(chord, offset) / dot(chord, chord) for product in (dot, cross))
-    if (hanging := (abs(aside) < touching) & (abs(along - 0.5) < 0.5 - 100 * _TOUCHING)).any():
-        raise InputError(
-            f"the mesh is non-conforming: the node at {at(points[hanging][0])} hangs on the edge "
-            "of another cell. Let neighbouring surfaces share their curves, and give the two "
-            "faces of a slit matching nodes."
-        )
+    return points[(abs(aside) < touching) & (abs(along - 0.5) < 0.5 - 100 * _TOUCHING)]
 
 
-def _check_overlap(mesh: SerialMesh) -> None:
-    """Look for the centre of a boundary cell in one of the cells around it."""
+def _covered(mesh: SerialMesh, rows: Array, points: Array) -> Array:
+    """Of points (n, 2) within the cells `rows`, return those that lie in another cell too."""
     x = mesh.cells["x"]
-    centres, rows = x.mean(axis=1), np.unique(mesh.outline[0])
-    cell, near = near_pairs(centres, norm(x - centres[:, None]).max(axis=1), centres[rows])
-    spokes = x[cell] - centres[rows[near], None]
+    centres = x.mean(axis=1)
+    cell, near = near_pairs(centres, norm(x - centres[:, None]).max(axis=1), points)
+    spokes = x[cell] - points[near, None]
     turns = cross(spokes, np.roll(spokes, 1, axis=1))
-    inside = ((turns > 0).all(axis=1) | (turns < 0).all(axis=1)) & (cell != rows[near])
-    if inside.any():
-        raise _overlap(centres[rows[near[inside][0]]])
+    return points[near[((turns > 0).all(axis=1) | (turns < 0).all(axis=1)) & (cell != rows[near])]]
 
 
 def refuse_cusps(mesh: SerialMesh) -> None:

@@ -12,7 +12,7 @@ from amfem_dolfinx.reading import geo_script, msh, opened, problem_file, xdmf
 from amfem_dolfinx.reading.abaqus import last_mesh
 from amfem_dolfinx.reading.foreign import guarded
 from amfem_dolfinx.reading.input_mesh import Block, input_mesh_of
-from amfem_dolfinx.reading.text import read_text, wide_encoding
+from amfem_dolfinx.reading.text import read_text
 
 
 def test_mixed_cells_of_each_kind():
@@ -114,15 +114,6 @@ def test_what_was_opened_or_looked_for(tmp_path):
         last_mesh.keep(path, files, "mesh")
         path.write_text(text)
         assert [last_mesh.take(path), last_mesh.take(path)] == [kept, None]
-
-
-def test_utf_16_without_a_mark_needs_four_plain_letters():
-    for data in (b"a\0b\0c\0", b"a\0b\0c\0\0\0", b"\0a\0b\0c\0\0", b"a\0b\0c\0dd", b"\0a\0b\0cdd"):
-        assert wide_encoding(data) is None
-    assert [wide_encoding("abcd€".encode(e)) for e in ("utf-16-le", "utf-16-be")] == [
-        "utf-16-le",
-        "utf-16-be",
-    ]
 
 
 @pytest.mark.parametrize(

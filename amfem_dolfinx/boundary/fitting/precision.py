@@ -18,9 +18,12 @@ def _is_whole(values: Array) -> bool:
     return bool((abs(values - np.round(values)) <= 1e-15 * abs(values)).all())
 
 
-def rounding(points: Array) -> Array:
-    """For each point, the most by which writing it with the file's digits can have moved it."""
-    size = abs(points)
+def rounding(points: Array, scale: float = 1.0) -> Array:
+    """For each point, the most by which writing it with the file's digits can have moved it.
+
+    The points are those of the file times `scale`.
+    """
+    size = abs(points) / scale
     with np.errstate(divide="ignore"):
         leading = np.where(size > 1e-100, 10.0 ** np.floor(np.log10(size)), 0.0)
     shown = np.flatnonzero(leading)
@@ -33,7 +36,7 @@ def rounding(points: Array) -> Array:
     singles = np.minimum(values, 1e38).astype(np.float32)
     if digits > 6 and (abs(singles - values) <= 0.6 * units / 10.0**digits).all():
         half_steps += size * 2.0**-24
-    return norm(half_steps)
+    return scale * norm(half_steps)
 
 
 def tolerances(rounded: Array, largest: float, size: float) -> list[Array]:

@@ -23,6 +23,8 @@ class Survey:
     regions: list[str] = field(default_factory=list)
     #: A point on its leftmost curve, and one on its rightmost.
     places: tuple[Array, Array] | None = None
+    #: The unit that a drawing declares: its name, and its length in millimetres.
+    unit: tuple[str, float] | None = None
 
 
 def _quoted(value: str | list[str]) -> str:
@@ -54,6 +56,12 @@ def starter_text(file: str, survey: Survey) -> str:
         "",
         f"mesh = {_quoted(file)}",
     ]
+    if survey.unit and survey.unit[1] != 1:
+        lines += [
+            f"# The drawing declares {survey.unit[0]}, and nothing is converted.",
+            "# For mm and MPa, use the next line, and multiply the points below by it too:",
+            f"# scale = {survey.unit[1]:g}",
+        ]
     if survey.layers:
         lines += [
             "# Keep the layers that hold the part, and no border or centre lines:",

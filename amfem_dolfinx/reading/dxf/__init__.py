@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError, at
@@ -14,10 +17,22 @@ from amfem_dolfinx.reading.outline import Outline
 
 
 def read(path: Path, layers: Sequence[str] | None = None) -> Outline:
-    """The body on these layers; by default on all that are visible."""
-    strokes, warnings = read_strokes(path, layers)
+    """Read the body on these layers; by default on all that are visible."""
+    return outline_of(document.load(path), layers)
+
+
+def outline_of(
+    drawing: Any, layers: Sequence[str] | None = None, scale: float = 1.0, join: float = 0.0
+) -> Outline:
+    """Find the body in an ezdxf document, or raise InputError.
+
+    Its lengths are multiplied by `scale`. Then loose ends within the distance `join` are joined.
+    """
+    strokes, warnings = drawn_strokes(drawing, layers)
+    if scale != 1:
+        strokes = [stroke.mapped(scale * np.eye(2), np.zeros(2)) for stroke in strokes]
     try:
-        outline = _outline(strokes)
+        outline = _outline(strokes, join)
     except InputError as error:
         names = sorted({name for stroke in strokes for name in stroke.layers})
         if len(names) == 1:
@@ -30,11 +45,11 @@ def read(path: Path, layers: Sequence[str] | None = None) -> Outline:
     return outline
 
 
-def read_strokes(
-    path: Path, layers: Sequence[str] | None = None
+def drawn_strokes(
+    drawing: Any, layers: Sequence[str] | None = None
 ) -> tuple[list[Stroke], list[Notice]]:
     """The curves as drawn, in their plane, and warnings."""
-    strokes, hidden = visible_strokes(document.load(path), layers)
+    strokes, hidden = visible_strokes(drawing, layers)
     strokes, warnings = flattened(strokes)
     return strokes, warnings + _dashed(strokes) + hidden
 
@@ -54,14 +69,14 @@ def _dashed(strokes: list[Stroke]) -> list[Notice]:
     return [Notice("dashed-curves", text, headline=True)]
 
 
-def _outline(strokes: list[Stroke]) -> Outline:
-    spot_check(strokes)
+def _outline(strokes: list[Stroke], join: float = 0.0) -> Outline:
+    spot_check(strokes, join)
     size, refusals = joining.extent(strokes), []
     # A side shorter than the gap is a feature if the loops are sound with it, and else a slip.
     for kept in joining.without_specks(strokes, size):
         try:
             spot_check_circles(kept, size)
-            points, arcs = joining.joined(kept, size)
+            points, arcs = joining.joined(kept, size, join)
             return Outline(points, arcs, faces(arcs, untangled(points, arcs, size)))
         except InputError as error:
             refusals.append(error)

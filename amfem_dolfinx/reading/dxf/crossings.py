@@ -31,13 +31,14 @@ def spot_check_circles(strokes: list[Stroke], size: float) -> None:
         untangled(*joined(sample, size), size)
 
 
-def spot_check(strokes: list[Stroke]) -> None:
+def spot_check(strokes: list[Stroke], join: float = 0.0) -> None:
     """Refuse a heap of crossing curves at once: joining them first would take minutes."""
     # No term of a Chebyshev series exceeds its coefficient, so the drawing is no larger than this.
     reach = max((abs(x[1:]).sum() for stroke in strokes for *_, x in stroke.pieces), default=0.0)
     size = float(norm(np.ptp([stroke.ends for stroke in strokes], axis=(0, 1))) + 4 * reach)
+    margin = 2 * max(GAP * size, join)
     for sample in _samples(strokes):
-        if pair := [sample[n] for n in _clear_crossing(Chords.of(table(sample)), 2 * GAP * size)]:
+        if pair := [sample[n] for n in _clear_crossing(Chords.of(table(sample)), margin)]:
             points, vertex = np.unique([x for s in pair for x in s.ends], False, True, axis=0)
             ends, layers = vertex.reshape(2, 2).tolist(), [tuple(zip(s.layers)) for s in pair]
             arcs = [Arc(a, b, s.pieces, own) for (a, b), s, own in zip(ends, pair, layers)]

@@ -11,11 +11,11 @@ from typing import Any
 
 import ezdxf
 from ezdxf.document import Drawing
-from ezdxf.lldxf.types import TYPE_TABLE, DXFTag
+from ezdxf.lldxf.types import TYPE_TABLE, DXFTag, DXFVertex
 from ezdxf.recover import Recover
 
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.reading.text import MAX_MESH_BYTES, decode, read_bytes, wide_encoding
+from amfem_dolfinx.reading.text import MAX_MESH_BYTES, narrow, read_bytes
 
 #: The entities that shape the body, each with the group codes for which ezdxf would invent a value.
 _REQUIRED = {
@@ -35,6 +35,10 @@ _POINTS = (10, 11, 12, 13, 210)
 _OTHER_AXES = {code + step for code in _POINTS for step in (10, 20)}
 _EXTENDED_DATA = 1000
 _SUBCLASSES = {"LWPOLYLINE": "AcDbPolyline", "SPLINE": "AcDbSpline"}
+#: By the value of $INSUNITS, from the DXF reference: those in which parts are drawn.
+_UNITS = {1: ("inches", 25.4), 2: ("feet", 304.8), 9: ("mils", 0.0254), 10: ("yards", 914.4)}
+_UNITS |= {4: ("millimetres", 1.0), 5: ("centimetres", 10.0), 14: ("decimetres", 100.0)}
+_UNITS |= {6: ("metres", 1e3), 13: ("micrometres", 1e-3), 12: ("nanometres", 1e-6)}
 _AGAIN = "Export it again as DXF."
 
 #: A group code, its value, and the line of the value.
@@ -49,14 +53,13 @@ def load(path: Path) -> Any:
     try:
         if data.startswith(b"AutoCAD Binary"):
             return ezdxf.readfile(path)
-        tags = [DXFTag(code, value) for code, value, _ in _vetted(_lines(data, path))]
+        tags = [DXFTag(code, value) for code, value, _ in _vetted(_lines(narrow(data, path)))]
         # This is recover.read without its audit, which deletes the entities that it finds fault
         # with. We refuse them by name, and only if they are visible.
-        drawing, sections = Drawing(), Recover.run(io.BytesIO(), lambda _: iter(tags)).section_dict
+        sections = Recover.run(io.BytesIO(), lambda _: iter(tags)).section_dict
         for entity in (*sections.get("BLOCKS", ()), *sections.get("ENTITIES", ())):
             _mark_subclasses(entity)
-        drawing._load_section_dict(sections)
-        return drawing
+        return Drawing.load(_flat(sections))
     except (InputError, MemoryError):
         raise
     except Exception as error:
@@ -64,10 +67,21 @@ def load(path: Path) -> Any:
         raise InputError(f"ezdxf cannot read it ({error}). {_AGAIN}") from None
 
 
-def _lines(data: bytes, path: Path) -> list[bytes]:
-    if wide_encoding(data):
-        data = decode(data, path).encode()
-    data = data.removeprefix(b"\xef\xbb\xbf").rstrip(b"\x1a")
+def declared_unit(drawing: Any) -> tuple[str, float] | None:
+    """Return the name of the unit in the drawing's header, and its length in millimetres."""
+    return _UNITS.get(drawing.units)
+
+
+def _flat(sections: dict[str, list[Any]]) -> Iterator[DXFTag]:
+    """Yield the tags of the repaired sections as a file has them, one for each coordinate."""
+    for section in sections.values():
+        for tag in (tag for entity in section for tag in entity):
+            yield from tag.dxftags() if isinstance(tag, DXFVertex) else [tag]
+        yield DXFTag(0, "ENDSEC")
+    yield DXFTag(0, "EOF")
+
+
+def _lines(data: bytes) -> list[bytes]:
     try:
         # What is valid UTF-8 is that, whichever code page the header names.
         text = data.decode()

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.base.arrays import Array, cross, norm
 from amfem_dolfinx.base.spatial import components, least_by, near_pairs
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.chords import Chords, heaped
@@ -60,16 +60,24 @@ def without_specks(strokes: list[Stroke], size: float) -> Iterator[list[Stroke]]
         yield kept
 
 
-def joined(strokes: list[Stroke], size: float) -> tuple[Array, list[Arc]]:
-    """Points, and arcs of which two meet in each."""
-    gap = GAP * size
-    strokes, doubled = _once(*_cut_at_ends(_distinct(strokes), gap), gap)
+def joined(strokes: list[Stroke], size: float, join: float = 0.0) -> tuple[Array, list[Arc]]:
+    """Return points, and arcs of which two meet in each. Loose ends within `join` meet too."""
+    gap, join = GAP * size, max(GAP * size, join)
+    strokes, doubled = _once(*_cut_at_ends(_distinct(strokes), gap, join), gap)
     ends = np.array([stroke.ends for stroke in strokes]).reshape(-1, 2)
     straight = np.repeat([not stroke.pieces for stroke in strokes], 2)
-    vertex = _welded(ends, straight, size)
+    vertex = _welded(ends, straight, size, join)
     # A curve keeps its own ends, and a line gives way.
     points, pairs = ends[least_by(vertex, straight)], vertex.reshape(-1, 2)
     _check_loops(points, pairs, strokes, doubled, gap)
+    # Across a wider gap, two lines go on to where they cross, so that each keeps its direction.
+    for n in np.flatnonzero(norm(ends - points[vertex]) > gap):
+        a, b = meeting = np.flatnonzero(vertex == vertex[n])
+        u, v = ends[meeting] - ends[meeting ^ 1]
+        if straight[meeting].all() and (turn := cross(u, v)):
+            corner = ends[a] + u * cross(ends[b] - ends[a], v) / turn
+            if norm(corner - ends[meeting]).max() <= join:
+                points[vertex[n]] = corner
     arcs, wholes = [], dict[object, int]()
     for stroke, (a, b) in zip(strokes, pairs.tolist()):
         groups, whole = tuple(zip(stroke.layers)), wholes.setdefault(stroke.whole, len(wholes))
@@ -94,7 +102,9 @@ def _distinct(strokes: list[Stroke]) -> list[list[Stroke]]:
     return list(copies.values())
 
 
-def _cut_at_ends(copies: list[list[Stroke]], gap: float) -> tuple[list[Stroke], Array, Array]:
+def _cut_at_ends(
+    copies: list[list[Stroke]], gap: float, join: float
+) -> tuple[list[Stroke], Array, Array]:
     """Cut where another ends on them, so that curves that overlap have parts in common.
 
     For each part also the length of its whole, and how often that was drawn.
@@ -103,7 +113,7 @@ def _cut_at_ends(copies: list[list[Stroke]], gap: float) -> tuple[list[Stroke], 
     chords, ends = Chords.of(table(strokes)), np.array([stroke.ends for stroke in strokes])
     _, hosts, t = chords.feet(np.unique(ends.reshape(-1, 2), axis=0), gap)
     places = chords.curves(hosts, t)
-    inner = np.flatnonzero((norm(places[:, None] - ends[hosts]) > gap).all(axis=1))
+    inner = np.flatnonzero((norm(places[:, None] - ends[hosts]) > join).all(axis=1))
     if len(inner) > _CUTS + _CUTS_EACH * len(strokes):
         raise heaped(places[inner[0]])
     cuts: dict[int, list[tuple[float, Array]]] = defaultdict(list)
@@ -139,11 +149,11 @@ def _once(
     return [_merged(alike) for alike in members], np.bincount(group, counts) > 1
 
 
-def _welded(ends: Array, straight: Array, size: float) -> Array:
+def _welded(ends: Array, straight: Array, size: float, join: float) -> Array:
     """The vertex of each end. Only loose ends close a gap, so a tiny side stays one."""
     vertex = components(len(ends), *near_pairs(ends, TOUCHING * size, ends))
     loose = np.flatnonzero(np.bincount(vertex)[vertex] == 1)
-    i, j = (loose[n] for n in near_pairs(ends[loose], GAP * size, ends[loose]))
+    i, j = (loose[n] for n in near_pairs(ends[loose], join, ends[loose]))
     allowed = (i < j) & ~(straight[i] & (i // 2 == j // 2))
     i, j, taken = i[allowed], j[allowed], set[int]()
     for a, b in np.column_stack([i, j])[
@@ -174,11 +184,14 @@ def _check_loops(
         )
 
     if len(loose := np.flatnonzero((meeting == 1) & ~forks)):
-        here, others = points[loose[0]], points[loose[1:]]
-        width = f", {norm(others - here).min():.3g} from the next loose end" if len(others) else ""
+        here, width, accept = points[loose[0]], "", ""
+        if len(loose) > 1:
+            apart = norm(points[loose[1:]] - here).min()
+            width = f", {apart:.3g} from the next loose end"
+            accept = f", or accept it with join_distance = {1.5 * apart:.1g}"
         raise InputError(
             f"the outline is open at {at(here)}, on layer {layer(loose[0])}{width}. Close the "
-            "gap; if the curve is no part of the outline, delete it or turn its layer off."
+            f"gap{accept}; if the curve is no part of the outline, delete it or turn its layer off."
         )
     for n in np.flatnonzero(doubled & forks[pairs].all(axis=1))[:1]:
         middle = table([strokes[n]])(np.zeros(1, int), np.array([0.5]))[0]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.reference import SIDES, edge_rule
 from amfem_dolfinx.errors import InputError, at, unknown
 from amfem_dolfinx.mesh.cells import NONE
@@ -14,6 +15,7 @@ from amfem_dolfinx.problem.formulas import expression
 from amfem_dolfinx.problem.formulas.formula import Condition
 from amfem_dolfinx.problem.items.selection import Selector
 from amfem_dolfinx.reading.input_mesh import Group, InputMesh
+from amfem_dolfinx.start.conditions.margins import without_margins
 from amfem_dolfinx.start.conditions.near import drawn_curves
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
@@ -210,7 +212,7 @@ def _cuts(mesh: SerialMesh, where: Condition) -> tuple[Array, Array]:
 
     samples = np.linspace(0, 1, max(17, 2**16 // len(rows)))
     roots: dict[int, list[float]] = {}
-    for node in where.differences():
+    for node in (test.difference for test in where.inequalities()):
         signs = above(node, np.arange(len(rows)), samples)
         edges, gaps = np.nonzero(signs[:, 1:] != signs[:, :-1])
         low, high = samples[gaps], samples[gaps + 1]
@@ -255,10 +257,28 @@ def _cut_at_changes(mesh: SerialMesh, conditions: list[Selector]) -> SerialMesh:
     return mend(mesh) if pinned else mesh
 
 
+def _conditions(draft: Draft) -> tuple[dict[str, Selector], list[Notice]]:
+    """Return each boundary's `where` without its margins, and warnings."""
+    mesh, found, notices = draft.mesh, dict(draft.checked.where), list[Notice]()
+    for name, where in found.items():
+        if isinstance(where, Condition):
+            rows, sides = mesh.outline
+            if name in draft.checked.near:
+                own = [n for n, names in enumerate(draft.legend.edges) if name in names]
+                rows, sides = np.nonzero(np.isin(mesh.cells["label"], own))
+            points = mesh.geometry.true_sides(rows, sides, _TEST_POINTS).points
+            found[name], more = without_margins(
+                where, points, mesh.size, WHERE_TOLERANCE * mesh.size, f"boundary.{name}.where"
+            )
+            notices += more
+    return found, notices
+
+
 def by_where(draft: Draft) -> Draft:
     """Add the boundaries given by `where`, with a vertex wherever one starts or ends."""
     checked, by_group = draft.checked, draft.legend.edges
-    mesh = _cut_at_changes(draft.mesh, list(checked.where.values()))
+    conditions, notices = _conditions(draft)
+    mesh = _cut_at_changes(draft.mesh, list(conditions.values()))
     labelled = np.nonzero(mesh.cells["label"] != NONE)
     points = mesh.geometry.true_sides(labelled[0], labelled[1], _TEST_POINTS).points
     labels = mesh.cells["label"][labelled]
@@ -272,7 +292,7 @@ def by_where(draft: Draft) -> Draft:
         if name not in checked.where:
             continue
         among = memberships[name] if name in checked.near else ~on_crack
-        memberships[name] = satisfy(checked.where[name], points, mesh.size) & among
+        memberships[name] = satisfy(conditions[name], points, mesh.size) & among
         if not memberships[name].any():
             low, high = points[among].min(axis=(0, 1)), points[among].max(axis=(0, 1))
             edge, whole = "boundary edge", "The body"
@@ -283,7 +303,7 @@ def by_where(draft: Draft) -> Draft:
                 f"to {at(high)}; the condition must hold along an edge, not at a point."
             )
     mesh.cells["label"][labelled], names = _combine(memberships, len(labels))
-    return draft.labelled(mesh, names)
+    return draft.labelled(mesh, names).warned(notices)
 
 
 def measure(draft: Draft) -> Draft:

@@ -8,6 +8,7 @@ from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.reference import cell_rule, edge_rule
 from amfem_dolfinx.errors import InputError, at
+from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.model import Body, Model
 from amfem_dolfinx.problem.on_edges.mounts import spring_axes
 from amfem_dolfinx.start.serial_mesh import SerialMesh
@@ -152,6 +153,48 @@ def _sliding(mesh: SerialMesh, model: Model) -> float:
         moved = model.edges[label].displacements(along.points, along.normals)
         largest = float(abs(moved).max(initial=largest))
     return 1e-12 * largest * mesh.size
+
+
+def _acted_on(mesh: SerialMesh, model: Model, index: int) -> tuple[bool, bool]:
+    """Tell whether anything strains a body, and whether anything supports it."""
+    within, body = mesh.cells["body"] == index, model.bodies[index]
+    zones = [model.zones[zone] for zone in np.unique(mesh.cells["zone"][within])]
+    loaded = any(zone.forces or zone.thermal_strain for zone in zones)
+    supported, held = any(pin.body == index for pin in model.pins), [np.zeros((1, 4))]
+    for label in np.setdiff1d(mesh.cells["label"][within], NONE):
+        edge = model.edges[label]
+        loaded |= bool(edge.loads) or any(mean.value for mean in edge.means)
+        supported |= edge.mounted
+        rows, sides = np.nonzero(within[:, None] & (mesh.cells["label"] == label))
+        along = mesh.geometry.true_sides(rows, sides, edge_rule(3)[0])
+        axes = [(s.directions(along.normals), s.values(along.points)) for s in edge.supports]
+        axes += [(e, 0 * along.speed) for e in np.eye(2) if edge.springs or edge.means]
+        for direction, values in axes:
+            motions = (direction[..., None] * body.rigid_motions(along.points)).sum(axis=2)
+            held.append(np.dstack([motions, values]).reshape(-1, 4))
+    # Supports strain it unless a rigid motion meets them all.
+    motions, values = np.split(np.vstack(held), [3], axis=1)
+    residual = values - motions @ np.linalg.lstsq(motions, values)[0]
+    return loaded or bool(abs(residual).max() > _BALANCE * abs(values).max()), supported
+
+
+def cut_off(mesh: SerialMesh, model: Model) -> list[Notice]:
+    """Warn if one of several bodies has none of the loads, or none of the supports."""
+    if len(model.bodies) == 1 or unloaded(model) or any(w.name == "border" for w in model.warnings):
+        return []
+    loaded, supported = np.array([_acted_on(mesh, model, n) for n in range(len(model.bodies))]).T
+    lacking = np.flatnonzero(~loaded | (~supported & supported.any()))
+    if not len(lacking):
+        return []
+    fault = "no support holds it" if loaded[lacking[0]] else "nothing strains it"
+    more = f" {len(lacking) - 1:,} more lack loads or supports." * (len(lacking) > 1)
+    body = model.bodies[lacking[0]]
+    text = (
+        f"Of {len(model.bodies):,} separate bodies, that around "
+        f"{at(body.centre.round(3 - int(np.log10(body.size))))} is cut off: {fault}.{more} If they "
+        "are one part, let them share their edges (in Gmsh: BooleanFragments, or Coherence)."
+    )
+    return [Notice("cut-off-body", text, headline=True)]
 
 
 def unloaded(model: Model) -> list[Notice]:

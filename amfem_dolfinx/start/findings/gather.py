@@ -48,6 +48,7 @@ def with_findings(
         flaws.kinked_rollers(stars, model.edges),
         flaws.kink_warning(kinked),
         bodies.unloaded(model),
+        bodies.cut_off(mesh, model),
         tips.obstacles(tip for tip in model.tips if not tip.tentative),
     )
     return replace(model, warnings=warnings, shape=source.found)

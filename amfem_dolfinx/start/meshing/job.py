@@ -13,3 +13,5 @@ class Job:
     keep_sizes: bool = False
     cell_limit: int = 10**9
     parameters: dict[str, float] = field(default_factory=dict)
+    #: It multiplies the lengths of a geometry file.
+    scale: float = 1.0

@@ -58,6 +58,11 @@ class Layout:
                 for arc, forwards in loop:
                     self.sides[arc, int(forwards != on_left)] = face
 
+    def chords(self, arcs: list[int]) -> Array:
+        """Return short chords (n, 2, 2) along these arcs."""
+        x = self._samples[arcs]
+        return np.stack([x[:, :-1], x[:, 1:]], axis=2).reshape(-1, 2, 2)
+
     def _find_twins(self) -> dict[int, tuple[int, bool]]:
         samples, twins = self._samples[self.used], {}
         middles = samples[:, 16]

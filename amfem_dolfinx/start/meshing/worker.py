@@ -15,7 +15,7 @@ from amfem_dolfinx.base.jobs import keep_freed_memory
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError, SolverError
 from amfem_dolfinx.reading import gmsh_model
-from amfem_dolfinx.reading.geo_script import CRACKS, OUR_REFUSAL
+from amfem_dolfinx.reading.geo_script import CRACKS, OUR_REFUSAL, UNSEWN_SUFFIXES
 from amfem_dolfinx.reading.input_mesh import InputMesh
 from amfem_dolfinx.start.meshing import own_sizes
 from amfem_dolfinx.start.meshing.generate import generate
@@ -43,7 +43,7 @@ def _ours(layout: Layout, nodes: dict) -> InputMesh:
 
 
 def _from_geometry(job: Job, script: str, defaults: list[float]) -> InputMesh:
-    geometry = gmsh_model.Geometry()
+    geometry = gmsh_model.Geometry(job.scale)
     layout, warnings = Layout(geometry.outline), geometry.outline.warnings
     known = gmsh.parser.getNames()
     overridden: dict[str, float | None] = {
@@ -86,6 +86,9 @@ def _from_geometry(job: Job, script: str, defaults: list[float]) -> InputMesh:
         mesh = mesh or _ours(layout, nodes)
     mesh.warnings += warnings
     mesh.overridden = overridden
+    for tag, face in zip(geometry.surfaces, geometry.outline.faces):
+        name = "".join(f" ({names[0]!r})" for names in face.groups[:1] if names[1:])
+        mesh.surfaces[f"{tag}{name}"] = layout.chords(face.boundary)
     for number in cracks:
         mesh.open_group(f"{number:.0f}")
     return mesh
@@ -105,8 +108,11 @@ def _read(job: Job) -> InputMesh:
         raise Exception(error)
     if job.subject.suffix == ".msh":
         return gmsh_model.mesh()
+    notes = gmsh_model.sew() if job.subject.suffix in UNSEWN_SUFFIXES else []
     script = job.subject.read_text("utf-8") if job.subject.suffix == ".geo" else ""
-    return _from_geometry(job, script, defaults)
+    mesh = _from_geometry(job, script, defaults)
+    mesh.warnings += notes
+    return mesh
 
 
 def answer(job: Job) -> InputMesh | InputError | SolverError:

@@ -18,11 +18,11 @@ from amfem_dolfinx.start.shape.fitting.precision import rounding
 from amfem_dolfinx.start.shape.fitting.recover import Shape, Unrecoverable, recover
 
 
-def mesh_drawing(outline: Outline) -> InputMesh:
+def mesh_drawing(outline: Outline, scale: float = 1.0) -> InputMesh:
     """Where nothing is safe, a mesh of it as drawn, with a warning."""
     notices = []
     try:
-        if shape := _shape(outline):
+        if shape := _shape(outline, scale):
             mesh = mesh_outline(_smoothed(outline, shape))
             shape = replace(shape, stretches=shape.curved)
             fate = " of the drawing's polylines"
@@ -36,7 +36,7 @@ def mesh_drawing(outline: Outline) -> InputMesh:
     return mesh
 
 
-def _shape(outline: Outline) -> Shape | None:
+def _shape(outline: Outline, scale: float) -> Shape | None:
     """None if no polyline traces a curve."""
     points, uses = outline.points, [n for face in outline.faces for n in face.boundary]
     arcs = [outline.arcs[n] for n in {*uses, *(n for f in outline.faces for n in f.embedded)}]
@@ -57,7 +57,7 @@ def _shape(outline: Outline) -> Shape | None:
         )
         moving = norm(at_ends) > 0.5 * norm(within)
         anchors += zip((arc.start, arc.end), np.where(moving[:, None], at_ends, within))
-    rounded = rounding(points[np.unique(edges)])
+    rounded = rounding(points[np.unique(edges)], scale)
     own = [rounded[np.searchsorted(np.unique(edges), chain.vertices)] for chain in chains]
     shape = recover(points, with_neighbours(chains, anchors), own, anchors)
     return shape if shape.curved else None

@@ -30,7 +30,7 @@ _STRIDES = (16, 8, 4, 3, 2)
 
 
 def shape_of_mesh(source: InputMesh, mesh: SerialMesh, seams: Seams) -> Shape:
-    points, rounded = source.points, rounding(source.points)
+    points, rounded = source.points, rounding(source.points, source.scale)
     middles, bent = middle_nodes(source, seams)
     chords = np.diff(points[seams.edges], axis=1)[:, 0]
     bulges = abs(cross(chords, middles - points[seams.edges[:, 0]])) / norm(chords)

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.interpolate import BSpline, CubicSpline
 
 import amfem_dolfinx as am
-from amfem_dolfinx.reading.dxf import document, read_strokes, splines, visible
+from amfem_dolfinx.reading.dxf import document, drawn_strokes, splines, visible
 from amfem_dolfinx.reading.dxf.entities import strokes_of
 from amfem_dolfinx.reading.dxf.strokes import flattened, table
 
@@ -177,7 +177,7 @@ def bare(tmp_path):
     def bare(entities, after="", encoding="utf-8"):
         text = f"0 SECTION 2 ENTITIES {entities} 0 ENDSEC 0 EOF{after}".replace(" ", "\n")
         (tmp_path / "a.dxf").write_bytes(text.encode(encoding))
-        return read_strokes(tmp_path / "a.dxf")[0]
+        return drawn_strokes(document.load(tmp_path / "a.dxf"))[0]
 
     return bare
 

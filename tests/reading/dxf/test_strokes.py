@@ -203,7 +203,7 @@ def test_dashes_are_counted(count):
 @pytest.mark.parametrize(("count", "end"), [(1, "layer off."), (20, "l19."), (21, "l19, ....")])
 def test_a_refusal_lists_twenty_layers_if_there_are_several(count, end, monkeypatch):
     strokes = [own for n in range(count) for own in path(n, n + 1j, layer=f"l{n:02}")]
-    monkeypatch.setattr(dxf, "read_strokes", lambda *_: (strokes, []))
+    monkeypatch.setattr(dxf, "drawn_strokes", lambda *_: (strokes, []))
     with pytest.raises(am.InputError) as caught:
-        dxf.read(None)
+        dxf.outline_of(None)
     assert str(caught.value).endswith(end)
