@@ -5,6 +5,7 @@ Names load on first use, so that the command can set MPI's environment before MP
 
 import importlib
 import os
+import sys
 from typing import TYPE_CHECKING, Any
 
 from amfem_dolfinx.base import __version__ as __version__
@@ -12,6 +13,18 @@ from amfem_dolfinx.base import __version__ as __version__
 # In a checkout, forms/ and meshes/ lie beside this folder, and the checkout may shadow an install.
 if not os.path.isdir(os.path.join(__path__[0], "forms")):
     __path__.append(os.path.dirname(__path__[0]))
+
+
+class _MpiFirst:
+    """An import hook. The DOLFINx wheel finds its MPI library only once mpi4py has loaded it."""
+
+    @staticmethod
+    def find_spec(name: str, path: Any = None, target: Any = None) -> None:
+        if name in ("dolfinx", "petsc4py"):
+            importlib.import_module("mpi4py.MPI")
+
+
+sys.meta_path.insert(0, _MpiFirst)
 
 _HOMES = {
     "load": "run.load",
@@ -38,6 +51,9 @@ _HOMES = {
     "estimate": "accuracy.estimator",
     "bound": "accuracy.error_bound",
     "exact_error": "accuracy.true_error",
+    "exact_displacement_error": "accuracy.true_error",
+    "matrices": "hybrid.matrices",
+    "Matrices": "hybrid.matrices",
     "mark_dorfler": "adapt.marking",
     "mark_uniform": "adapt.marking",
     "refine": "mesh.plaza",
@@ -52,12 +68,17 @@ if TYPE_CHECKING:
     from amfem_dolfinx.accuracy.error_bound import bound as bound
     from amfem_dolfinx.accuracy.estimator import Estimate as Estimate
     from amfem_dolfinx.accuracy.estimator import estimate as estimate
+    from amfem_dolfinx.accuracy.true_error import (
+        exact_displacement_error as exact_displacement_error,
+    )
     from amfem_dolfinx.accuracy.true_error import exact_error as exact_error
     from amfem_dolfinx.adapt.marking import mark_dorfler as mark_dorfler
     from amfem_dolfinx.adapt.marking import mark_uniform as mark_uniform
     from amfem_dolfinx.adapt.prediction import refine_predictive as refine_predictive
     from amfem_dolfinx.errors import InputError as InputError
     from amfem_dolfinx.errors import SolverError as SolverError
+    from amfem_dolfinx.hybrid.matrices import Matrices as Matrices
+    from amfem_dolfinx.hybrid.matrices import matrices as matrices
     from amfem_dolfinx.hybrid.solution import Solution as Solution
     from amfem_dolfinx.hybrid.solve import solve_on as solve_on
     from amfem_dolfinx.mesh.mesh import Mesh as Mesh

@@ -1,6 +1,7 @@
 """The command's arguments. It imports nothing slow, so that --help answers at once."""
 
 import argparse
+import contextlib
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -25,6 +26,8 @@ OPTIONS: dict[str, tuple[Any, str, str]] = {
     "condense": (str, "HOW", "cell or petsc"),
     "cells_per_rank": (int, "N", "bring in more ranks only when each gets N cells"),
 }
+# Of a sweep. More runs than this are a slip of the hand.
+_MOST_STEPS = 1000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,13 +54,25 @@ def parser() -> _Parser:
     add("--out", metavar="DIR", type=Path, help="where results go (default: NAME-results)")
     for name, (kind, placeholder, text) in OPTIONS.items():
         add(f"--{name.replace('_', '-')}", type=kind, metavar=placeholder, help=text)
+    add(
+        "--paper",
+        action="store_true",
+        help="the paper's pipeline: PETSc condenses, PCG with ICC solves, and all ranks work",
+    )
     add("--lambda", dest="lam", type=float, metavar="X", help="Lame's lambda, for the L-shapes")
     add("--mu", type=float, metavar="X", help="Lame's mu, likewise")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="override a parameter")
     add(
         "--case", action="append", default=[], metavar="NAME", help="run one load case, and not all"
     )
-    add("--sweep", action="append", default=[], metavar="NAME=A,B,C", help="one run for each value")
+    add(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="NAME=A,B,C",
+        help="one run for each value of a parameter, degree, theta, lambda or mu; "
+        "NAME=A:B:N takes N even steps from A to B",
+    )
     add(
         "--write-problem", metavar="FILE", type=Path, help="save a deck as .toml and .geo, and stop"
     )
@@ -75,3 +90,18 @@ def assignment(flag: str, text: str) -> tuple[str, str]:
     if not (name and equals and value):
         raise InputError(f"{flag} {text}: expected NAME=VALUE, as in {flag} r=8.")
     return name, value
+
+
+def sweep_values(name: str, text: str) -> list[str]:
+    """Spell out the values of --sweep, which are a list A,B,C or N even steps A:B:N."""
+    if ":" not in text:
+        return [part.strip() for part in text.split(",")]
+    with contextlib.suppress(ValueError):
+        first, last, count = text.split(":")
+        low, high, gaps = float(first), float(last), int(count) - 1
+        if 0 < gaps < _MOST_STEPS:
+            return [f"{(low * (gaps - i) + high * i) / gaps:.12g}" for i in range(gaps + 1)]
+    raise InputError(
+        f"--sweep {name}={text}: expected two numbers and a count from 2 to {_MOST_STEPS}, "
+        f"as in {name}=2:16:8."
+    )

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from amfem_dolfinx import meshes
-from amfem_dolfinx.arguments import OPTIONS, assignment, parser
+from amfem_dolfinx.arguments import OPTIONS, assignment, parser, sweep_values
 from amfem_dolfinx.base import child, jobs
 from amfem_dolfinx.base.jobs import keep_freed_memory
 from amfem_dolfinx.errors import InputError, NoProblem, SolverError
@@ -60,7 +60,9 @@ def _table(problem: Any, arguments: argparse.Namespace, **how: Any) -> Any:
     fixed = dict(assignment("--set", text) for text in arguments.set)
     if arguments.sweep[1:] or arguments.preview or name in fixed:
         raise InputError("--sweep takes one parameter, which --set does not fix, and no --preview.")
-    return sweep(problem, name, [text.strip() for text in listed.split(",")], **how)
+    if vars(arguments).get({"lambda": "lam", "mu": "mu"}.get(name, "")) is not None:
+        raise InputError(f"--sweep {name} and --{name} both set it. Drop one of the two.")
+    return sweep(problem, name, sweep_values(name, listed), **how)
 
 
 def _status(results: list[dict[str, Any]]) -> int:
@@ -122,6 +124,7 @@ def _run(argv: list[str] | None, terminal: Any) -> int:
             terminal.say(summary.abridged(step.text))
     out = arguments.out or Path(f"{problem.name}-results")
     options = {name: value for name in OPTIONS if (value := vars(arguments)[name]) is not None}
+    options["paper"] = arguments.paper
     plots, heading = not arguments.no_plots, f"\nResults are in {summary.printable(str(out))}\n\n"
     if case is not None:
         problem = replace(problem, name=f"{problem.name}: {case}")

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.problem.conditions import Boundary
 from amfem_dolfinx.problem.fields import finite
 from amfem_dolfinx.problem.material import Material, law
@@ -17,6 +19,14 @@ from amfem_dolfinx.start.findings.wedge import alike_faces
 
 _OPENING = 1.5 * math.pi
 _PAPER = {"degree": 3, "marking": "dorfler", "theta": 0.3, "point_tol": 0}
+_GROWING_PRESSURE = Notice(
+    "growing-pressure",
+    "The relative error grows like the root of lambda here, and that is no locking. This exact "
+    "solution changes volume, so its pressure grows like lambda, and the error with it, while "
+    "the energy norm grows only like the root. For a test of locking, run lshape-mixed.",
+)
+#: The fields of a problem that its builder works out from lambda and mu.
+_TIED = ("boundary", "body_force", "exact_stress", "warnings")
 
 
 def _l_shape() -> InputMesh:
@@ -61,6 +71,10 @@ class _Mode:
             4 * self.mu * self.z * phi.real,
         )
 
+    def displacement(self, x: Array) -> Array:
+        u = self.fields(x)[0]
+        return np.array([u.real, u.imag])
+
     def stress(self, x: Array) -> Array:
         _, _, distortion, mean = self.fields(x)
         return _components(mean, 2 * self.mu * distortion)
@@ -81,8 +95,36 @@ def clamped_mode(lam: float, mu: float) -> _Mode:
     return _Mode(lam, mu, z, -1j * first - second, 1j * (kappa + z) * first + (z - kappa) * second)
 
 
-def _plane_strain(mesh: InputMesh, lam: float, mu: float, **more: Any) -> Problem:
-    return Problem(mesh, Material(lam=lam, mu=mu), "plane_strain", **more)
+class _Lame(Material):
+    """A built-in's material, which knows its builder and what that made of it."""
+
+    # As slots, they are not taken for constants of the material.
+    __slots__ = ("build", "tied")
+    build: Callable[..., Problem]
+    tied: dict[str, Any]
+
+
+def _plane_strain(
+    build: Callable[..., Problem], mesh: InputMesh, lam: float, mu: float, **more: Any
+) -> Problem:
+    material = _Lame(lam=lam, mu=mu)
+    problem = Problem(mesh, material, "plane_strain", **more)
+    material.build, material.tied = build, {key: getattr(problem, key) for key in _TIED}
+    return problem
+
+
+def with_lame(problem: Problem, name: str, value: float) -> Problem | None:
+    """Rebuild one of these problems for another "lambda" or "mu"; return None for any other.
+
+    Raises InputError if its loads or its exact solution have been replaced since it was built.
+    """
+    old = problem.material
+    if name not in ("lambda", "mu") or not isinstance(old, _Lame) or not hasattr(old, "build"):
+        return None
+    for key in [key for key in _TIED if getattr(problem, key) is not old.tied[key]]:
+        raise InputError(f"--sweep {name}: it would undo your change to {key}. Solve one by one.")
+    new = old.build(*((value, old.mu) if name == "lambda" else (old.lam, value)))
+    return replace(problem, **{key: getattr(new, key) for key in ("material", *_TIED)})
 
 
 def lshape(lam: float = 1e4, mu: float = 1.0) -> Problem:
@@ -111,6 +153,7 @@ def lshape(lam: float = 1e4, mu: float = 1.0) -> Problem:
         return -np.array([divergence.real, divergence.imag])
 
     return _plane_strain(
+        lshape,
         _l_shape(),
         lam,
         mu,
@@ -118,15 +161,22 @@ def lshape(lam: float = 1e4, mu: float = 1.0) -> Problem:
         body_force=body_force,
         exact_stress=stress,
         adapt=_PAPER | {"tol": None, "max_cells": 5290},
+        warnings=[_GROWING_PRESSURE] * (lam > 1e4 * mu),
     )
 
 
 def lshape_mixed(lam: float = 1e4, mu: float = 1.0) -> Problem:
     """The L-shape clamped at its notch and loaded elsewhere: the test of locking."""
-    stress = clamped_mode(lam, mu).stress
-    boundary = {"notch": Boundary(fixed=True), "outer": Boundary(stress=stress)}
-    adapt = _PAPER | {"tol": 1e-5}
-    return _plane_strain(_l_shape(), lam, mu, boundary=boundary, exact_stress=stress, adapt=adapt)
+    mode = clamped_mode(lam, mu)
+    return _plane_strain(
+        lshape_mixed,
+        _l_shape(),
+        lam,
+        mu,
+        boundary={"notch": Boundary(fixed=True), "outer": Boundary(stress=mode.stress)},
+        exact_stress=mode.stress,
+        adapt=_PAPER | {"tol": 1e-5},
+    )
 
 
 def lshape_traction(lam: float = 0.3 / (1.3 * 0.4), mu: float = 1 / 2.6) -> Problem:
@@ -138,6 +188,7 @@ def lshape_traction(lam: float = 0.3 / (1.3 * 0.4), mu: float = 1 / 2.6) -> Prob
     a, b = np.exp(-0.5j * (z - 1) * _OPENING), q * (z + 1) * np.exp(-0.5j * (z + 1) * _OPENING)
     stress = _Mode(0.0, 0.5, z, a, b).stress
     return _plane_strain(
+        lshape_traction,
         _l_shape(),
         lam,
         mu,
@@ -163,6 +214,7 @@ def square(lam: float = 1.0, mu: float = 0.5) -> Problem:
     firsts = np.array([5 * j + i for j in range(4) for i in range(4)])[:, None]
     triangles = (firsts + np.array([0, 1, 6, 0, 5, 6])).reshape(-1, 3)
     return _plane_strain(
+        square,
         input_mesh_of(points, [Block("triangle", triangles)]),
         lam,
         mu,

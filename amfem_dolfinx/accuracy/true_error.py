@@ -1,4 +1,6 @@
-"""The error against a known stress."""
+"""The errors against a known stress and a known displacement."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,30 +12,54 @@ from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.singular import singular_vertices
 
 
+def _quadrature(solution: Solution) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Yield cells, reference points, points and weights, graded towards singular vertices."""
+    geometry, degree = solution.system.geometry, solution.degree
+    singular = singular_vertices(solution.mesh.model, geometry.x) >= 0
+    vertex = np.where(singular.any(axis=1), singular.argmax(axis=1), -1)
+    for i in range(-1, 3):
+        every = np.flatnonzero(vertex == i)
+        ref, weights = data_rule(degree) if i < 0 else graded_rule(degree, i)
+        for rows in (every[batch] for batch in batches(len(every), 8 * len(ref))):
+            yield rows, ref, geometry.points(ref, rows), geometry.stretch(ref, rows) * weights
+
+
 @timed("exact error")
 def exact_error(solution: Solution) -> float | None:
     """The energy norm of the error, or None if the problem has no `exact_stress`. Collective."""
-    mesh, system = solution.mesh, solution.system
-    exact, degree = mesh.model.exact_stress, solution.degree
-    if exact is None:
+    mesh, compliance, square = solution.mesh, solution.system.compliance, 0.0
+    if (exact := mesh.model.exact_stress) is None:
         return None
-
-    def integral(every: Array, ref: Array, weights: Array) -> float:
-        basis, result = cell_basis(degree, ref), 0.0
-        for rows in (every[batch] for batch in batches(len(every), 8 * len(ref))):
-            wanted = exact(system.geometry.points(ref, rows))[..., [0, 2, 1]]
-            wanted *= mesh.model.thickness_ratios[mesh.cells["zone"][rows], None, None]
-            parts = system.compliance.by_mode(
-                basis @ solution.stress_coefficients[rows] - wanted, rows
-            )
-            density = (parts**2 @ system.compliance.flexibility[rows, :, None])[..., 0]
-            result += ((density * system.geometry.stretch(ref, rows)) @ weights).sum()
-        return result
-
-    singular = singular_vertices(mesh.model, system.geometry.x) >= 0
-    vertex = np.where(singular.any(axis=1), singular.argmax(axis=1), -1)
     with together(mesh.comm):
-        square = integral(np.flatnonzero(vertex < 0), *data_rule(degree))
-        for i in range(3):
-            square += integral(np.flatnonzero(vertex == i), *graded_rule(degree, i))
+        for rows, ref, points, weights in _quadrature(solution):
+            wanted = exact(points)[..., [0, 2, 1]]
+            wanted *= mesh.model.thickness_ratios[mesh.cells["zone"][rows], None, None]
+            basis = cell_basis(solution.degree, ref)
+            parts = compliance.by_mode(basis @ solution.stress_coefficients[rows] - wanted, rows)
+            square += ((parts**2 @ compliance.flexibility[rows, :, None])[..., 0] * weights).sum()
     return float(np.sqrt(total(mesh.comm, square)))
+
+
+@timed("exact error")
+def exact_displacement_error(solution: Solution) -> float | None:
+    """The L2 norm of the error of u, or None without an `exact_displacement`. Collective.
+
+    Rigid motions that the supports leave free do not count.
+    """
+    mesh = solution.mesh
+    if (exact := mesh.model.exact_displacement) is None:
+        return None
+    square = 0.0
+    for index, body in enumerate(mesh.model.bodies):
+        # The triangular factor of the free motions and the error, as columns. Its last entry is
+        # what is left of the error after the best fit, with no cancellation.
+        factor = np.zeros((len(body.free) + 1,) * 2)
+        with together(mesh.comm):
+            for rows, ref, points, weights in _quadrature(solution):
+                own = mesh.cells["body"][rows] == index
+                error = solution.displacement_at(ref, rows[own]) - exact(points[own])
+                columns = np.concatenate([body.free_motions(points[own]), error[..., None]], -1)
+                columns *= np.sqrt(weights[own])[..., None, None]
+                factor = np.linalg.qr(np.vstack([factor, columns.reshape(-1, len(factor))]), "r")
+        square += np.linalg.qr(np.vstack(mesh.comm.allgather(factor)), "r")[-1, -1] ** 2
+    return float(np.sqrt(square))

@@ -29,6 +29,13 @@ class Step:
     hot_spot_error: float | None = None
     governing: float | None = None
     governing_error: float | None = None
+    #: What `relative_error` holds, "bound" or "calibrated"; the linear solver; and how many ranks
+    #: held cells. A step that an earlier release made has none of the three.
+    error_from: str | None = None
+    solver: str | None = None
+    ranks: int | None = None
+    #: In the L2 norm, if the problem has an `exact_displacement`.
+    exact_displacement_error: float | None = None
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,11 @@ from mpi4py import MPI
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
-from amfem_dolfinx.base.parallel import Comm, total
+from amfem_dolfinx.base.parallel import Comm, together, total
 from amfem_dolfinx.base.stopwatch import timed
+from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.mesh.plaza import divisible
 from amfem_dolfinx.problem.options import checked
 
 #: Indicators this close count as equal. Mirror images differ by round-off, which depends on the
@@ -31,6 +33,24 @@ def mark_dorfler(mesh: Mesh, indicators_squared: Array, theta: float = 0.3) -> A
     wanted = theta**2 * total(mesh.comm, indicators_squared.sum())
     level = threshold(mesh.comm, indicators_squared, indicators_squared, lambda s: s >= wanted)
     return indicators_squared >= level * (1 - TIE)
+
+
+@timed("mark")
+def mark_by(rule: Callable[[Mesh, Array], Array], mesh: Mesh, indicators_squared: Array) -> Array:
+    """Mark by a user's rule. Raises InputError unless that refines some cell. Collective."""
+    with together(mesh.comm):
+        marked = np.asarray(rule(mesh, indicators_squared))
+        if marked.dtype != bool or marked.shape != indicators_squared.shape:
+            raise InputError(
+                "marking: the function must return a boolean for each cell, as in "
+                "lambda mesh, indicators_squared: indicators_squared > 1e-6."
+            )
+    if not total(mesh.comm, int((marked & divisible(mesh)).sum())):
+        raise InputError(
+            "marking: the function marked no cell that can be bisected, so the run cannot go on. "
+            "Mark at least one, or end the run by tol, max_cells or max_steps."
+        )
+    return marked
 
 
 def threshold(comm: Comm, values: Array, weights: Array, enough: Callable[[Array], Array]) -> float:

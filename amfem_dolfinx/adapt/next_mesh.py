@@ -4,14 +4,14 @@ import math
 
 from amfem_dolfinx.accuracy.pointwise import EVERYWHERE
 from amfem_dolfinx.adapt.demand import Demand
-from amfem_dolfinx.adapt.marking import mark_dorfler, mark_uniform
+from amfem_dolfinx.adapt.marking import mark_by, mark_dorfler, mark_uniform
 from amfem_dolfinx.adapt.prediction import GROWTH, refine_predictive
 from amfem_dolfinx.adapt.stopping import Verdict
 from amfem_dolfinx.hybrid.solve import two_level_from
 from amfem_dolfinx.hybrid.warm_start import remembering
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.plaza import divisible, refine
-from amfem_dolfinx.problem.options import Options
+from amfem_dolfinx.problem.options import MarkingFunction, Options
 
 #: By degree, what predictive marking tries to gain in a first step, and at most in any. At a low
 #: degree a wrong forecast costs many cells. At a high one nearly all the error is at singular
@@ -39,6 +39,8 @@ def mark_and_refine(verdict: Verdict, options: Options) -> Mesh:
     enough = bool(options.tol and verdict.error <= options.tol)
     if options.marking == "dorfler" and not (enough and demand):
         return refine(mesh, mark_dorfler(mesh, indicators * divisible(mesh), options.theta))
+    if isinstance(options.marking, MarkingFunction) and not (enough and demand):
+        return refine(mesh, mark_by(options.marking.mark, mesh, indicators))
     first, largest = _DROPS[options.degree]
     drop = 1.0 if enough else _drop(verdict.error, options.tol, first, largest)
     if demand and (everywhere := 5 * EVERYWHERE * verdict.error / options.point_goal) > 1:

@@ -63,8 +63,9 @@ def scouted(mesh: Mesh, options: Options) -> Mesh:
     assert options.tol
     # On a start few cells are alike, which halves the speed of the two-level solver.
     small = mesh.edges.count * (2 * _DEGREE + 2) < two_level_from(options.degree)
+    solver = "direct" if small and options.solver == "auto" else options.solver
     try:
-        rough = solve_on(mesh, _DEGREE, "direct" if small else "auto", accuracy=_ONE_PASS)
+        rough = solve_on(mesh, _DEGREE, solver, options.condense, _ONE_PASS)
     except SolverError:
         # The run's own solve says what is wrong, if anything is.
         return mesh

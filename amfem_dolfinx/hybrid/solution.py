@@ -36,6 +36,8 @@ class Solution:
     magnitude: float
     #: Whether "auto" tried the two-level solver in vain.
     fell_back: bool = False
+    #: The linear solver that gave it: "direct", "icc" or "two-level".
+    solver: str = "direct"
 
     @property
     def mesh(self) -> Mesh:

@@ -56,14 +56,15 @@ def solve_on(
         log.info("solving on %s cells, with %s multipliers", f"{mesh.num_cells:,}", f"{dofs:,}")
     large = dofs >= two_level_from(degree)
     first = solver if solver != "auto" else "two-level" if large else "direct"
-    limit = _AUTO_LIMIT if solver == "auto" else ITERATION_LIMIT
+    used, limit = first, _AUTO_LIMIT if solver == "auto" else ITERATION_LIMIT
     try:
         refined, iterations = _attempt(system, first, condense, accuracy, watch, limit)
     except SolverError as error:
         if first in (solver, "direct"):
             raise
         log.warning("the two-level solver failed, so the direct one takes over: %s", error)
-        refined, iterations = _attempt(system, "direct", condense, accuracy, watch, limit)
+        used = "direct"
+        refined, iterations = _attempt(system, used, condense, accuracy, watch, limit)
 
     stress, displacement, multiplier = refined.unknowns
     displacement = displacement.reshape(-1, dimension(degree - 1), 2)
@@ -81,7 +82,8 @@ def solve_on(
         float(norm),
         float(refined.error),
         float(refined.magnitude),
-        first == "two-level" and not iterations,
+        used != first,
+        used,
     )
 
 

@@ -24,6 +24,14 @@ from amfem_dolfinx.quantities.rigid_edges import RigidMotion
 from amfem_dolfinx.quantities.singular import SingularPoint
 
 FORMAT = 1
+#: Each way to condense, and each solver, in words.
+_ROUTES = {
+    "cell": "condensed cell by cell",
+    "petsc": "assembled by DOLFINx, condensed by PETSc",
+    "direct": "factored by MUMPS",
+    "two-level": "solved by two-level PCG",
+    "icc": "solved by PCG with ICC",
+}
 
 
 @dataclass(frozen=True)
@@ -111,11 +119,24 @@ class Answer(Numbers):
         found = self.fields.model.shape
         return found.summary if found else None
 
+    @property
+    def route(self) -> str:
+        """Say in one line how the last mesh was condensed and solved, and on how many ranks."""
+        last, size = self.history[-1], self.fields.comm.size
+        ranks = "1 rank" if size == 1 else f"{last.ranks} of {size} ranks"
+        line = f"{_ROUTES[self.options.condense]}, {_ROUTES[last.solver or '']}, on {ranks}"
+        if last.solver == "icc":
+            others = (
+                "error bound and the search for contact are" if self.contacts else "error bound is"
+            )
+            line += f"; the {others} solved apart, with MUMPS"
+        return line
+
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""
         stored = [key for key, entry in self.__dataclass_fields__.items() if not entry.metadata]
         stored.insert(stored.index("warnings") + 1, "warning_names")
-        stored.append("shape")
+        stored += ["shape", "route"]
         return {"format": FORMAT} | {key: _plain(getattr(self, key)) for key in stored}
 
 

@@ -178,6 +178,7 @@ class Model:
     discs: tuple[Disc, ...] = ()
     #: The radius of every disc, if the user gave one.
     critical_distance: float | None = None
+    exact_displacement: Field | None = None
 
     @property
     def least_tolerance(self) -> float:

@@ -1,6 +1,6 @@
 """How to adapt: the [adapt] table, the command's flags and the keywords of `solve`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
@@ -15,6 +15,18 @@ CHOICES = {
     "condense": ("cell", "petsc"),
 }
 DEGREES = range(3, 9)
+#: What `paper=True` stands for.
+PAPER = {"condense": "petsc", "solver": "icc", "cells_per_rank": 1}
+
+
+class MarkingFunction(str):
+    """A user's rule of marking. As text, and so in files, it is the word "function"."""
+
+    #: From a mesh and its squared indicators, to the cells to bisect.
+    mark: Callable[..., Any]
+
+    def __deepcopy__(self, memo: Any) -> str:
+        return str(self)
 
 
 @dataclass(frozen=True)
@@ -65,6 +77,18 @@ def options(values: dict[str, Any], place: str = "") -> Options:
     return Options(**{key: checked(key, value, place) for key, value in stated(values).items()})
 
 
+def spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Replace the keyword `paper` by the options that it stands for; refuse any against them."""
+    values = dict(given)
+    if not values.pop("paper", False):
+        return values
+    for key, own in PAPER.items():
+        if checked(key, values.setdefault(key, own)) != own:
+            flag = f"--{key.replace('_', '-')}"
+            raise InputError(f"--paper means {flag} {own}, not {values[key]}. Drop one of the two.")
+    return values
+
+
 def stated(values: Mapping[str, Any]) -> dict[str, Any]:
     """Without a degree that is left to the run."""
     return {key: value for key, value in values.items() if not _auto(key, value)}
@@ -92,6 +116,14 @@ def checked(key: str, value: Any, place: str = "") -> Any:
     place += key
     if value is None and key in ("tol", "max_cells", "point_tol"):
         return None
+    if key == "marking" and callable(value):
+        rule = MarkingFunction("function")
+        rule.mark = value
+        return rule
+    if key == "marking" and isinstance(value, MarkingFunction):
+        return value
+    if key == "marking" and value == "function":
+        raise InputError(f"{place}: a function is not stored. Give it again, or name a rule.")
     if key in CHOICES:
         word = choice(value).replace("_", "-").replace("\u00f6", "o")
         if word not in CHOICES[key]:

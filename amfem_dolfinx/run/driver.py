@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from amfem_dolfinx.accuracy.true_error import exact_error
+from amfem_dolfinx.accuracy.true_error import exact_displacement_error, exact_error
 from amfem_dolfinx.adapt.history import Memory, Progress, Step
 from amfem_dolfinx.adapt.loop import Judge, adapt
 from amfem_dolfinx.adapt.scout import scouted
@@ -122,8 +122,14 @@ class Driver:
             solution.iterations,
             seconds,
             verdict.error,
-            *next(((spot.von_mises, spot.error) for spot in spots), (None, None)),
-            *((seen.governing.value, seen.governing.error) if seen else (None, None)),
+            hot_spot=spots[0].von_mises if spots else None,
+            hot_spot_error=spots[0].error if spots else None,
+            governing=seen.governing.value if seen else None,
+            governing_error=seen.governing.error if seen else None,
+            error_from="bound" if verdict.bound else "calibrated",
+            solver=solution.solver,
+            ranks=int(total(mesh.comm, min(len(mesh.cells), 1))),
+            exact_displacement_error=exact_displacement_error(solution),
         )
         with self.watch("output"):
             if self.checkpoint:

@@ -16,7 +16,7 @@ from amfem_dolfinx.output.files.ownership import CHECKPOINT
 from amfem_dolfinx.output.result import Result
 from amfem_dolfinx.problem.cases import require_one
 from amfem_dolfinx.problem.items.limits import check_counts
-from amfem_dolfinx.problem.options import evaluated
+from amfem_dolfinx.problem.options import evaluated, spelt_out
 from amfem_dolfinx.problem.options import options as checked_options
 from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
@@ -47,6 +47,7 @@ def solve(
         on_step: Called on rank 0 after each solve.
         on_result: Called on rank 0 with the result, before any picture is drawn.
         **options: Fields of `Options`. They override the problem's [adapt] table.
+            `paper=True` sets those of the paper's pipeline.
 
     Returns:
         The result, on every rank. Its `status` says whether the tolerance was met.
@@ -56,7 +57,7 @@ def solve(
         SolverError: The computation failed.
     """
     require_one(problem, "Use solve_cases for all, or problem.case(NAME) for one.")
-    world, watch = problem.ranks, Stopwatch()
+    world, watch, options = problem.ranks, Stopwatch(), spelt_out(options)
     with naming(problem.source):
         table = evaluated(problem.adapt, Parameters(problem.parameters))
         # Before the lower limit of a picture, whose remedy would not help.

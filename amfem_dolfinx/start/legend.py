@@ -51,7 +51,7 @@ def with_data(model: Model, legend: Legend, checked: CheckedProblem) -> Model:
 
 def without_data(model: Model) -> Model:
     """The rest, which can be sent."""
-    return replace(model, zones=(), edges=(), exact_stress=None)
+    return replace(model, zones=(), edges=(), exact_stress=None, exact_displacement=None)
 
 
 def _zone(names: Names, legend: Legend, checked: CheckedProblem) -> Zone:

@@ -21,6 +21,8 @@ log = logging.getLogger("amfem_dolfinx")
 
 #: Each a table, and what is written only with plots.
 _OF_CASES, _OF_A_SWEEP = ("cases.csv", "report.html"), ("sweep.csv", "sweep.png")
+#: A sweep of these studies the method, so its chart begins with the curves of convergence.
+_OF_THE_METHOD = ("lambda", "mu", "degree", "theta")
 
 
 def files(out: Path, folders: list[str], swept: bool, plots: bool) -> list[tuple[Path, list[str]]]:
@@ -48,8 +50,10 @@ def _chart(series: Series, path: Path) -> None:
     for key, (kind, values, errors) in quantities(series.results).items():
         name = key.removeprefix("probe.").removesuffix(".von_mises")
         panels.setdefault(kind, {})[name] = values, errors
+    solved = zip(series.steps, series.results) if series.parameter in _OF_THE_METHOD else ()
+    histories = {name: result["history"] for name, result in solved if "history" in result}
     try:
-        png.save(charts.sweep(series.parameter, np.array(series.values), panels), path)
+        png.save(charts.sweep(series.parameter, np.array(series.values), panels, histories), path)
     except NoPictures as error:
         log.warning(str(error))
 

@@ -1,5 +1,6 @@
 """Line charts, as matplotlib figures that are tied to no window."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,15 @@ from amfem_dolfinx.output.pictures.png import new_figure, plain
 
 #: For each series, by its name: values and their errors.
 type Series = dict[str, tuple[Array, Array]]
+#: For each run, by its name: the `history` of its result.json.
+type Histories = dict[str, list[dict[str, Any]]]
 
+#: By a step's `error_from`: the style, colour and label of its figure.
+_FIGURES = {
+    "calibrated": ("o:", "#6aa5d8", "calibrated estimate"),
+    "bound": ("s-", "#1f3f7a", "error bound"),
+    None: ("o", "#1f6fb2", "error figure"),
+}
 # A taller picture could not be read. Those with the highest pressures are drawn.
 _MOST_CONTACTS = 8
 
@@ -31,41 +40,61 @@ def _chart() -> tuple[Any, Any]:
     return figure, axes
 
 
-def convergence(result: Answer) -> Any:
-    """The error against the number of cells."""
-    steps = result.history
-    cells = np.array([step.cells for step in steps])
-    norm = steps[-1].stress_norm or 1.0
-    curves = {
-        "residual estimator": [np.hypot(step.eta, step.osc) / norm for step in steps],
-        "error figure": [step.relative_error for step in steps],
-        "true error": [(step.exact_error or 0) / norm for step in steps],
-    }
-    drawn, axes = _chart()
+def _error_axes(axes: Any, cells: Sequence[int]) -> None:
+    """Finish a chart of errors against these numbers of cells."""
     axes.set(xscale="log", yscale="log")
-    for (label, values), colour in zip(curves.items(), ("#8a94a3", "#1f6fb2", "#c2410c")):
-        # Only its slope means anything: it is some tens of times the error.
-        if min(values) > 0 and (len(steps) > 1 or label != "residual estimator"):
-            size = 5 if len(steps) < 30 else 2
-            axes.plot(cells, values, "o-", color=colour, markersize=size, label=label)
-    if cells[-1] > cells[0] and steps[-1].relative_error > 0:
-        slope = -(result.options.degree + 1) / 2
-        span = np.array([max(cells[0], cells[-1] / 10), cells[-1]])
-        lowest = min(values[-1] for values in curves.values() if values[-1] > 0)
-        line = 0.3 * lowest * (span / cells[-1]) ** slope
-        axes.plot(span, line, "--", color="black", linewidth=1, label=f"optimal slope {slope:g}")
-    if result.options.tol:
-        axes.axhline(result.options.tol, color="#2f855a", linewidth=1, label="tolerance")
     axes.set(xlabel="cells", ylabel="relative to the stress, in the energy norm")
     # Plain labels: setting powers as mathematics takes longer than all the rest.
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:g}")
     axes.minorticks_off()
-    if cells[-1] < 100 * cells[0]:
-        axes.set_xticks(np.unique(np.geomspace(cells[0], cells[-1], 4).round()))
+    if max(cells) < 100 * min(cells):
+        axes.set_xticks(np.unique(np.geomspace(min(cells), max(cells), 4).round()))
     if axes.lines:
-        axes.legend(loc="upper right")
+        axes.legend(loc="best")
+
+
+def _curve(axes: Any, points: list[tuple[int, float]], style: str, **how: Any) -> None:
+    """Draw those (cells, error) that a logarithmic axis can show."""
+    if points := [point for point in points if point[1] > 0]:
+        axes.plot(*zip(*points), style, markersize=5 if len(points) < 30 else 2, **how)
+
+
+def convergence(result: Answer) -> Any:
+    """Draw the errors against the number of cells."""
+    steps = result.history
+    cells, norm = [step.cells for step in steps], steps[-1].stress_norm or 1.0
+    drawn, axes = _chart()
+    if len(steps) > 1:
+        # Only its slope means anything: it is some tens of times the error.
+        residual = [(step.cells, np.hypot(step.eta, step.osc) / norm) for step in steps]
+        _curve(axes, residual, "o-", color="#8a94a3", label="residual estimator")
+    for source, (style, colour, label) in _FIGURES.items():
+        own = [(step.cells, step.relative_error) for step in steps if step.error_from == source]
+        _curve(axes, own, style, color=colour, label=label)
+    true = [(step.cells, (step.exact_error or 0) / norm) for step in steps]
+    _curve(axes, true, "o-", color="#c2410c", label="true error")
+    if cells[-1] > cells[0] and steps[-1].relative_error > 0:
+        slope = -(result.options.degree + 1) / 2
+        span = np.array([max(cells[0], cells[-1] / 10), cells[-1]])
+        line = 0.3 * (true[-1][1] or steps[-1].relative_error) * (span / cells[-1]) ** slope
+        axes.plot(span, line, "--", color="black", linewidth=1, label=f"optimal slope {slope:g}")
+    if result.options.tol:
+        axes.axhline(result.options.tol, color="#2f855a", linewidth=1, label="tolerance")
+    _error_axes(axes, cells)
     return drawn
+
+
+def _overlay(axes: Any, histories: Histories) -> None:
+    """Draw each run's true error if all have one, and else its residual estimator."""
+    every = [step for steps in histories.values() for step in steps]
+    known = all(step["exact_error"] is not None for step in every)
+    for name, steps in histories.items():
+        errors = [s["exact_error"] if known else np.hypot(s["eta"], s["osc"]) for s in steps]
+        points = [(s["cells"], e / (steps[-1]["stress_norm"] or 1)) for s, e in zip(steps, errors)]
+        _curve(axes, points, "o-", label=" " + plain(name))
+    axes.set_title("true error" if known else "residual estimator")
+    _error_axes(axes, [step["cells"] for step in every])
 
 
 def governing(result: Answer) -> Any:
@@ -111,9 +140,11 @@ def contacts(result: Answer) -> Any:
     return figure
 
 
-def sweep(parameter: str, values: Array, panels: dict[str, Series]) -> Any:
-    """A chart for each kind of quantity, with error bars."""
-    figure, every = _charts(len(panels))
+def sweep(parameter: str, values: Array, panels: dict[str, Series], histories: Histories) -> Any:
+    """Overlay the convergence of any `histories`, and chart each kind of quantity below."""
+    figure, every = _charts(len(panels) + bool(histories))
+    if histories:
+        _overlay(every.pop(0), histories)
     order = np.argsort(values)
     for axes, (kind, series) in zip(every, panels.items()):
         for name, (found, errors) in series.items():
@@ -125,7 +156,8 @@ def sweep(parameter: str, values: Array, panels: dict[str, Series]) -> Any:
                 capsize=4,
                 label=" " + plain(name),
             )
-        axes.set_ylabel(kind)
+        axes.set(xlabel=plain(parameter), ylabel=kind)
+        if values.max() > 1000 * values.min() > 0:
+            axes.set_xscale("log")
         axes.legend()
-    every[-1].set_xlabel(plain(parameter))
     return figure

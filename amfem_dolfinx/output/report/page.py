@@ -71,10 +71,19 @@ def _case(result: Answer, view: View, picture: str) -> str:
 
 def _steps(result: Answer) -> str:
     rows = [
-        [str(s.step), f"{s.cells:,}", f"{s.dofs:,}", f"{s.relative_error:.2e}", f"{s.seconds:.2f}"]
+        [
+            str(s.step),
+            f"{s.cells:,}",
+            f"{s.dofs:,}",
+            f"{s.relative_error:.2e}",
+            f"{s.seconds:.2f}",
+            s.error_from or "-",
+        ]
         for s in result.history
     ]
-    steps = summary.Table(["Step", "cells", "unknowns", "relative error", "seconds"], rows)
+    steps = summary.Table(
+        ["Step", "cells", "unknowns", "relative error", "seconds", "error is"], rows
+    )
     shown = " open" * (len(rows) < 15)
     return f"<details{shown}><summary>Steps</summary>{tables.table(steps)}</details>"
 

@@ -196,6 +196,6 @@ def as_text(series: Series) -> str:
     lead = []
     if series.cases:
         lead = [*(f"{name:<16}{text}" for name, text in headline(series)), *qualifiers(series), ""]
-    return "\n".join(
-        [*map(printable, lead), *table_lines(brief(series)), *map(printable, notes(series))]
-    )
+    routes = dict.fromkeys(f"{'Route':<16}{r['route']}" for r in series.results if "route" in r)
+    below = [*routes, *notes(series)]
+    return "\n".join([*map(printable, lead), *table_lines(brief(series)), *map(printable, below)])

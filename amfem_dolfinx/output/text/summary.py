@@ -59,6 +59,7 @@ def overview(result: Answer) -> list[tuple[str, str]]:
     digits = int(np.clip(-2 * math.log10(result.error.relative or 1e-9), 2, 9))
     mesh = f"{result.cells:,} cells of degree {result.options.degree}, {result.dofs:,} unknowns"
     lines = [("Strain energy", f"{result.strain_energy:.{digits}g}"), ("Mesh", mesh)]
+    lines.append(("Route", result.route))
     lines.append(("Read", result.fields.model.census))
     if shape := result.fields.model.shape:
         lines.append(("Shape", shape.summary))

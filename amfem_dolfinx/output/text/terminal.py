@@ -67,7 +67,8 @@ class Terminal(logging.Handler):
         """One row. The rate is the slope of the true error, if known, against the cells."""
         before, self._previous = self._previous, step
         if before is None:
-            self.say("step     cells       dofs   estimate  true error   rate  seconds")
+            heads = "step     cells       dofs   estimate  true error   rate  seconds  estimate is"
+            self.say(heads + "  displacement error" * (step.exact_displacement_error is not None))
         true, rate = "-", "-"
         if step.exact_error is not None and step.stress_norm:
             true = f"{step.exact_error / step.stress_norm:.2e}"
@@ -75,10 +76,13 @@ class Terminal(logging.Handler):
             old, new = (s.exact_error or math.hypot(s.eta, s.osc) for s in (before, step))
             if old and new:
                 rate = f"{math.log(new / old) / math.log(step.cells / before.cells):.2f}"
-        self.say(
+        row = (
             f"{step.step:4d} {step.cells:9d} {step.dofs:10d} {step.relative_error:10.2e} "
-            f"{true:>11} {rate:>6} {step.seconds:8.2f}"
+            f"{true:>11} {rate:>6} {step.seconds:8.2f} {step.error_from or '-':>12}"
         )
+        if step.exact_displacement_error is not None:
+            row += f" {step.exact_displacement_error:19.2e}"
+        self.say(row)
         if sys.stderr.isatty():
             with self._writing:
                 self._show("refining and solving")

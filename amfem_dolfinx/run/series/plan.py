@@ -9,10 +9,12 @@ from typing import Any
 
 from amfem_dolfinx.base.parallel import on_root
 from amfem_dolfinx.errors import InputError, naming
+from amfem_dolfinx.meshes.manufactured import with_lame
 from amfem_dolfinx.output.files import ownership, sweep_table
 from amfem_dolfinx.output.table import Table
 from amfem_dolfinx.problem.cases import variants, with_parameters
 from amfem_dolfinx.problem.fields import finite
+from amfem_dolfinx.problem.options import Options, checked, spelt_out
 from amfem_dolfinx.problem.options import options as checked_options
 from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
@@ -53,7 +55,11 @@ def sweep(
     say: Say | None = None,
     **options: Any,
 ) -> Table:
-    """Solve for each value of a parameter, in each load case. As `solve_cases`. Collective."""
+    """Solve for each value of a parameter, in each load case. As `solve_cases`. Collective.
+
+    Unless the problem declares one of that name, the parameter may also be the option "degree" or
+    "theta", or "lambda" or "mu" of the built-ins that take them.
+    """
     place, named = f"--sweep {parameter}", dict[str, float]()
     listed = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
     for given in listed:
@@ -74,12 +80,30 @@ def _folder(out: Out, resume: bool) -> Path | None:
     return None if out is None else Path(out)
 
 
+def _with_value(row: Row, parameter: str, value: float) -> Row:
+    """Set what a sweep varies: a declared parameter, an option, or one of Lame's constants."""
+    problem, place = row.problem, f"--sweep {parameter}"
+    if parameter not in problem.parameters:
+        if parameter in ("degree", "theta"):
+            if parameter in row.options:
+                raise InputError(f"{place} and --{parameter} both set it. Drop one of the two.")
+            marking = (dict(problem.adapt) | row.options).get("marking", Options.marking)
+            if parameter == "theta" and checked("marking", marking) != "dorfler":
+                raise InputError(f"{place}: only Dorfler marking has one. Add --marking dorfler.")
+            own = checked(parameter, value, "--sweep ")
+            return replace(row, options=row.options | {parameter: own})
+        if rebuilt := with_lame(problem, parameter, value):
+            return replace(row, problem=rebuilt)
+    return replace(row, problem=with_parameters(problem, {parameter: value}))
+
+
 def _run(model: Row, parameter: str, values: dict[str, float], say: Say | None) -> Table:
     """`values` are by the names of their folders."""
     problem, comm, out = model.problem, model.problem.ranks, model.folder
+    model = replace(model, options=spelt_out(model.options))
     checked_options(model.options)
-    swept = {name: with_parameters(problem, {parameter: value}) for name, value in values.items()}
-    in_cases = {name: variants(own) or {"": own} for name, own in (swept or {"": problem}).items()}
+    swept = {name: _with_value(model, parameter, v) for name, v in values.items()} or {"": model}
+    in_cases = {name: variants(own.problem) or {"": own.problem} for name, own in swept.items()}
     with naming(problem.source):
         cases = ownership.case_folders(variants(problem)) or {"": ""}
     keys = [(case, step) for case in cases for step in in_cases]
@@ -88,7 +112,9 @@ def _run(model: Row, parameter: str, values: dict[str, float], say: Say | None) 
         name, variant = ", ".join(filter(None, (case, step))), in_cases[step][case]
         variant = replace(variant, name=f"{problem.name}: {name}")
         rows.append(
-            replace(model, name=name, problem=variant, folder=out and out / cases[case] / step)
+            replace(
+                swept[step], name=name, problem=variant, folder=out and out / cases[case] / step
+            )
         )
     labels = [case for case, _ in keys if case], parameter, [values[s] for _, s in keys if s]
     folders = [row.folder for row in rows if row.folder]

@@ -102,4 +102,4 @@ def _other_options(earlier: dict[str, Any], options: dict[str, Any]) -> list[str
         for key, value in stated(options).items()
         if key not in _IDLE_OPTIONS
         and (before := earlier.get("options", {}).get(key)) != checked(key, value)
-    ]
+    ] + ["marking is a function, which may have changed"] * callable(options.get("marking"))
