@@ -2,7 +2,7 @@
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: setup demo test lint schema verification image-test
+.PHONY: setup demo paper test lint schema verification image-test
 
 setup: .venv/ready
 
@@ -12,6 +12,11 @@ setup: .venv/ready
 
 demo: setup
 	$(BIN)/python -m amfem_dolfinx lshape
+
+# The paper's experiment by its own pipeline. Its figures are the two grids and the error curve.
+paper: setup
+	mpirun -n 8 $(BIN)/python -m amfem_dolfinx lshape --paper --out paper-results
+	@ls paper-results/problem.png paper-results/mesh.png paper-results/convergence.png
 
 # mypy and import-linter cannot follow the package-dir mapping, so they read a copy in the installed layout.
 lint: setup
@@ -27,7 +32,8 @@ test: lint
 	$(BIN)/pytest -q -n 2
 	timeout 600 mpirun -n 2 $(BIN)/pytest -q -x -m ranks -p no:cacheprovider
 	timeout 600 mpirun -n 3 $(BIN)/pytest -q -x -m ranks -p no:cacheprovider \
-		tests/hybrid/test_discrete_values.py tests/adapt/test_adaptivity.py tests/problem/test_bad_input.py \
+		tests/hybrid/test_discrete_values.py tests/hybrid/test_paper.py \
+		tests/adapt/test_adaptivity.py tests/problem/test_bad_input.py \
 		tests/quantities/test_cracks.py tests/quantities/test_studies.py
 
 schema: setup

@@ -16,9 +16,10 @@ from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.hybrid.linear.solvers import LinearSolver
 from amfem_dolfinx.hybrid.means import holding
+from amfem_dolfinx.hybrid.operators import Compliance
 from amfem_dolfinx.hybrid.supports.pressure import MeanPressure
 from amfem_dolfinx.hybrid.supports.ties import bordered
-from amfem_dolfinx.hybrid.system import Condensation, System
+from amfem_dolfinx.hybrid.system import FACTORED_RATIO, Condensation, System
 
 _MAX_PASSES = 80
 _MEMORY = 20
@@ -64,6 +65,10 @@ class _Equations:
         self.force = system.data.force.reshape(-1, system.u_columns.stop)
         sides = np.repeat(system.mu[:, None, None], 3, axis=1)
         self._edge_mu = self.edges.sum(sides)[: self.edges.owned, 0]
+        # A uniform pressure has no energy in an incompressible body, so the norm caps lambda. Its
+        # cap is not the solver's, or the accuracy would depend on the solver.
+        model = system.mesh.model
+        self._norm = Compliance(system.gram, model.modes, model.flexibility(FACTORED_RATIO))
         self.det = abs(system.geometry.det)
         self._sizes = system.geometry.diameters / system.mesh.model.size
         tiny = [(self._sizes < _TINY).sum(), (self._sizes[system.geometry.curved] < _TINIEST).sum()]
@@ -141,7 +146,7 @@ class _Equations:
         (stress, displacement, multiplier), (strain, force, traction) = unknowns, residual
         squares = row_squares(strain) * mu / self.det + row_squares(force) / mu
         sums = [
-            self.system.factored.energies(stress).sum(),
+            self._norm.energies(stress).sum(),
             squares.sum() + row_squares(traction[:owned]) @ (1 / self._edge_mu),
             np.vdot(step, step),
             row_squares(displacement) @ mu + row_squares(stress) @ (self.det / mu),

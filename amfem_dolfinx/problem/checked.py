@@ -61,6 +61,7 @@ class CheckedProblem:
     contacts: dict[str, Counterpart]
     scale: float
     join_distance: float
+    exact_displacement: Field | None
 
 
 def check(problem: Problem) -> CheckedProblem:
@@ -94,10 +95,10 @@ def check(problem: Problem) -> CheckedProblem:
     }
     for name in sorted(points.keys() & given.keys()):
         raise InputError(f"point.{name} and boundary.{name} would share their results. Rename one.")
-    exact, radius = (
-        problem.exact_stress,
-        names.number(problem.critical_distance, "critical_distance"),
-    )
+    radius = names.number(problem.critical_distance, "critical_distance")
+    exact, motion = problem.exact_stress, problem.exact_displacement
+    if getattr(exact, "ufl_shape", ()) == (2, 2):
+        exact = [exact[0, 0], exact[1, 1], (exact[0, 1] + exact[1, 0]) / 2]
     return CheckedProblem(
         zones,
         boundary,
@@ -127,4 +128,5 @@ def check(problem: Problem) -> CheckedProblem:
         {name: other for name, other in contacts.items() if other},
         positive(names.number(problem.scale, "scale"), "scale"),
         join_distance(names.number(problem.join_distance, "join_distance"), problem.mesh),
+        None if motion is None else field(motion, 2, "exact_displacement", names),
     )

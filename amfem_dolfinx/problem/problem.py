@@ -79,6 +79,8 @@ class Problem:
     scale: float = 1.0
     #: Loose ends of a DXF drawing that are this close, after scaling, are joined.
     join_distance: kinds.Number = None
+    #: (ux, uy), if known: the history then holds its error too.
+    exact_displacement: kinds.Vector = None
 
     @property
     def ranks(self) -> MPI.Intracomm:

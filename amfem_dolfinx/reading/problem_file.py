@@ -24,6 +24,7 @@ _LOADS = ("body_force", "thermal_strain")
 _PLAIN = (
     "thickness",
     "exact_stress",
+    "exact_displacement",
     "mesh_sizes",
     "shape",
     "layers",

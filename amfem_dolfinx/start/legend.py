@@ -46,6 +46,7 @@ def with_data(model: Model, legend: Legend, checked: CheckedProblem) -> Model:
         zones=tuple(_zone(names, legend, checked) for names in legend.zones),
         edges=tuple(_edge(names, legend, checked) for names in legend.edges),
         exact_stress=checked.exact_stress,
+        exact_displacement=checked.exact_displacement,
     )
 
 

@@ -142,6 +142,12 @@ def contacts(result: Answer) -> Any:
 
 def sweep(parameter: str, values: Array, panels: dict[str, Series], histories: Histories) -> Any:
     """Overlay the convergence of any `histories`, and chart each kind of quantity below."""
+    if histories:
+        panels = {
+            kind: series
+            for kind, series in panels.items()
+            if not all(np.isnan(found).all() for found, _ in series.values())
+        }
     figure, every = _charts(len(panels) + bool(histories))
     if histories:
         _overlay(every.pop(0), histories)
