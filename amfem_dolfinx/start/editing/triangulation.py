@@ -106,23 +106,32 @@ class Triangulation:
         return (x, y), t
 
     def split(self, a: int, b: int, fraction: float = 0.5) -> int | None:
-        """The new vertex, joined to those opposite. None if a curve would fold a cell there."""
-        (point, t), x = self.between(a, b, fraction), self.x
-        for _ in range(8):
-            sides = [(p, q, *self.left[p, q]) for p, q in ((a, b), (b, a)) if (p, q) in self.left]
-            edges = [edge for p, q, c, _ in sides for edge in ((q, c), (c, p))]
-            if not (folded := [(p, q) for p, q in edges if not upright(x[p], x[q], point)]):
-                break
-            if not self.flip(*folded[0]):
+        """Put a new vertex on an edge, and return it. None if its curve crosses a seam there."""
+        point, t = self.between(a, b, fraction)
+        # On a curve the point may lie beyond the edge's own triangle. All in its way make room.
+        gone: list[tuple[int, int]] = []
+        rim, waiting = [], [edge for edge in ((b, a), (a, b)) if edge in self.left]
+        while waiting:
+            p, q = waiting.pop()
+            c, traits = self.left[p, q]
+            if (p, q) in gone:
                 return None
-        else:
+            gone += [(p, q), (q, c), (c, p)]
+            for i, j in ((c, p), (q, c)):
+                if upright(self.x[i], self.x[j], point):
+                    rim.append((i, j, traits))
+                elif (i, j) in self.seams:
+                    return None
+                else:
+                    waiting.append((j, i))
+        if any((j, i) in gone for i, j, _ in rim):
             return None
-        new = len(x)
-        x.append(point)
-        for p, q, c, traits in sides:
-            del self.left[p, q]
-            self._add(p, new, c, traits)
-            self._add(new, q, c, traits)
+        new = len(self.x)
+        self.x.append(point)
+        for edge in gone:
+            del self.left[edge]
+        for i, j, traits in rim:
+            self._add(i, j, new, traits)
         if seam := self.seams.pop((a, b), None):
             del self.seams[b, a]
             self.keep(a, new, (seam[0], seam[1], seam[2], t))
