@@ -38,7 +38,7 @@ from amfem_dolfinx.reading.text import read_text
 _APART = ("name", "source", "text", "comm", "mesh", "facet_tags", "cell_tags", "parameters")
 #: Fields, at any depth, that change what is reported of a solution but not the solution.
 _REPORTED = {"probes", "paths", "adapt", "exact_stress", "warnings"}
-_REPORTED |= {"critical_distance", "criterion", "strength"}
+_REPORTED |= {"critical_distance", "criterion", "strength", "toughness"}
 _IN_THE_FILE = {"regions": "region", "points": "point", "cracks": "crack", "paths": "path"}
 _FUNCTION = "<function>"
 #: Gmsh's words for what a script can read from outside any file.
