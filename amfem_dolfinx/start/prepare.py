@@ -101,7 +101,7 @@ def _last_steps(begun: _Begun, seating: Seating | None, trial: bool) -> tuple[Dr
     draft, source, file, ends = begun.draft, begun.source, begun.file, np.zeros((0, 2))
     # Zones of contact become supports, and point forces narrow loads.
     if seating:
-        draft, ends = pressed(draft, seating.seats, seating.layout)
+        draft, ends = pressed(draft, seating)
     draft = points.place(draft, begun.sites)
     draft = averages.balance(draft)
     # A corner or load jump with too few cells to bear its tractions gets one more edge.

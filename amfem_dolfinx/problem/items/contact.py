@@ -19,6 +19,8 @@ class Counterpart:
     gap: Field
     #: What it carries, thickness included; None if it stands still.
     force: Array | None
+    #: Where a round one touches, if `gap` has been made exact for its way across the play.
+    touches: Array | None = None
 
 
 def counterpart(place: str, boundary: Boundary, names: Parameters) -> Counterpart | None:

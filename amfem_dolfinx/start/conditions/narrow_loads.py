@@ -1,4 +1,4 @@
-"""Refine the start until the solver's quadrature finds all of each load.
+"""Refine the start until the solver's quadrature finds all of each load, support and gap.
 
 A narrow load can fall between the quadrature points of a coarse cell. Solver and estimator would
 then both miss it, and agree on a wrong answer. So each datum is integrated here on panels of its
@@ -18,7 +18,8 @@ from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.formulas.enclosure import enclose
-from amfem_dolfinx.problem.model import Model
+from amfem_dolfinx.problem.formulas.expression import Node, apply, fold
+from amfem_dolfinx.problem.model import Model, Support
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
 from amfem_dolfinx.start.serial_mesh import SerialMesh
@@ -120,9 +121,12 @@ def _means(
 
 
 def _missed(
-    field: Field, chart: Chart, sizes: Array, measures: Array, dim: int
+    field: Field, chart: Chart, sizes: Array, measures: Array, dim: int, lenient: bool = False
 ) -> tuple[Array, float]:
-    """How far the solver's rules are from the independent integral on each item, and may be."""
+    """How far the solver's rules are from the independent integral on each item, and may be.
+
+    If `lenient`, a miss counts only where it exceeds what the cell's polynomials visibly leave.
+    """
     if not len(sizes):
         return np.zeros(0), 0.0
     means, whole = _means(field, chart, sizes, measures, dim)
@@ -133,8 +137,7 @@ def _missed(
         ref, weights = ref.reshape(-1, dim), weights / weights.sum()
         values = field(chart(every, np.broadcast_to(ref, (len(every), *ref.shape))))
         miss = abs(weights @ values - means).max(axis=1)
-        if dim == 2 and not field.nodes:
-            # A callable may be infinite at a vertex. What the estimator sees of it, the loop mends.
+        if lenient:
             basis = cell_basis(_DEGREE, ref)
             unfitted = values - basis @ ((basis.T * weights / 2) @ values)
             miss = np.where(miss > abs(unfitted).max(axis=2) @ weights, miss, 0)
@@ -146,53 +149,98 @@ def _rough(field: Field) -> bool:
     return field.degree > 2 * _DEGREE
 
 
+def _terms(field: Field) -> list[Field]:
+    """Split a formula into the terms of its sums, with the factors that they have in common.
+
+    A displacement or thermal strain stresses the body by its changes, so a narrow term counts
+    however small it is beside the others.
+    """
+
+    def visit(node: Node, args: list[list[Node]]) -> list[Node]:
+        if node.op in ("+", "-"):
+            return list(dict.fromkeys(args[0] + args[1]))
+        if node.op in ("*", "/") and len(args[1]) == 1 < len(args[0]):
+            return [apply(node.op, term, node.args[1]) for term in args[0]]
+        if node.op == "*" and len(args[0]) == 1 < len(args[1]):
+            return [node.args[0] * term for term in args[1]]
+        return [node]
+
+    terms = dict.fromkeys(term for node in field.nodes for term in fold(node, visit))
+    return [Field(field.place, 1, (term,)) for term in terms] or [field]
+
+
+def _on_sides(geometry: Geometry, size: float, field: Field, labels: list[int]) -> Miss:
+    rows, sides = np.nonzero(np.isin(geometry.cells["label"], labels))
+
+    def along(items: Array, s: Array) -> Array:
+        return geometry.true_sides(rows[items], sides[items], s[..., 0]).points
+
+    lengths = geometry.lengths[rows, sides]
+    return Miss(field, rows, sides, *_missed(field, along, lengths / size, lengths, 1))
+
+
+def _in_cells(
+    geometry: Geometry, size: float, field: Field, zones: list[int], lenient: bool
+) -> Miss:
+    rows = np.flatnonzero(np.isin(geometry.cells["zone"], zones))
+
+    def within(items: Array, ref: Array) -> Array:
+        return geometry.points(ref, rows[items])
+
+    lengths = geometry.lengths[rows]
+    missed = _missed(field, within, lengths.max(axis=1) / size, geometry.area[rows], 2, lenient)
+    return Miss(field, rows, lengths.argmax(axis=1), *missed)
+
+
+def _places(acting: list[list[tuple[Field | None, bool]]]) -> list[tuple[Field, list[int]]]:
+    """From the fields of each label, and whether to split each, to the labels of each rough one."""
+    places: dict[tuple[Field, bool], list[int]] = {}
+    for label, own in enumerate(acting):
+        for field, split in own:
+            if field:
+                places.setdefault((field, split), []).append(label)
+    return [
+        (part, labels)
+        for (field, split), labels in places.items()
+        for part in (_terms(field) if split else [field])
+        if _rough(part)
+    ]
+
+
 def misses(geometry: Geometry, model: Model) -> list[Miss]:
-    """One for each field that is no polynomial of low degree."""
-    found = []
-    for field in dict.fromkeys(part.value for edge in model.edges for part in edge.parts):
-        if _rough(field):
-            labels = [
-                n for n, e in enumerate(model.edges) if any(p.value is field for p in e.parts)
-            ]
-            rows, sides = np.nonzero(np.isin(geometry.cells["label"], labels))
-
-            def along(items: Array, s: Array, rows: Array = rows, sides: Array = sides) -> Array:
-                return geometry.true_sides(rows[items], sides[items], s[..., 0]).points
-
-            lengths = geometry.lengths[rows, sides]
-            missed = _missed(field, along, lengths / model.size, lengths, 1)
-            found.append(Miss(field, rows, sides, *missed))
-    for field in dict.fromkeys(
-        f for z in model.zones for f in (z.body_force, z.thermal_strain) if f
-    ):
-        if _rough(field):
-            zones = [
-                n for n, z in enumerate(model.zones) if field in (z.body_force, z.thermal_strain)
-            ]
-            rows = np.flatnonzero(np.isin(geometry.cells["zone"], zones))
-
-            def within(items: Array, ref: Array, rows: Array = rows) -> Array:
-                return geometry.points(ref, rows[items])
-
-            lengths = geometry.lengths[rows]
-            missed = _missed(
-                field, within, lengths.max(axis=1) / model.size, geometry.area[rows], 2
-            )
-            found.append(Miss(field, rows, lengths.argmax(axis=1), *missed))
-    return found
+    """Search each of the model's fields that is no polynomial of low degree."""
+    edges = _places([[(p.value, isinstance(p, Support)) for p in e.parts] for e in model.edges])
+    zones = _places([[(z.body_force, False), (z.thermal_strain, True)] for z in model.zones])
+    found = [_on_sides(geometry, model.size, *each) for each in edges]
+    # A callable may be infinite at a vertex. What the estimator sees of it, the loop mends.
+    return found + [_in_cells(geometry, model.size, f, own, not f.nodes) for f, own in zones]
 
 
 def _edges_to_halve(mesh: SerialMesh, model: Model) -> list[tuple[Field, Array]]:
+    found = misses(mesh.geometry, model)
+    if (exact := model.exact_stress) and _rough(exact):
+        # It is often singular, and only has to show in the true error.
+        found.append(_in_cells(mesh.geometry, model.size, exact, [*range(len(model.zones))], True))
     return [
         (miss.field, mesh.ends(miss.rows[over], miss.sides[over]))
-        for miss in misses(mesh.geometry, model)
+        for miss in found
         if (over := miss.amounts > miss.allowed).any()
     ]
 
 
+def _all_pressed(draft: Draft) -> Model:
+    """The model in which every gap acts, as it will wherever its edges press."""
+    gaps = {name: Support(name, "n", other.gap) for name, other in draft.checked.contacts.items()}
+    edges = (
+        replace(edge, supports=(*edge.supports, *(gaps[name] for name in names if name in gaps)))
+        for edge, names in zip(draft.model.edges, draft.legend.edges)
+    )
+    return replace(draft.model, edges=tuple(edges))
+
+
 def resolve(draft: Draft, cell_limit: int) -> Draft:
     """Refine where the solver would apply another load than was given."""
-    mesh, model = draft.mesh, draft.model
+    mesh, model = draft.mesh, _all_pressed(draft)
     for rounds in range(_ROUNDS + 1):
         if not (wanted := _edges_to_halve(mesh, model)):
             break

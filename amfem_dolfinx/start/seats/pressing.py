@@ -8,14 +8,17 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.fields import field
+from amfem_dolfinx.problem.items.contact import Counterpart
 from amfem_dolfinx.problem.model import REACTION, Edge, Load, Model, Support
 from amfem_dolfinx.problem.on_edges.mounts import Rigid
-from amfem_dolfinx.start.conditions.stretch import stretch_of
+from amfem_dolfinx.start.conditions.stretch import Stretch, stretch_of
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
 from amfem_dolfinx.start.findings.discs import RADIUS
 from amfem_dolfinx.start.seats.finding import arc_lengths, facing, rim_of
-from amfem_dolfinx.start.seats.layout import End, Layout, Seat
+from amfem_dolfinx.start.seats.layout import End, Seat
+from amfem_dolfinx.start.seats.play import not_taken_up
+from amfem_dolfinx.start.seats.seating import Seating
 
 #: Among the names of a label, in front of that of the boundary: these sides press.
 PRESSED = "\0pressed "
@@ -23,9 +26,10 @@ PRESSED = "\0pressed "
 _AT_VERTEX = 2e-3
 
 
-def pressed(draft: Draft, seats: tuple[Seat, ...], layout: Layout) -> tuple[Draft, Array]:
+def pressed(draft: Draft, seating: Seating) -> tuple[Draft, Array]:
     """A new draft with the zones held, and the points at which they end. `draft` stays as it is."""
     draft = replace(draft, mesh=replace(draft.mesh, cells=draft.mesh.cells.copy()))
+    seats, layout, others = seating.seats, seating.layout, seating.counterparts
     sizes: dict[int, float] = {}
     for seat, zones in zip(seats, layout):
         for end in zones.ends:
@@ -45,7 +49,11 @@ def pressed(draft: Draft, seats: tuple[Seat, ...], layout: Layout) -> tuple[Draf
                 names.append(new)
             labels[rows[before == label], sides[before == label]] = names.index(new)
     marks = draft.labelled(draft.mesh, names)
-    held = {PRESSED + seat.name: _held(marks, seat) for seat, rows, _ in marked if len(rows)}
+    held = {}
+    for name, seat in {seat.name: seat for seat, rows, _ in marked if len(rows)}.items():
+        stretch = stretch_of(marks, PRESSED + name)
+        held[PRESSED + name] = _held(marks, seat, others[name], stretch)
+        marks = marks.warned(not_taken_up(marks, name, others[name], stretch))
     legend = replace(marks.legend, patches={**marks.legend.patches, **held})
     return _graded(replace(marks, legend=legend), sizes), points
 
@@ -121,12 +129,12 @@ def clear_of(model: Model, ends: Array) -> Model:
     return replace(model, discs=tuple(discs))
 
 
-def _held(marks: Draft, seat: Seat) -> Edge:
+def _held(marks: Draft, seat: Seat, other: Counterpart, stretch: Stretch) -> Edge:
     """What acts on the pressed sides. A pin's force is any pressure there that sums to it."""
-    name, other = seat.name, marks.checked.contacts[seat.name]
+    name = seat.name
     if other.force is None or seat.pin is None:
         return Edge((Support(name, "n", other.gap),))
-    stretch, centre = stretch_of(marks, PRESSED + name), seat.pin.centre
+    centre = seat.pin.centre
     free = facing(stretch, seat.pin.free)
     motions = np.pad(free, ((0, 0), (0, 1)))
     holds = np.linalg.svd(np.vstack([motions, np.zeros((3, 3))]))[2][len(free) :]

@@ -14,6 +14,7 @@ from amfem_dolfinx.start.findings import bodies
 from amfem_dolfinx.start.legend import Names
 from amfem_dolfinx.start.seats.finding import find_seats, rim_of
 from amfem_dolfinx.start.seats.layout import Layout, Seat, Zones, all_pressed
+from amfem_dolfinx.start.seats.play import round_play, taken_up
 
 # Of the loads' size: what their quadrature and the rounding of coordinates leave unbalanced.
 _BALANCE = 1e-5
@@ -91,8 +92,27 @@ def seating_of(draft: Draft, sites: list[Site]) -> Seating:
     seats, geometry, others = find_seats(draft), draft.mesh.geometry, draft.checked.contacts
     centres = {seat.name: seat.pin.centre for seat in seats if seat.pin}
     width = float(2 * geometry.area.sum() / geometry.lengths[draft.mesh.across == NONE].sum())
-    balance = _statics(draft, sites, seats)
+    balance, normals = _statics(draft, sites, seats)
+    loose = [name for name in others if round_play(draft, name)]
+    for name, force in _resultants(balance, normals, loose).items():
+        if norm(force) > _BALANCE * balance.scale:
+            others = others | {name: taken_up(draft, name, force)}
     return Seating(others, seats, all_pressed(seats), (), centres, balance, width)
+
+
+def _resultants(statics: Statics, normals: list[Array], names: list[str]) -> dict[str, Array]:
+    """The forces of these round contacts that balance the loads; the least, if several do."""
+    if not names:
+        return {}
+    rows = []
+    for name in names:
+        own = [i for i, seat in enumerate(statics.seats) if seat.name == name]
+        pushes, works = (np.vstack([each[i] for i in own]) for each in (normals, statics.works))
+        # Every pressure on a circle acts through its centre, so its resultant does all its work.
+        rows.append(np.linalg.lstsq(-pushes, works)[0])
+    rows += [work for seat, work in zip(statics.seats, statics.works) if seat.name not in names]
+    forces = np.linalg.lstsq(np.vstack(rows).T, -statics.loads, rcond=_BALANCE)[0]
+    return dict(zip(names, forces[: 2 * len(names)].reshape(-1, 2)))
 
 
 def _outside_cone(rows: Array, wanted: Array) -> float:
@@ -114,8 +134,10 @@ def _outside_cone(rows: Array, wanted: Array) -> float:
     return float(np.linalg.norm(left))
 
 
-def _statics(draft: Draft, sites: list[Site], seats: tuple[Seat, ...]) -> Statics:
-    """Refuses loads that no zones can bear."""
+def _statics(
+    draft: Draft, sites: list[Site], seats: tuple[Seat, ...]
+) -> tuple[Statics, list[Array]]:
+    """With the outward normals at its places. Refuses loads that no zones can bear."""
     model, checked = bodies.with_bodies(draft.model, draft.mesh), draft.checked
     s = np.linspace(0, 1, 9)
     places, points, normals = [], [], []
@@ -168,4 +190,4 @@ def _statics(draft: Draft, sites: list[Site], seats: tuple[Seat, ...]) -> Static
             "these loads. They pull the body or a pin away, tip it over or slide it along, and "
             f"contact neither pulls nor has friction. {advice}"
         )
-    return found
+    return found, normals
