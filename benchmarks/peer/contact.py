@@ -29,7 +29,7 @@ def solved(
     young: float,
     load: Callable,
     normal: ng.CF,
-    gap: float,
+    gap: ng.CF | float,
     first: ng.CF,
 ) -> tuple:
     """The active set at the quadrature points, with stiffer and stiffer springs."""
@@ -59,7 +59,7 @@ def solved(
 
 
 def along(
-    mesh: ng.Mesh, place: Callable, values: list, found: tuple, normal: ng.CF, gap: float
+    mesh: ng.Mesh, place: Callable, values: list, found: tuple, normal: ng.CF, gap: ng.CF
 ) -> dict[str, float]:
     w, energy, mises, pressure = found
     points = [mesh(*place(value)) for value in values]
@@ -77,12 +77,14 @@ def pin() -> dict[str, float]:
     space = ng.VectorH1(mesh, order=ORDER, dirichlety="middle")
     normal = -ng.CF((ng.x, ng.y)) / ng.sqrt(ng.x**2 + ng.y**2)
     first = ng.IfPos(ng.x, 1, 0)
-    found = solved(mesh, space, 70e3, lambda v: -50 * v[0] * ng.ds("end"), normal, 0.02, first)
+    # From the pin of radius 4.98 that touches at (5, 0), so the lug need not move to meet it.
+    gap = ng.sqrt((ng.x - 0.02) ** 2 + ng.y**2) - 4.98
+    found = solved(mesh, space, 70e3, lambda v: -50 * v[0] * ng.ds("end"), normal, gap, first)
 
     def place(degrees: float) -> list[float]:
         return [5.0000001 * f(math.radians(degrees)) for f in (math.cos, math.sin)]
 
-    return along(mesh, place, [i / 50 for i in range(1, 4500)], found, normal, 0.02)
+    return along(mesh, place, [i / 50 for i in range(1, 4500)], found, normal, gap)
 
 
 def beam() -> dict[str, float]:

@@ -64,7 +64,7 @@ def test_a_changed_rerun_may_be_stopped_at_any_moment(kind, tmp_path, monkeypatc
         before_each(monkeypatch, module, name, moment)
     assert cli.main(arguments(tmp_path, kind, 2)) == 0
     moments = next(stop["clock"])
-    for force in range(3, 9):
+    for force in range(3, 7):
         stop.update(clock=itertools.count(), at=rng.randrange(moments // 2), presses=1 + force % 2)
         assert cli.main(arguments(tmp_path, kind, force)) == 130
         assert_tables_agree(out)

@@ -121,11 +121,11 @@ def _means(
 
 
 def _missed(
-    field: Field, chart: Chart, sizes: Array, measures: Array, dim: int, lenient: bool = False
+    field: Field, chart: Chart, sizes: Array, measures: Array, dim: int, excused: Array | float = 0
 ) -> tuple[Array, float]:
     """How far the solver's rules are from the independent integral on each item, and may be.
 
-    If `lenient`, a miss counts only where it exceeds what the cell's polynomials visibly leave.
+    A cell's miss does not count below the part `excused` of what its polynomials visibly leave.
     """
     if not len(sizes):
         return np.zeros(0), 0.0
@@ -137,10 +137,10 @@ def _missed(
         ref, weights = ref.reshape(-1, dim), weights / weights.sum()
         values = field(chart(every, np.broadcast_to(ref, (len(every), *ref.shape))))
         miss = abs(weights @ values - means).max(axis=1)
-        if lenient:
+        if np.any(excused):
             basis = cell_basis(_DEGREE, ref)
             unfitted = values - basis @ ((basis.T * weights / 2) @ values)
-            miss = np.where(miss > abs(unfitted).max(axis=2) @ weights, miss, 0)
+            miss = np.where(miss > excused * (abs(unfitted).max(axis=2) @ weights), miss, 0)
         missed = np.maximum(missed, miss * measures)
     return missed, _MISS[dim] * whole
 
@@ -180,7 +180,7 @@ def _on_sides(geometry: Geometry, size: float, field: Field, labels: list[int]) 
 
 
 def _in_cells(
-    geometry: Geometry, size: float, field: Field, zones: list[int], lenient: bool
+    geometry: Geometry, size: float, field: Field, zones: list[int], excused: Array | float
 ) -> Miss:
     rows = np.flatnonzero(np.isin(geometry.cells["zone"], zones))
 
@@ -188,7 +188,7 @@ def _in_cells(
         return geometry.points(ref, rows[items])
 
     lengths = geometry.lengths[rows]
-    missed = _missed(field, within, lengths.max(axis=1) / size, geometry.area[rows], 2, lenient)
+    missed = _missed(field, within, lengths.max(axis=1) / size, geometry.area[rows], 2, excused)
     return Miss(field, rows, lengths.argmax(axis=1), *missed)
 
 
@@ -218,9 +218,13 @@ def misses(geometry: Geometry, model: Model) -> list[Miss]:
 
 def _edges_to_halve(mesh: SerialMesh, model: Model) -> list[tuple[Field, Array]]:
     found = misses(mesh.geometry, model)
-    if (exact := model.exact_stress) and _rough(exact):
-        # It is often singular, and only has to show in the true error.
-        found.append(_in_cells(mesh.geometry, model.size, exact, [*range(len(model.zones))], True))
+    if (exact := model.exact_stress) and exact.nodes and _rough(exact):
+        # The true error needs two digits, and has a rule of its own where the stress is unbounded.
+        box = mesh.geometry.x.min(axis=1), mesh.geometry.x.max(axis=1)
+        bounds = [enclose(node, *box) for node in exact.nodes]
+        excused = np.where(np.isfinite(bounds).all(axis=(0, 1)), 0.01, 1)
+        # The cells themselves are the first panels, which is quicker: the bounds find any peak.
+        found.append(_in_cells(mesh.geometry, np.inf, exact, [*range(len(model.zones))], excused))
     return [
         (miss.field, mesh.ends(miss.rows[over], miss.sides[over]))
         for miss in found

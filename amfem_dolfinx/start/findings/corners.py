@@ -10,7 +10,7 @@ from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import inward_step
 from amfem_dolfinx.problem.material import METRIC, Law, rotation
-from amfem_dolfinx.problem.model import Edge, Load, Model, Zone
+from amfem_dolfinx.problem.model import Edge, Load, Model, Support, Zone
 from amfem_dolfinx.problem.on_edges.mounts import spring_axes
 from amfem_dolfinx.start.findings import wedge
 from amfem_dolfinx.start.vertex_stars import SMOOTH, Star
@@ -219,6 +219,23 @@ def _unknown_motion(star: Star, model: Model, stiffness: float) -> tuple[Array, 
     return moved * size / rate, 0.37 * size / stiffness
 
 
+def _slope(support: Support, star: Star, ray: Array, inward: Array) -> tuple[float, float]:
+    """Return the slope of a support's value along the ray, and a size to judge that slope by."""
+    step, middle = 1e-6 * star.reach, star.rays[[0, -1]].mean()
+    within = 1e3 * step * np.array([np.cos(middle), np.sin(middle)])
+    here, near, far, inside = support.values(
+        star.point + np.array([0 * ray, step * ray, star.reach * ray, within]), inward
+    )
+    slope = (near - here) / step
+    if support.value.nodes:
+        # On tiny cells, a difference of values is all round-off.
+        slopes = support.value.along(star.point + step * ray + inward, ray, 0 * ray)[0]
+        slope = slopes[support.component]
+    # Where a value is least or greatest, the slope is only the step's own error. And a ray that
+    # is off by the 1e-6 of rounded coordinates picks up that part of the slope across it.
+    return slope, max(0.1 * abs(far - here) / star.reach, 0.01 * abs(inside - here) / (1e3 * step))
+
+
 def _tip_conditions(star: Star, model: Model) -> tuple[Array, Array, float]:
     """The equations for a bounded stress that meets the data at the tip, and the data's size.
 
@@ -273,15 +290,13 @@ def _tip_conditions(star: Star, model: Model) -> tuple[Array, Array, float]:
         scale = float(abs(edge.tractions(star.point + 1e3 * step * ray, normal)).max(initial=scale))
         for support in edge.supports:
             direction = support.directions(normal) @ frame
-            slope = np.diff(support.values(star.point + np.outer([0, step], ray), inward))[0] / step
+            slope, size = _slope(support, star, ray, inward)
             slope += (
                 turn
                 * direction[1]
                 * bool(support.rigid and abs(support.rigid.free[:, 2]).max(initial=0) > 1e-6)
             )
-            # Where a value or a gap is least or greatest, the slope is only the step's own error.
-            rise = np.diff(support.values(star.point + np.outer([0, star.reach], ray), inward))[0]
-            scale = max(scale, 0.1 * stiffness * abs(rise) / star.reach)
+            scale = max(scale, stiffness * size)
             equations += [
                 direction @ rows[2:4] - stiffness * slope * constant,
                 direction[1] * rows[4],
