@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -20,7 +21,9 @@ from stopped import KINDS, arguments, assert_tables_agree
 STOPS = [[signal.SIGINT], [signal.SIGINT] * 2, [signal.SIGTERM], [signal.SIGKILL]]
 
 
-def run(words, ranks, stop=(), pause=0.0):
+def run(
+    words: list[str], ranks: int, stop: Sequence[int] = (), pause: float = 0
+) -> tuple[int, str]:
     """Return the status and all output. The signals come `pause` seconds into the first row."""
     with subprocess.Popen(
         [*launcher(ranks), "-m", "amfem_dolfinx", *words],
@@ -38,7 +41,7 @@ def run(words, ranks, stop=(), pause=0.0):
     return process.returncode, said
 
 
-def main(seeds=24, ranks=1):
+def main(seeds: int = 24, ranks: int = 1) -> None:
     for index, kind in enumerate(KINDS):
         with tempfile.TemporaryDirectory() as name:
             folder, began = Path(name), time.monotonic()

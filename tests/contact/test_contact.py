@@ -82,8 +82,8 @@ def test_the_page_goes_from_a_drawing_to_the_pressure(tmp_path):
 
 def test_a_pin_with_play_agrees_with_ngsolve_and_has_no_safety_factor():
     result = am.solve(am.load(ROOT / "tests" / "cases" / "pin-with-play" / "p.toml"))
-    assert result.governing.value == pytest.approx(318.97, rel=1e-3)
-    assert result.contacts["bore"].max_pressure == pytest.approx(128.15, rel=1e-3)
+    assert result.governing.value == pytest.approx(319.08, rel=1e-3)
+    assert result.contacts["bore"].max_pressure == pytest.approx(128.13, rel=1e-3)
     assert result.governing.safety_factor is None
     assert "not in proportion" in repr(result).splitlines()[0]
 

@@ -12,6 +12,7 @@ from amfem_dolfinx.errors import InputError, at, unknown
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.checked import CRACK, CheckedProblem
 from amfem_dolfinx.problem.formulas import expression
+from amfem_dolfinx.problem.formulas.enclosure import enclose
 from amfem_dolfinx.problem.formulas.formula import Condition
 from amfem_dolfinx.problem.items.selection import Selector
 from amfem_dolfinx.reading.input_mesh import Group, InputMesh
@@ -211,14 +212,29 @@ def _cuts(mesh: SerialMesh, where: Condition) -> tuple[Array, Array]:
         return np.broadcast_to(value > 0, x.shape[:2])
 
     samples = np.linspace(0, 1, max(17, 2**16 // len(rows)))
+    x = points(np.arange(len(rows)), samples)
+    boxes = np.minimum(x[:, 1:], x[:, :-1]), np.maximum(x[:, 1:], x[:, :-1])
     roots: dict[int, list[float]] = {}
     for node in (test.difference for test in where.inequalities()):
+        # A narrow stretch can lie between two samples, but not outside the formula's bounds.
+        least, most = enclose(node, *(corner.reshape(-1, 2) for corner in boxes))
+        suspect = ((least <= 0) & (most > 0)).reshape(len(rows), -1)
+        # Where the bounds say nothing, as along the formula's own zeros, the samples must do.
         signs = above(node, np.arange(len(rows)), samples)
-        edges, gaps = np.nonzero(signs[:, 1:] != signs[:, :-1])
-        low, high = samples[gaps], samples[gaps + 1]
-        for _ in range(52):
+        suspect &= suspect.mean(axis=1, keepdims=True) < 0.5
+        edges, gaps = np.nonzero(suspect | (signs[:, 1:] != signs[:, :-1]))
+        s = np.linspace(samples[gaps], samples[gaps + 1], 65, axis=1)
+        signs = above(node, edges, s)
+        which, gaps = np.nonzero(signs[:, 1:] != signs[:, :-1])
+        edges, low, high, first = (
+            edges[which],
+            s[which, gaps],
+            s[which, gaps + 1],
+            signs[which, gaps],
+        )
+        for _ in range(46):
             middle = (low + high) / 2
-            before = above(node, edges, middle[:, None])[:, 0] == signs[edges, gaps]
+            before = above(node, edges, middle[:, None])[:, 0] == first
             low, high = np.where(before, middle, low), np.where(before, high, middle)
         margin = np.maximum(
             _SLIVER, WHERE_TOLERANCE * mesh.size / mesh.geometry.lengths[rows, sides]

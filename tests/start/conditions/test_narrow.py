@@ -1,7 +1,9 @@
 """A narrow feature in any key that takes a formula is resolved or refused."""
 
 import narrow
+import numpy as np
 import pytest
+from plates import WALL, start_of, vertices
 
 import amfem_dolfinx as am
 
@@ -13,3 +15,13 @@ def test_a_narrow_feature_is_resolved_or_refused(key):
             narrow.found_over_expected(key, 1)
     else:
         assert narrow.found_over_expected(key, 1) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_narrow_stretch_of_a_where_is_selected(seed):
+    rng = np.random.default_rng(seed)
+    at, half = rng.uniform(2, 6), 10 ** rng.uniform(-4.3, -3.7)
+    top = am.Boundary(f"y == 8 and (x > 7 or abs(x - {at}) < {half})", pressure=1)
+    ends = vertices(start_of(WALL | {"top": top}))
+    for x in (at - half, at + half):
+        assert abs(ends - [x, 8]).max(axis=1).min() < 1e-9
