@@ -33,6 +33,7 @@ from amfem_dolfinx.quantities.sampling import sample
 from amfem_dolfinx.quantities.shape_doubt import with_shape_doubt
 from amfem_dolfinx.quantities.survey import Survey
 from amfem_dolfinx.start.findings.tips import obstacles
+from amfem_dolfinx.verdict.linear_limits import linear_limits
 
 type Findings = tuple[Numbers, list[Array]]
 
@@ -84,6 +85,8 @@ def conclude(
     )
     if zones:
         numbers = _with_contacts(numbers, seen, bound, zones)
+    _, notices = linear_limits(solution, bound, seen, numbers.governing.safety_factor)
+    numbers = replace(numbers, warnings=[*numbers.warnings, *notices])
     return numbers, seen.fields.arrays
 
 

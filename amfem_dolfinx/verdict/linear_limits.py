@@ -1,0 +1,169 @@
+"""Where linear theory stops: large motion, and buckling. See docs/linear-limits.md."""
+
+from collections.abc import Iterator
+
+from mpi4py import MPI
+
+import numpy as np
+
+from amfem_dolfinx.accuracy.error_bound import Bound
+from amfem_dolfinx.base.arrays import pair
+from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.base.parallel import total
+from amfem_dolfinx.base.reference import cell_basis, cell_rule
+from amfem_dolfinx.errors import at
+from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.quantities.peaks.rims import Cover
+from amfem_dolfinx.quantities.survey import Survey
+from amfem_dolfinx.verdict.buckling import Mode, antisymmetries, lowest_mode, mirrors
+from amfem_dolfinx.verdict.elements import Elements, largest
+from amfem_dolfinx.verdict.large_motion import Motion, motion
+from amfem_dolfinx.verdict.need import Need
+from amfem_dolfinx.verdict.restraint import flexibility
+from amfem_dolfinx.verdict.thin_plate import plate_factor
+
+# Stiffness and true stress change by once or twice the strain.
+_STRAIN = 0.03
+# The elastica: at this rotation of its end, a cantilever's deflection is 3 % less than is linear.
+_ROTATION = 0.25
+# The part of the stress that second-order terms may add; and up to where they are the whole story.
+_CHANGE, _SERIES_HOLDS = 0.05, 0.25
+# A buckling factor is good to this ratio.
+_ACCURACY = 1.05
+# The degree and the largest lambda / mu of the cheap test, and of the answer. Quadratic elements
+# would lock in rubber, and a softer material errs on the safe side.
+_CHEAP, _FINE = (2, 4.0), (4, 1e3)
+# How much too high the cheap test, and the estimate for a plate, are allowed to be.
+_CHEAP_MARGIN, _PLATE_MARGIN = 1.5, 3.0
+# At a mean compression of this part of the shear modulus, linear buckling means nothing.
+_CRUSHED = 0.25
+# Euler's cantilever buckles at this, times its shear modulus and (thickness / length)^2, or later.
+_STOCKY = np.pi**2 / 24
+# Of the stress: less compression than this is the solver's noise.
+_ROUND_OFF = 1e-10
+
+type Finding = tuple[Need, Notice]
+
+
+def linear_limits(
+    solution: Solution, bound: Bound, survey: Survey, safety_factor: float | None
+) -> tuple[list[Need], list[Notice]]:
+    """Check that strains and rotations are small, and that the part does not buckle. Collective.
+
+    Buckling is looked for up to `safety_factor` times the loads, and at least up to the loads
+    themselves. Each need comes with a warning for the headline.
+    """
+    if solution.reference_norm > solution.stress_norm:
+        return [], []
+    cover = Cover(solution.system.geometry, survey.discs)
+    factor, (squeezed, peak) = max(safety_factor or 1.0, 1.0), _compression(solution, cover)
+    limit = min(_ACCURACY * factor, _CRUSHED / squeezed if squeezed else np.inf)
+    cheap = Elements(solution, *_CHEAP, _CHEAP_MARGIN * limit)
+    with flexibility(cheap) as solve:
+        moved = motion(cheap, solve, bound, cover)
+        suspect = lowest_mode(cheap, solve, _CHEAP_MARGIN * limit) if squeezed else None
+    found = [*_large_motion(moved, safety_factor)]
+    if squeezed:
+        found = [
+            *_in_plane(cheap, suspect, limit),
+            *found,
+            *_out_of_plane(solution, _PLATE_MARGIN * factor, peak),
+        ]
+    return [need for need, _ in found], [notice for _, notice in found]
+
+
+def _compression(solution: Solution, cover: Cover) -> tuple[float, float]:
+    """Give the compression over the least shear modulus, or zeros if there is none. Collective.
+
+    The first is its mean, weighted by the energy, and the second its largest outside the discs.
+    """
+    ref, rule = cell_rule(4)
+    stress = cell_basis(solution.degree, ref) @ solution.stress_coefficients
+    softness, comm = 2 * solution.system.compliance.flexibility[:, :1], solution.mesh.comm
+    xx, xy, yy = np.moveaxis(stress, -1, 0)
+    pressed = (np.hypot((xx - yy) / 2, xy) - (xx + yy) / 2).clip(0) * softness
+    size = largest(stress) * softness
+    energy = size**2 / softness * rule * solution.system.geometry.area[:, None]
+    whole, mean, scale = total(comm, np.array([(energy * x).sum() for x in (1, pressed, size)]))
+    most = total(comm, pressed[cover.disc_at(ref, slice(None)) == NONE].max(initial=0.0), MPI.MAX)
+    return (float(mean / whole), float(most)) if mean > _ROUND_OFF * scale else (0.0, 0.0)
+
+
+def _in_plane(cheap: Elements, suspect: Mode | None, limit: float) -> Iterator[Finding]:
+    """`suspect` is what the cheap test found with the supports as they are. Collective."""
+    solution, suspects = cheap.solution, [suspect]
+    swaps = antisymmetries(solution, mirrors(solution))
+    for swapped in swaps:
+        with flexibility(cheap, swapped) as solve:
+            suspects.append(lowest_mode(cheap, solve, _CHEAP_MARGIN * limit))
+    modes: list[Mode | None] = []
+    for sides, rough in zip([None, *swaps], suspects):
+        modes.append(None)
+        if rough:
+            fine = Elements(solution, *_FINE, min(limit, _CHEAP_MARGIN * rough.factor))
+            with flexibility(fine, sides) as solve:
+                modes[-1] = lowest_mode(fine, solve, limit)
+    if not any(modes):
+        return
+    mode, plain = min(filter(None, modes), key=lambda mode: mode.factor), modes[0]
+    text = f"it buckles in its plane at {mode.factor:.3g} times the load"
+    if not mode.settled:
+        text = f"buckling in its plane below {mode.factor:.3g} times the load is not ruled out"
+    remedy = "Stiffen or brace it."
+    if not plain or plain.factor > _ACCURACY * mode.factor:
+        text += ", if its straight rollers are lines of symmetry"
+        remedy += " That mode is antisymmetric. If the rollers are real supports, " + (
+            f"the factor is {plain.factor:.3g}." if plain else "it cannot occur."
+        )
+    blocking = mode.factor < _ACCURACY
+    words = (
+        f"{text[0].upper()}{text[1:]}. The mode moves most at {at(mode.point)}. "
+        + ("The stresses do not show it. " if blocking else "That comes before the strength. ")
+        + remedy
+    )
+    need = Need("buckling", mode.point, mode.factor if mode.settled else None, text, blocking)
+    yield need, Notice("buckling", words, headline=True)
+
+
+def _out_of_plane(solution: Solution, factor: float, peak: float) -> Iterator[Finding]:
+    """Look up to `factor`. `peak` is the largest compression over the shear modulus. Collective."""
+    model = solution.mesh.model
+    plane_strain = model.zones[0].law.thermal[2].any()
+    if plane_strain or (model.thickness == 1 and (model.thickness_ratios == 1).all()):
+        return
+    thinnest = model.thickness * model.thickness_ratios.min()
+    if factor * peak < _STOCKY * (thinnest / max(body.size for body in model.bodies)) ** 2:
+        return
+    estimate, body = min((plate_factor(solution, n), n) for n in range(len(model.bodies)))
+    if estimate < factor:
+        text = "buckling out of its plane is not checked, and it is thin enough for that"
+        words = (
+            "Buckling out of the plane is not checked. If only its supports hold this plate "
+            f"sideways, it may buckle at very roughly {float(f'{estimate:.1g}'):g} times the load. "
+            "Check that with a plate or shell model."
+        )
+        need = Need("buckling", pair(model.bodies[body].centre), None, text, estimate < 1)
+        yield need, Notice("out-of-plane", words, headline=True)
+
+
+def _large_motion(moved: Motion, safety_factor: float | None) -> Iterator[Finding]:
+    (value, point), blocking = moved.rotation, True
+    turns = f"it turns by {value:.2g} radians at {at(point)}"
+    if moved.mean_strain > _STRAIN:
+        value, point = moved.strain
+        text = f"the strain reaches {100 * value:.0f} % at {at(point)}, which is not small"
+    elif moved.swing > _ROTATION:
+        text = f"{turns}, which is not small"
+    elif moved.change > _SERIES_HOLDS:
+        text = f"{turns}, which changes how it carries the load"
+    elif moved.change > _CHANGE:
+        text = f"{turns}, which changes the stress by roughly {100 * moved.change:.0f} %"
+        blocking = (safety_factor or 0) < 1 + 2 * moved.change
+    else:
+        return
+    words = (
+        f"Linear theory does not hold at this load: {text}. Check the units of the loads and the "
+        "material, or use a nonlinear analysis."
+    )
+    yield Need("large_motion", point, value, text, blocking), Notice("large-motion", words, True)

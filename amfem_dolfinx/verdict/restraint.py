@@ -1,0 +1,174 @@
+"""The elastic stiffness of `Elements`, held by the model's supports and factored.
+
+The static solve lets statics stand in for point supports and means that only stop rigid motions.
+A buckling mode must meet them, since they decide how far it may turn.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from amfem_dolfinx.accuracy.conforming import nodal_supports
+from amfem_dolfinx.accuracy.sprung_nodes import side_nodes
+from amfem_dolfinx.base import triangles
+from amfem_dolfinx.base.arrays import Array, flat, norm, turned
+from amfem_dolfinx.base.parallel import total
+from amfem_dolfinx.base.reference import edge_basis
+from amfem_dolfinx.hybrid.linear import solvers
+from amfem_dolfinx.hybrid.means import holding, unit_forces
+from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks, Constraints, Means
+from amfem_dolfinx.hybrid.supports.ties import bordered
+from amfem_dolfinx.problem.on_edges.mounts import rigid_motions, spring_axes
+from amfem_dolfinx.verdict.elements import Elements, combined
+
+# As in start/findings/bodies.py: a motion that is resisted this little is free.
+_SLACK = 1e-5
+
+
+@contextmanager
+def flexibility(
+    elements: Elements, swapped: Array | None = None
+) -> Iterator[Callable[[Array], Array]]:
+    """Give the function from nodal forces (nodes, 2) to displacements. Collective.
+
+    For `swapped`, see `nodal_supports`. A body that nothing stops from turning keeps a mean
+    rotation of zero, weighted by the stress.
+    """
+    mesh, nodes = elements.solution.mesh, elements.nodes
+    # With no motion known to be free, those of rigid edges all stay unknown.
+    model = replace(
+        mesh.model, bodies=tuple(replace(b, free=b.free[:0]) for b in mesh.model.bodies)
+    )
+    geometry = elements.solution.system.geometry
+    supports = nodal_supports(geometry, model, nodes, elements.degree - 1, swapped)
+    free = _free_motions(elements, supports)
+    # A free motion is stopped in one cell, which balanced forces do not feel.
+    elastic = elements.elastic.copy() if len(free) else elements.elastic
+    for motion in free:
+        own = flat(motion[nodes.of_cell])
+        sizes = geometry.area * own.any(axis=1)
+        if (
+            mesh.comm.allreduce((sizes.max(initial=0), mesh.comm.rank), MPI.MAX)[1]
+            == mesh.comm.rank
+        ):
+            row = sizes.argmax()
+            elastic[row] += elements.moduli[row, 0] * np.outer(own[row], own[row])
+    packed, classes = triangles.packed(elastic), np.arange(len(elastic))
+    with ExitStack() as cleanup:
+        blocks = ConstrainedBlocks(packed, classes, supports, np.zeros((2, 2)))
+        cleanup.callback((matrix := nodes.matrix(2, True, blocks)).destroy)
+        solver = solvers.direct(matrix, nodes, f"{solvers.PREFIX}buckling_")
+        cleanup.callback(solver.destroy)
+        solve = bordered(solver.solve, supports, lambda values: elements.times(elastic, values))
+        # Some combinations of the conditions place the free motions. The rest strain the body.
+        conditions = _conditions(elements, supports)
+        felt = np.reshape(
+            [elements.inner(conditions, n) for n in free], (len(free), len(conditions))
+        )
+        motions, strengths, combinations = np.linalg.svd(felt)
+        placed = int((strengths > _SLACK * strengths.max(initial=0)).sum())
+        if len(straining := combined(combinations[placed:], conditions)):
+            solve = holding(solve, replace(supports, means=Means(straining, np.zeros(0))))
+        stopped, loose = np.split(combined(motions.T, free), [placed])
+        gauges = combined(combinations[:placed] / strengths[:placed, None], conditions)
+        turns = _mean_rotations(elements, loose)
+
+        def displacement(forces: Array) -> Array:
+            for shapes, duals in ((loose, turns), (stopped, gauges)):
+                if len(shapes):
+                    forces = forces - combined(elements.inner(shapes, forces), duals)
+            found = supports.free(solve(supports.free(forces.copy()), 0.0))
+            for shapes, duals in ((stopped, gauges), (loose, turns)):
+                if len(shapes):
+                    found -= combined(elements.inner(duals, found), shapes)
+            return found
+
+        yield displacement
+
+
+def _free_motions(elements: Elements, supports: Constraints) -> Array:
+    """Find the rigid motions (motions, nodes, 2) that no support or spring resists. Collective."""
+    mesh, nodes = elements.solution.mesh, elements.nodes
+    geometry, bodies, body = (
+        elements.solution.system.geometry,
+        mesh.model.bodies,
+        mesh.cells["body"],
+    )
+    centres, sizes = np.array([b.centre for b in bodies]), np.array([b.size for b in bodies])
+    spokes = (elements.points - centres[body, None]) / sizes[body, None, None]
+    motions, owner = np.zeros((3, len(nodes), 2)), np.zeros(len(nodes), int)
+    motions[:, nodes.of_cell] = np.moveaxis(rigid_motions(spokes, np.zeros(2), 1.0), -1, 0)
+    owner[nodes.of_cell] = body[:, None]
+    held = np.array([motion - supports.free(motion.copy()) for motion in motions])
+    held = flat(held[:, nodes.of_cell].swapaxes(0, 1)).reshape(len(body), 3, 6 * elements.degree)
+    squares = held @ held.swapaxes(1, 2)
+    for label, rows, sides in geometry.boundary():
+        if (sprung := mesh.model.edges[label].spring_rates > 0).any():
+            axes = spring_axes(geometry.true_sides(rows, sides, np.arange(2.0)).normals)
+            ends = np.moveaxis(motions[:, elements.on_side(rows, sides)[:, :2]], 0, -1)
+            stretches = (axes[:, :, sprung] @ ends).reshape(len(rows), -1, 3)
+            np.add.at(squares, rows, stretches.swapaxes(1, 2) @ stretches)
+    resistance, weights = np.linalg.eigh(mesh.sum_by_body(squares))
+    found = [
+        combined(weights[index, :, which], motions) * (owner == index)[:, None]
+        for index, which in np.argwhere(resistance <= _SLACK**2 * (1 + resistance[:, -1:]))
+    ]
+    return np.reshape(found, (len(found), len(nodes), 2))
+
+
+def _conditions(elements: Elements, supports: Constraints) -> Array:
+    """Give orthonormal vectors (conditions, nodes, 2) for the pins and means. Collective."""
+    mesh, nodes, geometry = (
+        elements.solution.mesh,
+        elements.nodes,
+        elements.solution.system.geometry,
+    )
+    model, s = mesh.model, side_nodes(elements.degree - 1)[0]
+    found = np.zeros((len(model.means) + len(model.pins), len(nodes), 2))
+    lobatto = np.linalg.inv(edge_basis(elements.degree, s))[0]
+    for rows, sides, forces, _ in unit_forces(geometry, model, s, lobatto):
+        means = found[: len(model.means)].transpose(1, 2, 0)
+        np.add.at(means, elements.on_side(rows, sides), forces)
+    for vector, pin in zip(found[len(model.means) :], model.pins):
+        gaps = np.where(mesh.cells["body"] == pin.body, norm(geometry.centres - pin.point), np.inf)
+        for row in np.flatnonzero(gaps == total(mesh.comm, gaps.min(initial=np.inf), MPI.MIN)):
+            place = np.append(1, pin.point - geometry.x[row, 0])
+            vector[nodes.of_cell[row], pin.axis] += place @ elements.fits[row]
+    for vector in found:
+        vector /= np.sqrt(elements.inner(nodes.merge(vector)[None], vector))
+        supports.free(vector)
+    if not len(found):
+        return found
+    squares, vectors = np.linalg.eigh([elements.inner(found, vector) for vector in found])
+    kept = squares > _SLACK**2
+    return combined((vectors[:, kept] / np.sqrt(squares[kept])).T, found)
+
+
+def _mean_rotations(elements: Elements, motions: Array) -> Array:
+    """Give the vectors that measure how much of each free motion a displacement has. Collective.
+
+    They look at the mean rotation of each body alone, since a translation does no work.
+    """
+    if not len(motions):
+        return motions
+    solution, nodes = elements.solution, elements.nodes
+    body = solution.mesh.cells["body"]
+    weights = solution.system.geometry.area * np.linalg.norm(
+        solution.stress_coefficients[:, 0], axis=1
+    )
+    weights /= np.maximum(solution.mesh.sum_by_body(weights), 1e-300)[body]
+    sizes = np.array([one.size for one in solution.mesh.model.bodies])[body]
+    curls = turned(elements.fits[:, 1:].swapaxes(1, 2)) * (weights * sizes / 2)[:, None, None]
+    found = np.array(
+        [
+            nodes.sum(curls * (body == n)[:, None, None])
+            for n in range(len(solution.mesh.model.bodies))
+        ]
+    )
+    turns, strengths, bodies = np.linalg.svd([elements.inner(found, one) for one in motions], False)
+    kept = strengths > _SLACK
+    return combined(turns[:, kept] / strengths[kept] @ bodies[kept], found)
