@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -96,11 +97,11 @@ def sweep_values(name: str, text: str) -> list[str]:
     """Spell out the values of --sweep, which are a list A,B,C or N even steps A:B:N."""
     if ":" not in text:
         return [part.strip() for part in text.split(",")]
-    with contextlib.suppress(ValueError):
+    with contextlib.suppress(ValueError, ArithmeticError):
         first, last, count = text.split(":")
-        low, high, gaps = float(first), float(last), int(count) - 1
+        low, high, gaps = Decimal(first), Decimal(last), int(count) - 1
         if 0 < gaps < _MOST_STEPS:
-            return [f"{(low * (gaps - i) + high * i) / gaps:.12g}" for i in range(gaps + 1)]
+            return [f"{float(low + (high - low) * i / gaps):.12g}" for i in range(gaps + 1)]
     raise InputError(
         f"--sweep {name}={text}: expected two numbers and a count from 2 to {_MOST_STEPS}, "
         f"as in {name}=2:16:8."

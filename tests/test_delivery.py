@@ -19,7 +19,9 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 NEEDED = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["plot"]
 
 
-@pytest.mark.parametrize("name", ["paper_experiment", "plate_with_a_hole", "own_loop"])
+@pytest.mark.parametrize(
+    "name", ["paper_experiment", "plate_with_a_hole", "own_loop", "hybrid_system"]
+)
 def test_notebook(name, tmp_path):
     notebook = nbformat.read(ROOT / "examples" / f"{name}.ipynb", 4)
     nbclient.execute(notebook, cwd=tmp_path, timeout=600)
