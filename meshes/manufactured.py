@@ -26,7 +26,7 @@ _GROWING_PRESSURE = Notice(
     "the energy norm grows only like the root. For a test of locking, run lshape-mixed.",
 )
 #: The fields of a problem that its builder works out from lambda and mu.
-_TIED = ("boundary", "body_force", "exact_stress", "warnings")
+_TIED = ("boundary", "body_force", "exact_stress", "exact_displacement", "warnings")
 
 
 def _l_shape() -> InputMesh:
@@ -175,6 +175,7 @@ def lshape_mixed(lam: float = 1e4, mu: float = 1.0) -> Problem:
         mu,
         boundary={"notch": Boundary(fixed=True), "outer": Boundary(stress=mode.stress)},
         exact_stress=mode.stress,
+        exact_displacement=mode.displacement,
         adapt=_PAPER | {"tol": 1e-5},
     )
 
@@ -221,6 +222,7 @@ def square(lam: float = 1.0, mu: float = 0.5) -> Problem:
         boundary={"all": Boundary("x == 0 or x == 1 or y == 0 or y == 1", fixed=True)},
         body_force=-ufl.div(stress),
         exact_stress=[stress[0, 0], stress[1, 1], stress[0, 1]],
+        exact_displacement=[ux, uy],
         adapt={"degree": 3, "tol": 1e-5},
     )
 

@@ -102,7 +102,7 @@ def notebooks(bench: Bench) -> str:
     said = bench.script(LAB, "notebooks.py")
     names = sorted(path.name for path in (ROOT / "examples").glob("*.ipynb"))
     expect(names and re.findall(r"^pictured (.*)", said, re.MULTILINE) == names, said)
-    return f"executed, each with a pyvista picture and no compiler: {', '.join(names)}"
+    return f"executed, each with a pyvista picture: {', '.join(names)}"
 
 
 def _status(address: str) -> int:

@@ -96,7 +96,7 @@ def test_any_one_change_is_refused_or_gives_the_fresh_answer(name, tmp_path):
 
 def test_every_field_is_recorded_but_not_at_its_default():
     problem = am.load(CASES / "every-key" / "p.toml")
-    reported = {"probes", "paths", "adapt", "exact_stress", "warnings"}
+    reported = {"probes", "paths", "adapt", "exact_stress", "exact_displacement", "warnings"}
     reported |= {"critical_distance", "criterion", "strength"}
     apart = {"name", "source", "text", "comm", "mesh", "facet_tags", "cell_tags", "parameters"}
     before = record(problem, {})

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import os
 import sys
 from pathlib import Path
 
@@ -21,6 +22,8 @@ def drawn_by_pyvista(data: dict[str, str]) -> bool:
 
 for path in sorted((Path.home() / "examples").glob("*.ipynb")):
     notebook = nbformat.read(path, 4)
+    # Only this one has forms of its own to compile.
+    os.environ["CC"] = "gcc" if path.stem == "hybrid_system" else "false"
     nbclient.execute(notebook, cwd="/work", timeout=600)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     if complaints := [output.text for output in outputs if output.get("name") == "stderr"]:
