@@ -37,7 +37,7 @@ def without_margins(
             # four digits of the body's size, explains it, and the test can mean something else.
             rounded = test.depth(edge.round(4 - int(np.floor(np.log10(size)))))
             noise = 2 * abs(rounded - test.depth(edge)).max() + 1e-13 * size
-            if margin > noise * (depth > tolerance).any():
+            if margin > noise or (margin and not (depth > tolerance).any()):
                 where = where.replacing(test, replace(test, op=f"{test.op[0]}="))
             continue
         cut = points[(depth.min(axis=1) < -tolerance) & (depth.max(axis=1) > tolerance)]
