@@ -39,7 +39,8 @@ def test_names_are_shown_and_a_doubt_stands_beside_the_headline():
     result = am.solve(problem, tol=0.5, point_tol=0)
     stored = json.loads(json.dumps(result.to_dict()))
     assert stored["warnings"][:2] == result.warnings[:2] == ["Mine.", "In <doubt>."]
-    assert stored["warning_names"] == result.warning_names == ["note", "slit", "unused-parameter"]
+    names = ["note", "slit", "unused-parameter", "large-motion"]
+    assert stored["warning_names"] == result.warning_names == names
     text, page = as_text(result), summary_html(result)
     assert "Warning: In <doubt>. [slit]" in text.split("\n\n")[0]
     assert "Warning: Mine. [note]" in text.split("\n\n")[-1] and text.count("[slit]") == 1

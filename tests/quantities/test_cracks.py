@@ -81,7 +81,9 @@ def test_edge_and_centre_cracks(points, factor, folder):
     assert len(result.history) <= 5
     for tip in result.crack_tips:
         check(tip, factor, doubt=5e-5)
-    assert result.error.kind == "guaranteed" and not result.warnings
+    # In so soft a strip, the edge crack opens far enough to straighten the ligament.
+    assert result.error.kind == "guaranteed"
+    assert result.warning_names == ["large-motion"] * (len(result.crack_tips) == 1)
 
 
 def test_half_a_crack_on_a_line_of_symmetry(folder):

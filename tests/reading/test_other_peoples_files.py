@@ -53,7 +53,7 @@ def test_a_quadratic_interface_becomes_that_of_its_geometry():
     problem = case("quadratic-interface")
     found, drawn = solve(problem), solve(replace(problem, mesh=problem.mesh.with_name("b.geo")))
     assert found.strain_energy == pytest.approx(drawn.strain_energy, rel=1e-6)
-    assert not found.warnings
+    assert found.warning_names == ["large-motion"]
 
 
 @pytest.mark.parametrize("file", ["m22.toml", "m41.toml"])

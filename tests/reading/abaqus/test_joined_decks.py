@@ -66,7 +66,7 @@ def test_a_tie_along_an_arc_with_other_facets_on_each_side(folder):
     text += "*TIE, NAME=t\nsb4, sa2\n" + step("a1, 2\nb1, 2\na3, 1\nb3, 1", "*DSLOAD\nsa4, P, 100")
     result = solve(am.load(write(folder / "a.inp", text)))
     assert abs(result.governing.value - 700 / 3) < result.governing.error < 0.3
-    assert "3 circular arcs" in result.shape and not result.warnings
+    assert "3 circular arcs" in result.shape and result.warning_names == ["large-motion"]
 
 
 def test_a_part_tied_onto_a_stretch_of_another(folder):

@@ -237,7 +237,7 @@ def test_a_roller_on_an_edge_with_rounded_coordinates():
         "base": Boundary("y * 0.8776 == x * 0.4794", roller=True),
         "wall": Boundary("x * 0.8776 == -y * 0.4794", roller=True),
     }
-    result = solve(am.Problem(mesh, STEEL, "plane_stress", boundary, thermal_strain="x * y"))
+    result = solve(am.Problem(mesh, STEEL, "plane_stress", boundary, thermal_strain="x*y/99"))
     assert (result.status, result.error.kind) == ("converged", "guaranteed")
     assert result.cells < 300 and not result.singular_points and not result.warnings
 

@@ -127,7 +127,9 @@ def test_arcs_in_a_row_and_ellipses():
 def test_decks_give_the_stress_in_the_part(name, value):
     result = solve(am.load(CASES / f"{name}.inp"))
     assert result.governing.value == pytest.approx(value, rel=1e-3)
-    assert result.cells < 400 and not result.warnings
+    # The first is a foil, which wrinkles beside its hole.
+    assert result.warning_names == ["out-of-plane"] * (name == "faceted-hole")
+    assert result.cells < 400
     assert "are replaced" in result.shape
 
 
