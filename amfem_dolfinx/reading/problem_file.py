@@ -101,6 +101,8 @@ def _remedy(text: str, error: tomllib.TOMLDecodeError) -> str:
     line = text.split("\n")[int(place[1]) - 1] if place else ""
     if re.match(r'[^#]*"[^"]*\\', line):
         return _BACKSLASH
+    if line.startswith("```") or re.search(r"[^\S \t]|\u200b", line.partition("#")[0]):
+        return "The line has a ``` or an invisible character, as pasted text may. Take it out."
     names = re.match(r"\s*\[?([^]=#]*)[]=]", line)
     for name in map(str.strip, names[1].split(".")) if names else ():
         if re.fullmatch(r"[^\"'\[]*[^\w\"'\[-][^\"']*", name, re.ASCII):

@@ -32,6 +32,7 @@ INPUT = CASES / "input"
         ("messages/self.toml", "case.a: .* refers to p itself"),
         ("messages/space.toml", 'needs quotes: write "wind load"'),
         ("messages/accent.toml", 'needs quotes: write "Böe"'),
+        ("messages/yes.toml", "contact: expected true or false"),
         ("messages/backslash.toml", "a backslash begins an escape"),
     ],
 )
@@ -46,6 +47,9 @@ def test_the_message_names_the_cause(file, message):
     [
         ("plate.msh", r"C:\Users\me\plate.msh", "backslash"),
         ("plate.msh", r"parts\new.msh", "backslash"),
+        ("E = 200", "E =\u00a0200", "invisible character"),
+        ("mesh =", "```toml\nmesh =", "has a ```"),
+        ("E = 200", 'E = ""', "the formula is empty"),
         ("left.ux", "left side.ux", 'write "left side"'),
         ("far =", "Ecke-ä =", 'write "Ecke-ä"'),
         ('"plane_stress"', "plane_stress", "straight quotes"),

@@ -33,6 +33,8 @@ _SPELLINGS = str.maketrans({"^": "**", "\u2212": "-", "\u00d7": "*", "\u00a0": "
 def _syntax(text: str, place: str) -> ast.expr:
     if len(text) > MAX_LENGTH:
         raise InputError(f"{place}: the formula has over {MAX_LENGTH} characters. Shorten it.")
+    if not text.strip():
+        raise InputError(f"{place}: the formula is empty. Give a value, or remove the key.")
     too_deep = InputError(f"{place}: the formula is nested over {MAX_DEPTH} deep. Simplify it.")
     spelt = _KEYWORDS.sub(lambda word: word[0].lower(), text.translate(_SPELLINGS).strip())
     try:

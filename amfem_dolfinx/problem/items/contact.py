@@ -13,6 +13,9 @@ from amfem_dolfinx.problem.parameters import Parameters
 
 _CONFLICTS = "fixed roller displacement ux uy rigid average spring bearing moment at rotation"
 
+#: Meant as true or false, and so no name of another body.
+_FLAG_WORDS = ("true", "false", "yes", "no", "on", "off")
+
 
 @dataclass(frozen=True)
 class Counterpart:
@@ -29,7 +32,7 @@ def counterpart(place: str, boundary: Boundary, names: Parameters) -> Counterpar
             f"{place}.friction: contact with friction is not solved. Remove it; to bracket its "
             "effect, solve once with contact = true and once with the edges held."
         )
-    if isinstance(boundary.contact, str) and boundary.contact.lower() not in ("true", "false"):
+    if isinstance(boundary.contact, str) and boundary.contact.lower() not in _FLAG_WORDS:
         raise InputError(
             f"{place}.contact: contact between two elastic bodies is not solved. Give "
             "contact = true, which takes the counterpart as rigid."
