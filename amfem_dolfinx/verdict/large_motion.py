@@ -7,9 +7,11 @@ import numpy as np
 
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.base.arrays import Array, Pair, dot, flat
-from amfem_dolfinx.base.reference import cell_basis, nodal_basis
+from amfem_dolfinx.base.reference import cell_basis, cell_rule, nodal_basis
+from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.material import METRIC
+from amfem_dolfinx.problem.model import Disc
 from amfem_dolfinx.quantities.peaks.rims import Cover
 from amfem_dolfinx.verdict.buckling import highest
 from amfem_dolfinx.verdict.elements import Elements, largest
@@ -30,26 +32,47 @@ class Motion:
     change: float
 
 
+class Stressed:
+    """The linear solution at the points (cells, points) of quadratic `Elements`."""
+
+    def __init__(self, solution: Solution, discs: tuple[Disc, ...]) -> None:
+        system, (ref, rule) = solution.system, cell_rule(4)
+        stress = cell_basis(solution.degree, ref) @ solution.stress_coefficients
+        strains, (xx, xy, yy) = system.compliance.strain(stress), np.moveaxis(stress, -1, 0)
+        self.outside = Cover(system.geometry, discs).disc_at(ref, slice(None)) == NONE
+        #: These are zero in the discs: the largest elastic strain, twice the energy per area, and
+        #: the compression over the least shear modulus.
+        self.strain = largest(strains) * self.outside
+        self.density = ((stress * strains) @ METRIC).clip(0) * self.outside
+        pressed = (np.hypot((xx - yy) / 2, xy) - (xx + yy) / 2).clip(0)
+        self.compression = 2 * pressed * system.compliance.flexibility[:, :1] * self.outside
+        self._solution, self._energy = (
+            solution,
+            self.density * rule * 2 * system.geometry.area[:, None],
+        )
+
+    def means(self, *values: Array) -> Array:
+        """Average over each stressed body, weighted by the energy: (values, bodies). Collective."""
+        parts = np.einsum("icq,cq->ci", [np.ones_like(self._energy), *values], self._energy)
+        sums = self._solution.mesh.sum_by_body(parts)
+        sums = sums[sums[:, 0] > (10 * self._solution.noise) ** 2]
+        return sums.T[1:] / sums.T[0]
+
+
 def motion(
-    elements: Elements, solve: Callable[[Array], Array], bound: Bound, cover: Cover
+    elements: Elements, solve: Callable[[Array], Array], bound: Bound, stressed: Stressed
 ) -> Motion:
     """Measure it with quadratic `elements`, and their `restraint.flexibility`. Collective."""
-    solution, ref = elements.solution, elements.ref
-    mesh, system = solution.mesh, solution.system
-    gradients, weights = elements.gradients()
-    points = system.geometry.points(ref)
-    outside = cover.disc_at(ref, slice(None)) == NONE
+    solution, ref, strain = elements.solution, elements.ref, stressed.strain
+    comm, system = solution.mesh.comm, solution.system
+    (gradients, weights), points = elements.gradients(), system.geometry.points(ref)
 
     # The bound's displacement has no part along the motions that are free.
     w = bound.displacement_coefficients
     nodal = cell_basis(solution.degree + 1, nodal_basis(2)[0]) @ w
     slopes = (gradients.reshape(len(w), 2 * len(ref), 6) @ nodal).reshape(len(w), len(ref), 2, 2)
     along_x, along_y = slopes[:, :, 0], slopes[:, :, 1]
-    rotation = abs(along_x[..., 1] - along_y[..., 0]) / 2 * outside
-    stress = cell_basis(solution.degree, ref) @ solution.stress_coefficients
-    strains = system.compliance.strain(stress)
-    strain = largest(strains) * outside
-    energy = ((stress * strains) @ METRIC).clip(0) * outside
+    rotation = abs(along_x[..., 1] - along_y[..., 0]) / 2 * stressed.outside
 
     # The next term of the series in the load: Green's strain, and the stress turned with the body.
     green = np.stack([dot(along_x, along_x), dot(along_x, along_y), dot(along_y, along_y)], -1) / 2
@@ -60,20 +83,15 @@ def motion(
     more = solve(-elements.nodes.sum(forces.reshape(nodal.shape)))[elements.nodes.of_cell]
     added = green + np.einsum("cqmi,ci->cqm", operator, flat(more))
 
-    sizes = [
-        np.ones_like(energy),
-        strain,
-        np.sqrt(energy),
-        np.sqrt((added**2 * moduli).sum(axis=2)),
-    ]
-    sums = mesh.sum_by_body(np.einsum("icq,cq->ci", sizes, energy * weights))
-    # A body whose stress is only round-off has no say.
-    whole, strained, linear, second = sums[sums[:, 0] > (10 * solution.noise) ** 2].T
+    # Beside a notch, both the rotation and that term are up to about twice the strain.
     swing = (rotation - 2 * strain.max(axis=1, keepdims=True)).clip(0)
+    linear = np.sqrt(stressed.density)
+    second = (np.sqrt((added**2 * moduli).sum(axis=2)) - 2 * strain * linear).clip(0)
+    mean_strain, linear, second = stressed.means(strain, linear, second)
     return Motion(
-        highest(mesh.comm, strain, points),
-        highest(mesh.comm, rotation, points),
-        float((strained / whole).max(initial=0)),
-        highest(mesh.comm, swing, points)[0],
+        highest(comm, strain, points),
+        highest(comm, rotation, points),
+        float(mean_strain.max(initial=0)),
+        highest(comm, swing, points)[0],
         float((second / linear).max(initial=0)),
     )

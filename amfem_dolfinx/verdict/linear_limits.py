@@ -1,24 +1,22 @@
 """Where linear theory stops: large motion, and buckling. See docs/linear-limits.md."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 
 from mpi4py import MPI
 
 import numpy as np
 
 from amfem_dolfinx.accuracy.error_bound import Bound
-from amfem_dolfinx.base.arrays import pair
+from amfem_dolfinx.base.arrays import Array, pair
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.parallel import total
-from amfem_dolfinx.base.reference import cell_basis, cell_rule
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.hybrid.solution import Solution
-from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.quantities.peaks.rims import Cover
 from amfem_dolfinx.quantities.survey import Survey
 from amfem_dolfinx.verdict.buckling import Mode, antisymmetries, lowest_mode, mirrors
-from amfem_dolfinx.verdict.elements import Elements, largest
-from amfem_dolfinx.verdict.large_motion import Motion, motion
+from amfem_dolfinx.verdict.elements import Elements
+from amfem_dolfinx.verdict.large_motion import Motion, Stressed, motion
 from amfem_dolfinx.verdict.need import Need
 from amfem_dolfinx.verdict.restraint import flexibility
 from amfem_dolfinx.verdict.thin_plate import plate_factor
@@ -34,14 +32,17 @@ _ACCURACY = 1.05
 # The degree and the largest lambda / mu of the cheap test, and of the answer. Quadratic elements
 # would lock in rubber, and a softer material errs on the safe side.
 _CHEAP, _FINE = (2, 4.0), (4, 1e3)
+# A user's mesh may have cells longer than this part of their body, and than this many of their
+# widths. Quadratics cannot bend in so few, so there the cheap test does not count.
+_LONG, _SLENDER, _ON_FEW = 0.1, 8.0, (7, 1e3)
 # How much too high the cheap test, and the estimate for a plate, are allowed to be.
 _CHEAP_MARGIN, _PLATE_MARGIN = 1.5, 3.0
 # At a mean compression of this part of the shear modulus, linear buckling means nothing.
 _CRUSHED = 0.25
 # Euler's cantilever buckles at this, times its shear modulus and (thickness / length)^2, or later.
 _STOCKY = np.pi**2 / 24
-# Of the stress: less compression than this is the solver's noise.
-_ROUND_OFF = 1e-10
+# Of the largest strain: less compression than this is the solver's noise.
+_ROUND_OFF = 1e-8
 
 type Finding = tuple[Need, Notice]
 
@@ -56,54 +57,45 @@ def linear_limits(
     """
     if solution.reference_norm > solution.stress_norm:
         return [], []
-    cover = Cover(solution.system.geometry, survey.discs)
-    factor, (squeezed, peak) = max(safety_factor or 1.0, 1.0), _compression(solution, cover)
-    limit = min(_ACCURACY * factor, _CRUSHED / squeezed if squeezed else np.inf)
+    stressed, factor = Stressed(solution, survey.discs), max(safety_factor or 1.0, 1.0)
+    # A pressure that cannot squeeze the material, as in confined rubber, does not crush it.
+    crushing = np.minimum(stressed.compression, 4 * stressed.strain)
+    squeezed = stressed.means(crushing).max(initial=1e-300)
+    limit = min(_ACCURACY * factor, _CRUSHED / squeezed)
     cheap = Elements(solution, *_CHEAP, _CHEAP_MARGIN * limit)
     with flexibility(cheap) as solve:
-        moved = motion(cheap, solve, bound, cover)
-        suspect = lowest_mode(cheap, solve, _CHEAP_MARGIN * limit) if squeezed else None
-    found = [*_large_motion(moved, safety_factor)]
-    if squeezed:
-        found = [
-            *_in_plane(cheap, suspect, limit),
-            *found,
-            *_out_of_plane(solution, _PLATE_MARGIN * factor, peak),
-        ]
+        moved = motion(cheap, solve, bound, stressed)
+        found = [*_large_motion(moved, safety_factor)]
+        peak = total(solution.mesh.comm, stressed.compression.max(initial=0.0), MPI.MAX)
+        if peak > _ROUND_OFF * moved.strain[0]:
+            modes = _modes(cheap, solve, limit)
+            found[:0] = [*_in_plane(modes), *_out_of_plane(solution, _PLATE_MARGIN * factor, peak)]
     return [need for need, _ in found], [notice for _, notice in found]
 
 
-def _compression(solution: Solution, cover: Cover) -> tuple[float, float]:
-    """Give the compression over the least shear modulus, or zeros if there is none. Collective.
-
-    The first is its mean, weighted by the energy, and the second its largest outside the discs.
-    """
-    ref, rule = cell_rule(4)
-    stress = cell_basis(solution.degree, ref) @ solution.stress_coefficients
-    softness, comm = 2 * solution.system.compliance.flexibility[:, :1], solution.mesh.comm
-    xx, xy, yy = np.moveaxis(stress, -1, 0)
-    pressed = (np.hypot((xx - yy) / 2, xy) - (xx + yy) / 2).clip(0) * softness
-    size = largest(stress) * softness
-    energy = size**2 / softness * rule * solution.system.geometry.area[:, None]
-    whole, mean, scale = total(comm, np.array([(energy * x).sum() for x in (1, pressed, size)]))
-    most = total(comm, pressed[cover.disc_at(ref, slice(None)) == NONE].max(initial=0.0), MPI.MAX)
-    return (float(mean / whole), float(most)) if mean > _ROUND_OFF * scale else (0.0, 0.0)
-
-
-def _in_plane(cheap: Elements, suspect: Mode | None, limit: float) -> Iterator[Finding]:
-    """`suspect` is what the cheap test found with the supports as they are. Collective."""
-    solution, suspects = cheap.solution, [suspect]
-    swaps = antisymmetries(solution, mirrors(solution))
-    for swapped in swaps:
-        with flexibility(cheap, swapped) as solve:
-            suspects.append(lowest_mode(cheap, solve, _CHEAP_MARGIN * limit))
+def _modes(cheap: Elements, solve: Callable[[Array], Array], limit: float) -> list[Mode | None]:
+    """Find the lowest mode below `limit`: as modelled, then for each antisymmetry. Collective."""
+    solution, reach = cheap.solution, _CHEAP_MARGIN * limit
+    geometry, bodies = solution.system.geometry, solution.mesh.model.bodies
+    lengths = geometry.diameters
+    long = lengths > _LONG * np.array([body.size for body in bodies])[geometry.cells["body"]]
+    coarse = total(
+        solution.mesh.comm, int((long & (lengths**2 > _SLENDER * 2 * geometry.area)).sum())
+    )
     modes: list[Mode | None] = []
-    for sides, rough in zip([None, *swaps], suspects):
-        modes.append(None)
-        if rough:
-            fine = Elements(solution, *_FINE, min(limit, _CHEAP_MARGIN * rough.factor))
-            with flexibility(fine, sides) as solve:
-                modes[-1] = lowest_mode(fine, solve, limit)
+    for swapped in [None, *antisymmetries(solution, mirrors(solution))]:
+        with nullcontext(solve) if swapped is None else flexibility(cheap, swapped) as own:
+            mode = lowest_mode(cheap, own, reach)
+        if mode or coarse:
+            upto = min(limit, _CHEAP_MARGIN * mode.factor) if mode else limit
+            fine = Elements(solution, *(_ON_FEW if coarse else _FINE), upto)
+            with flexibility(fine, swapped) as own:
+                mode = lowest_mode(fine, own, limit)
+        modes.append(mode)
+    return modes
+
+
+def _in_plane(modes: list[Mode | None]) -> Iterator[Finding]:
     if not any(modes):
         return
     mode, plain = min(filter(None, modes), key=lambda mode: mode.factor), modes[0]
@@ -119,7 +111,7 @@ def _in_plane(cheap: Elements, suspect: Mode | None, limit: float) -> Iterator[F
     blocking = mode.factor < _ACCURACY
     words = (
         f"{text[0].upper()}{text[1:]}. The mode moves most at {at(mode.point)}. "
-        + ("The stresses do not show it. " if blocking else "That comes before the strength. ")
+        + ("The stresses do not show it. " if blocking else "That may come before the strength. ")
         + remedy
     )
     need = Need("buckling", mode.point, mode.factor if mode.settled else None, text, blocking)

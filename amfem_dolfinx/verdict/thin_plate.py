@@ -27,8 +27,9 @@ def plate_factor(solution: Solution, body: int) -> float:
     """Estimate the factor of one body; infinite if nothing compresses it. Collective."""
     mesh, geometry = solution.mesh, solution.system.geometry
     model, own = mesh.model, np.flatnonzero(mesh.cells["body"] == body)
-    size, few = model.bodies[body].size, total(mesh.comm, len(own)) < 4 * len(_I)
-    ref, rule = cell_rule(2 * _DEGREE if few else 3)
+    size = model.bodies[body].size
+    # A few hundred points in all are enough.
+    ref, rule = cell_rule(int(np.clip(40 / total(mesh.comm, len(own)) ** 0.5, 2, 2 * _DEGREE)))
     points, weights = geometry.points(ref, own), rule * geometry.stretch(ref, own)
     powers = np.insert((points - model.bodies[body].centre).reshape(-1, 2), 0, 1.0, axis=1)
     moments = total(mesh.comm, powers.T * weights.ravel() @ powers)

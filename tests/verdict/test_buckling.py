@@ -3,8 +3,10 @@
 import math
 
 import pytest
-from helpers import case
+from helpers import case, mesh_of
 from limits import BAR, EULER, STEEL, ends, needs_of, part
+
+import amfem_dolfinx as am
 
 PUSH = "force = [-2000, 0]"
 PINS = "point.a = { at = [0, 0], fixed = true }\npoint.b = { at = [60, 0], uy = 0 }\n"
@@ -140,3 +142,15 @@ def test_a_thin_plate_may_buckle_out_of_its_plane(folder, load, share, blocking)
     for need, _ in found.values():
         assert (need.kind, need.value, need.blocking) == ("buckling", None, blocking)
         assert not needs_of(part(folder, shape, text, model="plane_strain"))
+
+
+@pytest.mark.ranks
+def test_a_column_of_two_cells():
+    """The stress is exact on them, so nothing refines them. A third rank has no cell."""
+    mesh = mesh_of([[0, -1], [60, -1], [60, 1], [0, 1]], [[0, 1, 2], [0, 2, 3]])
+    boundary = {
+        "left": am.Boundary("x == 0", fixed=True),
+        "right": am.Boundary("x == 60", rigid=True, uy=0, rotation=0, force=[-4.4 * EULER, 0]),
+    }
+    problem = am.Problem(mesh, am.Material(E=210e3, nu=0), "plane_stress", boundary)
+    assert factor(problem) == pytest.approx(1 / 1.1, rel=0.02)
