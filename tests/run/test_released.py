@@ -94,7 +94,8 @@ STORED_BY_THIRD = {
     "deck": (RELEASED / "deck.inp", 0.009418663822813015),
     "faceted-hole": (CASES / "shape" / "faceted-hole.inp", 0.2951289086447175),
     "own-cells": (CASES / "shape" / "quadratic-hole.inp", 0.0243867538789053),
-    "contact": (CASES / "pin-with-play" / "p.toml", 14.579798328412824),
+    # The release had 14.5798, with too little play. NGSolve has 14.5838.
+    "contact": (CASES / "pin-with-play" / "p.toml", 14.583823644699846),
     "resumed-ring": (CASES / "shape" / "faceted-ring.inp", 0.07208519347729594),
     "resumed-pins": (RELEASED / "pins.toml", 0.3424872839628033),
 }
@@ -146,7 +147,7 @@ def test_a_checkpoint_with_zones_of_contact_resumes(tmp_path):
     header = json.loads(stored.splitlines()[1])
     assert header["zones"] and result.history[1].cells == header["cells"]
     assert result.history[0].seconds == header["progress"]["history"][0]["seconds"]
-    assert result.governing.value == pytest.approx(318.97, rel=1e-3)
+    assert result.governing.value == pytest.approx(319.08, rel=1e-3)
 
 
 def test_the_size_of_the_cell_at_each_hot_spot_is_still_given():
