@@ -49,6 +49,8 @@ class Corrected:
     #: See `Solution`.
     error: float
     magnitude: float
+    #: Whether the passes stopped gaining before the accuracy that was asked.
+    stalled: bool = False
 
 
 def noise_of(magnitude: float, degree: int) -> float:
@@ -215,7 +217,7 @@ def iterate(
             f"{max(left, work / size) / size:.1e}. The body may be too slender, or its materials "
             "too unlike, for double precision."
         )
-    return Corrected(unknowns, max(error, work / size), magnitude)
+    return Corrected(unknowns, max(error, work / size), magnitude, True)
 
 
 def _extrapolate(system: System, history: list[tuple[Triple, Array]]) -> Triple:

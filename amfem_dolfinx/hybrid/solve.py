@@ -59,11 +59,17 @@ def solve_on(
     used, limit = first, _AUTO_LIMIT if solver == "auto" else ITERATION_LIMIT
     try:
         refined, iterations = _attempt(system, first, condense, accuracy, watch, limit)
+        if system.softened and refined.stalled:
+            raise SolverError("the passes stalled.")
     except SolverError as error:
-        if first in (solver, "direct"):
+        if system.softened:
+            # Confined rubber and slender bodies have too many modes that the low cap slows down.
+            system = System(mesh, degree)
+        elif first in (solver, "direct"):
             raise
-        log.warning("the two-level solver failed, so the direct one takes over: %s", error)
-        used = "direct"
+        else:
+            log.warning("the two-level solver failed, so the direct one takes over: %s", error)
+            used = "direct"
         refined, iterations = _attempt(system, used, condense, accuracy, watch, limit)
 
     stress, displacement, multiplier = refined.unknowns
@@ -115,7 +121,7 @@ def _attempt(
                 blocks = condensed.blocks if isinstance(condensed, ByCell) else None
                 linear = two_level(condensed.matrix, mesh, blocks or eliminate(system)[1], limit)
             elif solver == "icc":
-                linear = solvers.icc(condensed.matrix, mesh.edges, system.capped)
+                linear = solvers.icc(condensed.matrix, mesh.edges, system.softened)
             else:
                 linear = solvers.direct(condensed.matrix, mesh.edges)
             cleanup.callback(linear.destroy)

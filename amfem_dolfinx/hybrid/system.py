@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 from amfem_dolfinx.base.arrays import Array, flat
 from amfem_dolfinx.base.parallel import together
-from amfem_dolfinx.base.reference import dimension
+from amfem_dolfinx.base.reference import CONSTANT, dimension
 from amfem_dolfinx.hybrid.data import discretize
 from amfem_dolfinx.hybrid.elimination.shapes import Shapes
 from amfem_dolfinx.hybrid.operators import Compliance, Gram
@@ -42,8 +42,8 @@ class System:
             self.pairing = Pairing("hybrid", self.geometry)
             self.compliance = Compliance(self.gram, model.modes, model.flexibility())
             self.factored = Compliance(self.gram, model.modes, model.flexibility(cap))
-        #: Whether the factored compliance differs from the true one anywhere.
-        self.capped = bool((model.flexibility(cap) != model.flexibility()).any())
+        #: Whether `cap` makes some material softer than the usual one does.
+        self.softened = bool((model.flexibility(cap) != model.flexibility(FACTORED_RATIO)).any())
         #: The energy norm hardly sees the stress in a far stiffer material, which takes more
         #: passes.
         self.least_passes = 1 + int(np.log10(model.mu.max() / model.mu.min()) / 3)
@@ -76,6 +76,16 @@ class System:
     def on_sides(self, multiplier: Array) -> Array:
         """The multipliers of each cell, side by side."""
         return flat(multiplier[self.mesh.edges.of_cell])
+
+    def less_translation(self, displacement: Array, multiplier: Array) -> tuple[Array, Array]:
+        """Return each cell's u and its multipliers side by side, less a translation of both.
+
+        That strains nothing. Left in, its round-off would stress a stiff or tiny cell.
+        """
+        u, m = displacement.copy(), multiplier[self.mesh.edges.of_cell]
+        u[:, :2] -= m[:, 0, :2] / CONSTANT
+        m[..., :2] -= m[:, :1, :2].copy()
+        return u, flat(m)
 
 
 class Condensation(Protocol):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import dolfinx
 import numpy as np
 import pytest
 from helpers import WORLD, adapted, case, manufactured, unit_square
@@ -72,6 +73,24 @@ def test_icc_solves_a_part_with_a_pin_a_hub_and_springs():
     problem = case("solver/icc").case("b")
     result = am.solve(problem, solver="icc", degree=3, tol=0.05, point_tol=0.05)
     assert result.governing.value == pytest.approx(102.68, abs=result.governing.error)
+
+
+def test_icc_raises_its_cap_for_confined_rubber():
+    strip = dolfinx.mesh.create_rectangle(WORLD, [[0, 0], [50, 1]], [50, 2])
+    plates = {
+        "a": am.Boundary("y == 0", fixed=True),
+        "b": am.Boundary("y == 1", displacement=[0, 1]),
+    }
+    mesh = am.initial_mesh(am.Problem(strip, am.Material(E=1, nu=0.5), "plane_strain", plates))
+    icc, direct = am.solve_on(mesh, solver="icc"), am.solve_on(mesh)
+    assert (icc.solver, icc.system.softened) == ("icc", False)
+    assert icc.stress_norm == pytest.approx(direct.stress_norm, rel=1e-8)
+
+
+def test_petsc_finds_the_stress_in_a_far_stiffer_inclusion():
+    mesh = am.initial_mesh(case("stiff-inclusion"))
+    cell, petsc = (am.solve_on(mesh, condense=how).stress_coefficients for how in ("cell", "petsc"))
+    assert petsc == pytest.approx(cell, abs=1e-6)
 
 
 def dense(item):

@@ -34,7 +34,15 @@ LOOSE = ("--no-plots", "--degree", "3", "--tol", "0.1", "--point-tol", "0")
 
 #: Between them they use every key. With each, those keys whose change may resume.
 EVERY_KEY = {
-    "every-key": ["adapt", "critical_distance", "exact_stress", "parameters", "path", "probes"],
+    "every-key": [
+        "adapt",
+        "critical_distance",
+        "exact_displacement",
+        "exact_stress",
+        "parameters",
+        "path",
+        "probes",
+    ],
     "every-key-drawing": ["criterion", "probes", "strength"],
     "every-key-contact": ["probes"],
 }

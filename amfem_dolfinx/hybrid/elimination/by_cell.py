@@ -5,9 +5,8 @@ from mpi4py import MPI  # noqa: F401  (it loads the MPI library that petsc4py ne
 import numpy as np
 from petsc4py import PETSc
 
-from amfem_dolfinx.base.arrays import Array, flat
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import together, total
-from amfem_dolfinx.base.reference import CONSTANT
 from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.hybrid.linear.stacked import Sharing, Stacked
 from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks
@@ -70,11 +69,8 @@ class ByCell:
         self, stress: Array, displacement: Array, multiplier: Array
     ) -> tuple[Array, Array]:
         system = self._system
-        # A translation strains nothing. Left in, its round-off would stress a stiff or tiny cell.
-        u, m = displacement.copy(), multiplier[system.mesh.edges.of_cell]
-        u[:, :2] -= m[:, 0, :2] / CONSTANT
-        m[..., :2] -= m[:, :1, :2].copy()
-        strain = system.compliance.apply(stress) + system.pairing.apply(np.hstack([u, flat(m)]))
+        motion = np.hstack(system.less_translation(displacement, multiplier))
+        strain = system.compliance.apply(stress) + system.pairing.apply(motion)
         return strain, system.pairing.test(stress, system.u_columns)
 
     def to_edges(self, stress: Array) -> Array:

@@ -169,6 +169,7 @@ class ByPetsc:
         with watch("assemble"):
             assembly = Assembly(system)
             self._coupling = assembly.coupling_matrix()
+            self._by_side = self._with_own_sides(self._coupling)
             self._local = assembly.local_matrix(system.compliance.matrix)
         with watch("eliminate"):
             blocks = assembly.inverted(system.factored.matrix)
@@ -179,8 +180,21 @@ class ByPetsc:
             self.matrix = self._constrained(schur)
         self._cell_in, self._cell_out = self._local.createVecs()
         self._on_edges, self._stress = self._coupling.createVecs()
+        self._on_sides = self._by_side.createVecRight()
         corner.destroy()
         schur.destroy()
+
+    def _with_own_sides(self, coupling: PETSc.Mat) -> PETSc.Mat:
+        """Copy B, with columns for each cell's own three sides in place of the shared edges."""
+        edges, size = self._system.mesh.edges, len(self._system.shift)
+        starts, columns, values = coupling.getValuesCSR()
+        cells = np.repeat(np.arange(len(edges.of_cell)), np.diff(starts[:: self._stresses]))
+        edge, number = np.divmod(columns, size)
+        second, third = (edges.indices[edges.of_cell[:, side]][cells] == edge for side in (1, 2))
+        sides = 3 * (offset(edges.comm, len(edges.of_cell)) + cells) + second + 2 * third
+        shape = (len(starts) - 1, None), (edges.of_cell.size * size, None)
+        csr = starts, (sides * size + number).astype(PETSc.IntType), values
+        return PETSc.Mat().createAIJ(shape, csr=csr, comm=edges.comm)
 
     def _constrained(self, schur: PETSc.Mat) -> PETSc.Mat:
         """Replace the held directions by a diagonal, and add the shift and the springs."""
@@ -215,8 +229,11 @@ class ByPetsc:
     def local_apply(
         self, stress: Array, displacement: Array, multiplier: Array
     ) -> tuple[Array, Array]:
+        displacement, on_sides = self._system.less_translation(displacement, multiplier)
         strain, force = self._times(self._local, stress, displacement)
-        return strain - self.from_edges(multiplier), force
+        self._on_sides.array[:] = on_sides.ravel()
+        self._by_side.mult(self._on_sides, self._stress)
+        return strain - self._stress.array.reshape(strain.shape), force
 
     def to_edges(self, stress: Array) -> Array:
         self._stress.array[:] = stress.ravel()

@@ -198,7 +198,7 @@ def compressed(matrix: PETSc.Mat, numbering: Numbering, prefix: str) -> LinearSo
 def icc(matrix: PETSc.Mat, numbering: Numbering, capped: bool = False) -> LinearSolver:
     """Set up the paper's solver: PCG with incomplete Cholesky, on each rank's own rows.
 
-    If the matrix has a `capped` lambda, a pass stops at what the cap lets it gain.
+    If lambda is `capped` at `ICC_RATIO`, a pass stops at what the cap lets it gain.
     """
     solver = LinearSolver(matrix, numbering)
     # Singular vertices give pivots as small as the matrix's own shift, which would magnify noise.
