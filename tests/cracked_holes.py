@@ -32,10 +32,14 @@ def cracked_hole(seed, folder):
     direction = np.array([np.cos(angle), np.sin(angle)])
     points = np.outer([start, tip], direction).round(rng.choice([4, 16])).tolist()
     # The same stress in all directions makes K independent of the angle, but for the outer edges.
-    return am.Problem(
-        folder / "strip.geo",
-        am.Material(E=70e3, nu=0.3),
-        "plane_stress",
-        {"outer": am.Boundary("hypot(x, y) > 19", pressure=-1)},
-        cracks={"c": am.Crack(points)},
-    ), radius, tip - radius
+    return (
+        am.Problem(
+            folder / "strip.geo",
+            am.Material(E=70e3, nu=0.3),
+            "plane_stress",
+            {"outer": am.Boundary("hypot(x, y) > 19", pressure=-1)},
+            cracks={"c": am.Crack(points)},
+        ),
+        radius,
+        tip - radius,
+    )
