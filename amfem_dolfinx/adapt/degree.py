@@ -1,4 +1,4 @@
-"""The degree of a run that leaves it to us. docs/performance.md has the measurements."""
+"""Choose the degree for `degree = "auto"`. The limits are fitted to benchmarks/degrees.py."""
 
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.options import Options
@@ -8,7 +8,10 @@ _SMALL = 1000
 
 
 def suited_degree(options: Options, model: Model, cells: int) -> int:
-    """A high degree pays where many digits are asked of few cells, above all at corners."""
+    """Return the degree that should be quickest on a starting mesh of so many cells.
+
+    A high degree pays where many digits are asked of few cells, above all at corners.
+    """
     if options.marking != "predictive" or not options.tol or cells > _SMALL:
         return options.degree
     goal = min(options.tol, options.point_goal or 1)

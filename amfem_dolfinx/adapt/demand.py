@@ -1,24 +1,20 @@
-"""Which cells the missed targets ask to have refined, wherever their error comes from.
+"""Find the cells to refine so that the stresses and K at points meet their tolerance.
 
 A cell's stress error reaches a point at the distance r damped by (h / (r + h))^3, or less so from
-a singular point. That forecast is carried through several passes of refinement.
+a singular point. The errors themselves come from forecast.py.
 """
 
 import numpy as np
 
-from amfem_dolfinx.adapt.targets import Targets
+from amfem_dolfinx.adapt.forecast import Forecast, sharpest_corners
+from amfem_dolfinx.adapt.targets import Target, Targets
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.spatial import nearest
-from amfem_dolfinx.mesh.cells import signed_areas
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.mesh.plaza import divisible
-from amfem_dolfinx.mesh.singular import singular_vertices
 from amfem_dolfinx.quantities.survey import Survey
 
-# Aiming this much below what is allowed costs a few cells, and missing it a whole solve.
+# Chosen by trial: aiming this much below what is allowed costs a few cells, and missing it a solve.
 _MARGIN = 5.0
-#: By degree: of the error in a cell at a singular point, the part in a child that leaves the point.
-_BESIDE = {3: 0.04, 4: 0.02, 5: 0.008, 6: 0.005, 7: 0.003, 8: 0.002}
 # Of the body's size. In a smaller cell, which only the origin has the digits for, round-off
 # outgrows a stress that is bounded.
 _SMALLEST = 1e-12
@@ -27,79 +23,71 @@ _SAFE, _STEP = 1e-8, 8
 
 
 class Demand:
-    """For this rank's cells, as the mesh is refined."""
+    """How far each of this rank's cells is from what the missed targets allow it."""
 
     def __init__(self, mesh: Mesh, survey: Survey, targets: Targets, degree: int) -> None:
-        self._model, self._degree = mesh.model, degree
+        self._degree, self._size, x = degree, mesh.model.size, mesh.cells["x"]
         self._targets = targets.missed + targets.rivals
-        cover, self._on_rims = survey.relief.maxima.cover, targets.on_rims
-        self._centres, self._radii = cover.centres, cover.radii
-        self._error, self._allowed = survey.fields.stress_error.copy(), targets.allowed
-        self._x = mesh.cells["x"]
-        sizes = survey.fields.geometry.diameters
-        self._floor = np.clip(sizes / _STEP, _SMALLEST * mesh.model.size, _SAFE * mesh.model.size)
+        self._circles, self._on_rims = survey.relief.maxima.cover, targets.on_rims
+        #: Of the cells that were solved.
+        self.stress_error = error = survey.fields.stress_error
+        sizes, exponent = survey.fields.geometry.diameters, sharpest_corners(mesh.model, x)[1]
+        self._allowed = targets.allowed
+        self._floor = np.clip(sizes / _STEP, _SMALLEST * self._size, _SAFE * self._size)
         # A crack's K has an error of its own kind, so its aim is set by what the cells give now.
         self._aims = [target.allowed / 3 for target in self._targets]
         for i, target in enumerate(self._targets):
             if target.radius:
-                largest = max(mesh.comm.allgather(self._reaching(i, slice(None)).max(initial=0.0)))
+                reaching = error * _damping(target, *_centres_and_sizes(x), exponent)
+                largest = max(mesh.comm.allgather(reaching.max(initial=0.0)))
                 self._aims[i] = largest * target.allowed / target.error / (2 * _MARGIN)
-        self._excess = self._excesses(np.arange(len(self._x)))
+        self._excess = self._excesses(x, exponent, error, np.arange(len(x)))
 
-    def _shape(self, rows: Array | slice) -> tuple[Array, Array, Array]:
-        """The centres, sizes, and exponents of the corners touched; else infinity."""
-        x = self._x[rows]
-        exponents = np.append(self._model.exponents, np.inf)[
-            singular_vertices(self._model, x, True)
-        ]
-        return x.mean(axis=1), norm(x - np.roll(x, 1, axis=1)).max(axis=1), exponents.min(axis=1)
+    def levels(self) -> Array:
+        """Return how often to bisect each cell in this pass: 0, 1 or 2."""
+        return (self._excess > 1) * 1 + (self._excess > 2 ** (self._degree / 2))
 
-    def _reaching(
-        self, i: int, rows: Array | slice, shape: tuple[Array, Array, Array] | None = None
-    ) -> Array:
-        (centres, h, exponent), target = shape or self._shape(rows), self._targets[i]
-        r = np.maximum(norm(centres - target.point) - 0.6 * h, target.radius)
-        return self._error[rows] * (h / (r + h)) ** np.minimum(1 + exponent, 3)
-
-    def _excesses(self, rows: Array) -> Array:
-        """Above 1, a cell must be refined."""
-        shape = centres, h, exponent = self._shape(rows)
-        excess = _MARGIN * self._error[rows] / self._allowed[rows] * (exponent > 1.25)
-        if len(self._radii):
-            gap, which = nearest(centres, self._centres)
-            # Within a disc, a cell matters only by what reaches the rim.
-            depth = self._radii[which] - norm(self._x[rows] - self._centres[which, None]).max(
-                axis=1
-            )
-            inner = (depth > 0) | ((exponent < np.inf) & (gap < h))
-            damping = (h / (np.maximum(depth, 0) + h)) ** np.minimum(1 + exponent, 3)
-            excess[inner] = (3 * self._error[rows] * damping / self._on_rims[which])[inner]
-        for i, aim in enumerate(self._aims):
-            np.maximum(excess, self._reaching(i, rows, shape) / aim, out=excess)
-        floor = np.where(exponent < 2, self._floor[rows], _SMALLEST * self._model.size)
-        return excess * ((exponent <= 1) | (h > floor))
-
-    def levels(self, mesh: Mesh) -> Array:
-        """How often to bisect each cell in this pass."""
-        return ((self._excess > 1) * 1 + (self._excess > 2 ** (self._degree / 2))) * divisible(mesh)
-
-    def follow(self, fine: Mesh, parents: Array, new: Array) -> None:
-        """Forecast the errors of the `new` cells of a refined mesh."""
-        before = self._shape(parents[new])[2]
-        areas = signed_areas(self._x[parents[new]])
-        self._x, self._error = fine.cells["x"], self._error[parents]
-        self._allowed, self._excess = self._allowed[parents], self._excess[parents]
-        self._floor = self._floor[parents]
-        centres, h, exponent = self._shape(new)
-        order = np.where(exponent < np.inf, exponent - 1, self._degree)
+    def orders(self, x: Array) -> Array:
+        """Return the power of the size that the stress error is seen to fall with, in cells x."""
+        orders, (centres, h) = np.full(len(x), float(self._degree)), _centres_and_sizes(x)
         for target in self._targets:
             # A low order on a coarse mesh may pass, so it may shrink the cell only tenfold a step.
             if target.order is not None and not target.radius:
                 least = np.log10(_MARGIN * target.error / target.allowed)
-                holds = (norm(centres - target.point) < 0.7 * h) & (exponent == np.inf)
-                order[holds] = np.minimum(order[holds], max(target.order, least))
-        factor = abs(signed_areas(self._x[new]) / areas) ** (order / 2)
-        self._error[new] *= np.where(
-            (exponent > before) & (before < 1.5), _BESIDE[self._degree], factor
+                holds = norm(centres - target.point) < 0.7 * h
+                orders[holds] = np.minimum(orders[holds], max(target.order, least))
+        return orders
+
+    def follow(self, now: Forecast, parents: Array, new: Array) -> None:
+        """Move on to a refined mesh, whose `new` cells were split off."""
+        self._allowed, self._floor = self._allowed[parents], self._floor[parents]
+        self._excess = self._excess[parents]
+        self._excess[new] = self._excesses(
+            now.x[new], now.exponent[new], now.stress_error[new], new
         )
-        self._excess[new] = self._excesses(new)
+
+    def _excesses(self, x: Array, exponent: Array, error: Array, rows: Array) -> Array:
+        """Divide the error of each cell by what it may keep. Above 1, it must be refined."""
+        (centres, h), circles = _centres_and_sizes(x), self._circles
+        excess = _MARGIN * error / self._allowed[rows] * (exponent > 1.25)
+        if len(circles.radii):
+            gap, which = nearest(centres, circles.centres)
+            # Within an exclusion circle, a cell matters only by what reaches that circle.
+            depth = circles.radii[which] - norm(x - circles.centres[which, None]).max(axis=1)
+            inner = (depth > 0) | ((exponent < np.inf) & (gap < h))
+            damping = (h / (np.maximum(depth, 0) + h)) ** np.minimum(1 + exponent, 3)
+            excess[inner] = (3 * error * damping / self._on_rims[which])[inner]
+        for target, aim in zip(self._targets, self._aims):
+            np.maximum(excess, error * _damping(target, centres, h, exponent) / aim, out=excess)
+        floor = np.where(exponent < 2, self._floor[rows], _SMALLEST * self._size)
+        return excess * ((exponent <= 1) | (h > floor))
+
+
+def _centres_and_sizes(x: Array) -> tuple[Array, Array]:
+    return x.mean(axis=1), norm(x - np.roll(x, 1, axis=1)).max(axis=1)
+
+
+def _damping(target: Target, centres: Array, h: Array, exponent: Array) -> Array:
+    """Return the part of each cell's stress error that reaches the target."""
+    r = np.maximum(norm(centres - target.point) - 0.6 * h, target.radius)
+    return (h / (r + h)) ** np.minimum(1 + exponent, 3)

@@ -1,22 +1,16 @@
-"""Several levels of refinement between two solves, steered by predicted indicators.
-
-A squared indicator is taken as a smooth part, which falls with area^(k + 2), plus the part that
-the nearest singular point causes. The local geometry gives that point's exponent, and the
-indicators of the cells that touch it give its strength.
-"""
-
-from dataclasses import dataclass
+"""Predictive marking: refine by several levels between two solves, steered by a forecast."""
 
 from mpi4py import MPI
 
 import numpy as np
 
-from amfem_dolfinx.adapt import rings
 from amfem_dolfinx.adapt.demand import Demand
+from amfem_dolfinx.adapt.forecast import Forecast
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import total
+from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.base.stopwatch import timed
-from amfem_dolfinx.mesh.cells import NONE, signed_areas
+from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.plaza import divisible, rebalance, sides_to_split, split
 from amfem_dolfinx.problem.fields import positive
@@ -27,19 +21,6 @@ _LEVELS = 2.0 ** np.arange(-32, 0.01, 0.125)
 _MAX_PASSES = 200
 #: No step makes the mesh more times larger: a forecast that reaches further is mostly guesswork.
 GROWTH = 8
-
-
-@dataclass
-class _Forecast:
-    """For each cell."""
-
-    smooth: Array
-    singular: Array
-    #: How much of its modelled singular part the cell's ancestor really had.
-    share: Array
-    #: Which of its vertices is a corner of the model, or NONE; and the nearest corner's exponent.
-    tip: Array
-    exponent: Array
 
 
 @timed("refine")
@@ -54,65 +35,61 @@ def refine_predictive(
     last: bool = False,
     growth: float = np.inf,
 ) -> Mesh:
-    """A mesh on which the estimate should be `reduction` times smaller. Collective.
+    """Refine until the error estimate is forecast to be `reduction` times smaller. Collective.
 
-    It stops short of that at about `max_cells` cells, and within `growth` times the present
-    number. The indicators of cells that touch a singular point count `tips` times; see
-    calibration.py. It also meets any `demand` of points.
-    A mesh that is to be the `last` gets wide innermost rings, which would be dear to refine again.
+    Args:
+        mesh: The mesh that was solved. It is not changed.
+        indicators_squared: Those of `estimate`, one for each of this rank's cells.
+        degree: That of the solve.
+        reduction: The factor to gain in the estimate.
+        max_cells: Stop short at about so many cells.
+        tips: The indicators of cells that touch a singular point count so many times.
+        demand: What the tolerance at points asks for as well. `solve` supplies it.
+        last: Cut wide rings at strong singular points. They save cells, but are dear to refine.
+        growth: Stay within this multiple of the present number of cells.
+
+    Raises:
+        InputError: `degree` or `reduction` is out of range.
+        SolverError: Refinement folded a curved cell.
     """
-    comm, model, degree = mesh.comm, rings.with_tangent_points(mesh), checked("degree", degree)
+    comm, degree = mesh.comm, checked("degree", degree)
     # Cells at the limit of precision keep their share whatever happens.
-    indicators = indicators_squared * divisible(mesh)
-    influence, exponents = rings.Influence(model, degree), np.append(model.exponents, 1.0)
-    emphasis = np.append(np.where(model.rough, tips**2, 1.0), 1.0)
-    point, tip, unit = influence(mesh.cells["x"])
-    touches = tip != NONE
-    sums = [np.bincount(point, values * touches, len(exponents)) for values in (indicators, unit)]
-    seen, modelled = total(comm, np.array(sums, float))
-    strength = seen / np.maximum(modelled, 1e-300)
-    expected = strength[point] * unit
-    singular = np.where(touches, indicators, np.minimum(indicators, expected))
-    spill = seen[point] * rings.spill(mesh, model, point, touches)
-    smooth = np.maximum(indicators - singular - spill, 0)
-    share = np.where(touches | (expected == 0), 1.0, singular / np.maximum(expected, 1e-300))
-    singular *= np.where(touches, emphasis[point], 1.0)
-    now = _Forecast(smooth, singular, share, tip, exponents[point])
-    target = total(comm, smooth.sum() + singular.sum()) / positive(reduction, "reduction") ** 2
+    squares = indicators_squared * divisible(mesh)
+    now = Forecast.of(mesh, degree, tips, squares, demand.stress_error if demand else 0 * squares)
+    target = total(comm, now.energy.sum()) / positive(reduction, "reduction") ** 2
     most = growth * mesh.num_cells
     limit = min(max_cells or np.inf, most)
     for _ in range(_MAX_PASSES):
-        plan = _next_pass(mesh, now, degree, target, limit) if target and reduction > 1 else None
+        plan = _next_pass(mesh, now, target, limit) if target and reduction > 1 else None
         levels, level = plan or (None, 0.0)
         if demand and mesh.num_cells < limit:
-            count = total(comm, int((asked := demand.levels(mesh)).sum()))
+            count = total(comm, int((asked := demand.levels() * divisible(mesh)).sum()))
             # Where room is short, the singular points come first: they take few cells.
             if count and (levels is None or mesh.num_cells + 3 * count < most / 2):
                 levels = asked if levels is None else np.maximum(levels, asked)
         if levels is None:
             break
-        depth, left = rings.depths(mesh, model, now.singular, degree, level * last)
-        places = rings.cuts(now.tip, depth)
+        depths = now.ring_depths(comm, level * last)
+        places = _cuts(now.tip, depths)
         fine, parents = split(mesh, _sides(mesh, levels, now.tip), places)
         if fine.num_cells > most:
             fine, parents = split(mesh, _sides(mesh, np.minimum(levels, 1), now.tip), places)
         if fine.num_cells > most and mesh.num_cells > most / growth:
             break
-        now = _Forecast(*(values[parents] for values in vars(now).values()))
         new = np.flatnonzero(np.bincount(parents, minlength=len(levels))[parents] > 1)
-        x = fine.cells["x"][new]
+        mesh, x = fine, fine.cells["x"]
+        now = now.refined(x, parents, new, depths, demand.orders(x[new]) if demand else degree)
         if demand:
-            demand.follow(fine, parents, new)
-        now.smooth[new] *= abs(signed_areas(x) / signed_areas(mesh.cells["x"][parents[new]])) ** (
-            degree + 2
-        )
-        point, now.tip[new], unit = influence(x)
-        factor = np.where(now.tip[new] == NONE, now.share[new], emphasis[point])
-        now.singular[new], now.exponent[new] = strength[point] * unit * factor, exponents[point]
-        wide = new[(depth[parents[new]] > 1) & (now.tip[new] == NONE)]
-        now.singular[wide] = left[parents[wide]] / 2
-        mesh = fine
+            demand.follow(now, parents, new)
     return rebalance(mesh)
+
+
+def _cuts(tip: Array, depths: Array) -> Array:
+    """Place the cut on each side (cells, 3), so that those at the `tip` shrink by 2^depth."""
+    inner = 0.5 ** depths[:, None]
+    # Sides run from the vertex of the lower number, so one that ends in the point runs inwards.
+    outwards = np.where(SIDES[:, 0] == tip[:, None], inner, 0.5)
+    return np.where(SIDES[:, 1] == tip[:, None], 1 - inner, outwards)
 
 
 def _sides(mesh: Mesh, levels: Array, tip: Array) -> Array:
@@ -125,10 +102,13 @@ def _sides(mesh: Mesh, levels: Array, tip: Array) -> Array:
 
 
 def _next_pass(
-    mesh: Mesh, now: _Forecast, degree: int, target: float, limit: float
+    mesh: Mesh, now: Forecast, target: float, limit: float
 ) -> tuple[Array, float] | None:
-    """How often to bisect each cell now, and the largest indicator to leave; None if all is met."""
-    indicators = (now.smooth + now.singular) * divisible(mesh) / target
+    """Plan a pass: how often to bisect each cell now, and the largest indicator to leave at last.
+
+    Return None if the squared indicators add up to `target`, or the mesh has `limit` cells.
+    """
+    indicators, degree = now.energy * divisible(mesh) / target, now.degree
     if mesh.num_cells >= limit or total(mesh.comm, indicators.sum()) <= 1:
         return None
     # A bisection divides a cell's squared indicator by 2^rate.
@@ -152,7 +132,7 @@ def _next_pass(
     children = roots * _LEVELS ** (-1 / (degree + 2))
     layers = depth - slowness * np.log2(_LEVELS)
     # Children land anywhere below the level. Guessing low errs towards too little refinement,
-    # which a later pass mends.
+    # which a later pass mends. The factors are chosen by trial.
     forecast = kept + _LEVELS * (children / (degree + 1) + 0.5 * tips + 0.05 * layers)
     affordable = mesh.num_cells + children + layers <= limit
     wanted = np.count_nonzero(np.maximum.accumulate(forecast) <= 0.97) - 1

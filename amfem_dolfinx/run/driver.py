@@ -9,7 +9,7 @@ from functools import partial
 from amfem_dolfinx.accuracy.true_error import exact_displacement_error, exact_error
 from amfem_dolfinx.adapt.history import Memory, Progress, Step
 from amfem_dolfinx.adapt.loop import Judge, adapt
-from amfem_dolfinx.adapt.scout import scouted
+from amfem_dolfinx.adapt.presolve import presolved
 from amfem_dolfinx.adapt.stopping import Verdict, certified, judge
 from amfem_dolfinx.base.parallel import Comm, together, total
 from amfem_dolfinx.base.stopwatch import Stopwatch
@@ -70,7 +70,7 @@ class Driver:
         """Adapt on this team. Return the final status, or "" to go on with `self.last`."""
         if self._presolve:
             mesh, origin = self.last.on(team), self._clock()
-            self.last = scouted(mesh, self.options).records()
+            self.last = presolved(mesh, self.options).records()
             self.progress = replace(self.progress, seconds=self._clock() - origin)
             return ""
         outcome = self._follow(self.last.on(team), check.judge if check else judge)

@@ -6,7 +6,7 @@ from typing import Any
 
 from amfem_dolfinx.adapt.degree import suited_degree
 from amfem_dolfinx.adapt.history import Progress
-from amfem_dolfinx.adapt.scout import scout_pays
+from amfem_dolfinx.adapt.presolve import presolve_pays
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.contact.outer_loop import ContactLoop
@@ -78,7 +78,7 @@ def set_up(
             checkpoint = Checkpoint(path, replace(origin, adapt=table, inputs=inputs))
             checkpoint.begin(first, contact.check.seating.layout if contact else None, world)
     start, progress = resumed(stored, first, inputs, world) if stored else (first, Progress())
-    presolve = not (stored or contact) and scout_pays(first.model, cells, options)
+    presolve = not (stored or contact) and presolve_pays(first.model, cells, options)
     return Setup(options, inputs, first, start, progress, contact, checkpoint, presolve)
 
 

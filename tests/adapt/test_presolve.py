@@ -1,10 +1,10 @@
-"""The cheap look before the first solve."""
+"""The coarse pre-solve before the first solve."""
 
 import pytest
 from helpers import solve, write
 
 import amfem_dolfinx as am
-from amfem_dolfinx.adapt import scout
+from amfem_dolfinx.adapt import presolve
 from amfem_dolfinx.errors import SolverError
 
 PLATE = """SetFactory("OpenCASCADE");
@@ -31,12 +31,12 @@ def plate(folder):
 
 
 def fail(*_, **__):
-    raise SolverError("The look has failed.")
+    raise SolverError("The pre-solve has failed.")
 
 
-def test_the_look_saves_a_solve_and_a_failed_look_costs_one(plate, monkeypatch):
+def test_it_saves_a_solve_and_its_failure_costs_one(plate, monkeypatch):
     result = am.solve(plate)
-    monkeypatch.setattr(scout, "solve_on", fail)
+    monkeypatch.setattr(presolve, "solve_on", fail)
     blind = am.solve(plate)
     assert result.status == blind.status == "converged"
     assert len(result.history) == 1 < len(blind.history)
@@ -68,7 +68,7 @@ def test_the_last_cells_go_where_a_real_solve_wants_them(plate):
 
 
 @pytest.mark.ranks
-def test_a_resumed_run_does_not_look_again(plate, folder):
+def test_a_resumed_run_does_not_presolve_again(plate, folder):
     first = solve(plate, out=folder / "out")
     again = solve(plate, out=folder / "out", resume=True)
     assert first.cells > am.initial_mesh(plate).num_cells

@@ -5,7 +5,7 @@ import pytest
 from helpers import STEEL, WORLD, solve, write
 
 import amfem_dolfinx as am
-from amfem_dolfinx.adapt import rings
+from amfem_dolfinx.adapt import forecast
 from amfem_dolfinx.mesh.singular import tangent_points
 
 pytestmark = pytest.mark.ranks
@@ -44,7 +44,7 @@ def test_only_a_jump_of_the_curvature_is_a_tangent_point(folder):
 
 def test_knowing_a_fillets_ends_saves_solves(folder, monkeypatch):
     told = solve(filleted(folder), degree=7, tol=1e-6)
-    monkeypatch.setattr(rings, "tangent_points", lambda mesh: np.zeros((0, 2)))
+    monkeypatch.setattr(forecast, "tangent_points", lambda mesh: np.zeros((0, 2)))
     blind = solve(filleted(folder), degree=7, tol=1e-6)
     assert told.status == blind.status == "converged"
     assert len(told.history) <= 4 < len(blind.history)

@@ -1,4 +1,4 @@
-"""A cheap look before the first solve, so that this one can be the last.
+"""Refine the starting mesh by a coarse pre-solve, so that the first true solve can be the last.
 
 A solve of degree 3 with no bound costs a fifth of a step of degree 5. Its indicators forecast
 those of the run's degree, and its stress shows where the peaks are. Nothing is reported from it:
@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from amfem_dolfinx.accuracy.estimator import OVERESTIMATE, estimate
-from amfem_dolfinx.adapt import rings
 from amfem_dolfinx.adapt.calibration import Calibration
 from amfem_dolfinx.adapt.demand import Demand
+from amfem_dolfinx.adapt.forecast import sharpest_corners, with_tangent_points
 from amfem_dolfinx.adapt.prediction import refine_predictive
 from amfem_dolfinx.adapt.targets import targets
 from amfem_dolfinx.base.arrays import Array
@@ -21,7 +21,6 @@ from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.solve import solve_on, two_level_from
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.mesh.singular import singular_vertices
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.options import Options
 from amfem_dolfinx.quantities.fields import Fields
@@ -32,21 +31,24 @@ _DEGREE = 3
 _ONE_PASS = 10.0
 # One pass leaves so much of the motion in the stress of a body that has none.
 _NO_STRESS = 1e-6
-# On fewer cells the look costs as much as it saves. Singular points take two solves in any case,
-# and on a small mesh the first of them is a better look.
+# On fewer cells the pre-solve costs as much as it saves. Singular points take two solves anyway,
+# and on a small mesh the first of them is a better guide.
 _LEAST_CELLS, _LEAST_WITH_POINTS = 40, 300
-# The constants were fitted on starting meshes of fourteen parts. Each degree divides the error of
-# a smooth cell by the first; at a corner it falls with the degree to the second times the exponent.
+# All that follow are fitted to the starting meshes of fourteen parts.
+# Each degree divides the error of a smooth cell by the first. At a corner the error falls with the
+# degree, to the power of the second times the exponent.
 _SMOOTH, _AT_CORNERS = 4.0, 1.75
 # The bound over eta / OVERESTIMATE there, and the factor for the cells at singular points.
 _SCALE, _TIPS = 0.7, 2.7
 # In units of a cell's mean stress error: the error stated at its points, the same at a corner, and
-# how far the look's own stress may be off.
+# how far the pre-solve's own stress may be off.
 _STATED, _STATED_AT_CORNERS, _DOUBT = 4.5, 14.0, 2.0
+# How far below the tolerance to aim, and the most to gain in the error and to add in cells.
 _MARGIN, _LARGEST_DROP, _GROWTH = 1.25, 60, 4
 
 
-def scout_pays(model: Model, cells: int, options: Options) -> bool:
+def presolve_pays(model: Model, cells: int, options: Options) -> bool:
+    """Decide whether a pre-solve on a start of so many cells is likely to save a whole step."""
     free = options.marking == "predictive" and options.max_steps > 1
     least = _LEAST_WITH_POINTS if model.rough.any() else _LEAST_CELLS
     room = cells >= least and _growth(cells, options) >= 1.5
@@ -54,12 +56,12 @@ def scout_pays(model: Model, cells: int, options: Options) -> bool:
 
 
 def _growth(cells: int, options: Options) -> float:
-    """The last of the cells that are allowed go where a real solve wants them."""
+    """Limit the growth, so that a true solve places the last of the cells that are allowed."""
     return min(_GROWTH, 0.8 * options.cell_limit / cells)
 
 
-def scouted(mesh: Mesh, options: Options) -> Mesh:
-    """The mesh that should meet the tolerances. Collective."""
+def presolved(mesh: Mesh, options: Options) -> Mesh:
+    """Return a mesh that should meet the tolerances, or `mesh` if the solve fails. Collective."""
     assert options.tol
     # On a start few cells are alike, which halves the speed of the two-level solver.
     small = mesh.edges.count * (2 * _DEGREE + 2) < two_level_from(options.degree)
@@ -93,21 +95,21 @@ def scouted(mesh: Mesh, options: Options) -> Mesh:
 
 
 def _around(mesh: Mesh, values: Array) -> Array:
+    """Take the largest value among the cells that share a vertex with each cell."""
     return mesh.vertices.max(values[:, None])[mesh.vertices.of_cell, 0].max(axis=1)
 
 
 def _gains(mesh: Mesh, degree: int) -> tuple[Array, Array]:
-    """By how much the degree lessens each cell's error, and whether a corner holds that back."""
-    model, smooth = rings.with_tangent_points(mesh), _SMOOTH ** (degree - _DEGREE)
-    touched = singular_vertices(model, mesh.cells["x"], True)
-    exponent = np.append(model.exponents, np.inf)[touched].min(axis=1)
+    """Forecast what the run's degree gains in each cell, and say where a corner limits that."""
+    smooth = _SMOOTH ** (degree - _DEGREE)
+    exponent = sharpest_corners(with_tangent_points(mesh), mesh.cells["x"])[1]
     own = np.minimum((degree / _DEGREE) ** (_AT_CORNERS * exponent), smooth)
     beside = np.sqrt(smooth * -_around(mesh, -own))
     return np.minimum(own, beside), exponent < 2.5
 
 
 def _fields(rough: Solution, stress_error: Array, indicators: Array) -> Fields:
-    """With the forecast error in place of a bound's."""
+    """Wrap the pre-solve for the search for peaks, with forecast errors in place of a bound's."""
     mesh, thermal, count = rough.mesh, rough.system.data.thermal, len(stress_error)
     ratios = mesh.model.thickness_ratios[mesh.cells["zone"], None, None]
     return Fields(
