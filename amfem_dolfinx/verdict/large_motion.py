@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from amfem_dolfinx.accuracy.error_bound import Bound
-from amfem_dolfinx.base.arrays import Array, Pair, dot, flat
+from amfem_dolfinx.accuracy.sprung_nodes import side_nodes
+from amfem_dolfinx.base.arrays import Array, Pair, cross, dot, flat
 from amfem_dolfinx.base.reference import cell_basis, cell_rule, nodal_basis
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.cells import NONE
@@ -80,7 +81,11 @@ def motion(
     moduli = elements.moduli[:, None]
     forces = np.einsum("cqm,cqmi->ci", green * moduli * weights[..., None], operator)
     forces += (elements.geometric @ flat(nodal)[..., None])[..., 0]
-    more = solve(-elements.nodes.sum(forces.reshape(nodal.shape)))[elements.nodes.of_cell]
+    more = _carried(elements, nodal)
+    forces = elements.nodes.sum(forces.reshape(nodal.shape)) + elements.times(
+        elements.elastic, more
+    )
+    more = (more - solve(forces))[elements.nodes.of_cell]
     added = green + np.einsum("cqmi,ci->cqm", operator, flat(more))
 
     # Beside a notch, both the rotation and that term are up to about twice the strain.
@@ -95,3 +100,27 @@ def motion(
         highest(comm, swing, points)[0],
         float((second / linear).max(initial=0)),
     )
+
+
+def _carried(elements: Elements, nodal: Array) -> Array:
+    """Give the second-order motion (nodes, 2) of edges that turn or slide on an arc. Collective.
+
+    Those are rigid edges and curved rollers, which linear theory moves along tangents.
+    """
+    mesh, nodes = elements.solution.mesh, elements.nodes
+    sums = np.zeros((len(nodes), 3))
+    for label, rows, sides in elements.solution.system.geometry.boundary():
+        edge, own = mesh.model.edges[label], (rows[:, None], side_nodes(1)[1][sides])
+        x, u = elements.points[own], nodal[own]
+        chord = x[:, 1:2] - x[:, :1]
+        if edge.rigid and edge.clamped:
+            angle = cross(chord, u[:, 1:2] - u[:, :1]) / dot(chord, chord)
+            step = angle[..., None] ** 2 / 2 * (edge.rigid.at - x)
+        elif not edge.rigid and [one.direction for one in edge.supports] == ["n"]:
+            bend = x[:, :1] + x[:, 1:2] - 2 * x[:, 2:]
+            bend[mesh.cells["curve"][rows, sides] == NONE] = 0
+            step = 2 * bend * (dot(u, chord) / dot(chord, chord))[..., None] ** 2
+        else:
+            continue
+        np.add.at(sums, nodes.of_cell[own], np.insert(step, 2, 1.0, axis=2))
+    return nodes.merge(sums)[:, :2] / np.maximum(sums[:, 2:], 1)

@@ -70,3 +70,19 @@ def test_a_hot_notch_does_not_count_but_a_strained_body_does(folder, strain):
 )
 def test_the_motion_of_a_free_body_is_nothing(folder, text):
     assert not needs_of(part(folder, BAR, text))
+
+
+@pytest.mark.ranks
+@pytest.mark.parametrize("hub", ["rigid = true, ux = 0, uy = 0", "roller = true"])
+def test_a_lever_that_turns_on_its_hub_is_not_strained_by_that(folder, hub):
+    """A soft spring lets it turn by 0.03 radians, whose square is several times its strain."""
+    shape = (
+        "Rectangle(1) = {-8, -8, 0, 38, 16}; Disk(2) = {0, 0, 0, 5};"
+        "BooleanDifference(3) = {Surface{1}; Delete;}{Surface{2}; Delete;};"
+    )
+    text = (
+        f"boundary.hub = {{ near = [5, 0], {hub} }}\n"
+        'boundary.end = { where = "x == 30", spring = [0, 4] }\n'
+        'boundary.tail = { where = "x == -8", force = [0, 216] }\n'
+    )
+    assert not needs_of(part(folder, shape, text))
