@@ -14,6 +14,7 @@ from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Disc
 from amfem_dolfinx.quantities.peaks.rims import Cover
+from amfem_dolfinx.start.findings.local_width import curvatures
 from amfem_dolfinx.verdict.buckling import highest
 from amfem_dolfinx.verdict.elements import Elements, largest
 
@@ -107,19 +108,19 @@ def _carried(elements: Elements, nodal: Array) -> Array:
 
     Those are rigid edges and curved rollers, which linear theory moves along tangents.
     """
-    mesh, nodes = elements.solution.mesh, elements.nodes
+    geometry, nodes, (s, of_side) = elements.solution.system.geometry, elements.nodes, side_nodes(1)
     sums = np.zeros((len(nodes), 3))
-    for label, rows, sides in elements.solution.system.geometry.boundary():
-        edge, own = mesh.model.edges[label], (rows[:, None], side_nodes(1)[1][sides])
+    for label, rows, sides in geometry.boundary():
+        edge, own = elements.solution.mesh.model.edges[label], (rows[:, None], of_side[sides])
         x, u = elements.points[own], nodal[own]
-        chord = x[:, 1:2] - x[:, :1]
         if edge.rigid and edge.clamped:
+            chord = x[:, 1:2] - x[:, :1]
             angle = cross(chord, u[:, 1:2] - u[:, :1]) / dot(chord, chord)
             step = angle[..., None] ** 2 / 2 * (edge.rigid.at - x)
         elif not edge.rigid and [one.direction for one in edge.supports] == ["n"]:
-            bend = x[:, :1] + x[:, 1:2] - 2 * x[:, 2:]
-            bend[mesh.cells["curve"][rows, sides] == NONE] = 0
-            step = 2 * bend * (dot(u, chord) / dot(chord, chord))[..., None] ** 2
+            slide = cross(u, geometry.true_sides(rows, sides, s).normals)
+            # From just inside, since a curve may come to rest at its end.
+            step = slide[..., None] ** 2 / 2 * curvatures(geometry, rows, sides, s.clip(0.01, 0.99))
         else:
             continue
         np.add.at(sums, nodes.of_cell[own], np.insert(step, 2, 1.0, axis=2))
