@@ -1,4 +1,7 @@
-"""Plaza refinement through DOLFINx, with labels carried, vertices put on curves, ranks balanced."""
+"""Refine a mesh by DOLFINx's Plaza algorithm.
+
+Children inherit their labels, new vertices are put on their curves, and the ranks are rebalanced.
+"""
 
 from mpi4py import MPI
 
@@ -17,6 +20,7 @@ from amfem_dolfinx.mesh.mesh import Mesh, distribute, skewed
 _SMALLEST = 2.0**-39
 # At the origin the coordinates never run out of digits, but powers of the size would underflow.
 _SMALLEST_OF_BODY = 1e-30
+# The rest are chosen by trial.
 # A curved cell may lose this much of its straight Jacobian before its curved side is split too.
 _FAIR_QUALITY = 0.3
 # Below this, its curved side is split again, and at most so many times.
@@ -24,11 +28,12 @@ _LEAST_QUALITY, _RESCUES = 0.04, 4
 # A knot within this part of a side from its middle is cut at. One further out lies within it after
 # a few halvings, and the cells keep fair angles.
 _TO_BREAK = 0.17
+# The mesh is partitioned anew once a rank has so many times its share of the cells.
 _IMBALANCE = 1.15
 
 
 def divisible(mesh: Mesh) -> Array:
-    """Which cells are large enough for their coordinates to place a midpoint well."""
+    """Say which cells are large enough for their coordinates to place a midpoint well."""
     x = mesh.cells["x"]
     floor = _SMALLEST * np.maximum(abs(x[:, 0, 0]), abs(x[:, 0, 1]))
     return abs(signed_areas(x)) > np.maximum(floor, _SMALLEST_OF_BODY * mesh.model.size) ** 2
@@ -36,10 +41,18 @@ def divisible(mesh: Mesh) -> Array:
 
 @timed("refine")
 def refine(mesh: Mesh, marked: Array, bisections: int | Array = 1) -> Mesh:
-    """A new mesh with each marked cell bisected once, or twice: cut into four. Collective.
+    """Refine the marked cells, and as many neighbours as keep the mesh conforming. Collective.
 
-    `marked` holds a boolean for each cell of this rank, or their indices. Cells too small for
-    the precision of their coordinates stay as they are.
+    Cells too small for the precision of their coordinates stay as they are.
+
+    Args:
+        mesh: The mesh to refine. It is not changed.
+        marked: A boolean for each cell of this rank, or the indices of those to refine.
+        bisections: 1 halves a cell, and 2 cuts it into four. One value, or one for each cell.
+
+    Raises:
+        InputError: `bisections` is neither 1 nor 2.
+        SolverError: Refinement folded a curved cell.
     """
     with together(mesh.comm):
         if not np.isin(bisections, (1, 2)).all():
@@ -51,7 +64,7 @@ def refine(mesh: Mesh, marked: Array, bisections: int | Array = 1) -> Mesh:
 
 
 def sides_to_split(mesh: Mesh, levels: Array) -> Array:
-    """The sides (cells, 3) to mark so that each cell is bisected 0, 1 or 2 times."""
+    """Mark sides (cells, 3) so that each cell is bisected `levels` times: 0, 1 or 2."""
     rows = np.flatnonzero(levels)
     ends = skewed(mesh.cells["x"][rows])[:, SIDES]
     chords = ends[:, :, 1] - ends[:, :, 0]
@@ -62,8 +75,9 @@ def sides_to_split(mesh: Mesh, levels: Array) -> Array:
 
 
 def split(mesh: Mesh, sides: Array, places: Array | None = None) -> tuple[Mesh, Array]:
-    """Halve these sides and those that Plaza adds, on their own rank. Also gives the parents.
+    """Halve the marked `sides` (cells, 3) and those that Plaza adds. Collective.
 
+    Returns the new mesh, whose cells stay on their parent's rank, and each one's parent.
     `places` (cells, 3) moves the new vertices from 0.5 to other parts of their sides, unless that
     spoils a curved cell. The two cells at a side must agree.
     """
@@ -88,7 +102,10 @@ def split(mesh: Mesh, sides: Array, places: Array | None = None) -> tuple[Mesh, 
 
 
 def _split_fairly(mesh: Mesh, sides: Array, places: Array) -> tuple[Mesh, Array, Array]:
-    """The new mesh, the parents, and each new cell's quality: minus infinity if turned over."""
+    """Split, marking more sides or halving plainly wherever a curved child would be poor.
+
+    Returns the new mesh, the parents, and each cell's quality: minus infinity if it is inverted.
+    """
     places = _at_breaks(mesh, places)
     while True:
         fine, parents, upright = _split_sides(mesh, sides, places)
@@ -111,7 +128,7 @@ def _split_fairly(mesh: Mesh, sides: Array, places: Array) -> tuple[Mesh, Array,
 
 
 def _at_breaks(mesh: Mesh, places: Array) -> Array:
-    """A curved side is cut at a knot near its middle, so that no side comes to span one."""
+    """Move the cut of a curved side to a knot near its middle, so that no side spans one."""
     if not len(mesh.curves.breaks[0]):
         return places
     on = (mesh.cells["curve"] != NONE) & (places == 0.5)
@@ -122,7 +139,7 @@ def _at_breaks(mesh: Mesh, places: Array) -> Array:
 
 
 def _split_sides(mesh: Mesh, sides: Array, places: Array) -> tuple[Mesh, Array, Array]:
-    """The new mesh, the parents, and which cells kept their orientation when put on curves."""
+    """Call Plaza. Returns the mesh, the parents, and which cells the curves have not inverted."""
     edges = np.unique(mesh.edges.of_cell[sides]).astype(np.int32)
     plaza, created_from, _ = dolfinx.mesh.refine(mesh.plaza, edges, partitioner=None)
     # Parents come in the order of creation, before DOLFINx reorders the cells on each rank.
@@ -163,13 +180,13 @@ def _split_sides(mesh: Mesh, sides: Array, places: Array) -> tuple[Mesh, Array, 
 
 
 def _nearest(points: Array, candidates: Array) -> Array:
-    """For each cell and each of its points, which of that cell's candidates it is."""
+    """Match each point of each cell to the nearest of that cell's candidates."""
     gaps = [abs(points[:, :, None, axis] - candidates[:, None, :, axis]) for axis in (0, 1)]
     return (gaps[0] + gaps[1]).argmin(axis=2)
 
 
 def rebalance(mesh: Mesh) -> Mesh:
-    """The mesh, partitioned anew if one rank holds well over its share."""
+    """Partition the mesh anew if one rank holds well over its share. Collective."""
     largest = total(mesh.comm, len(mesh.cells), MPI.MAX)
     # The constant spares tiny meshes, which no partition balances.
     if largest <= _IMBALANCE * mesh.num_cells / mesh.comm.size + 16:

@@ -1,6 +1,6 @@
-"""The record of what a run read, by which a later run knows whether its numbers still hold.
+"""Record what a run read, so that a later run can tell whether its numbers still hold.
 
-It is derived from the fields of `Problem` and of what that holds, so a new key needs no code here
+The record comes from the fields of `Problem` and of its parts, so a new key needs no code here
 unless it leaves the solution alone. Keys at their default are left out, so that a release may add
 one. A function cannot be recorded, and is never taken for unchanged.
 """
@@ -50,11 +50,13 @@ _DIGEST = "#"
 
 @dataclass(frozen=True)
 class Inputs:
-    """Each is text by key. The solution depends on the first two, and the result on all three."""
+    """What a run read, as text by key."""
 
+    #: The keys of the problem that the solution depends on.
     problem: dict[str, str]
-    #: Those that the mesh's own file names, from its folder.
+    #: Digests of the files that the mesh's own file includes, by their paths from its folder.
     files: dict[str, str]
+    #: The keys that only change what is reported of the solution.
     reported: dict[str, str]
 
     @property
@@ -63,7 +65,7 @@ class Inputs:
         return _FUNCTION not in self.problem.values()
 
     def changes_since(self, earlier: "Inputs") -> list[str]:
-        """In words, what makes the solution another."""
+        """List, in words, the changes that alter the solution."""
         # A changed script may open other files, which is then no news.
         return _changes(earlier.problem, self.problem) or [
             f"{name} has changed"
@@ -72,7 +74,7 @@ class Inputs:
         ]
 
     def other_news_since(self, earlier: "Inputs") -> list[str]:
-        """In words, what else could make the result another."""
+        """List, in words, what else may alter the result."""
         return _changes(earlier.reported, self.reported) + [
             f"{key} is a function, which may have changed"
             for key, text in (self.problem | self.reported).items()
@@ -89,7 +91,7 @@ def stored_inputs(stored: Any) -> Inputs | None:
 
 
 def record(problem: Problem, files: Mapping[Path, str]) -> Inputs:
-    """`files` has, on rank 0, the digests of those that the mesh was read from. Collective."""
+    """Record a problem. On rank 0, `files` has the digests of its mesh's files. Collective."""
     mesh = problem.mesh
     if isinstance(mesh, dolfinx.mesh.Mesh):
         tags = [tags for tags in (problem.facet_tags, problem.cell_tags) if tags is not None]
@@ -99,7 +101,10 @@ def record(problem: Problem, files: Mapping[Path, str]) -> Inputs:
 
 
 def record_again(problem: Problem, earlier: Inputs) -> Inputs:
-    """Without meshing. If the earlier run's files are the same, no other is read. Collective."""
+    """Record a problem without meshing it, for comparison with an `earlier` record. Collective.
+
+    Only the earlier run's files are looked at: if they are the same, no other would be read.
+    """
     folder = Path(problem.mesh).parent if _is_file(problem.mesh) else Path()
     names = earlier.files if problem.ranks.rank == 0 else ()
     return record(problem, {folder / name: opened.digest_of_file(folder / name) for name in names})
@@ -149,7 +154,7 @@ def _scripts(paths: list[Path]) -> list[str]:
 
 
 def _given(item: Any) -> Iterator[tuple[str, Any]]:
-    """The fields of a dataclass that are not at their default."""
+    """Yield the fields of a dataclass that are not at their default."""
     for entry in fields(item):
         value = getattr(item, entry.name)
         default = entry.default if entry.default_factory is MISSING else entry.default_factory()
@@ -160,7 +165,7 @@ def _given(item: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _entries(key: str, value: Any, free: bool) -> Iterator[tuple[str, str, bool]]:
-    """Key, text, and whether the solution is free of it."""
+    """Flatten a value into its keys, their texts, and whether each is only reported."""
     if is_dataclass(value) and not callable(value):
         for name, part in _given(value):
             yield from _entries(f"{key}.{name}", part, free or name in _REPORTED)
@@ -176,7 +181,7 @@ def _entries(key: str, value: Any, free: bool) -> Iterator[tuple[str, str, bool]
 
 
 def _text(value: Any) -> str:
-    """The same for equal values, whatever their Python types."""
+    """Write a value as text that is the same for equal values, whatever their Python types."""
     if value is None or isinstance(value, bool | np.bool_):
         return json.dumps(None if value is None else bool(value))
     if isinstance(value, Real):
@@ -203,7 +208,7 @@ def _text(value: Any) -> str:
 
 
 def _formula(expression: Any) -> str:
-    """With the present values of its constants."""
+    """Digest a UFL expression, with the present values of its constants."""
 
     @cache
     def digest(node: Node) -> str:
@@ -217,7 +222,7 @@ def _formula(expression: Any) -> str:
 
 
 def _unordered(points: Array, blocks: list[Block]) -> list[str]:
-    """A digest of each kind and tag of a DOLFINx mesh, whatever its partition."""
+    """Digest each kind and tag of a DOLFINx mesh, whatever its partition."""
     places, groups = points[:, 0] + 1j * points[:, 1] + 0.0, dict[str, list[Array]]()
     for block in blocks:
         groups.setdefault(f"{block.kind} {block.names}", []).append(np.sort(places[block.nodes]))
@@ -246,4 +251,5 @@ def _changes(then: dict[str, str], now: dict[str, str]) -> list[str]:
 
 
 def in_words(changes: list[str]) -> str:
+    """Join the first three changes for a message, and count the rest."""
     return "; ".join(changes[:3]) + (f"; and {len(changes) - 3} more" if changes[3:] else "")
