@@ -69,7 +69,7 @@ def linear_limits(
         peak = total(solution.mesh.comm, stressed.compression.max(initial=0.0), MPI.MAX)
         if peak > _ROUND_OFF * moved.strain[0]:
             modes = _modes(cheap, solve, limit)
-            found[:0] = [*_in_plane(modes), *_out_of_plane(solution, _PLATE_MARGIN * factor, peak)]
+            found[:0] = [*_in_plane(modes), *_out_of_plane(solution, factor, peak)]
     return [need for need, _ in found], [notice for _, notice in found]
 
 
@@ -128,7 +128,7 @@ def _out_of_plane(solution: Solution, factor: float, peak: float) -> Iterator[Fi
     if factor * peak < _STOCKY * (thinnest / max(body.size for body in model.bodies)) ** 2:
         return
     estimate, body = min((plate_factor(solution, n), n) for n in range(len(model.bodies)))
-    if estimate < factor:
+    if estimate < _PLATE_MARGIN * factor:
         text = "buckling out of its plane is not checked, and it is thin enough for that"
         words = (
             "Buckling out of the plane is not checked. If only its supports hold this plate "

@@ -45,7 +45,8 @@ def flexibility(
     )
     geometry = elements.solution.system.geometry
     supports = nodal_supports(geometry, model, nodes, elements.degree - 1, swapped)
-    free = _free_motions(elements, supports)
+    held = swapped is None and not elements.solution.system.free
+    free = np.zeros((0, len(nodes), 2)) if held else _free_motions(elements, supports)
     # A free motion is stopped in one cell, which balanced forces do not feel.
     elastic = elements.elastic.copy() if len(free) else elements.elastic
     for motion in free:

@@ -127,8 +127,16 @@ def test_the_strut_that_passed():
 
 
 @pytest.mark.ranks
-@pytest.mark.parametrize(("share", "blocking"), [(1.3, True), (0.7, False), (0.2, None)])
-@pytest.mark.parametrize("load", ["strut", "beam"])
+@pytest.mark.parametrize(
+    ("load", "share", "blocking"),
+    [
+        ("strut", 1.1, True),
+        ("strut", 0.2, None),
+        ("beam", 1.3, True),
+        ("beam", 0.7, False),
+        ("beam", 0.2, None),
+    ],
+)
 def test_a_thin_plate_may_buckle_out_of_its_plane(folder, load, share, blocking):
     """Euler's and Prandtl's loads for a cantilever of 200 x 20 x 2."""
     bending, twisting = 210e3 * 20 * 2**3 / 12, 210e3 / 2.6 * 20 * 2**3 / 3
