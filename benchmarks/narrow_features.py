@@ -14,4 +14,4 @@ if __name__ == "__main__":
     seeds = range(int(sys.argv[1]) if sys.argv[1:] else 10)
     for key in (key for key in narrow.KEYS if key not in narrow.REFUSED):
         worst = max(abs(narrow.found_over_expected(key, seed) - 1) for seed in seeds)
-        print(f"{key:<24}{worst:.1e}", flush=True)
+        print(f"{key:<28}{worst:.1e}", flush=True)

@@ -74,6 +74,11 @@ def found_over_expected(key, seed):
             "body_force": ([0, spot], carried, -area),
             "thermal_strain": (f"({lift} + {spot}) / {E}", yy, -0.5),
             "exact_stress": ([spot, 0, 0], lambda r: r.history[-1].exact_error ** 2, area / 2 / E),
+            "exact_displacement": (
+                [spot, 0],
+                lambda r: r.history[-1].exact_displacement_error ** 2,
+                area / 2,
+            ),
         }[name]
         keys, point = {"boundary": {"floor": roller, "wall": held}}, (x, y)
         keys[name] = value

@@ -18,7 +18,7 @@ from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.formulas.enclosure import enclose
-from amfem_dolfinx.problem.formulas.expression import Node, apply, fold
+from amfem_dolfinx.problem.formulas.expression import ONE, Node, apply, derivative, fold
 from amfem_dolfinx.problem.model import Model, Support
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
@@ -218,10 +218,12 @@ def misses(geometry: Geometry, model: Model) -> list[Miss]:
 
 def _edges_to_halve(mesh: SerialMesh, model: Model) -> list[tuple[Field, Array]]:
     found = misses(mesh.geometry, model)
-    if (exact := model.exact_stress) and exact.nodes and _rough(exact):
-        # The true error needs two digits, and has a rule of its own where the stress is unbounded.
+    for exact in (model.exact_stress, model.exact_displacement):
+        if not (exact and exact.nodes and _rough(exact)):
+            continue
+        # The true error needs two digits, and has a rule of its own where a slope is unbounded.
         box = mesh.geometry.x.min(axis=1), mesh.geometry.x.max(axis=1)
-        bounds = [enclose(node, *box) for node in exact.nodes]
+        bounds = [enclose(derivative(n, {axis: ONE}), *box) for n in exact.nodes for axis in "xy"]
         excused = np.where(np.isfinite(bounds).all(axis=(0, 1)), 0.01, 1)
         # The cells themselves are the first panels, which is quicker: the bounds find any peak.
         found.append(_in_cells(mesh.geometry, np.inf, exact, [*range(len(model.zones))], excused))
