@@ -15,7 +15,7 @@ PREFIX = "amfem_"
 # Each PCG solve is one pass of iterative refinement, which goes on to round-off.
 _PASS_REDUCTION = 1e-4
 #: The cap on lambda / mu for ICC, whose iterations grow with it, and the reduction of a pass under
-#: that cap. The pair is fitted to the fewest iterations on the late meshes of the paper's L-shape.
+#: that cap. The pair is fitted to iterations and passes on the paper's L-shape; see docs/method.md.
 ICC_RATIO, _CAPPED_REDUCTION = 30.0, 0.03
 _RETRIES, _SHORT_OF_WORKSPACE = 4, (-8, -9, -14, -15, -17, -20)
 _MUMPS_FAULTS = {-10: "the matrix is singular", -13: "memory ran out"}
