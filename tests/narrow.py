@@ -76,8 +76,8 @@ def found_over_expected(key, seed):
             "exact_stress": ([spot, 0, 0], lambda r: r.history[-1].exact_error ** 2, area / 2 / E),
             "exact_displacement": (
                 [spot, 0],
-                lambda r: r.history[-1].exact_displacement_error ** 2,
-                area / 2,
+                lambda r: r.history[-1].exact_displacement_error,
+                (area / 2) ** 0.5,
             ),
         }[name]
         keys, point = {"boundary": {"floor": roller, "wall": held}}, (x, y)
