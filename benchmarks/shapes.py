@@ -30,7 +30,7 @@ def round_trip(make: Callable[[int], Part], seeds: range) -> str:
             deck.write_text(deck_of(geo, part.height, meshing))
             drawn, meshed = am.solve(part.problem(geo)), am.solve(am.load(deck))
             a, b = drawn.governing, meshed.governing
-            corners = meshed.fields.model.corners @ [1, 1j]
+            corners = meshed.fields.model.vertices.points @ [1, 1j]
             lost = sum(abs(corners - z).min() > 1e-4 * part.height for z in part.corners)
             rows.append(
                 (

@@ -19,7 +19,6 @@ from amfem_dolfinx.base.reference import CONSTANT, SIDES, cell_basis, cell_rule,
 from amfem_dolfinx.base.spatial import angles, nearest
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.mesh.singular import singular_vertices
 
 #: The weights of the difference at the point, of its mean over the cell, and of the neighbours'.
 #: They were chosen on closed forms and the first seeds of tests/battery; later seeds check them.
@@ -151,7 +150,7 @@ def _nearby(solution: Solution, bound: Bound) -> Array:
     openings = _openings(solution)
     # At a rough corner a higher degree gains nothing, and the tip itself is worst of all.
     return np.where(
-        (singular_vertices(model, system.geometry.x) >= 0).any(axis=1),
+        (model.vertices.find_rough(system.geometry.x) >= 0).any(axis=1),
         _AT_CORNER * degree * _around(solution, slips * across) * _pliancy(openings, np.pi / 2),
         np.maximum(own * _pliancy(openings, np.pi), _TOUCHING * _around(solution, own)),
     )
@@ -165,7 +164,7 @@ def _openings(solution: Solution) -> Array:
     mesh = solution.mesh
     held = np.array([*(bool(edge.supports) for edge in mesh.model.edges), False])
     rows, sides = np.nonzero(held[mesh.cells["label"]])
-    plain = singular_vertices(mesh.model, mesh.cells["x"], smooth_too=True) < 0
+    plain = mesh.model.vertices.find(mesh.cells["x"]) < 0
     plain[rows[:, None], SIDES[sides]] = True
     parts = np.where(plain, np.pi, np.radians(angles(mesh.cells["x"])))
     return mesh.vertices.sum(parts[..., None])[mesh.vertices.of_cell, 0].min(axis=1, initial=np.pi)
@@ -186,7 +185,7 @@ def _from_corners(solution: Solution, bound: Bound) -> Array:
     Collective.
     """
     system, model = solution.system, solution.mesh.model
-    if not len(corners := model.corners[model.rough]):
+    if not len(corners := model.vertices.points[model.vertices.rough]):
         return np.zeros(len(system.mu))
     distance, corner = nearest(system.geometry.centres, corners)
     octave = np.clip(_OCTAVES + np.log2(distance / model.size), 0, _OCTAVES).astype(int)

@@ -9,13 +9,12 @@ from amfem_dolfinx.base.parallel import together, total
 from amfem_dolfinx.base.reference import cell_basis, data_rule, graded_rule
 from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.hybrid.solution import Solution
-from amfem_dolfinx.mesh.singular import singular_vertices
 
 
 def _quadrature(solution: Solution) -> Iterator[tuple[Array, Array, Array, Array]]:
     """Yield cells, reference points, points and weights, graded towards singular vertices."""
     geometry, degree = solution.system.geometry, solution.degree
-    singular = singular_vertices(solution.mesh.model, geometry.x) >= 0
+    singular = solution.mesh.model.vertices.find_rough(geometry.x) >= 0
     vertex = np.where(singular.any(axis=1), singular.argmax(axis=1), -1)
     for i in range(-1, 3):
         every = np.flatnonzero(vertex == i)

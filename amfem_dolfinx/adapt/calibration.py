@@ -14,7 +14,6 @@ from amfem_dolfinx.accuracy.estimator import OVERESTIMATE, Estimate
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.mesh.singular import singular_vertices
 
 
 @dataclass(frozen=True)
@@ -56,5 +55,5 @@ def tips_dominate(mesh: Mesh, estimate: Estimate) -> bool:
 
 
 def _split(mesh: Mesh, values: Array) -> Array:
-    tips = (singular_vertices(mesh.model, mesh.cells["x"]) >= 0).any(axis=1)
+    tips = (mesh.model.vertices.find_rough(mesh.cells["x"]) >= 0).any(axis=1)
     return total(mesh.comm, np.array([values[tips].sum(), values[~tips].sum()]))

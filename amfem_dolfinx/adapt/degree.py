@@ -16,5 +16,5 @@ def suited_degree(options: Options, model: Model, cells: int) -> int:
         return options.degree
     goal = min(options.tol, options.point_goal or 1)
     if goal <= 2e-5:
-        return 8 if model.rough.any() else 7
+        return 8 if model.vertices.rough.any() else 7
     return 6 if goal <= 2e-4 else options.degree

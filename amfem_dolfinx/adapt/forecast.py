@@ -10,7 +10,7 @@ A squared indicator is the area times the square of such an error. A wrong forec
 never accuracy.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from mpi4py import MPI
 
@@ -21,7 +21,6 @@ from amfem_dolfinx.base.parallel import Comm, total
 from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.mesh.cells import NONE, signed_areas
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.mesh.singular import singular_vertices, tangent_points
 from amfem_dolfinx.problem.model import Model
 
 #: By degree: of the stress error in a cell at a singular point, the part in a child that leaves
@@ -37,22 +36,12 @@ _ROOM, _STRONG = 0.5, 0.8
 _SINGULAR, _CURVATURE_JUMP = 1.5, 2.0
 
 
-def with_tangent_points(mesh: Mesh) -> Model:
-    """Add the jumps of curvature to the corners: the stress there goes like r log r. Collective."""
-    model = mesh.model
-    if not len(mesh.curves.curve):
-        return model
-    points = tangent_points(mesh)
-    exponents = np.append(model.exponents, np.full(len(points), _CURVATURE_JUMP))
-    return replace(model, corners=np.vstack([model.corners, points]), exponents=exponents)
-
-
 def sharpest_corners(model: Model, x: Array) -> tuple[Array, Array]:
     """For cells x (n, 3, 2), find the vertex at the sharpest corner, and that corner's exponent.
 
     A cell that touches no corner gets NONE and infinity.
     """
-    exponents = np.append(model.exponents, np.inf)[singular_vertices(model, x, smooth_too=True)]
+    exponents = np.append(model.vertices.exponents, np.inf)[model.vertices.find(x)]
     least = exponents.min(axis=1)
     return np.where(least < np.inf, exponents.argmin(axis=1), NONE), least
 
@@ -75,7 +64,7 @@ class Forecast:
     @staticmethod
     def of(mesh: Mesh, degree: int, tips: float, squares: Array, stress_error: Array) -> "Forecast":
         """Start from the squared indicators and stress errors of a solved mesh. Collective."""
-        model, x = with_tangent_points(mesh), mesh.cells["x"]
+        model, x = mesh.model, mesh.cells["x"]
         return Forecast(model, degree, tips, x, *sharpest_corners(model, x), squares, stress_error)
 
     @property
@@ -125,20 +114,25 @@ class Forecast:
         model, depths = self.model, np.ones(len(self.x), int)
         if not level:
             return depths
-        at = singular_vertices(model, self.x, smooth_too=True)
+        at = model.vertices.find(self.x)
         rows, vertices = np.nonzero(at >= 0)
-        points, largest = at[rows, vertices], np.zeros(len(model.corners))
+        points, largest = at[rows, vertices], np.zeros(len(model.vertices))
         # The cells at a side must agree on where it is cut, so one at two points holds both back.
         plain = np.bincount(rows)[rows] > 1
         if model.discs:
             # Outside the exclusion circle, a wide ring could hide a shallow peak on a higher flank.
             radii = np.array([disc.radius for disc in model.discs])
-            which = nearest(model.corners, np.array([d.point for d in model.discs]))[1][points]
-            plain |= norm(self.x[rows] - model.corners[points, None]).max(axis=1) > 2 * radii[which]
+            which = nearest(model.vertices.points, np.array([d.point for d in model.discs]))[1][
+                points
+            ]
+            plain |= (
+                norm(self.x[rows] - model.vertices.points[points, None]).max(axis=1)
+                > 2 * radii[which]
+            )
         np.maximum.at(largest, points, np.where(plain, np.inf, self.energy[rows]))
         excess = total(comm, largest, MPI.MAX) / level
         for halvings, (a, b) in _WIDE_RINGS.items():
             fits = excess * 10 ** (a - b * self.degree) <= _ROOM
-            needed = excess > 4 ** (model.exponents * (halvings - 1))
-            depths[rows[(fits & needed & (model.exponents < _STRONG))[points]]] = halvings
+            needed = excess > 4 ** (model.vertices.exponents * (halvings - 1))
+            depths[rows[(fits & needed & (model.vertices.exponents < _STRONG))[points]]] = halvings
         return depths

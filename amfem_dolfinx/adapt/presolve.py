@@ -12,7 +12,7 @@ import numpy as np
 from amfem_dolfinx.accuracy.estimator import OVERESTIMATE, estimate
 from amfem_dolfinx.adapt.calibration import Calibration
 from amfem_dolfinx.adapt.demand import Demand
-from amfem_dolfinx.adapt.forecast import sharpest_corners, with_tangent_points
+from amfem_dolfinx.adapt.forecast import sharpest_corners
 from amfem_dolfinx.adapt.prediction import refine_predictive
 from amfem_dolfinx.adapt.targets import targets
 from amfem_dolfinx.base.arrays import Array
@@ -50,7 +50,7 @@ _MARGIN, _LARGEST_DROP, _GROWTH = 1.25, 60, 4
 def presolve_pays(model: Model, cells: int, options: Options) -> bool:
     """Decide whether a pre-solve on a start of so many cells is likely to save a whole step."""
     free = options.marking == "predictive" and options.max_steps > 1
-    least = _LEAST_WITH_POINTS if model.rough.any() else _LEAST_CELLS
+    least = _LEAST_WITH_POINTS if model.vertices.rough.any() else _LEAST_CELLS
     room = cells >= least and _growth(cells, options) >= 1.5
     return bool(options.tol and free and room and options.degree > _DEGREE)
 
@@ -102,7 +102,7 @@ def _around(mesh: Mesh, values: Array) -> Array:
 def _gains(mesh: Mesh, degree: int) -> tuple[Array, Array]:
     """Forecast what the run's degree gains in each cell, and say where a corner limits that."""
     smooth = _SMOOTH ** (degree - _DEGREE)
-    exponent = sharpest_corners(with_tangent_points(mesh), mesh.cells["x"])[1]
+    exponent = sharpest_corners(mesh.model, mesh.cells["x"])[1]
     own = np.minimum((degree / _DEGREE) ** (_AT_CORNERS * exponent), smooth)
     beside = np.sqrt(smooth * -_around(mesh, -own))
     return np.minimum(own, beside), exponent < 2.5

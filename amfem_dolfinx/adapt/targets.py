@@ -32,7 +32,7 @@ _BEYOND = 1.5
 # reason to leave the point out.
 _ROUGH = 3e-4
 # The size of such a cell as a part of its coordinates, and the order of an error that grows.
-_TINY, _GROWING = 1e-7, -0.3
+_TINY, _GROWING = 1e-7, 0.0
 
 
 @dataclass(frozen=True)
@@ -113,6 +113,9 @@ def targets(
         (found.maxima, found.error, room),
         (land.maxima, land.error, np.maximum(_hot_spot_room(survey, tolerance, doubt), least)),
     ]
+    if wide := survey.beside_notches:
+        own = np.maximum(_governing_room(wide, tolerance, doubt), least)
+        watched.append((wide.search.maxima, wide.search.error, own))
     by_cell = np.full(len(room), np.inf)
     for _, error, own in watched:
         # If there is to be another solve, those that only just pass must not fail in it.
@@ -231,7 +234,8 @@ def stalled_points(wanted: Targets, model: Model) -> tuple[Pair, ...]:
     found: list[Pair] = []
     for target in (target for target in wanted.missed if target.stalled):
         reach = 4 * target.size
-        near = model.exponents[norm(model.corners - target.point) < reach]
+        table = model.vertices[model.vertices.causes != "curvature"]
+        near = table.exponents[norm(table.points - target.point) < reach]
         cusp = target.size < _TINY * model.size and ((near > 1) & (near < 2)).any()
         rough = (formulas or len(near)) and not cusp
         # A probe and the peak may stall at the same place.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm, turned
+from amfem_dolfinx.boundary.vertices import STRAIGHT
 
 #: The kinds, each by the number of nodes that determine it.
 LINE, CIRCLE, ELLIPSE = 2, 3, 5
@@ -17,6 +18,9 @@ _TERMS = {
     ELLIPSE: np.eye(6),
 }
 _SLENDEREST = 200
+#: Of the radius: so near is a circle to four cubic Bezier curves, which is how many programs draw
+#: one, and to the eight parabolas of a second-order mesh.
+ROUND = 1e-3
 
 
 def _terms(u: Array) -> Array:
@@ -129,6 +133,35 @@ def fit(kind: int, x: Array, tolerance: Array) -> Conic:
     origin, scale, values, rows, miss = _fits(kind, x, tolerance)
     play = rows[:-1] / np.maximum(values, 1e-30)[:, None]
     return Conic(kind, origin[0], float(scale[0, 0]), rows[-1], play, float(miss))
+
+
+@dataclass(frozen=True)
+class Form:
+    """What a curve is: a "line", "circle", "ellipse" or "spline"."""
+
+    kind: str
+    #: Of a circle or an ellipse: the centre, and the semi-axes as rows.
+    frame: tuple[Array, Array] | None = None
+
+    def same_circle(self, other: "Form") -> bool:
+        """Tell whether both lie on one circle."""
+        if not (self.frame and other.frame and self.kind == other.kind == "circle"):
+            return False
+        # An arc of a quarter turn places its centre ten times less well than it follows it.
+        misses = np.vstack(self.frame) - np.vstack(other.frame)
+        return bool(norm(misses).max() < 10 * ROUND * norm(self.frame[1][0]))
+
+
+def form_of(x: Array) -> Form:
+    """Name the simplest curve that the points x (n, 2) lie on, within ROUND of their extent."""
+    extent = float(norm(x - x.mean(axis=0)).max())
+    if fit(LINE, x, np.full(len(x), STRAIGHT * extent)).miss <= 1:
+        return Form("line")
+    for kind, name in ((CIRCLE, "circle"), (ELLIPSE, "ellipse")):
+        conic = fit(kind, x, np.full(len(x), ROUND * extent))
+        if conic.miss <= 1 and conic.is_oval:
+            return Form(name, conic.frame())
+    return Form("spline")
 
 
 def fixed_line(point: Array, direction: Array) -> Conic:

@@ -11,7 +11,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from amfem_dolfinx.base.arrays import Array, cross, dot, norm
+from amfem_dolfinx.base.arrays import Array, cross, dot, norm, turned
+from amfem_dolfinx.boundary.conics import Form, form_of
 from amfem_dolfinx.errors import InputError, at
 
 _TERMS = 17
@@ -189,6 +190,23 @@ class Curves:
         out, others = np.ascontiguousarray(basis) @ series[piece[:, 0]], piece != piece[:, :1]
         out[others] = np.einsum("nj,nja->na", basis[others], series[piece[others]])
         return out
+
+    def form(self, curve: int) -> Form:
+        """Tell whether a curve is a line, circle, ellipse or spline, from whichever file."""
+        if curve not in self._forms:
+            self._forms[curve] = form_of(self(np.array(curve), np.linspace(0, 1, 33)))
+        return self._forms[curve]
+
+    @cached_property
+    def _forms(self) -> dict[int, Form]:
+        return {}
+
+    def bend(self, curve: Array, t: Array, side: Array | float = 0.0) -> Array:
+        """Return the curvature vector (..., 2), towards its centre. `__call__` explains `side`."""
+        first, second = (self(curve, t, order, side) for order in (1, 2))
+        return (
+            turned(first) * (cross(first, second) / np.maximum(norm(first), 1e-60) ** 4)[..., None]
+        )
 
     def curvature(self, curve: Array, t: Array) -> tuple[Array, Array]:
         """The curvature, positive to the left as t grows, and its rate by arc length."""

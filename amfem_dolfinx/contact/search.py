@@ -21,7 +21,6 @@ from amfem_dolfinx.contact.review import (
 from amfem_dolfinx.hybrid.solve import solve_on
 from amfem_dolfinx.mesh.mesh import Mesh, Records
 from amfem_dolfinx.mesh.plaza import refine
-from amfem_dolfinx.mesh.singular import singular_vertices
 from amfem_dolfinx.start.seats.layout import Layout
 from amfem_dolfinx.start.seats.seating import Seating
 
@@ -94,14 +93,14 @@ def search(
 
 def _graded(mesh: Mesh, seating: Seating, everywhere: bool) -> Mesh:
     """A singular point that a zone runs up to takes much of its force, and so places its end."""
-    model, chosen = mesh.model, np.full(len(mesh.model.corners), everywhere)
+    model, chosen = mesh.model, np.full(len(mesh.model.vertices), everywhere)
     for seat, zones in zip(seating.seats, seating.layout):
         if zones.ends and not seat.closed:
             for tip in np.array([seat.first, seat.last])[zones.pressed(np.array([0, seat.length]))]:
-                chosen |= norm(model.corners - tip) < 1e-9 * seat.length
-    unbounded = np.append(chosen & (model.exponents < 1), False)
+                chosen |= norm(model.vertices.points - tip) < 1e-9 * seat.length
+    unbounded = np.append(chosen & (model.vertices.exponents < 1), False)
     for _ in range(_LEVELS if unbounded.any() else 0):
-        marked = unbounded[singular_vertices(mesh.model, mesh.cells["x"])].any(axis=1)
+        marked = unbounded[mesh.model.vertices.find_rough(mesh.cells["x"])].any(axis=1)
         mesh = refine(mesh, marked, 2)
     return mesh
 

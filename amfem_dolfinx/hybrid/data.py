@@ -25,7 +25,6 @@ from amfem_dolfinx.hybrid.supports.ties import tied_multipliers
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import Geometry, Sides
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.mesh.singular import singular_vertices
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Edge, Model
@@ -125,7 +124,7 @@ def inward(geometry: Geometry, model: Model, rows: Array, along: Sides) -> Array
 
     Elsewhere the two sides at a vertex must see one value, even where a formula jumps.
     """
-    steps, cornered = along.inward, singular_vertices(model, along.points, smooth_too=True) >= 0
+    steps, cornered = along.inward, model.vertices.find(along.points) >= 0
     towards = (geometry.centres[rows, None] - along.points)[cornered]
     steps[cornered] = towards * (norm(steps[cornered]) / norm(towards))[:, None]
     return steps

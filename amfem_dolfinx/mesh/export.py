@@ -9,8 +9,8 @@ import dolfinx
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm, fetch
 from amfem_dolfinx.base.reference import dimension, nodal_basis
+from amfem_dolfinx.boundary.curves import Curves
 from amfem_dolfinx.forms import elements
-from amfem_dolfinx.mesh.curves import Curves
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.mesh import Mesh, partitioned
 

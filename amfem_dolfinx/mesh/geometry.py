@@ -209,6 +209,15 @@ class Geometry:
             velocity[on] = self.curves(curve, t, 1, (0.5 - s[on]) * span) * span[..., None]
         return Sides(points, velocity, self.sense[rows, sides][:, None])
 
+    def curvatures(self, rows: Array, sides: Array, s: Array) -> Array:
+        """Return the curvature vectors (sides, s, 2) of the exact curves, within each side."""
+        s = np.broadcast_to(s, (len(rows), s.shape[-1]))
+        found, on = np.zeros((*s.shape, 2)), self.cells["curve"][rows, sides] != NONE
+        if on.any():
+            curve, t, span = self.parameters(rows[on], sides[on], s[on])
+            found[on] = self.curves.bend(curve, t, (0.5 - s[on]) * span)
+        return found
+
     def side_misses(self, rows: Array, sides: Array, s: Array) -> tuple[Array, Array]:
         """How far (sides, s) curved sides stand outside their curves, and at what angle to them."""
         own, true = self.sides(rows, sides, s), self.true_sides(rows, sides, s)

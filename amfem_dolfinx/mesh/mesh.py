@@ -14,8 +14,8 @@ from amfem_dolfinx.base import parallel
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.memo import Memo
 from amfem_dolfinx.base.parallel import Comm
+from amfem_dolfinx.boundary.curves import Curves
 from amfem_dolfinx.forms import elements
-from amfem_dolfinx.mesh.curves import Curves
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.numbering import Numbering
 from amfem_dolfinx.problem.model import Model

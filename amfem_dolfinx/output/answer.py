@@ -1,6 +1,6 @@
 """What a run found, as data. Files, pictures and tables are made from this."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from amfem_dolfinx.quantities.probes import Probe
 from amfem_dolfinx.quantities.reactions import Reaction
 from amfem_dolfinx.quantities.rigid_edges import RigidMotion
 from amfem_dolfinx.quantities.singular import SingularPoint
+from amfem_dolfinx.verdict.verdict import Verdict
 
 FORMAT = 1
 #: Each way to condense, and each solver, in words.
@@ -72,6 +73,7 @@ class Numbers:
     governing: Governing
     exclusions: list[Exclusion]
     max_displacement: Displacement
+    verdict: Verdict
 
     #: The columns of each path's CSV file.
     path_samples: dict[str, dict[str, Array]] = field(metadata={"stored": False})
@@ -147,4 +149,6 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return _plain(asdict(value)) if hasattr(value, "__dataclass_fields__") else value
+    if not is_dataclass(value):
+        return value
+    return {key.name: _plain(getattr(value, key.name)) for key in fields(value) if not key.metadata}

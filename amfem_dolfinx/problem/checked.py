@@ -62,6 +62,8 @@ class CheckedProblem:
     scale: float
     join_distance: float
     exact_displacement: Field | None
+    #: Zero leaves the corners sharp.
+    corner_radius: float
 
 
 def check(problem: Problem) -> CheckedProblem:
@@ -96,6 +98,7 @@ def check(problem: Problem) -> CheckedProblem:
     for name in sorted(points.keys() & given.keys()):
         raise InputError(f"point.{name} and boundary.{name} would share their results. Rename one.")
     radius = names.number(problem.critical_distance, "critical_distance")
+    fillet = names.number(problem.corner_radius, "corner_radius")
     exact, motion = problem.exact_stress, problem.exact_displacement
     if getattr(exact, "ufl_shape", ()) == (2, 2):
         exact = [exact[0, 0], exact[1, 1], (exact[0, 1] + exact[1, 0]) / 2]
@@ -129,4 +132,5 @@ def check(problem: Problem) -> CheckedProblem:
         positive(names.number(problem.scale, "scale"), "scale"),
         join_distance(names.number(problem.join_distance, "join_distance"), problem.mesh),
         None if motion is None else field(motion, 2, "exact_displacement", names),
+        positive(fillet, "corner_radius") if fillet else 0.0,
     )

@@ -54,6 +54,8 @@ class Material:
     nu23: float | None = None
     #: The stress at which it fails; or a mapping with Xt, Xc, Yt, Yc and S, if it is orthotropic.
     strength: Strength = None
+    #: The stress intensity factor at which a crack grows, K_Ic.
+    toughness: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

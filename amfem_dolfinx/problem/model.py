@@ -1,13 +1,15 @@
 """The problem once checked: what the labels on cells and edges stand for. Every rank has a copy."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.arrays import Array, Pair
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.spatial import distances
+from amfem_dolfinx.boundary.contour import Contour
+from amfem_dolfinx.boundary.vertices import Vertices
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.found_shape import FoundShape
 from amfem_dolfinx.problem.items.strength import Limit
@@ -100,11 +102,31 @@ class Spot:
     width: float
     #: Whether the user gave the width. It is then a real pad, and else stands for a point.
     stated: bool = False
+    body: int | None = None
+
+
+@dataclass(frozen=True)
+class Notch:
+    """A singular point that the real part has too, so that no stress beside it says it holds."""
+
+    #: What it needs: a "fillet", a "toughness", or for a junction of materials "interface".
+    kind: str
+    #: The unit vector along its bisector, into the material.
+    ahead: Array
+    #: The angle that the material fills in the whole part, and whether only half of it is modelled.
+    angle: float
+    halved: bool
+    #: The zones that meet in it.
+    zones: tuple[int, ...]
+    #: On its faces.
+    pressure: float = 0.0
+    #: What the point is if it is pressed onto its roller: the mere end of a support.
+    pressed: "Disc | None" = None
 
 
 @dataclass(frozen=True)
 class Disc:
-    """Round a point where the stress may be unbounded, or no mesh can settle it."""
+    """What the governing stress leaves out round a point where no mesh can settle the stress."""
 
     point: Array
     cause: str
@@ -113,6 +135,20 @@ class Disc:
     exponent: float
     #: Whether it is left out even if the stress proves regular there.
     always: bool
+    #: The one body that it lies on; None for any.
+    body: int | None = None
+    #: A smaller radius, if the disc covers a notch. Beyond it a true local maximum still counts.
+    inner_radius: float = np.inf
+    #: Of the section there.
+    depth: float = 0.0
+    notch: Notch | None = None
+    #: How many images of it meet here in the whole part: 2 on a line of symmetry.
+    copies: int = 1
+
+    @property
+    def core(self) -> "Disc":
+        """The part of it in which nothing counts."""
+        return replace(self, radius=self.inner_radius) if self.inner_radius < self.radius else self
 
 
 @dataclass(frozen=True)
@@ -150,18 +186,12 @@ class Model:
     thickness: float
     #: The diagonal of the bounding box.
     size: float
-    #: Vertices (n, 2) where the stress may have a part like r^(exponent - 1). At those that are
-    #: `unbounded`, the exponent is below 1, or it is 1 and stands for log r.
-    corners: Array
-    exponents: Array
-    unbounded: Array
     probes: dict[str, Array]
     exact_stress: Field | None
     warnings: tuple[Notice, ...]
-    #: For each corner, the angle of a kink too slight to be meant; zero at a true corner.
-    kinks: Array = field(default_factory=lambda: np.zeros(0))
-    #: For each corner, the length of its shortest side in the starting mesh.
-    reaches: Array = field(default_factory=lambda: np.zeros(0))
+    #: The points at which the stress is not smooth, and the curves between them.
+    vertices: Vertices = field(default_factory=Vertices)
+    contour: Contour | None = None
     pins: tuple[Pin, ...] = ()
     spots: tuple[Spot, ...] = ()
     tips: tuple[Tip, ...] = ()
@@ -185,6 +215,16 @@ class Model:
         """Of points, rounded up to one digit. No mesh lessens the doubt from bent curves."""
         unit = 10.0 ** np.floor(np.log10(4 * self.bent or 1))
         return float(np.ceil(4 * self.bent / unit) * unit)
+
+    def place(self, point: Pair) -> str:
+        """Write a point to six digits, and as many more as its distance from the origin takes."""
+        x, y = (
+            f"{value:.{6 + int(np.log10(max(abs(value) / self.size, 1)))}g}"
+            if abs(value) >= 1e-12 * self.size
+            else "0"
+            for value in point
+        )
+        return f"({x}, {y})"
 
     def pursued(self, tolerance: float) -> float:
         """The point tolerance that a run aims at. Zero stays none."""
@@ -216,11 +256,6 @@ class Model:
     @cached_property
     def means(self) -> list[Mean]:
         return list({mean.key: mean for edge in self.edges for mean in edge.means}.values())
-
-    @cached_property
-    def rough(self) -> Array:
-        """The corners whose cells hold much of the error however high the degree."""
-        return self.exponents < 1.5
 
     @cached_property
     def materials(self) -> Array:

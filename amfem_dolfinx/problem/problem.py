@@ -69,7 +69,7 @@ class Problem:
     shape: str = "auto"
     #: The layers of a DXF drawing that hold the body; by default all that are visible.
     layers: Sequence[str] | None = None
-    #: The radius of every exclusion; by default a twentieth of the local width at each.
+    #: The radius of every exclusion; by default it follows the depth of the section.
     critical_distance: kinds.Number = None
     #: "von_mises", "tresca" or "max_principal"; if orthotropic, also "max_stress" or "tsai_wu".
     criterion: str = "von_mises"
@@ -81,6 +81,8 @@ class Problem:
     join_distance: kinds.Number = None
     #: (ux, uy), if known: the history then holds its error too.
     exact_displacement: kinds.Vector = None
+    #: Rounds each sharp inner corner between free edges.
+    corner_radius: kinds.Number = None
 
     @property
     def ranks(self) -> MPI.Intracomm:

@@ -14,17 +14,15 @@ from amfem_dolfinx.accuracy.pointwise import (
     stress_error_at,
 )
 from amfem_dolfinx.accuracy.unseen import blurred_stress
-from amfem_dolfinx.base.arrays import Array, cross, dot, norm, turned
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm
 from amfem_dolfinx.base.reference import SIDES, cell_basis
+from amfem_dolfinx.boundary.vertices import curvature_jumps, flat_curvature
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import Geometry
-from amfem_dolfinx.mesh.singular import singular_vertices
 from amfem_dolfinx.problem.model import Model
 
-# Of the curvature: a smaller change at a vertex is no jump.
-_JUMP = 0.02
 # Where a jump of the body force meets the boundary, the stress goes like r log r and both answers
 # miss it alike. At degrees 3 to 8, the true error was up to this much more than the usual estimate.
 _AT_FORCE_JUMP = 3.5
@@ -96,9 +94,13 @@ def fields_of(solution: Solution, estimate: Estimate, bound: Bound) -> Fields:
     spread, model = spread_errors(solution, bound, stressed), mesh.model
     # At a cusp like r^a, with a below 1, both answers fall short on the same side. In wedges with
     # a from 0.09 to 0.95, the true error there was at most 1/2 + 1/a times the usual estimate.
-    cusps = (model.exponents > 1) & (model.exponents < 2) & (model.kinks == 0)
-    powers = np.append(np.where(cusps, model.exponents - 1, np.inf), np.inf)
-    slowest = powers[singular_vertices(model, solution.system.geometry.x, True)].min(axis=1)
+    cusps = (
+        (model.vertices.exponents > 1)
+        & (model.vertices.exponents < 2)
+        & (model.vertices.kinks == 0)
+    )
+    powers = np.append(np.where(cusps, model.vertices.exponents - 1, np.inf), np.inf)
+    slowest = powers[model.vertices.find(solution.system.geometry.x)].min(axis=1)
     # Where the curvature jumps it goes like r log r, which is their limit for a = 1.
     gap = bound.stress_gap * np.where(_at_curvature_jumps(solution), 1.5, 1)[:, None, None]
     stress_error = largest_errors(solution.degree, gap, spread)
@@ -121,24 +123,18 @@ def fields_of(solution: Solution, estimate: Estimate, bound: Bound) -> Fields:
 
 
 def _at_curvature_jumps(solution: Solution) -> Array:
-    """Which cells touch a knot, or the end of a fillet. Collective."""
-    mesh, geometry = solution.mesh, solution.system.geometry
+    """Mark the cells that touch the end of a fillet, or such a knot of a spline. Collective."""
+    mesh, geometry, table = solution.mesh, solution.system.geometry, solution.mesh.model.vertices
     if not len(mesh.curves.curve):
         return np.zeros(len(mesh.cells), bool)
+    # Refinement cuts at knots that the starting mesh did not.
     rows, sides = np.nonzero(mesh.cells["curve"] != NONE)
-    # From just inside, since a curve may come to rest at its end.
-    curve, t, _ = geometry.parameters(rows, sides, np.array([1e-4, 1 - 1e-4]))
-    first, second = (mesh.curves(curve, t, order) for order in (1, 2))
-    bends = turned(first) * (cross(first, second) / norm(first) ** 4)[..., None]
-    # Both cells at an interface list their side.
-    share = np.where(mesh.model.outer[mesh.cells["label"][rows, sides]], 1, 0.5)[:, None, None]
-    marks = np.zeros((len(mesh.cells), 3, 3))
-    np.add.at(marks, (rows[:, None], SIDES[sides]), share * np.dstack([bends, dot(bends, bends)]))
-    sums = mesh.vertices.sum(marks)
-    # For the two sides at a vertex, of which one may be straight, this is the squared difference.
-    jumps = 2 * sums[:, 2] - dot(sums[:, :2], sums[:, :2]) > _JUMP**2 * sums[:, 2]
-    plain = singular_vertices(mesh.model, geometry.x, smooth_too=True) < 0
-    return (jumps[mesh.vertices.of_cell] & plain).any(axis=1)
+    curve, t, _ = geometry.parameters(rows, sides, np.array([0.0, 1.0]))
+    before, after = (mesh.curves.bend(curve, t, side) for side in (-1, 1))
+    marks = 1.0 * (table.find(geometry.x, table.causes == "curvature") >= 0)
+    knots = curvature_jumps(before, after, flat_curvature(mesh.model.size))
+    np.maximum.at(marks, (rows[:, None], SIDES[sides]), knots)
+    return mesh.vertices.max(marks[..., None])[mesh.vertices.of_cell, 0].any(axis=1)
 
 
 def _at_force_jumps(solution: Solution) -> Array:
@@ -153,7 +149,7 @@ def _at_force_jumps(solution: Solution) -> Array:
     )
     last, minus_first, forced, on_edge = mesh.vertices.max(np.dstack(marks)).T
     jumps = (last > -minus_first) & (forced > 0) & (on_edge > 0)
-    smooth = singular_vertices(model, solution.system.geometry.x) < 0
+    smooth = model.vertices.find_rough(solution.system.geometry.x) < 0
     return (jumps[mesh.vertices.of_cell] & smooth).any(axis=1)
 
 
@@ -176,7 +172,8 @@ def _at_kinks(solution: Solution) -> Array:
     marks = np.broadcast_arrays(rollers[:, SIDES].any(axis=2), varying, heated[zone], zone, -zone)
     mirrored, varies, warm, last, minus_first = mesh.vertices.max(np.dstack(marks)).T
     kinks = (mirrored * varies > 0) | ((warm > 0) & (last > -minus_first))
-    smooth = np.append(model.exponents >= 2, False)[singular_vertices(model, cells["x"], True)]
+    table = model.vertices
+    smooth = table.find(cells["x"], (table.exponents >= 2) & (table.causes != "curvature")) >= 0
     return (kinks[mesh.vertices.of_cell] & smooth).any(axis=1)
 
 

@@ -19,7 +19,6 @@ from amfem_dolfinx.base.reference import CONSTANT, SIDES, cell_basis, cell_rule
 from amfem_dolfinx.base.spatial import nearest, to_segments
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.mesh.singular import singular_vertices
 from amfem_dolfinx.problem.model import Edge
 from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.quantities.sampling import sample
@@ -124,14 +123,20 @@ def _at_corners(solution: Solution, gaps_squared: Array) -> float:
     geometry, model = solution.system.geometry, solution.mesh.model
     if not model.discs:
         return 0.0
-    corner = singular_vertices(model, geometry.x)
+    corner = model.vertices.find_rough(geometry.x)
     rows, vertices = np.nonzero(corner >= 0)
     corner = corner[rows, vertices]
-    width = model.reaches[corner]
+    width = model.vertices.reaches[corner]
     if model.critical_distance is None:
-        disc = nearest(model.corners[corner], np.array([disc.point for disc in model.discs]))[1]
-        width = np.maximum(width, np.array([disc.radius for disc in model.discs])[disc] / RADIUS)
-    part = (geometry.diameters[rows] / (width * solution.degree**2)) ** model.exponents[corner]
+        disc = nearest(
+            model.vertices.points[corner], np.array([disc.point for disc in model.discs])
+        )[1]
+        width = np.maximum(
+            width, np.array([disc.core.radius for disc in model.discs])[disc] / RADIUS
+        )
+    part = (geometry.diameters[rows] / (width * solution.degree**2)) ** model.vertices.exponents[
+        corner
+    ]
     sums = [np.sqrt(gaps_squared[rows]) @ (np.minimum(part, 1) * width), geometry.area.sum()]
     product, area = total(solution.mesh.comm, np.array(sums))
     return float(_CORNERS * product / np.sqrt(area))

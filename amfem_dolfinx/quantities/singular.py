@@ -11,7 +11,6 @@ from amfem_dolfinx.base.arrays import Array, Pair, pair
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.hybrid.solution import Solution
-from amfem_dolfinx.mesh.singular import singular_vertices
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.quantities.fields import Fields
 
@@ -33,17 +32,21 @@ class SingularPoint:
 def singular_points(solution: Solution, fields: Fields) -> list[SingularPoint]:
     """Those of the model's corners at which this solution does not settle."""
     model, geometry = fields.model, fields.geometry
-    corner = singular_vertices(model, geometry.x)
+    corner = model.vertices.find_rough(geometry.x)
     rows = np.nonzero(corner >= 0)[0]
-    local = np.zeros(len(model.corners) + 1)
+    local = np.zeros(len(model.vertices) + 1)
     error = np.maximum(fields.indicators[rows] / OVERESTIMATE[geometry.degree] - solution.noise, 0)
     np.maximum.at(local, corner[corner >= 0], error / np.sqrt(geometry.area[rows]))
     mean = solution.reference_norm / np.sqrt(total(fields.comm, geometry.area.sum()))
-    excited = total(fields.comm, local, MPI.MAX)[:-1] > _EXCITED * mean * _weakness(model.exponents)
-    excited &= model.unbounded & ~model.under_forces(model.corners)
+    excited = total(fields.comm, local, MPI.MAX)[:-1] > _EXCITED * mean * _weakness(
+        model.vertices.exponents
+    )
+    excited &= model.vertices.unbounded & ~model.under_forces(model.vertices.points)
     return [
         SingularPoint(pair(point), round(float(exponent), 4))
-        for point, exponent in zip(model.corners[excited], model.exponents[excited])
+        for point, exponent in zip(
+            model.vertices.points[excited], model.vertices.exponents[excited]
+        )
     ]
 
 
@@ -58,7 +61,11 @@ def at_singular(model: Model, singular: list[SingularPoint], points: Array) -> A
     found = model.under_forces(points)
     if len(places) and len(points):
         gaps, which = nearest(points, places)
-        reaches = model.reaches[nearest(places, model.corners)[1]] if len(model.corners) else np.inf
+        reaches = (
+            model.vertices.reaches[nearest(places, model.vertices.points)[1]]
+            if len(model.vertices)
+            else np.inf
+        )
         found |= (
             gaps
             <= np.broadcast_to(np.minimum(_AT_POINT * model.size, 1e-4 * reaches), len(places))[

@@ -1,6 +1,6 @@
 """All that an engineer reads at points, from one solution: peaks, probes and crack tips."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.problem.model import Disc, Tip
 from amfem_dolfinx.quantities.fields import Fields, fields_of, von_mises
 from amfem_dolfinx.quantities.intensity import CrackTip, crack_tip
-from amfem_dolfinx.quantities.peaks.exclusions import Exclusion, discs_in_force
+from amfem_dolfinx.quantities.peaks.exclusions import Exclusion, discs_in_force, widened
 from amfem_dolfinx.quantities.peaks.governing import Governing, Search, governing, search
 from amfem_dolfinx.quantities.peaks.hot_spots import HotSpot, Relief, hot_spots, relief
 from amfem_dolfinx.quantities.peaks.maxima import Maxima
@@ -42,6 +42,8 @@ class Survey:
     typical: float
     relief: Relief
     search: Search
+    #: The same with wider discs at the part's own notches, if a strength is to be held against it.
+    beside_notches: "Survey | None" = None
 
 
 def survey(
@@ -66,27 +68,37 @@ def survey_of(
     shut = [tip.point for tip, crack in zip(model.tips, cracks) if not crack]
     discs = discs_in_force(fields, stalled, shut, rest)
     maxima = Maxima(
-        Cover(fields.geometry, discs),
+        Cover(fields.geometry, tuple(disc.core for disc in discs)),
         lambda ref, rows: von_mises(fields.stress_at(ref, rows)),
         fields.stress_error_at,
     )
     land = relief(mesh, maxima)
-    searched = search(fields, land)
+    spots = hot_spots(mesh, fields, land)
+    peaks = [spot.point for spot in spots]
+    searched = search(fields, land, discs, peaks)
     highest, excluded = governing(fields, searched)
-    return Survey(
+    seen = Survey(
         fields,
         singular,
         *probes(fields, singular),
         highest,
         excluded,
         discs,
-        hot_spots(mesh, fields, land),
+        spots,
         [tip for tip, crack in zip(model.tips, cracks) if crack],
         [found for found, crack in zip(read, cracks) if crack],
         max(typical, rest),
         land,
         searched,
     )
+    notched = any(disc.notch for disc in discs) and model.critical_distance is None
+    if not notched or model.zones[0].limit.strength is None:
+        return seen
+    wide = widened(discs)
+    searched = search(fields, land, wide, peaks)
+    highest, excluded = governing(fields, searched)
+    beside = replace(seen, governing=highest, exclusions=excluded, discs=wide, search=searched)
+    return replace(seen, beside_notches=beside)
 
 
 def _scales(solution: Solution) -> tuple[float, float]:

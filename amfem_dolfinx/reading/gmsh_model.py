@@ -8,6 +8,7 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.boundary.outline import Arc, Face, Memberships, Outline, exact_pieces
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.reading.input_mesh import (
     Block,
@@ -16,7 +17,6 @@ from amfem_dolfinx.reading.input_mesh import (
     overlapping,
     plane_axes,
 )
-from amfem_dolfinx.reading.outline import Arc, Face, Memberships, Outline, exact_pieces
 
 #: Of the body's size: edges this close are one. CAD files carry seven digits or more.
 _SEWN = 1e-6

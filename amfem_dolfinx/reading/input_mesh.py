@@ -7,8 +7,8 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, norm
 from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.boundary.curves import Piece, through
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.mesh.curves import Piece, through
 from amfem_dolfinx.problem.found_shape import FoundShape
 
 #: For each kind of element: its dimension and number of vertices. Gmsh, Abaqus and XDMF all follow

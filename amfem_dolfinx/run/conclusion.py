@@ -8,7 +8,7 @@ import numpy as np
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.accuracy.unseen import blurred_stress
 from amfem_dolfinx.adapt.history import Step
-from amfem_dolfinx.adapt.stopping import Verdict
+from amfem_dolfinx.adapt.stopping import Verdict as Assessment
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.contact.findings import contacts, pins, pressure_curves
@@ -25,7 +25,6 @@ from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.quantities.force_errors import doubts, for_paths
 from amfem_dolfinx.quantities.intensity import width_error
 from amfem_dolfinx.quantities.paths import section
-from amfem_dolfinx.quantities.peaks.criteria import measure
 from amfem_dolfinx.quantities.peaks.governing import largest_displacement, peak
 from amfem_dolfinx.quantities.reactions import Reaction, ReactionError, loads, reactions
 from amfem_dolfinx.quantities.rigid_edges import rigid_motions
@@ -34,6 +33,7 @@ from amfem_dolfinx.quantities.shape_doubt import with_shape_doubt
 from amfem_dolfinx.quantities.survey import Survey
 from amfem_dolfinx.start.findings.tips import obstacles
 from amfem_dolfinx.verdict.linear_limits import linear_limits
+from amfem_dolfinx.verdict.verdict import Verdict, local_checks, verdict_of
 
 type Findings = tuple[Numbers, list[Array]]
 
@@ -42,20 +42,26 @@ _AMPLE = 100
 
 
 def conclude(
-    verdict: Verdict, history: tuple[Step, ...], options: Options, zones: Review | None = None
+    verdict: Assessment, history: tuple[Step, ...], options: Options, zones: Review | None = None
 ) -> Findings:
     """The numbers of the result, and its arrays by cell. Collective on the team."""
     solution, bound, seen = verdict.solution, verdict.bound, verdict.survey
     assert bound is not None and seen is not None
     model, singular = solution.mesh.model, seen.singular_points
     warnings = [*model.warnings, *_warnings(verdict, seen, model.pursued(options.point_goal))]
-    seen = with_shape_doubt(seen, model.shape)
-    warnings += _unresolved(seen)
+    wide = seen.beside_notches and with_shape_doubt(seen.beside_notches, model.shape)
+    seen = replace(with_shape_doubt(seen, model.shape), beside_notches=wide)
     doubt = doubts(solution, bound)
+    forces = reactions(solution, bound, doubt)
+    found = local_checks(seen, forces)
+    needs, notices = linear_limits(solution, bound, seen, verdict_of(seen, found).safety_factor)
+    judged = verdict_of(seen, [*found, *needs])
+    warnings += _unresolved(judged) + notices
     in_cuts = for_paths(solution, bound, doubt)
     paths = {n: section(seen.fields, line, singular, in_cuts) for n, line in model.paths.items()}
     moved = largest_displacement(seen.fields, seen.discs)
-    places = [seen.governing.point, moved.point, *(spot.point for spot in seen.hot_spots)]
+    places = [seen.governing.point, (wide or seen).governing.point, moved.point]
+    places += [spot.point for spot in seen.hot_spots]
     numbers = Numbers(
         status=verdict.status,
         cells=solution.mesh.num_cells,
@@ -63,7 +69,8 @@ def conclude(
         strain_energy=solution.stress_norm**2 / 2 * model.thickness,
         error=ErrorFigure(bound.relative, bound.kind, bound.absolute, bound.reasons),
         probes=seen.probes,
-        reactions=reactions(solution, bound, doubt),
+        reactions=forces,
+        verdict=judged,
         loads=loads(solution),
         rigid=rigid_motions(seen.fields),
         contacts={},
@@ -85,8 +92,6 @@ def conclude(
     )
     if zones:
         numbers = _with_contacts(numbers, seen, bound, zones)
-    _, notices = linear_limits(solution, bound, seen, numbers.governing.safety_factor)
-    numbers = replace(numbers, warnings=[*numbers.warnings, *notices])
     return numbers, seen.fields.arrays
 
 
@@ -97,8 +102,8 @@ def _with_contacts(numbers: Numbers, seen: Survey, bound: Bound, zones: Review) 
     if gaps and any(zone.limit.strength is not None for zone in seen.fields.model.zones):
         top = replace(top, safety_factor=None, safety_factor_error=None)
         text = (
-            f"There is no safety factor: with {gaps[0]} the stress is not in proportion to the "
-            "loads. Solve again with the loads times the factor that you need."
+            f"With {gaps[0]} the stress is not in proportion to the loads, so the verdict is for "
+            "these loads alone. For a margin, solve again with the loads times that factor."
         )
         warnings = [*warnings, Notice("no-safety-factor", text, headline=True)]
     idle = Reaction((0.0, 0.0), 0.0, ReactionError((0.0, 0.0), 0.0))
@@ -113,13 +118,13 @@ def _with_contacts(numbers: Numbers, seen: Survey, bound: Bound, zones: Review) 
     )
 
 
-def _unresolved(seen: Survey) -> list[Notice]:
-    """A value within its error gives no safety factor, which must not pass for a large one."""
-    top, zones = seen.governing, seen.fields.model.zones
-    capacity = measure(next(zone for zone in zones if zone.name == top.region)).capacity
-    if top.safety_factor or not capacity or _AMPLE * (top.value + top.error) < capacity:
+def _unresolved(verdict: Verdict) -> list[Notice]:
+    """Warn if a value is within its error: no safety factor must not pass for a large one."""
+    if verdict.safety_factor or not (check := verdict.least):
         return []
-    least = float(Context(2, ROUND_FLOOR).create_decimal(capacity / (top.value + top.error)))
+    if _AMPLE * (highest := check.utilization + check.error) < 1:
+        return []
+    least = float(Context(2, ROUND_FLOOR).create_decimal(1 / highest))
     text = (
         f"The safety factor is not known, and may be as low as {least:g}: the error of the stress "
         "is large beside a strength. Give a tighter --point-tol, or raise the limit that ended "
@@ -128,7 +133,7 @@ def _unresolved(seen: Survey) -> list[Notice]:
     return [Notice("unresolved-factor", text, headline=True)]
 
 
-def _warnings(verdict: Verdict, seen: Survey, goal: float) -> list[Notice]:
+def _warnings(verdict: Assessment, seen: Survey, goal: float) -> list[Notice]:
     missed = verdict.targets.missed if verdict.targets else ()
     found = [
         Notice(

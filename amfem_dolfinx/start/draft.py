@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
 from amfem_dolfinx.base.notice import Notice, gathered
+from amfem_dolfinx.boundary.contour import Contour
 from amfem_dolfinx.problem.checked import CheckedProblem
 from amfem_dolfinx.problem.model import Model, Pin, Spot
 from amfem_dolfinx.problem.regularization import Regularization, SmearedLoad
@@ -30,6 +29,8 @@ class Draft:
     regularization: Regularization = field(default_factory=Regularization)
     #: That of `Model`.
     bent: float = 0.0
+    #: Traced before zones of contact and the patches of points are cut in.
+    contour: Contour | None = None
 
     def warned(self, notices: Iterable[Notice]) -> "Draft":
         return replace(self, warnings=gathered(self.warnings, notices))
@@ -47,9 +48,8 @@ class Draft:
             bodies=(),
             thickness=self.checked.thickness,
             size=self.size,
-            corners=np.zeros((0, 2)),
-            exponents=np.zeros(0),
-            unbounded=np.zeros(0, bool),
+            contour=self.contour,
+            critical_distance=self.checked.critical_distance,
             probes=self.checked.probes,
             exact_stress=None,
             warnings=self.warnings,

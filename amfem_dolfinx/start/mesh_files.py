@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from amfem_dolfinx.base.child import ChildFailed, ask
+from amfem_dolfinx.boundary.outline import Outline
 from amfem_dolfinx.errors import InputError, naming, unknown
 from amfem_dolfinx.reading import geo_script, msh, unv
 from amfem_dolfinx.reading.input_mesh import InputMesh
-from amfem_dolfinx.reading.outline import Outline
 from amfem_dolfinx.start.meshing import WORKER
 from amfem_dolfinx.start.meshing.job import Job
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from amfem_dolfinx.base.parallel import on_root
+from amfem_dolfinx.boundary.curves import Curves
 from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.mesh.cells import CELL
-from amfem_dolfinx.mesh.curves import Curves
 from amfem_dolfinx.mesh.mesh import Mesh, Records
 from amfem_dolfinx.problem.cases import require_one
 from amfem_dolfinx.problem.checked import CheckedProblem, check
@@ -34,6 +34,7 @@ from amfem_dolfinx.start.conditions import (
 from amfem_dolfinx.start.conditions.at_points import points
 from amfem_dolfinx.start.conditions.at_points.sites import Site, find_sites
 from amfem_dolfinx.start.conditions.free_corners import free_corners
+from amfem_dolfinx.start.contour import contour_of
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import mend
 from amfem_dolfinx.start.findings import borders, flaws
@@ -42,6 +43,7 @@ from amfem_dolfinx.start.legend import Legend, with_data, without_data
 from amfem_dolfinx.start.seats.layout import Layout
 from amfem_dolfinx.start.seats.pressing import pressed
 from amfem_dolfinx.start.seats.seating import Seating, seating_of
+from amfem_dolfinx.start.shape.corner_radius import with_fillets
 from amfem_dolfinx.start.shape.onto_curves import onto_curves
 from amfem_dolfinx.start.shape.resultants import keep_resultants
 from amfem_dolfinx.start.source import at_hand, read
@@ -92,6 +94,7 @@ def _first_steps(
     draft = keep_resultants(draft, source)
     draft = onto_curves(draft, source.found)
     draft = narrow_loads.resolve(draft, cell_limit)
+    draft = replace(draft, contour=contour_of(draft))
     sites = find_sites(draft.mesh, source, draft.checked)
     return _Begun(draft, source, file, cell_limit, census, sites)
 
@@ -132,6 +135,9 @@ class Starts:
             file = given if isinstance(given, Path) else None
             source = read(given, problem, checked, cell_limit, own_cells)
             begun = _first_steps(source, checked, file, cell_limit, regularization)
+            if checked.corner_radius:
+                source = with_fillets(source, begun.draft)
+                begun = _first_steps(source, checked, file, cell_limit, regularization)
             return begun, seating_of(begun.draft, begun.sites) if checked.contacts else None
 
         self._on_root = on_root(self.comm, work)

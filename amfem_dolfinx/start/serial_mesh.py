@@ -76,6 +76,11 @@ class SerialMesh:
         zone = self.cells["zone"]
         return (self.across == NONE) | (zone[self.across // 3] != zone[:, None])
 
+    def borders(self, materials: Array) -> Array:
+        """Mark the sides (cells, 3) on the boundary or between materials, which go by zone."""
+        material = materials[self.cells["zone"]]
+        return (self.across == NONE) | (material[self.across // 3] != material[:, None])
+
     @cached_property
     def points(self) -> Array:
         """The positions by vertex number."""

@@ -8,16 +8,12 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.boundary.vertices import SMOOTH, STRAIGHT
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.start.serial_mesh import SerialMesh
 
-#: Radians. A smaller kink is the round-off of a tangent.
-STRAIGHT = 1e-9
-
-# Radians: the round-off of a tangent.
-_EXACTLY_STRAIGHT = 1e-10
-#: Radians. A smaller kink changes the stress by less than the default tolerance.
-SMOOTH = 1e-3
+# Radians. Below this, a vertex of one boundary is not even looked at.
+_EXACTLY_STRAIGHT = STRAIGHT / 10
 
 
 @dataclass(frozen=True)

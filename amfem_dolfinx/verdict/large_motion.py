@@ -14,7 +14,6 @@ from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Disc
 from amfem_dolfinx.quantities.peaks.rims import Cover
-from amfem_dolfinx.start.findings.local_width import curvatures
 from amfem_dolfinx.verdict.buckling import highest
 from amfem_dolfinx.verdict.elements import Elements, largest
 
@@ -120,7 +119,7 @@ def _carried(elements: Elements, nodal: Array) -> Array:
         elif not edge.rigid and [one.direction for one in edge.supports] == ["n"]:
             slide = cross(u, geometry.true_sides(rows, sides, s).normals)
             # From just inside, since a curve may come to rest at its end.
-            step = slide[..., None] ** 2 / 2 * curvatures(geometry, rows, sides, s.clip(0.01, 0.99))
+            step = slide[..., None] ** 2 / 2 * geometry.curvatures(rows, sides, s.clip(0.01, 0.99))
         else:
             continue
         np.add.at(sums, nodes.of_cell[own], np.insert(step, 2, 1.0, axis=2))

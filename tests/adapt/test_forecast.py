@@ -5,8 +5,7 @@ import pytest
 from helpers import STEEL, WORLD, solve, write
 
 import amfem_dolfinx as am
-from amfem_dolfinx.adapt import forecast
-from amfem_dolfinx.mesh.singular import tangent_points
+from amfem_dolfinx.start.findings import corners
 
 pytestmark = pytest.mark.ranks
 
@@ -38,13 +37,14 @@ def filleted(folder):
 
 
 def test_only_a_jump_of_the_curvature_is_a_tangent_point(folder):
-    found = tangent_points(am.initial_mesh(filleted(folder)))
+    table = am.initial_mesh(filleted(folder)).model.vertices
+    found = np.unique(table.points[table.causes == "curvature"], axis=0)
     assert found == pytest.approx(np.array([[2, 3], [3, 2]]))
 
 
 def test_knowing_a_fillets_ends_saves_solves(folder, monkeypatch):
     told = solve(filleted(folder), degree=7, tol=1e-6)
-    monkeypatch.setattr(forecast, "tangent_points", lambda mesh: np.zeros((0, 2)))
+    monkeypatch.setattr(corners, "jumping_vertices", lambda *_: np.zeros(0, int))
     blind = solve(filleted(folder), degree=7, tol=1e-6)
     assert told.status == blind.status == "converged"
     assert len(told.history) <= 4 < len(blind.history)

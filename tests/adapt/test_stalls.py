@@ -30,7 +30,7 @@ def test_only_an_error_in_step_with_the_stress_stalls(values, errors, stalled):
 
 def test_a_probe_and_a_peak_that_stall_in_one_place_get_one_disc():
     model = model_of()
-    x, y = model.corners[0]
+    x, y = model.vertices.points[0]
     stuck = (
         Target(name, (x + off, y), 100, 5, 0.1, 1e-6, misses=4, first=(1, 100, 5))
         for name, off in (("probe", 0), ("peak", 1e-6))
@@ -47,8 +47,11 @@ def test_round_off_in_tiny_cells_ends_the_run_and_hides_no_peak(tmp_path):
 
 def test_round_off_at_a_slow_cusp_is_no_singular_point():
     model = model_of()
-    model = replace(model, exponents=np.full(len(model.corners), 1.26))
-    stuck = Target("peak", (*model.corners[0],), 100, 5, 0.1, 1e-10, misses=4, first=(1, 100, 5))
+    slow = replace(model.vertices, exponents=np.full(len(model.vertices), 1.26))
+    model = replace(model, vertices=slow)
+    stuck = Target(
+        "peak", (*model.vertices.points[0],), 100, 5, 0.1, 1e-10, misses=4, first=(1, 100, 5)
+    )
     assert stuck.stalled and not stalled_points(Targets((stuck,), (), None, None), model)
 
 

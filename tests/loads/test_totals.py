@@ -22,7 +22,7 @@ def test_half_a_lug_has_its_reference_values_and_no_corner_where_the_pressure_en
     assert result.hot_spots[0].von_mises == pytest.approx(318.44, abs=0.01)
     assert result.strain_energy == pytest.approx(14.8823, abs=1e-4)
     assert not result.singular_points
-    assert np.linalg.norm(result.fields.model.corners - [0, 5], axis=1).min() > 1
+    assert np.linalg.norm(result.fields.model.vertices.points - [0, 5], axis=1).min() > 1
 
 
 def test_a_pin_between_two_oblique_bearings(folder):
@@ -35,7 +35,7 @@ def test_a_pin_between_two_oblique_bearings(folder):
     exact = mean - 0.28 * wave, mean + 0.28 * wave, 0.96 * wave
     covered(stress(probe), exact, probe.error.stress)
     np.testing.assert_allclose(resultant(result.loads["a"]), [3, 4, 0], atol=1e-6)
-    assert not len(result.fields.model.corners)
+    assert not len(result.fields.model.vertices)
 
 
 def test_a_moment_and_a_force_off_the_axis_bend_a_bar_exactly(folder):

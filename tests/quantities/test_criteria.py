@@ -36,8 +36,8 @@ def test_the_thick_cylinder(criterion):
     material = replace(problem.material, strength=2)
     result = am.solve(replace(problem, material=material, criterion=criterion), tol=1e-3)
     assert_covered(result, value, 2)
-    assert repr(result).startswith("Safety factor") and result.criterion == criterion
-    assert ("the strength is exceeded" in repr(result)) == (value > 2)
+    assert repr(result).splitlines()[1].startswith("Safety") and result.criterion == criterion
+    assert (repr(result).startswith("Fails: ")) == (value > 2)
 
 
 def holed(folder, material, stress, **keys):
@@ -114,7 +114,7 @@ def test_a_weak_layer_governs_beside_a_strong_one(folder):
     result = solve(layered(folder, Material(200e3, 0.3, strength=400), Material(3e3, strength=4.5)))
     assert_covered(result, 3, 4.5)
     assert result.governing.region == "glue" and result.hot_spots[0].von_mises == pytest.approx(200)
-    assert " in glue, against a strength of 4.5" in repr(result).splitlines()[0]
+    assert " in glue, against a strength of 4.5" in repr(result).splitlines()[1]
 
 
 def test_a_very_soft_layer_is_refined_until_it_has_a_factor(folder):

@@ -34,8 +34,8 @@ def discs(problem):
         ("load-pad", "notch-pressure.toml", 823.8, None, None),
         # A pad's pressure is highest in its middle, so it bends the beam more than an even one.
         ("load-pad", "notch.toml", 829.4, None, None),
-        ("pressure-patch", "p.toml", 93.7, "load", 0.5),
-        ("lug", "p.toml", 407.6, "load", 0.25),
+        ("pressure-patch", "p.toml", 93.62, "load", 10 / 9),
+        ("lug", "p.toml", 404.5, "load", 0.272145),
     ],
 )
 def test_the_governing_stress(name, file, value, cause, radius):
@@ -49,8 +49,8 @@ def test_the_governing_stress(name, file, value, cause, radius):
         return
     beside = result.exclusions[top.exclusion]
     assert (beside.cause, beside.value, top.exclusion) == (cause, top.value, 0)
-    assert beside.radius == pytest.approx(radius) == math.dist(beside.point, top.point)
-    assert f"{radius} from the " in repr(result).splitlines()[0]
+    assert beside.radius == pytest.approx(radius, 1e-5) == math.dist(beside.point, top.point)
+    assert f"{radius:.3g} from the " in repr(result).splitlines()[0]
 
 
 @pytest.mark.ranks
@@ -158,28 +158,21 @@ def test_the_rim_of_a_point_force_has_flamants_stress(folder):
     assert 50 - abs(result.max_displacement.point[1]) == pytest.approx(0.1, rel=1e-3)
 
 
-def test_a_disc_keeps_clear_of_features(folder):
+def test_a_disc_follows_the_depth_or_a_cracks_length_and_ligament(folder):
     def clamped(more="", **keys):
         boundary = {"root": Boundary("x == 0", fixed=True), **keys.pop("boundary", {})}
         body = rectangle(folder, 0, 0, 40, 10, more)
         return discs(am.Problem(body, STEEL, "plane_stress", boundary, **keys))
 
     assert clamped() == {(0, 0): ("support", 0.5), (0, 10): ("support", 0.5)}
-    assert clamped(hole(3, 6, 1))[0, 10] == ("support", 4 / 20)
-    assert clamped(hole(2, 10, 0.1))[0, 10] == ("support", 1.9 / 20)
-    fillet = "Rectangle(2) = {2, 5, 0, 90, 90, 1};\n" + hole(0, 0, 1).split("\n")[1]
-    assert clamped(fillet)[0, 10] == ("support", 2 / 20)
-    # A lone point on a small hole has the hole's far side for its width.
-    assert clamped(hole(20, 5, 0.5), points={"p": Point((20, 5.5), force=(0, 1))})[20, 5.5] == (
-        "point",
-        1 / 20,
-    )
+    assert clamped(hole(3, 6, 1))[0, 10] == clamped(hole(2, 10, 0.1))[0, 10] == ("support", 0.5)
+    assert clamped(points={"p": Point((20, 10), force=(0, 1))})[20, 10] == ("point", 2.5)
     cracks = {"short": Crack([(10, 5), (11, 5)]), "deep": Crack([(30, -1), (30, 8)])}
     found = clamped(cracks=cracks)
     assert (found[10, 5], found[30, 8]) == (("crack", 1 / 20), ("crack", 2 / 20))
 
 
-def test_the_start_of_a_fillet_bounds_the_width(folder):
+def test_the_start_of_a_fillet_leaves_the_depth_as_it_is(folder):
     text = """Point(1) = {0, 0, 0}; Point(2) = {40, 0, 0}; Point(3) = {40, 30, 0};
 Point(4) = {23, 30, 0}; Point(5) = {3, 30, 0}; Point(6) = {3, 10, 0}; Point(7) = {0, 10, 0};
 Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Circle(4) = {4, 5, 6}; Line(5) = {6, 7};
@@ -187,7 +180,7 @@ Line(6) = {7, 1}; Curve Loop(1) = {1:6}; Plane Surface(1) = {1};
 """
     boundary = {"root": Boundary("x == 0", fixed=True)}
     problem = am.Problem(write(folder / "part.geo", text), STEEL, "plane_stress", boundary)
-    assert discs(problem)[0, 10] == ("support", 3 / 20)
+    assert discs(problem)[0, 10] == ("support", 10 / 20)
 
 
 def test_cooks_width_is_to_the_opposite_edge():

@@ -213,7 +213,7 @@ def test_which_discs_are_in_force():
     ]
     assert causes(1, shut=[np.array([1, 2])]) == ["support", "corner"]
     found = exclusions.discs_in_force(made_up(dome, discs=()), ((4, 7), (4.04, 7), (6, 2)), [], 0)
-    assert [20 * own.radius for own in found] == approx([1, 1, 3])
+    assert [20 * own.radius for own in found] == approx([5, 5, 6])
     assert {(own.cause, own.exponent, own.always) for own in found} == {("load", 1, True)}
     assert exclusions.at_centres(discs, np.array([(1, 2 + 9e-6), (1, 2 + 11e-6)])).tolist() == [
         1,

@@ -13,7 +13,7 @@ import amfem_dolfinx as am
 from amfem_dolfinx import Boundary
 from amfem_dolfinx.adapt.calibration import Calibration
 from amfem_dolfinx.adapt.history import Memory, Progress, Step
-from amfem_dolfinx.mesh.curves import Curves, fit
+from amfem_dolfinx.boundary.curves import Curves, fit
 from amfem_dolfinx.problem.options import Options
 from amfem_dolfinx.problem.regularization import Regularization
 from amfem_dolfinx.run.resuming import checkpoint, identity, inputs
@@ -105,7 +105,7 @@ def test_cells_fit_a_start_if_each_label_covers_the_same_places(stored, now, fit
     found = identity.fitted(WORLD, replace(refined(loaded(stored)), model=start.model), start)
     assert bool(found) == fits
     if fits:
-        assert abs(found.model.corners - (stored, 8)).sum(axis=1).min() < 1e-12
+        assert abs(found.model.vertices.points - (stored, 8)).sum(axis=1).min() < 1e-12
 
 
 def test_the_moments_of_a_zone_and_of_its_edges():

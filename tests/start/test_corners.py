@@ -11,7 +11,6 @@ import amfem_dolfinx as am
 from amfem_dolfinx import Boundary, Crack, Point, Region
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.start.findings import wedge
-from amfem_dolfinx.start.findings.local_width import curvatures, local_widths
 
 FREE, CLAMPED = (), (0.0, np.pi / 2)
 SOFT = Region(am.Material(E=20, nu=0.3))
@@ -50,9 +49,13 @@ def test_known_exponents(sectors, faces, exponent):
 
 def at(model, point):
     """The exponent, whether the stress is unbounded, and the cause of the disc."""
-    (index,) = np.flatnonzero(np.hypot(*(model.corners - point).T) < 1e-9)
+    (index,) = np.flatnonzero(np.hypot(*(model.vertices.points - point).T) < 1e-9)
     causes = [disc.cause for disc in model.discs if np.allclose(disc.point, point)]
-    return approx(model.exponents[index], abs=2e-3), model.unbounded[index], "".join(causes)
+    return (
+        approx(model.vertices.exponents[index], abs=2e-3),
+        model.vertices.unbounded[index],
+        "".join(causes),
+    )
 
 
 def meeting(left, right, **more):
@@ -136,7 +139,7 @@ def test_the_corner_of_a_warm_inclusion_has_a_logarithm():
     mesh = plate(b=(2, lambda x, y: (abs(x - 5) < 2) & (abs(y - 5) < 1)))
     model = model_of(mesh=mesh, regions={"b": Region(thermal_strain=1)})
     assert at(model, (3, 4)) == (1, True, "interface")
-    assert sorted(20 * disc.radius for disc in model.discs) == approx([2] * 4 + [8**0.5] * 2)
+    assert [disc.notch for disc in model.discs] == [None] * 6
 
 
 @pytest.mark.parametrize(
@@ -146,7 +149,7 @@ def test_the_end_of_a_loaded_inner_line(traction, unbounded):
     mesh = plate(seam=(1, lambda x, y: (y == 4) & (abs(x - 5) < 3)))
     model = model_of(WALL | {"seam": Boundary(traction=traction)}, mesh)
     assert at(model, (3, 4))[1] == at(model, (7, 4))[1] == unbounded
-    assert not (model.corners == (5, 4)).all(axis=1).any()
+    assert not (model.vertices.points == (5, 4)).all(axis=1).any()
 
 
 @pytest.mark.parametrize(
@@ -243,32 +246,18 @@ def test_curvature_points_to_the_centre():
     arms = (xy(CENTRE) - geometry.true_sides(rows, sides, s).points)[:, 0]
     curved = geometry.cells["curve"][rows, sides, None] >= 0
     expected = curved * arms / (arms**2).sum(axis=1, keepdims=True)
-    assert curvatures(geometry, rows, sides, s)[:, 0] == approx(expected)
+    assert geometry.curvatures(rows, sides, s)[:, 0] == approx(expected)
 
 
-@pytest.mark.parametrize(
-    ("radii", "radius", "width"),
-    [((2, 4), 2.3, 0.3), ((2, 4), 2, 2), ((2, 4), 4, 2), ((0.5, 4), 0.5, 1)],
-)
-def test_the_local_width_is_to_the_edge_that_faces_a_point(radii, radius, width):
-    point, edges = xy([CENTRE + radius * np.exp(0.37j)]), sides_of(ring(radii=radii))
-
-    def found(features, limit=9.0):
-        return local_widths(point, np.full(1, 1e-8), features, edges, limit, lambda x: x[:, 0] > 99)
-
-    assert found(point) == approx([width], rel=1e-4) and found(point, 0.2) == [0.2]
-    assert found(point + np.array([0.06, 0.08])) == approx([0.1])
-
-
-def test_the_start_of_a_fillet_is_a_feature():
+def test_the_start_of_a_fillet_leaves_a_disc_as_it_is():
     x = [(1, 2), (9, 2), (9, 7), (8, 8), (1, 8), (8, 7)]
     mesh = bend(plate(x, [(n, (n + 1) % 5, 5) for n in range(5)]), 2, 3, 8 + 7j)
     model = model_of({"a": Boundary("y == 8 and x < 7.5", fixed=True)}, mesh)
-    assert [20 * disc.radius for disc in model.discs] == approx([6, 0.5])
+    assert [20 * disc.radius for disc in model.discs] == approx([6, 6])
 
 
 def test_the_ends_of_a_pad_are_always_left_out():
     model = model_of(WALL, points={"p": am.Point((5, 8), force=(0, -1), width=0.5)})
     pads = [(*disc.point, 20 * disc.radius, disc.always) for disc in model.discs[2:]]
-    assert np.ravel(pads) == approx([4.75, 8, 0.5, 1, 5.25, 8, 0.5, 1])
+    assert np.ravel(pads) == approx([4.75, 8, 10 / 9, 1, 5.25, 8, 10 / 9, 1])
     assert [disc.always for disc in model.discs[:2]] == [False] * 2

@@ -97,7 +97,14 @@ def test_which_warnings_are_given(more, expected):
 
 @pytest.mark.parametrize(
     ("kinks", "degrees", "warned"),
-    [(3, 10, True), (2, 10, False), (3, 36, True), (3, 38, False), (4, 0.3, True), (4, 0.1, False)],
+    [
+        (3, 10, True),
+        (2, 10, False),
+        (3, 36, True),
+        (3, 50, False),
+        (4, 0.3, True),
+        (4, 0.01, False),
+    ],
 )
 def test_a_run_of_small_kinks_is_a_faceted_arc(kinks, degrees, warned):
     rim = np.cumsum(np.exp(1j * np.radians(degrees) * np.arange(kinks + 2)))
@@ -158,16 +165,15 @@ def test_each_tip_knows_its_direction_and_its_room():
         ({}, [(1, 2, "support", 6), (1, 8, "support", 6)]),
         (
             {"boundary": {"a": Boundary("y == 8 and x > 3 and x < 6", pressure=1)} | WALL},
-            [(1, 2, "support", 6), (1, 8, "support", 2), (3, 8, "load", 2), (6, 8, "load", 3)],
+            [(1, 2, "support", 6), (1, 8, "support", 6), (3, 8, "load", 6), (6, 8, "load", 6)],
         ),
         (
             {"cracks": {"c": am.Crack([(4, 3), (7, 3)])}},
-            [(1, 2, "support", 10**0.5), (1, 8, "support", 34**0.5)]
-            + [(x, 3, "crack", 1) for x in (4, 7)],
+            [(1, 2, "support", 6), (1, 8, "support", 6)] + [(x, 3, "crack", 1) for x in (4, 7)],
         ),
     ],
 )
-def test_each_disc_is_a_twentieth_of_the_way_to_the_nearest_other_thing(more, discs):
+def test_each_disc_is_a_twentieth_of_the_depth_or_of_a_cracks_ligament(more, discs):
     found = model_of(**more).discs
     assert [disc.cause for disc in found] == [cause for _, _, cause, _ in discs]
     assert np.array([(*disc.point, 20 * disc.radius) for disc in found]) == pytest.approx(
@@ -179,5 +185,5 @@ def test_each_disc_is_a_twentieth_of_the_way_to_the_nearest_other_thing(more, di
 def test_a_slight_kink_of_a_free_edge_is_told_from_a_corner(kink, slight):
     x = [(1, 2), (9, 2), (9, 8), (5, 8 - 4 * np.tan(kink / 2)), (1, 8), (5, 5)]
     model = model_of(x=x, cells=[(n, (n + 1) % 5, 5) for n in range(5)])
-    (index,) = np.flatnonzero(model.corners[:, 0] == 5)
-    assert model.kinks[index] == pytest.approx(kink * slight)
+    (index,) = np.flatnonzero(model.vertices.points[:, 0] == 5)
+    assert model.vertices.kinks[index] == pytest.approx(kink * slight)

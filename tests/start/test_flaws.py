@@ -84,12 +84,12 @@ def test_the_kinks_between_a_meshs_arcs_are_not_the_designs(kink, expected):
     for a, middle in ((2, 7), (3, 3)):
         bend(mesh, a, a + 1, middle + 1j * (8 - 2 / np.tan(kink / 2)))
     model = model_of(PRESSED, mesh)
-    (index,) = np.flatnonzero((model.corners == (5, 8)).all(axis=1))
-    assert names(model) == expected and model.unbounded[index] == (not expected)
-    assert model.kinks[index] == approx(kink * len(expected))
+    (index,) = np.flatnonzero((model.vertices.points == (5, 8)).all(axis=1))
+    assert names(model) == expected and model.vertices.unbounded[index] == (not expected)
+    assert model.vertices.kinks[index] == approx(kink * len(expected))
 
 
-@pytest.mark.parametrize(("kink", "warned"), [(0, False), (5, True), (36, True), (38, False)])
+@pytest.mark.parametrize(("kink", "warned"), [(0, False), (5, True), (36, True), (60, False)])
 def test_rollers_that_meet_at_a_small_angle(kink, warned):
     faces = {"faces": Boundary(roller=True)}
     mesh = fan(180 - kink, 4, faces=(1, lambda x, y: np.isin(np.arange(len(x)), [0, 1, 5])))

@@ -89,12 +89,12 @@ def test_a_zone_is_held_at_the_gap_and_has_small_cells_at_its_ends():
     for end, size in (((3.1, 2), 0.05), ((7, 2), 0.2)):
         gaps = np.hypot(*(start.cells["x"] - end).transpose(2, 0, 1))
         assert 0.5 * size < gaps[gaps.min(axis=1) < 1e-9].max() <= 1.4 * size
-        assert start.model.exponents[np.hypot(*(start.model.corners - end).T) < 1e-9].tolist() == [
-            1.5
-        ]
+        assert start.model.vertices.exponents[
+            np.hypot(*(start.model.vertices.points - end).T) < 1e-9
+        ].tolist() == [1.5]
     assert start.model.edges[held[0]].supports[0].values(np.array([4.0, 2])) == 9
     assert not start.model.tips and len(vertices(start)) < 90
-    assert start.model.discs[0].radius == approx(6 / 20 / 4)
+    assert start.model.discs[0].radius == approx(6 / 20)
 
 
 def test_a_pin_presses_on_its_zone_with_its_force():
@@ -146,4 +146,4 @@ def test_the_patch_of_a_point_does_not_change_with_the_zones(at, does):
 def test_the_idle_ends_of_a_seat_on_a_smooth_edge_are_no_corners():
     floor = {"floor": Boundary("y == 2 and x >= 3 and x <= 7", contact=True)}
     model = starts(floor).shared((Zones((End(1.0, 1, 0.1), End(3.0, -1, 0.1))),))[0].model
-    assert not model.discs and sorted(model.corners[:, 0]) == approx([1, 1, 4, 6, 9, 9])
+    assert not model.discs and sorted(model.vertices.points[:, 0]) == approx([1, 1, 4, 6, 9, 9])

@@ -9,9 +9,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.boundary import conics
 from amfem_dolfinx.boundary.conics import Conic, angle_between
-
-#: The most that facets turn, and the most where there is other evidence. Both allow for rounding.
-FACET, COARSE_FACET = np.radians([30.5, 45.5])
+from amfem_dolfinx.boundary.vertices import COARSE_FACET
 
 
 @dataclass(frozen=True, eq=False)

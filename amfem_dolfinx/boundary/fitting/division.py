@@ -6,8 +6,9 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.boundary.conics import CIRCLE, ELLIPSE, LINE
-from amfem_dolfinx.boundary.fitting.chain import COARSE_FACET, FACET, Chain, Run, kink
+from amfem_dolfinx.boundary.fitting.chain import Chain, Run, kink
 from amfem_dolfinx.boundary.fitting.runs import find_runs, gaps, spans
+from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET
 
 #: The slope and curvature, at its ends, of the first Legendre polynomial that each kind lacks.
 _LEFT_OUT = {LINE: (3, 3), CIRCLE: (6, 15), ELLIPSE: (15, 105)}

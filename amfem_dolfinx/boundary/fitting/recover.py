@@ -8,12 +8,13 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, norm, turned
 from amfem_dolfinx.boundary.conics import CIRCLE, LINE, Conic, fixed_line
 from amfem_dolfinx.boundary.fitting import precision, stretch
-from amfem_dolfinx.boundary.fitting.chain import FACET, Chain, Run
+from amfem_dolfinx.boundary.fitting.chain import Chain, Run
 from amfem_dolfinx.boundary.fitting.division import Division, divide
 from amfem_dolfinx.boundary.fitting.joints import Joint, close_joints
 from amfem_dolfinx.boundary.fitting.runs import could_be_trapezium
 from amfem_dolfinx.boundary.fitting.splines import spline_through
 from amfem_dolfinx.boundary.fitting.stretch import Stretch
+from amfem_dolfinx.boundary.vertices import FACET
 from amfem_dolfinx.errors import at
 
 #: In tolerances: a node further than this from its curve shows that the curve is wrong.

@@ -12,7 +12,8 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.boundary import conics
 from amfem_dolfinx.boundary.conics import CIRCLE, ELLIPSE, LINE, angle_between
-from amfem_dolfinx.boundary.fitting.chain import COARSE_FACET, FACET, Chain, Run, kink
+from amfem_dolfinx.boundary.fitting.chain import Chain, Run, kink
+from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET
 
 #: What a node counts for. A richer kind always reaches a little further than the true one.
 _WORTH = {LINE: 1.0, CIRCLE: 0.8, ELLIPSE: 0.6}

@@ -7,6 +7,7 @@ from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.text.digits import rounded, with_error
 from amfem_dolfinx.problem.items.strength import CRITERIA
 from amfem_dolfinx.quantities.peaks.exclusions import Exclusion, grows
+from amfem_dolfinx.verdict.checks import SHARPEST
 
 _CAUSES = {
     "corner": "a sharp inner corner",
@@ -16,18 +17,13 @@ _CAUSES = {
     "interface": "a junction of materials",
     "crack": "a crack tip",
 }
+#: The needs of single points, which leave the rest of the part to the safety factor.
+LOCAL = ("fillet", "toughness", "interface", "pad")
 
 
 def place(point: Pair, result: Answer) -> str:
-    """To six digits, and as many more as the body's distance from the origin takes up."""
-    size = result.fields.model.size
-    x, y = (
-        f"{value:.{6 + int(math.log10(max(abs(value) / size, 1)))}g}"
-        if abs(value) >= 1e-12 * size
-        else "0"
-        for value in point
-    )
-    return f"({x}, {y})"
+    """Write a point of the body, to six digits of its size."""
+    return result.fields.model.place(point)
 
 
 def peak_place(point: Pair, result: Answer) -> str:
@@ -53,27 +49,77 @@ def criterion(result: Answer) -> str:
     return CRITERIA[result.criterion]
 
 
+def _has_gap(result: Answer) -> bool:
+    return "no-safety-factor" in result.warning_names
+
+
+def _factor(result: Answer) -> str:
+    """Write the safety factor to three digits, or with its error if those would mislead."""
+    factor, error = result.verdict.safety_factor or 0.0, result.verdict.safety_factor_error or 0.0
+    short = f"{float(f'{factor:.3g}'):g}"
+    return short if 100 * error < factor and short != "1" else with_error(factor, error)
+
+
+def verdict_line(result: Answer) -> str:
+    """Say in a sentence or two whether the part holds, and why. Empty if there is no verdict."""
+    verdict, least = result.verdict, result.verdict.least
+    if verdict.status is None:
+        return ""
+    needs = [need for need in verdict.needs if need.blocking]
+    # The worst of each kind speaks for the others.
+    worst = {need.kind: need.text for need in reversed(needs)}
+    unsettled = "; ".join(worst[kind] for kind in dict.fromkeys(need.kind for need in needs))
+    unsettled += f" (and {len(needs) - len(worst)} more below)" * (len(needs) > len(worst))
+    if least is None:
+        return f"Open: {unsettled or 'there is no crack to judge'}. Give a strength for the stress."
+    limit = "toughness" if least.kind == "toughness" else "strength"
+    if verdict.safety_factor is None:
+        known = least.utilization + least.error < 1
+        reason = f"nothing comes near the {limit}" if known else "the safety factor is not known"
+    elif _has_gap(result):
+        value = "K" if least.kind == "toughness" else "the stress"
+        reason = f"at this load {value} is {100 * least.utilization:.3g} % of the {limit}"
+    else:
+        reason = f"the safety factor is {_factor(result)}"
+        reason += " against the growth of a crack" * (least.kind == "toughness")
+    if verdict.status == "fails":
+        return f"Fails: {reason}." + f" Besides, {unsettled}." * bool(needs)
+    if needs:
+        where = "Elsewhere" if needs[0].kind in LOCAL else "By linear theory"
+        return f"Open: {unsettled}. {where} {reason}."
+    if verdict.status == "open":
+        reason += ", which is within its error of the limit" * bool(verdict.safety_factor)
+        return f"Open: {reason}. A tighter --point-tol may settle it."
+    unchecked = verdict.stress and result.fields.model.zones[0].limit.strength is None
+    return f"Holds: {reason}." + " The stress is not checked, for want of a strength." * bool(
+        unchecked
+    )
+
+
 def _safety(result: Answer) -> list[tuple[str, str]]:
-    top, zones = result.governing, result.fields.model.zones
-    strength = next(zone.limit.strength for zone in zones if zone.name == top.region)
-    if strength is None:
+    """Give the safety factor in full: its error, its place and what it is held against."""
+    verdict, least, top = result.verdict, result.verdict.least, result.verdict.stress
+    if least is None or top is None:
         return []
-    if "no-safety-factor" in result.warning_names:
-        return [("Safety factor", "none: with a gap, the stress is not in proportion to the loads")]
-    if top.safety_factor is None or top.safety_factor_error is None:
+    if verdict.safety_factor is None or verdict.safety_factor_error is None:
+        value = "K" if least.kind == "toughness" else f"the {criterion(result)} value"
         if "unresolved-factor" in result.warning_names:
-            return [("Safety factor", f"not known: the {criterion(result)} value's error hides it")]
+            return [("Safety factor", f"not known: the error of {value} hides it")]
         why = "is negative everywhere" if top.value < -top.error else "is zero within its error"
-        return [("Safety factor", f"none: the {criterion(result)} value {why}")]
-    text = f"{with_error(top.safety_factor, top.safety_factor_error)} at "
-    text += peak_place(top.point, result) + _side(top.region, result)
-    text += "" if isinstance(strength, tuple) else f", against a strength of {strength:g}"
-    if top.exclusion is not None:
-        text += f", beside {cause(result.exclusions[top.exclusion], result)}"
-    if top.safety_factor - top.safety_factor_error < 1:
-        sure = top.safety_factor + top.safety_factor_error < 1
-        text += ": the strength is exceeded" if sure else ": the strength may be exceeded"
-    return [("Safety factor", text)]
+        return [("Safety factor", f"none: {value} {why}")]
+    text = f"{with_error(verdict.safety_factor, verdict.safety_factor_error)} at "
+    if least.kind == "strength":
+        text += peak_place(top.point, result) + _side(top.region, result)
+    else:
+        text += place(least.point, result)
+    if least.limit is not None:
+        limit = "toughness" if least.kind == "toughness" else "strength"
+        text += f", against a {limit} of {least.limit:g}"
+    if least.kind == "corner":
+        text += f", in a sharp corner taken as rounded by 1/{1 / SHARPEST:g} of the depth"
+    elif least.kind == "strength" and verdict.beside:
+        text += f", beside {cause(verdict.beside, result)}"
+    return [("Safety factor", text + "; it is no factor on the load" * _has_gap(result))]
 
 
 def _largest_k(result: Answer) -> list[tuple[str, str]]:
@@ -92,9 +138,9 @@ def _largest_k(result: Answer) -> list[tuple[str, str]]:
 
 
 def headline(result: Answer) -> list[tuple[str, str]]:
-    """Each line's name and text."""
-    top, lines = result.governing, _largest_k(result)
-    lines += _safety(result)
+    """List each line's name and text. The first is the verdict, if there is one."""
+    top, said = result.governing, verdict_line(result)
+    lines = [("Verdict", said)] * bool(said) + _safety(result) + _largest_k(result)
     text = f"{criterion(result)} {with_error(top.value, top.error)} at "
     text += peak_place(top.point, result)
     text += _side(top.region, result)

@@ -251,7 +251,10 @@ def table_lines(table: Table) -> list[str]:
 
 
 def as_text(result: Answer) -> str:
-    lines = [printable(f"{name:<16}{text}") for name, text in headline(result)]
+    lines = [
+        printable(text if name == "Verdict" else f"{name:<16}{text}")
+        for name, text in headline(result)
+    ]
     notices = warnings(result)
     lines += [*(printable(notice.line) for notice in notices if notice.headline), ""]
     for table in tables(result):

@@ -1,12 +1,12 @@
 """The criterion by which a stress is judged, and the strength that it is held against."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from amfem_dolfinx.errors import InputError, unknown
 from amfem_dolfinx.problem.fields import choice, positive
-from amfem_dolfinx.problem.material import Law
+from amfem_dolfinx.problem.material import Law, Material
 from amfem_dolfinx.problem.parameters import Parameters
 
 #: Each criterion, and its words in the output.
@@ -33,9 +33,20 @@ class Limit:
     strength: float | tuple[float, ...] | None = None
     #: Where its strength belongs in the problem.
     place: str = "material"
+    toughness: float | None = None
 
 
-def checked_limit(criterion: Any, given: Any, law: Law, place: str, names: Parameters) -> Limit:
+def checked_limit(
+    criterion: Any, material: Material, law: Law, place: str, names: Parameters
+) -> Limit:
+    """Check the criterion, and the strength and toughness of the material at `place`."""
+    key = f"{place}.toughness"
+    given = names.number(material.toughness, key)
+    limit = _with_strength(criterion, material.strength, law, place, names)
+    return replace(limit, toughness=None if given is None else positive(given, key))
+
+
+def _with_strength(criterion: Any, given: Any, law: Law, place: str, names: Parameters) -> Limit:
     name, key = choice(criterion), f"{place}.strength"
     if name not in CRITERIA:
         raise unknown("criterion", criterion, CRITERIA, "criterion")

@@ -19,7 +19,7 @@ def checked_zones(
 ) -> dict[str, Zone]:
     def numbers(material: Material, place: str) -> Material:
         values = vars(instance(material, Material, place))
-        values = values | {"strength": None}
+        values = values | {"strength": None, "toughness": None}
         return Material(**{k: names.number(v, f"{place}.{k}") for k, v in values.items()})
 
     def thermal(value: Any, place: str) -> Field | None:
@@ -36,9 +36,8 @@ def checked_zones(
         load_field(problem.body_force, 2, "body_force", names),
         thermal(problem.thermal_strain, "thermal_strain"),
     )
-    strength = problem.material.strength
     base = replace(
-        base, limit=checked_limit(problem.criterion, strength, base.law, "material", names)
+        base, limit=checked_limit(problem.criterion, problem.material, base.law, "material", names)
     )
     zones = {"": base}
     for name, region in problem.regions.items():
@@ -47,7 +46,7 @@ def checked_zones(
         own = law(model, place, material, region.material and numbers(region.material, place))
         zone = replace(base, name=str(name), law=own)
         if region.material and _another(region.material):
-            limit = checked_limit(problem.criterion, region.material.strength, own, place, names)
+            limit = checked_limit(problem.criterion, region.material, own, place, names)
             zone = replace(zone, limit=limit)
         if region.body_force is not None:
             zone = replace(

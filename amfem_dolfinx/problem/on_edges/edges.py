@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, dot
+from amfem_dolfinx.base.arrays import Array, cross, dot
+from amfem_dolfinx.boundary.vertices import STRAIGHT
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.on_edges.mounts import Mean, Rigid, Spring
 
@@ -96,6 +97,14 @@ class Edge:
         """The prescribed displacement (..., 2); zero in a direction that is free."""
         parts = (s.values(points, inward)[..., None] * s.directions(normals) for s in self.supports)
         return sum(parts, np.zeros(points.shape))
+
+    def mirrors(self, normals: Array) -> Array:
+        """Tell for each normal (..., 2) whether the edge is held there as a line of symmetry is."""
+        if len(self.supports) != 1 or self.loads or self.springs or self.rigid:
+            return np.zeros(normals.shape[:-1], bool)
+        (support,) = self.supports
+        square = abs(cross(support.directions(normals), normals)) < STRAIGHT
+        return square & support.value.vanishes(support.component)
 
     def freedom(self, normals: Array) -> Array:
         """The projectors (..., 2, 2) onto the directions that are not held."""

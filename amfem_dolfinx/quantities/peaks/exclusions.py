@@ -11,19 +11,20 @@ from amfem_dolfinx.base.arrays import Array, Pair, norm, pair
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import lattice
 from amfem_dolfinx.base.spatial import distances
-from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.problem.model import Disc
-from amfem_dolfinx.quantities.fields import Fields
+from amfem_dolfinx.problem.model import Disc, Model
+from amfem_dolfinx.quantities.fields import Fields, in_axes
 from amfem_dolfinx.quantities.peaks.rims import Cover
+from amfem_dolfinx.quantities.sampling import sample
 from amfem_dolfinx.quantities.singular import SingularPoint
-from amfem_dolfinx.start.findings.discs import radii
-from amfem_dolfinx.start.findings.local_width import local_widths
+from amfem_dolfinx.start.findings.discs import section_disc
 
 # At a point that the loads excite, the error stays a part of the stress that no refinement
 # removes: a thousandth or more. Where it is this small, the solution is a polynomial.
 _QUIET = 1e-6
 # Of the body's size: how well refinement has placed a point when it gives up on it.
 _BLUR = 5e-3
+# Of a notch's own radius. That is five lengths of a short crack, which adds half a per cent there.
+_FLANK = 100
 
 
 @dataclass(frozen=True)
@@ -51,31 +52,47 @@ def discs_in_force(
     sizes = abs(fields.stress_at(lattice(1), cover.rows)).max(axis=(1, 2), initial=rest)
     np.maximum.at(most[1], cover.which, sizes)
     error, stress = total(fields.comm, most, MPI.MAX)
+    kept = [d for d, excited in zip(model.discs, error > _QUIET * stress) if excited or d.always]
     return (
-        *(
-            replace(disc, cause="support") if any((disc.point == x).all() for x in shut) else disc
-            for disc, excited in zip(model.discs, error > _QUIET * stress)
-            if excited or disc.always
-        ),
-        *_stalled_discs(fields, np.reshape(stalled, (-1, 2))),
+        *_settled(fields, kept, shut),
+        *(_stalled_disc(model, np.array(x), stalled) for x in stalled),
     )
 
 
-def _stalled_discs(fields: Fields, points: Array) -> list[Disc]:
-    """Only the data can be rough where the start shows nothing. Collective."""
-    if not len(points):
-        return []
-    model, geometry = fields.model, fields.geometry
-    features = np.vstack([model.corners, points, *(spot.point for spot in model.spots)])
-    rows, sides = np.nonzero(geometry.cells["label"] != NONE)
-    edges = geometry, rows, sides
-    blur = np.full(len(points), _BLUR * model.size)
-    widths = local_widths(points, blur, features, edges, model.size, model.under_forces)
-    widths = total(fields.comm, widths, MPI.MIN)
-    return [
-        Disc(point, "load", float(radius), 1.0, True)
-        for point, radius in zip(points, radii(widths, model.critical_distance))
-    ]
+def _settled(fields: Fields, discs: list[Disc], shut: list[Array]) -> list[Disc]:
+    """Make each half notch that is pressed onto its roller the end of a support. Collective."""
+    found = []
+    for disc in discs:
+        pressed = any((disc.point == x).all() for x in shut)
+        if (notch := disc.notch) and notch.pressed and notch.kind == "fillet":
+            stress = sample(fields, (disc.point + disc.radius * notch.ahead)[None]).stress[0]
+            pressed = in_axes(stress, np.arctan2(*notch.ahead[::-1]))[1] < 0
+        support = (notch and notch.pressed) or replace(disc, cause="support", notch=None)
+        found.append(replace(support, exponent=disc.exponent) if pressed else disc)
+    return found
+
+
+def _stalled_disc(model: Model, point: Array, stalled: tuple[Pair, ...]) -> Disc:
+    """Size the disc of a point that the start did not show, where only the data can be rough."""
+    assert model.contour is not None
+    blur, gaps = _BLUR * model.size, norm(np.vstack([model.vertices.points, stalled]) - point)
+    patch = float(gaps[gaps > blur].min(initial=np.inf))
+    return section_disc(model, point, "load", *model.contour.place(point, blur), patch)
+
+
+def widened(discs: tuple[Disc, ...]) -> tuple[Disc, ...]:
+    """Widen the discs of notches, to leave out the flank of stress that their needs account for.
+
+    At a quarter of a crack's ligament the stress is the ligament's mean, so a section that yields
+    still shows. A disc stays clear of the points that the model makes.
+    """
+    others = np.reshape([disc.point for disc in discs if not disc.notch], (-1, 2))
+
+    def radius(disc: Disc) -> float:
+        gap = norm(others - disc.point).min(initial=np.inf)
+        return float(max(disc.radius, min(disc.depth / 4, gap / 2, _FLANK * disc.radius)))
+
+    return tuple(replace(disc, radius=radius(disc)) if disc.notch else disc for disc in discs)
 
 
 def at_centres(discs: tuple[Disc, ...], points: Array) -> Array:

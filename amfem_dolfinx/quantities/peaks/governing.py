@@ -1,11 +1,13 @@
 """The largest stress and displacement in the body, outside the exclusions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, Pair, norm, pair
 from amfem_dolfinx.base.reference import lattice
+from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.model import Disc
@@ -82,11 +84,24 @@ class Search:
     on_rims: tuple[Array, Array]
 
 
-def search(fields: Fields, land: Relief) -> Search:
-    """It goes on from `land` if the criterion is von Mises's. Collective."""
+def search(
+    fields: Fields, land: Relief, discs: tuple[Disc, ...] | None = None, peaks: Sequence[Pair] = ()
+) -> Search:
+    """Find the criterion's largest value outside the `discs`, by default those of `land`.
+
+    The `peaks` are places of hot spots of `land`, which count even within a disc. Collective.
+    """
     comm, criterion, maxima, error = fields.comm, Criterion(fields), land.maxima, land.error
-    if any(own.value is not von_mises for own in criterion.measures):
-        maxima = Maxima(maxima.cover, criterion.scaled, fields.stress_error_at)
+    cover = maxima.cover
+    if discs and [disc.radius for disc in discs] != cover.radii.tolist():
+        cover = Cover(fields.geometry, discs)
+    if cover is not maxima.cover or any(own.value is not von_mises for own in criterion.measures):
+        maxima = Maxima(cover, criterion.scaled, fields.stress_error_at)
+    if cover is not land.maxima.cover and len(peaks):
+        rows = np.flatnonzero(land.summit & land.highest)
+        places = fields.geometry.points(land.maxima.ref[rows, None], rows)[:, 0]
+        rows = rows[nearest(places, np.array(peaks))[0] <= 1e-6 * fields.geometry.diameters[rows]]
+        maxima.admit(rows, land.maxima.ref[rows])
     if maxima is not land.maxima or len({own.capacity for own in criterion.measures}) > 1:
         maxima.climb_highest(comm, criterion.weights)
         error = maxima.errors()
@@ -94,13 +109,21 @@ def search(fields: Fields, land: Relief) -> Search:
     return Search(criterion, maxima, error, top, maxima.on_rims(comm, error, criterion.slopes))
 
 
+def safety_factor(utilization: float, error: float) -> tuple[float | None, float | None]:
+    """Invert a value over its limit, with its error. Both are None if the value may be zero.
+
+    Such a value, as the tension in a pressed block, may never reach the limit.
+    """
+    if utilization <= error:
+        return None, None
+    return 1 / utilization, 1 / (utilization - error) - 1 / utilization
+
+
 def with_safety(top: Governing, capacity: float | None) -> Governing:
-    """With the safety factor that its value and error give."""
-    # A value that may be zero, as the tension in a pressed block, may never reach the strength.
-    if not capacity or top.value <= top.error:
-        return replace(top, safety_factor=None, safety_factor_error=None)
-    factor = capacity / top.value
-    error = capacity / (top.value - top.error) - factor
+    """Add the safety factor that the value and its error give against this capacity."""
+    factor, error = (
+        safety_factor(top.value / capacity, top.error / capacity) if capacity else (None, None)
+    )
     return replace(top, safety_factor=factor, safety_factor_error=error)
 
 

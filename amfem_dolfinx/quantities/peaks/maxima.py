@@ -57,6 +57,7 @@ class Maxima:
         self.height, self._ceiling = np.zeros((2, count))
         #: The reference point that has the height.
         self.ref, self._climbed = np.zeros((count, 2)), np.zeros(count, bool)
+        self._admitted = np.zeros(count, bool)
         #: What the cell's maximum is at least; and the value on each vertex and side at most.
         self.floor, self.edges = np.zeros(count), np.zeros((count, 6))
         self._beside = np.zeros((count, 6))
@@ -76,6 +77,16 @@ class Maxima:
         best = least_by(rows, -self._arc_heights)
         best = best[self._arc_heights[best] > self.height[rows[best]]]
         self.height[rows[best]], self.ref[rows[best]] = self._arc_heights[best], ref[best]
+
+    def admit(self, rows: Array, ref: Array) -> None:
+        """Let one reference point (rows, 2) of these cells count, though a disc covers it."""
+        values, errors = (read(ref[:, None], rows)[:, 0] for read in (self._value, self._error))
+        inside = self.cover.disc_at(ref[:, None], rows)[:, 0] != NONE
+        rows, ref, values, errors = (
+            a[inside & (values > self.height[rows])] for a in (rows, ref, values, errors)
+        )
+        self.height[rows], self.ref[rows], self._admitted[rows] = values, ref, True
+        self._ceiling[rows] = np.maximum(self._ceiling[rows], values + errors)
 
     def climb(self, rows: Array, steps: Array = _COARSE) -> None:
         """Look between the samples of these cells, by these parts of their spacing."""
@@ -132,7 +143,8 @@ class Maxima:
     def rims(self) -> Array:
         """For each cell, the disc on whose rim its maximum lies, or NONE."""
         # Climbing towards a rim stops just short of it.
-        return self.cover.disc_at(self.ref[:, None], slice(None), 1.001)[:, 0]
+        found = self.cover.disc_at(self.ref[:, None], slice(None), 1.001)[:, 0]
+        return np.where(self._admitted, NONE, found)
 
     def top(self, comm: Comm, errors: Array, weights: Array | float = 1.0) -> Top:
         """Of the values times each cell's weight. Collective."""

@@ -36,6 +36,8 @@ class Cover:
             pairs = np.hstack([near_pairs(middles, 2 * reach, self.centres), by_disc])
         rows, which = np.divmod(np.unique(pairs[0] * len(discs) + pairs[1]), len(discs) or 1)
         near = norm(middles[rows] - self.centres[which]) <= reach[rows] + self.radii[which]
+        bodies = np.array([NONE if disc.body is None else disc.body for disc in discs], int)[which]
+        near &= (bodies == NONE) | (bodies == geometry.cells["body"][rows])
         self.rows, self.which = rows[near], which[near]
         self._first = np.searchsorted(self.rows, np.arange(len(middles) + 1))
 

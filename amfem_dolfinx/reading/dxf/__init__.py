@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.boundary.outline import Outline
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.reading.dxf import document, joining
 from amfem_dolfinx.reading.dxf.crossings import spot_check, spot_check_circles, untangled
 from amfem_dolfinx.reading.dxf.nesting import faces
 from amfem_dolfinx.reading.dxf.strokes import Stroke, flattened
 from amfem_dolfinx.reading.dxf.visible import visible_strokes
-from amfem_dolfinx.reading.outline import Outline
 
 
 def read(path: Path, layers: Sequence[str] | None = None) -> Outline:

@@ -6,11 +6,11 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.spatial import to_segments
+from amfem_dolfinx.boundary.chords import Chords, overlapping
+from amfem_dolfinx.boundary.outline import Arc
 from amfem_dolfinx.errors import InputError, at
-from amfem_dolfinx.mesh.chords import Chords, overlapping
 from amfem_dolfinx.reading.dxf.joining import GAP, TOUCHING, joined, shown
 from amfem_dolfinx.reading.dxf.strokes import Stroke, table
-from amfem_dolfinx.reading.outline import Arc
 
 # A sine. Curves that share a vertex may close in on it at a smaller angle, as in a sharp notch.
 _GRAZING = 0.05

@@ -9,10 +9,10 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, norm
 from amfem_dolfinx.base.spatial import components, least_by, near_pairs
+from amfem_dolfinx.boundary.chords import Chords, heaped
+from amfem_dolfinx.boundary.outline import Arc
 from amfem_dolfinx.errors import InputError, at
-from amfem_dolfinx.mesh.chords import Chords, heaped
 from amfem_dolfinx.reading.dxf.strokes import Stroke, table
-from amfem_dolfinx.reading.outline import Arc
 
 #: Of the drawing's size: loose ends this close are joined, and curves this close are one.
 GAP = 1e-5

@@ -14,6 +14,7 @@ from scipy.special import comb
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.boundary.curves import Piece, fit
+from amfem_dolfinx.boundary.vertices import curvature_jumps
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.reading.dxf.strokes import Stroke
 
@@ -27,8 +28,6 @@ _RETRACTED = 1e-4
 _SLOW = 0.05
 # Radians. A smaller kink between spans is rounding, and changes the stress by about as little.
 _KINK = 1e-4
-# A larger jump of the curvature, against the curvature itself, is a fillet's end or the like.
-_JUMP = 0.05
 
 
 def strokes_of(entity: Any) -> list[Stroke]:
@@ -175,7 +174,7 @@ def _continues(run: list[_Span], span: _Span) -> bool:
     kink = norm(before.velocity / norm(before.velocity) + span.velocity / norm(span.velocity))
     # At an inflection there is no curvature to compare with but that of the far ends.
     scale = max(norm(s.curvature) for s in (before, span, run[-1], span.backwards))
-    return bool(kink < _KINK and norm(before.curvature - span.curvature) <= _JUMP * scale)
+    return bool(kink < _KINK and not curvature_jumps(before.curvature, span.curvature, scale))
 
 
 def _stroke(run: list[_Span]) -> Stroke:

@@ -11,9 +11,9 @@ from amfem_dolfinx.base.arrays import Array, batches, dot, norm
 from amfem_dolfinx.base.parallel import Comm, on_root, together, total
 from amfem_dolfinx.base.reference import SIDES, edge_rule
 from amfem_dolfinx.base.spatial import near_pairs, nearest
+from amfem_dolfinx.boundary.chords import Chords
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.mesh.chords import Chords
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.problem.model import Edge, Model
@@ -251,24 +251,29 @@ def fitted(comm: Comm, stored: Records, start: Records) -> Records | None:
     if not _same_parts(comm, stored, start):
         return None
     vertices = cells["x"].reshape(-1, 2)
+    table = model.vertices
     which, near = near_pairs(
-        model.corners, np.minimum(1e-6 * model.size, 1e-4 * model.reaches), vertices
+        table.points, np.minimum(1e-6 * model.size, 1e-4 * table.reaches), vertices
     )
-    gaps, own = norm(vertices[near] - model.corners[which]), np.full(len(model.corners), np.inf)
+    gaps, own = norm(vertices[near] - table.points[which]), np.full(len(table), np.inf)
     np.minimum.at(own, which, gaps)
-    least, corners = total(comm, own, MPI.MIN), np.full(model.corners.shape, np.inf)
+    least, corners = total(comm, own, MPI.MIN), np.full(table.points.shape, np.inf)
     best = gaps == least[which]
     corners[which[best]] = vertices[near[best]]
-    if not np.isfinite(corners := total(comm, corners, MPI.MIN)).all():
+    table = replace(table, points=total(comm, corners, MPI.MIN))
+    # A mesh need not have been cut at the knots of a spline.
+    if (table.causes[np.isinf(least)] != "curvature").any():
         return None
+    table = table[np.isfinite(least)]
     tips = tuple(
-        replace(t, point=corners[nearest(t.point[None], corners)[1][0]]) for t in model.tips
+        replace(t, point=table.points[nearest(t.point[None], table.points)[1][0]])
+        for t in model.tips
     )
     # Bodies are numbered in the order of their cells.
     numbers = _body_numbers(comm, stored)
     cells = cells.copy()
     cells["body"] = numbers[cells["body"]]
-    return replace(stored, cells=cells, model=replace(model, corners=corners, tips=tips))
+    return replace(stored, cells=cells, model=replace(model, vertices=table, tips=tips))
 
 
 def _body_numbers(comm: Comm, stored: Records) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm, turned
+from amfem_dolfinx.boundary.conics import ROUND, form_of
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.formulas.expression import X, Y, apply
@@ -14,25 +15,21 @@ from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing import cutting
 from amfem_dolfinx.start.editing.mending import Mender, mend
 
-# Of the radius. The parabolas of a quadratic mesh with eight edges to a circle pass.
-_ROUND = 1e-3
 # Radians. The load that an end so near to a vertex misplaces is the square of this.
 _AT_VERTEX = 1e-4
 
 
 def circle_of(stretch: Stretch, place: str) -> tuple[Array, float]:
     """The centre, and the radius: positive for a hole, negative for a pin."""
-    arms = stretch.points - stretch.centroid
-    scale = norm(arms).max()
-    terms = np.column_stack([2 * arms / scale, np.ones(len(arms))])
-    fit, _, rank, _ = np.linalg.lstsq(terms, dot(arms, arms) / scale**2, rcond=1e-6)
-    centre = stretch.centroid + scale * fit[:2]
+    form = form_of(stretch.points)
+    centre = form.frame[0] if form.frame else stretch.centroid
+    # The normals tell a hole from a pin, and a circle from a polygon.
     radii = -dot(stretch.points - centre, stretch.normals)
     radius = float(radii.mean())
-    misses = np.append(radii - radius, norm(stretch.points - centre) - abs(radius))
-    if rank < 3 or abs(misses).max() > _ROUND * abs(radius):
+    if form.kind != "circle" or abs(radii - radius).max() > ROUND * abs(radius):
+        shape = "straight" if form.kind == "line" else "not one circle"
         raise InputError(
-            f"{place}: these edges are {'straight' if rank < 3 else 'not one circle'}, and it "
+            f"{place}: these edges are {shape}, and it "
             "needs a round hole or pin. Give each hole a boundary of its own, with true arcs; on "
             "other edges use force or pressure."
         )
@@ -72,12 +69,12 @@ def load(draft: Draft, name: str, force: Array) -> Load:
     along, aside = dot(direction, resultant), cross(direction, resultant)
     middle = centre + radius * direction
     mirrored = any(
-        norm(point - middle) <= _ROUND * abs(radius)
-        and abs(dot(support.directions(normal), direction)) <= _ROUND
+        norm(point - middle) <= ROUND * abs(radius)
+        and abs(dot(support.directions(normal), direction)) <= ROUND
         for other, point, normal in neighbours(draft, name)
         for support in draft.checked.boundary[other].supports
     )
-    if along <= _ROUND**2 * stretch.areas.sum() or (abs(aside) > _ROUND * along and not mirrored):
+    if along <= ROUND**2 * stretch.areas.sum() or (abs(aside) > ROUND * along and not mirrored):
         raise InputError(
             f"{place}: the force presses on the half circle about {at(middle)}, which these edges "
             "do not cover evenly. Select the whole hole or pin, and give it one thickness; on a "

@@ -6,18 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.boundary.vertices import STRAIGHT
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.model import Edge
+from amfem_dolfinx.start.contour import jumping_vertices
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend, too_coarse
-from amfem_dolfinx.start.findings.local_width import curvature_jumps
 from amfem_dolfinx.start.serial_mesh import SerialMesh
-from amfem_dolfinx.start.vertex_stars import STRAIGHT, Star, stars
+from amfem_dolfinx.start.vertex_stars import Star, stars
 
 # Rays this close to two lines leave the multiplier system nearly singular.
 _NEARLY = 0.05
-# Of the curvature. The arcs of a second-order mesh differ by less.
-_JUMP = 0.05
 
 
 def _overdetermined(star: Star, edges: Sequence[Edge]) -> bool:
@@ -41,8 +40,7 @@ def _overdetermined(star: Star, edges: Sequence[Edge]) -> bool:
 def _sliding(mesh: SerialMesh, edges: Sequence[Edge]) -> list[int]:
     """The vertices where the curvature of a roller jumps."""
     rollers = [n for n, edge in enumerate(edges) if [s.direction for s in edge.supports] == ["n"]]
-    rows, sides = np.nonzero(np.isin(mesh.cells["label"], rollers))
-    return curvature_jumps(mesh, rows, sides, _JUMP).tolist() if len(rows) else []
+    return jumping_vertices(mesh, np.isin(mesh.cells["label"], rollers)).tolist() if rollers else []
 
 
 def free_corners(draft: Draft) -> tuple[Draft, list[Star]]:

@@ -1,32 +1,29 @@
 """`near`: the curve nearest to a point, with those that continue its line or circle.
 
-A geometry knows its curves. A mesh has only edges, so there a curve is a run of gentle turns, up to
-where a straight side begins or one circle gives way to another.
+A geometry knows its curves. A mesh that is taken as given has only edges, so its curves are those
+that boundary/fitting finds behind its nodes.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.spatial import components, near_pairs, to_segments
+from amfem_dolfinx.boundary.fitting.recover import Unrecoverable
+from amfem_dolfinx.boundary.vertices import FACET
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.reading.input_mesh import InputMesh
 from amfem_dolfinx.start.serial_mesh import SerialMesh
+from amfem_dolfinx.start.shape.from_mesh import shape_of_mesh
+from amfem_dolfinx.start.shape.seams import Wanted, seams_of
 
 # Radians. Lines that were drawn with few digits, or joined over a gap, turn by this much.
 _IN_LINE = 1e-4
 # Likewise for the spans of one spline, whose handles may be short.
 _SMOOTH = 1e-2
-# Of the radius. Four cubic Bezier curves, which is how many programs draw a circle, are within it.
-_ROUND = 3e-3
-# The facets of an arc turn by 30 degrees at most, and the even ones of a whole circle by 45.
-_FACET, _FACET_OF_CIRCLE = np.radians([30.5, 45.5])
-# Meshers change the length of edges along a curve by less than this factor.
-_GRADING = 3.0
-# Of the curvature: what rounded nodes change it by, and a change that ends a circle.
-_STEADY, _JUMP = 0.01, 0.1
 # Of the body's size: distances that differ less are a tie.
 _TIE = 1e-6
 _STEPS = np.linspace(0, 1, 17)
@@ -68,7 +65,7 @@ def drawn_curves(mesh: SerialMesh, among: Array, source: InputMesh) -> DrawnCurv
     keys, first = np.unique(mesh.keys[among], return_index=True)
     rows, sides = (index[first] for index in np.nonzero(among))
     along = mesh.geometry.true_sides(rows, sides, _STEPS)
-    curve, t = mesh.cells["curve"][rows, sides], mesh.cells["t"][rows, sides]
+    curve = mesh.cells["curve"][rows, sides]
     # End 2 e + k is end k of edge e. Each gets the end that goes on from it most nearly straight.
     rays = (along.velocity[:, [0, -1]] * [[1], [-1]]).reshape(-1, 2)
     vertices = np.outer(mesh.ends(rows, sides), [1.0, 0.0])
@@ -82,59 +79,25 @@ def drawn_curves(mesh: SerialMesh, among: Array, source: InputMesh) -> DrawnCurv
     straight = curve == NONE
     in_line = straight[own] & straight[other] & (turn < _IN_LINE)
     linked = in_line | (~straight[own] & (curve[own] == curve[other]))
-    linked |= _on_one_circle(mesh, curve[own], curve[other]) & (turn < _FACET)
+    joints = np.flatnonzero(~linked & ~straight[own] & ~straight[other] & (turn < FACET))
+    form = mesh.curves.form
+    linked[joints] = [form(curve[own[n]]).same_circle(form(curve[other[n]])) for n in joints]
     whole = np.array([source.wholes.get(n, np.nan) for n in curve.tolist()])
     linked |= (whole[own] == whole[other]) & (turn < _SMOOTH)
     if not source.generated and source.found is None:
-        alone = np.where(straight, ~in_line.reshape(-1, 2).any(axis=1), np.ptp(t, axis=1) == 1)
-        alike = alone[own] & alone[other] & (straight[own] == straight[other])
-        linked |= _bends(along.points, onward, np.where(alike, turn, np.pi), straight[own])
+        found = _found_curves(mesh, source, keys)
+        linked |= found[own] == found[other]
     curves = components(len(keys), own[linked], other[linked])
     return DrawnCurves(keys, along.points, curves, mesh.size)
 
 
-def _curvature(a: Array, b: Array, c: Array) -> Array:
-    """Of the circle through three points, positive if it turns left."""
-    return 2 * cross(b - a, c - b) / (norm(b - a) * norm(c - b) * norm(c - a) + 1e-300)
-
-
-def _on_one_circle(mesh: SerialMesh, first: Array, second: Array) -> Array:
-    """For pairs of curves."""
-    pairs = (first != NONE) & (second != NONE) & (first != second)
-    if pairs.any():
-        x = np.hstack([mesh.curves(curve[pairs, None], _STEPS) for curve in (first, second)])
-        x -= x.mean(axis=1, keepdims=True)
-        # The least squares of |x|^2 = 2 centre . x + a constant.
-        centres = np.linalg.pinv(x) @ dot(x, x)[..., None] / 2
-        radii = norm(x - centres.swapaxes(1, 2))
-        # Two short arcs lie close to some circle whatever they are, so their own bend is the scale.
-        bend = np.linalg.svd(x, compute_uv=False)[:, 1] / np.sqrt(x.shape[1])
-        pairs[pairs] = radii.std(axis=1) < _ROUND * bend
-    return pairs
-
-
-def _bends(points: Array, onward: Array, turn: Array, straight: Array) -> Array:
-    """Which ends of a mesh's edges lie within one curve."""
-    ends = np.arange(len(onward))
-    near, far = (points[:, index].reshape(-1, 2) for index in ([0, -1], [-1, 0]))
-    middle, length = np.repeat(points[:, len(_STEPS) // 2], 2, axis=0), norm(far - near)
-    ratio = np.maximum(length / length[onward], length[onward] / length)
-    bends = (turn < _FACET) & ((ratio < _GRADING) | ~straight)
-    sharper = (turn < _FACET_OF_CIRCLE) & (ratio < 1 + _JUMP)
-    loop = components(len(points), ends[bends | sharper] // 2, onward[bends | sharper] // 2)
-    bends |= sharper & ~np.isin(loop, loop[ends[~sharper] // 2]).repeat(2)
-
-    # The curvature at each end and at the three nodes behind it, walking towards that end.
-    node, back = np.where(straight[:, None], far, middle), onward[ends ^ 1]
-    here = np.where(bends, _curvature(node, near, node[onward]), np.nan)
-    within = _curvature(far, middle, near)
-    behind = np.where(
-        straight,
-        [here[back], here[back[back]], here[back[back[back]]]],
-        [within, here[back], within[back]],
+def _found_curves(mesh: SerialMesh, source: InputMesh, keys: Array) -> Array:
+    """Number the curves that the nodes of a mesh lie on. An edge on none gets NaN."""
+    seams = seams_of(
+        mesh, len(source.points), Wanted([], {"": np.column_stack(divmod(keys, 2**32))}, {})
     )
-    circle = np.ptp(behind, axis=0) < _STEADY * abs(behind[0])
-    leaves = circle & (abs(here - behind[0]) > _JUMP * abs(behind[0]))
-    # One kink between two edges is a corner.
-    lone = straight & ~bends[ends ^ 1] & ~bends[onward ^ 1]
-    return bends & ~leaves & ~leaves[onward] & ~lone
+    numbers = np.full(len(seams.edges), np.nan)
+    with suppress(Unrecoverable):
+        for number, own in enumerate(shape_of_mesh(source, mesh, seams).stretches):
+            numbers[seams.find(np.column_stack([own.vertices[:-1], own.vertices[1:]]))] = number
+    return numbers[seams.find(np.column_stack(divmod(keys, 2**32)))]

@@ -12,13 +12,14 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm, turned
 from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.boundary.curves import Curves, Piece, interpolated
+from amfem_dolfinx.boundary.vertices import STRAIGHT
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.mesh.curves import Curves, Piece, interpolated
 from amfem_dolfinx.start.draft import Draft
 
 # Radians. A smaller kink is the round-off of a tangent.
-_ROUND_OFF = 1e-9
+_ROUND_OFF = STRAIGHT
 # A CAD kernel's own tolerance, which is nothing that the user placed.
 _NOTED = 1e-7
 # Moving a part of a wall's area changes its stress by up to so many times that part.

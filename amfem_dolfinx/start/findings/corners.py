@@ -1,27 +1,34 @@
 """Where the exact stress can be unbounded, from the geometry and data at each vertex."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, turned
-from amfem_dolfinx.base.reference import edge_rule
+from amfem_dolfinx.base.reference import SIDES, edge_rule
+from amfem_dolfinx.boundary.vertices import SLIGHT, SMOOTH, STRAIGHT, Vertices
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import inward_step
+from amfem_dolfinx.problem.fields import Field
+from amfem_dolfinx.problem.formulas import expression
 from amfem_dolfinx.problem.material import METRIC, Law, rotation
 from amfem_dolfinx.problem.model import Edge, Load, Model, Support, Zone
 from amfem_dolfinx.problem.on_edges.mounts import spring_axes
+from amfem_dolfinx.start.contour import jumping_vertices
 from amfem_dolfinx.start.findings import wedge
-from amfem_dolfinx.start.vertex_stars import SMOOTH, Star
+from amfem_dolfinx.start.serial_mesh import SerialMesh
+from amfem_dolfinx.start.vertex_stars import Star
 
 # The exponent hardly moves beyond this lambda / mu, and displacement elements would lock.
 _STIFFEST = 1e3
-# Radians. The stress at such a kink, like r^-0.01, does not double over 30 decades.
-_SLIGHT = 0.016
 # A spring acts as a support at distances beyond mu / rate. It is stiff if that is less than this
 # part of the body's mean width.
 _STIFF = 1 / 10
+# The stress goes like the root of the distance from the end of a zone of contact. It goes like
+# r log r where the curvature jumps, or the data of a straight edge have a kink.
+_AT_CONTACT_END, _AT_CURVATURE_JUMP = 1.5, 2.0
 
 
 def _faces(star: Star, model: Model) -> list[tuple[Edge, Array, Array]]:
@@ -60,53 +67,79 @@ def check_supports_meet(star: Star, model: Model) -> None:
         )
 
 
-def with_corners(model: Model, found: list[Star], artefacts: set[int], width: float) -> Model:
-    """With its `corners`, `exponents`, `unbounded`, `kinks` and `reaches`.
+def vertex_table(
+    model: Model, mesh: SerialMesh, stars: list[Star], artefacts: set[int], contact_ends: Array
+) -> Vertices:
+    """Tabulate the `stars`, in their order, and after them the other points that are not smooth.
 
-    `artefacts` are the vertices where only the mesh has a kink, and not the design. `width` is the
-    body's area over its size.
+    `artefacts` are the vertices where only the mesh has a kink, and not the design. Zones of
+    contact end at the vertices `contact_ends`. `model` has its bodies and crack tips.
     """
-    corners = [star for star in found if not star.plain]
-    exponents = np.array([_exponent(star, model) for star in corners])
-    kinks = np.array([_slight_kink(star, model, star.vertex in artefacts) for star in corners])
-    unbounded = (exponents < wedge.BOUNDED) & ~np.isin([s.vertex for s in corners], [*artefacts])
-    for i in np.flatnonzero(~unbounded):
-        if corners[i].vertex in artefacts:
-            continue
-        matrix, data, scale = _tip_conditions(corners[i], model)
-        # Without the part that grows with the angle, the stress is constant in each sector.
-        if not _solvable(np.delete(matrix, np.s_[1::5], axis=1), data, scale):
-            exponents[i], unbounded[i] = 1.0, not _solvable(matrix, data, scale)
-        if corners[i].slides and corners[i].smooth:
-            # Sliding bends the edge by the change of curvature, which is a kink.
-            exponents[i], unbounded[i] = 1.0, True
-        if any(model.edges[label].springs for label in corners[i].labels or ()):
-            # Between stiff springs the stress climbs as between supports, and stops at the tip.
-            exponents[i] = min(exponents[i], max(_exponent(corners[i], model, _STIFF * width), 1.0))
-    points = np.reshape([star.point for star in corners], (-1, 2))
-    reaches = np.array([star.reach for star in corners])
-    return replace(
-        model,
-        corners=points,
-        exponents=exponents,
-        unbounded=unbounded,
-        kinks=kinks,
-        reaches=reaches,
-    )
+    width, tips = float(mesh.geometry.area.sum()) / model.size, [t.point for t in model.tips]
+    jumps = jumping_vertices(mesh, mesh.borders(model.materials))
+    rows = [
+        (
+            star.vertex,
+            "crack" if any((star.point == tip).all() for tip in tips) else _cause(star, model),
+            star.opening,
+            *_singularity(star, model, star.vertex in artefacts, width),
+            _slight_kink(star, model, star.vertex in artefacts),
+        )
+        for star in stars
+    ]
+    rows += [(vertex, "contact", np.pi, _AT_CONTACT_END, False, 0.0) for vertex in contact_ends]
+    others = np.setdiff1d(jumps, [row[0] for row in rows])
+    rows += [(vertex, "curvature", np.pi, _AT_CURVATURE_JUMP, False, 0.0) for vertex in others]
+    if not rows:
+        return Vertices()
+    vertices, causes, angles, exponents, unbounded, kinks = map(np.array, zip(*rows))
+    reaches = np.full(len(mesh.points), np.inf)
+    np.minimum.at(reaches, mesh.corners[:, SIDES], mesh.geometry.lengths[..., None])
+    points, jumping = mesh.points[vertices.astype(int)], np.isin(vertices, jumps)
+    reaches = reaches[vertices.astype(int)]
+    return Vertices(points, causes, angles, jumping, exponents, unbounded, kinks, reaches)
 
 
-def with_bounded(model: Model, found: list[Star], exponent: float) -> Model:
-    """With more corners, whose exponent is known and above 1."""
-    if not found:
-        return model
-    return replace(
-        model,
-        corners=np.vstack([model.corners, *(star.point for star in found)]),
-        exponents=np.append(model.exponents, [exponent] * len(found)),
-        unbounded=np.append(model.unbounded, [False] * len(found)),
-        kinks=np.append(model.kinks, [0.0] * len(found)),
-        reaches=np.append(model.reaches, [star.reach for star in found]),
-    )
+def _cause(star: Star, model: Model) -> str:
+    """Name what changes at a vertex; see `Vertices.causes`."""
+    faces = [model.edges[label] for label in star.labels or ()]
+
+    def constraint(edge: Edge) -> tuple[str, list[float]]:
+        axes = "xy" if edge.clamped else "".join(support.direction for support in edge.supports)
+        return axes, edge.spring_rates.tolist()
+
+    if faces and constraint(faces[0]) != constraint(faces[1]):
+        return "support"
+    if (star.loaded != NONE).any():
+        return "load"
+    if len(star.sectors) > 1:
+        return "interface"
+    # The square of a point support inside the body has corners that nobody drew.
+    pinned = any(spot.name == one.name for e in faces for one in e.supports for spot in model.spots)
+    if star.opening > np.pi and not star.smooth and not pinned:
+        return "corner"
+    if any(edge.mounted for edge in faces):
+        return "support"
+    return "load" if any(edge.loads for edge in faces) else "corner"
+
+
+def _singularity(star: Star, model: Model, artefact: bool, width: float) -> tuple[float, bool]:
+    """Return the exponent, and whether the stress is unbounded. `width` is the body's mean one."""
+    exponent = _exponent(star, model)
+    if artefact or exponent < wedge.BOUNDED:
+        return exponent, not artefact
+    matrix, data, scale = _tip_conditions(star, model)
+    unbounded = False
+    # Without the part that grows with the angle, the stress is constant in each sector.
+    if not _solvable(np.delete(matrix, np.s_[1::5], axis=1), data, scale):
+        exponent, unbounded = 1.0, not _solvable(matrix, data, scale)
+    if star.slides and star.smooth:
+        # Sliding bends the edge by the change of curvature, which is a kink.
+        exponent, unbounded = 1.0, True
+    if any(model.edges[label].springs for label in star.labels or ()):
+        # Between stiff springs the stress climbs as between supports, and stops at the tip.
+        exponent = min(exponent, max(_exponent(star, model, _STIFF * width), 1.0))
+    return exponent, unbounded
 
 
 def _slight_kink(star: Star, model: Model, artefact: bool) -> float:
@@ -115,7 +148,7 @@ def _slight_kink(star: Star, model: Model, artefact: bool) -> float:
     kink = abs(sectors[0][1] - sectors[0][0] - np.pi)
     held = any(model.edges[label].supports for label in star.labels or ())
     simple = len(sectors) == (1 if star.labels else 2) and not held
-    return kink if artefact or (simple and SMOOTH <= kink < _SLIGHT) else 0.0
+    return kink if artefact or (simple and SMOOTH <= kink < SLIGHT) else 0.0
 
 
 def _solvable(matrix: Array, data: Array, scale: float) -> bool:
@@ -124,16 +157,35 @@ def _solvable(matrix: Array, data: Array, scale: float) -> bool:
 
 
 def ends_idly(star: Star, model: Model) -> bool:
-    """Whether only a name ends there, or a bearing pressure that has fallen to zero: no corner."""
+    """Tell whether only a name ends there, or a bearing pressure that has fallen to zero."""
     if not star.labels or len(star.sectors) > 1 or not star.smooth:
         return False
     edges = [model.edges[label] for label in star.labels]
     first, last = (
-        replace(edge, loads=tuple(load for load in edge.loads if not _faded(load, star)))
+        _data(replace(edge, loads=tuple(load for load in edge.loads if not _faded(load, star))))
         for edge in edges
     )
     # Supports tell even the slightest kink, so their vertex is kept.
-    return first == last and (edges[0] != edges[1] or not (star.alike or first.supports))
+    kinked = bool(edges[0].supports) and abs(star.opening - np.pi) > STRAIGHT
+    return first == last and not (star.alike or kinked or star.slides)
+
+
+def _data(edge: Edge) -> list[Any]:
+    """Describe what acts on an edge without its names, so that equal data compare equal."""
+
+    def content(field: Field, part: slice = slice(None)) -> Any:
+        trees = [expression.fold(n, lambda n, args: (n.op, n.value, *args)) for n in field.nodes]
+        return trees[part] or field.function
+
+    return [
+        {
+            s.direction: (content(s.value, slice(s.component, s.component + 1)), id(s.rigid))
+            for s in edge.supports
+        },
+        sorted(repr((load.kind, load.factor, content(load.value))) for load in edge.loads),
+        edge.spring_rates.tolist(),
+        [mean.key for mean in edge.means],
+    ]
 
 
 def _faded(load: Load, star: Star) -> bool:
@@ -172,6 +224,18 @@ def _exponent(star: Star, model: Model, beyond: float = 0.0) -> float:
         return tuple(round((np.arctan2(y, x) - star.rays[0]) % np.pi, 9) for x, y in directions[:1])
 
     first, last = (held(edge, normal) for edge, _, normal in _faces(star, model))
+    alike = len({(edge.rigid and edge.rigid.name) for edge, _, _ in _faces(star, model)}) == 1
+    polynomial = all(p.value.degree < np.inf for e, _, _ in _faces(star, model) for p in e.parts)
+    if (
+        star.smooth
+        and len(sectors) == 1
+        and first == last
+        and len(first) != 1
+        and alike
+        and polynomial
+    ):
+        # Only the data can change here. `_tip_conditions` tells whether they jump.
+        return _AT_CURVATURE_JUMP
     return wedge.exponent(sectors, (first, last))
 
 

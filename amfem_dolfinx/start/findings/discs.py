@@ -1,21 +1,34 @@
-"""A disc round each point where the stress may be unbounded, or no mesh can settle it."""
+"""The disc that the governing stress leaves out round each singular point.
+
+The model makes some of these points: the end of a support, the edge of a load, a point force. The
+real part has none, and their radius follows the depth of the section. Others are the part's own:
+a sharp inner corner, a crack tip, a junction of materials. Their discs carry a `Notch`, which the
+verdict turns into a need. docs/governing.md gives the reasons for each radius.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.base.arrays import Array, dot, norm, turned
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.reference import lattice
 from amfem_dolfinx.base.spatial import components, near_pairs, nearest
+from amfem_dolfinx.boundary.contour import Fan
+from amfem_dolfinx.boundary.vertices import SMOOTH
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.problem.model import Disc, Edge, Model
-from amfem_dolfinx.start.findings.local_width import curvature_jumps, local_widths
+from amfem_dolfinx.problem.model import Disc, Model, Notch
+from amfem_dolfinx.start.contour import mirror_sides
+from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.serial_mesh import SerialMesh
 from amfem_dolfinx.start.vertex_stars import Star
 
-#: Of the local width. At a clamp, the stress on such a rim is about that of beam theory.
-RADIUS = 1 / 20
+#: Of the depth. Fitted to beam theory, which the stress on these circles follows within a few per
+#: cent: at a clamp, and at a point force.
+RADIUS, POINT_RADIUS = 1 / 20, 1 / 4
+# Of the width of a narrow support or load. Under a flat punch, the pressure at this distance from
+# its end is the mean one, so the discs never hide that.
+_OF_PATCH = 1 / 9
 # Below this exponent, halving the cells at a corner gains less than a sixth of the error there.
 _SLOW = 1.25
 # Of the body's size: points this near are one, as on the two faces of a crack.
@@ -24,44 +37,153 @@ _SAME = 1e-9
 _CAUSES = ("point", "crack", "support", "interface", "corner", "load")
 
 
-def radii(widths: Array, critical_distance: float | None) -> Array:
-    return RADIUS * widths if critical_distance is None else np.full(len(widths), critical_distance)
-
-
-def with_discs(
-    model: Model, mesh: SerialMesh, stars: list[Star], critical_distance: float | None
-) -> Model:
-    """`model` has its corners and tips."""
-    found = [Disc(spot.point, "point", 0.0, 0.0, True) for spot in model.spots if not spot.stated]
-    corners = [star for star in stars if not star.plain]
-    tips = {(*tip.point.tolist(),) for tip in model.tips}
-    hidden = model.under_forces(model.corners)
-    for star, exponent, under in zip(corners, model.exponents.tolist(), hidden):
-        pad = _ends_pad(star, model)
-        if (exponent < _SLOW or pad) and not under:
-            cause = "crack" if (*star.point.tolist(),) in tips else _cause(star, model)
-            found.append(Disc(star.point, cause, 0.0, exponent, pad))
-    found = _merged(found, _SAME * model.size)
-    points = np.reshape([disc.point for disc in found], (-1, 2))
-    sizes = radii(widths_at(points, model, mesh, stars), critical_distance).tolist()
-    discs = tuple(replace(disc, radius=radius) for disc, radius in zip(found, sizes))
-    warnings = model.warnings
-    if critical_distance is not None:
-        warnings += _covered(model, mesh, points, critical_distance)
-    return replace(model, discs=discs, critical_distance=critical_distance, warnings=warnings)
-
-
-def _covered(model: Model, mesh: SerialMesh, centres: Array, radius: float) -> tuple[Notice, ...]:
-    """The regions that the discs hide whole, so that nothing checks their strength."""
-    if not len(centres):
-        return ()
-    samples = mesh.geometry.points(lattice(4), slice(None))
-    gaps = nearest(samples.reshape(-1, 2), centres)[0].reshape(len(samples), -1)
-    zones = mesh.cells["zone"]
-    every, seen = (
-        {model.zones[zone].name for zone in np.unique(some)}
-        for some in (zones, zones[gaps.max(axis=1) >= radius])
+def section_disc(
+    model: Model, point: Array, cause: str, body: int, fan: Fan, patch: float = np.inf
+) -> Disc:
+    """Size the disc of a point that the model makes, on a support or load of the width `patch`."""
+    assert model.contour is not None
+    depth = model.contour.depth(point, body, fan)
+    radius = min(RADIUS * depth, _OF_PATCH * patch)
+    if cause == "point":
+        radius = POINT_RADIUS * model.contour.depth_under_force(point, body, fan, depth)
+    inner = RADIUS * model.contour.notch_size(point, body, radius)
+    if model.critical_distance is not None:
+        radius, inner = model.critical_distance, np.inf
+    return Disc(
+        point, cause, radius, float(cause != "point"), True, body, inner, depth, None, fan.copies
     )
+
+
+def with_discs(model: Model, draft: Draft, stars: list[Star]) -> Model:
+    """Add the discs to a model that has its crack tips, and a vertex for each of the `stars`."""
+    assert model.contour is not None
+    mesh, table, found = draft.mesh, model.vertices, []
+    for spot in (spot for spot in model.spots if not spot.stated):
+        body, fan = model.contour.place(spot.point, spot.width / 4, spot.body)
+        found.append(section_disc(model, spot.point, "point", body, fan))
+    table = table[np.arange(len(stars))]
+    pads = np.array([_ends_pad(star, model) for star in stars], bool)
+    singular = ((table.exponents < _SLOW) | pads) & ~model.under_forces(table.points)
+    if singular.any():
+        rows, runs = np.flatnonzero(singular), _Runs(model, draft, stars, singular)
+        for row in rows:
+            disc = runs.disc(stars[row], str(table.causes[row]), bool(table.unbounded[row]))
+            found.append(replace(disc, exponent=float(table.exponents[row]), always=pads[row]))
+    discs = tuple(_merged(found, _SAME * model.size))
+    return replace(model, discs=discs, warnings=model.warnings + _covered(model, mesh, discs))
+
+
+class _Runs:
+    """The supports, loads and faces at the singular vertices, each as long as in the whole part.
+
+    A run is a stretch of the boundary, whatever names it has. One that ends on a line of symmetry
+    counts twice.
+    """
+
+    def __init__(self, model: Model, draft: Draft, stars: list[Star], singular: Array) -> None:
+        mesh, causes = draft.mesh, model.vertices.causes[: len(stars)]
+        self._model, self._mesh = model, mesh
+        first = np.unique(np.where(mesh.cells["label"] != NONE, mesh.keys, -1), True)[1]
+        rows, sides = np.divmod(first[mesh.cells["label"].ravel()[first] != NONE], 3)
+        self._ends, self._labels = mesh.ends(rows, sides), mesh.cells["label"][rows, sides]
+        self._mirror = mirror_sides(draft)[rows, sides]
+        s, weights = np.polynomial.legendre.leggauss(8)
+        self._lengths = mesh.geometry.true_sides(rows, sides, (s + 1) / 2).speed @ weights / 2
+        vertices, smooth = np.array([(star.vertex, star.smooth) for star in stars]).T
+        held = np.array([edge.mounted for edge in model.edges])[self._labels]
+        loaded = np.array([bool(edge.loads) for edge in model.edges])[self._labels]
+        self._patches = {
+            "support": np.minimum(*(self._runs(held & (self._mirror == on), []) for on in (0, 1))),
+            "load": self._runs(loaded, vertices[singular]),
+        }
+        ends = vertices[(smooth == 0) | np.isin(causes, ("support", "crack"))]
+        self._faces = self._runs(~self._mirror & (mesh.across[rows, sides] == NONE), ends)
+        inner = [self._whole_angle(star) > np.pi + SMOOTH for star in stars] & singular
+        bodies = mesh.cells["body"][[star.rows[0] for star in stars]]
+        self._notches = {
+            n: model.vertices.points[: len(stars)][inner & (bodies == n)] for n in bodies.tolist()
+        }
+
+    def _runs(self, among: Array, stops: Array | list[int]) -> Array:
+        """For each vertex, the length of the shortest run of these sides that touches it."""
+        count, ends = len(self._mesh.points), self._ends[among]
+        sides, which = np.nonzero(~np.isin(ends, stops))
+        run = components(len(ends) + count, sides, len(ends) + ends[sides, which])[: len(ends)]
+        mirrors = np.isin(ends, self._ends[self._mirror & ~among]).any(axis=1)
+        lengths = np.bincount(run, self._lengths[among]) * (1 + (np.bincount(run, mirrors) > 0))
+        found = np.full(count, np.inf)
+        np.minimum.at(found, ends, lengths[run, None])
+        return found
+
+    def _fan(self, star: Star) -> Fan:
+        on_mirror = self._labels[self._mirror & (self._ends == star.vertex).any(axis=1)]
+        first, last = (label in on_mirror for label in star.labels or (NONE, NONE))
+        return Fan(star.rays[0], star.opening if star.labels else 2 * np.pi, (first, last))
+
+    def _whole_angle(self, star: Star) -> float:
+        """The angle between two unsupported faces in the whole part; zero if it has no such."""
+        held = [self._model.edges[label].mounted for label in star.labels or ()]
+        mirrored = list(self._fan(star).mirrored)
+        return star.opening * (1 + any(held)) if held == mirrored and not all(held) else 0.0
+
+    def _kind(self, star: Star, cause: str, unbounded: bool) -> str:
+        """Return the kind of notch at a vertex; empty if only the model has a point there."""
+        zones = [self._model.zones[zone] for zone in self._mesh.cells["zone"][star.rows]]
+        laws = np.array([zone.law.compliance * zone.thickness_ratio for zone in zones])
+        if cause == "crack":
+            return "toughness"
+        # A step in thickness or in temperature is the model's way to say something gradual.
+        if unbounded and cause == "interface" and np.ptp(laws, axis=0).max() > 1e-9 * laws.max():
+            return "interface"
+        inner = np.pi + SMOOTH < self._whole_angle(star) < 2 * np.pi - SMOOTH
+        return "fillet" if unbounded and inner else ""
+
+    def disc(self, star: Star, cause: str, unbounded: bool) -> Disc:
+        """Size the disc at a vertex, and give it a notch if the real part has that point too."""
+        model, fan, kind = self._model, self._fan(star), self._kind(star, cause, unbounded)
+        body, point = int(self._mesh.cells["body"][star.rows[0]]), star.point
+
+        def plain(cause: str) -> Disc:
+            patch = float(self._patches[cause][star.vertex]) if cause in self._patches else np.inf
+            return section_disc(model, point, cause, body, fan, patch)
+
+        if not kind:
+            return plain(cause)
+        zones = tuple(np.unique(self._mesh.cells["zone"][star.rows]).tolist())
+        if kind == "interface":
+            return replace(plain(cause), notch=Notch(kind, fan.bisector, fan.opening, False, zones))
+        faces = [model.edges[label] for label in star.labels or ()]
+        if halved := fan.opening < 1.5 * np.pi and faces[0].mounted != faces[1].mounted:
+            # Half a crack may also lie on a seat of contact.
+            fan = replace(fan, mirrored=(faces[0].mounted, faces[1].mounted))
+        assert model.contour is not None
+        depth = model.contour.clearance(point, body, self._notches[body], fan.bisector)
+        length = float(self._faces[star.vertex])
+        # A free edge that is pressed onto a roller overhangs it, or is the break of its edge.
+        support = replace(plain("support"), always=False) if halved else None
+        if support and kind == "fillet" and length > RADIUS * support.depth:
+            support = None
+        normals = turned(np.column_stack([np.cos(star.rays), np.sin(star.rays)])[[0, -1]])
+        pressures = [
+            -float(dot(face.tractions(point, normal), normal))
+            for face, normal in zip(faces, normals * [[-1], [1]])
+            if not face.mounted
+        ]
+        angle, pressure = fan.opening * fan.copies, sum(pressures) / (len(pressures) or 1)
+        notch = Notch(kind, fan.bisector, angle, halved, zones, pressure, support)
+        radius = model.critical_distance or RADIUS * min(depth, length)
+        cause = "corner" if cause == "support" else cause
+        return Disc(point, cause, radius, 1.0, False, body, np.inf, depth, notch)
+
+
+def _covered(model: Model, mesh: SerialMesh, discs: tuple[Disc, ...]) -> tuple[Notice, ...]:
+    """Warn of regions that the discs of a critical distance hide whole."""
+    if model.critical_distance is None or not discs:
+        return ()
+    samples, zones = mesh.geometry.points(lattice(4), slice(None)), mesh.cells["zone"]
+    gaps = nearest(samples.reshape(-1, 2), np.array([disc.point for disc in discs]))[0]
+    outside = gaps.reshape(len(samples), -1).max(axis=1) >= model.critical_distance
+    every, seen = ({model.zones[zone].name for zone in some} for some in (zones, zones[outside]))
     names = ", ".join(sorted(name or "the rest of the body" for name in every - seen))
     text = (
         f"The discs of critical_distance cover all of {names}, so the governing stress and the "
@@ -70,62 +192,24 @@ def _covered(model: Model, mesh: SerialMesh, centres: Array, radius: float) -> t
     return (Notice("covered-region", text, headline=True),) if names and seen else ()
 
 
-def widths_at(points: Array, model: Model, mesh: SerialMesh, stars: list[Star]) -> Array:
-    """The local width at each of these points, which count as features for each other."""
-    if not len(points):
-        return np.zeros(0)
-    material = model.materials[mesh.cells["zone"]]
-    rows, sides = np.nonzero(
-        (mesh.cells["label"] != NONE) | (material[mesh.across // 3] > material[:, None])
-    )
-    corners = np.reshape([star.point for star in stars if not star.smooth], (-1, 2))
-    features = np.vstack([corners, mesh.points[curvature_jumps(mesh, rows, sides, 1 / 2)]])
-    features = np.vstack([points, features[~model.under_forces(features)]])
-    blur = _SAME * model.size + 1e-15 * norm(points)
-    edges = mesh.geometry, rows, sides
-    return local_widths(points, blur, features, edges, model.size, model.under_forces)
-
-
 def _ends_pad(star: Star, model: Model) -> bool:
-    """Whether it is an end of the stretch that a point's stated width covers."""
+    """Tell whether a vertex is an end of the stretch that a point's stated width covers."""
     return bool(star.labels and star.labels[0] != star.labels[1]) and any(
         spot.stated and abs(2 * norm(star.point - spot.point) / spot.width - 1) < 1e-6
         for spot in model.spots
     )
 
 
-def _cause(star: Star, model: Model) -> str:
-    faces = [model.edges[label] for label in star.labels or ()]
-
-    def held(edge: Edge) -> str:
-        axes = "xy" if edge.clamped else "".join(support.direction for support in edge.supports)
-        return axes + str(edge.springs)
-
-    if len(set(map(held, faces))) > 1:
-        return "support"
-    if (star.loaded != NONE).any():
-        return "load"
-    if len(star.sectors) > 1:
-        return "interface"
-    # The square of a point support inside the body has corners that nobody drew.
-    pinned = any(spot.name == one.name for e in faces for one in e.supports for spot in model.spots)
-    if star.opening > np.pi and not star.smooth and not pinned:
-        return "corner"
-    if any(edge.mounted for edge in faces):
-        return "support"
-    return "load" if any(edge.loads for edge in faces) else "corner"
-
-
 def _merged(discs: list[Disc], slack: float) -> list[Disc]:
-    """One for each place, by position."""
+    """Keep one disc for each place of each body, ordered by position."""
     points = np.reshape([disc.point for disc in discs], (-1, 2))
     places = components(len(discs), *near_pairs(points, slack, points))
-    kept: dict[int, Disc] = {}
+    kept: dict[tuple[int, int | None], Disc] = {}
     for place, disc in zip(places.tolist(), discs):
-        other = kept.get(place, disc)
-        kept[place] = replace(
-            min(other, disc, key=lambda one: _CAUSES.index(one.cause)),
+        other = kept.get((place, disc.body), disc)
+        kept[place, disc.body] = replace(
+            min(other, disc, key=lambda one: (_CAUSES.index(one.cause), one.radius)),
             exponent=min(other.exponent, disc.exponent),
-            always=other.always or disc.always,
+            always=bool(other.always or disc.always),
         )
     return sorted(kept.values(), key=lambda disc: disc.point.tolist())

@@ -8,18 +8,16 @@ from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.base.spatial import angles, components
+from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET, SMOOTH, STRAIGHT
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.model import Edge
 from amfem_dolfinx.reading.input_mesh import InputMesh
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
-from amfem_dolfinx.start.vertex_stars import STRAIGHT, Star
+from amfem_dolfinx.start.vertex_stars import Star
 
-_SMALL_KINK = np.radians([0.2, 37])
 # Parabolas through a quarter circle each meet at 11 degrees.
 _SLIGHT_KINK = np.radians([1e-3, 12])
-# Radians. A smaller kink changes the stress by less than the default tolerance.
-_TELLING_KINK = 1e-3
 # Degrees. Such a cell is twenty times as long as it is high.
 _SLIVER = 3.0
 
@@ -42,18 +40,18 @@ def _unused_curves(mesh: SerialMesh, source: InputMesh) -> list[Notice]:
     ][:1]
 
 
-def faceting(mesh: SerialMesh, found: list[Star]) -> list[Notice]:
+def faceting(mesh: SerialMesh, found: list[Star], drawn: bool) -> list[Notice]:
     """A warning if straight edges follow each other with three or more small kinks."""
     count = int(mesh.corners.max()) + 1
-    kinks = np.zeros(count)
+    kinks, steepest = np.zeros(count), FACET if drawn else COARSE_FACET
     for star in found:
         sectors, kinks[star.vertex] = star.sectors, np.inf
         if len(sectors) == (1 if star.labels else 2):
             kinks[star.vertex] = abs(sectors[0][1] - sectors[0][0] - np.pi)
     ends: Array = mesh.corners[:, SIDES][mesh.seams & (mesh.cells["curve"] == NONE)]
-    ends = ends[(kinks[ends] < _SMALL_KINK[1]).all(axis=1)]
+    ends = ends[(kinks[ends] < steepest).all(axis=1)]
     runs = components(count, ends[:, 0], ends[:, 1])
-    kinked = [star for star in found if _SMALL_KINK[0] < kinks[star.vertex] < _SMALL_KINK[1]]
+    kinked = [star for star in found if SMOOTH < kinks[star.vertex] < steepest]
     sizes = np.bincount([runs[star.vertex] for star in kinked], minlength=count)
     return [
         Notice(
@@ -79,7 +77,7 @@ def kinked_rollers(found: list[Star], edges: Sequence[Edge]) -> list[Notice]:
         )
         for star in found
         if star.labels
-        and 100 * STRAIGHT < abs(star.opening - np.pi) < _SMALL_KINK[1]
+        and 100 * STRAIGHT < abs(star.opening - np.pi) < COARSE_FACET
         and all(any(s.direction == "n" for s in edges[label].supports) for label in star.labels)
     ][:1]
 
@@ -126,5 +124,5 @@ def kink_warning(kinked: list[Star]) -> list[Notice]:
             "DXF) for its true value.",
         )
         for star in kinked
-        if abs(star.sectors[0][1] - star.sectors[0][0] - np.pi) > _TELLING_KINK
+        if abs(star.sectors[0][1] - star.sectors[0][0] - np.pi) > SMOOTH
     ][:1]

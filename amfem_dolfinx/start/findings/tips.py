@@ -8,26 +8,17 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm, turned
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.spatial import to_segments
+from amfem_dolfinx.boundary.vertices import SMOOTH, STRAIGHT
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.checked import CRACK
-from amfem_dolfinx.problem.model import Edge, Model, Tip
+from amfem_dolfinx.problem.model import Model, Tip
 from amfem_dolfinx.start.legend import Names
 from amfem_dolfinx.start.serial_mesh import SerialMesh
 from amfem_dolfinx.start.vertex_stars import Star
 
-# Radians. A notch this sharp has a crack's exponent to 1e-10.
-_CLOSED = 1e-3
 # A face counts as the tip's own while it runs within 40 degrees of straight back.
 _BACKWARDS = 0.77
-
-
-def _mirror(edge: Edge, normal: Array) -> bool:
-    """Whether it is held as a line of symmetry is."""
-    if len(edge.supports) != 1 or edge.loads or edge.springs:
-        return False
-    (support,) = edge.supports
-    return bool(abs(cross(support.directions(normal), normal)) < 1e-9) and support.value.vanishes()
 
 
 def with_tips(model: Model, mesh: SerialMesh, found: list[Star], names: Sequence[Names]) -> Model:
@@ -35,8 +26,8 @@ def with_tips(model: Model, mesh: SerialMesh, found: list[Star], names: Sequence
     for star in found:
         if star.labels is None:
             continue
-        whole = abs(star.opening - 2 * np.pi) < _CLOSED
-        if not whole and (star.labels[0] == star.labels[1] or abs(star.opening - np.pi) > 1e-9):
+        whole = abs(star.opening - 2 * np.pi) < SMOOTH
+        if not whole and (star.labels[0] == star.labels[1] or abs(star.opening - np.pi) > STRAIGHT):
             continue
         edges = [model.edges[label] for label in star.labels]
         rays = np.column_stack([np.cos(star.rays), np.sin(star.rays)])[[0, -1]]
@@ -45,7 +36,7 @@ def with_tips(model: Model, mesh: SerialMesh, found: list[Star], names: Sequence
         if not whole:
             if model.under_forces(star.point[None], pads_too=True)[0]:
                 continue
-            mirrors = [_mirror(edge, turned(rays[0])) for edge in edges]
+            mirrors = [bool(edge.mirrors(turned(rays[0]))) for edge in edges]
             heights = cross(rays[0], mesh.cells["x"][mesh.cells["body"] == body] - star.point)
             held = sum(edge.mounted for edge in edges)
             # On a hole that a line of symmetry cuts, the free side is curved and no crack.
@@ -108,7 +99,7 @@ def _clearance(
             own[side], vertex = True, ends[side].sum() - vertex
             further = by_vertex.get(vertex)
             if further and (
-                abs(further.opening - np.pi) > _CLOSED or len({*(further.labels or ())}) != 1
+                abs(further.opening - np.pi) > SMOOTH or len({*(further.labels or ())}) != 1
             ):
                 break
             side = next(n for n in np.flatnonzero((ends == vertex).any(axis=1)) if n != side)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from amfem_dolfinx.reading.outline import Outline
+from amfem_dolfinx.boundary.outline import Outline
 
 
 @dataclass(frozen=True)

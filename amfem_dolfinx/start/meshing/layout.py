@@ -7,9 +7,9 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.spatial import components, near_pairs
+from amfem_dolfinx.boundary.curves import Curves, through
+from amfem_dolfinx.boundary.outline import Outline
 from amfem_dolfinx.errors import InputError, at
-from amfem_dolfinx.mesh.curves import Curves, through
-from amfem_dolfinx.reading.outline import Outline
 
 #: Of the body's size: arcs this close all along are one.
 _SAME = 1e-10

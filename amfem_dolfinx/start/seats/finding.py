@@ -6,6 +6,7 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.spatial import near_pairs
+from amfem_dolfinx.boundary.vertices import SMOOTH
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.problem.items.contact import Counterpart
 from amfem_dolfinx.problem.model import Edge
@@ -15,7 +16,6 @@ from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.findings.bodies import ROUNDED
 from amfem_dolfinx.start.seats.layout import Pin, Seat
 from amfem_dolfinx.start.seats.marks import marks_of
-from amfem_dolfinx.start.vertex_stars import SMOOTH
 
 # A direction that the edges face this little, they face through the rounding of coordinates.
 _SLACK = 1e-6

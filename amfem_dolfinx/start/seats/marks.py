@@ -3,11 +3,11 @@
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.boundary.vertices import curvature_jumps, flat_curvature
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.formulas import expression
 from amfem_dolfinx.start.conditions.kinks import switches
 from amfem_dolfinx.start.draft import Draft
-from amfem_dolfinx.start.findings.local_width import curvatures
 
 _SAMPLES = np.linspace(0, 1, 257)
 
@@ -18,10 +18,10 @@ def marks_of(
     """Along these sides: where the curvature, material or load jumps, or the gap has a kink."""
     mesh, breaks = draft.mesh, np.append(0, np.cumsum(lengths))
     s = np.where(forward[:, None], _SAMPLES, 1 - _SAMPLES)
-    bends = curvatures(mesh.geometry, rows, sides, np.array([0.0, 1.0]))
+    bends = mesh.geometry.curvatures(rows, sides, np.array([0.0, 1.0]))
     bends = np.where(forward[:, None, None], bends, bends[:, ::-1])
     ahead, behind = bends[:, 0], np.roll(bends[:, 1], 1, axis=0)
-    jumps = norm(ahead - behind) > np.maximum((norm(ahead) + norm(behind)) / 4, 1e-3 / mesh.size)
+    jumps = curvature_jumps(behind, ahead, flat_curvature(mesh.size))
     for kind in (mesh.cells["label"][rows, sides], draft.model.materials[mesh.cells["zone"][rows]]):
         jumps |= kind != np.roll(kind, 1)
     along = mesh.geometry.true_sides(rows, sides, s)

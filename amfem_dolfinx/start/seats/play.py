@@ -17,7 +17,6 @@ from amfem_dolfinx.problem.regularization import Regularization
 from amfem_dolfinx.start.conditions.bearing import circle_of
 from amfem_dolfinx.start.conditions.stretch import Stretch, stretch_of
 from amfem_dolfinx.start.draft import Draft
-from amfem_dolfinx.start.findings.local_width import curvatures
 
 
 def round_play(draft: Draft, name: str) -> tuple[Array, float, float] | None:
@@ -54,7 +53,7 @@ def not_taken_up(draft: Draft, name: str, other: Counterpart, zones: Stretch) ->
         reach = geometry.lengths[zones.rows, zones.sides]
         if (norm(x[:, 1] - other.touches) <= reach).any():
             return []
-    parts = other.gap(x)[..., 0] * norm(curvatures(geometry, zones.rows, zones.sides, s))
+    parts = other.gap(x)[..., 0] * norm(geometry.curvatures(zones.rows, zones.sides, s))
     # Hertz's pressure goes with the root of the curvature, so it errs by half of this part.
     if (part := float(parts.min())) / 2 <= Regularization.point_tol:
         return []

@@ -9,12 +9,11 @@ from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.fields import field
 from amfem_dolfinx.problem.items.contact import Counterpart
-from amfem_dolfinx.problem.model import REACTION, Edge, Load, Model, Support
+from amfem_dolfinx.problem.model import REACTION, Edge, Load, Support
 from amfem_dolfinx.problem.on_edges.mounts import Rigid
 from amfem_dolfinx.start.conditions.stretch import Stretch, stretch_of
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
-from amfem_dolfinx.start.findings.discs import RADIUS
 from amfem_dolfinx.start.seats.finding import arc_lengths, facing, rim_of
 from amfem_dolfinx.start.seats.layout import End, Seat
 from amfem_dolfinx.start.seats.play import not_taken_up
@@ -113,20 +112,6 @@ def _graded(draft: Draft, sizes: dict[int, float]) -> Draft:
                 if spoke > 0.6 * spokes.max():
                     mender.halve(vertex, other)
     return replace(draft, mesh=mend(mender.mended()))
-
-
-def clear_of(model: Model, ends: Array) -> Model:
-    """With discs that keep away from the ends of zones, as from any other feature."""
-    if model.critical_distance is not None or not len(ends):
-        return model
-    discs = []
-    for disc in model.discs:
-        # By whole halvings, so that the stress on a rim does not vary with the error of an end.
-        apart = norm(ends - disc.point)
-        nearest = apart[apart > 0].min(initial=disc.radius / RADIUS)
-        halvings = np.ceil(np.log2(disc.radius / (RADIUS * nearest)) - 1e-12)
-        discs.append(replace(disc, radius=float(disc.radius / 2 ** max(halvings, 0))))
-    return replace(model, discs=tuple(discs))
 
 
 def _held(marks: Draft, seat: Seat, other: Counterpart, stretch: Stretch) -> Edge:

@@ -6,10 +6,10 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.boundary.fitting.recover import Shape
+from amfem_dolfinx.boundary.fitting.stretch import Stretch
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.problem.found_shape import FoundShape
-from amfem_dolfinx.start.shape.fitting.recover import Shape
-from amfem_dolfinx.start.shape.fitting.stretch import Stretch
 
 _STEPS = np.linspace(0, 1, 5)
 #: Of the stress: a guess that leaves more than this open qualifies the result.

@@ -7,15 +7,16 @@ from itertools import pairwise
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.boundary.curves import Curves
+from amfem_dolfinx.boundary.fitting.chain import Chain, chains_of, with_neighbours
+from amfem_dolfinx.boundary.fitting.precision import rounding
+from amfem_dolfinx.boundary.fitting.recover import Shape, Unrecoverable, recover
+from amfem_dolfinx.boundary.outline import Arc, Face, Outline
+from amfem_dolfinx.boundary.vertices import FACET
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.mesh.curves import Curves
 from amfem_dolfinx.reading.input_mesh import InputMesh
-from amfem_dolfinx.reading.outline import Arc, Face, Outline
 from amfem_dolfinx.start.mesh_files import mesh_outline
 from amfem_dolfinx.start.shape import describe
-from amfem_dolfinx.start.shape.fitting.chain import FACET, Chain, chains_of, with_neighbours
-from amfem_dolfinx.start.shape.fitting.precision import rounding
-from amfem_dolfinx.start.shape.fitting.recover import Shape, Unrecoverable, recover
 
 
 def mesh_drawing(outline: Outline, scale: float = 1.0) -> InputMesh:

@@ -6,21 +6,20 @@ from itertools import pairwise
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, norm
-from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.mesh.curves import Curves
-from amfem_dolfinx.reading.input_mesh import STRAIGHT_SIDE, InputMesh
-from amfem_dolfinx.start.serial_mesh import SerialMesh
-from amfem_dolfinx.start.shape.fitting.chain import (
-    COARSE_FACET,
-    FACET,
+from amfem_dolfinx.boundary.conics import angle_between
+from amfem_dolfinx.boundary.curves import Curves
+from amfem_dolfinx.boundary.fitting.chain import (
     Chain,
     chains_of,
     with_neighbours,
 )
-from amfem_dolfinx.start.shape.fitting.conics import angle_between
-from amfem_dolfinx.start.shape.fitting.precision import rounding
-from amfem_dolfinx.start.shape.fitting.recover import Shape, recover
-from amfem_dolfinx.start.shape.fitting.stretch import Stretch
+from amfem_dolfinx.boundary.fitting.precision import rounding
+from amfem_dolfinx.boundary.fitting.recover import Shape, recover
+from amfem_dolfinx.boundary.fitting.stretch import Stretch
+from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET
+from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.reading.input_mesh import STRAIGHT_SIDE, InputMesh
+from amfem_dolfinx.start.serial_mesh import SerialMesh
 from amfem_dolfinx.start.shape.seams import Seams
 
 #: Radians. Less is the rounding of nodes on a line.

@@ -7,6 +7,7 @@ import numpy as np
 
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.spatial import angles
+from amfem_dolfinx.boundary.fitting.recover import Shape, Unrecoverable
 from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.mesh.cells import NONE, signed_areas
 from amfem_dolfinx.problem.checked import CheckedProblem
@@ -16,7 +17,6 @@ from amfem_dolfinx.start.editing.mending import floors, mend
 from amfem_dolfinx.start.mesh_files import mesh_outline
 from amfem_dolfinx.start.serial_mesh import SerialMesh, serial_mesh_of
 from amfem_dolfinx.start.shape import describe, remesh
-from amfem_dolfinx.start.shape.fitting.recover import Shape, Unrecoverable
 from amfem_dolfinx.start.shape.from_mesh import shape_of_mesh
 from amfem_dolfinx.start.shape.resultants import resultants_on_file
 from amfem_dolfinx.start.shape.seams import Seams, seams_of

@@ -1,7 +1,5 @@
 """The groups of a mesh that a problem uses. Only these bind the mesh that replaces it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
@@ -9,15 +7,7 @@ from amfem_dolfinx.problem.checked import CRACK, CheckedProblem
 from amfem_dolfinx.reading.input_mesh import Group, InputMesh
 from amfem_dolfinx.start.conditions.labels import boundary_group, find_group
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
-
-
-@dataclass(frozen=True)
-class Wanted:
-    surfaces: list[Group]
-    #: Pairs of vertices, by the name of the boundary or crack.
-    edges: dict[str, Array]
-    #: Vertices, by the name of the point.
-    points: dict[str, Array]
+from amfem_dolfinx.start.shape.seams import Wanted
 
 
 def wanted_groups(source: InputMesh, mesh: SerialMesh, checked: CheckedProblem) -> Wanted:

@@ -11,8 +11,8 @@ from plates import xy
 from pytest import approx
 
 import amfem_dolfinx as am
-from amfem_dolfinx.mesh.chords import Chords
-from amfem_dolfinx.mesh.curves import fit
+from amfem_dolfinx.boundary.chords import Chords
+from amfem_dolfinx.boundary.curves import fit
 from amfem_dolfinx.reading import dxf
 from amfem_dolfinx.reading.dxf import crossings, joining
 from amfem_dolfinx.reading.dxf.strokes import Stroke, table

@@ -109,7 +109,7 @@ def test_a_bearing_presses_on_half_of_its_circle(on, held, radius):
     assert all(has_vertex(start, xy(CENTRE + way * radius * (0.8 + 0.6j))) for way in (1, -1))
     (load,) = {load for edge in start.model.edges for load in edge.loads}
     top = load.value(xy(CENTRE + radius * (0.6 - 0.8j)))
-    assert top == approx([5 / np.pi / abs(radius)]) and not len(start.model.corners)
+    assert top == approx([5 / np.pi / abs(radius)]) and not len(start.model.vertices)
 
 
 def test_on_a_half_model_a_bearing_runs_along_the_line_of_symmetry():

@@ -18,7 +18,10 @@ def test_the_brazilian_disc(folder):
     points = {"top": Point((0, 1), force=(0, -3)), "foot": Point((0, -1), force=(0, 3))}
     probes = {"centre": (0, 0), "under": (0, 1)}
     result = solve(
-        am.Problem(disc(folder), STEEL, "plane_stress", thickness=1.5, probes=probes, points=points)
+        am.Problem(
+            disc(folder), STEEL, "plane_stress", thickness=1.5, probes=probes, points=points
+        ),
+        point_tol=1e-4,
     )
     stress, under = result.probes["centre"].stress, result.probes["under"]
     assert (stress.xx, stress.yy) == pytest.approx((2 / np.pi, -6 / np.pi), rel=1e-4)
@@ -193,6 +196,7 @@ def test_the_tension_beside_a_force_that_presses_meets_the_tolerance(folder):
         {"foot": Boundary("y == 0", fixed=True)},
         points={"p": Point((5, 10), force=(0, -1))},
         criterion="max_principal",
+        critical_distance=0.25,
     )
     top = solve(problem).governing
     assert abs(top.value - 0.061882) <= top.error + 3e-6 < 1e-3 * top.value

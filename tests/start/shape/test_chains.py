@@ -10,13 +10,12 @@ from pytest import approx
 from amfem_dolfinx.boundary.conics import CIRCLE, ELLIPSE, LINE
 from amfem_dolfinx.boundary.fitting import division, runs
 from amfem_dolfinx.boundary.fitting.chain import (
-    COARSE_FACET,
-    FACET,
     Chain,
     chains_of,
     kink,
     with_neighbours,
 )
+from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET
 
 
 def chain(*parts, closed=False, step=1, tolerance=1e-6, steepest=COARSE_FACET):

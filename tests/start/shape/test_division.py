@@ -8,7 +8,7 @@ from test_chains import chain, listed, oval, walk
 
 from amfem_dolfinx.boundary.conics import CIRCLE, LINE
 from amfem_dolfinx.boundary.fitting import division
-from amfem_dolfinx.boundary.fitting.chain import FACET
+from amfem_dolfinx.boundary.vertices import FACET
 
 
 @pytest.mark.parametrize(

@@ -10,10 +10,11 @@ from amfem_dolfinx.boundary import conics
 from amfem_dolfinx.boundary.conics import CIRCLE, ELLIPSE, LINE, fixed_line
 from amfem_dolfinx.boundary.curves import Curves
 from amfem_dolfinx.boundary.fitting import joints, splines
-from amfem_dolfinx.boundary.fitting.chain import COARSE_FACET, FACET, Chain
+from amfem_dolfinx.boundary.fitting.chain import Chain
 from amfem_dolfinx.boundary.fitting.joints import Joint, close_joints
 from amfem_dolfinx.boundary.fitting.precision import rounding, tolerances
 from amfem_dolfinx.boundary.fitting.recover import recover
+from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET
 
 
 def recovered(x, step=1, closed=True, rounded=None, anchors=()):

@@ -11,9 +11,10 @@ from meshed_parts import Meshing, deck_of, free_form_part, random_part
 
 import amfem_dolfinx as am
 from amfem_dolfinx.base.parallel import on_root
-from amfem_dolfinx.boundary.fitting.chain import COARSE_FACET, Chain
+from amfem_dolfinx.boundary.fitting.chain import Chain
 from amfem_dolfinx.boundary.fitting.precision import rounding
 from amfem_dolfinx.boundary.fitting.recover import recover
+from amfem_dolfinx.boundary.vertices import COARSE_FACET
 from amfem_dolfinx.start.prepare import prepare
 
 CASES = ROOT / "tests" / "cases" / "shape"

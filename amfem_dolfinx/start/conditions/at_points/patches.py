@@ -134,7 +134,7 @@ def _cut_out(draft: Draft, site: Site) -> tuple[Draft, Array]:
         draft = replace(
             draft,
             mesh=mend((_stretch if site.on_boundary else _square)(draft.mesh, site)),
-            spots=(*draft.spots, Spot(site.name, site.point, site.width, stated)),
+            spots=(*draft.spots, Spot(site.name, site.point, site.width, stated, site.body)),
         )
     mesh, reach = draft.mesh, site.width / 2
     if site.on_boundary:

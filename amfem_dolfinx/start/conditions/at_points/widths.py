@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.boundary.vertices import SMOOTH
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.regularization import SmearedLoad
 from amfem_dolfinx.start.conditions.at_points.sites import NARROWEST, Site, one_digit
+from amfem_dolfinx.start.contour import jumping_vertices
 from amfem_dolfinx.start.draft import Draft
-from amfem_dolfinx.start.findings import discs
+from amfem_dolfinx.start.findings.discs import RADIUS
 from amfem_dolfinx.start.serial_mesh import SerialMesh
 from amfem_dolfinx.start.vertex_stars import Star, stars
 
-# Radians. Beyond a kink, an edge is straight to within this.
-_STRAIGHT = 1e-3
 # Up to this angle the stress at a free corner vanishes faster than r.
 _BLUNT = np.radians(100)
 # Of the tolerance, what the width may use up: at a probe, where the body's mean stress is at least
@@ -32,12 +32,18 @@ def blurs(draft: Draft, sites: list[Site]) -> tuple[list[Site], list[SmearedLoad
     if not sites:
         return [], []
     mesh, model, rules = draft.mesh, draft.model, draft.regularization
-    found, points = stars(mesh, model.materials), np.array([site.point for site in sites])
-    depths = discs.widths_at(points, model, mesh, found)
-    # Where a load or support ends on a smooth edge there may be a disc, which narrows these.
-    ends = np.reshape([star.point for star in found if star.smooth and not star.plain], (-1, 2))
-    clear = discs.widths_at(np.vstack([points, ends]), model, mesh, found) if len(ends) else depths
-    rims = discs.radii(clear[: len(sites)], draft.checked.critical_distance).tolist()
+    found, contour = stars(mesh, model.materials), model.contour
+    assert contour is not None
+    bends = mesh.points[jumping_vertices(mesh, mesh.borders(model.materials))]
+    corners = [star.point for star in found if not star.smooth]
+    features = np.vstack([bends, *corners, *(site.point for site in sites)])
+    # Where a load or support ends on a smooth edge, the patch must keep clear of that too.
+    ends = np.vstack([features, *(star.point for star in found if not star.plain)])
+    depths, clear = (
+        np.array([contour.clearance(site.point, site.body, others) for site in sites])
+        for others in (features, ends)
+    )
+    rims = [model.critical_distance or RADIUS * gap for gap in clear.tolist()]
     sites = [_within(site, rules.widest_patch * rim, mesh.size) for site, rim in zip(sites, rims)]
     made = [_blur(mesh, model, site, found, depth) for site, depth in zip(sites, depths.tolist())]
     if len(rules.widths) == len(sites):
@@ -80,9 +86,9 @@ def _blur(
     if star and star.labels:
         opening = star.opening
         held = [bool(model.edges[label].supports) for label in star.labels]
-        if opening > np.pi + _STRAIGHT or (opening > _BLUNT and (joint or held[0] != held[1])):
+        if opening > np.pi + SMOOTH or (opening > _BLUNT and (joint or held[0] != held[1])):
             power = 0.5
-        elif opening < np.pi - _STRAIGHT and (opening > _BLUNT or any(held) or lips):
+        elif opening < np.pi - SMOOTH and (opening > _BLUNT or any(held) or lips):
             # At the mouth of a crack only the sum of the two lips' moments is right.
             power = 1.0
     return SmearedLoad(site.point, site.body, 1.0, site.width, float(power), depth, opening, fibres)

@@ -1,3 +1,0 @@
-"""Moved to boundary.fitting.chain."""
-
-from amfem_dolfinx.boundary.fitting.chain import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved to boundary.fitting.joints."""
-
-from amfem_dolfinx.boundary.fitting.joints import *  # noqa: F403

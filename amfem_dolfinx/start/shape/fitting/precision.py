@@ -1,3 +1,0 @@
-"""Moved to boundary.fitting.precision."""
-
-from amfem_dolfinx.boundary.fitting.precision import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved to boundary.fitting.recover."""
-
-from amfem_dolfinx.boundary.fitting.recover import *  # noqa: F403

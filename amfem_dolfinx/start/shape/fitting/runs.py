@@ -1,3 +1,0 @@
-"""Moved to boundary.fitting.runs."""
-
-from amfem_dolfinx.boundary.fitting.runs import *  # noqa: F403

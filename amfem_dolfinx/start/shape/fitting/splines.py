@@ -1,3 +1,0 @@
-"""Moved to boundary.fitting.splines."""
-
-from amfem_dolfinx.boundary.fitting.splines import *  # noqa: F403
