@@ -17,7 +17,7 @@ type Histories = dict[str, list[dict[str, Any]]]
 #: By a step's `error_from`: the style, colour and label of its figure.
 _FIGURES = {
     "calibrated": ("o:", "#6aa5d8", "calibrated estimate"),
-    "bound": ("s-", "#1f3f7a", "error bound"),
+    "bound": ("s", "#1f3f7a", "error bound"),
     None: ("o", "#1f6fb2", "error figure"),
 }
 # A taller picture could not be read. Those with the highest pressures are drawn.
