@@ -26,7 +26,7 @@ from amfem_dolfinx.problem.material import MODELS
 from amfem_dolfinx.problem.model import Edge, Load, Zone
 from amfem_dolfinx.problem.options import evaluated
 from amfem_dolfinx.problem.parameters import Parameters
-from amfem_dolfinx.problem.problem import CHOICES, Problem
+from amfem_dolfinx.problem.problem import CHOICES, Problem, Unstated
 
 CRACK = "crack."
 
@@ -64,6 +64,8 @@ class CheckedProblem:
     exact_displacement: Field | None
     #: Zero leaves the corners sharp.
     corner_radius: float
+    #: See `Model.sheet`.
+    sheet: bool
 
 
 def check(problem: Problem) -> CheckedProblem:
@@ -102,6 +104,9 @@ def check(problem: Problem) -> CheckedProblem:
     exact, motion = problem.exact_stress, problem.exact_displacement
     if getattr(exact, "ufl_shape", ()) == (2, 2):
         exact = [exact[0, 0], exact[1, 1], (exact[0, 1] + exact[1, 0]) / 2]
+    # A deck always has a thickness, and there 1 stands for none.
+    unit = thickness == 1 and str(problem.mesh).lower().endswith(".inp")
+    unit |= isinstance(problem.thickness, Unstated)
     return CheckedProblem(
         zones,
         boundary,
@@ -133,4 +138,5 @@ def check(problem: Problem) -> CheckedProblem:
         join_distance(names.number(problem.join_distance, "join_distance"), problem.mesh),
         None if motion is None else field(motion, 2, "exact_displacement", names),
         positive(fillet, "corner_radius") if fillet else 0.0,
+        model == "plane_stress" and not unit,
     )

@@ -209,6 +209,8 @@ class Model:
     #: The radius of every disc, if the user gave one.
     critical_distance: float | None = None
     exact_displacement: Field | None = None
+    #: Whether it is in plane stress, with a thickness that was given.
+    sheet: bool = False
 
     @property
     def least_tolerance(self) -> float:

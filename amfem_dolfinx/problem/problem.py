@@ -14,6 +14,13 @@ from amfem_dolfinx.problem.material import Material
 CHOICES = {"mesh_sizes": ("auto", "file"), "shape": ("auto", "as_given")}
 
 
+class Unstated(float):
+    """A default that can be told from the same number, given on purpose."""
+
+
+_UNIT = Unstated(1.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A body, its material, supports and loads. It is checked when first solved or meshed.
@@ -36,7 +43,7 @@ class Problem:
     cell_tags: Any = None
     curves: Mapping[Any, Curve] = field(default_factory=dict)
     #: It scales forces, reactions and energy.
-    thickness: float = 1.0
+    thickness: float = _UNIT
     #: Force per volume.
     body_force: kinds.Vector = None
     #: The free expansion, alpha dT; or one for each axis of the material.

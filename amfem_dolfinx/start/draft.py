@@ -47,6 +47,7 @@ class Draft:
             edges=(),
             bodies=(),
             thickness=self.checked.thickness,
+            sheet=self.checked.sheet,
             size=self.size,
             contour=self.contour,
             critical_distance=self.checked.critical_distance,

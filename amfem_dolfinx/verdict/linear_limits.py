@@ -121,8 +121,7 @@ def _in_plane(modes: list[Mode | None]) -> Iterator[Finding]:
 def _out_of_plane(solution: Solution, factor: float, peak: float) -> Iterator[Finding]:
     """Look up to `factor`. `peak` is the largest compression over the shear modulus. Collective."""
     model = solution.mesh.model
-    plane_strain = model.zones[0].law.thermal[2].any()
-    if plane_strain or (model.thickness == 1 and (model.thickness_ratios == 1).all()):
+    if not model.sheet:
         return
     thinnest = model.thickness * model.thickness_ratios.min()
     if factor * peak < _STOCKY * (thinnest / max(body.size for body in model.bodies)) ** 2:

@@ -124,7 +124,7 @@ def test_a_press_fit_without_a_factor_is_not_the_safest():
 def test_the_headline_keeps_what_qualifies_it(tmp_path):
     text = CASES + "[crack.c]\npoints = [[0.7, 0.3], [0.7, 0.6]]\n"
     problem = am.load(tension_file(tmp_path, text), parameters={"k": 1})
-    problem = replace(problem, cases={"push": {"p": -7}, "pull": {"p": 5, "k": 2}})
+    problem = replace(problem, cases={"push": {"p": -0.7}, "pull": {"p": 0.5, "k": 2}})
     table = am.sweep(problem, "k", [1], tol=0.1, point_tol=0, degree=3)
     crack, worst, warning, overlap, gap, *_ = repr(table).splitlines()
     assert crack.startswith("Largest K       pull, k = 1: K_I ")

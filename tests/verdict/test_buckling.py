@@ -162,3 +162,10 @@ def test_a_column_of_two_cells():
     }
     problem = am.Problem(mesh, am.Material(E=210e3, nu=0), "plane_stress", boundary)
     assert factor(problem) == pytest.approx(1 / 1.1, rel=0.02)
+
+
+@pytest.mark.parametrize("given", ["", "thickness = 1\n"])
+def test_a_thickness_of_one_is_a_sheet_only_if_it_is_given(folder, given):
+    text = given + ends("fixed = true", "force = [-100, 0]", 200)
+    found = needs_of(part(folder, "Rectangle(1) = {0, -10, 0, 200, 20};", text))
+    assert list(found) == ["out-of-plane"] * bool(given)
