@@ -31,6 +31,12 @@ class FoundShape:
         doubts = np.append(np.repeat(self.doubts, self.curves.shape[1] - 1), self.line_doubts)
         return starts[doubts > 0], ends[doubts > 0], doubts[doubts > 0]
 
+    def shifts(self) -> tuple[Array, Array]:
+        """Return how far each edge that is in doubt may lie from its place, and its length."""
+        curved, straight = (norm(x[:, -1] - x[:, 0]) for x in (self.curves, self.lines))
+        shifts = np.append(self.doubts * self.reaches, self.line_doubts * straight)
+        return shifts, np.append(curved, straight)
+
     def doubt_at(self, point: Array) -> float:
         """The part of the stress at a point that depends on how the curves were drawn."""
         worst, lengths = 0.0, norm(self.lines[:, 1] - self.lines[:, 0])

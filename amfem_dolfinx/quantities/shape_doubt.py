@@ -1,4 +1,4 @@
-"""Errors at points also count what the nodes of a file leave open about its curves.
+"""Errors at points also count what the nodes of a file leave open about its curves and loads.
 
 No refinement lessens that part, so it is added only once the run has ended.
 """
@@ -11,24 +11,39 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, Pair, batches, norm
 from amfem_dolfinx.base.parallel import total
-from amfem_dolfinx.base.reference import lattice
+from amfem_dolfinx.base.reference import edge_rule, lattice
 from amfem_dolfinx.base.spatial import near_pairs, to_segments
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.found_shape import FoundShape
+from amfem_dolfinx.problem.on_edges.mounts import rigid_motions, spring_axes
+from amfem_dolfinx.problem.read_loads import read_loads
+from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.quantities.peaks.governing import with_safety
+from amfem_dolfinx.quantities.probes import ProbeError
 from amfem_dolfinx.quantities.survey import Survey
 
 # Of a cell's diameter. A point of a chord that is nearer to the cell than this is read in it.
 _WITHIN = 0.01
+# A change of a traction changes the stress under it by up to the root of 3, if it is a shear. Far
+# away it acts by its force and moment, which for a lopsided load may change half as much again.
+_NEAR, _FAR = 1.75, 1.5
 
 
 def with_shape_doubt(seen: Survey, shape: FoundShape | None) -> Survey:
-    """Collective."""
-    if shape is None:
+    """Widen the errors of stresses and displacements by what is left open. Collective."""
+    fields, search = seen.fields, seen.search
+    loads = read_loads(fields.model.warnings)
+    if shape is None and not loads:
         return seen
+    relative = _FAR * max((load.relative for load in loads), default=0.0)
+
+    def of_loads(points: Array, stress: Array | float, radii: Array | float = 0.0) -> Array:
+        local = sum(load.doubt_at(points, radii) for load in loads)
+        return relative * np.maximum(np.abs(stress), seen.typical) + _NEAR * local
 
     def doubt(point: Pair, stress: float) -> float:
-        return shape.doubt_at(np.array(point)) * abs(stress)
+        own = shape.doubt_at(np.array(point)) * abs(stress) if shape else 0.0
+        return own + float(of_loads(np.array([point]), stress).max())
 
     spots = [replace(s, error=s.error + doubt(s.point, s.von_mises)) for s in seen.hot_spots]
     rims = [
@@ -50,14 +65,68 @@ def with_shape_doubt(seen: Survey, shape: FoundShape | None) -> Survey:
     rivals += [(r.point, min(r.value * max(scales.values()), top.value)) for r in rims if r.value]
     more = max(value + doubt(point, value) - top.value for point, value in rivals)
     # So could any place along one, where the stress is too even to have a peak.
-    more = max(more, (_along(seen, shape) - seen.search.top.value) * (capacity or 1))
-    probes = dict(seen.probes)
+    geometry, heights = fields.geometry, search.maxima.height
+    in_cells = of_loads(
+        geometry.centres, np.where(heights > -np.inf, heights, 0), geometry.diameters / 2
+    )
+    highest = (search.criterion.weights * (heights + in_cells)).max(initial=-np.inf)
+    highest = max(total(fields.comm, highest, MPI.MAX), _along(seen, shape) if shape else -np.inf)
+    more = max(more, (highest - search.top.value) * (capacity or 1))
+    moved = _of_displacements(seen, shape, relative)
+    probes = {}
     for name, probe in seen.probes.items():
-        if probe.error.stress is not None:
-            stress = probe.error.stress + doubt(probe.point, max(probe.von_mises, seen.typical))
-            probes[name] = replace(probe, error=replace(probe.error, stress=stress))
-    governing = with_safety(replace(top, error=top.error + more), capacity)
-    return replace(seen, governing=governing, hot_spots=spots, exclusions=rims, probes=probes)
+        stress = probe.error.stress
+        if stress is not None:
+            stress += doubt(probe.point, max(probe.von_mises, seen.typical))
+        probes[name] = replace(probe, error=ProbeError(stress, probe.error.displacement + moved))
+    return replace(
+        seen,
+        fields=replace(
+            fields,
+            spread=fields.spread + in_cells,
+            stress_error=fields.stress_error + in_cells,
+            displacement_error=fields.displacement_error + moved,
+        ),
+        governing=with_safety(replace(top, error=top.error + more), capacity),
+        hot_spots=spots,
+        exclusions=rims,
+        probes=probes,
+    )
+
+
+def _of_displacements(seen: Survey, shape: FoundShape | None, relative: float) -> float:
+    """Estimate what is open of any displacement, given the part that the loads add. Collective."""
+    fields, model, geometry = seen.fields, seen.fields.model, seen.fields.geometry
+    largest = total(fields.comm, norm(fields.displacement_at(lattice(2))).max(initial=0), MPI.MAX)
+    if shape is None:
+        return float(relative * largest)
+    # The stiffness changes by the part of the area that the boundary may have swept.
+    shifts, lengths = shape.shifts()
+    area = total(fields.comm, geometry.area.sum())
+    found = (relative + shifts @ lengths / area) * largest
+    if len(shifts) and any(edge.springs for edge in model.edges):
+        # The curves shift the loads' lines of action, and soft springs give way to that moment.
+        force = seen.typical * model.size * model.thickness_ratios.max()
+        moment = force * shifts.mean() / np.sqrt(len(shifts))
+        found += moment * _rotation_compliance(fields) * model.size / 2
+    return float(found)
+
+
+def _rotation_compliance(fields: Fields) -> float:
+    """Return the most that a body, taken as rigid, turns under a unit moment. Collective."""
+    model, geometry = fields.model, fields.geometry
+    stiffness, (s, weights) = np.zeros((len(model.bodies), 3, 3)), edge_rule(3)
+    for label, rows, sides in geometry.boundary():
+        edge, along = model.edges[label], geometry.true_sides(rows, sides, s)
+        axes = spring_axes(along.normals)
+        rates = np.einsum("nqka,k,nqkb,nq->nqab", axes, edge.spring_rates, axes, along.speed)
+        # A support is as stiff as the material beside it.
+        rates = rates + model.mu.max() * (np.eye(2) - edge.freedom(along.normals))
+        motions = rigid_motions(along.points, model.bodies[0].centre, model.size)
+        work = np.einsum("q,nqai,nqab,nqbj->nij", weights, motions, rates, motions)
+        np.add.at(stiffness, geometry.cells["body"][rows], work)
+    compliance = np.linalg.pinv(total(fields.comm, stiffness), hermitian=True, rcond=1e-13)
+    return float(compliance[:, 2, 2].max()) / model.size**2
 
 
 def _along(seen: Survey, shape: FoundShape) -> float:

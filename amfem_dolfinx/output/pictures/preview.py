@@ -7,6 +7,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, dot, norm, turned
 from amfem_dolfinx.base.parallel import Comm, on_root
 from amfem_dolfinx.base.reference import edge_rule, lattice, on_sides
+from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.mesh.geometry import Geometry, Sides
 from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.output.pictures import interactive
@@ -23,10 +24,12 @@ from amfem_dolfinx.problem.cases import require_one
 from amfem_dolfinx.problem.model import REACTION, Edge, Load, Model, Pin, Spot
 from amfem_dolfinx.problem.on_edges.couple import Couple
 from amfem_dolfinx.problem.problem import Problem
+from amfem_dolfinx.problem.read_loads import read_loads
 from amfem_dolfinx.start.prepare import prepare
 
 _SUPPORT, _LOAD, _PROBE = "#1f6fb2", "#c2410c", "#2f855a"
 _FACETS, _FOUND, _GUESS = "#d69e2e", "#00b5ad", "#e03997"
+_GIVEN = "#4a5568"
 _ZONES = ["#e8edf4", "#f7e8c9", "#d9eedf", "#efdcec", "#d6ecf2", "#f3d9d3"]
 #: Of the body's size.
 _SPACING, _SYMBOL, _ARROW = 0.035, 0.02, 0.07
@@ -153,6 +156,7 @@ def _scene(model: Model, geometry: Geometry) -> Scene:
         vectors = tractions * _ARROW * size / largest
         pushes = (vectors * normals).sum(axis=1, keepdims=True) < 0
         lines(arrows(points + 0.008 * size * normals - pushes * vectors, vectors, size), _LOAD, 1.5)
+    _add_nodal_forces(scene, model, _ARROW * size / largest)
     scene.labels = [Label(text, *entry) for text, entry in labels.items()]
     _add_shape(scene, model)
     _add_reference_points(scene, model)
@@ -160,6 +164,30 @@ def _scene(model: Model, geometry: Geometry) -> Scene:
     _add_points(scene, model)
     scene.notes = [f"{len(geometry.det):,} starting cells", *dict.fromkeys(legend)]
     return scene
+
+
+def _add_nodal_forces(scene: Scene, model: Model, scale: float) -> None:
+    """Draw a deck's forces, each over its share of the area, and the traction read from them.
+
+    Both stand on the boundary with their size, at the arrows' `scale`, so the line meets the dots.
+    """
+    for load in (load for load in read_loads(model.warnings) if len(load.given)):
+        outward = -turned(np.gradient(load.points, axis=1))
+        outward /= np.maximum(norm(outward), 1e-300)[..., None]
+        x, gap = load.given[:, 0], 0.008 * model.size
+        normals = outward.reshape(-1, 2)[nearest(x, load.points.reshape(-1, 2))[1]]
+        tops = x + normals * (gap + scale * norm(load.given[:, 1:]))
+        dots = tops[:, None] + 0.003 * model.size * np.array(
+            [[1, 0], [0, 1], [-1, 0], [0, -1], [1, 0]]
+        )
+        line = load.points + outward * (gap + scale * norm(load.tractions))[..., None]
+        scene.lines += [
+            (np.stack([x, tops], axis=1), _GIVEN, 0.5),
+            (dots, _GIVEN, 1.2),
+            (line, _LOAD, 1.2),
+        ]
+        key = ("nodal forces, over their areas", _GIVEN), ("traction read", _LOAD)
+        scene.key += [entry for entry in key if entry not in scene.key]
 
 
 def _add_shape(scene: Scene, model: Model) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.reading import opened
@@ -14,12 +15,10 @@ from amfem_dolfinx.reading.abaqus import last_mesh
 from amfem_dolfinx.reading.abaqus.history import single_steps
 from amfem_dolfinx.reading.abaqus.joining import coupled
 from amfem_dolfinx.reading.abaqus.joining.joints import KEYWORDS as JOINTS
-from amfem_dolfinx.reading.abaqus.loading.edge_fits import EdgeLoad
-from amfem_dolfinx.reading.abaqus.loading.loads import tangents
+from amfem_dolfinx.reading.abaqus.loading import sampled
 from amfem_dolfinx.reading.abaqus.loading.nodal_forces import distributed
-from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, chains
-from amfem_dolfinx.reading.abaqus.loading.smooth_loads import Series
-from amfem_dolfinx.reading.abaqus.loading.smooth_supports import along_curves
+from amfem_dolfinx.reading.abaqus.loading.profiles import Strip
+from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, grouped, runs
 from amfem_dolfinx.reading.abaqus.loading.step import Step
 from amfem_dolfinx.reading.abaqus.mesh import Assembly, assemble, mesh_of, node_name
 from amfem_dolfinx.reading.abaqus.part import Key
@@ -27,14 +26,7 @@ from amfem_dolfinx.reading.abaqus.regions import region
 from amfem_dolfinx.reading.abaqus.requests import probes
 from amfem_dolfinx.reading.abaqus.sections import Section, sections
 from amfem_dolfinx.reading.abaqus.surplus import unused_fields
-from amfem_dolfinx.reading.abaqus.writing import (
-    Table,
-    polynomial,
-    quoted,
-    sum_of,
-    toml_key,
-    toml_lines,
-)
+from amfem_dolfinx.reading.abaqus.writing import Table, quoted, toml_key, toml_lines
 from amfem_dolfinx.reading.input_mesh import plane_axes
 
 
@@ -167,8 +159,9 @@ class _Writer:
         return next(name for name in names if name not in self.boundary and name not in self.points)
 
     def _edge(self, name: str, sides: list[Side], table: Table) -> None:
-        runs = [[key[1] if not key[0] else node_name(key) for key in run] for run in chains(sides)]
-        self.boundary[self._name(name)] = table | {"nodes": runs}
+        ends = [[run[0][0], *(side[-1] for side in run)] for run in runs(sides)]
+        nodes = [[key[1] if not key[0] else node_name(key) for key in run] for run in ends]
+        self.boundary[self._name(name)] = table | {"nodes": nodes}
 
     def _point(self, name: str, node: Key) -> Table:
         if node not in self.used:
@@ -200,15 +193,9 @@ class _Writer:
                             "holds nodes along an edge inside the body, and supports act on the "
                             "boundary or at points. Leave those nodes out."
                         )
-            curved, notes = along_curves(self.rim, sides, values)
-            self.notes += [note for note in notes if note not in self.notes]
-            even = [s for s in sides if s not in curved and len({values[n] for n in s}) == 1]
-            along = [*curved.items(), *((s, values[s[0]]) for s in even)]
-            for run, origin, slope, series in self.rim.prescribed(
-                sorted({*sides} - {*even, *curved}), values
-            ):
-                along += [(side, polynomial(origin, slope, series)) for side in run]
-            for side, value in along:
+            along, notes = sampled.displacements(self.rim, sides, values, key)
+            self.notes += notes
+            for side, value in along.items():
                 # At a corner, the later card has the node.
                 names = [_group(held[node, axis][1], "support") for node in side]
                 by_side[side][self._owner(side, names)][key] = value
@@ -232,10 +219,7 @@ class _Writer:
 
     def _load(self, name: str, sides: list[Side], kind: str, value: list[Any]) -> None:
         """Without what acts along held directions: that goes straight into the support."""
-        groups = defaultdict(list)
-        for side in sides:
-            groups[frozenset(self._holds[side])].append(side)
-        for axes, own in groups.items():
+        for axes, own in grouped(sides, lambda side: frozenset(self._holds[side])).items():
             kept = [
                 0.0 if kind == "traction" and axis in axes else v for axis, v in enumerate(value)
             ]
@@ -251,61 +235,66 @@ class _Writer:
                 self._edge(name, own, {kind: kept if len(kept) == 2 else kept[0]})
 
     def loads(self) -> None:
-        step, faces = self.step, defaultdict[tuple[str, str, tuple], list](list)
-        for load in step.faces:
-            sides = [self.rim.find(side) for side in load.sides]
-            if None in sides:
-                raise load.card.refusal(
-                    f"loads a side of {load.name} inside the body. Load the boundary only."
-                )
-            name = _group(load.name, load.kind)
-            for side, given in zip(filter(None, sides), load.sides):
+        self._faces()
+        step, names = self.step, self.step.force_names
+        spread, alone, notes = distributed(
+            self.rim, dict(step.forces), step.digits, step.held, self.thickness
+        )
+        for sides, kind, value in spread:
+            name = next((names[node] for side in sides for node in side if node in names), "")
+            self._load(_group(name, "forces"), sides, kind, value)
+        self.notes += notes
+        for node, force in alone.items():
+            kept = [
+                0.0 if (node, axis) in step.held else f for axis, f in enumerate(force.tolist())
+            ]
+            if kept != force.tolist():
+                text = "Nodal forces along a held direction strain nothing, and are left out."
+                self.notes.append(Notice("held-load", text))
+            if any(kept):
+                self._point(_group(names[node], f"node-{node_name(node)}"), node)["force"] = kept
+
+    def _faces(self) -> None:
+        """Write the loads that are given for whole sides."""
+        given: list[sampled.Face] = []
+        for load in self.step.faces:
+            for listed in load.sides:
+                if not (side := self.rim.find(listed)):
+                    raise load.card.refusal(
+                        f"loads a side of {load.name} inside the body. Load the boundary only."
+                    )
                 scale = self.thickness * self.rim.ratios[side] if load.by_length else 1
-                scale *= -1 if load.kind == "shear" and side != given else 1
-                faces[name, load.kind, tuple(v / scale for v in load.value)].append(side)
-        for (name, kind, value), own in faces.items():
+                scale *= -1 if load.kind == "shear" and side != listed else 1
+                name = _group(load.name, load.kind)
+                given.append((name, load.kind, [v / scale for v in load.value], side))
+        given, notes = sampled.smoothed(self.rim, given)
+        self.notes += notes
+        faces = defaultdict[tuple[str, str, tuple], list[Side]](list)
+        for name, kind, value, side in given:
+            if kind == "shear":
+                kind, value = "traction", self.rim.along(side, value[0])
+            faces[name, kind, tuple(value)].append(side)
+        for (name, kind, values), own in faces.items():
             while own:
                 # A side that is named twice is loaded twice.
                 once = list(dict.fromkeys(own))
-                if kind == "shear":
-                    self._shear(name, once, *value)
+                if kind == "traction" and not any(isinstance(v, str) for v in values):
+                    self._even(name, once, np.array(values))
                 else:
-                    self._load(name, once, kind, list(value))
+                    self._load(name, once, kind, list(values))
                 own = list((Counter(own) - Counter(once)).elements())
-        spread, alone, notes = distributed(self.rim, dict(step.forces), step.held)
-        for edge_load in spread:
-            self._spread(edge_load)
-        self.notes += notes
-        for node, force in alone.items():
-            table = self._point(_group(step.force_names[node], f"node-{node_name(node)}"), node)
-            kept = [
-                0.0 if key in table else part for key, part in zip(("ux", "uy"), force.tolist())
-            ]
-            if kept != force.tolist():
-                self.notes.append(
-                    Notice(
-                        "held-load",
-                        f"The force on node {node_name(node)} along its held direction is left "
-                        "out.",
-                    )
-                )
-            if any(kept):
-                table["force"] = kept
 
-    def _shear(self, name: str, sides: list[Side], size: float) -> None:
-        for run, constant, gradient in tangents(self.rim, sides):
-            parts = zip(size * constant, size * gradient.T)
-            self._load(name, run, "traction", [sum_of([(c, ""), *zip(g, "xy")]) for c, g in parts])
-
-    def _spread(self, load: EdgeLoad) -> None:
-        names = self.step.force_names
-        name = _group(next((names[n] for s in load.sides for n in s if n in names), ""), "forces")
-        if load.origin is None or load.series is None:
-            self._load(name, load.sides, "pressure", [(load.pressure or 0.0) / self.thickness])
-        else:
-            terms = Series(load.origin, load.slope).formulas(len(load.series))
-            parts = [sum_of(list(zip(own, terms))) for own in load.series.T / self.thickness]
-            self._load(name, load.sides, "traction", parts)
+    def _even(self, name: str, sides: list[Side], traction: Array) -> None:
+        """An arc is longer than its facets, so there the traction is written as its total."""
+        for ratio, own in grouped(sides, self.rim.ratios.__getitem__).items():
+            strip = Strip(self.rim, own)
+            facets, curves = strip.lengths
+            if abs(curves.sum() / facets.sum() - 1) < 1e-4 or any(map(self._holds.get, own)):
+                self._load(name, own, "traction", (traction * facets.sum() / curves.sum()).tolist())
+            elif traction.any():
+                force = traction * facets.sum() * ratio * self.thickness
+                centre = np.tensordot(facets, strip.x[0]) / facets.sum()
+                self._edge(name, own, {"force": force.tolist(), "at": centre.tolist()})
 
 
 def _group(item: str, otherwise: str) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from amfem_dolfinx.base.arrays import Array
@@ -9,24 +10,26 @@ from amfem_dolfinx.base.arrays import Array
 type Table = dict[str, Any]
 
 
-def sum_of(terms: list[tuple[float, str]]) -> float | str:
-    """A number, or the formula of coefficients times factors."""
+def sum_of(terms: Iterable[tuple[float, str]]) -> float | str:
+    """Write coefficients times factors as a number, or as a formula. An empty factor is 1."""
     terms = [(float(c), factor) for c, factor in terms if c]
     if not any(factor for _, factor in terms):
         return sum((c for c, _ in terms), 0.0)
-    return " + ".join(f"{c:.15g}{'*' * bool(factor)}{factor}" for c, factor in terms).replace(
-        "+ -", "- "
-    )
+    text = " + ".join(f"{c:.15g}{'*' * bool(factor)}{factor}" for c, factor in terms)
+    return text.replace("+ -", "- ")
 
 
-def polynomial(origin: Array, slope: Array, series: Array) -> float | str:
-    s = sum_of(
-        [
-            (rate, f"({axis} - {at:.15g})".replace("- -", "+ "))
-            for rate, axis, at in zip(slope, "xy", origin)
-        ]
-    )
-    return sum_of(list(zip(series, ("", f"({s})", f"({s})^2"))))
+def linear(origin: Array, slope: Array, constant: float = 0.0) -> float | str:
+    """Write constant + (x - origin) . slope, which is of the size of 1, without its round-off."""
+    slope = slope * (abs(slope) > 1e-14 * abs(slope).max())
+    return sum_of([*zip(slope, "xy"), (round(constant - origin @ slope, 14), "")])
+
+
+def times(a: float | str, b: float | str) -> float | str:
+    """Write the product of two numbers or formulas."""
+    if isinstance(a, str) or isinstance(b, str):
+        return a and b and f"({a})*({b})"
+    return a * b
 
 
 def quoted(name: str) -> str:

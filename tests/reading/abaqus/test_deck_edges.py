@@ -11,10 +11,8 @@ from amfem_dolfinx.mesh.cells import signed_areas
 from amfem_dolfinx.problem.fields import field
 from amfem_dolfinx.reading.abaqus.cards import Card
 from amfem_dolfinx.reading.abaqus.joining import ties
-from amfem_dolfinx.reading.abaqus.loading import loads, smooth_supports
-from amfem_dolfinx.reading.abaqus.loading.nodal_forces import distributed
-from amfem_dolfinx.reading.abaqus.loading.rim import Rim, chains
-from amfem_dolfinx.reading.abaqus.loading.smooth_loads import Series, series_along
+from amfem_dolfinx.reading.abaqus.loading import nodal_forces, profiles, sampled
+from amfem_dolfinx.reading.abaqus.loading.rim import Rim, runs
 from amfem_dolfinx.reading.input_mesh import Group
 
 
@@ -38,17 +36,40 @@ def keyed(values):
     return {("", n): value for n, value in enumerate(values)}
 
 
-def traction(load, z):
-    return Series(load.origin, load.slope).terms(xy(z), len(load.series)) @ load.series @ [1, 1j]
+def distributed(rim, forces, held=(), digits=0.0):
+    rounded = {node: digits * abs(force) for node, force in forces.items()}
+    return nodal_forces.distributed(rim, forces, rounded, held, 1.0)
 
 
-def resultant(rim, found):
-    s, weights = np.polynomial.legendre.leggauss(6)
+def traction(loads, side, z, inward):
+    """What all loads put on a side, at the points z."""
+    parts = (
+        field(value, 2, "")(xy(z)) @ [1, 1j]
+        if value[1:]
+        else field(*value, 1, "")(xy(z))[:, 0] * inward
+        for sides, _, value in loads
+        if side in sides
+    )
+    return sum(parts, 0j * z)
+
+
+def at_nodes(rim, loads, radial=False):
+    """The traction at the nodes of each loaded side, and those nodes."""
+    sides = sorted({side for own, _, _ in loads for side in own})
+    nodes = [rim.at(side) @ [1, 1j] for side in sides]
+    inward = [-z / abs(z) if radial else 1j * (z[-1] - z[0]) / abs(z[-1] - z[0]) for z in nodes]
+    return np.array([traction(loads, *own) for own in zip(sides, nodes, inward)]), np.array(nodes)
+
+
+def resultant(rim, loads):
+    """Along the curves behind the sides."""
     sums = np.zeros(2, complex)
-    for load, side in ((own, side) for own in found for side in own.sides):
-        a, b = (rim.x[side[end]] @ [1, 1j] for end in (0, -1))
-        z = (a + b + s * (b - a)) / 2
-        force = traction(load, z) * weights * abs(b - a) / 2
+    for side in {side for own, _, _ in loads for side in own}:
+        (curve, n), (s, weights) = rim.curves[side], np.polynomial.legendre.leggauss(8)
+        t = np.interp(s, [-1, 1], curve.along[n : n + 2])
+        z, step = curve.position(t) @ [1, 1j], 1e-5 * np.diff(curve.along)[n]
+        velocity = (curve.position(t + step) - curve.position(t - step)) @ [1, 1j] / 4e-5
+        force = traction(loads, side, z, 1j * velocity / abs(velocity)) * weights * abs(velocity)
         sums += force.sum(), (z.conj() * force).imag.sum()
     return sums
 
@@ -58,134 +79,119 @@ def shared(z, value):
     return value * np.convolve(abs(np.diff(z)), [0.5, 0.5])
 
 
-@pytest.mark.parametrize("slope", [np.array([0.3, -0.2]), np.array([0.0, 2.0]), None])
-def test_a_series_and_its_formulas_are_the_same_terms(slope):
-    series, x = Series(np.array([-1.0, 2]), slope), np.array([(2.0, 6), (-3, 1)])
-    s = None if slope is None else (x - (-1, 2)) @ slope
-    angle = np.arctan2([4, -1], [3, -2])
-    waves = [angle**0, np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)]
-    expected = np.transpose(waves if s is None else [s**n for n in range(5)])
-    assert series.terms(x, 5) == approx(expected)
-    assert np.hstack([field(text or "1", 1, "")(x) for text in series.formulas(5)]) == approx(
-        expected
-    )
+@pytest.mark.parametrize("turn", [0, 1.5, 5, 2 * np.pi])
+def test_the_terms_of_a_curve_and_their_formulas_are_the_same(turn, rim):
+    z = 3 * np.exp(1j * (1 + np.linspace(0, turn, 17))) if turn else 3j - np.arange(9) * (1 + 0.2j)
+    own, sides = rim(z + 1 + 2j, apex=1 + 2j)
+    strip = profiles.Strip(own, sides)
+    shapes = profiles.Profiles(strip, range(len(sides)), np.zeros(0), True, np.array([1.0, 2]))
+    for name, values in zip(shapes.names[3], shapes.terms[1, 3].T, strict=True):
+        assert field(name or 1, 1, "")(strip.x[1, 3])[:, 0] == approx(values, abs=1e-9)
 
 
-@pytest.mark.parametrize("turn", [1.9, 2.1])
-def test_along_a_round_run_the_coordinate_is_the_angle(turn):
-    z = 1 + 2j + 3 * np.exp(1j * turn * np.arange(12) / 10)
-    series = series_along(xy(z))
-    if turn > 2:
-        assert series.slope is None and series.origin == approx([1, 2])
-    else:
-        assert series.terms(xy(z[[0, -1]]), 2)[:, 1] == approx([-1, 1])
+@pytest.mark.parametrize(
+    ("texts", "rounding"),
+    [
+        (["-325", "12.5", "0.25"], [0.5, 0.05, 0.005]),
+        (["1.3e+02", "7.D0"], [5, 0.5]),
+        (["120.25", "0.01"], [0.005, 0.005]),
+        (["1500.", "0", ""], [0.5, 0.5, 0.5]),
+        (["4", "-100.", "2.0"], [0, 0, 0]),
+    ],
+)
+def test_the_digits_that_numbers_show(texts, rounding):
+    assert profiles.rounding(texts, Card("CLOAD", "", {}).number) == approx(rounding)
 
 
-def test_runs_and_chains_of_sides(rim):
-    own, sides = rim(np.cumsum(-np.exp(1j * np.array([0, 0, 0.1, 0.4, 0.45]))))
-    assert [len(run) for run in own.runs(sides, 0.2)] == [2, 2]
-    assert [len(own.runs(sides, kink)) for kink in (0.01, 0.07, 0.31)] == [4, 3, 1]
-    assert chains([(3, 9, 4), (1, 3), (7, 8), (8, 7)]) == [[1, 3, 4], [7, 8, 7]]
+def test_sides_are_put_in_runs():
+    assert runs([(3, 9, 4), (1, 3), (7, 8), (8, 7)]) == [[(1, 3), (3, 9, 4)], [(7, 8), (8, 7)]]
 
 
 def test_quadratic_sides_give_their_traction_back(rim):
-    z = -np.arange(5.0) + 1j
-    own, _ = rim(z, 2)
-    (load,), alone, _ = distributed(own, keyed(xy(np.array([1, 4, 2, 4, 1]) * (2 - 1j))))
-    assert traction(load, z) == approx([6 - 3j] * 5) and not alone
+    own, _ = rim(-np.arange(5.0) + 1j, 2)
+    loads, alone, _ = distributed(own, keyed(xy(np.array([1, 4, 2, 4, 1]) * (2 - 1j))))
+    assert [value for _, _, value in loads] == [approx([6, -3])] and not alone
 
 
-@pytest.mark.parametrize(("error", "terms"), [(5e-4, 1), (0.02, 2)])
-def test_forces_of_few_digits_are_an_even_load_with_their_sum(error, terms, rim):
+@pytest.mark.parametrize("error", [5e-4, 0.01])
+def test_forces_of_few_digits_are_an_even_load_with_their_sum(error, rim):
     z = -np.array([0, 1, 3, 4, 6, 7.0])
     own, _ = rim(z)
     forces = shared(z, 2j) * (1 + error * np.array([0, 1, -1, 0, 1, 0]))
-    found, *_ = distributed(own, keyed(xy(forces)))
-    assert {len(load.series) for load in found} == {terms} and len(found) == (
-        5 if error > 1e-3 else 1
-    )
-    assert resultant(own, found) == approx([forces.sum(), (z * forces.imag).sum()], rel=1e-4)
+    ((_, _, value),), _, (note,) = distributed(own, keyed(xy(forces)), digits=error)
+    assert value == approx([0, forces.sum().imag / 7])
+    assert abs(value[1] - 2) < note.loads[0].doubts.min() < 6 * error
 
 
 def test_each_side_of_a_corner_may_have_its_own_traction(rim):
     z = np.array([0, -1, -2, -2 - 1j, -2 - 2j])
     own, _ = rim(z, apex=-2j)
-    found, *_ = distributed(own, keyed(xy([1j, 2j, 1j + 3 + 1j, 6 + 2j, 3 + 1j])))
-    assert [load.series.tolist() for load in found] == [[approx([0, 2])], [approx([6, 2])]]
+    loads, *_ = distributed(own, keyed(xy([1j, 2j, 1j + 3 + 1j, 6 + 2j, 3 + 1j])))
+    assert at_nodes(own, loads)[0].ravel() == approx(np.repeat([2j, 6 + 2j], 4))
 
 
 @pytest.mark.parametrize("step", [1, 2])
 @pytest.mark.parametrize("whole_ends", [False, True])
-@pytest.mark.parametrize("turn", [0, 1.5, 3])
-def test_a_smooth_load_shared_out_by_hand_is_one_traction(turn, whole_ends, step, rim):
+@pytest.mark.parametrize("turn", [0, 3])
+def test_a_smooth_load_shared_out_by_hand_keeps_its_shape_and_resultant(
+    turn, whole_ends, step, rim
+):
     t = np.linspace(0, 1, 25)
     z = 5 * np.exp(1j * (0.1 + turn * t)) if turn else 5j - 6 * t
     value = (1 + np.sin(3 * t)) * (1j + 0.5 * bool(turn))
     forces = shared(z, value) * np.where(whole_ends & (t % 1 == 0), 2, 1)
     own, _ = rim(z, step, 0j)
-    (load,), *_ = distributed(own, keyed(xy(forces)))
-    assert traction(load, z) == approx(value, abs=0.12 if whole_ends else 0.01)
-    assert turn or not load.series[:, 0].any()
-    if step == 1 or not turn:
-        assert resultant(own, [load]) == approx([forces.sum(), (z.conj() * forces).imag.sum()])
+    loads, alone, _ = distributed(own, keyed(xy(forces)))
+    found = at_nodes(own, loads, bool(turn))[0]
+    assert found[:, :-1].ravel() == approx(value[:-1], abs=0.12 if whole_ends else 0.01)
+    assert not alone and (turn or not found.real.any())
+    assert resultant(own, loads) == approx([forces.sum(), (z.conj() * forces).imag.sum()])
 
 
-@pytest.mark.parametrize(("noise", "count"), [(0.02, 1), (0.05, 24)])
-def test_rough_forces_stay_with_their_sides(noise, count, rim):
-    z = -np.arange(25.0)
-    forces = shared(z, 1j) * (1 + noise * (-1) ** np.arange(25))
-    assert len(distributed(rim(z)[0], keyed(xy(forces)))[0]) == count
+@pytest.mark.parametrize(("noise", "rough"), [(0.02, False), (0.1, True)])
+def test_rough_forces_stay_with_their_nodes(noise, rough, rim):
+    z, values = -np.arange(25.0), 1 + noise * np.random.default_rng(0).uniform(-1, 1, 25)
+    own, _ = rim(z)
+    loads, _, notes = distributed(own, keyed(xy(shared(z, 1j * values))))
+    found, (load,) = at_nodes(own, loads)[0].imag[:, 0], notes[0].loads
+    assert [note.headline for note in notes] == [False] + [True] * rough
+    assert found == approx(values[:-1] if rough else np.ones(24), abs=0.01)
+    assert noise < load.doubts.max() < 5 * noise
 
 
-@pytest.mark.parametrize(
-    ("turns", "lengths", "groups"),
-    [
-        ([0, 0], [1, 2, 3], [3]),
-        ([0.5, 0.5], 1, [3]),
-        ([0.7, 0.7], 1, [1] * 3),
-        ([0.5], 1, [1] * 2),
-        ([0, 0.5, 0], 1, [2, 2]),
-    ],
-)
+@pytest.mark.parametrize(("turns", "round"), [([0, 0], False), ([0.4] * 4, True), ([0.9], False)])
 @pytest.mark.parametrize("way", [1, -1])
-def test_the_tangent_of_a_shear_is_that_of_a_line_or_circle(turns, lengths, groups, way, rim):
+def test_the_tangent_of_a_shear_is_that_of_a_line_or_circle(turns, round, way, rim):
     angles = way * (np.cumsum([0, *turns]) - sum(turns) / 2)
-    own, sides = rim(np.cumsum([2j, *(-np.exp(1j * angles) * lengths)]))
-    found = list(loads.tangents(own, sides))
-    assert [len(run) for run, _, _ in found] == groups
-    for run, constant, gradient in found:
-        for a, b in (np.array([own.x[node] for node in side]) for side in run):
-            ends = constant + np.array([a, b]) @ gradient
-            assert np.hypot(*ends.T) == approx([1, 1])
-            assert ends.sum(axis=0) / np.hypot(*ends.sum(axis=0)) == approx(
-                (b - a) / np.hypot(*(b - a))
-            )
+    own, sides = rim(np.cumsum([2j, *-np.exp(1j * angles)]))
+    for side, angle in zip(sides, angles, strict=True):
+        ends = field(own.along(side, 2.0), 2, "")(own.at(side)) @ [1, 1j]
+        assert ends == approx(-2 * np.exp(1j * (angle + round * way * np.array([-0.2, 0.2]))))
 
 
 @pytest.mark.parametrize("turn", [1.5, 3])
-@pytest.mark.parametrize(("noise", "smooth"), [(0, True), (1e-4, True), (2e-3, False)])
+@pytest.mark.parametrize(("noise", "smooth"), [(0, True), (1e-4, True), (4e-3, False)])
 def test_displacements_along_a_curve_are_one_formula_through_its_ends(noise, smooth, turn, rim):
     z = 5 * np.exp(1j * np.linspace(0.1, turn, 21))
-    values = z.real**2 / 25 + 0.1 + noise * (-1) ** np.arange(21)
+    values = z.real**2 / 25 + 0.1 + noise * np.random.default_rng(1).choice([-1, 1], 21)
     own, sides = rim(z, apex=0j)
-    found, notes = smooth_supports.along_curves(own, sides, keyed(values))
-    assert [(f"through ({z[10].real:.6g}," in w, w.headline) for w in notes] == [(True, True)] * (
-        not smooth
-    )
+    found, notes = sampled.displacements(own, sides, keyed(values), "ux")
+    named = [f"through ({z[10].real:.6g}," in note for note in notes if note.headline]
+    assert named == [True] * (not smooth) and len(found) == 20
     if smooth:
         (formula,) = set(found.values())
         misses = abs(field(formula, 1, "")(xy(z))[:, 0] - values)
-        assert (
-            len(found) == 20 and misses.max() < 3 * noise + 2e-6 and misses[[0, -1]].max() < 1e-11
-        )
-    assert smooth_supports.along_curves(own, sides[:2], keyed(values)) == ({}, [])
-    assert smooth_supports.along_curves(own, sides, keyed([1] * 21)) == ({}, [])
+        assert misses.max() < 3 * noise + 1e-9 and misses[[0, -1]].max() < 1e-11
+        assert [noise < n.loads[0].relative < 30 * noise for n in notes] == [True] * bool(noise)
+    assert sampled.displacements(own, sides, keyed([1] * 21), "ux") == (dict.fromkeys(sides, 1), [])
 
 
-def test_a_turn_is_linear_in_x_and_y_on_any_curve():
-    x = xy([0, 1 + 1j, 2 + 1.5j, 4 + 1j])
-    formula = smooth_supports._formula(x, 1 + x @ [2, -3], False)
-    assert field(formula, 1, "")(np.array([10.0, 1])) == approx([18])
+def test_a_turn_is_linear_in_x_and_y_on_any_curve(rim):
+    z = -np.arange(12) + 2j * np.sin(np.arange(12) / 4)
+    own, sides = rim(z)
+    found, notes = sampled.displacements(own, sides, keyed(1 + xy(z) @ [2, -3]), "ux")
+    (formula,) = set(found.values())
+    assert field(formula, 1, "")(np.array([10.0, 1])) == approx([18]) and not notes
 
 
 def tied(heights, gap=0.0, **options):
@@ -274,8 +280,8 @@ def test_a_pressure_between_lines_of_symmetry_needs_no_forces_along_their_normal
     z = 10 * np.exp(1j * np.linspace(0, np.pi / 2, 13))
     forces = 7 * np.sin(np.pi / 24) * z * [0.5, *[1] * 11, 0.5]
     own, _ = rim(z, apex=0j)
-    (load,), *_ = distributed(own, keyed(xy(forces)), {(("", 0), 1), (("", 12), 0)})
-    assert load.pressure == approx(-7)
+    loads, *_ = distributed(own, keyed(xy(forces)), {(("", 0), 1), (("", 12), 0)})
+    assert [entry[1:] for entry in loads] == [("pressure", [approx(-7)])]
 
 
 @pytest.mark.parametrize("sides", [6, 12])
@@ -284,16 +290,17 @@ def test_a_pin_s_cosine_on_a_coarse_arc_fades_to_the_nodes_that_are_left_out(sid
     z = 10 * np.exp(1j * np.pi / 12 * np.arange(sides + 1))
     forces = keyed(xy(shared(z, z * z.imag / 100)))
     listed = {node: force for node, force in forces.items() if abs(force).max() > 1e-9}
-    (load,), alone, _ = distributed(rim(z, apex=1j - 1)[0], listed)
-    assert len(load.sides) == sides and not alone
-    assert traction(load, z) == approx(z * z.imag / 100, abs=0.03)
+    own, _ = rim(z, apex=1j - 1)
+    loads, alone, _ = distributed(own, listed)
+    found, nodes = at_nodes(own, loads, True)
+    assert len(found) == sides and not alone
+    assert found == approx(nodes * nodes.imag / 100, abs=0.03)
 
 
 def test_forces_that_stop_at_middle_nodes_load_those_sides(rim):
     own, sides = rim(-np.arange(9.0), 2)
-    (load,), alone, _ = distributed(own, {("", n): np.array([0, -4.0]) for n in (3, 4, 5)})
-    assert load.sides == sides[1:3] and not alone
-    assert traction(load, np.array([-2, -6])) == approx([-3j, -3j])
+    loads, alone, _ = distributed(own, {("", n): np.array([0, -4.0]) for n in (3, 4, 5)})
+    assert loads == [(sides[1:3], "traction", approx([0, -3]))] and not alone
 
 
 def test_a_support_that_stops_at_a_middle_node_is_no_pin(rim):
@@ -304,9 +311,11 @@ def test_a_support_that_stops_at_a_middle_node_is_no_pin(rim):
 def test_a_parabolic_traction_across_a_step_in_thickness_is_given_back(rim):
     own, sides = rim(-np.arange(7.0))
     own.ratios |= dict.fromkeys(sides[3:], 4.0)
-    forces = np.zeros(7)
+    forces, (s, weights) = np.zeros(7), np.polynomial.legendre.leggauss(3)
     for n, side in enumerate(sides):
-        x, velocity, shapes = own.rule(side)
-        forces[n : n + 2] += (x[:, 0] * (x[:, 0] + 6) * abs(velocity[:, 0])) @ shapes
-    (load,), *_ = distributed(own, keyed(xy(1j * forces)))
-    assert traction(load, np.array([0, -3, -5])) == approx([0, -9j, -5j])
+        x = -n - (1 + s) / 2
+        forces[n : n + 2] += (
+            np.array([1 - s, 1 + s]) @ (x * (x + 6) * weights) * own.ratios[side] / 4
+        )
+    found, nodes = at_nodes(own, distributed(own, keyed(xy(1j * forces)))[0])
+    assert found == approx(1j * nodes * (nodes + 6), abs=1e-9)

@@ -101,7 +101,8 @@ def test_rounded_forces_on_two_edges_put_no_shear_on_either(tmp_path):
 def test_a_corner_that_two_edges_share_counts_once(tmp_path):
     found = tractions(loaded(tmp_path, "right, 1, 4; top, 1, 4; 25, 1, -4"))
     assert sum(found.values()).mean(axis=0) == pytest.approx([36, 0])
-    np.testing.assert_allclose(found[5, 10], found[21, 22])
+    # The moment of the forces is 104, where that of an even load would be 108.
+    np.testing.assert_allclose(np.array([*found.values()])[..., 0], 4.5, rtol=0.2)
 
 
 def test_forces_that_fit_nothing_are_warned_of_beside_the_headline(tmp_path):

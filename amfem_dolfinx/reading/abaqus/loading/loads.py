@@ -1,16 +1,13 @@
 """A row of *DLOAD or *DSLOAD, as a load on sides or on whole elements."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, cross, dot, norm, turned
+from amfem_dolfinx.base.arrays import Array, dot, norm
 from amfem_dolfinx.reading.abaqus.cards import Card
 from amfem_dolfinx.reading.abaqus.loading.pieces import BODY_LOADS
-from amfem_dolfinx.reading.abaqus.loading.rim import SMOOTH, Rim, Side
-from amfem_dolfinx.reading.abaqus.loading.smooth_loads import centre_of
 from amfem_dolfinx.reading.abaqus.mesh import Assembly
 from amfem_dolfinx.reading.abaqus.part import FACE, Key
 
@@ -18,8 +15,6 @@ _KINDS = {"P": "pressure", "TRVEC": "traction", "TRSHR": "shear"}
 #: On the edges of shells, for each unit of length.
 _EDGE_KINDS = {"EDNOR": "pressure", "EDLD": "traction", "EDSHR": "shear"}
 _LABEL = re.compile(rf"({'|'.join(_KINDS | _EDGE_KINDS)})([1-4]?)")
-#: Of a run's length or radius: decks give their nodes to five digits or more.
-_ON_IT = 1e-4
 #: Of a vector's length: a smaller component is the round-off of a program that turned it.
 ROUND_OFF = 1e-9
 
@@ -113,37 +108,6 @@ def face_load(
             )
         sides = [side if ahead > 0 else side[::-1] for side, ahead in zip(sides, along)]
     return FaceLoad(card, name, sides, kind, value, edge)
-
-
-def tangents(rim: Rim, sides: list[Side]) -> Iterator[tuple[list[Side], Array, Array]]:
-    """Groups of sides, each with its unit tangent as constant + x @ gradient."""
-    # A collapsed side has no direction, and takes no load.
-    sides = [side for side in sides if (rim.x[side[0]] != rim.x[side[-1]]).any()]
-    for smooth in rim.runs(sides, SMOOTH):
-        if found := _tangent(rim, smooth):
-            yield smooth, *found
-            continue
-        for straight in rim.runs(smooth, _ON_IT):
-            for run in [straight] if _tangent(rim, straight) else [[side] for side in straight]:
-                found = _tangent(rim, run)
-                assert found, "one side's nodes lie on a line or a circle"
-                yield run, *found
-
-
-def _tangent(rim: Rim, run: list[Side]) -> tuple[Array, Array] | None:
-    """If the run's nodes lie on a line or a circle."""
-    x = np.array([rim.x[node] for node in dict.fromkeys(node for side in run for node in side)])
-    chords = np.array([rim.x[side[-1]] - rim.x[side[0]] for side in run])
-    whole, mean = chords.sum(axis=0), x.mean(axis=0)
-    if abs(cross(whole, x - mean)).max() < _ON_IT * dot(whole, whole):
-        return whole / norm(whole), np.zeros((2, 2))
-    centre = centre_of(x)
-    radii = norm(x - centre)
-    # Any three nodes lie on a circle, which says something only if they are one side's.
-    if np.ptp(radii) > _ON_IT * radii.mean() or (len(x) < 4 and len(run) > 1):
-        return None
-    rate = np.sign(cross(rim.x[run[0][0]] - centre, chords[0])) / radii.mean()
-    return -rate * turned(centre), rate * turned(np.eye(2))
 
 
 def body_load(card: Card, row: list[str], factor: float, assembly: Assembly) -> BodyLoad:

@@ -1,183 +1,391 @@
-"""What the forces at a deck's nodes stand for: loads along edges, and point forces."""
+"""What the forces at a deck's nodes stand for: loads along edges, and point forces.
 
-from collections import Counter, defaultdict
-from dataclasses import replace
-from itertools import pairwise
+Each run of loaded sides gets one ranked fit, over the shapes of `profiles.py` in each direction and
+over the ways of sharing a load among nodes. The best is read, and its rivals are its uncertainty.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import batched, pairwise, product, zip_longest
+from operator import itemgetter
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import norm
+from amfem_dolfinx.base.arrays import Array, cross, dot, norm, turned
 from amfem_dolfinx.base.notice import Notice
-from amfem_dolfinx.reading.abaqus.loading import edge_fits
-from amfem_dolfinx.reading.abaqus.loading.edge_fits import EdgeLoad, Forces, Freedoms
-from amfem_dolfinx.reading.abaqus.loading.rim import SMOOTH, Rim, Side
-from amfem_dolfinx.reading.abaqus.part import Key
-
-#: Loads on edges, and the forces that they leave on single nodes.
-type Reading = tuple[list[EdgeLoad], Forces]
-
-#: Radians: more than any corner turns.
-_ANY = 4.0
-_SPREAD = Notice(
-    "nodal-forces",
-    "Nodal forces on neighbouring nodes of the boundary are taken as a load along the edge between "
-    "them, with the same force and moment.",
+from amfem_dolfinx.errors import at
+from amfem_dolfinx.problem.read_loads import LARGE, Reading, ReadLoad
+from amfem_dolfinx.reading.abaqus.loading import profiles
+from amfem_dolfinx.reading.abaqus.loading.profiles import (
+    FINE,
+    INTEGRATE,
+    NODES,
+    PLANE,
+    SAMPLES,
+    Profiles,
+    Strip,
 )
-_HELD = Notice("held-load", "Nodal forces along a held direction strain nothing, and are left out.")
+from amfem_dolfinx.reading.abaqus.loading.ranking import RIVAL, Fit, Trial, ranked
+from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, grouped, runs
+from amfem_dolfinx.reading.abaqus.part import Key
+from amfem_dolfinx.reading.abaqus.writing import linear, sum_of, times
+
+type Forces = dict[Key, Array]
+#: Sides, the key of a problem file that loads them, and its numbers or formulas.
+type EdgeLoad = tuple[list[Side], str, list[float | str]]
+
+#: The ways of sharing a load: as the elements do; its value at each node, or its integral, over the
+#: node's part of the length; each side's total in equal parts; and one share to each node, where a
+#: node between two curves has one in all or one from each.
+CONSISTENT, BY_VALUE, BY_INTEGRAL, BY_SIDE, EQUAL, EQUAL_TWICE = range(6)
+#: Nodes are unevenly spaced if one side is so many times as long as another.
+_UNEVEN = 1.5
+#: Of a load's size. A scaling, or a tilt, that does less to its force and moment is of no use.
+_FEEBLE = 0.02, 1e-3
+#: Of a node's length. Coordinates that seem rounded by more than this are round by design.
+_BY_DESIGN = 0.005
+#: Of the change of a load along a side: what its samples resolve of a kink there.
+_RESOLVED = 1e-3
+#: So many terms keep a formula within the length that a problem file allows.
+_TERMS = 6
 
 
 def distributed(
-    rim: Rim, forces: Forces, held: Freedoms = ()
+    rim: Rim, forces: Forces, digits: Forces, held: Collection[tuple[Key, int]], thickness: float
 ) -> tuple[list[EdgeLoad], Forces, list[Notice]]:
-    """The edge loads, the forces that stand alone, and notes."""
-    # Writers leave out a force that is zero, as on the neutral axis of a couple.
-    filled = dict.fromkeys(_gaps(rim, forces), np.zeros(2)) | forces
-    readings: list[tuple[list[Side], Reading]] = []
-    for stretch in _stretches(rim, rim.within(set(filled)), filled):
-        if found := _reading(rim, stretch, filled, held):
-            readings.append((stretch, found))
-            continue
-        listed = [side for side in stretch if forces.keys() >= {*side}]
-        for part in _stretches(rim, listed, forces):
-            found = _reading(rim, part, forces, held) if part != stretch else None
-            readings.append((part, found or _rough(rim, part, forces)))
-    loads = [load for _, (own, _) in readings for load in own]
-    alone, notes = dict(forces), [_SPREAD] * bool(loads)
-    for stretch, (_, left) in readings:
-        for node in _on(stretch, filled):
-            force = left.get(node, np.zeros(2))
-            alone[node] = force * [(node, axis) not in held for axis in (0, 1)]
-            notes += [_HELD] * bool((alone[node] != force).any())
-    notes += [load.note for load in loads if load.note]
-    return loads, {node: f for node, f in alone.items() if f.any()}, list(dict.fromkeys(notes))
+    """Return the edge loads, the point forces, and notes, of which one carries what is left open.
 
-
-def _gaps(rim: Rim, forces: Forces) -> list[Key]:
-    """The nodes between two loaded ones, beside a loaded middle node, or at the foot of a ramp."""
-    loaded, around = {node for node, force in forces.items() if force.any()}, defaultdict(list)
-    for one, other in (pair for side in rim.sides for pair in pairwise(side)):
-        around[one].append(other)
-        around[other].append(one)
-    middles = {node for side in rim.sides for node in side[1:-1]}
-
-    def ramp(run: list[Key]) -> bool:
-        while len(run) < 4 and (ahead := loaded.intersection(around[run[-1]]) - {*run}):
-            run.append(min(ahead))
-        if len(run) < 4:
-            return False
-        first, second, third = (float(norm(forces[node])) for node in run[1:])
-        # The half share at the end of an even load is no ramp.
-        return abs(2 * first - second) < 0.15 * second and third > 1.2 * second
-
-    beside = {node: loaded.intersection(own) for node, own in around.items() if node not in forces}
-    return [n for n, own in beside.items() if len(own) > 1 or own & middles or ramp([n])]
-
-
-def _stretches(rim: Rim, sides: list[Side], forces: Forces) -> list[list[Side]]:
-    sides = [side for side in sides if any(forces[node].any() for node in side)]
-    runs = rim.runs(sides, SMOOTH)
-    uses, astray = Counter(node for run in runs for node in _on(run, forces)), set[Side]()
-    for run in runs:
-        # A load may fade to a node without a force, but not round a corner.
-        loaded = [node for node, force in _on(run, forces).items() if force.any()]
-        if len(loaded) < len(_on(run, forces)) and all(uses[node] > 1 for node in loaded):
-            astray |= {*run}
-    return rim.runs([side for side in sides if side not in astray], _ANY)
-
-
-def _reading(rim: Rim, stretch: list[Side], forces: Forces, held: Freedoms) -> Reading | None:
-    own = _on(stretch, forces)
-    if loads := _simple(rim, stretch, own, held):
-        return loads, {}
-    if found := _by_axis(rim, stretch, own, held, lenient=False):
-        return found
-    if loads := _series(rim, stretch, own):
-        return loads, {}
-    return _by_axis(rim, stretch, own, held, lenient=True)
-
-
-def _on(sides: list[Side], forces: Forces) -> Forces:
-    return {node: forces[node] for side in sides for node in side}
-
-
-def _fading(sides: list[Side], forces: Forces) -> set[Side]:
-    """Those that lead from a loaded vertex to nothing."""
-    uses = Counter(side[end] for side in sides for end in (0, -1))
-    return {
-        side
-        for side in sides
-        for nodes in (side, side[::-1])
-        if uses[nodes[0]] == 1 and not any(forces[node].any() for node in nodes[:-1])
-    }
-
-
-def _simple(rim: Rim, stretch: list[Side], forces: Forces, held: Freedoms) -> list[EdgeLoad]:
-    uses = Counter(side[end] for side in stretch for end in (0, -1))
-    idle = {(n, axis) for n in forces for axis in (0, 1) if uses[n] == 1 and (n, axis) in held}
-    stepped = len({rim.ratios[side] for side in stretch}) > 1
-    # What no simple stress gives was shared out by length, whatever the thickness.
-    by_area, by_length = (rim, stretch, forces), (rim.of_one_thickness, stretch, forces)
-    if stepped and (loads := edge_fits.exact(*by_area) or edge_fits.but_idle(*by_area, idle)):
-        return loads
-    if loads := edge_fits.exact(*by_length) or edge_fits.by_hand(*by_length):
-        return _per_area(rim, loads)
-    if stepped and (loads := edge_fits.quadratic(*by_area)):
-        return loads
-    loads = (
-        edge_fits.quadratic(*by_length)
-        or edge_fits.but_idle(*by_length, idle)
-        or edge_fits.by_hand(*by_length, idle, rounded=True)
-    )
-    return _per_area(rim, loads)
-
-
-def _series(rim: Rim, stretch: list[Side], forces: Forces) -> list[EdgeLoad]:
-    return _per_area(rim, edge_fits.series(rim.of_one_thickness, stretch, forces))
-
-
-def _by_axis(
-    rim: Rim, stretch: list[Side], forces: Forces, held: Freedoms, lenient: bool
-) -> Reading | None:
-    """If the forces along x, and those along y, are simple loads on straight edges of their own.
-
-    If `lenient`, each may be a series too, or have point forces on top.
+    `digits` says how far each force may be from what was meant. `held` has nodes with an axis.
     """
-    loads, left = list[EdgeLoad](), {node: force.copy() for node, force in forces.items()}
-    for axis in (0, 1):
-        along = {node: force * np.eye(2)[axis] for node, force in forces.items()}
-        sides = [s for s in stretch if any(along[n].any() and (n, axis) not in held for n in s)]
-        fading = _fading(sides, along)
-        for part in rim.runs([side for side in sides if side not in fading], _ANY):
-            if not (runs := len(rim.lines(part))):
-                return None
-            own, plain = _on(part, along), rim.of_one_thickness
-            extra = edge_fits.spikes(plain, part, own) if lenient and runs == 1 else {}
-            own |= {node: own[node] - force for node, force in extra.items()}
-            found = _simple(rim, part, own, held) or (_series(rim, part, own) if lenient else [])
-            if not found:
-                return None
-            loads += found
-            for node, force in own.items():
-                left[node] -= force
-    return loads, left
+    least = 1e-12 * abs(np.array([*forces.values()])).max(initial=0)
+    forces = {node: force * (abs(force) > least) for node, force in forces.items()}
+    alone, loads, read, notes = dict(forces), [], [], []
+    core = _loaded(rim, forces, held)
+    ahead, behind = (grouped({*rim.sides} - {*core}, itemgetter(end)) for end in (0, -1))
+    for run in runs(core):
+        # A load may fade to a node without a force, but not round a corner.
+        before, after = (
+            [side for side in near[:1] if rim.curve(side) is rim.curve(end)]
+            for near, end in ((behind[run[0][0]], run[0]), (ahead[run[-1][-1]], run[-1]))
+        )
+        strip = Strip(rim, [*before, *run, *after * (after != before)])
+        ends = product({0, len(before)}, {len(before) + len(run), len(strip.sides)})
+        own = {node for side in run for node in side} & forces.keys()
+        given, rounded = (
+            np.array([values[n] if n in own else np.zeros(2) for n in strip.nodes])
+            for values in (forces, digits)
+        )
+        idle = np.array([[(node, axis) in held for axis in (0, 1)] for node in strip.nodes])
+        fit = _Fitter(strip, given, rounded, idle)
+        best, *rivals = fit.readings(sorted((range(*span) for span in ends), key=len))
+        factors = fit.balancing(best)
+        loads += fit.formulas(best, factors, thickness)
+        alone |= {node: force for node, force in zip(strip.nodes, best.points) if node in own}
+        read.append(fit.doubt([best, *rivals], factors, thickness))
+        notes += _notes(strip.measure.sum(axis=1)[len(before) :][: len(run)], best.way, read[-1])
+    text = (
+        "Nodal forces on neighbouring nodes of the boundary are taken as a load along the edge "
+        "between them, with the same force and moment."
+    )
+    notes[:0] = [Reading.of("nodal-forces", text, read)] * bool(read)
+    return loads, {node: force for node, force in alone.items() if force.any()}, notes
 
 
-def _rough(rim: Rim, stretch: list[Side], forces: Forces) -> Reading:
-    loads = edge_fits.side_by_side(rim.of_one_thickness, stretch, _on(stretch, forces))
-    return _per_area(rim, loads), {}
+def _loaded(rim: Rim, forces: Forces, held: Collection[tuple[Key, int]]) -> list[Side]:
+    """Find the sides on which neighbouring nodes have forces along an axis that is not held."""
+    found, nothing = set[Side](), np.zeros(2)
+    halves = [(a, b, side) for side in rim.sides for a, b in pairwise(side)]
+    following = {a: (b, side) for a, b, side in halves}
+    for a, b, side in (half for half in halves if half[0] in forces):
+        (c, next_side), own = following.get(b, (a, side)), forces.get(b, nothing)
+        free = [not all((node, axis) in held for node in side) for axis in (0, 1)]
+        if (forces[a] * own * free).any():
+            found.add(side)
+        # Writers leave out a force that is zero, as on the neutral axis of a couple.
+        elif not own.any() and dot(forces[a] * free, forces.get(c, nothing)) < 0:
+            found |= {side, next_side} if rim.curve(side) is rim.curve(next_side) else set()
+    return [side for side in rim.sides if side in found]
 
 
-def _per_area(rim: Rim, loads: list[EdgeLoad]) -> list[EdgeLoad]:
-    """Loads for each length, as one on each thickness."""
-    found = []
-    for load in loads:
-        groups = defaultdict(list)
-        for side in load.sides:
-            groups[rim.ratios[side]].append(side)
-        found += [
-            replace(load, sides=sides, pressure=(load.pressure or 0.0) / ratio)
-            if load.series is None
-            else replace(load, sides=sides, series=load.series / ratio)
-            for ratio, sides in groups.items()
-        ]
-    return found
+def _notes(lengths: Array, way: int, read: ReadLoad) -> list[Notice]:
+    remedy = "The stated errors count that. Give the load that is meant with *DSLOAD or *DLOAD."
+    if way >= EQUAL and lengths.max() > _UNEVEN * lengths.min():
+        text = (
+            "Forces of one share to each node are spread along their edge, though the nodes are "
+            "unevenly spaced. Abaqus and CalculiX load it most where the nodes crowd, so their "
+            f"stresses differ. The forces do not decide the load round {at(read.worst)}. {remedy}"
+        )
+        return [Notice("crowded-forces", text, headline=read.share > LARGE)]
+    text = (
+        f"The nodal forces do not decide the load round {at(read.worst)}: others that give the "
+        f"same forces differ there by {100 * read.share:.0f} % of its peak. {remedy}"
+    )
+    return [Notice("rough-forces", text, headline=True)] * (read.share > LARGE)
+
+
+def _sharing(strip: Strip, way: int, view: int) -> Array:
+    """Return the length (sides, 3, samples) for which each sample loads each node of its side."""
+    quadratic, speed = strip.quadratic[:, None, None], norm(strip.velocity[view])[:, None]
+    nodes, ends = np.eye(len(SAMPLES))[NODES], np.array([[0.5], [0], [0.5]])
+    if way == CONSISTENT:
+        shapes = np.where(quadratic, profiles.parabolas(FINE), [1 - FINE, 0 * FINE, FINE])
+        return shapes @ INTEGRATE * speed
+    if way == BY_SIDE:
+        return np.where(quadratic, 1 / 3, ends) * INTEGRATE.sum(axis=0) * speed
+    if way >= EQUAL:
+        return np.where(quadratic, 1 - ends, ends) * nodes
+    nearest = np.round(FINE * (1 + quadratic)) * (2 - quadratic) == np.arange(3)[:, None]
+    lengths = nearest @ INTEGRATE * speed
+    return lengths if way == BY_INTEGRAL else lengths.sum(axis=2, keepdims=True) * nodes
+
+
+@dataclass(frozen=True, eq=False)
+class _Reading:
+    way: int
+    profiles: Profiles
+    #: The load for each length: weights (sides, 4, terms) of the terms, for each of the units.
+    weights: Array
+    #: For each node (nodes, 2): its point force, the force of the spread load, and its length.
+    points: Array
+    spread: Array
+    lengths: Array
+    #: What the digits and misses of the forces leave open: of the load on each side, and in all.
+    local: Array
+    whole: float
+
+
+class _Fitter:
+    """Reads the `forces` (nodes, 2) on a strip. `idle` marks those that a support takes."""
+
+    def __init__(self, strip: Strip, forces: Array, digits: Array, idle: Array) -> None:
+        self.strip, self.forces, self.idle = strip, forces, idle
+        # Past eight digits, forces are no better than the nodes that they were computed from.
+        self.digits = digits + 1e-8 * abs(forces)
+        self.lengths = strip.at_nodes(_sharing(strip, BY_VALUE, 1).sum(axis=2))
+        #: Unit vectors (2, sides, samples, 4, 2): along x and y, of a pressure and of a shear.
+        tangents = np.array([strip.rim.tangent(side) for side in strip.sides])
+        shear = tangents[:, None, 0] + strip.x @ tangents[:, 1:]
+        inward = turned(strip.velocity) / np.maximum(norm(strip.velocity), 1e-300)[..., None]
+        self.units = np.stack(np.broadcast_arrays(*np.eye(2), inward, shear), axis=-2)
+        # The part by which forces differ, if they are computed on the curve and not its facets.
+        self.facets = (norm(inward[1, :, 0] - inward[1, :, -1]) / (1 + strip.quadratic)) ** 2 / 6
+        self.facets *= [strip.rim.curve(side).kind != "line" for side in strip.sides]
+        #: The terms 1, x and y, at the samples and at the nodes.
+        self.centre = strip.points.mean(axis=(0, 1))
+        self.planes, self.node_planes = (
+            np.insert((x - self.centre) / strip.size, 0, 1, axis=-1)
+            for x in (strip.x[1], strip.rim.at(strip.nodes))
+        )
+
+    def _equal(self, way: int, span: range) -> Array:
+        """Like `_sharing`, with each curve's length in equal shares."""
+        strip, found = self.strip, _sharing(self.strip, EQUAL, 0)
+        curves = strip.curves(span)
+        for first, *_, last in ([*own, own[-1]] for own in (curves if way > EQUAL else [span])):
+            for side, end in ((first, 0), (last, 2)) * (
+                strip.sides[first][0] != strip.sides[last][-1]
+            ):
+                # A set that stops at a middle node gives the side's far end nothing.
+                node = strip.rows[side, end]
+                found[side, end] *= 2 * (self.forces[node].any() or not strip.quadratic[side])
+        for own in curves:
+            found[own] *= strip.measure[own].sum() / found[own].sum()
+        return found
+
+    def _directions(self) -> tuple[Array, Array]:
+        """Return the distinct directions that a load may have, as sums of the units; and costs."""
+        _, sizes, axes = np.linalg.svd(self.forces, full_matrices=False)
+        if not (acts := self.forces.any(axis=0)).all():
+            return np.eye(4)[:2][acts], np.zeros(1)
+        every = np.vstack([np.eye(4), [*axes[0], 0, 0]])[: 4 + (sizes[1] < 0.1 * sizes[0])]
+        along = every @ self.units[1, :, NODES[1]]
+        alike = (abs(cross(along[:, :, None], along[:, None])) < 1e-9).all(axis=0)
+        kept = ~np.tril(alike, -1).any(axis=1)
+        return every[kept], np.array([0, 0, 0.2, 0.5, 0.5])[: len(every)][kept]
+
+    def _tolerance(self, mean: Array, around: Array) -> tuple[Array, list[Array]]:
+        """Return it, and the slack of each view. The second allows for facets and nodes' digits."""
+        strip, variation = self.strip, self.strip.largest(norm(np.ptp(around, axis=1)))
+        tight = self.digits + profiles.FLOOR * mean[:, None]
+        # A force that a support would take may have been left out.
+        tight += 1e9 * mean[:, None] * (self.idle & (self.forces == 0))
+        moved = np.array([2 * strip.rim.rounding[node] for node in strip.nodes]) / self.lengths
+        slack = np.minimum(moved, _BY_DESIGN) + strip.largest(self.facets)
+        slack = slack * strip.largest(norm(around).max(axis=1)) + _RESOLVED * variation
+        slack = (slack * self.lengths).repeat(2)
+        return tight.ravel(), [0 * slack, slack][: 1 + (slack > tight.ravel() / 2).any()]
+
+    def readings(self, spans: list[range]) -> list[_Reading]:
+        """Rank the loads on these ranges of sides, of which the first has forces at all nodes."""
+        strip, forces, (directions, prices) = self.strip, self.forces, self._directions()
+        around = (forces / self.lengths[:, None])[strip.rows]
+        breaks = profiles.roughest(around.mean(axis=1), len(directions))
+        shapes = [Profiles(strip, span, breaks, True, forces.sum(axis=0)) for span in spans]
+        mean = self.lengths * norm(forces).sum() / self.lengths.sum()
+        tolerance, slacks = self._tolerance(mean, around)
+        # The last columns are point forces.
+        spots = np.isin(np.arange(len(forces)), strip.rows[breaks])[:, None] | self.idle
+        spots &= forces != 0
+        units = np.arange(forces.size)[:, None] == np.flatnonzero(spots)
+        spot_labels = np.outer(np.where(self.idle[spots], 1, 2 + np.log(forces.size)), [1, 0])
+        # Across a step in thickness, forces may have been shared by length or by area.
+        thicknesses = [strip.ratios**0, strip.ratios][: 1 + (np.ptp(strip.ratios) > 0)]
+        ways = range(EQUAL + 1 + (len({*map(strip.rim.curve, strip.sides)}) > 1))
+        trials = {}
+        for way, (view, slack), (span, own), ratio in product(
+            ways, enumerate(slacks), zip(spans, shapes), thicknesses
+        ):
+            if span is spans[0] or way in (BY_VALUE, EQUAL):
+                share = _sharing(strip, way, view) if way < EQUAL else self._equal(way, span)
+                # Who takes a load's value at a node takes the curve's normal there.
+                along = directions @ self.units[1 if way == BY_VALUE or way >= EQUAL else view]
+                work = np.einsum("s,sjq,sqda->sjadq", ratio, share, along)
+                work = own.of_shapes(work.reshape(len(ratio), -1, len(SAMPLES)) @ own.terms[view])
+                columns = strip.at_nodes(work.reshape(len(ratio), 3, 2, -1))
+                # What loads one node alone is a point force.
+                reached = abs(columns).sum(axis=1)
+                columns *= (reached > 1e-10 * reached.max(axis=0)).sum(axis=0) > 1
+                labels = np.vstack([*(np.add(own.labels, (p, 0)) for p in prices), spot_labels])
+                price = 0.5 * (way > CONSISTENT) + 0.1 * way
+                data = (
+                    np.hstack([columns.reshape(forces.size, -1), units]),
+                    labels,
+                    forces.ravel(),
+                    tolerance,
+                    price,
+                    slack,
+                )
+                trials[Trial(*data)] = way, own, ratio, share
+
+        def points(weights: Array) -> Array:
+            return (units @ weights[-len(spot_labels) :]).reshape(-1, 2)
+
+        def admits(fit: Fit) -> bool:
+            # A slight point force, or two beside each other, may as well be any roughness.
+            sizes = norm(points(fit.weights) * ~self.idle)
+            slight = (sizes > 0) & (sizes < profiles.ROUGH * mean)
+            rough = fit.excess.reshape(-1, 2) > profiles.ROUGH * mean[:, None]
+            return not (rough.any() or slight.any() or (sizes[1:] * sizes[:-1]).any())
+
+        def reading(fit: Fit) -> _Reading:
+            way, own, ratio, share = trials[fit.trial]
+
+            def terms(weights: Array) -> Array:
+                by_unit = directions.T @ weights[: -len(spot_labels)].reshape(len(directions), -1)
+                return own.of_terms(by_unit) * ratio[:, None, None]
+
+            left_out, residual = self.idle & (forces == 0), fit.residual.reshape(-1, 2)
+            misses, lone = abs(residual * ~left_out), points(fit.weights)
+            changes = fit.changes((self.digits + misses).ravel())
+            band = np.sum([norm(self._values(own, terms(c)).sum(axis=2)) for c in changes], axis=0)
+            whole = (band * strip.measure).sum() + sum(norm(points(c)).sum() for c in changes)
+            local = band.max(axis=1) + (norm(misses) / self.lengths)[strip.rows].max(axis=1)
+            spread = forces - lone - residual * left_out
+            weights, lengths = terms(fit.weights), strip.at_nodes(share.sum(axis=2))
+            if way >= EQUAL and weights.any():
+                # Equal shares say nothing of lengths, so only their sum gives the load's size.
+                sizes = norm(self._values(own, weights).sum(axis=2))
+                weights *= (sizes * share.sum(axis=1)).sum() / (sizes * strip.measure).sum()
+            return _Reading(way, own, weights, lone, spread, lengths, local, whole)
+
+        fits = ranked(list(trials), int(forces.any(axis=1).sum()), admits)
+        found = [*map(reading, fits)]
+        if not fits or fits[0].evidence < RIVAL:
+            found.append(self._as_they_stand(shapes[0], spans[0]))
+        return found
+
+    def _as_they_stand(self, own: Profiles, span: range) -> _Reading:
+        """Where nothing simpler explains the forces, join their values for each length by lines."""
+        strip, acts = self.strip, np.isin(np.arange(len(self.strip.sides)), span)[:, None]
+        lengths = strip.at_nodes(_sharing(strip, BY_VALUE, 1).sum(axis=2) * acts) + 1e-300
+        # Each vertex takes half of the middle nodes beside it.
+        given = np.column_stack([self.forces, lengths])
+        halves = (
+            given[strip.rows[:, 1], None] * strip.quadratic[:, None, None] * [[0.5], [0], [0.5]]
+        )
+        at_ends = (given + strip.at_nodes(halves))[strip.rows[:, ::2]] * acts[..., None]
+        ends = at_ends[..., :2] / (at_ends[..., 2:] + 1e-300)
+        (start, stop), change = self.planes[:, [0, -1], 1:].swapaxes(0, 1), ends[:, 1] - ends[:, 0]
+        slope = (
+            change[..., None] * ((stop - start) / dot(stop - start, stop - start)[:, None])[:, None]
+        )
+        weights = np.zeros((len(acts), 4, own.terms.shape[-1]))
+        weights[:, :2, 0], weights[:, :2, PLANE] = ends[:, 0] - dot(slope, start[:, None]), slope
+        # The true load may stray from these lines by about as much as the nodes' values differ.
+        local = 2 * norm(np.ptp((self.forces / lengths[:, None])[strip.rows], axis=1)) * acts[:, 0]
+        whole = (local * strip.measure.sum(axis=1)).max() / 2 + norm(self.digits).sum()
+        return _Reading(BY_VALUE, own, weights, 0 * self.forces, self.forces, lengths, local, whole)
+
+    def _values(self, own: Profiles, weights: Array) -> Array:
+        """Return the load (sides, samples, 4, 2) along each of the units, on the curves."""
+        return (own.terms[1] @ weights.swapaxes(1, 2))[..., None] * self.units[1]
+
+    def balancing(self, best: _Reading) -> Array:
+        """Return the factors (4, 3) of 1, x and y that give a load the deck's force and moment.
+
+        The load along each unit is multiplied by their sum, which keeps its zeros and its kind.
+        They are constant, if that comes within the digits of the forces.
+        """
+
+        def resultant(planes: Array, forces: Array) -> Array:
+            return np.concatenate([forces, cross(planes[..., 1:], forces)[..., None]], axis=-1)
+
+        parts = self._values(best.profiles, best.weights) * self.strip.measure[..., None, None]
+        rates = np.einsum("sqdr,sqp->rdp", resultant(self.planes[:, :, None], parts), self.planes)
+        missing = resultant(self.node_planes, best.spread).sum(axis=0) - rates[..., 0].sum(axis=1)
+        sizes, factors = (
+            norm(parts).sum(axis=(0, 1))[:, None] + 1e-300,
+            np.outer([1] * 4, [1.0, 0, 0]),
+        )
+        for count, least in zip((1, 3), _FEEBLE):
+            matrix = (rates / sizes)[..., :count].reshape(3, -1)
+            left, values, right = np.linalg.svd(matrix, full_matrices=False)
+            change = (missing @ left * (values > least) / np.maximum(values, least)) @ right
+            if abs(missing - matrix @ change).max() <= norm(self.digits).sum():
+                break
+        factors[:, :count] += change.reshape(4, -1) / sizes
+        return factors.round(12)
+
+    def doubt(self, readings: list[_Reading], factors: Array, thickness: float) -> ReadLoad:
+        """Compare the load that is solved with each of the readings, before their balancing."""
+        strip, best, measure = self.strip, readings[0], self.strip.measure
+        parts = self._values(best.profiles, best.weights)
+        solved = np.einsum("sqda,dp,sqp->sqa", parts, factors, self.planes)
+        size = (norm(solved) * measure).sum() + norm(best.points).sum()
+        local, whole = np.zeros(len(measure)), 0.0
+        for rival in readings:
+            load = self._values(rival.profiles, rival.weights).sum(axis=2)
+            moved = norm((rival.points - best.points) * ~self.idle)
+            # Under a point force that both have, the stress is not judged.
+            lone = (moved * ~best.points.any(axis=1) / self.lengths)[strip.rows].max(axis=1)
+            local = np.maximum(local, norm(load - solved).max(axis=1) + rival.local + lone)
+            shear = np.cumsum(((load - solved) * measure[..., None]).reshape(-1, 2), axis=0)
+            whole = max(whole, norm(shear).max() + rival.whole + moved.max())
+        local += self.facets * norm(solved).max(axis=1)
+        whole += self.facets @ (norm(solved) * measure).sum(axis=1)
+        depth, shown = thickness * strip.ratios, self.forces.any(axis=1)
+        per_area = self.forces / (best.lengths * strip.largest(depth) + 1e-300)[:, None]
+        given = np.stack([strip.rim.at(strip.nodes), per_area], axis=1)
+        shown &= (best.lengths > 0.1 * self.lengths) & ~best.points.any(axis=1)
+        return ReadLoad(
+            strip.x[1], solved / depth[:, None, None], local / depth, whole / size, given[shown]
+        )
+
+    def formulas(self, best: _Reading, factors: Array, thickness: float) -> list[EdgeLoad]:
+        """Write the balanced load for each area, as tractions and pressures."""
+        strip, tables = self.strip, defaultdict[tuple, list[Side]](list)
+        tilts = [linear(self.centre, own[1:] / strip.size, own[0]) for own in factors]
+        plain = ~factors[:, 1:].any(axis=1)
+        weights = best.weights * np.where(plain, factors[:, 0], 1)[:, None] / thickness
+        for n, side in enumerate(strip.sides):
+            parts = [best.profiles.formula(n, own / strip.ratios[n]) for own in weights[n]]
+            for chunk in zip_longest(*(batched(own, _TERMS) for own in parts), fillvalue=()):
+                x, y, pressure, shear = (
+                    sum_of(own) if even else times(sum_of(own), tilt)
+                    for own, tilt, even in zip(chunk, tilts, plain)
+                )
+                along = strip.rim.along(side, shear)
+                for table in ("traction", x, y), ("pressure", pressure), ("traction", *along):
+                    tables[table] += [side] * any(table[1:])
+        return [(sides, kind, values) for (kind, *values), sides in tables.items() if sides]

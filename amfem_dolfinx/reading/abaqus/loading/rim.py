@@ -1,22 +1,26 @@
-"""The boundary of a deck's mesh, and the displacements that its nodes' values stand for."""
+"""The boundary of a deck's mesh: its sides, and the curves that they lie on."""
 
-from copy import copy
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, cross, dot, norm
-from amfem_dolfinx.base.reference import edge_rule
-from amfem_dolfinx.base.spatial import components
+from amfem_dolfinx.base.arrays import Array, cross, norm, turned
+from amfem_dolfinx.boundary.fitting.chain import COARSE_FACET, Chain
+from amfem_dolfinx.boundary.fitting.precision import rounding
+from amfem_dolfinx.boundary.fitting.recover import Unrecoverable, recover
+from amfem_dolfinx.boundary.fitting.stretch import Stretch, line
 from amfem_dolfinx.reading.abaqus.mesh import Assembly
 from amfem_dolfinx.reading.abaqus.part import Key
+from amfem_dolfinx.reading.abaqus.writing import sum_of, times
 
 #: The nodes along a side, with the material on its left.
 type Side = tuple[Key, ...]
 
-#: Radians. Sides that turn by less are in line, or may be the facets of a curve.
-STRAIGHT, SMOOTH = 1e-3, 0.6
+#: Of a side's length: a middle node that is nearer to the chord was put on it.
+_ON_THE_CHORD = 1e-3
 
 
 class Rim:
@@ -24,24 +28,18 @@ class Rim:
         """`ratios` are the thicknesses of elements, over the one that tractions are for."""
         elements = assembly.whole.elements
         self.x = {key: point[:2] for key, point in assembly.whole.nodes.items()}
-        self.sides: list[Side] = []
-        #: For each side, and each half of a quadratic one.
+        #: For each side.
         self.ratios: dict[Side, float] = {}
         for key, number in sorted(assembly.free_sides):
-            corners = np.array(
-                [self.x[node] for node in elements[key].nodes[: elements[key].corners]]
-            )
+            corners = self.at(elements[key].nodes[: elements[key].corners])
             area = cross(corners - corners[0], np.roll(corners, -1, axis=0) - corners[0]).sum()
-            self.sides.append(elements[key].side(number)[:: 1 if area > 0 else -1])
-            parts = self.sides[-1], *pairwise(self.sides[-1])
-            self.ratios |= dict.fromkeys(parts, (ratios or {}).get(key, 1.0))
+            side = elements[key].side(number)[:: 1 if area > 0 else -1]
+            self.ratios[side] = (ratios or {}).get(key, 1.0)
+        self.sides = list(self.ratios)
         self._by_nodes = {frozenset(side): side for side in self.sides}
 
-    @cached_property
-    def of_one_thickness(self) -> "Rim":
-        rim = copy(self)
-        rim.ratios = dict.fromkeys(self.ratios, 1.0)
-        return rim
+    def at(self, nodes: Iterable[Key]) -> Array:
+        return np.array([self.x[node] for node in nodes])
 
     def find(self, nodes: Side) -> Side | None:
         return self._by_nodes.get(frozenset(nodes))
@@ -56,83 +54,76 @@ class Rim:
         beside = (side for side in self.sides if not whole.isdisjoint(side))
         return {node for side in beside for node in side[1:-1] if node in nodes} - whole
 
-    def runs(self, sides: list[Side], kink: float) -> list[list[Side]]:
-        """Those that follow each other with a turn of less than `kink` radians."""
-        starts = {side[0]: i for i, side in enumerate(sides)}
-        chords = [complex(*(self.x[side[-1]] - self.x[side[0]])) for side in sides]
-        links = [
-            (i, j)
-            for i, side in enumerate(sides)
-            if (j := starts.get(side[-1])) is not None
-            and abs(np.angle(chords[j] / chords[i])) < kink
-        ]
-        numbers = components(len(sides), *np.reshape(links, (-1, 2)).astype(int).T)
-        return [[s for s, n in zip(sides, numbers) if n == run] for run in np.unique(numbers)]
+    def points(self, sides: list[Side]) -> Array:
+        """Return the start, middle and end of each side: shape (sides, 3, 2)."""
+        middles = [self.at(side[1:-1] or side).mean(axis=0) for side in sides]
+        return np.stack([self.at(s[0] for s in sides), middles, self.at(s[-1] for s in sides)], 1)
 
-    def lines(self, sides: list[Side]) -> list[list[Side]]:
-        """Their straight runs; none if any may be a facet of a curve."""
-        runs = self.runs(sides, STRAIGHT)
-        return runs if len(runs) == len(self.runs(sides, SMOOTH)) else []
+    @cached_property
+    def rounding(self) -> dict[Key, float]:
+        """How far the deck's digits may have moved each node."""
+        return dict(zip(self.x, rounding(self.at(self.x)).tolist()))
 
-    def rule(self, side: Side) -> tuple[Array, Array, Array]:
-        """Gauss points, the weighted velocity there, and the shape functions (points, nodes)."""
-        s, weights = edge_rule(4)
-        series = np.linalg.inv(np.vander(np.linspace(0, 1, len(side)), increasing=True))
-        shapes = np.vander(s, len(side), increasing=True) @ series
-        slopes = np.vander(s, len(side) - 1, increasing=True) * np.arange(1, len(side)) @ series[1:]
-        x = np.array([self.x[node] for node in side])
-        return shapes @ x, self.ratios[side] * slopes @ x * weights[:, None], shapes
+    @cached_property
+    def curves(self) -> dict[Side, tuple[Stretch, int]]:
+        """For each side, the curve that it lies on and its place among that curve's edges."""
+        numbers, points = {node: n for n, node in enumerate(self.x)}, self.at(self.x)
+        sides = {(numbers[side[0]], numbers[side[-1]]): side for side in self.sides}
+        start, middle, end = self.points(self.sides).swapaxes(0, 1)
+        noise = 4 * np.minimum([self.rounding[s[0]] for s in self.sides], 1e-5 * abs(points).max())
+        bulges = abs(cross(end - start, middle - start)) / norm(end - start)
+        step = 1 + int((bulges > noise + _ON_THE_CHORD * norm(end - start)).any())
+        loops, rounded = [], []
+        for run in runs(self.sides):
+            x, ends = self.points(run), [run[0][0], *(side[-1] for side in run)]
+            x = np.vstack([*x[:, :step], x[-1, -1]])
+            loops.append(Chain(np.array([*map(numbers.get, ends)]), x, 0 * x[:, 0], COARSE_FACET))
+            own = np.array([self.rounding[node] for node in ends])
+            rounded.append(np.append(np.maximum(own[1:], own[:-1]).repeat(step), own[-1]))
+        try:
+            found = recover(points, loops, rounded, []).stretches
+        except Unrecoverable:
+            found = [line(np.array(ends), points[[*ends]]) for ends in sides]
+        return {
+            sides[ends]: (curve, n)
+            for curve in found
+            for n, ends in enumerate(pairwise(curve.vertices.tolist()))
+        }
 
-    def frame(self, run: list[Side]) -> tuple[Array, Array]:
-        """The origin and slope of a coordinate that runs from about -1 to 1 along the run."""
-        x = np.array([self.x[node] for side in run for node in side])
-        first = x[norm(x - x[0]).argmax()]
-        chord = x[norm(x - first).argmax()] - first
-        return first + chord / 2, 2 * chord / dot(chord, chord)
+    def curve(self, side: Side) -> Stretch:
+        return self.curves[side][0]
 
-    def prescribed(
-        self, sides: list[Side], values: dict[Key, float]
-    ) -> list[tuple[list[Side], Array, Array, Array]]:
-        """Displacements as polynomials: groups of sides, with origin, slope and series."""
-        found = []
-        for run in self.runs(sides, STRAIGHT):
-            for parts in ([run], [[side] for side in run]):
-                fits = [self._through(part, values) for part in parts]
-                if all(exact for *_, exact in fits) or len(parts) > 1:
-                    found += [(part, *fit[:3]) for part, fit in zip(parts, fits)]
-                    break
-        return found
+    def tangent(self, side: Side) -> Array:
+        """Return the unit tangent along a side as the factors (3, 2) of 1, x and y.
 
-    def _through(
-        self, run: list[Side], values: dict[Key, float]
-    ) -> tuple[Array, Array, Array, bool]:
-        nodes, (origin, slope) = (
-            list(dict.fromkeys(n for side in run for n in side)),
-            self.frame(run),
-        )
-        s, given = (
-            dot(np.array([self.x[n] for n in nodes]) - origin, slope),
-            np.array([values[n] for n in nodes]),
-        )
-        for degree in range(min(3, len(nodes))):
-            series = np.polynomial.polynomial.polyfit(s, given, degree)
-            if exact := bool(
-                abs(np.polynomial.polynomial.polyval(s, series) - given).max()
-                <= 1e-9 * abs(given).max()
-            ):
-                break
-        return origin, slope, series, exact
+        It follows a circle or a line. On any other curve it is that of the chord.
+        """
+        curve, n = self.curves[side]
+        ends = curve.along[[0, -1] if curve.kind == "line" else [n, n + 1]]
+        if curve.kind == "circle" and curve.frame:
+            rate = np.sign(ends[1] - ends[0]) / norm(curve.frame[1][0])
+            return rate * turned(np.vstack([-curve.frame[0], np.eye(2)]))
+        chord = np.diff(curve.position(ends), axis=0)[0]
+        return np.outer([1, 0, 0], chord / norm(chord))
+
+    def along(self, side: Side, size: float | str) -> list[float | str]:
+        """Write the traction of a shear along a side."""
+        return [times(size, sum_of(zip(own, ("", "x", "y")))) for own in self.tangent(side).T]
 
 
-def chains(sides: list[Side]) -> list[list[Key]]:
-    """The end nodes of the sides, in runs of neighbours."""
-    following: dict[Key, list[Key]] = {side[0]: [] for side in sides}
+def grouped[K: Hashable](sides: Iterable[Side], key: Callable[[Side], K]) -> dict[K, list[Side]]:
+    groups = defaultdict(list)
     for side in sides:
-        following[side[0]].append(side[-1])
-    ends, found = {side[-1] for side in sides}, []
+        groups[key(side)].append(side)
+    return groups
+
+
+def runs(sides: list[Side]) -> list[list[Side]]:
+    """Put the sides in order, as runs of neighbours."""
+    following, ends, found = grouped(sides, lambda side: side[0]), {s[-1] for s in sides}, []
     for start in sorted(following, key=ends.__contains__):
         while following[start]:
-            found.append([start])
-            while following.get(found[-1][-1]):
-                found[-1].append(following[found[-1][-1]].pop())
+            found.append([following[start].pop()])
+            while following.get(found[-1][-1][-1]):
+                found[-1].append(following[found[-1][-1][-1]].pop())
     return found

@@ -16,6 +16,7 @@ from amfem_dolfinx.reading.abaqus.joining.joints import Joint
 from amfem_dolfinx.reading.abaqus.loading import loads
 from amfem_dolfinx.reading.abaqus.loading.loads import BodyLoad, FaceLoad
 from amfem_dolfinx.reading.abaqus.loading.pieces import BODY_LOADS
+from amfem_dolfinx.reading.abaqus.loading.profiles import rounding
 from amfem_dolfinx.reading.abaqus.mesh import Assembly
 from amfem_dolfinx.reading.abaqus.part import Key
 
@@ -80,6 +81,8 @@ class Step:
     #: By node and axis: the displacement, and the name and card that gave it.
     held: dict[tuple[Key, int], tuple[float, str, Card]] = field(default_factory=dict)
     forces: dict[Key, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2)))
+    #: How far the digits of each force may have moved it.
+    digits: dict[Key, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2)))
     force_names: dict[Key, str] = field(default_factory=dict)
     joints: list[Joint] = field(default_factory=list)
     #: By the node that stands for a joint's rotation: where it is held, and its moment.
@@ -237,7 +240,8 @@ class Step:
     def _read_cload(self, card: Card) -> None:
         factor = self._factor(card, card.options("OP", "AMPLITUDE"))
         largest = max((abs(card.numbers(row[2:], 1)[0]) for row in card.rows), default=0.0)
-        for item, *rest in card.rows:
+        digits = rounding([[*row, "", ""][2] for row in card.rows], card.number)
+        for (item, *rest), rounded in zip(card.rows, digits):
             axis, value = card.numbers(rest, 2)
             for node in self._nodes(card, item):
                 turn, axes = self._freedoms(node)
@@ -249,6 +253,7 @@ class Step:
                     )
                 elif axes:
                     self.forces[node][axes.get(int(axis), 0)] += factor * value * (axis in axes)
+                    self.digits[node][axes.get(int(axis), 0)] += abs(factor) * rounded
                     self.force_names.setdefault(node, item)
             self._note_repeats(card, item, self.assembly.whole.members(card, "NSET", item), False)
 
