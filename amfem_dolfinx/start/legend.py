@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 from amfem_dolfinx.problem.checked import CheckedProblem
 from amfem_dolfinx.problem.items.boundary import merged
-from amfem_dolfinx.problem.model import Edge, Load, Model, Zone
+from amfem_dolfinx.problem.model import Edge, Model, Zone
 from amfem_dolfinx.problem.on_edges.mounts import Spring
 
 type Names = tuple[str, ...]
@@ -28,8 +28,6 @@ class Legend:
     lengths: Mapping[str, float] = field(default_factory=dict)
     #: What acts on each patch of a point, by its key.
     patches: Mapping[str, Edge] = field(default_factory=dict)
-    #: What a boundary's traction lacks of the force and moment that it has on the file's facets.
-    corrections: Mapping[str, Load] = field(default_factory=dict)
     #: The loads and supports into which the mesh has turned each boundary's totals.
     totals: Mapping[str, Edge] = field(default_factory=dict)
     #: Factors on what acts per area; see `totals.with_shares`.
@@ -71,7 +69,6 @@ def _edge(names: Names, legend: Legend, checked: CheckedProblem) -> Edge:
         for part in parts
         for load in part.loads
     ]
-    loads += [legend.corrections[name] for name in names if name in legend.corrections]
     share = legend.share(names)
     whole = merged(
         [support for part in parts for support in part.supports],

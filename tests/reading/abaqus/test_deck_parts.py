@@ -22,8 +22,8 @@ COUPLING = REF + "*COUPLING, CONSTRAINT NAME=end, REF NODE=20, SURFACE=s\n"
 def test_numbers_formulas_and_keys_as_they_are_written():
     assert writing.sum_of([(2, ""), (0, "x"), (3, "")]) == 5 and writing.sum_of([]) == 0
     assert writing.sum_of([(1 / 3, ""), (-2, "x"), (0, "y")]) == "0.333333333333333 - 2*x"
-    text = writing.polynomial(np.array([-1, 5]), np.array([2, 0]), np.array([7, 0, -3]))
-    assert text == "7 - 3*(2*(x + 1))^2"
+    text = writing.times(-3, writing.linear(np.array([-1, 5]), np.array([2, 1e-17]), 7))
+    assert text == "(-3)*(2*x + 9)" and writing.times(0, text) == 0 and writing.times(2, 3) == 6
     table = {"a": True, "b": {"c": [1.5, 'ä"\n'], "d": -0.0}}
     assert tomllib.loads("\n".join(writing.toml_lines(table))) == table
     assert writing.toml_lines({"a": -0.0}) == ["a = 0"]

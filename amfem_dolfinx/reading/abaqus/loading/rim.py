@@ -8,10 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, norm, turned
-from amfem_dolfinx.boundary.fitting.chain import COARSE_FACET, Chain
+from amfem_dolfinx.boundary.fitting.chain import Chain
 from amfem_dolfinx.boundary.fitting.precision import rounding
 from amfem_dolfinx.boundary.fitting.recover import Unrecoverable, recover
 from amfem_dolfinx.boundary.fitting.stretch import Stretch, line
+from amfem_dolfinx.boundary.vertices import COARSE_FACET
 from amfem_dolfinx.reading.abaqus.mesh import Assembly
 from amfem_dolfinx.reading.abaqus.part import Key
 from amfem_dolfinx.reading.abaqus.writing import sum_of, times
