@@ -19,13 +19,12 @@ from amfem_dolfinx.output.pictures.availability import NoPictures
 from amfem_dolfinx.output.pictures.groups import groups_scene, layers_scene
 from amfem_dolfinx.output.pictures.scenes import Scene
 from amfem_dolfinx.problem.items.selection import is_drawing
+from amfem_dolfinx.start.conditions.cracks import connect
 from amfem_dolfinx.start.conditions.near import DrawnCurves, drawn_curves
-from amfem_dolfinx.start.editing.opening import connect
-from amfem_dolfinx.start.editing.straighten import straighten
 from amfem_dolfinx.start.findings.borders import census
 from amfem_dolfinx.start.mesh_files import read_mesh
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
-from amfem_dolfinx.start.validity import check_cells
+from amfem_dolfinx.start.validity import check_cells, straighten
 
 _CELLS = 10**7
 

@@ -23,17 +23,16 @@ from amfem_dolfinx.problem.regularization import Regularization
 from amfem_dolfinx.reading.input_mesh import InputMesh
 from amfem_dolfinx.start import validity
 from amfem_dolfinx.start.conditions import (
-    averages,
     cracks,
     kinks,
     labels,
     narrow_loads,
+    points,
     tangents,
     totals,
 )
-from amfem_dolfinx.start.conditions.at_points import points
-from amfem_dolfinx.start.conditions.at_points.sites import Site, find_sites
 from amfem_dolfinx.start.conditions.free_corners import free_corners
+from amfem_dolfinx.start.conditions.point_sites import Site, find_sites, onto_curves
 from amfem_dolfinx.start.contour import contour_of
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import mend
@@ -44,7 +43,6 @@ from amfem_dolfinx.start.seats.layout import Layout
 from amfem_dolfinx.start.seats.pressing import pressed
 from amfem_dolfinx.start.seats.seating import Seating, seating_of
 from amfem_dolfinx.start.shape.corner_radius import with_fillets
-from amfem_dolfinx.start.shape.onto_curves import onto_curves
 from amfem_dolfinx.start.shape.resultants import keep_resultants
 from amfem_dolfinx.start.source import at_hand, read
 
@@ -106,7 +104,7 @@ def _last_steps(begun: _Begun, seating: Seating | None, trial: bool) -> tuple[Dr
     if seating:
         draft, ends = pressed(draft, seating)
     draft = points.place(draft, begun.sites)
-    draft = averages.balance(draft)
+    draft = totals.balance_averages(draft)
     # A corner or load jump with too few cells to bear its tractions gets one more edge.
     draft, stars = free_corners(draft)
     with naming(file):

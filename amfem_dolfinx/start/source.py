@@ -1,25 +1,36 @@
-"""The cells and groups that a Problem's `mesh` stands for, before any label."""
+"""Get the unlabelled cells and groups that a Problem's `mesh` stands for."""
 
 import logging
 import os
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI  # noqa: F401  (it loads the MPI library that DOLFINx needs)
 
 import dolfinx
+import numpy as np
 
+from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.parallel import on_root
-from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.boundary.curves import fit
+from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.problem.checked import CheckedProblem
+from amfem_dolfinx.problem.conditions import Curve
+from amfem_dolfinx.problem.items.selection import selector
+from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.reading import from_dolfinx
 from amfem_dolfinx.reading.input_mesh import InputMesh, input_mesh_of
-from amfem_dolfinx.start.conditions.user_curves import add_curves
+from amfem_dolfinx.start.conditions.labels import satisfy
+from amfem_dolfinx.start.groups import find_group
 from amfem_dolfinx.start.mesh_files import MESH_SUFFIXES, read_mesh
+from amfem_dolfinx.start.serial_mesh import serial_mesh_of
 from amfem_dolfinx.start.shape.from_drawing import mesh_drawing
-from amfem_dolfinx.start.shape.reshape import reshaped
+from amfem_dolfinx.start.shape.remesh import reshaped
 
 log = logging.getLogger("amfem_dolfinx")
 
@@ -65,7 +76,7 @@ def read(
             given = reshaped(given, checked, path, own_cells)
     else:
         given = path.scaled(checked.scale)
-    add_curves(given, problem.curves, checked.parameters)
+    _add_curves(given, problem.curves, checked.parameters)
     given.warnings += _idle_parameters(given, checked)
     return given
 
@@ -87,3 +98,35 @@ def _idle_parameters(source: InputMesh, checked: CheckedProblem) -> list[Notice]
         )
         for name, value in source.overridden.items()
     ]
+
+
+def _projected(curve: Curve, start: Array, end: Array, t: Array) -> Array:
+    return np.asarray(curve.project((start + t[:, None] * (end - start)).T))[:2].T
+
+
+def _add_curves(source: InputMesh, curves: Mapping[Any, Curve], names: Parameters) -> None:
+    """Give each selected edge the projection of its chord as its curve."""
+    for name, curve in curves.items():
+        place = f"curves.{name}"
+        if curve.where is None:
+            edges = find_group(source.groups, str(name), (1,), place).members
+        else:
+            mesh = serial_mesh_of(source)
+            rows, sides = mesh.outline
+            ends = mesh.corners[rows[:, None], SIDES[sides]]
+            points = source.points[ends][:, [0, 0, 1, 1]]
+            edges = ends[satisfy(selector(curve.where, place, names), points, mesh.size)]
+        if not len(edges):
+            raise InputError(f"{place}: no boundary edge satisfies `where` at both its ends.")
+        vertices = np.unique(edges)
+        on_curve = np.asarray(curve.project(source.points[vertices].T.copy()))[:2].T
+        shortest = norm(np.diff(source.points[edges], axis=1)).min()
+        if (off := ~(norm(on_curve - source.points[vertices]) < 0.01 * shortest)).any():
+            raise InputError(
+                f"{place}: the vertex at {at(source.points[vertices[off][0]])} is not on the "
+                "curve. Select only edges whose ends lie on it."
+            )
+        source.points[vertices] = on_curve
+        for a, b in np.unique(np.sort(edges, axis=1), axis=0).tolist():
+            position = partial(_projected, curve, source.points[a], source.points[b])
+            source.add_edge_curve(fit(position, place), a, b)

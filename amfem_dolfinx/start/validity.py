@@ -1,4 +1,4 @@
-"""Refuse cells that do not form a mesh."""
+"""Accept the cells as they were read: refuse an invalid mesh, and straighten rounded lines."""
 
 from dataclasses import replace
 
@@ -7,20 +7,23 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.notice import Notice, gathered
 from amfem_dolfinx.base.reference import SIDES
-from amfem_dolfinx.base.spatial import near_pairs
+from amfem_dolfinx.base.spatial import components, near_pairs
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE, signed_areas
 from amfem_dolfinx.problem.checked import CheckedProblem
 from amfem_dolfinx.reading.input_mesh import InputMesh, overlapping
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import floors
-from amfem_dolfinx.start.editing.straighten import straighten
 from amfem_dolfinx.start.serial_mesh import SerialMesh, serial_mesh_of
 
 # Of an edge's length: mesh files carry seven digits or more.
 _TOUCHING = 1e-6
 # Radians between two tangents. Less is the round-off of a fitted curve.
 _CUSP = 1e-4
+#: Of the body's size: no node moves further. Six digits round by less.
+REACH = 5e-6
+# Radians. Anything more is a feature, however small.
+_KINK = 2e-3
 
 
 def accept(source: InputMesh, checked: CheckedProblem, cell_limit: int) -> Draft:
@@ -160,3 +163,31 @@ def refuse_cusps(mesh: SerialMesh) -> None:
             "material between them has no width. Cut off its tip, or let the curves overlap or "
             "stand apart."
         )
+
+
+def straighten(source: InputMesh) -> None:
+    """Move the source's points, in place."""
+    mesh, points = serial_mesh_of(source), source.points
+    rows, sides = mesh.outline
+    edges = mesh.corners[rows[:, None], SIDES[sides]]
+    chords = points[edges[:, 1]] - points[edges[:, 0]]
+    order = np.argsort(edges, axis=None)
+    vertices, starts, counts = np.unique(
+        edges.ravel()[order], return_index=True, return_counts=True
+    )
+    vertices, starts = vertices[counts == 2], starts[counts == 2]
+    pairs = np.column_stack([order[starts], order[starts + 1]])
+    a, b = (chords[pairs // 2] * (1 - 2 * (pairs % 2))[..., None]).swapaxes(0, 1)
+    plain = (mesh.cells["curve"][rows, sides][pairs // 2] == NONE).all(axis=1)
+    within = plain & (abs(cross(a, b)) < -_KINK * dot(a, b))
+    kinked = within & (abs(cross(a, b)) > 1e-13 * norm(a) * norm(b))
+    runs = components(len(edges), *(pairs[within] // 2).T)
+    for run in np.unique(runs[pairs[kinked, 0] // 2]):
+        inner = vertices[within & (runs[pairs[:, 0] // 2] == run)]
+        ends = np.setdiff1d(edges[runs == run], inner)
+        if len(ends) == 2:
+            start, chord = points[ends[0]], points[ends[1]] - points[ends[0]]
+            along = dot(points[inner] - start, chord) / dot(chord, chord)
+            on_line = start + along[:, None] * chord
+            if norm(on_line - points[inner]).max() <= REACH * mesh.size:
+                points[inner] = on_line

@@ -9,12 +9,12 @@ from scipy.spatial import Delaunay
 from amfem_dolfinx.base.spatial import angles
 from amfem_dolfinx.mesh.cells import NONE, signed_areas
 from amfem_dolfinx.reading.input_mesh import InputMesh
+from amfem_dolfinx.start.conditions.cracks import connect, ready_to_open
 from amfem_dolfinx.start.editing import cutting
 from amfem_dolfinx.start.editing.mending import LEAST_ANGLE, Mender, floors, mend
-from amfem_dolfinx.start.editing.opening import connect, ready_to_open
-from amfem_dolfinx.start.editing.straighten import straighten
 from amfem_dolfinx.start.editing.triangulation import Triangulation, turn, upright
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
+from amfem_dolfinx.start.validity import straighten
 
 BOX = np.array([(1, 2), (5, 2), (5, 5), (1, 5)], float)
 

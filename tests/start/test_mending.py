@@ -11,9 +11,9 @@ from test_editing import BOX, mesh_of
 import amfem_dolfinx as am
 from amfem_dolfinx.base.spatial import angles
 from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.start.conditions.cracks import connect, ready_to_open
 from amfem_dolfinx.start.editing import cutting
 from amfem_dolfinx.start.editing.mending import Mender, _shell, floors, mend
-from amfem_dolfinx.start.editing.opening import connect, ready_to_open
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
 
 

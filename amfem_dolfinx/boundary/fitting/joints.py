@@ -23,7 +23,7 @@ _DENSE = 600
 
 
 @dataclass(frozen=True)
-class Joint:
+class Junction:
     point: Array
     tolerance: float
     #: The indices of the conics through it.
@@ -48,7 +48,7 @@ def _offset(first: Conic, second: Conic, x: Array, square: bool) -> float:
     return (angle + (0 if square else np.pi / 2)) % np.pi - np.pi / 2
 
 
-def _meant(conics: list[Conic], joints: list[Joint]) -> list[_Angle]:
+def _meant(conics: list[Conic], joints: list[Junction]) -> list[_Angle]:
     found = []
     for index, joint in enumerate(joints):
         x = joint.point
@@ -70,7 +70,7 @@ def _meant(conics: list[Conic], joints: list[Joint]) -> list[_Angle]:
 
 
 def close_joints(
-    conics: list[Conic], joints: list[Joint], size: float
+    conics: list[Conic], joints: list[Junction], size: float
 ) -> tuple[list[Conic], Array, list[int]]:
     """The conics, the joints' points, and the joints of any part where that cannot be done."""
     conics, points = list(conics), np.reshape([joint.point for joint in joints], (-1, 2))
@@ -97,7 +97,7 @@ def close_joints(
 
 
 def _solve(
-    given: list[Conic], joints: list[Joint], angles: list[_Angle], size: float
+    given: list[Conic], joints: list[Junction], angles: list[_Angle], size: float
 ) -> tuple[dict[int, Conic], Array] | None:
     """Newton's method for the least change, in tolerances, that meets the conditions."""
     used = sorted({index for joint in joints for index in joint.conics})

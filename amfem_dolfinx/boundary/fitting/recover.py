@@ -7,13 +7,12 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm, turned
 from amfem_dolfinx.boundary.conics import CIRCLE, LINE, Conic, fixed_line
-from amfem_dolfinx.boundary.fitting import precision, stretch
+from amfem_dolfinx.boundary.fitting import fitted, precision
 from amfem_dolfinx.boundary.fitting.chain import Chain, Run
 from amfem_dolfinx.boundary.fitting.division import Division, divide
-from amfem_dolfinx.boundary.fitting.joints import Joint, close_joints
+from amfem_dolfinx.boundary.fitting.fitted import FittedCurve, spline_through
+from amfem_dolfinx.boundary.fitting.joints import Junction, close_joints
 from amfem_dolfinx.boundary.fitting.runs import could_be_trapezium
-from amfem_dolfinx.boundary.fitting.splines import spline_through
-from amfem_dolfinx.boundary.fitting.stretch import Stretch
 from amfem_dolfinx.boundary.vertices import FACET
 from amfem_dolfinx.errors import at
 
@@ -33,7 +32,7 @@ class Unrecoverable(Exception):
 class Shape:
     #: The file's points, with those of the chains moved onto their curves.
     points: Array
-    stretches: list[Stretch]
+    stretches: list[FittedCurve]
     #: The largest distance of a node from its curve.
     distance: float
     #: Where corners are kept that a coarse mesh of a curve would have too.
@@ -42,7 +41,7 @@ class Shape:
     coarse_curves: list[Array]
 
     @property
-    def curved(self) -> list[Stretch]:
+    def curved(self) -> list[FittedCurve]:
         return [own for own in self.stretches if own.kind != "line"]
 
 
@@ -125,7 +124,7 @@ def _level(run: Run, anchors: list[tuple[int, Array]]) -> Conic:
 
 def _joints(
     points: Array, divisions: list[Division], anchors: list[tuple[int, Array]]
-) -> dict[int, Joint]:
+) -> dict[int, Junction]:
     """By vertex: those that more than one curve passes. Conics are numbered as their runs."""
     uses, through = np.zeros(len(points), int), defaultdict[int, list[int]](list)
     tolerance, spacing = np.zeros(len(points)), np.full(len(points), np.inf)
@@ -148,7 +147,7 @@ def _joints(
         through[vertex].append(index)
         uses[vertex], tolerance[vertex], spacing[vertex] = 2, 0.0, 0.0
     return {
-        vertex: Joint(points[vertex], tolerance[vertex], through[vertex], spacing[vertex])
+        vertex: Junction(points[vertex], tolerance[vertex], through[vertex], spacing[vertex])
         for vertex in np.flatnonzero(uses > 1).tolist()
     }
 
@@ -166,7 +165,9 @@ def _ripple(x: Array, offsets: Array, rounded: Array) -> float:
     return float(abs(np.median([slopes[:-2], slopes[1:-1], slopes[2:]], axis=0)).max())
 
 
-def _conic_stretch(run: Run, conic: Conic, rounded: Array, moved: Array) -> tuple[Stretch, float]:
+def _conic_stretch(
+    run: Run, conic: Conic, rounded: Array, moved: Array
+) -> tuple[FittedCurve, float]:
     """With the largest distance from a node."""
     chain, vertices = run.chain, _vertices(run.chain, run.start, run.end)
     rows = chain.rows(run.start, run.end)
@@ -176,14 +177,14 @@ def _conic_stretch(run: Run, conic: Conic, rounded: Array, moved: Array) -> tupl
     if not (distances <= _ASTRAY * tolerance).all():
         raise Unrecoverable(f"the curve found near {at(x[distances.argmax()])} misses its nodes")
     if run.kind == LINE:
-        own, ends = stretch.line(vertices, moved[vertices]), x[[0, -1]].ravel().tolist()
+        own, ends = fitted.line(vertices, moved[vertices]), x[[0, -1]].ravel().tolist()
         # Round numbers are meant as they stand.
         ragged = any(abs(float(f"{end:.4g}") - end) > 1e-3 * tolerance.min() for end in ends)
         doubt = ragged * _PER_TILT * tolerance[[0, -1]].max() / norm(x[-1] - x[0])
         return replace(own, doubts=own.doubts + max(doubt, ripple)), float(distances.max())
     x[:: chain.step] = moved[vertices]
     kind, frame = "circle" if run.kind == CIRCLE else "ellipse", conic.frame()
-    own = stretch.arc(kind, vertices, conic.projected(x), chain.step, frame)
+    own = fitted.arc(kind, vertices, conic.projected(x), chain.step, frame)
     # Rounding leaves the size open, and the slope: each changes the stress by about its own part.
     major, minor = norm(frame[1])
     reach = min(minor**2 / major, chain.lengths[run.edges].sum() / 2)
@@ -205,9 +206,9 @@ def _guess(
     start: int,
     end: int,
     moved: Array,
-    joints: dict[int, Joint],
+    joints: dict[int, Junction],
     conics: list[Conic],
-) -> tuple[Stretch, float]:
+) -> tuple[FittedCurve, float]:
     """With the largest distance from a node."""
     chain = division.chain
     rows, vertices = chain.rows(start, end), _vertices(chain, start, end)
@@ -223,7 +224,7 @@ def _guess(
     ]
     spline = spline_through(x, chain.tolerance[rows], needed, division.periodic, beside)
     doubts = spline.doubts.reshape(-1, chain.step).max(axis=1)
-    own = Stretch(
+    own = FittedCurve(
         "guess", vertices, spline.along[:: chain.step], spline.curve, doubts, None, spline.knots
     )
     normals = turned(spline.curve(spline.along, 1))

@@ -1,14 +1,14 @@
-"""Which named regions and boundaries each cell and boundary edge belongs to."""
+"""Label cells and boundary edges with the regions and boundaries that select them."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.reference import SIDES, edge_rule
-from amfem_dolfinx.errors import InputError, at, unknown
+from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.checked import CRACK, CheckedProblem
 from amfem_dolfinx.problem.formulas import expression
@@ -16,10 +16,10 @@ from amfem_dolfinx.problem.formulas.enclosure import enclose
 from amfem_dolfinx.problem.formulas.formula import Condition
 from amfem_dolfinx.problem.items.selection import Selector
 from amfem_dolfinx.reading.input_mesh import Group, InputMesh
-from amfem_dolfinx.start.conditions.margins import without_margins
 from amfem_dolfinx.start.conditions.near import drawn_curves
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
+from amfem_dolfinx.start.groups import boundary_group, find_group
 from amfem_dolfinx.start.legend import INNER, Legend, Names
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
 
@@ -30,32 +30,10 @@ PROBE_TOLERANCE = 1e-4
 _TEST_POINTS = np.linspace(0, 1, 5)
 # A cut nearer than this to the end of an edge would leave a sliver.
 _SLIVER = 1e-5
-
-
-def find_group(
-    groups: list[Group], name: str, dims: tuple[int, ...], place: str, advice: str = ""
-) -> Group:
-    """The group of this name or number, of the first of `dims` that has one."""
-    for spelling in (str, str.casefold):
-        for dim in dims:
-            found = [
-                group
-                for group in groups
-                if group.dim == dim and spelling(name) in map(spelling, group.names)
-            ]
-            if len(found) == 1:
-                return found[0]
-    if any(name in group.names for group in groups):
-        kind = " or ".join(("a node set", "a curve", "a surface")[dim] for dim in dims)
-        raise InputError(f"{place}: the group {name!r} is not {kind}. Name one that is.")
-    valid = [name for group in groups if group.dim in dims for name in group.names]
-    error = unknown("group", name, dict.fromkeys(valid), place)
-    if 2 in dims:
-        raise InputError(f"{error}{'' if valid else ' The mesh has no surface groups.'}")
-    advice = (
-        advice or 'Or select edges with near = [x, y], or a condition such as where = "x == 0".'
-    )
-    raise InputError(f"{error} {advice}")
+#: A limit is a margin round an edge if it is within this part of that edge's length, and this part
+#: of the body's size. Chosen so that 1e-3, the widest usual margin, does on a unit square.
+_OF_EDGE, _OF_BODY = 0.1, 1e-3
+_ALWAYS, _NEVER = Condition(">"), Condition("<")
 
 
 def _combine(memberships: dict[str, Array], count: int) -> tuple[Array, list[Names]]:
@@ -110,19 +88,6 @@ def _in_group(mesh: SerialMesh, faces: Array, group: Group, place: str) -> Array
             "only traction, force and moment can act: leave those edges out of the group."
         )
     return np.isin(mesh.keys[faces], keys)
-
-
-def boundary_group(source: InputMesh, checked: CheckedProblem, name: str) -> Group:
-    """A mesh that replaces a deck has a group of the boundary's name in place of its `nodes`."""
-    place, named = f"boundary.{name}", any(name in group.names for group in source.groups)
-    if name not in checked.nodes or (named and not source.node_names):
-        return find_group(source.groups, name, (1, 0), place)
-    pairs = checked.nodes[name]
-    try:
-        members = [[source.node_names[node.upper()] for node in pair] for pair in pairs]
-    except KeyError as node:
-        raise InputError(f"{place}.nodes: the deck has no node {node}. Name its nodes.") from None
-    return Group((place,), 1, np.array(members))
 
 
 def _loaded_inside(
@@ -283,7 +248,7 @@ def _conditions(draft: Draft) -> tuple[dict[str, Selector], list[Notice]]:
                 own = [n for n, names in enumerate(draft.legend.edges) if name in names]
                 rows, sides = np.nonzero(np.isin(mesh.cells["label"], own))
             points = mesh.geometry.true_sides(rows, sides, _TEST_POINTS).points
-            found[name], more = without_margins(
+            found[name], more = _without_margins(
                 where, points, mesh.size, WHERE_TOLERANCE * mesh.size, f"boundary.{name}.where"
             )
             notices += more
@@ -332,3 +297,58 @@ def measure(draft: Draft) -> Draft:
         for name in names[label]:
             lengths[name] = lengths.get(name, 0.0) + length * draft.legend.share(names[label])
     return replace(draft, size=mesh.size, legend=replace(draft.legend, lengths=lengths))
+
+
+def _without_margins(
+    where: Condition, points: Array, size: float, tolerance: float, place: str
+) -> tuple[Condition, list[Notice]]:
+    """Move each limit that runs closely along an edge onto that edge.
+
+    `points` (edges, 5, 2) lie along the edges to select from, ends included. `size` is the body's,
+    and `tolerance` that of `Condition.holds`. A limit that is close to the edge, but too far to be
+    sure of, stays and gets a warning that begins with `place`.
+    """
+    notices = []
+    for test in where.inequalities():
+        depth = test.depth(points)
+        with np.errstate(invalid="ignore"):
+            offsets = np.where(np.ptp(depth, axis=1) <= tolerance, depth.mean(axis=1), np.inf)
+        if not np.isfinite(margin := offsets[abs(offsets).argmin()]):
+            continue
+        edge = points[abs(offsets - margin) <= tolerance]
+        if abs(margin) <= tolerance:
+            # The tolerance would take this for a tie. It is one if the edge's own rounding, from
+            # four digits of the body's size, explains it, and the test can mean something else.
+            rounded = test.depth(edge.round(4 - int(np.floor(np.log10(size)))))
+            noise = 2 * abs(rounded - test.depth(edge)).max() + 1e-13 * size
+            if margin > noise or (margin and not (depth > tolerance).any()):
+                where = where.replacing(test, replace(test, op=f"{test.op[0]}="))
+            continue
+        cut = points[(depth.min(axis=1) < -tolerance) & (depth.max(axis=1) > tolerance)]
+        narrow = abs(margin) <= _OF_EDGE * norm(np.diff(edge, axis=1)).sum()
+        if not (narrow and all(_decides(test, where, own, tolerance) for own in (edge, cut))):
+            continue
+        if abs(margin) <= _OF_BODY * size:
+            level = expression.evaluate(test.difference, dict(zip("xy", edge.T))).mean()
+            moved = Condition(test.op[0] + "=" * int(margin > 0), (), test.difference - level)
+            where = where.replacing(test, moved)
+        elif margin > 0:
+            text = (
+                f"{place} takes an edge, and also its neighbours as far as {margin:.3g} from it. "
+                "For that edge alone, compare with ==."
+            )
+            notices.append(Notice("where-margin", text, headline=True))
+    return where, notices
+
+
+def _decides(test: Condition, where: Condition, points: Array, tolerance: float) -> bool:
+    """Tell whether the outcome of `where` hangs on one of its tests anywhere on these edges."""
+    if not len(points):
+        return False
+    # The other tests may hold on only a part of an edge.
+    s = np.linspace(0, 1, 2 + 2**10 // len(points))[:, None, None]
+    x = points[:, :-1, None, None] * (1 - s) + points[:, 1:, None, None] * s
+    starts, ends = x[:, :, :-1].reshape(-1, 2), x[:, :, 1:].reshape(-1, 2)
+    parts = np.concatenate([np.stack([starts, (starts + ends) / 2, ends], 1), points[:, ::2]])
+    a, b = (where.replacing(test, own).holds(parts, tolerance) for own in (_ALWAYS, _NEVER))
+    return bool((a != b).any())

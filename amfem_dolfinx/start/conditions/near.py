@@ -16,9 +16,10 @@ from amfem_dolfinx.boundary.vertices import FACET
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.reading.input_mesh import InputMesh
+from amfem_dolfinx.start.groups import Wanted
 from amfem_dolfinx.start.serial_mesh import SerialMesh
 from amfem_dolfinx.start.shape.from_mesh import shape_of_mesh
-from amfem_dolfinx.start.shape.seams import Wanted, seams_of
+from amfem_dolfinx.start.shape.seams import seams_of
 
 # Radians. Lines that were drawn with few digits, or joined over a gap, turn by this much.
 _IN_LINE = 1e-4

@@ -1,19 +1,35 @@
-"""Turn what boundaries state as a whole into loads and supports of their edges."""
+"""Turn what a boundary states as a whole into tractions and supports on its edges.
+
+These are a moment, a bearing load, a rigid coupling, and a constraint on the average motion.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
+from amfem_dolfinx.base.arrays import Array, cross, dot, norm, turned
+from amfem_dolfinx.boundary.conics import ROUND
+from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.fields import Field
-from amfem_dolfinx.problem.formulas.expression import X, Y, number
+from amfem_dolfinx.problem.formulas.expression import X, Y, apply, number
 from amfem_dolfinx.problem.items.totals import Totals
-from amfem_dolfinx.problem.model import Edge, Load
+from amfem_dolfinx.problem.model import REACTION, Edge, Load, Support
 from amfem_dolfinx.problem.on_edges.couple import Couple
-from amfem_dolfinx.start.conditions import averages, bearing, rigid_edges
-from amfem_dolfinx.start.conditions.stretch import stretch_of
+from amfem_dolfinx.problem.on_edges.mounts import Mean, Rigid, rigid_motions
+from amfem_dolfinx.start.conditions.edge_set import EdgeSet, circle_of, edge_set, neighbours
 from amfem_dolfinx.start.draft import Draft
+from amfem_dolfinx.start.editing import cutting
+from amfem_dolfinx.start.editing.mending import Mender, mend
+from amfem_dolfinx.start.findings import bodies
 from amfem_dolfinx.start.legend import SHARE
+
+# Radians. The load that an end so near to a vertex misplaces is the square of this.
+_AT_VERTEX = 1e-4
+# A hold that differs this little from the others does so through the rounding of coordinates.
+_SLACK = 1e-6
+# As for the free motions themselves.
+_RANK_TOLERANCE = 1e-5
 
 
 def with_shares(draft: Draft) -> Draft:
@@ -38,16 +54,16 @@ def spread(draft: Draft) -> Draft:
     given = draft.checked.totals
     for name, totals in given.items():
         if totals.bearing.any():
-            draft = bearing.with_ends(draft, name, totals.bearing)
+            draft = _cut_bearing_ends(draft, name, totals.bearing)
         if totals.rigid:
-            rigid_edges.join_bodies(draft, name, totals)
+            _join_bodies(draft, name, totals)
     found = {}
     for name, totals in given.items():
         loads = _couple(draft, name, totals) if totals.moment or totals.at is not None else []
         if totals.bearing.any():
-            loads.append(bearing.load(draft, name, totals.bearing))
-        supports = rigid_edges.supports(draft, name, totals) if totals.rigid else ()
-        means = averages.means(draft, name, totals) if totals.average else ()
+            loads.append(_bearing_load(draft, name, totals.bearing))
+        supports = _rigid_supports(draft, name, totals) if totals.rigid else ()
+        means = _means(draft, name, totals) if totals.average else ()
         if loads or supports or means:
             found[name] = Edge(supports, tuple(loads), means=means)
     return replace(draft, legend=replace(draft.legend, totals=found))
@@ -55,7 +71,7 @@ def spread(draft: Draft) -> Draft:
 
 def _couple(draft: Draft, name: str, totals: Totals) -> list[Load]:
     """The least traction that has the moment about the centroid, where an even force has none."""
-    stretch = stretch_of(draft, name)
+    stretch = edge_set(draft, name)
     centre, moment = stretch.centroid, totals.moment + stretch.moment_of(totals.force, totals.at)
     if not moment:
         return []
@@ -64,7 +80,7 @@ def _couple(draft: Draft, name: str, totals: Totals) -> list[Load]:
     # A body that they follow along one axis is loaded only by the traction along it.
     if (tied := used & [axis in totals.rigid for axis in "xy"]).any():
         used = tied
-    moment -= rigid_edges.bypass(stretch, totals)
+    moment -= _bypass(stretch, totals)
     (cx, cy), twist = centre.tolist(), moment / float(stretch.second_moments[::-1] @ used)
     place = f"boundary.{name}.{'moment' if totals.moment else 'at'}"
     parts = (
@@ -84,3 +100,206 @@ def _couple(draft: Draft, name: str, totals: Totals) -> list[Load]:
             moment=totals.moment,
         )
     ]
+
+
+def _cut_bearing_ends(draft: Draft, name: str, force: Array) -> Draft:
+    """With a vertex at each end of the pressure, where it has a kink."""
+    centre, radius = circle_of(edge_set(draft, name), f"boundary.{name}.bearing")
+    labels = [n for n, names in enumerate(draft.legend.edges) if name in names]
+    mesh, pinned = draft.mesh, set[int]()
+    for sign in (1, -1):
+        end = centre + sign * radius * turned(force) / norm(force)
+        ends, fraction, point = cutting.nearest_seam(
+            mesh, end, np.isin(mesh.cells["label"], labels)
+        )
+        gaps = norm(mesh.points[ends] - point)
+        if gaps.min() <= _AT_VERTEX * abs(radius):
+            pinned.add(int(ends[gaps.argmin()]))
+            continue
+        mender = Mender(mesh)
+        mender.pinned = set(pinned)
+        pinned.add(mender.place(int(ends[0]), int(ends[1]), fraction))
+        mesh = mender.mesh()
+    return draft if mesh is draft.mesh else replace(draft, mesh=mend(mesh))
+
+
+def _bearing_load(draft: Draft, name: str, force: Array) -> Load:
+    """On a half model the force is that of the half, and its line of symmetry takes the rest."""
+    place, stretch = f"boundary.{name}.bearing", edge_set(draft, name)
+    centre, radius = circle_of(stretch, place)
+    direction = force / norm(force)
+    (cx, cy), (ax, ay) = centre.tolist(), (direction / radius).tolist()
+    cosine = apply("max", (X - cx) * ax + (Y - cy) * ay, 0)
+    pressure = Field(place, 1, (cosine,))(stretch.points)[:, 0]
+    resultant = -(stretch.areas * pressure) @ stretch.normals
+    along, aside = dot(direction, resultant), cross(direction, resultant)
+    middle = centre + radius * direction
+    mirrored = any(
+        norm(point - middle) <= ROUND * abs(radius)
+        and abs(dot(support.directions(normal), direction)) <= ROUND
+        for other, point, normal in neighbours(draft, name)
+        for support in draft.checked.boundary[other].supports
+    )
+    if along <= ROUND**2 * stretch.areas.sum() or (abs(aside) > ROUND * along and not mirrored):
+        raise InputError(
+            f"{place}: the force presses on the half circle about {at(middle)}, which these edges "
+            "do not cover evenly. Select the whole hole or pin, and give it one thickness; on a "
+            "half model, let the force run along the supported line of symmetry."
+        )
+    peak = norm(force) / along
+    return Load(name, "bearing", Field(place, 1, (cosine * float(peak),)))
+
+
+def _join_bodies(draft: Draft, name: str, totals: Totals) -> None:
+    """Give one number to the bodies that these edges hold together, in place."""
+    body = draft.mesh.cells["body"]
+    joined = np.unique(body[edge_set(draft, name).rows])
+    if len(joined) > 1 and totals.rigid != "xy":
+        raise InputError(
+            f"boundary.{name}.rigid: the edges lie on several bodies, which only rigid = true can "
+            "join. Give that, or a boundary to each body."
+        )
+    body[np.isin(body, joined)] = joined[0]
+    body[:] = np.unique(body, return_inverse=True)[1]
+
+
+def _hinged(stretch: EdgeSet, totals: Totals) -> bool:
+    """Whether the edges lie in line with their one axis, and so do not feel the body turn."""
+    return len(totals.rigid) == 1 and not stretch.levers["xy".index(totals.rigid)]
+
+
+def _bypass(stretch: EdgeSet, totals: Totals) -> float:
+    """See `Rigid.bypass`."""
+    held = _hinged(stretch, totals) and 2 in totals.held
+    return stretch.moment_of(totals.force, totals.at) if held else 0.0
+
+
+def _reference(stretch: EdgeSet, name: str, totals: Totals) -> Array:
+    """The point `at`, unless nothing settles how it moves."""
+    if totals.at is None:
+        return stretch.centroid
+    if not _hinged(stretch, totals) or 2 in totals.held:
+        return totals.at
+    along = np.array([axis in totals.rigid for axis in "xy"])
+    point = np.where(along, totals.at, stretch.centroid)
+    if totals.held and norm(point - totals.at) > _SLACK * norm(np.ptp(stretch.points, axis=0)):
+        raise InputError(
+            f"boundary.{name}.at: it is off the line of these edges, so their body would turn "
+            f"about it and u{totals.rigid} would hold nothing. Hold the rotation too, or put the "
+            "point on that line."
+        )
+    return point
+
+
+def _rigid_supports(draft: Draft, name: str, totals: Totals) -> tuple[Support, ...]:
+    stretch = edge_set(draft, name)
+    point = _reference(stretch, name, totals)
+    size = float(np.linalg.norm(stretch.points - point, axis=1).max())
+    wanted = [(name, np.eye(3)[i], v * (size if i == 2 else 1)) for i, v in totals.held.items()]
+    wanted += _met_at_ends(draft, name, totals.rigid, point, size)
+    axes = ["xy".index(axis) for axis in totals.rigid]
+    holds: list[tuple[str, Array, float]] = []
+    for hold in wanted:
+        rows = np.array([row for _, row, _ in (*holds, hold)])
+        # Whether the values of a repeated hold agree is checked with those of all supports.
+        if np.linalg.matrix_rank(rows, _SLACK) > len(holds):
+            holds.append(hold)
+    rows = np.reshape([row for _, row, _ in holds], (-1, 3))
+    prescribed = np.linalg.pinv(rows) @ [value for _, _, value in holds]
+    free = np.linalg.svd(np.vstack([rows, np.zeros((3, 3))]))[2][len(rows) :]
+    # Edges that follow along one axis do not feel every motion.
+    felt = rigid_motions(stretch.points, point, size)[:, axes].reshape(-1, 3) @ free.T
+    _, strengths, motions = np.linalg.svd(felt, full_matrices=False)
+    free = motions[strengths > _SLACK * np.sqrt(len(felt))] @ free
+    curved = (draft.mesh.cells["curve"][stretch.rows, stretch.sides] != NONE).any()
+    if len(axes) == 1 and curved and (abs(free[:, 2]) > _SLACK).any():
+        raise InputError(
+            f"boundary.{name}.rigid: curved edges that follow along one axis only need their "
+            "rotation held. Add rotation = 0, or give rigid = true."
+        )
+    body = int(draft.mesh.cells["body"][stretch.rows[0]])
+    held = tuple((n, row) for n, row, _ in holds)
+    rigid = Rigid(name, point, size, body, free, held, prescribed, _bypass(stretch, totals))
+    (px, py), (ux, uy, turn) = point.tolist(), (prescribed / [1, 1, size]).tolist()
+    nodes = number(ux) - (Y - py) * turn, number(uy) + (X - px) * turn
+    value = Field(f"boundary.{name}.rigid", 2, nodes)
+    return tuple(Support(name, "xy"[axis], value, axis, rigid) for axis in axes)
+
+
+def _met_at_ends(
+    draft: Draft, name: str, axes: str, point: Array, size: float
+) -> list[tuple[str, Array, float]]:
+    """The displacement cannot jump, so a support that touches the edges holds their body there."""
+    found, untied = [], np.array([axis not in axes for axis in "xy"])
+    for other, vertex, normal in neighbours(draft, name):
+        if other in draft.checked.totals and set(axes) & set(draft.checked.totals[other].rigid):
+            raise InputError(
+                f"boundary.{name} and boundary.{other} are both rigid and meet at {at(vertex)}, "
+                "which would hinge them together. Make them one boundary, or leave a gap."
+            )
+        motions = rigid_motions(vertex, point, size)
+        found += [
+            (other, support.directions(normal) @ motions, float(support.values(vertex)))
+            for support in draft.checked.boundary[other].supports
+            if (abs(support.directions(normal))[untied] < _SLACK).all()
+        ]
+    return found
+
+
+def _means(draft: Draft, name: str, totals: Totals) -> tuple[Mean, ...]:
+    stretch, checked = edge_set(draft, name), draft.checked
+    body = np.unique(draft.mesh.cells["body"][stretch.rows])
+    others = {
+        other
+        for names in draft.legend.edges
+        for other in names
+        if name in names and other != name and other in checked.totals
+        if checked.boundary[other].supports
+        or checked.totals[other].rigid
+        or checked.totals[other].average
+    }
+    if others or len(body) > 1:
+        fault = f"boundary.{min(others)} holds them too" if others else "they lie on several bodies"
+        raise InputError(
+            f"boundary.{name}.average: it needs edges of its own on one body, and {fault}. "
+            "Select others, or use rigid = true."
+        )
+    point = stretch.centroid if totals.at is None else totals.at
+    size = float(np.linalg.norm(stretch.points - point, axis=1).max())
+    motions = rigid_motions(stretch.points, point, size)
+    fit = np.linalg.inv(np.einsum("n,nai,naj->ij", stretch.areas, motions, motions))
+    return tuple(
+        Mean(
+            name,
+            int(body[0]),
+            point,
+            size,
+            i,
+            v * (size if i == 2 else 1),
+            fit[i] * checked.thickness,
+        )
+        for i, v in totals.held.items()
+    )
+
+
+def balance_averages(draft: Draft) -> Draft:
+    """Load the edges with the reactions that statics gives, as the pins of points are."""
+    found = {name: edge for name, edge in draft.legend.totals.items() if edge.means}
+    if not found:
+        return draft
+    model = bodies.with_bodies(draft.model, draft.mesh)
+    for index, body in enumerate(model.bodies):
+        own = [mean for edge in found.values() for mean in edge.means if mean.body == index]
+        if not own or not len(body.free):
+            continue
+        work = np.array([body.free_weights(mean.at, mean.size)[mean.motion] for mean in own])
+        left = body.free @ bodies.resultants(draft.mesh, model, index)[0][:3]
+        for mean, force in zip(own, np.linalg.lstsq(work.T, -left, rcond=_RANK_TOLERANCE)[0]):
+            (fx, fy, turn), (px, py) = (force * mean.weights).tolist(), mean.at.tolist()
+            turn /= mean.size
+            nodes = number(fx) - (Y - py) * turn, number(fy) + (X - px) * turn
+            value = Field(f"boundary.{mean.name}.average", 2, nodes)
+            edge = found[mean.name]
+            load = Load(REACTION + mean.name, "traction", value)
+            found[mean.name] = replace(edge, loads=(*edge.loads, load))
+    return replace(draft, legend=replace(draft.legend, totals={**draft.legend.totals, **found}))

@@ -1,16 +1,20 @@
-"""The findings in order. Each refuses the problem, or adds to its model."""
+"""Run the checks on the finished starting mesh, and add what they find to the model."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array
-from amfem_dolfinx.base.notice import gathered
+from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.base.notice import Notice, gathered
+from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.problem.items.strength import check_together
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.reading.input_mesh import InputMesh
+from amfem_dolfinx.start.conditions import labels
 from amfem_dolfinx.start.draft import Draft
-from amfem_dolfinx.start.findings import bodies, corners, discs, flaws, places, spring_rates, tips
+from amfem_dolfinx.start.findings import bodies, corners, discs, flaws, tips
+from amfem_dolfinx.start.serial_mesh import SerialMesh
 from amfem_dolfinx.start.vertex_stars import Star
 
 
@@ -24,11 +28,11 @@ def with_findings(
     found = [star for star in stars if star.vertex not in bounded]
     stars = [star for star in found if not star.plain]
 
-    outside = places.check_places(mesh, model)
+    outside = _check_places(mesh, model)
     check_together([zone.limit for zone in model.zones], [zone.law for zone in model.zones])
     for star in found:
         corners.check_supports_meet(star, model)
-    spring_rates.check(mesh, model)
+    bodies.check_springs(mesh, model)
     if check_balance:
         bodies.check_balance(mesh, model)
 
@@ -56,3 +60,36 @@ def with_findings(
         tips.obstacles(tip for tip in model.tips if not tip.tentative),
     )
     return replace(model, warnings=warnings, shape=source.found)
+
+
+def _check_places(mesh: SerialMesh, model: Model) -> list[Notice]:
+    """Returns a warning for probes that lie just outside."""
+    moved = []
+    geometry, slack = mesh.geometry, labels.PROBE_TOLERANCE * mesh.size
+    for name, point in model.probes.items():
+        rows, ref, distances = geometry.locate(point)
+        best = distances.argmin()
+        nearest = geometry.points(ref[[best]], rows[[best]])[0, 0]
+        if distances[best] > labels.WHERE_TOLERANCE * mesh.size:
+            moved.append((float(distances[best]), name, nearest))
+        if distances[best] > slack:
+            raise InputError(
+                f"probes.{name}: {at(point)} is outside the body. Move it inside or onto the "
+                f"boundary, such as to {at(nearest)}."
+            )
+    for name, points in model.paths.items():
+        inside = any(geometry.locate(point)[2].min() <= slack for point in points)
+        if not inside and not any(
+            len(geometry.crossings(*mesh.outline, a, b, 1e-9 * float(norm(b - a)))[0])
+            for a, b in pairwise(points)
+        ):
+            raise InputError(
+                f"path.{name}.points: the path misses the body. Move it onto the body."
+            )
+    return [
+        Notice(
+            "moved-probe",
+            f"The probe {name} lies {gap:.2g} outside the body, so it is read at {at(nearest)}.",
+        )
+        for gap, name, nearest in moved[:8]
+    ]

@@ -10,8 +10,7 @@ from amfem_dolfinx.boundary.vertices import SMOOTH
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.problem.items.contact import Counterpart
 from amfem_dolfinx.problem.model import Edge
-from amfem_dolfinx.start.conditions.bearing import circle_of
-from amfem_dolfinx.start.conditions.stretch import Stretch, neighbours, stretch_of
+from amfem_dolfinx.start.conditions.edge_set import EdgeSet, circle_of, edge_set, neighbours
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.findings.bodies import ROUNDED
 from amfem_dolfinx.start.seats.layout import Pin, Seat
@@ -35,7 +34,7 @@ class Rim:
 
 
 def rim_of(draft: Draft, name: str) -> Rim:
-    own, mesh = stretch_of(draft, name), draft.mesh
+    own, mesh = edge_set(draft, name), draft.mesh
     forward = mesh.geometry.sense[own.rows, own.sides] > 0
     s = np.where(forward[:, None], [0.0, 1.0], [1.0, 0.0])
     along, ends = mesh.geometry.true_sides(own.rows, own.sides, s), mesh.ends(own.rows, own.sides)
@@ -138,7 +137,7 @@ def _barred(draft: Draft, rim: Rim, side: int, end: int, other: Counterpart) -> 
     return False
 
 
-def facing(stretch: Stretch, among: Array) -> Array:
+def facing(stretch: EdgeSet, among: Array) -> Array:
     """The directions, as orthonormal rows, in the span of the rows `among` that the edges feel."""
     felt = np.vstack([stretch.normals @ among.T, np.zeros((2, len(among)))])
     _, strengths, directions = np.linalg.svd(felt, full_matrices=False)
@@ -147,7 +146,7 @@ def facing(stretch: Stretch, among: Array) -> Array:
 
 def _centre(draft: Draft, name: str) -> Array:
     """That of the circle, if the edges lie on one; else their centroid."""
-    stretch = stretch_of(draft, name)
+    stretch = edge_set(draft, name)
     try:
         centre = circle_of(stretch, name)[0]
     except InputError:
@@ -157,7 +156,7 @@ def _centre(draft: Draft, name: str) -> Array:
 
 def _freedom(draft: Draft, name: str, force: Array) -> Array:
     """The directions in which a pin moves. It stays on a line of symmetry that cuts its edges."""
-    stretch, rim, held = stretch_of(draft, name), rim_of(draft, name), [np.zeros(2), np.zeros(2)]
+    stretch, rim, held = edge_set(draft, name), rim_of(draft, name), [np.zeros(2), np.zeros(2)]
     for other, point, normal in neighbours(draft, name):
         own = rim.normals.reshape(-1, 2)[norm(rim.tips - point).argmin()]
         supports = draft.checked.boundary[other].supports

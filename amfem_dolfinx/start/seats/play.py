@@ -14,8 +14,7 @@ from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.problem.formulas.expression import ONE, X, Y, apply
 from amfem_dolfinx.problem.items.contact import Counterpart
 from amfem_dolfinx.problem.regularization import Regularization
-from amfem_dolfinx.start.conditions.bearing import circle_of
-from amfem_dolfinx.start.conditions.stretch import Stretch, stretch_of
+from amfem_dolfinx.start.conditions.edge_set import EdgeSet, circle_of, edge_set
 from amfem_dolfinx.start.draft import Draft
 
 
@@ -25,7 +24,7 @@ def round_play(draft: Draft, name: str) -> tuple[Array, float, float] | None:
     if gap.degree > 0 or (play := float(gap(np.zeros(2))[0])) <= 0:
         return None
     try:
-        centre, radius = circle_of(stretch_of(draft, name), name)
+        centre, radius = circle_of(edge_set(draft, name), name)
     except InputError:
         return None
     return (centre, radius, play) if play / radius < 1 else None
@@ -45,7 +44,7 @@ def taken_up(draft: Draft, name: str, force: Array) -> Counterpart:
     return replace(other, gap=gap, touches=centre + radius * force / norm(force))
 
 
-def not_taken_up(draft: Draft, name: str, other: Counterpart, zones: Stretch) -> list[Notice]:
+def not_taken_up(draft: Draft, name: str, other: Counterpart, zones: EdgeSet) -> list[Notice]:
     """Warn if the `zones` have closed a gap that is too wide for small motions on their curve."""
     geometry, s = draft.mesh.geometry, np.array([0.0, 0.5, 1.0])
     x = geometry.true_sides(zones.rows, zones.sides, s).points

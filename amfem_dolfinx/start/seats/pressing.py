@@ -11,7 +11,7 @@ from amfem_dolfinx.problem.fields import field
 from amfem_dolfinx.problem.items.contact import Counterpart
 from amfem_dolfinx.problem.model import REACTION, Edge, Load, Support
 from amfem_dolfinx.problem.on_edges.mounts import Rigid
-from amfem_dolfinx.start.conditions.stretch import Stretch, stretch_of
+from amfem_dolfinx.start.conditions.edge_set import EdgeSet, edge_set
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
 from amfem_dolfinx.start.seats.finding import arc_lengths, facing, rim_of
@@ -50,7 +50,7 @@ def pressed(draft: Draft, seating: Seating) -> tuple[Draft, Array]:
     marks = draft.labelled(draft.mesh, names)
     held = {}
     for name, seat in {seat.name: seat for seat, rows, _ in marked if len(rows)}.items():
-        stretch = stretch_of(marks, PRESSED + name)
+        stretch = edge_set(marks, PRESSED + name)
         held[PRESSED + name] = _held(marks, seat, others[name], stretch)
         marks = marks.warned(not_taken_up(marks, name, others[name], stretch))
     legend = replace(marks.legend, patches={**marks.legend.patches, **held})
@@ -114,7 +114,7 @@ def _graded(draft: Draft, sizes: dict[int, float]) -> Draft:
     return replace(draft, mesh=mend(mender.mended()))
 
 
-def _held(marks: Draft, seat: Seat, other: Counterpart, stretch: Stretch) -> Edge:
+def _held(marks: Draft, seat: Seat, other: Counterpart, stretch: EdgeSet) -> Edge:
     """What acts on the pressed sides. A pin's force is any pressure there that sums to it."""
     name = seat.name
     if other.force is None or seat.pin is None:

@@ -10,7 +10,7 @@ from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.boundary import rounding
 from amfem_dolfinx.boundary.conics import angle_between
 from amfem_dolfinx.boundary.curves import Curves
-from amfem_dolfinx.boundary.fitting import stretch
+from amfem_dolfinx.boundary.fitting import fitted
 from amfem_dolfinx.boundary.fitting.chain import chains_of
 from amfem_dolfinx.boundary.fitting.recover import Shape
 from amfem_dolfinx.boundary.vertices import SLIGHT, SMOOTH, STRAIGHT
@@ -20,11 +20,11 @@ from amfem_dolfinx.problem.checked import CRACK
 from amfem_dolfinx.reading.input_mesh import InputMesh
 from amfem_dolfinx.start.contour import mirror_sides
 from amfem_dolfinx.start.draft import Draft
+from amfem_dolfinx.start.groups import wanted_groups
 from amfem_dolfinx.start.mesh_files import mesh_outline
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
 from amfem_dolfinx.start.shape import remesh
 from amfem_dolfinx.start.shape.seams import Seams, seams_of
-from amfem_dolfinx.start.shape.wanted import wanted_groups
 from amfem_dolfinx.start.vertex_stars import stars
 
 # In front of the name of a slit that the file opens, while it is a group of the outline.
@@ -108,7 +108,7 @@ def _corners(draft: Draft) -> tuple[list[tuple[Array, Array]], list[Array], Arra
 
 def _exact_stretches(
     source: InputMesh, seams: Seams
-) -> tuple[list[stretch.Stretch], dict[stretch.Stretch, int]]:
+) -> tuple[list[fitted.FittedCurve], dict[fitted.FittedCurve, int]]:
     """Gather the seams into the lines and curves that they lie on, and number each drawn curve."""
     curves, found, wholes = Curves.of(source.curves), [], {}
     # For each seam, its curve and the parameters of its two ends.
@@ -133,7 +133,7 @@ def _exact_stretches(
         for first, last in pairwise([*starts, starts[0] + len(edges)]):
             rows = np.arange(first, last) % len(edges)
             own = np.append(vertices[rows], vertices[rows[-1] + 1])
-            found.append(stretch.line(own, source.points[own]))
+            found.append(fitted.line(own, source.points[own]))
             if curve != NONE:
                 found[-1] = replace(
                     found[-1],

@@ -6,8 +6,8 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.boundary.fitting.fitted import FittedCurve
 from amfem_dolfinx.boundary.fitting.recover import Shape
-from amfem_dolfinx.boundary.fitting.stretch import Stretch
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.problem.found_shape import FoundShape
 
@@ -17,7 +17,7 @@ _DOUBTFUL = 0.05
 _WORDS = {"circle": "circular arc", "ellipse": "elliptical arc", "guess": "guessed curve"}
 
 
-def _called(own: Stretch) -> str:
+def _called(own: FittedCurve) -> str:
     whole = own.frame is not None and own.vertices[0] == own.vertices[-1]
     return own.kind if whole else _WORDS.get(own.kind, own.kind)
 

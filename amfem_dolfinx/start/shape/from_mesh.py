@@ -13,9 +13,9 @@ from amfem_dolfinx.boundary.fitting.chain import (
     chains_of,
     with_neighbours,
 )
+from amfem_dolfinx.boundary.fitting.fitted import FittedCurve
 from amfem_dolfinx.boundary.fitting.precision import rounding
 from amfem_dolfinx.boundary.fitting.recover import Shape, recover
-from amfem_dolfinx.boundary.fitting.stretch import Stretch
 from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.reading.input_mesh import STRAIGHT_SIDE, InputMesh
@@ -130,7 +130,7 @@ def _of_coarser(
     if any((start == place).all() for start in starts for place in shape.coarse_curves):
         return None
 
-    def filled(own: Stretch) -> Stretch:
+    def filled(own: FittedCurve) -> FittedCurve:
         ends = own.vertices.tolist()
         vertices = np.array([*(v for pair in pairwise(ends) for v in within[pair]), ends[-1]])
         along = np.interp(np.arange(len(vertices)) / stride, np.arange(len(ends)), own.along)

@@ -8,17 +8,17 @@ from math import ceil, comb
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm
+from amfem_dolfinx.boundary.fitting.fitted import FittedCurve
 from amfem_dolfinx.boundary.fitting.recover import Shape, Unrecoverable
-from amfem_dolfinx.boundary.fitting.stretch import Stretch
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.problem.checked import CheckedProblem
 from amfem_dolfinx.reading.input_mesh import InputMesh
+from amfem_dolfinx.start.groups import wanted_groups
 from amfem_dolfinx.start.meshing.layout import Layout
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
 from amfem_dolfinx.start.shape import remesh
 from amfem_dolfinx.start.shape.from_mesh import shape_of_mesh
 from amfem_dolfinx.start.shape.seams import seams_of
-from amfem_dolfinx.start.shape.wanted import wanted_groups
 
 # Radians. Gmsh takes an arc the short way round.
 _LONGEST_ARC = 2.2
@@ -35,7 +35,7 @@ type Place = dict[str, Array]
 
 
 @dataclass
-class _Script:
+class _GeoWriter:
     lines: list[str] = field(default_factory=list)
     sizes: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=lambda: defaultdict(int))
@@ -85,7 +85,7 @@ class _Oval:
         return place
 
 
-def _oval(script: _Script, own: Stretch, shape: Shape) -> _Oval:
+def _oval(script: _GeoWriter, own: FittedCurve, shape: Shape) -> _Oval:
     assert own.frame is not None
     centre, axes = own.frame
     others = [other for other in shape.curved if other is not own]
@@ -108,7 +108,9 @@ def _oval(script: _Script, own: Stretch, shape: Shape) -> _Oval:
     return _Oval(centre, axes, [(name, script.sizes[name]) for name in names], pivot)
 
 
-def _curves(script: _Script, part: remesh.Part, oval: _Oval | None, ends: list[int]) -> list[int]:
+def _curves(
+    script: _GeoWriter, part: remesh.CurveSpan, oval: _Oval | None, ends: list[int]
+) -> list[int]:
     own = part.stretch
     low, high = own.along[[part.first, part.last]]
     if own.kind == "line":
@@ -145,7 +147,7 @@ def as_geo(source: InputMesh, checked: CheckedProblem) -> str:
         layout = Layout(outline)
     except InputError as error:
         raise Unrecoverable(str(error).partition(". ")[0]) from None
-    script = _Script()
+    script = _GeoWriter()
     ovals = {id(own): _oval(script, own, shape) for own in shape.stretches if own.frame}
     places: list[Place] = [{"": x} for x in outline.points]
     for part, arc in zip(parts, outline.arcs):

@@ -7,22 +7,11 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.spatial import components, near_pairs
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.reading.input_mesh import Group
+from amfem_dolfinx.start.groups import Wanted
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
 
 # Of an edge's length, as for the warning about slits.
 _TOUCHING = 1e-6
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """The groups of a mesh that a problem uses."""
-
-    surfaces: list[Group]
-    #: Pairs of vertices, by the name of the boundary or crack.
-    edges: dict[str, Array]
-    #: Vertices, by the name of the point.
-    points: dict[str, Array]
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ import amfem_dolfinx as am
 from amfem_dolfinx import Boundary, Point
 from amfem_dolfinx.problem.model import REACTION
 from amfem_dolfinx.problem.regularization import Regularization
-from amfem_dolfinx.start.conditions.at_points.sites import one_digit
+from amfem_dolfinx.start.conditions.point_sites import one_digit
 from amfem_dolfinx.start.prepare import prepare
 
 HUB = {"hole": Boundary(fixed=True)}

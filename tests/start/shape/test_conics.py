@@ -5,9 +5,9 @@ import pytest
 
 from amfem_dolfinx.boundary import conics
 from amfem_dolfinx.boundary.conics import CIRCLE, ELLIPSE, LINE
-from amfem_dolfinx.boundary.fitting import stretch
+from amfem_dolfinx.boundary.fitting import fitted
+from amfem_dolfinx.boundary.fitting.fitted import spline_through
 from amfem_dolfinx.boundary.fitting.precision import rounding
-from amfem_dolfinx.boundary.fitting.splines import spline_through
 
 CENTRE, MAJOR, MINOR = np.array([(7, -2), (0.8, 0.6), (-0.6, 0.8)])
 
@@ -28,7 +28,7 @@ def test_a_conic_through_exact_nodes(kind, b):
     for way in (1, -1):
         assert conic.tangent(tip, way * MINOR + MAJOR) == pytest.approx(way * MINOR)
         assert conic.curvature(tip, way * MINOR) == pytest.approx(way * 5 / b**2)
-    arc = stretch.arc("ellipse", np.arange(9), x, 1, (centre, axes))
+    arc = fitted.arc("ellipse", np.arange(9), x, 1, (centre, axes))
     assert arc.position(arc.along) == pytest.approx(x)
 
 

@@ -9,9 +9,10 @@ from test_shape import angles, kinds
 from amfem_dolfinx.boundary import conics
 from amfem_dolfinx.boundary.conics import CIRCLE, ELLIPSE, LINE, fixed_line
 from amfem_dolfinx.boundary.curves import Curves
-from amfem_dolfinx.boundary.fitting import joints, splines
+from amfem_dolfinx.boundary.fitting import fitted, joints
 from amfem_dolfinx.boundary.fitting.chain import Chain
-from amfem_dolfinx.boundary.fitting.joints import Joint, close_joints
+from amfem_dolfinx.boundary.fitting.fitted import spline_through
+from amfem_dolfinx.boundary.fitting.joints import Junction, close_joints
 from amfem_dolfinx.boundary.fitting.precision import rounding, tolerances
 from amfem_dolfinx.boundary.fitting.recover import recover
 from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET
@@ -113,7 +114,7 @@ def test_a_line_is_made_tangent_or_square_within_its_precision(
         fitted(CIRCLE, arc(3 + 2j, 2, -90, 30, 6)),
         fitted(LINE, line(point, point - 3 * ray, 3)),
     ]
-    joint = Joint(xy(point + 5e-5j), 1e-4, [0, 1], 0.7)
+    joint = Junction(xy(point + 5e-5j), 1e-4, [0, 1], 0.7)
     (circle, straight), (x,), failed = close_joints(given, [joint], 10)
     assert not failed and x == approx([3, 0], abs=3e-4)
     assert [circle.distance(x), straight.distance(x)] == approx([0, 0], abs=1e-12)
@@ -125,13 +126,13 @@ def test_a_line_is_made_tangent_or_square_within_its_precision(
 def test_a_vague_angle_is_not_made_a_right_one(tolerance, made):
     """Each tangent is in doubt by sqrt(8) tolerances over its length."""
     given = [fitted(LINE, np.array([0, 1.4 * ray]), tolerance) for ray in (1, 1j + 0.003)]
-    (a, b), (x,), _ = close_joints(given, [Joint(np.zeros(2), tolerance, [0, 1], 1.4)], 10)
+    (a, b), (x,), _ = close_joints(given, [Junction(np.zeros(2), tolerance, [0, 1], 1.4)], 10)
     assert abs(a.normal(x) @ b.normal(x)) == approx(0 if made else 0.003, abs=1e-7)
 
 
 def test_a_tangent_point_may_lie_between_two_nodes():
     given = [fitted(CIRCLE, arc(10j, 10, -89.9, 0, 9)), fixed_line(np.zeros(2), np.array([2.0, 0]))]
-    joint = Joint(xy(arc(10j, 10, -89.9, 0, 1)[0]), 1e-4, [0, 1], 0.05)
+    joint = Junction(xy(arc(10j, 10, -89.9, 0, 1)[0]), 1e-4, [0, 1], 0.05)
     (circle, _), (x,), _ = close_joints(given, [joint], 10)
     assert x == approx([0, 0], abs=2e-3) and circle.normal(x)[0] == approx(0, abs=1e-12)
 
@@ -139,8 +140,8 @@ def test_a_tangent_point_may_lie_between_two_nodes():
 @pytest.mark.parametrize(("gap", "failed"), [(7.5e-4, []), (8.5e-4, [1])])
 def test_a_joint_moves_by_eight_tolerances_at_most(gap, failed):
     lines = [fixed_line(np.zeros(2), np.array([1.0, 0])) for _ in range(2)]
-    own = [Joint(np.array([1, y]), 1e-4, [n], 1.0) for n, y in enumerate((0, gap))]
-    _, points, found = close_joints(lines, [*own, Joint(np.ones(2), 1e-4, [], 1.0)], 10)
+    own = [Junction(np.array([1, y]), 1e-4, [n], 1.0) for n, y in enumerate((0, gap))]
+    _, points, found = close_joints(lines, [*own, Junction(np.ones(2), 1e-4, [], 1.0)], 10)
     assert found == failed and points == approx(np.array([(1, 0), (1, gap * len(failed)), (1, 1)]))
 
 
@@ -212,7 +213,7 @@ def test_a_guess_leaves_its_neighbours_along_or_across_them(step):
 def test_a_guess_along_a_circle_has_its_length_and_only_the_doubt_of_its_nodes():
     x = xy(2 * np.exp(2j * np.pi * (np.arange(61) % 60) / 60))
     fine, coarse = (
-        splines.spline_through(x, np.full(61, tolerance), np.array([0, 7]), True, [[], []])
+        spline_through(x, np.full(61, tolerance), np.array([0, 7]), True, [[], []])
         for tolerance in (1e-9, 1e-2)
     )
     assert fine.along == approx(np.linspace(0, 4 * np.pi, 61), rel=1e-6)
@@ -243,7 +244,7 @@ def test_the_end_of_a_guess_takes_a_direction_that_is_within_its_doubt(
     t, beside = np.linspace(0, np.pi / 2, 9), [[], []]
     beside[end] = [(xy(-np.exp(1j * (t[end] + off))), straight)]
     x = xy(-2j * np.exp(1j * t))
-    spline = splines.spline_through(x, np.full(len(t), tolerance), np.array([0]), False, beside)
+    spline = spline_through(x, np.full(len(t), tolerance), np.array([0]), False, beside)
     found = np.angle(spline.curve(spline.along[end], 1) @ [1, 1j]) - t[end]
     assert found == approx(off % (np.pi / 2) * taken, abs=1e-4)
 

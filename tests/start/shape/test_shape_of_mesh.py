@@ -13,11 +13,11 @@ from amfem_dolfinx.boundary.curves import Curves, through
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.checked import check
 from amfem_dolfinx.reading.input_mesh import Block, Group, input_mesh_of
+from amfem_dolfinx.start.groups import wanted_groups
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
-from amfem_dolfinx.start.shape import remesh, reshape
+from amfem_dolfinx.start.shape import remesh
 from amfem_dolfinx.start.shape.from_mesh import middle_nodes, shape_of_mesh
 from amfem_dolfinx.start.shape.seams import seams_of
-from amfem_dolfinx.start.shape.wanted import wanted_groups
 
 HELD = am.Boundary(fixed=True)
 
@@ -143,10 +143,10 @@ def test_a_trapezium_whose_sides_are_divided_keeps_its_corners():
 
 def test_the_files_cells_are_bent_to_the_curves_and_kept_while_they_are_good():
     source = ring(90, 4, start=10, curved=False)
-    result = reshape.reshaped(source, check(problem_of({}, source)), Path("a.msh"), False, False)
+    result = remesh.reshaped(source, check(problem_of({}, source)), Path("a.msh"), False, False)
     assert result.found.summary.endswith("; the file's 8 triangles are kept")
     assert len(result.curved_edges) == 16 and not result.warnings
-    assert reshape._area(serial_mesh_of(result)) == approx(3 * np.pi)
+    assert remesh._area(serial_mesh_of(result)) == approx(3 * np.pi)
     for (a, b), (curve, *t) in result.curved_edges.items():
         assert Curves.of(result.curves)(np.array(curve), np.array(t)) == approx(
             result.points[[a, b]]
@@ -160,7 +160,7 @@ def test_cells_that_a_curve_would_fold_are_not_bent():
         points = source.points.copy()
         points[3:] += (1 - share) * (points[:3] - points[3:])
         straight = replace(shape, points=points, stretches=[])
-        own = reshape._own(replace(source, curved_edges={(0, 0): (0, 0, 1)}), seams, straight)
+        own = remesh._own(replace(source, curved_edges={(0, 0): (0, 0, 1)}), seams, straight)
         assert (own is not None) == kept
 
 
@@ -169,12 +169,12 @@ def test_what_is_said_if_the_shape_cannot_be_meshed(folds, monkeypatch):
     def refuse(*_):
         raise am.InputError("it is too thin. Widen it.")
 
-    monkeypatch.setattr(reshape, "mesh_outline", refuse)
-    monkeypatch.setattr(reshape, "_FEW", 0)
+    monkeypatch.setattr(remesh, "mesh_outline", refuse)
+    monkeypatch.setattr(remesh, "_FEW", 0)
     if folds:
-        monkeypatch.setattr(reshape, "mend", refuse)
+        monkeypatch.setattr(remesh, "mend", refuse)
     source = ring(count=10, curved=False)
-    result = reshape.reshaped(source, check(problem_of({}, source)), Path("a.msh"), False, False)
+    result = remesh.reshaped(source, check(problem_of({}, source)), Path("a.msh"), False, False)
     expected = ["shape-not-used"] if folds else ["coarse-circle", "cells-kept"]
     assert [w.name for w in result.warnings] == expected and (result.found is None) == folds
     assert "since it is too thin." in result.warnings[-1] and "Widen" not in result.warnings[-1]

@@ -9,9 +9,9 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, norm, turned
 from amfem_dolfinx.boundary.fitting.chain import Chain
+from amfem_dolfinx.boundary.fitting.fitted import FittedCurve, line
 from amfem_dolfinx.boundary.fitting.precision import rounding
 from amfem_dolfinx.boundary.fitting.recover import Unrecoverable, recover
-from amfem_dolfinx.boundary.fitting.stretch import Stretch, line
 from amfem_dolfinx.boundary.vertices import COARSE_FACET
 from amfem_dolfinx.reading.abaqus.mesh import Assembly
 from amfem_dolfinx.reading.abaqus.part import Key
@@ -66,7 +66,7 @@ class Rim:
         return dict(zip(self.x, rounding(self.at(self.x)).tolist()))
 
     @cached_property
-    def curves(self) -> dict[Side, tuple[Stretch, int]]:
+    def curves(self) -> dict[Side, tuple[FittedCurve, int]]:
         """For each side, the curve that it lies on and its place among that curve's edges."""
         numbers, points = {node: n for n, node in enumerate(self.x)}, self.at(self.x)
         sides = {(numbers[side[0]], numbers[side[-1]]): side for side in self.sides}
@@ -91,7 +91,7 @@ class Rim:
             for n, ends in enumerate(pairwise(curve.vertices.tolist()))
         }
 
-    def curve(self, side: Side) -> Stretch:
+    def curve(self, side: Side) -> FittedCurve:
         return self.curves[side][0]
 
     def tangent(self, side: Side) -> Array:

@@ -1,17 +1,19 @@
-"""The edges of one boundary, as points to integrate over."""
+"""The edges of one named boundary, with a quadrature rule on their exact curves."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, cross, norm
+from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.reference import edge_rule
+from amfem_dolfinx.boundary.conics import ROUND, form_of
+from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.start.conditions.labels import WHERE_TOLERANCE
 from amfem_dolfinx.start.draft import Draft
 
 
 @dataclass(frozen=True)
-class Stretch:
+class EdgeSet:
     rows: Array
     sides: Array
     #: On the true curves: shape (n, 2).
@@ -41,7 +43,7 @@ class Stretch:
         return moment * bool(abs(moment) > 1e-12 * abs(self.points).max() * norm(force))
 
 
-def stretch_of(draft: Draft, name: str) -> Stretch:
+def edge_set(draft: Draft, name: str) -> EdgeSet:
     cells, (s, weights) = draft.mesh.cells, edge_rule(16)
     labels = [n for n, names in enumerate(draft.legend.edges) if name in names]
     rows, sides = np.nonzero(np.isin(cells["label"], labels))
@@ -49,14 +51,14 @@ def stretch_of(draft: Draft, name: str) -> Stretch:
     shares = np.array([draft.legend.share(names) for names in draft.legend.edges])
     thickness = draft.checked.thickness * shares[cells["label"][rows, sides], None]
     areas = weights * along.speed * thickness
-    return Stretch(
+    return EdgeSet(
         rows, sides, along.points.reshape(-1, 2), along.normals.reshape(-1, 2), areas.ravel()
     )
 
 
 def neighbours(draft: Draft, name: str) -> list[tuple[str, Array, Array]]:
     """The other boundaries that touch it: their name, the vertex, and their normal there."""
-    mesh, own = draft.mesh, stretch_of(draft, name)
+    mesh, own = draft.mesh, edge_set(draft, name)
     vertices, found = mesh.ends(own.rows, own.sides), []
     for label, rows, sides in mesh.geometry.boundary():
         which, end = np.nonzero(np.isin(mesh.ends(rows, sides), vertices))
@@ -69,3 +71,20 @@ def neighbours(draft: Draft, name: str) -> list[tuple[str, Array, Array]]:
                 for point, normal in zip(along.points[:, 0], along.normals[:, 0])
             ]
     return found
+
+
+def circle_of(stretch: EdgeSet, place: str) -> tuple[Array, float]:
+    """The centre, and the radius: positive for a hole, negative for a pin."""
+    form = form_of(stretch.points)
+    centre = form.frame[0] if form.frame else stretch.centroid
+    # The normals tell a hole from a pin, and a circle from a polygon.
+    radii = -dot(stretch.points - centre, stretch.normals)
+    radius = float(radii.mean())
+    if form.kind != "circle" or abs(radii - radius).max() > ROUND * abs(radius):
+        shape = "straight" if form.kind == "line" else "not one circle"
+        raise InputError(
+            f"{place}: these edges are {shape}, and it "
+            "needs a round hole or pin. Give each hole a boundary of its own, with true arcs; on "
+            "other edges use force or pressure."
+        )
+    return centre, radius

@@ -1,13 +1,64 @@
-"""The groups of a mesh that a problem uses. Only these bind the mesh that replaces it."""
+"""Look up the named groups of a geometry or mesh file that a problem refers to."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.errors import InputError, unknown
 from amfem_dolfinx.problem.checked import CRACK, CheckedProblem
 from amfem_dolfinx.reading.input_mesh import Group, InputMesh
-from amfem_dolfinx.start.conditions.labels import boundary_group, find_group
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
-from amfem_dolfinx.start.shape.seams import Wanted
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The groups of a mesh that a problem uses."""
+
+    surfaces: list[Group]
+    #: Pairs of vertices, by the name of the boundary or crack.
+    edges: dict[str, Array]
+    #: Vertices, by the name of the point.
+    points: dict[str, Array]
+
+
+def find_group(
+    groups: list[Group], name: str, dims: tuple[int, ...], place: str, advice: str = ""
+) -> Group:
+    """The group of this name or number, of the first of `dims` that has one."""
+    for spelling in (str, str.casefold):
+        for dim in dims:
+            found = [
+                group
+                for group in groups
+                if group.dim == dim and spelling(name) in map(spelling, group.names)
+            ]
+            if len(found) == 1:
+                return found[0]
+    if any(name in group.names for group in groups):
+        kind = " or ".join(("a node set", "a curve", "a surface")[dim] for dim in dims)
+        raise InputError(f"{place}: the group {name!r} is not {kind}. Name one that is.")
+    valid = [name for group in groups if group.dim in dims for name in group.names]
+    error = unknown("group", name, dict.fromkeys(valid), place)
+    if 2 in dims:
+        raise InputError(f"{error}{'' if valid else ' The mesh has no surface groups.'}")
+    advice = (
+        advice or 'Or select edges with near = [x, y], or a condition such as where = "x == 0".'
+    )
+    raise InputError(f"{error} {advice}")
+
+
+def boundary_group(source: InputMesh, checked: CheckedProblem, name: str) -> Group:
+    """A mesh that replaces a deck has a group of the boundary's name in place of its `nodes`."""
+    place, named = f"boundary.{name}", any(name in group.names for group in source.groups)
+    if name not in checked.nodes or (named and not source.node_names):
+        return find_group(source.groups, name, (1, 0), place)
+    pairs = checked.nodes[name]
+    try:
+        members = [[source.node_names[node.upper()] for node in pair] for pair in pairs]
+    except KeyError as node:
+        raise InputError(f"{place}.nodes: the deck has no node {node}. Name its nodes.") from None
+    return Group((place,), 1, np.array(members))
 
 
 def wanted_groups(source: InputMesh, mesh: SerialMesh, checked: CheckedProblem) -> Wanted:

@@ -1,12 +1,16 @@
-"""A smooth guess through nodes that fit no conic, and how much the stress depends on it."""
+"""Lines, arcs and splines that were fitted to a file's nodes, with their uncertainty."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, cross, norm, turned
 from amfem_dolfinx.boundary.conics import angle_between
+from amfem_dolfinx.boundary.curves import Piece, through
+from amfem_dolfinx.boundary.outline import exact_pieces
 
 #: Of the distance between knots: a node this near changes the stress by 1e-4, so it is no knot.
 _NEAR = 1e-5
@@ -14,6 +18,64 @@ _NEAR = 1e-5
 _PER_SLOPE = 4
 #: Radians: however coarse the nodes, an end that is further off a tangent is a corner.
 _MOST_TURNED = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class FittedCurve:
+    #: "line", "circle", "ellipse" or "guess".
+    kind: str
+    vertices: Array
+    #: The parameter of each vertex, and the curve by its parameter.
+    along: Array
+    position: Callable[[Array], Array]
+    #: For each edge, the part of the stress there that the nodes leave open.
+    doubts: Array
+    #: Of a circle or an ellipse: the centre, and the semi-axes as rows. The parameter is an angle.
+    frame: tuple[Array, Array] | None = None
+    #: Of a guess, which is a polynomial of degree 5 between these.
+    knots: Array = field(default_factory=lambda: np.zeros(0))
+
+    def pieces(self, first: int, last: int, points: Array) -> list[Piece]:
+        """From one of its vertices to a later one, as t runs from 0 to 1."""
+        low, high = self.along[[first, last]]
+        if self.kind == "line":
+            return []
+        if self.kind != "guess":
+            ends = points[self.vertices[[first, last]]]
+            return exact_pieces(lambda t: self.position(low + t * (high - low)), ends, "the shape")
+        breaks = [low, *self.knots[(self.knots > low) & (self.knots < high)], high]
+        return [
+            (
+                float((a - low) / (high - low)),
+                float((b - low) / (high - low)),
+                through(self.position(np.linspace(a, b, 6)))[0][2],
+            )
+            for a, b in pairwise(breaks)
+        ]
+
+
+def line(vertices: Array, x: Array) -> FittedCurve:
+    """From the first of the points x to the last."""
+    start, chord = x[0].copy(), x[-1] - x[0]
+    along = (x - start) @ chord / (chord @ chord)
+    return FittedCurve(
+        "line", vertices, along, lambda t: start + t[..., None] * chord, np.zeros(len(x) - 1)
+    )
+
+
+def arc(kind: str, vertices: Array, x: Array, step: int, frame: tuple[Array, Array]) -> FittedCurve:
+    """Through the nodes x, of which every `step`-th is a vertex."""
+    (centre, axes), start = frame, x[0].copy()
+    unit = (x - centre) @ np.linalg.inv(axes)
+    first = np.arctan2(unit[0, 1], unit[0, 0])
+    along = np.append(0, np.cumsum(angle_between(unit[:-1], unit[1:])))[::step]
+
+    def position(t: Array) -> Array:
+        # From the start, since the centre of a flat arc is too far off to keep the digits.
+        mean, half = first + t / 2, np.sin(t / 2)
+        return start + 2 * np.stack([-np.sin(mean) * half, np.cos(mean) * half], axis=-1) @ axes
+
+    return FittedCurve(kind, vertices, along, position, np.zeros(len(vertices) - 1), frame)
 
 
 @dataclass(frozen=True)

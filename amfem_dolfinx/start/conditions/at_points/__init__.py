@@ -1,1 +1,0 @@
-"""Forces and supports at points: their sites, widths and patches."""
