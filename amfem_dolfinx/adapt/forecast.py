@@ -32,7 +32,7 @@ _WIDE_RINGS = {2: (1.3, 0.8), 3: (2.1, 0.56)}
 #: Such a ring may keep this part of the largest indicator, at points of an exponent below this.
 #: At weaker ones the stress would rise too little from ring to ring to tell a flank from a peak.
 _ROOM, _STRONG = 0.5, 0.8
-#: The exponent below which a corner is singular, as for `Model.rough`; and that of r log r.
+#: The exponent below which a corner is singular, as in the table of vertices; and that of r log r.
 _SINGULAR, _CURVATURE_JUMP = 1.5, 2.0
 
 
@@ -80,10 +80,8 @@ class Forecast:
         `depths` are those of `ring_depths` for the parents. In the new cells, a smooth stress
         error falls with the powers `orders` of the size.
         """
-        own, old = (
-            (self.tip, self.exponent, self.indicators_squared, self.stress_error),
-            parents[new],
-        )
+        own = self.tip, self.exponent, self.indicators_squared, self.stress_error
+        old = parents[new]
         tip, exponent, squares, stress = (values[parents] for values in own)
         tip[new], exponent[new] = sharpest_corners(self.model, x[new])
         shrink = abs(signed_areas(x[new]) / signed_areas(self.x[old]))
@@ -111,28 +109,23 @@ class Forecast:
         Deep in a singular point, a ring of half its radius is far more accurate than it need be.
         `level` is the largest `energy` to leave in a cell; zero asks for plain halving.
         """
-        model, depths = self.model, np.ones(len(self.x), int)
+        model, corners, depths = self.model, self.model.vertices, np.ones(len(self.x), int)
         if not level:
             return depths
-        at = model.vertices.find(self.x)
+        at = corners.find(self.x)
         rows, vertices = np.nonzero(at >= 0)
-        points, largest = at[rows, vertices], np.zeros(len(model.vertices))
+        points, largest = at[rows, vertices], np.zeros(len(corners))
         # The cells at a side must agree on where it is cut, so one at two points holds both back.
         plain = np.bincount(rows)[rows] > 1
         if model.discs:
             # Outside the exclusion circle, a wide ring could hide a shallow peak on a higher flank.
             radii = np.array([disc.radius for disc in model.discs])
-            which = nearest(model.vertices.points, np.array([d.point for d in model.discs]))[1][
-                points
-            ]
-            plain |= (
-                norm(self.x[rows] - model.vertices.points[points, None]).max(axis=1)
-                > 2 * radii[which]
-            )
+            which = nearest(corners.points, np.array([d.point for d in model.discs]))[1][points]
+            plain |= norm(self.x[rows] - corners.points[points, None]).max(1) > 2 * radii[which]
         np.maximum.at(largest, points, np.where(plain, np.inf, self.energy[rows]))
         excess = total(comm, largest, MPI.MAX) / level
         for halvings, (a, b) in _WIDE_RINGS.items():
             fits = excess * 10 ** (a - b * self.degree) <= _ROOM
-            needed = excess > 4 ** (model.vertices.exponents * (halvings - 1))
-            depths[rows[(fits & needed & (model.vertices.exponents < _STRONG))[points]]] = halvings
+            needed = excess > 4 ** (corners.exponents * (halvings - 1))
+            depths[rows[(fits & needed & (corners.exponents < _STRONG))[points]]] = halvings
         return depths

@@ -90,6 +90,8 @@ class Problem:
     exact_displacement: kinds.Vector = None
     #: Rounds each sharp inner corner between free edges.
     corner_radius: kinds.Number = None
+    #: Set by `load`, on rank 0: the mesh of a deck, which spares reading it a second time.
+    deck_mesh: Any = field(default=None, repr=False)
 
     @property
     def ranks(self) -> MPI.Intracomm:

@@ -70,17 +70,18 @@ def _stated(name: str, lam: float | None, mu: float | None, comm: Comm, linear: 
             f"lambda and mu set the material of {', '.join(manufactured.PROBLEMS)} only. "
             f"For {name}, change [material] in {path}."
         )
+    texts, cells = on_root(comm, lambda: _texts(path, linear)) or ({}, None)
     steps = {
         step: replace(problem_file.parse(text, path), comm=comm, warnings=notes)
-        for step, (text, notes) in comm.bcast(on_root(comm, lambda: _texts(path, linear))).items()
+        for step, (text, notes) in comm.bcast(texts).items()
     }
-    return steps[""] if "" in steps else of_steps(steps)
+    return replace(steps[""] if "" in steps else of_steps(steps), deck_mesh=cells)
 
 
-def _texts(path: Path, linear: bool) -> dict[str, tuple[str, list[Notice]]]:
-    """That of the problem file, or of those that a deck's steps amount to; and notes on each."""
+def _texts(path: Path, linear: bool) -> tuple[dict[str, tuple[str, list[Notice]]], Any]:
+    """Read a problem file or a deck, and return what `as_problem_files` does."""
     if path.suffix.lower() == ".toml":
-        return {"": (read_text(path), [])}
+        return {"": (read_text(path), [])}, None
     from amfem_dolfinx.reading.abaqus.cards import cards
     from amfem_dolfinx.reading.abaqus.deck import as_problem_files
 

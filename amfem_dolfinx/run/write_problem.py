@@ -42,7 +42,9 @@ def write_problem(problem: Problem, path: Path) -> str:
         else:
             try:
                 with naming(problem.source):
-                    script = as_geo(mesh.read(Path(problem.source)), check(problem))
+                    script = as_geo(
+                        mesh.read(Path(problem.source), problem.deck_mesh), check(problem)
+                    )
                 lines.append(f"# To change the shape, edit {quoted(geo.name)} and give it as mesh.")
                 more = f"\nIts shape is in {geo}"
             except Unrecoverable as reason:

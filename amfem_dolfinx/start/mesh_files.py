@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from amfem_dolfinx.base.child import ChildFailed, ask
 from amfem_dolfinx.boundary.outline import Outline
@@ -27,10 +28,12 @@ def read_mesh(
     mesh_drawing: Callable[[Outline], InputMesh] | None = None,
     scale: float = 1.0,
     join_distance: float = 0.0,
+    deck_mesh: Any = None,
 ) -> InputMesh:
     """Read the cells of a mesh file, or have Gmsh make those of a geometry. Serial.
 
     All lengths are multiplied by `scale`. `join_distance`, for a drawing, is in the scaled unit.
+    `deck_mesh` is that of `Problem`.
     """
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
@@ -45,7 +48,7 @@ def read_mesh(
             case ".inp":
                 from amfem_dolfinx.reading.abaqus import mesh
 
-                return mesh.read(path).scaled(scale)
+                return mesh.read(path, deck_mesh).scaled(scale)
             case ".xdmf":
                 from amfem_dolfinx.reading import xdmf
 

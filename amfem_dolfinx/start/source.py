@@ -71,6 +71,7 @@ def read(
             smoothed,
             checked.scale,
             checked.join_distance,
+            problem.deck_mesh,
         )
         if path.suffix.lower() in MESH_SUFFIXES and not as_given:
             given = reshaped(given, checked, path, own_cells)

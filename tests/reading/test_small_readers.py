@@ -9,7 +9,6 @@ from helpers import SQUARE_MSH, TENSION
 
 import amfem_dolfinx as am
 from amfem_dolfinx.reading import geo_script, msh, opened, problem_file, xdmf
-from amfem_dolfinx.reading.abaqus import last_mesh
 from amfem_dolfinx.reading.foreign import guarded
 from amfem_dolfinx.reading.input_mesh import Block, input_mesh_of
 from amfem_dolfinx.reading.text import read_text
@@ -110,10 +109,6 @@ def test_what_was_opened_or_looked_for(tmp_path):
         assert opened.exists(tmp_path)
     read_text(path)
     assert [*files.values()] == ["ba7816bf8f01cfea414140de5dae2223", "absent", "no plain file"]
-    for text, kept in [("abc", "mesh"), ("abd", None)]:
-        last_mesh.keep(path, files, "mesh")
-        path.write_text(text)
-        assert [last_mesh.take(path), last_mesh.take(path)] == [kept, None]
 
 
 @pytest.mark.parametrize(

@@ -31,14 +31,15 @@ STEP = Step(0, 24, 99, 0.1, 0.0, 10.0, None, 1, 0.5, 0.01)
         (np.arange(2) / 2, "[0, 0.5]"),
         (Path("ä"), '"ä"'),
         ({2, 1}, "[1, 2]"),
-        ({"a": (1,)}, '[["a", [1]]]'),
-        (am.Material(E=2), "[E: 2]"),
+        ([{"a": (1,)}], '[[["a", [1]]]]'),
+        ([am.Material(E=2)], "[[E: 2]]"),
         ([1, [print]], "<function>"),
         (object(), "<function>"),
     ],
 )
 def test_equal_values_have_one_text(value, text):
-    assert inputs._text(value) == text
+    recorded = inputs.record(problem_of({}, probes={"p": value}), {})
+    assert recorded.reported["probes.p"] == text
 
 
 def test_changes_in_words():
@@ -106,16 +107,6 @@ def test_cells_fit_a_start_if_each_label_covers_the_same_places(stored, now, fit
     assert bool(found) == fits
     if fits:
         assert abs(found.model.vertices.points - (stored, 8)).sum(axis=1).min() < 1e-12
-
-
-def test_the_moments_of_a_zone_and_of_its_edges():
-    start = start_of({})
-    frames = np.full((3, 2), (1.0, 2.0)), np.full(3, 2.0)
-    _, edges, zone = identity._moments(WORLD, start, *frames)
-    a, b = identity._POWERS.T
-    assert len(a) == 10 and zone == approx(4.0 ** (a + 1) * 3.0 ** (b + 1) / (a + 1) / (b + 1))
-    assert edges[0] == approx(14)
-    assert identity._boxes(WORLD, start)[2].tolist() == [1, 2, -9, -8]
 
 
 def test_bodies_are_renumbered_and_tips_follow_their_corners():

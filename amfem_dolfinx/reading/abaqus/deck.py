@@ -11,7 +11,6 @@ from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.reading import opened
-from amfem_dolfinx.reading.abaqus import last_mesh
 from amfem_dolfinx.reading.abaqus.history import single_steps
 from amfem_dolfinx.reading.abaqus.joining import coupled
 from amfem_dolfinx.reading.abaqus.joining.joints import KEYWORDS as JOINTS
@@ -20,7 +19,7 @@ from amfem_dolfinx.reading.abaqus.loading.nodal_forces import distributed
 from amfem_dolfinx.reading.abaqus.loading.profiles import Strip
 from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, grouped, runs
 from amfem_dolfinx.reading.abaqus.loading.step import Step
-from amfem_dolfinx.reading.abaqus.mesh import Assembly, assemble, mesh_of, node_name
+from amfem_dolfinx.reading.abaqus.mesh import Assembly, DeckMesh, assemble, mesh_of, node_name
 from amfem_dolfinx.reading.abaqus.part import Key
 from amfem_dolfinx.reading.abaqus.regions import region
 from amfem_dolfinx.reading.abaqus.requests import probes
@@ -30,8 +29,13 @@ from amfem_dolfinx.reading.abaqus.writing import Table, quoted, toml_key, toml_l
 from amfem_dolfinx.reading.input_mesh import plane_axes
 
 
-def as_problem_files(path: Path, linear: bool = False) -> dict[str, tuple[str, list[Notice]]]:
-    """The text, and notes on how the deck was read, by the name of each step if it has several."""
+def as_problem_files(
+    path: Path, linear: bool = False
+) -> tuple[dict[str, tuple[str, list[Notice]]], DeckMesh]:
+    """Read a deck as the text of a problem file for each step, and its mesh.
+
+    Each text comes with notes on how the deck was read. The step of a deck with only one is "".
+    """
     with opened.watching() as files:
         assembly = assemble(path)
     model = _model(assembly)
@@ -47,8 +51,7 @@ def as_problem_files(path: Path, linear: bool = False) -> dict[str, tuple[str, l
             text, more = _problem_file(path, name, model, step, found)
         more += unused_fields(card for card, _ in assembly.rest)
         texts[name] = text, list(dict.fromkeys(notes + more))
-    last_mesh.keep(path, files, mesh)
-    return texts
+    return texts, DeckMesh(path, files, mesh)
 
 
 def _turn_into_plane(assembly: Assembly) -> None:

@@ -11,7 +11,8 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.reading.abaqus import last_mesh, limits
+from amfem_dolfinx.reading import opened
+from amfem_dolfinx.reading.abaqus import limits
 from amfem_dolfinx.reading.abaqus.cards import Card, cards, completed
 from amfem_dolfinx.reading.abaqus.joining import collapsed, ties
 from amfem_dolfinx.reading.abaqus.loading.pieces import MAX_PIECES, pieces
@@ -154,8 +155,25 @@ def _placement(card: Card) -> tuple[Array, Array]:
     return origin, axes
 
 
-def read(path: Path) -> InputMesh:
-    return last_mesh.take(path) or mesh_of(assemble(path))
+@dataclass(frozen=True, eq=False)
+class DeckMesh:
+    """The mesh that was found while a deck was read for its problem."""
+
+    path: Path
+    #: The digest of each file that was read for it.
+    files: dict[Path, str]
+    mesh: InputMesh
+
+
+def read(path: Path, known: DeckMesh | None = None) -> InputMesh:
+    """Read a deck's mesh, or copy the `known` one if it is this deck's and is up to date."""
+    if known is None or known.path != path:
+        return mesh_of(assemble(path))
+    if any(opened.digest_of_file(file) != digest for file, digest in known.files.items()):
+        return mesh_of(assemble(path))
+    for file in known.files:
+        opened.note(file)
+    return known.mesh.copy()
 
 
 def mesh_of(assembly: Assembly, strict: bool = False) -> InputMesh:

@@ -1,4 +1,8 @@
-"""Whether stored cells belong to a problem, whichever mesher made them or its starting mesh."""
+"""Check that a checkpoint's cells and data belong to a problem, whichever mesher made the cells.
+
+Shapes are compared by the moments of each labelled boundary and each region, and data by their
+values at sample points.
+"""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +23,7 @@ from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.problem.model import Edge, Model
 from amfem_dolfinx.start.conditions import narrow_loads
 
+# Sample points in each region and on each label. This and the limits below are chosen, not derived.
 _SAMPLES = 48
 # Two meshers agree on a cut's place, and a curve's length, to this part of the body's size,
 _SAME = 1e-6
@@ -50,7 +55,7 @@ def foreign(path: Path, reason: str) -> ForeignCheckpoint:
 
 @dataclass(frozen=True)
 class Places:
-    """Rows of x and y in each zone, and of x, y and the normal on each label."""
+    """Sample points: rows of x and y in each zone, and of x, y and the normal on each label."""
 
     zones: list[list[list[float]]]
     edges: list[list[list[float]]]
@@ -65,13 +70,13 @@ class Samples:
 
 
 def samples_of(start: Records, world: Comm) -> Samples:
-    """Collective."""
+    """Sample the materials, loads and supports on a starting mesh. Collective."""
     places = world.bcast(on_root(world, lambda: _places(start)))
     return Samples(places, _data_at(start.model, places))
 
 
 def _places(start: Records) -> Places:
-    """Narrow loads get their share."""
+    """Choose points by the cells, so that narrow loads get their share."""
     geometry = Geometry(start.cells, start.curves, 3)
 
     def some(rows: Array) -> list[list[float]]:
@@ -87,7 +92,7 @@ def _places(start: Records) -> Places:
 
 
 def _data_at(model: Model, places: Places) -> list[list[float]]:
-    """The materials, loads and supports there. Each list is in one unit."""
+    """Evaluate the materials, loads and supports there. Each list is in one unit."""
     found = [
         np.array([[pin.axis, *pin.point] for pin in model.pins]),
         np.array([pin.value for pin in model.pins]),
@@ -117,6 +122,7 @@ def _data_at(model: Model, places: Places) -> list[list[float]]:
 
 
 def same_data(model: Model, samples: Samples) -> bool:
+    """Check that the model's data agree with the samples, to seven digits."""
     places, stored = samples.places, samples.data
     if (len(places.zones), len(places.edges)) != (len(model.zones), len(model.edges)):
         return False
@@ -128,7 +134,7 @@ def same_data(model: Model, samples: Samples) -> bool:
 
 
 def on_their_curves(stored: Records) -> bool:
-    """False if an arc has been moved, renumbered or reversed. For this rank's cells."""
+    """Check that this rank's curved sides end on their curves, at their stored parameters."""
     cells, curves = stored.cells, stored.curves
     rows, sides = np.nonzero(cells["curve"] != NONE)
     if not np.isin(cells["curve"][rows, sides], curves.curve).all():
@@ -143,7 +149,7 @@ def on_their_curves(stored: Records) -> bool:
 
 
 def on_todays_curves(stored: Records) -> Records:
-    """Each curved side on the curve that its ends lie on, if there is one. For this rank's cells.
+    """Give each of this rank's curved sides to the curve that its ends lie on, if there is one.
 
     Another release may have cut and numbered the same curves in another way.
     """
@@ -166,7 +172,7 @@ def on_todays_curves(stored: Records) -> Records:
 
 
 def sees_the_loads(comm: Comm, stored: Records) -> bool:
-    """False if a load is so narrow that the quadrature of these cells misses it. Collective."""
+    """Check that no load is too narrow for the quadrature of these cells. Collective."""
     with together(comm):
         found = narrow_loads.misses(Geometry(stored.cells, stored.curves, 3), stored.model)
     worst = total(comm, np.array([miss.amounts.max(initial=0) for miss in found]), MPI.MAX)
@@ -174,7 +180,7 @@ def sees_the_loads(comm: Comm, stored: Records) -> bool:
 
 
 def _sides(records: Records) -> tuple[Array, Array, Array]:
-    """Rows, sides and the part that each bounds: a label, the free edges, or after those a zone."""
+    """List rows, sides and the part that each bounds: a label, the free edges, or a zone."""
     edges, cells = records.model.edges, records.cells
     # Free edges may be labelled in any way.
     parts = np.array([len(edges) if edge == Edge() else n for n, edge in enumerate(edges)], int)
@@ -185,7 +191,7 @@ def _sides(records: Records) -> tuple[Array, Array, Array]:
 
 
 def _boxes(comm: Comm, records: Records) -> Array:
-    """For each part, the least x and y of its vertices and less the greatest; or infinity."""
+    """Bound each part by (least x, least y, -greatest x, -greatest y); infinite if it is absent."""
     (rows, sides, parts), model = _sides(records), records.model
     ends = records.cells["x"][rows[:, None], SIDES[sides]]
     boxes = np.full((len(model.edges) + 1 + len(model.zones), 4), np.inf)
@@ -194,7 +200,7 @@ def _boxes(comm: Comm, records: Records) -> Array:
 
 
 def _moments(comm: Comm, records: Records, centres: Array, extents: Array) -> Array:
-    """Those of each part, in a frame of its own: a small one counts as much as a large one."""
+    """Integrate monomials over each part, in its own frame, so that small parts count too."""
     rows, sides, parts = _sides(records)
     geometry = Geometry(records.cells, records.curves, 3)
     sums = np.zeros((len(centres), len(_POWERS)))
@@ -216,7 +222,7 @@ def _moments(comm: Comm, records: Records, centres: Array, extents: Array) -> Ar
 
 
 def _same_parts(comm: Comm, stored: Records, start: Records) -> bool:
-    """Whether each label and each zone covers the same places in both."""
+    """Check that each label and each zone covers the same places in both."""
     boxes = _boxes(comm, start)
     there = np.isfinite(boxes[:, 0])
     if (there != np.isfinite(_boxes(comm, stored)[:, 0])).any():
@@ -243,7 +249,7 @@ def matched(comm: Comm, stored: Records, start: Records, path: Path) -> Records:
 
 
 def fitted(comm: Comm, stored: Records, start: Records) -> Records | None:
-    """The stored cells, with the model's corners on their vertices; None if the shapes differ."""
+    """Snap the model's corners to the stored vertices; None if the shapes differ. Collective."""
     model, cells = start.model, stored.cells
     known = (cells["label"] < len(model.edges)).all() and (cells["zone"] < len(model.zones)).all()
     if total(comm, int(not (known and (cells["body"] < len(model.bodies)).all()))):
@@ -277,7 +283,7 @@ def fitted(comm: Comm, stored: Records, start: Records) -> Records | None:
 
 
 def _body_numbers(comm: Comm, stored: Records) -> Array:
-    """For each stored body, the model's one of the same place and size."""
+    """Match each stored body to the model's body of the same place and size."""
     bodies, cells = stored.model.bodies, stored.cells
     box = np.full((len(bodies), 4), np.inf)
     np.minimum.at(box, cells["body"], np.hstack([cells["x"].min(axis=1), -cells["x"].max(axis=1)]))

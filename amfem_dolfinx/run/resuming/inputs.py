@@ -35,7 +35,8 @@ from amfem_dolfinx.reading.input_mesh import Block
 from amfem_dolfinx.reading.text import read_text
 
 #: Fields of `Problem` that no number depends on, and those that are recorded in their own way.
-_APART = ("name", "source", "text", "comm", "mesh", "facet_tags", "cell_tags", "parameters")
+_APART = {"name", "source", "text", "comm", "deck_mesh"}
+_APART |= {"mesh", "facet_tags", "cell_tags", "parameters"}
 #: Fields, at any depth, that change what is reported of a solution but not the solution.
 _REPORTED = {"probes", "paths", "adapt", "exact_stress", "exact_displacement", "warnings"}
 _REPORTED |= {"critical_distance", "criterion", "strength", "toughness"}
