@@ -9,7 +9,7 @@ from test_shape import angles, kinds
 from amfem_dolfinx.boundary import conics
 from amfem_dolfinx.boundary.conics import CIRCLE, ELLIPSE, LINE, fixed_line
 from amfem_dolfinx.boundary.curves import Curves
-from amfem_dolfinx.boundary.fitting import fitted, joints
+from amfem_dolfinx.boundary.fitting import joints
 from amfem_dolfinx.boundary.fitting.chain import Chain
 from amfem_dolfinx.boundary.fitting.fitted import spline_through
 from amfem_dolfinx.boundary.fitting.joints import Junction, close_joints
