@@ -11,9 +11,9 @@ from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.reading import opened
+from amfem_dolfinx.reading.abaqus.cards import unused_fields
 from amfem_dolfinx.reading.abaqus.history import single_steps
-from amfem_dolfinx.reading.abaqus.joining import coupled
-from amfem_dolfinx.reading.abaqus.joining.joints import KEYWORDS as JOINTS
+from amfem_dolfinx.reading.abaqus.joints import KEYWORDS as JOINTS
 from amfem_dolfinx.reading.abaqus.loading import sampled
 from amfem_dolfinx.reading.abaqus.loading.nodal_forces import distributed
 from amfem_dolfinx.reading.abaqus.loading.profiles import Strip
@@ -21,10 +21,8 @@ from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, grouped, runs
 from amfem_dolfinx.reading.abaqus.loading.step import Step
 from amfem_dolfinx.reading.abaqus.mesh import Assembly, DeckMesh, assemble, mesh_of, node_name
 from amfem_dolfinx.reading.abaqus.part import Key
-from amfem_dolfinx.reading.abaqus.regions import region
-from amfem_dolfinx.reading.abaqus.requests import probes
 from amfem_dolfinx.reading.abaqus.sections import Section, sections
-from amfem_dolfinx.reading.abaqus.surplus import unused_fields
+from amfem_dolfinx.reading.abaqus.tables import coupled_boundaries, probes, region
 from amfem_dolfinx.reading.abaqus.writing import Table, quoted, toml_key, toml_lines
 from amfem_dolfinx.reading.input_mesh import plane_axes
 
@@ -176,7 +174,7 @@ class _Writer:
         return self._point_of[node]
 
     def joints(self) -> None:
-        for name, sides, table in coupled.boundaries(self.step, self.rim, self.used):
+        for name, sides, table in coupled_boundaries(self.step, self.rim, self.used):
             if table:
                 self._edge(_group(name, "joint"), sides, table)
 

@@ -12,12 +12,10 @@ from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.reading import opened
-from amfem_dolfinx.reading.abaqus import limits
-from amfem_dolfinx.reading.abaqus.cards import Card, cards, completed
-from amfem_dolfinx.reading.abaqus.joining import collapsed, ties
+from amfem_dolfinx.reading.abaqus import limits, ties
+from amfem_dolfinx.reading.abaqus.cards import Card, cards, completed, unused_fields
 from amfem_dolfinx.reading.abaqus.loading.pieces import MAX_PIECES, pieces
-from amfem_dolfinx.reading.abaqus.part import Key, Part
-from amfem_dolfinx.reading.abaqus.surplus import unused_fields
+from amfem_dolfinx.reading.abaqus.part import Key, Part, weld_collapsed
 from amfem_dolfinx.reading.input_mesh import Block, InputMesh, input_mesh_of
 
 _STRUCTURE = "PART ENDPART ASSEMBLY ENDASSEMBLY INSTANCE ENDINSTANCE STEP ENDSTEP MATERIAL"
@@ -133,7 +131,7 @@ def assemble(path: Path) -> Assembly:
         found.axes[name or "part"] = np.eye(3)
         found.whole.place(name or "part", part, np.zeros(3), np.eye(3))
         found.rest += [(entry, name or "part") for entry in own]
-    found.welded = collapsed.weld(found.whole)
+    found.welded = weld_collapsed(found.whole)
     found.notes = unused_fields(card for card in deck if card.keyword == "NODE")
     return found
 

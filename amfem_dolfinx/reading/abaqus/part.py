@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.spatial import components
 from amfem_dolfinx.reading.abaqus.cards import Card
 
 _PLANAR = re.compile(r"(?:CPS|CPE|CPEG|S|M3D|DC2D|DS|STRI|R2D|R3D|C2D)([34689])[A-Z]*5?")
@@ -301,3 +302,30 @@ def _kind(card: Card, name: str) -> tuple[str, int]:
     elif name.startswith(("C3D", "DC3D")):
         reason = "so it is a 3D mesh. Give a planar mesh of a section."
     raise card.refusal(f"has {name or 'untyped'} elements, {reason}")
+
+
+#: Of the element's longest side.
+_NO_LENGTH = 1e-9
+
+
+def weld_collapsed(part: Part) -> dict[Key, Key]:
+    """Let its elements share one node at each such place. Returns it for each of the others."""
+    quads = [e for e in part.elements.values() if e.corners == 4]
+    unknown = np.full(3, np.nan)
+    x = np.reshape([part.nodes.get(n, unknown) for e in quads for n in e.nodes[:4]], (-1, 4, 3))
+    lengths = abs(x - np.roll(x, -1, axis=1)).max(axis=2)
+    short = np.argwhere(lengths < _NO_LENGTH * lengths.max(axis=1, keepdims=True))
+    sides = [quads[row].side(number + 1) for row, number in short.tolist()]
+    links = [(side[0], node) for side in sides for node in side[1:] if node in part.nodes]
+    nodes = sorted({node for link in links for node in link})
+    rows = {node: row for row, node in enumerate(nodes)}
+    pairs = np.array([(rows[a], rows[b]) for a, b in links], int).reshape(-1, 2)
+    places = components(len(nodes), *pairs.T)
+    firsts = np.unique(places, return_index=True)[1][places]
+    into = {node: nodes[first] for node, first in zip(nodes, firsts) if node != nodes[first]}
+    for key, element in part.elements.items() if into else ():
+        if not into.keys().isdisjoint(element.nodes):
+            part.elements[key] = replace(
+                element, nodes=tuple(into.get(node, node) for node in element.nodes)
+            )
+    return into

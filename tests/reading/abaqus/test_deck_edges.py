@@ -9,8 +9,8 @@ from test_deck_nodes import read  # noqa: F401
 import amfem_dolfinx as am
 from amfem_dolfinx.mesh.cells import signed_areas
 from amfem_dolfinx.problem.fields import field
+from amfem_dolfinx.reading.abaqus import ties
 from amfem_dolfinx.reading.abaqus.cards import Card
-from amfem_dolfinx.reading.abaqus.joining import ties
 from amfem_dolfinx.reading.abaqus.loading import nodal_forces, profiles, sampled
 from amfem_dolfinx.reading.abaqus.loading.rim import Rim, runs
 from amfem_dolfinx.reading.input_mesh import Group

@@ -10,7 +10,7 @@ from test_deck_nodes import GRID, TRIANGLE, read  # noqa: F401
 
 import amfem_dolfinx as am
 from amfem_dolfinx.reading.abaqus import cards, limits, writing
-from amfem_dolfinx.reading.abaqus.joining.joints import joints
+from amfem_dolfinx.reading.abaqus.joints import joints
 from amfem_dolfinx.reading.abaqus.mesh import mesh_of
 
 # ruff: noqa: F811  (fixtures)

@@ -1,7 +1,7 @@
 """A row of *DLOAD or *DSLOAD, as a load on sides or on whole elements."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -145,3 +145,14 @@ def _in_plane(card: Card, size: float, direction: Array) -> Array:
     if direction[2] or not any(direction):
         raise card.refusal("needs a direction in the plane. Correct it.")
     return size * np.array(direction[:2]) / np.hypot(direction[0], direction[1])
+
+
+def foundation(card: Card, row: list[str], assembly: Assembly) -> FaceLoad:
+    """It names its sides as a pressure does."""
+    card.options()
+    name, label, stiffness = [*row, "", ""][:3]
+    if not re.fullmatch(r"F[1-4]?", label.upper()):
+        raise card.refusal(f"has the type {label}, which is not read. Use F1 to F4.")
+    row = [name, f"P{label[1:]}", stiffness]
+    load = face_load(card, row, list(dict.fromkeys(listed_sides(card, row, assembly))), 1, assembly)
+    return replace(load, kind="spring", value=[*load.value, 0.0])

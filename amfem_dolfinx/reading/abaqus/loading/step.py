@@ -8,13 +8,11 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
-from amfem_dolfinx.reading.abaqus import sections
+from amfem_dolfinx.reading.abaqus import joints, sections
 from amfem_dolfinx.reading.abaqus.cards import Card
-from amfem_dolfinx.reading.abaqus.foundations import foundation
-from amfem_dolfinx.reading.abaqus.joining import joints
-from amfem_dolfinx.reading.abaqus.joining.joints import Joint
+from amfem_dolfinx.reading.abaqus.joints import NodeCoupling
 from amfem_dolfinx.reading.abaqus.loading import loads
-from amfem_dolfinx.reading.abaqus.loading.loads import BodyLoad, FaceLoad
+from amfem_dolfinx.reading.abaqus.loading.loads import BodyLoad, FaceLoad, foundation
 from amfem_dolfinx.reading.abaqus.loading.pieces import BODY_LOADS
 from amfem_dolfinx.reading.abaqus.loading.profiles import rounding
 from amfem_dolfinx.reading.abaqus.mesh import Assembly
@@ -84,7 +82,7 @@ class Step:
     #: How far the digits of each force may have moved it.
     digits: dict[Key, Array] = field(default_factory=lambda: defaultdict(lambda: np.zeros(2)))
     force_names: dict[Key, str] = field(default_factory=dict)
-    joints: list[Joint] = field(default_factory=list)
+    joints: list[NodeCoupling] = field(default_factory=list)
     #: By the node that stands for a joint's rotation: where it is held, and its moment.
     rotations: dict[Key, float] = field(default_factory=dict)
     moments: dict[Key, float] = field(default_factory=lambda: defaultdict(float))

@@ -1,4 +1,4 @@
-"""The cards that couple edges to a reference node, or to each other."""
+"""Read the cards that couple edges to a reference node, or to each other."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ _ONLY_EDGES = (
 
 
 @dataclass(frozen=True)
-class Joint:
+class NodeCoupling:
     card: Card
     name: str
     #: "rigid", "distributing", or "equation", which has no rotation.
@@ -32,7 +32,7 @@ class Joint:
     turning: tuple[Key, int] | None = None
 
 
-def joints(assembly: Assembly) -> list[Joint]:
+def joints(assembly: Assembly) -> list[NodeCoupling]:
     found, pairs = [], defaultdict[int, list[tuple[Key, Key, Card, str]]](list)
     cards = [entry for entry in assembly.rest if entry[0].keyword in KEYWORDS]
     for (card, instance), (following, _) in pairwise([*cards, (Card("", ""), "")]):
@@ -48,7 +48,7 @@ def joints(assembly: Assembly) -> list[Joint]:
     kinds = [card for card, _ in cards if card.keyword in ("KINEMATIC", "DISTRIBUTING")]
     if len(kinds) > sum(card.keyword == "COUPLING" for card, _ in cards):
         raise kinds[-1].refusal("follows no *COUPLING of its own. Add one, or remove it.")
-    together: dict[frozenset[Key], Joint] = {}
+    together: dict[frozenset[Key], NodeCoupling] = {}
     for axis, own in sorted(pairs.items()):
         for joint in _moving_together(axis, own):
             axes = (0, 1) if joint.nodes in together else joint.axes
@@ -56,7 +56,7 @@ def joints(assembly: Assembly) -> list[Joint]:
     return [*found, *together.values()]
 
 
-def freedoms(found: list[Joint], node: Key) -> tuple[int | None, set[int]]:
+def freedoms(found: list[NodeCoupling], node: Key) -> tuple[int | None, set[int]]:
     """A node's degree of freedom that is a rotation in the plane, and those that are x and y."""
     turn = next((j.turning[1] for j in found if j.turning and j.turning[0] == node), None)
     # All three of CalculiX's rotational node are rotations.
@@ -87,7 +87,7 @@ def _axes(card: Card, rows: list[list[str]]) -> tuple[int, ...]:
     return axes
 
 
-def _rigid_body(card: Card, instance: str, assembly: Assembly) -> Joint:
+def _rigid_body(card: Card, instance: str, assembly: Assembly) -> NodeCoupling:
     sets = ("NSET", "TIENSET", "PINNSET")
     options, whole = card.options("REFNODE", "ROTNODE", "ELSET", *sets), assembly.whole
     names = [options[key] for key in sets if key in options]
@@ -108,10 +108,10 @@ def _rigid_body(card: Card, instance: str, assembly: Assembly) -> Joint:
     turning = reference, 6
     if "ROTNODE" in options:
         turning = _one_node(card, options["ROTNODE"], instance, assembly), 3
-    return Joint(card, names[0], "rigid", frozenset(nodes), reference, turning=turning)
+    return NodeCoupling(card, names[0], "rigid", frozenset(nodes), reference, turning=turning)
 
 
-def _coupling(card: Card, kind: Card, instance: str, assembly: Assembly) -> Joint:
+def _coupling(card: Card, kind: Card, instance: str, assembly: Assembly) -> NodeCoupling:
     options, whole = card.options("CONSTRAINTNAME", "REFNODE", "SURFACE"), assembly.whole
     surface = f"{instance}.{options.get('SURFACE', '')}".upper().lstrip(".")
     if surface in whole.surfaces:
@@ -126,17 +126,17 @@ def _coupling(card: Card, kind: Card, instance: str, assembly: Assembly) -> Join
     name, axes = options.get("CONSTRAINTNAME") or options["SURFACE"], _axes(kind, kind.rows)
     if kind.keyword == "KINEMATIC":
         kind.options()
-        return Joint(card, name, "rigid", frozenset(nodes), reference, axes, (reference, 6))
+        return NodeCoupling(card, name, "rigid", frozenset(nodes), reference, axes, (reference, 6))
     own = kind.options("WEIGHTINGMETHOD", "COUPLING", "ROTATIONALCOUPLING")
     if any(value.upper() not in ("UNIFORM", "CONTINUUM") for value in own.values()):
         raise kind.refusal("must be a continuum coupling of uniform weights. Remove its options.")
     spans = [kind.numbers(row, 2) for row in kind.rows if any(row)] or [[1, 6]]
     # Without the rotation, the reference node is a hinge.
     turning = (reference, 6) if max(map(max, spans)) >= 6 else None
-    return Joint(card, name, "distributing", frozenset(nodes), reference, (0, 1), turning)
+    return NodeCoupling(card, name, "distributing", frozenset(nodes), reference, (0, 1), turning)
 
 
-def _kinematic_coupling(card: Card, instance: str, assembly: Assembly) -> Joint:
+def _kinematic_coupling(card: Card, instance: str, assembly: Assembly) -> NodeCoupling:
     reference = _one_node(card, card.options("REFNODE").get("REFNODE"), instance, assembly)
     axes = defaultdict[Key, set[int]](set)
     for item, *span in card.rows:
@@ -145,7 +145,9 @@ def _kinematic_coupling(card: Card, instance: str, assembly: Assembly) -> Joint:
     if len(kinds := {tuple(sorted(own)) for own in axes.values()}) != 1:
         raise card.refusal("must list nodes, and couple them all in the same directions.")
     name = card.rows[0][0]
-    return Joint(card, name, "rigid", frozenset(axes), reference, kinds.pop(), (reference, 6))
+    return NodeCoupling(
+        card, name, "rigid", frozenset(axes), reference, kinds.pop(), (reference, 6)
+    )
 
 
 def _equations(card: Card, instance: str, assembly: Assembly) -> list[tuple[int, Key, Key, str]]:
@@ -169,7 +171,7 @@ def _equations(card: Card, instance: str, assembly: Assembly) -> list[tuple[int,
     return found
 
 
-def _moving_together(axis: int, pairs: list[tuple[Key, Key, Card, str]]) -> list[Joint]:
+def _moving_together(axis: int, pairs: list[tuple[Key, Key, Card, str]]) -> list[NodeCoupling]:
     index = {key: i for i, key in enumerate(dict.fromkeys(n for pair in pairs for n in pair[:2]))}
     ends = np.array([[index[first], index[second]] for first, second, _, _ in pairs])
     groups, members = components(len(index), ends[:, 0], ends[:, 1]), defaultdict(set)
@@ -177,6 +179,6 @@ def _moving_together(axis: int, pairs: list[tuple[Key, Key, Card, str]]) -> list
         members[group].add(key)
     last = {groups[index[pair[0]]]: pair for pair in pairs}
     return [
-        Joint(card, name, "equation", frozenset(members[group]), second, (axis,))
+        NodeCoupling(card, name, "equation", frozenset(members[group]), second, (axis,))
         for group, (_, second, card, name) in last.items()
     ]

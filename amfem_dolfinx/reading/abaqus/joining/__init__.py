@@ -1,1 +1,0 @@
-"""The cards that join parts, or couple edges to a reference node."""
