@@ -2,32 +2,38 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from amfem_dolfinx.accuracy.nodal_solver import NodalSolver
-from amfem_dolfinx.accuracy.sprung_nodes import nodal_springs, side_nodes
 from amfem_dolfinx.base.arrays import Array, flat, turned
 from amfem_dolfinx.base.parallel import together, total
-from amfem_dolfinx.base.reference import cell_basis, edge_basis, nodal_basis
+from amfem_dolfinx.base.reference import SIDES, cell_basis, edge_basis, nodal_basis
 from amfem_dolfinx.hybrid.data import inward
-from amfem_dolfinx.hybrid.means import holding, with_means
-from amfem_dolfinx.hybrid.operators import Compliance
-from amfem_dolfinx.hybrid.pairing import Pairing
+from amfem_dolfinx.hybrid.operators import Compliance, CouplingOperator
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.supports.constraints import (
     SHIFT,
     ConstrainedBlocks,
     Constraints,
     Springs,
-    held_normals,
+    beds,
+    roller_normals,
 )
-from amfem_dolfinx.hybrid.supports.ties import bordered, tied, unknown_motions
+from amfem_dolfinx.hybrid.supports.couplings import (
+    bordered,
+    holding,
+    tied,
+    unknown_motions,
+    with_means,
+)
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.numbering import Numbering, skeleton
 from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Model
+from amfem_dolfinx.problem.on_edges.mounts import spring_axes
 
 #: lambda / mu for weighing a wrong change of volume where the true ratio would lock. It stands in
 #: for the inverse square of the inf-sup constant.
@@ -70,7 +76,7 @@ def nodal_supports(
             local = of_side[sides]
             along = geometry.sides(rows, sides, s)
             points, steps = along.points, inward(geometry, model, rows, along)
-            normals = held_normals(geometry, model, rows, sides, s)
+            normals = roller_normals(geometry, model, rows, sides, s)
             for support in supports:
                 c = support.directions(normals)
                 if swapped is not None:
@@ -124,7 +130,7 @@ def conforming(solution: Solution) -> Conforming:
     # The part of lambda + mu that is factored, and what is left to the iteration.
     missing = (1 - true[:, 2] / factored[:, 2])[:, None]
     with together(mesh.comm):
-        pairing = Pairing("strain", system.geometry)
+        pairing = CouplingOperator("strain", system.geometry)
         inverse, schur = system.shapes.eliminate(law, pairing, inner, outer)
     blocks = ConstrainedBlocks(
         schur, system.shapes.of_cell, supports, np.eye(2) * (SHIFT if system.free else 0)
@@ -205,3 +211,35 @@ def conforming(solution: Solution) -> Conforming:
         (parts / soft).sum(axis=1) + sprung,
         stress_gap,
     )
+
+
+@cache
+def side_nodes(degree: int) -> tuple[Array, Array]:
+    """The parameters of the nodes of w on a side, and their numbers (3, nodes) in the cell."""
+    s = np.concatenate([[0, 1], nodal_basis(degree + 1)[0][3 + 2 * degree : 3 + 3 * degree, 0]])
+    return s, np.hstack([SIDES, 3 + np.arange(3 * degree).reshape(3, degree)])
+
+
+def nodal_springs(solution: Solution, nodes: Numbering) -> tuple[Springs | None, Array]:
+    """The springs at the nodes, and the stretch (springs, 2) that each should have."""
+    mesh, geometry, degree = solution.mesh, solution.system.geometry, solution.degree
+    none = np.zeros((0, 2))
+    if solution.system.data.supports.springs is None:
+        return None, none
+    s, local = side_nodes(degree)
+    weights = np.linalg.inv(edge_basis(degree + 1, s))[0]
+    parts = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 2, 2)), none, none)]
+    for bed in beds(mesh, degree):
+        axes = spring_axes(roller_normals(geometry, mesh.model, bed.rows, bed.sides, s))
+        lengths = weights * geometry.sides(bed.rows, bed.sides, s).speed
+        parts.append(
+            (
+                np.repeat(bed.rows, len(s)),
+                local[bed.sides].ravel(),
+                axes.reshape(-1, 2, 2),
+                np.outer(lengths, bed.edge.spring_rates),
+                bed.stretches_at(mesh, solution.multiplier, s).reshape(-1, 2),
+            )
+        )
+    rows, slots, gauges, rates, stretches = (np.concatenate(part) for part in zip(*parts))
+    return Springs(nodes, rows, slots, gauges, rates), stretches

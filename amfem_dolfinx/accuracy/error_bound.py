@@ -8,15 +8,15 @@ from mpi4py import MPI
 import numpy as np
 
 from amfem_dolfinx.accuracy.conforming import conforming
+from amfem_dolfinx.accuracy.data_errors import DataGeometryError, unseen
 from amfem_dolfinx.accuracy.estimator import Estimate
-from amfem_dolfinx.accuracy.unseen import Unseen, unseen
 from amfem_dolfinx.base.arrays import Array, dot
 from amfem_dolfinx.base.parallel import together, total
 from amfem_dolfinx.base.reference import cell_basis, edge_basis, edge_rule, on_sides
 from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.solve import SLOW_DOFS
-from amfem_dolfinx.hybrid.supports.constraints import held_normals
+from amfem_dolfinx.hybrid.supports.constraints import roller_normals
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.fields import Field
@@ -42,7 +42,9 @@ class Bound:
     #: The part of `absolute` that allows for inexact arithmetic.
     round_off: float = 0.0
     #: What neither answer shows, for the errors at points.
-    unseen: Unseen = field(default_factory=lambda: Unseen(np.zeros(0), np.zeros(0), 0.0))
+    unseen: DataGeometryError = field(
+        default_factory=lambda: DataGeometryError(np.zeros(0), np.zeros(0), 0.0)
+    )
 
     @property
     def kind(self) -> str:
@@ -66,7 +68,7 @@ def _unrepresented(model: Model, degree: int) -> list[str]:
     return list(dict.fromkeys(reasons))
 
 
-def _support_miss(solution: Solution, coefficients: Array) -> float:
+def _support_residual(solution: Solution, coefficients: Array) -> float:
     """An estimate of the energy it would take to put the displacement onto its supports."""
     mesh, geometry, degree = solution.mesh, solution.system.geometry, solution.degree
     s, weights = edge_rule(2 * degree + 10)
@@ -80,7 +82,7 @@ def _support_miss(solution: Solution, coefficients: Array) -> float:
             if supports := [one for one in mesh.model.edges[label].supports if not one.rigid]:
                 w = cell_basis(degree + 1, on_sides(sides, s)) @ coefficients[rows]
                 along = geometry.sides(rows, sides, s)
-                normals = held_normals(geometry, mesh.model, rows, sides, s)
+                normals = roller_normals(geometry, mesh.model, rows, sides, s)
                 for support in supports:
                     wanted = support.values(along.points, along.inward)
                     miss = dot(w, support.directions(normals)) - wanted
@@ -117,7 +119,7 @@ def bound(solution: Solution, estimate: Estimate) -> Bound:
     ):
         gap_squared = w.soft_gap_squared
         reasons.append("the material is incompressible, or too nearly so for double precision")
-    miss = _support_miss(solution, w.coefficients)
+    miss = _support_residual(solution, w.coefficients)
     if not reasons and miss > round_off + 1e-3 * np.sqrt(gap_squared):
         reasons.append("no continuous displacement meets the supports exactly")
 

@@ -1,18 +1,23 @@
-"""The second stage: the residual indicators of forms/estimator.py, with data oscillation."""
+"""Estimate each cell's error by the residuals of forms/estimator.py, with data oscillation.
+
+On a supported edge the data take the place of the neighbour. Along an edge with t' = c n, the
+residuals describe a displacement u through u' = r1 t + w n and w' = r2. A support that constrains
+one direction fixes one combination of them.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from amfem_dolfinx.accuracy.supported_edges import sprung_residuals, supported_residuals
-from amfem_dolfinx.base.arrays import Array, row_squares
+from amfem_dolfinx.base.arrays import Array, dot, row_squares, turned
 from amfem_dolfinx.base.parallel import together, total
-from amfem_dolfinx.base.reference import edge_rule
+from amfem_dolfinx.base.reference import edge_basis, edge_derivative, edge_rule, on_sides
 from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.hybrid.operators import on_cells
 from amfem_dolfinx.hybrid.solution import Solution
-from amfem_dolfinx.hybrid.supports.springs import beds
+from amfem_dolfinx.hybrid.supports.constraints import SpringBed, beds
 from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.problem.model import Edge, Support
 
 #: By degree, the typical ratio of eta to the error bound where the stress is smooth.
 OVERESTIMATE = {3: 42.0, 4: 90.0, 5: 150.0, 6: 240.0, 7: 380.0, 8: 520.0}
@@ -57,8 +62,8 @@ def estimate(solution: Solution) -> Estimate:
     eta += _jumps(solution, residuals)
 
     # These two estimate an error outright, so beside eta they need eta's own factor.
-    curves = _curve_miss(solution)
-    missed = system.data.thermal_miss_squared + curves
+    curves = _curve_error(solution)
+    missed = system.data.thermal_osc_squared + curves
     body, traction = system.data.force_osc_squared, system.data.traction_osc_squared
     osc = body + traction + OVERESTIMATE[degree] ** 2 * missed
     # A load without moments below the degree k strains the body only within some h / k of itself.
@@ -83,7 +88,7 @@ def _jumps(solution: Solution, residuals: Array) -> Array:
     return (squares[mesh.edges.of_cell] * inner).sum(axis=1)
 
 
-def _curve_miss(solution: Solution) -> Array:
+def _curve_error(solution: Solution) -> Array:
     """The energy by which a side's distance from its curve disturbs the stress beside it."""
     system, geometry = solution.system, solution.system.geometry
     miss = np.zeros(len(geometry.det))
@@ -99,3 +104,101 @@ def _curve_miss(solution: Solution) -> Array:
         reach = np.maximum(4 * solution.degree, slender)
         np.add.at(miss, rows, reach * density * (distance**2 @ weights))
     return miss
+
+
+class _SideCalculus:
+    """Some sides at Gauss points, with derivatives by counterclockwise arc length."""
+
+    def __init__(self, solution: Solution, rows: Array, sides: Array) -> None:
+        degree = solution.degree + 3
+        self.s, self.weights = edge_rule(degree + 1)
+        basis = edge_basis(degree, self.s)
+        self._by_s = basis @ edge_derivative(degree) @ (basis.T * self.weights)
+        along = solution.system.geometry.sides(rows, sides, self.s)
+        self.points, self.n, self.t = along.points, along.normals, turned(along.normals)
+        self.speed, self._sense, self._inward = along.speed, along.sense, along.inward
+        self.length = (self.speed @ self.weights)[:, None]
+        self.curved = solution.mesh.cells["curve"][rows, sides] != NONE
+        turning = np.stack([self.rate(self.t[..., axis]) for axis in (0, 1)], axis=-1)
+        self.c = dot(turning, self.n) * self.curved[:, None]
+
+    def rate(self, values: Array) -> Array:
+        return values @ self._by_s.T * self._sense / self.speed
+
+    def variation(self, rate: Array) -> Array:
+        """The function of zero mean that has this rate."""
+        values = (rate * self._sense * self.speed) @ np.linalg.pinv(self._by_s, rcond=1e-10).T
+        return values - (values @ self.weights)[:, None]
+
+    def data(self, support: Support) -> tuple[Array, Array]:
+        """The first two derivatives of its value: exact, unless a callable gives it."""
+        if support.value.nodes:
+            # On a slit where it jumps, the derivatives too are those of this lip.
+            jumps = support.values(self.points, self._inward) != support.values(self.points)
+            points = self.points + jumps[..., None] * self._inward
+            first, second = support.value.along(points, self.t, self.c[..., None] * self.n)
+            return first[..., support.component], second[..., support.component]
+        first = self.rate(support.values(self.points, self._inward))
+        return first, self.rate(first)
+
+
+def supported_residuals(
+    solution: Solution, edge: Edge, rows: Array, sides: Array, coefficients: Array
+) -> Array:
+    """h |first|^2 + h^3 |second|^2 on these sides, given the coefficients of (r1, r2) there."""
+    path = _SideCalculus(solution, rows, sides)
+    r1, r2 = np.moveaxis(edge_basis(solution.degree, path.s) @ coefficients, -1, 0)
+    first = np.zeros_like(r1)
+    if edge.clamped:
+        first, second = r1.copy(), r2.copy()
+        for support in edge.supports:
+            direction, (slope, bend) = support.directions(path.n), path.data(support)
+            first -= dot(direction, path.t) * slope
+            second -= dot(direction, path.n) * bend - path.c * dot(direction, path.t) * slope
+    else:
+        (support,) = edge.supports
+        u = solution.displacement_at(on_sides(sides, path.s), rows)
+        if support.direction == "n":
+            second = r2 - _roller_terms(solution, path, rows, sides, r1, dot(u, path.t))
+        else:
+            direction, (slope, bend) = support.directions(path.n), path.data(support)
+            along, across = dot(direction, path.t), dot(direction, path.n)
+            rotation = sum(path.rate(u[..., axis]) * path.n[..., axis] for axis in (0, 1))
+            w = (rotation @ path.weights)[:, None] + path.variation(r2)
+            second = along * (path.rate(r1) - path.c * w) + across * (r2 + path.c * r1) - bend
+            first = np.where(abs(across) < 1e-9, along * r1 - slope, 0.0)
+    return ((path.length * first**2 + path.length**3 * second**2) * path.speed) @ path.weights
+
+
+def sprung_residuals(solution: Solution, bed: SpringBed, coefficients: Array) -> Array:
+    """The same on springs, whose stretches d and e along n and t are the data.
+
+    Then r1 = e' - c d and w = d' + c e. Each counts as far as its spring is stiff beside the cell.
+    """
+    rows, sides = bed.rows, bed.sides
+    path = _SideCalculus(solution, rows, sides)
+    r1, r2 = np.moveaxis(edge_basis(solution.degree, path.s) @ coefficients, -1, 0)
+    d, e = np.moveaxis(bed.stretches_at(solution.mesh, solution.multiplier, path.s), -1, 0)
+    sliding = dot(solution.displacement_at(on_sides(sides, path.s), rows), path.t)
+    first = r1 - path.rate(e) + path.c * d
+    second = r2 - _roller_terms(solution, path, rows, sides, r1, sliding)
+    second -= path.rate(path.rate(d)) + path.c**2 * d
+    # A cell resists its highest mode on a side as a spring of this rate would.
+    cell = solution.degree**2 * solution.system.mu[rows, None] / path.length
+    normal, tangential = (rate / (rate + cell) for rate in bed.edge.spring_rates)
+    squares = tangential * path.length * first**2 + normal * path.length**3 * second**2
+    return (squares * path.speed) @ path.weights
+
+
+def _roller_terms(
+    solution: Solution, path: _SideCalculus, rows: Array, sides: Array, r1: Array, sliding: Array
+) -> Array:
+    """c r1 + c' u.t, which r2 equals if u.n = 0. The curvature is the exact curve's."""
+    geometry, on = solution.system.geometry, path.curved
+    terms = np.zeros_like(r1)
+    if on.any():
+        curve, t, span = geometry.parameters(rows[on], sides[on], path.s)
+        kappa, change = geometry.curves.curvature(curve, t)
+        counterclockwise = np.sign(span) * geometry.sense[rows[on], sides[on], None]
+        terms[on] = -kappa * counterclockwise * r1[on] - change * sliding[on]
+    return terms

@@ -9,10 +9,9 @@ from mpi4py import MPI
 
 import numpy as np
 
-from amfem_dolfinx.accuracy import sources
+from amfem_dolfinx.accuracy.data_errors import bending_error, blurred_displacement
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.accuracy.estimator import Estimate
-from amfem_dolfinx.accuracy.unseen import blurred_displacement
 from amfem_dolfinx.base.arrays import Array, batches, norm, row_squares
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import CONSTANT, SIDES, cell_basis, cell_rule, lattice
@@ -65,15 +64,13 @@ def _around(solution: Solution, values: Array) -> Array:
 def _missed(solution: Solution) -> Array:
     """As energies by cell. What the spaces miss of the data shows in neither answer."""
     data, degree = solution.system.data, solution.degree
-    return (
-        data.traction_osc_squared + data.force_osc_squared / degree**2 + data.thermal_miss_squared
-    )
+    return data.traction_osc_squared + data.force_osc_squared / degree**2 + data.thermal_osc_squared
 
 
 def spread_errors(solution: Solution, bound: Bound, carried: Array) -> Array:
     """The part of the stress error that a cell's own difference does not show. Collective.
 
-    `carried` is the stress of `sources.in_cells`.
+    `carried` is the stress of `carried_errors`.
     """
     system, model = solution.system, solution.mesh.model
     geometry = system.geometry
@@ -90,7 +87,7 @@ def spread_errors(solution: Solution, bound: Bound, carried: Array) -> Array:
     sizes = system.compliance.squared_parts(solution.stress_coefficients).sum(axis=1)
     typical = np.sqrt(total(solution.mesh.comm, sizes.sum()) / area)
     unseen = bound.unseen
-    beside = np.maximum(_BESIDE * unseen.stress, _BESIDE_DATA * system.data.stress_miss)
+    beside = np.maximum(_BESIDE * unseen.stress, _BESIDE_DATA * system.data.stress_error)
     return (
         reaching
         + np.sqrt(system.data.force_osc_squared * system.mu / geometry.area) / solution.degree
@@ -111,7 +108,7 @@ def largest_errors(degree: int, gap: Array, spread: Array) -> Array:
 def displacement_errors(
     solution: Solution, estimate: Estimate, bound: Bound, carried: Array
 ) -> Array:
-    """For any point of each cell. `carried` is the motion of `sources.in_cells`. Collective."""
+    """For any point of each cell. `carried` is the motion of `carried_errors`. Collective."""
     system, comm = solution.system, solution.mesh.comm
     geometry, w = system.geometry, bound.displacement_coefficients
     # The means of u and w over a cell differ by what distant errors do to each.
@@ -131,7 +128,7 @@ def displacement_errors(
         + _DRIFT * _around(solution, norm(drift))
         + (_SQUARE * bound.relative**2 + first_order + bound.unseen.relative) * largest
         + _MISSED * (rippled + carried)
-        + sources.bending(solution, bound.unseen.sources)
+        + bending_error(solution, bound.unseen.sources)
         + _from_corners(solution, bound)
         + blurred_displacement(solution.mesh.model, geometry, system.mu)
     )
@@ -151,8 +148,11 @@ def _nearby(solution: Solution, bound: Bound) -> Array:
     # At a rough corner a higher degree gains nothing, and the tip itself is worst of all.
     return np.where(
         (model.vertices.find_rough(system.geometry.x) >= 0).any(axis=1),
-        _AT_CORNER * degree * _around(solution, slips * across) * _pliancy(openings, np.pi / 2),
-        np.maximum(own * _pliancy(openings, np.pi), _TOUCHING * _around(solution, own)),
+        _AT_CORNER
+        * degree
+        * _around(solution, slips * across)
+        * _wedge_compliance(openings, np.pi / 2),
+        np.maximum(own * _wedge_compliance(openings, np.pi), _TOUCHING * _around(solution, own)),
     )
 
 
@@ -170,7 +170,7 @@ def _openings(solution: Solution) -> Array:
     return mesh.vertices.sum(parts[..., None])[mesh.vertices.of_cell, 0].min(axis=1, initial=np.pi)
 
 
-def _pliancy(openings: Array, usual: float) -> Array:
+def _wedge_compliance(openings: Array, usual: float) -> Array:
     """How much further an error of one energy moves these tips than one of the `usual` angle.
 
     By Michell, a wedge of the angle a yields to a force across it like 1 / (a - sin a).

@@ -39,7 +39,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Memory:
+class LoopState:
     """With the next mesh, all that decides how the loop goes on."""
 
     solves: int = 0
@@ -60,5 +60,5 @@ class Progress:
     """A run so far."""
 
     history: tuple[Step, ...] = ()
-    memory: Memory = field(default_factory=Memory)
+    memory: LoopState = field(default_factory=LoopState)
     seconds: float = 0.0

@@ -1,18 +1,23 @@
 """The third stage: which cells to refine. A rule gives a boolean for each cell of this rank."""
 
+import math
 from collections.abc import Callable
 
 from mpi4py import MPI
 
 import numpy as np
 
+from amfem_dolfinx.accuracy.pointwise import EVERYWHERE
+from amfem_dolfinx.adapt.prediction import GROWTH, Demand, refine_predictive
+from amfem_dolfinx.adapt.stopping import Assessment
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm, together, total
 from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.hybrid.solve import two_level_from, with_warm_start
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.mesh.plaza import divisible
-from amfem_dolfinx.problem.options import checked
+from amfem_dolfinx.mesh.plaza import divisible, refine
+from amfem_dolfinx.problem.options import MarkingFunction, Options, checked
 
 #: Indicators this close count as equal. Mirror images differ by round-off, which depends on the
 #: number of ranks, and must be marked alike.
@@ -20,6 +25,17 @@ TIE = 1e-5
 _BINS = 256
 # Indicators below this part of the largest are as good as zero.
 _RANGE = 1e-40
+
+#: By degree, what predictive marking tries to gain in a first step, and at most in any. At a low
+#: degree a wrong forecast costs many cells. At a high one nearly all the error is at singular
+#: points, and a small step tells their strengths.
+_DROPS = {3: (30, 30), 4: (30, 30), 5: (150, 150), 6: (8, 2000), 7: (8, 5000), 8: (8, 5000)}
+# With no tolerance to aim at.
+_USUAL_DROP = 10.0
+# Aiming this much below the tolerance costs a few cells, and missing it a whole solve.
+_MARGIN = 1.2
+# A solve costs the whole mesh, and a small gain is within the doubt of the forecast.
+_LEAST_DROP = 2.5
 
 
 def mark_uniform(mesh: Mesh) -> Array:
@@ -73,3 +89,42 @@ def threshold(comm: Comm, values: Array, weights: Array, enough: Callable[[Array
         values, weights = values[bins == chosen], weights[bins == chosen]
         low, high, above = levels[chosen], levels[chosen + 1], tails[chosen + 1]
     return float(low)
+
+
+def mark_and_refine(assessment: Assessment, options: Options) -> Mesh:
+    """Collective."""
+    solution, indicators = assessment.solution, assessment.estimate.indicators_squared
+    large = options.solver == "auto" and solution.dofs > two_level_from(options.degree) / 8
+    iterative = large or options.solver in ("icc", "two-level")
+    mesh = with_warm_start(solution) if iterative else solution.mesh
+    if options.marking == "uniform":
+        return refine(mesh, mark_uniform(mesh), 2)
+    demand, wanted = None, assessment.targets
+    if assessment.survey and wanted and not wanted.met:
+        demand = Demand(mesh, assessment.survey, wanted, options.degree)
+    enough = bool(options.tol and assessment.error <= options.tol)
+    if options.marking == "dorfler" and not (enough and demand):
+        return refine(mesh, mark_dorfler(mesh, indicators * divisible(mesh), options.theta))
+    if isinstance(options.marking, MarkingFunction) and not (enough and demand):
+        return refine(mesh, mark_by(options.marking.mark, mesh, indicators))
+    first, largest = _DROPS[options.degree]
+    drop = 1.0 if enough else _drop(assessment.error, options.tol, first, largest)
+    if demand and (everywhere := 5 * EVERYWHERE * assessment.error / options.point_goal) > 1:
+        drop = max(drop, min(everywhere, largest), _LEAST_DROP)
+    if wanted and any(target.misses > 2 for target in wanted.missed):
+        # What refining near a point has twice failed to mend comes from all over the body.
+        drop = max(drop, _LEAST_DROP)
+    drop = max(drop, min(assessment.gain, largest))
+    tips, limit = assessment.calibration.tips, options.cell_limit
+    last = assessment.error / drop < (options.tol or 0)
+    return refine_predictive(
+        mesh, indicators, options.degree, drop, limit, tips, demand, last, GROWTH
+    )
+
+
+def _drop(error: float, tol: float | None, first: float, largest: float) -> float:
+    """The fewest steps that land on the tolerance. They are equal, unless `first` is less."""
+    remaining = max(_MARGIN * error / tol if tol else _USUAL_DROP, _MARGIN)
+    steps = math.ceil(math.log(remaining, largest))
+    least = min(remaining ** (1 / steps), first)
+    return max(remaining / largest ** (steps - 1), least, _LEAST_DROP)

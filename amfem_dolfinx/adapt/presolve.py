@@ -11,9 +11,8 @@ import numpy as np
 
 from amfem_dolfinx.accuracy.estimator import OVERESTIMATE, estimate
 from amfem_dolfinx.adapt.calibration import Calibration
-from amfem_dolfinx.adapt.demand import Demand
 from amfem_dolfinx.adapt.forecast import sharpest_corners
-from amfem_dolfinx.adapt.prediction import refine_predictive
+from amfem_dolfinx.adapt.prediction import Demand, refine_predictive
 from amfem_dolfinx.adapt.targets import targets
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.reference import dimension

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from amfem_dolfinx.accuracy.error_bound import Bound, bound
 from amfem_dolfinx.accuracy.estimator import Estimate
 from amfem_dolfinx.adapt.calibration import Calibration, tips_dominate
-from amfem_dolfinx.adapt.history import Memory
+from amfem_dolfinx.adapt.history import LoopState
 from amfem_dolfinx.adapt.targets import Targets, stalled_points, targets
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.hybrid.solution import Solution
@@ -23,7 +23,7 @@ _PATIENCE = 14
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Assessment:
     """How good a solution is, and whether the loop ends with it."""
 
     solution: Solution
@@ -33,7 +33,7 @@ class Verdict:
     #: Why the loop ends; empty if it goes on.
     status: str
     #: For the next step.
-    memory: Memory
+    memory: LoopState
     #: The last verdict always has these two.
     bound: Bound | None = None
     survey: Survey | None = None
@@ -51,13 +51,13 @@ class Verdict:
         return self.memory.calibration or Calibration.typical(self.solution.degree)
 
 
-def judge(
+def assess(
     solution: Solution,
     estimate: Estimate,
     options: Options,
-    before: Memory,
+    before: LoopState,
     known: Bound | None = None,
-) -> Verdict:
+) -> Assessment:
     """Unless it is `known`, the bound is taken only where it may end the run, or calibrates eta.
 
     Collective.
@@ -66,8 +66,8 @@ def judge(
     error = calibration.error(solution.mesh, estimate) / solution.reference_norm
     failed = before.two_level_failed or solution.fell_back
     memory = replace(before, solves=before.solves + 1, two_level_failed=failed)
-    verdict = Verdict(solution, estimate, error, "", memory)
-    goal, limit = options.tol or 0.0, _limit(verdict, options)
+    assessment = Assessment(solution, estimate, error, "", memory)
+    goal, limit = options.tol or 0.0, _limit(assessment, options)
     near = goal * (
         _NEAR if options.marking == "predictive" and 0 < options.point_goal < _NEAR * goal else 1
     )
@@ -75,23 +75,23 @@ def judge(
         near = max(near, _FIRST_BOUND)
     if known:
         memory = replace(memory, calibration=calibration.updated(solution.mesh, estimate, known))
-        return certified(replace(verdict, memory=memory, bound=known), options, limit)
+        return with_bound(replace(assessment, memory=memory, bound=known), options, limit)
     if limit or (goal and error <= near):
-        return certified(verdict, options, limit)
-    return verdict
+        return with_bound(assessment, options, limit)
+    return assessment
 
 
-def certified(verdict: Verdict, options: Options, limit: str) -> Verdict:
+def with_bound(assessment: Assessment, options: Options, limit: str) -> Assessment:
     """With its bound and points, and ended by `limit` unless the tolerances are met. Collective."""
-    solution, estimate, memory = verdict.solution, verdict.estimate, verdict.memory
-    found = verdict.bound or bound(solution, estimate)
-    if verdict.bound is None:
+    solution, estimate, memory = assessment.solution, assessment.estimate, assessment.memory
+    found = assessment.bound or bound(solution, estimate)
+    if assessment.bound is None:
         memory = replace(
-            memory, calibration=verdict.calibration.updated(solution.mesh, estimate, found)
+            memory, calibration=assessment.calibration.updated(solution.mesh, estimate, found)
         )
     met = bool(options.tol and found.relative <= options.tol)
     limit = limit or ("" if met else _noisy(solution, found.relative))
-    seen, wanted, goal = verdict.survey, verdict.targets, options.point_goal
+    seen, wanted, goal = assessment.survey, assessment.targets, options.point_goal
     if seen is None and (met or limit or goal):
         seen = survey(solution, estimate, found, memory.stalled)
         wanted = targets(seen, goal, memory.missed) if goal else None
@@ -100,36 +100,40 @@ def certified(verdict: Verdict, options: Options, limit: str) -> Verdict:
             seen = survey(solution, estimate, found, memory.stalled)
             wanted = targets(seen, goal, memory.missed)
         memory = replace(memory, missed=wanted.missed if wanted else ())
-    if met and wanted and not wanted.met and _out_of_reach(verdict, wanted):
+    if met and wanted and not wanted.met and _out_of_reach(assessment, wanted):
         limit = limit or "precision_limit"
     status = "converged" if met and (wanted is None or wanted.met) else limit
-    return Verdict(solution, estimate, found.relative, status, memory, found, seen, wanted)
+    return Assessment(solution, estimate, found.relative, status, memory, found, seen, wanted)
 
 
-def _out_of_reach(verdict: Verdict, wanted: Targets) -> bool:
-    smallest = 1e-11 * verdict.solution.mesh.model.size
+def _out_of_reach(assessment: Assessment, wanted: Targets) -> bool:
+    smallest = 1e-11 * assessment.solution.mesh.model.size
     hopeless = (t.misses >= _PATIENCE or t.size < smallest for t in wanted.missed)
     # More cells would make a peak of that noise.
     return bool(wanted.missed) and (all(hopeless) or any(t.noisy for t in wanted.missed))
 
 
-def spent(verdict: Verdict, options: Options) -> str:
+def limit_reached(assessment: Assessment, options: Options) -> str:
     """The user's limit that this mesh has reached, if any."""
-    if verdict.solution.mesh.num_cells >= options.cell_limit:
+    if assessment.solution.mesh.num_cells >= options.cell_limit:
         return "max_cells"
-    return "max_steps" if verdict.memory.solves >= options.max_steps else ""
+    return "max_steps" if assessment.memory.solves >= options.max_steps else ""
 
 
-def _limit(verdict: Verdict, options: Options) -> str:
+def _limit(assessment: Assessment, options: Options) -> str:
     """The limit that ends the run on this mesh, if any."""
-    mesh, estimate = verdict.solution.mesh, verdict.estimate
-    if limit := spent(verdict, options):
+    mesh, estimate = assessment.solution.mesh, assessment.estimate
+    if limit := limit_reached(assessment, options):
         return limit
     stuck = total(mesh.comm, estimate.indicators_squared[~divisible(mesh)].sum())
     share = stuck / max(estimate.total**2, 1e-300)
-    if share > 0.5 and verdict.error * math.sqrt(share) > 0.9 * (options.tol or 0):
+    if share > 0.5 and assessment.error * math.sqrt(share) > 0.9 * (options.tol or 0):
         return "precision_limit"
-    return "" if verdict.error <= (options.tol or 0) else _noisy(verdict.solution, verdict.error)
+    return (
+        ""
+        if assessment.error <= (options.tol or 0)
+        else _noisy(assessment.solution, assessment.error)
+    )
 
 
 def _noisy(solution: Solution, error: float) -> str:

@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from amfem_dolfinx.accuracy.unseen import blurred_stress
+from amfem_dolfinx.accuracy.data_errors import blurred_stress
 from amfem_dolfinx.base.arrays import Array, Pair, norm, pair
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.errors import at
@@ -105,13 +105,17 @@ def targets(
     survey: Survey, tolerance: float, earlier: tuple[Target, ...], doubt: Array | float = 0.0
 ) -> Targets:
     """Each cell's stress may be off by `doubt` more than its error says. Collective."""
-    fields, land, found = survey.fields, survey.relief, survey.search
+    fields, peak_map, found = survey.fields, survey.relief, survey.search
     tolerance = fields.model.pursued(tolerance)
     least = 2 * _BEYOND * _blurred(survey) if fields.model.blurs else 0.0
     room = np.maximum(_governing_room(survey, tolerance, doubt), least)
     watched = [
         (found.maxima, found.error, room),
-        (land.maxima, land.error, np.maximum(_hot_spot_room(survey, tolerance, doubt), least)),
+        (
+            peak_map.maxima,
+            peak_map.error,
+            np.maximum(_hot_spot_room(survey, tolerance, doubt), least),
+        ),
     ]
     if wide := survey.beside_notches:
         own = np.maximum(_governing_room(wide, tolerance, doubt), least)
@@ -123,7 +127,7 @@ def targets(
         by_cell[near] = np.minimum(
             by_cell[near], fields.stress_error[near] * own[near] / error[near]
         )
-    on_rims, (rows, which, _) = np.full(len(survey.discs), np.inf), land.maxima.cover.arcs
+    on_rims, (rows, which, _) = np.full(len(survey.discs), np.inf), peak_map.maxima.cover.arcs
     np.minimum.at(on_rims, which, room[rows])
     rivals = _rivals(survey, watched)
     missed = _probes(survey, tolerance) + _tips(survey, tolerance) + rivals[:1]
@@ -196,13 +200,15 @@ def _governing_room(survey: Survey, tolerance: float, doubt: Array | float) -> A
 
 def _hot_spot_room(survey: Survey, tolerance: float, doubt: Array | float) -> Array:
     """Likewise of the von Mises stress, for the highest hot spot."""
-    land, best = survey.relief, survey.hot_spots[0].von_mises if survey.hot_spots else 0.0
-    height = land.maxima.height
+    peak_map, best = survey.relief, survey.hot_spots[0].von_mises if survey.hot_spots else 0.0
+    height = peak_map.maxima.height
     # What stands above the best hot spot is a flank, unless a closer look shows a peak in it.
     flank, rival = (
         _below(survey, height + doubt, best, x) for x in (max(tolerance, _SHALLOW), tolerance)
     )
-    return np.where(land.summit & ~land.on_rim, np.where(height > best, flank, rival), np.inf)
+    return np.where(
+        peak_map.summit & ~peak_map.on_rim, np.where(height > best, flank, rival), np.inf
+    )
 
 
 def _rivals(survey: Survey, watched: list[tuple[Maxima, Array, Array]]) -> list[Target]:

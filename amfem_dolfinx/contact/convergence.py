@@ -2,6 +2,10 @@
 
 The loop solves a linear problem on fixed zones of contact. This test adds the error of those zones
 to the bound, and ends the loop with the status MOVED when they must be placed anew.
+
+With cells of the size h, the stress error at an end of a zone is OWN c sqrt(h), plus what a
+misplaced end adds over sqrt(h). All of the mesh misplaces the end. So the cells there get a fixed
+size, and the rest is refined.
 """
 
 from dataclasses import dataclass, replace
@@ -10,13 +14,13 @@ import numpy as np
 
 from amfem_dolfinx.accuracy.error_bound import Bound, bound
 from amfem_dolfinx.accuracy.estimator import Estimate
-from amfem_dolfinx.adapt.history import Memory
-from amfem_dolfinx.adapt.stopping import Verdict, judge, spent
-from amfem_dolfinx.adapt.targets import Target
+from amfem_dolfinx.adapt.history import LoopState
+from amfem_dolfinx.adapt.stopping import Assessment, assess, limit_reached
+from amfem_dolfinx.adapt.targets import PEAK, Target
 from amfem_dolfinx.base.arrays import Array, norm, pair
-from amfem_dolfinx.contact.findings import end_doubts, highest_pressures
-from amfem_dolfinx.contact.peaks import eased, sparing_ends, watched, without_ends
-from amfem_dolfinx.contact.review import Review, next_layout, review
+from amfem_dolfinx.contact.active_set import next_layout
+from amfem_dolfinx.contact.findings import end_errors, highest_pressures
+from amfem_dolfinx.contact.review import OWN, Review, ZoneEnd, review
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.problem.options import Options
@@ -34,6 +38,23 @@ _PATIENCE = 10
 _TRIES = 3
 # The two answers differ at a misplaced end by this multiple of the error there.
 _SHOWN = 12
+
+# So many of its cells away, an end no longer sets the error.
+_BESIDE = 8
+# Within this part of its room, what does not settle is an end's matter, however small its cells.
+_AROUND = 1e-4
+# A peak at an end needs an energy error this much below its own tolerance.
+_FINER = 20
+# The error that round-off lets an end reach, as a multiple of its finest cells' own.
+_REACHED = 2.0
+# Refinement aims this much below the error that a cell is allowed.
+_MARGIN = 5.0
+# A target that is allowed this multiple of its error asks for no cell to be refined.
+_MUTED = 100.0
+# Halvings leave an end's cells within this factor of the fit size. Smaller ones can err more.
+_BAND = 1.4
+# An error at an end is out of reach if so many solves in a row have left more than this part of it.
+_STALE, _LEFT = 2, 0.7
 
 
 def zone_tolerance(options: Options) -> float:
@@ -55,29 +76,31 @@ class ContactCheck:
     #: After a verdict of MOVED: the next zones, whether they need a search, and the mesh's error.
     moved: tuple[Layout, bool, float] | None = None
 
-    def judge(
-        self, solution: Solution, indicators: Estimate, options: Options, memory: Memory
-    ) -> Verdict:
+    def assess(
+        self, solution: Solution, indicators: Estimate, options: Options, memory: LoopState
+    ) -> Assessment:
         """Decide whether the loop stops, as `adapt.stopping.judge` does. Collective."""
-        verdict = self._unlimited(solution, indicators, options, memory)
+        assessment = self._assess_zones(solution, indicators, options, memory)
         # A linear problem that has converged names no limit, though its zones may call for more.
-        if verdict.status in ("", MOVED) and (limit := spent(verdict, options)):
-            return replace(verdict, status=limit)
-        return verdict
+        if assessment.status in ("", MOVED) and (limit := limit_reached(assessment, options)):
+            return replace(assessment, status=limit)
+        return assessment
 
-    def _unlimited(
-        self, solution: Solution, indicators: Estimate, options: Options, memory: Memory
-    ) -> Verdict:
+    def _assess_zones(
+        self, solution: Solution, indicators: Estimate, options: Options, memory: LoopState
+    ) -> Assessment:
         plain, goal, tol = bound(solution, indicators), zone_tolerance(options), options.tol or 0.0
         seen = self.seen = review(solution, self.seating)
         widened = _widened(plain, solution, seen)
-        verdict = judge(solution, indicators, options, without_ends(memory, seen), widened)
-        verdict = _with_targets(eased(verdict, seen, options), seen, options, memory)
-        if verdict.status not in ("", "converged", "precision_limit"):
-            return verdict
+        assessment = assess(solution, indicators, options, _without_ends(memory, seen), widened)
+        assessment = _with_targets(
+            _relax_lesser_peaks(assessment, seen, options), seen, options, memory
+        )
+        if assessment.status not in ("", "converged", "precision_limit"):
+            return assessment
         least = _SHARE * goal * seen.typical
         lost = seen.worst > least or not all(end.near for end in seen.every_end)
-        missed = verdict.targets.missed if verdict.targets else ()
+        missed = assessment.targets.missed if assessment.targets else ()
         spoilt = [
             _end_error(seen, np.array([[target.point]]), target.size)[0] * _SHOWN
             > _SHARE * target.allowed
@@ -97,14 +120,16 @@ class ContactCheck:
         # A starting mesh that misses a target places the ends no better than the search did.
         early |= bool(missed and not memory.calibration and not lost)
         if not off:
-            return sparing_ends(watched(verdict, seen, options, memory), seen, goal)
-        if early and verdict.status != "precision_limit":
-            return sparing_ends(verdict, seen, goal)
+            return _size_end_cells(
+                _drop_stalled_ends(assessment, seen, options, memory), seen, goal
+            )
+        if early and assessment.status != "precision_limit":
+            return _size_end_cells(assessment, seen, goal)
         if self.last and not lost:
-            return replace(verdict, status="precision_limit")
+            return replace(assessment, status="precision_limit")
         shifts = [[end.shift for end in own] for own in seen.ends]
         self.moved = next_layout(seen, shifts, least, goal), lost, plain.relative
-        return replace(verdict, status=MOVED)
+        return replace(assessment, status=MOVED)
 
 
 def _end_error(seen: Review, x: Array, sizes: Array | float) -> Array:
@@ -126,14 +151,14 @@ def _widened(plain: Bound, solution: Solution, seen: Review) -> Bound:
     ends, geometry = seen.every_end, solution.system.geometry
     # The energy that a crack of this intensity would release over the shift.
     squared = sum(2 * np.pi * end.singular**2 * abs(end.shift) for end in ends)
-    wrong = [fault for own in seen.faults for fault in own]
+    wrong = [violation for own in seen.violations for violation in own]
     squared += sum((f.stress * min(np.ptp(f.span), seen.seating.width)) ** 2 for f in wrong)
     more = float(np.sqrt(squared / seen.modulus))
     everywhere = sum(abs(end.singular * end.shift) / end.room**1.5 for end in ends)
     stress = plain.unseen.stress + _end_error(seen, geometry.x, 0.0)
-    for fault in wrong:
-        spans = norm(geometry.x - fault.point).min(axis=1) / np.ptp(fault.span)
-        stress = stress + fault.stress / np.maximum(spans, 1)
+    for violation in wrong:
+        spans = norm(geometry.x - violation.point).min(axis=1) / np.ptp(violation.span)
+        stress = stress + violation.stress / np.maximum(spans, 1)
     part = more / solution.reference_norm
     relative = plain.unseen.relative + everywhere / seen.typical + part * bool(wrong)
     return replace(
@@ -145,23 +170,147 @@ def _widened(plain: Bound, solution: Solution, seen: Review) -> Bound:
     )
 
 
-def _with_targets(verdict: Verdict, seen: Review, options: Options, before: Memory) -> Verdict:
+def _with_targets(
+    assessment: Assessment, seen: Review, options: Options, before: LoopState
+) -> Assessment:
     """Add the largest pressure of each contact, and each end, to the point targets. Collective."""
-    if not verdict.survey or not verdict.targets or not verdict.bound:
-        return verdict
-    goal, found = verdict.solution.mesh.model.pursued(options.point_goal), []
-    for name, top in highest_pressures(verdict.survey, seen.seating).items():
-        allowed, title = goal * max(top.value, verdict.survey.typical), f"the pressure on {name}"
+    if not assessment.survey or not assessment.targets or not assessment.bound:
+        return assessment
+    goal, found = assessment.solution.mesh.model.pursued(options.point_goal), []
+    for name, top in highest_pressures(assessment.survey, seen.seating).items():
+        allowed, title = goal * max(top.value, assessment.survey.typical), f"the pressure on {name}"
         found.append(Target(title, top.doubtful, top.value, top.error, allowed, top.size))
-    for end, doubt in zip(seen.every_end, end_doubts(verdict.survey, verdict.bound, seen)):
+    for end, uncertainty in zip(
+        seen.every_end, end_errors(assessment.survey, assessment.bound, seen)
+    ):
         title, room = f"the end {at(end.point)} of a zone of contact", end.room
-        found.append(Target(title, pair(end.point), room, doubt, goal * room, room, room / 2))
+        found.append(Target(title, pair(end.point), room, uncertainty, goal * room, room, room / 2))
     earlier = {target.name: target for target in before.missed}
     missed = [t.after(earlier.get(t.name)) for t in found if t.error > t.allowed]
     if not missed:
-        return verdict
-    every, status = (*verdict.targets.missed, *missed), verdict.status
-    if status == "converged" or (status == "precision_limit" and verdict.targets.met):
+        return assessment
+    every, status = (*assessment.targets.missed, *missed), assessment.status
+    if status == "converged" or (status == "precision_limit" and assessment.targets.met):
         status = "precision_limit" if all(target.misses > _PATIENCE for target in missed) else ""
-    wanted, memory = replace(verdict.targets, missed=every), replace(verdict.memory, missed=every)
-    return replace(verdict, status=status, targets=wanted, memory=memory)
+    wanted, memory = (
+        replace(assessment.targets, missed=every),
+        replace(assessment.memory, missed=every),
+    )
+    return replace(assessment, status=status, targets=wanted, memory=memory)
+
+
+def _without_ends(memory: LoopState, seen: Review) -> LoopState:
+    """For the loop, which would take an end whose error does not fall for a singular point."""
+    missed = (
+        target
+        for target in memory.missed
+        if target.radius
+        or all(norm(target.point - e.point) > 4 * target.size + _around(e) for e in seen.every_end)
+    )
+    return replace(memory, missed=tuple(missed))
+
+
+def _around(end: ZoneEnd) -> float:
+    return max(_BESIDE * end.size, _AROUND * end.room)
+
+
+def _relax_lesser_peaks(assessment: Assessment, seen: Review, options: Options) -> Assessment:
+    """An end is often a lesser peak. It then needs no smaller error than the governing stress."""
+    if not (wanted := assessment.targets) or wanted.met or not assessment.survey:
+        return assessment
+    top, x = assessment.survey.governing, assessment.solution.system.geometry.x
+    goal = assessment.solution.mesh.model.pursued(options.point_goal)
+    enough = goal * top.value
+    peaks = [target for target in wanted.missed if target.name == PEAK] + [*wanted.rivals]
+    if top.error > goal * max(top.value, assessment.survey.typical):
+        enough = 0.0
+    allowed = wanted.allowed.copy()
+    for end in seen.every_end:
+        reach, best = _BESIDE * end.size, _REACHED * OWN * abs(end.regular) * np.sqrt(end.finest)
+        near = [target for target in peaks if norm(target.point - end.point) <= reach]
+        peaks = [
+            replace(t, allowed=max(t.allowed, best)) if t in near else t
+            for t in peaks
+            if t not in near or t.error > max(enough, best)
+        ]
+        beside = norm(x - end.point).min(axis=1) < reach
+        allowed[beside] = np.maximum(allowed[beside], max(enough, best))
+    missed = (*(target for target in wanted.missed if target.name != PEAK), *peaks[:1])
+    met = not missed and assessment.error <= (options.tol or 0)
+    return replace(
+        assessment,
+        status=("converged" if enough else "precision_limit") if met else assessment.status,
+        targets=replace(wanted, missed=missed, rivals=tuple(peaks[1:]), allowed=allowed),
+        memory=replace(assessment.memory, missed=missed),
+    )
+
+
+def _drop_stalled_ends(
+    assessment: Assessment, seen: Review, options: Options, before: LoopState
+) -> Assessment:
+    """Well placed ends whose error has ceased to fall ask for nothing more."""
+    if (
+        assessment.done
+        or not (wanted := assessment.targets)
+        or assessment.error > (options.tol or 0)
+    ):
+        return assessment
+    x, allowed = assessment.solution.system.geometry.x, wanted.allowed.copy()
+    earlier, left, tallies = {t.name: t for t in before.missed}, wanted.missed + wanted.rivals, []
+    for index, end in enumerate(seen.every_end):
+        reach = _around(end)
+        if not (near := _near(left, end, reach)):
+            continue
+        name = f"the stress at end {index}"
+        tally = replace(
+            max(near, key=lambda t: t.error), name=name, point=pair(end.point), misses=0
+        )
+        if (last := earlier.get(name)) and (
+            last.misses >= _STALE or tally.error > _LEFT * last.error
+        ):
+            tally = replace(last, misses=last.misses + 1)
+        tallies.append(tally)
+        if tally.misses >= _STALE:
+            left = tuple(target for target in left if target not in near)
+            allowed[norm(x - end.point).min(axis=1) < reach] = np.inf
+    assessment = replace(
+        assessment, memory=replace(assessment.memory, missed=(*wanted.missed, *tallies))
+    )
+    if not left:
+        return replace(assessment, status="precision_limit")
+    missed = tuple(target for target in wanted.missed if target in left) or left[:1]
+    wanted = replace(wanted, missed=missed, rivals=left[len(missed) :], allowed=allowed)
+    return replace(assessment, targets=wanted)
+
+
+def _near(targets: tuple[Target, ...], end: ZoneEnd, reach: float) -> list[Target]:
+    return [t for t in targets if norm(t.point - end.point) < reach and not t.radius]
+
+
+def _size_end_cells(assessment: Assessment, seen: Review, goal: float) -> Assessment:
+    """A miss at an end asks for cells of a fit size there, and for a finer mesh."""
+    if not (wanted := assessment.targets) or wanted.met or not (survey := assessment.survey):
+        return assessment
+    x, allowed, gain = assessment.solution.system.geometry.x, wanted.allowed.copy(), 1.0
+    peak = max(survey.governing.value, survey.typical)
+    missed, rivals = wanted.missed, wanted.rivals
+    for end in seen.every_end:
+        reach, away = _BESIDE * max(end.size, abs(end.shift)), norm(x - end.point).min(axis=1)
+        if near := _near(missed + rivals, end, reach):
+            gain = max(assessment.error * _FINER / goal, 2.5)
+        aim = min([goal * peak, *(target.allowed for target in near)])
+        fit = max((0.5 * aim / (OWN * abs(end.regular) or 1e-100)) ** 2, 1.4 * end.finest)
+        if end.size < _BAND * fit:
+            allowed[away < reach] = np.inf
+            muted = [replace(target, radius=_BESIDE * reach) for target in near]
+        else:
+            # What a misplaced end adds to their error must not drive the cells below that size.
+            tips = away == 0
+            least = _MARGIN * survey.fields.stress_error[tips] * np.sqrt(_BAND * fit / end.size)
+            allowed[(away < reach) & ~tips] = np.inf
+            allowed[tips] = least if near else np.maximum(allowed[tips], least)
+            muted = [replace(target, allowed=_MUTED * target.error) for target in near]
+        rivals = tuple(target for target in rivals if target not in near)
+        missed = tuple(muted[near.index(t)] if t in near else t for t in missed)
+    wanted = replace(wanted, missed=missed, rivals=rivals, allowed=allowed)
+    return replace(assessment, targets=wanted, gain=gain)

@@ -36,7 +36,7 @@ class Contact:
 
 
 @dataclass(frozen=True)
-class Highest:
+class PeakPressure:
     point: Pair
     value: float
     error: float
@@ -45,7 +45,7 @@ class Highest:
     size: float
 
 
-def highest_pressures(survey: Survey, seating: Seating) -> dict[str, Highest]:
+def highest_pressures(survey: Survey, seating: Seating) -> dict[str, PeakPressure]:
     """Of the contacts that press outside the exclusions. Collective."""
     rows: dict[str, list[Array]] = {}
     centres = np.reshape([disc.point for disc in survey.discs], (-1, 2))
@@ -63,7 +63,9 @@ def highest_pressures(survey: Survey, seating: Seating) -> dict[str, Highest]:
         top, rival = table[table[:, 2].argmax()], table[table[:, 2:4].sum(axis=1).argmax()]
         if top[2] > -np.inf:
             error = float(rival[2] + rival[3] - top[2])
-            found[name] = Highest(pair(top), max(float(top[2]), 0.0), error, pair(rival), rival[4])
+            found[name] = PeakPressure(
+                pair(top), max(float(top[2]), 0.0), error, pair(rival), rival[4]
+            )
     return found
 
 
@@ -77,7 +79,7 @@ def _with_rims(trace: Trace, centres: Array, radii: Array) -> Array:
     return s
 
 
-def end_doubts(survey: Survey, bound: Bound, seen: Review) -> list[float]:
+def end_errors(survey: Survey, bound: Bound, seen: Review) -> list[float]:
     """How far the errors of the cells may misplace each end. Collective.
 
     As for a crack's K, that goes with the squared error nearby, against the end's own energy.
@@ -95,7 +97,7 @@ def end_doubts(survey: Survey, bound: Bound, seen: Review) -> list[float]:
 
 def contacts(survey: Survey, bound: Bound, seen: Review) -> dict[str, Contact]:
     """Collective."""
-    seating, found, doubts = seen.seating, {}, iter(end_doubts(survey, bound, seen))
+    seating, found, doubts = seen.seating, {}, iter(end_errors(survey, bound, seen))
     errors = [[next(doubts) + 2 * abs(e.shift) + _BIAS * e.size for e in own] for own in seen.ends]
     tops = highest_pressures(survey, seating)
     for name in seating.counterparts:
@@ -105,8 +107,8 @@ def contacts(survey: Survey, bound: Bound, seen: Review) -> dict[str, Contact]:
                 zones += _zones(trace)
                 error = max([error, *own])
         top = tops.get(name)
-        value, doubt, point = (top.value, top.error, top.point) if top else (0.0, 0.0, None)
-        found[name] = Contact(zones, value, doubt, point, error)
+        value, uncertainty, point = (top.value, top.error, top.point) if top else (0.0, 0.0, None)
+        found[name] = Contact(zones, value, uncertainty, point, error)
     return found
 
 

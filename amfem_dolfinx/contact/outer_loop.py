@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable
 
 from amfem_dolfinx.base.parallel import on_root
+from amfem_dolfinx.contact.active_set import unsettled
 from amfem_dolfinx.contact.convergence import MOVED, ContactCheck, zone_tolerance
-from amfem_dolfinx.contact.review import unsettled
 from amfem_dolfinx.contact.search import search
 from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.problem.options import Options

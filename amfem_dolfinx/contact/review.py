@@ -1,37 +1,211 @@
-"""What one solution says of its zones, and the zones to try next."""
+"""Check a solution on fixed zones of contact against the contact conditions.
 
-from dataclasses import dataclass, replace
+At the distance s inside an end of a zone, the pressure is a / sqrt(s) + c sqrt(s) + ..., for any
+material. At the true end a is zero, and it changes by c / 2 as the end moves: that gives a step of
+Newton's method. Away from the ends, tension in a zone or overlap outside one is a violation.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import total
-from amfem_dolfinx.base.reference import nodal_basis
-from amfem_dolfinx.contact.bedding import bedded
-from amfem_dolfinx.contact.ends import Reading, readings
-from amfem_dolfinx.contact.faults import Fault, faults
-from amfem_dolfinx.contact.trace import Trace, traces
-from amfem_dolfinx.errors import InputError, SolverError, at
+from amfem_dolfinx.base.reference import edge_rule, nodal_basis
+from amfem_dolfinx.contact.trace import POINTS, Trace, traces
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.quantities.sampling import anchored
-from amfem_dolfinx.start.seats.layout import End, Layout, Seat, Zones
+from amfem_dolfinx.start.seats.layout import Zones
 from amfem_dolfinx.start.seats.seating import Seating
 
-# Of an end's room, the size of its cells while it is far from its place, and at most when near.
-_FAR, _NEAR = 1 / 256, 1 / 512
-# The stress in the cells at an end errs like the root of their size. With this times the squared
-# tolerance, as a part of its room, they spoil nothing but a peak at the end itself.
-_FINE = 60.0
-# What a step of Newton's method leaves, as a part of its square over the room.
-_LEFT = 0.3
-# Of the seat's length: a zone or an opening this short is none.
-_SHORTEST = 1e-8
-# Of the seat's length: a zone that comes this near to a barred point has reached it.
-_REACHED = 1e-6
-# An end goes at most this part of the way to where the zones would no longer bear the loads.
-_LEEWAY = 0.8
-# The parts of a step that are tried in turn.
-_PARTS = 0.6 ** np.arange(12)
+# The first stands for what the cells at the end itself get wrong.
+_POWERS = np.array([-1, 0, 1, 2, 3])
+# The fit reaches over this ratio of distances: wide enough to tell the powers apart.
+_WINDOW = 32
+# It reaches so many times the shift, if there is room.
+_CLEAR = 30
+# Of the typical stress: a singular term this small is round-off, as where nothing presses.
+_NOTHING = 1e-7
+#: The stress error at a well placed end, as a part of the pressure one cell inside it.
+OWN = 0.35
+# The error that round-off may show at an end, as a part of the strain of its cells' whole motion.
+# It varies much between meshes, and grows faster than that strain in still smaller cells.
+_ROUNDING = 1e-11
+
+_SAMPLES = 24
+# A side's mean errs by this part of its ripple at most. It shows a singular tension.
+_MEAN = 0.1
+
+
+@dataclass(frozen=True)
+class ZoneEnd:
+    point: Array
+    #: Of its sides.
+    size: float
+    #: The distance within which nothing else happens.
+    room: float
+    #: The length of its zone.
+    inside: float
+    #: a and c.
+    singular: float
+    regular: float
+    #: How far it should move into its zone.
+    shift: float
+    #: Whether that is a step of Newton's method, and no rough guess.
+    near: bool
+    #: The size below which its cells would show round-off more than they gain.
+    finest: float
+
+
+def _ends(
+    trace: Trace, zones: Zones, width: float, modulus: float, typical: float
+) -> list[ZoneEnd]:
+    """`width` and `modulus` are the body's, and `typical` is its stress."""
+    return [_end(trace, zones, i, width, modulus, typical) for i in range(len(zones.ends))]
+
+
+def _end(
+    trace: Trace, zones: Zones, index: int, width: float, modulus: float, typical: float
+) -> ZoneEnd:
+    end = zones.ends[index]
+    vertex = trace.vertex(end.at)
+    inside, outside = (zones.room(trace.seat, index, way * end.inward) for way in (1, -1))
+    room, origin = zones.clear(trace.seat, index, width), trace.breaks[vertex]
+    size = float(trace.lengths[vertex - (end.inward < 0)])
+    s = trace.distances(trace.places, origin, end.inward)
+    # The second side still errs enough to misplace the end by a hundredth of it.
+    reach = max(min(2 * _WINDOW * size, room / 8), min(4 * size, inside))
+    a, c = _fit(trace, s, size, reach)
+    # Where a outweighs c, only a longer stretch tells c.
+    while _CLEAR * abs(shift := -2 * a / c if c > 0 else np.inf) > reach and reach < room / 4:
+        reach = min(4 * reach, room / 4)
+        c = _fit(trace, s, size, reach, a)[1]
+    near = bool(abs(shift) < reach)
+    if abs(a) + abs(c) * reach <= _NOTHING * typical * np.sqrt(reach):
+        shift, near = 0.0, True
+    elif not near and a < 0:
+        # Near the true end the tension covers half of the way. Far from it, that would overshoot.
+        pulls = _extent(s.mean(axis=1), trace.means(trace.samples["pressure"]), inside)
+        shift = max(pulls + np.clip((inside / 2 - pulls) / 2, 0, pulls), 2 * size)
+    elif not near:
+        # Likewise the overlap covers one and a half times the way.
+        gaps = trace.means(trace.gaps(edge_rule(POINTS)[0]))
+        overlaps = _extent(
+            trace.distances(trace.places.mean(axis=1), origin, -end.inward), gaps, outside
+        )
+        shift = -max(overlaps if overlaps >= outside else overlaps / 1.5, 2 * size)
+    # Cells of the size h show the error noise / h, beside their own of OWN c sqrt(h).
+    noise = _ROUNDING * modulus * trace.samples["travel"].max()
+    finest = min((2 * noise / (OWN * abs(c) or np.inf)) ** (2 / 3), room / 512)
+    point = trace.tips[vertex, 0]
+    return ZoneEnd(point, size, room, inside, a, c, float(shift), near, float(finest))
+
+
+def _fit(trace: Trace, s: Array, size: float, reach: float, a: float = 0.0) -> tuple[float, float]:
+    """a, unless it is given, and c. Whole sides count: their moments are far better than values."""
+    middles = s.mean(axis=1)
+    own = trace.pressed & (middles > max(size, reach / _WINDOW)) & (middles < reach)
+    if not own.any():
+        own = middles == middles[middles > 0].min()
+    powers = _POWERS if own.sum() > 2 else _POWERS[1:3]
+    powers = powers[powers > 0] if a else powers
+    samples, x = trace.samples[own].ravel(), s[own].ravel() / reach
+    roots = np.sqrt(samples["weight"])
+    terms = x[:, None] ** (powers - 0.5) * roots[:, None]
+    rest = samples["pressure"] - a / np.sqrt(x * reach)
+    fit = dict(zip(powers, np.linalg.lstsq(terms, rest * roots)[0]))
+    return a or float(fit[0] * np.sqrt(reach)), float(fit[1] / np.sqrt(reach))
+
+
+def _extent(distances: Array, values: Array, limit: float) -> float:
+    """How far the values, which are means over sides, stay negative."""
+    order = np.argsort(distances)
+    order = order[(distances[order] > 0) & (distances[order] < limit)]
+    x, y = distances[order], values[order]
+    # The side at the end itself is the least accurate.
+    if not len(turns := np.flatnonzero(y[1:] > 0) + 1):
+        return limit
+    i = turns[0]
+    return float(np.interp(0, [min(y[i - 1], 0), y[i]], x[i - 1 : i + 1]))
+
+
+@dataclass(frozen=True)
+class Violation:
+    pulls: bool
+    #: Its samples' places in order, which may pass the length of a closed seat, and the tension
+    #: or overlap at each.
+    places: Array
+    depths: Array
+    #: Where it begins and ends.
+    span: tuple[float, float]
+    #: Roughly the stress that mending it would change.
+    stress: float
+    point: Array
+
+    def worst(self, part: float) -> tuple[float, float]:
+        """The span round its deepest place that has about this part of its length."""
+        if part == 1:
+            return self.span
+        half, (low, high) = part * (self.span[1] - self.span[0]) / 2, self.span
+        middle = float(np.clip(self.places[self.depths.argmax()], low + half, high - half))
+        return middle - half, middle + half
+
+
+def _parameters(trace: Trace) -> Array:
+    """Even ones on each side, and more round its least gap: a small counterpart hides there."""
+    even = np.linspace(0, 1, _SAMPLES + 2)[1:-1]
+    s, step = np.tile(even, (len(trace.lengths), 1)), even[0]
+    for _ in range(3):
+        least = np.take_along_axis(s, trace.gaps(s).argmin(axis=1)[:, None], axis=1)
+        s = np.hstack([s, np.clip(least + step * np.linspace(-1, 1, 12), 1e-6, 1 - 1e-6)])
+        step /= 5
+    return np.sort(s)
+
+
+def _explains(end: ZoneEnd, distances: Array) -> bool:
+    """Whether a fault at these distances from an end is that end's own matter."""
+    if end.near:
+        return bool(distances.max() < max(4 * abs(end.shift), end.room / 8))
+    return bool(distances.min() < 2 * end.size)
+
+
+def violations(
+    trace: Trace, zones: Zones, ends: list[ZoneEnd], width: float, modulus: float
+) -> list[Violation]:
+    """Those that stand out from the error of the cells. `width` and `modulus` are the body's."""
+    s, pressed, length = _parameters(trace), trace.pressed[:, None], trace.breaks[-1]
+    depths = -np.where(pressed, trace.at("pressure", s), trace.gaps(s))
+    ripple = np.where(trace.pressed, trace.ripple("pressure"), trace.ripple("moved"))[:, None]
+    means = trace.means(trace.samples["pressure"])[:, None]
+    rough = pressed & (ripple > abs(means) / 2)
+    depths = np.where(rough, np.maximum(-means, np.where(depths > ripple, depths, -np.inf)), depths)
+    sure = np.where(rough & (depths == -means), depths - _MEAN * ripple, depths - ripple).ravel()
+    places = (trace.breaks[:-1, None] + s * trace.lengths[:, None]).ravel()
+    points, depths = trace.at("x", s).reshape(-1, 2), depths.ravel()
+    kinds = np.where(depths > 0, np.where(np.repeat(trace.pressed, s.shape[1]), 1, -1), 0)
+    runs = np.split(np.arange(len(kinds)), np.flatnonzero(np.diff(kinds)) + 1)
+    if trace.seat.closed and len(runs) > 1 and kinds[0] == kinds[-1]:
+        runs = [*runs[1:-1], np.append(runs[-1], runs[0])]
+    edges = np.concatenate([[0], (places[1:] + places[:-1]) / 2, [length]])
+    apart = [
+        np.minimum(*(abs(trace.distances(places, end.at, way)) for way in (1, -1)))
+        for end in zones.ends
+    ]
+    found = []
+    for run in runs:
+        if not kinds[run[0]] or sure[run].max() <= 0:
+            continue
+        low, high = edges[run[0]], edges[run[-1] + 1] + length * (run[-1] < run[0])
+        if high <= low or any(_explains(end, away[run]) for end, away in zip(ends, apart)):
+            continue
+        # A tension bends a span that is long beside the body's width.
+        pulls, span = bool(kinds[run[0]] > 0), high - low
+        factor = max(1, (span / width) ** 2) if pulls else modulus / span
+        own, stress = places[run] + length * (run < run[0]), float(factor * sure[run].max())
+        point = points[run[sure[run].argmax()]]
+        found.append(Violation(pulls, own, depths[run], (float(low), float(high)), stress, point))
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +214,20 @@ class Review:
 
     seating: Seating
     traces: list[Trace]
-    ends: list[list[Reading]]
-    faults: list[list[Fault]]
+    ends: list[list[ZoneEnd]]
+    violations: list[list[Violation]]
     #: The root mean square of the stress, and about Young's modulus.
     typical: float
     modulus: float
 
     @property
-    def every_end(self) -> list[Reading]:
+    def every_end(self) -> list[ZoneEnd]:
         return [end for own in self.ends for end in own]
 
     @property
     def worst(self) -> float:
         """The largest stress of a fault."""
-        return max((fault.stress for own in self.faults for fault in own), default=0.0)
+        return max((violation.stress for own in self.violations for violation in own), default=0.0)
 
 
 def _fields(solution: Solution) -> Fields:
@@ -74,177 +248,6 @@ def review(solution: Solution, seating: Seating) -> Review:
     area = total(fields.comm, fields.geometry.area.sum())
     typical = fields.comm.bcast(float(solution.reference_norm * np.sqrt(modulus / area)))
     found, width = traces(fields, seating), seating.width
-    ends = [readings(*each, width, modulus, typical) for each in zip(found, seating.layout)]
-    wrong = [faults(*each, width, modulus) for each in zip(found, seating.layout, ends)]
+    ends = [_ends(*each, width, modulus, typical) for each in zip(found, seating.layout)]
+    wrong = [violations(*each, width, modulus) for each in zip(found, seating.layout, ends)]
     return Review(seating, found, ends, wrong, typical, modulus)
-
-
-def unsettled(seating: Seating) -> SolverError:
-    return SolverError(
-        f"{', '.join(f'boundary.{name}' for name in seating.counterparts)}: the search for the "
-        "zones of contact does not settle. The body may rest on a sharp corner, be about to tip, "
-        "or be held inside its counterpart. Round the corner, check the gap, or add a support."
-    )
-
-
-def next_layout(seen: Review, shifts: list[list[float]], least: float, goal: float) -> Layout:
-    """With the ends shifted, and the faults above the stress `least` mended.
-
-    It goes only so far that the zones can still bear the loads.
-    """
-    seating = seen.seating
-    for part in _PARTS:
-        if seating.statics.borne(moved := _stepped(seen, shifts, least, part)):
-            layout = []
-            for seat, zones, ends in zip(seating.seats, moved, seen.ends):
-                near = len(zones.ends) == len(ends) and all(end.near for end in ends)
-                # Cells far smaller than what Newton's step leaves would tell nothing more.
-                left = max((_LEFT * (end.shift / end.room) ** 2 for end in ends), default=0.0)
-                fine = float(np.clip(max(_FINE * goal**2, left), 1e-9, _NEAR))
-                finest = max((end.finest for end in ends if near), default=0.0)
-                layout.append(_sized(seat, zones, seating.width, fine if near else _FAR, finest))
-                _refuse_barred(seat, zones)
-            return _without_grazing(seating, tuple(layout))
-    return resettled(seen)
-
-
-def _stepped(seen: Review, shifts: list[list[float]], least: float, part: float) -> Layout:
-    found = []
-    for seat, zones, moves, wrong in zip(
-        seen.seating.seats, seen.seating.layout, shifts, seen.faults
-    ):
-        moved = _shifted(seat, zones, [part * move for move in moves])
-        for fault in (fault for fault in wrong if fault.stress > least):
-            moved = _with(seat, moved, fault.worst(part if fault.pulls else 1), not fault.pulls)
-        found.append(moved)
-    return tuple(found)
-
-
-def lets_go(seen: Review, shifts: list[list[float]], least: float) -> bool:
-    """Whether whole zones would go with this step, and the rest could not bear the loads."""
-    seating, new = seen.seating, _stepped(seen, shifts, least, 1.0)
-    fewer = (
-        len(after.spans(seat)) < len(before.spans(seat))
-        for seat, before, after in zip(seating.seats, seating.layout, new)
-    )
-    return any(fewer) and not seating.statics.borne(new)
-
-
-def resettled(seen: Review) -> Layout:
-    """The zones on which the loads come to rest, which need not be near the present ones."""
-    seating, layout = seen.seating, []
-    rests = bedded(seen.traces, seating.statics, seen.modulus / seating.width)
-    for seat, spans in zip(seating.seats, rests):
-        zones = Zones(whole=False)
-        for span in spans:
-            zones = _with(seat, zones, span, True)
-        layout.append(_sized(seat, zones, seating.width, _FAR, 0.0))
-    if not seating.statics.borne(tuple(layout)):
-        raise unsettled(seating)
-    return tuple(layout)
-
-
-def _refuse_barred(seat: Seat, zones: Zones) -> None:
-    reached = zones.pressed(seat.length * np.array([_REACHED, 1 - _REACHED])) & seat.barred
-    for point in np.array([seat.first, seat.last])[reached]:
-        raise InputError(
-            f"boundary.{seat.name}.contact: it presses right up to {at(point)}, where a support "
-            "or a rigid edge would take a point force from the counterpart. That is not solved. "
-            "End one of the two short of that point."
-        )
-
-
-def _without_grazing(seating: Seating, layout: Layout) -> Layout:
-    """A zone that can carry no force would shrink for ever, so it goes at once."""
-    statics, found = seating.statics, list(layout)
-    for index, (seat, zones) in enumerate(zip(seating.seats, layout)):
-        for low, high in zones.spans(seat) if zones.ends else ():
-            if statics.idle(layout, index, (low, high)):
-                kept = (e for e in found[index].ends if not _bounds(e, seat, low, high))
-                found[index] = Zones(tuple(kept), False)
-    return tuple(found) if statics.borne(tuple(found)) else layout
-
-
-def _bounds(end: End, seat: Seat, low: float, high: float) -> bool:
-    return low <= end.at <= high or (seat.closed and end.at + seat.length <= high)
-
-
-def bearable(seen: Review, shifts: list[list[float]]) -> list[list[float]]:
-    """If the zones could not bear the loads after these shifts, each is cut short on its own.
-
-    Cut short together, an end that nears the line of a pin's force would hold up all the others.
-    """
-    seating = seen.seating
-
-    def borne(moves: list[list[float]]) -> bool:
-        return seating.statics.borne(tuple(map(_shifted, seating.seats, seating.layout, moves)))
-
-    def alone(seat: int, end: int, shift: float) -> float:
-        moves = [[0.0] * len(own) for own in shifts]
-        for part in 0.7 ** np.arange(24):
-            moves[seat][end] = part * shift / _LEEWAY
-            if borne(moves):
-                return float(part * shift)
-        return 0.0
-
-    if borne(shifts):
-        return shifts
-    short = [[alone(i, j, shift) for j, shift in enumerate(own)] for i, own in enumerate(shifts)]
-    # Each of several zones may leave the loads to the others.
-    tries = ([[part * shift for shift in own] for own in short] for part in _PARTS)
-    return next(filter(borne, tries), [[0.0] * len(own) for own in shifts])
-
-
-def _shifted(seat: Seat, zones: Zones, shifts: list[float]) -> Zones:
-    """Ends that pass each other vanish, and so do those that leave the seat."""
-    ends = [replace(end, at=end.at + end.inward * shift) for end, shift in zip(zones.ends, shifts)]
-    for i, limit in ((0, 0.0), (-1, seat.length)):
-        if ends and seat.barred[i] and abs(ends[i].at - zones.ends[i].at) > 0:
-            halfway = (zones.ends[i].at + 3 * limit) / 4
-            ends[i] = replace(ends[i], at=(min if i else max)(ends[i].at, halfway))
-    return _tidied(seat, ends, zones.whole)
-
-
-def _tidied(seat: Seat, ends: list[End], whole: bool) -> Zones:
-    short = _SHORTEST * seat.length
-    while ends:
-        places = [end.at for end in ends]
-        around = [places[0] + seat.length] if seat.closed else [seat.length]
-        spans = np.diff([-np.inf if seat.closed else 0.0, *places, *around])
-        if spans[i := int(spans.argmin())] > short:
-            break
-        # What is left has the state of the neighbours of the span that goes.
-        whole = ends[0].inward > 0 if i == 0 else ends[i - 1].inward < 0
-        gone = {i - 1, i % len(ends) if seat.closed else i}
-        ends = [end for n, end in enumerate(ends) if n not in gone]
-    ends = [replace(end, at=float(end.at % seat.length)) for end in ends]
-    return Zones(tuple(sorted(ends, key=lambda end: end.at)), bool(whole))
-
-
-def _with(seat: Seat, zones: Zones, span: tuple[float, float], pressed: bool) -> Zones:
-    """With this span pressed, or free."""
-    low, high = span
-    if not seat.closed:
-        margin = (high - low) / 10
-        low, high = (
-            max(low, margin * seat.barred[0]),
-            min(high, seat.length - margin * seat.barred[1]),
-        )
-    inner = [end.at for end in zones.ends] + [low % seat.length, high % seat.length]
-    cuts = np.unique([0.0, *inner, seat.length])
-    cuts = cuts[np.append(True, np.diff(cuts) > _SHORTEST * seat.length)]
-    middles = (cuts[1:] + cuts[:-1]) / 2
-    states = np.where((middles - low) % seat.length < high - low, pressed, zones.pressed(middles))
-    changes = np.flatnonzero(states != np.roll(states, 1))
-    ends = [End(float(cuts[i]), 1 if states[i] else -1, 0.0) for i in changes if i or seat.closed]
-    return _tidied(seat, ends, bool(states[0]))
-
-
-def _sized(seat: Seat, zones: Zones, width: float, part: float, finest: float) -> Zones:
-    rooms = (zones.clear(seat, i, width) for i in range(len(zones.ends)))
-    least = max(1e-3 * _SHORTEST * seat.length, 30 * finest)
-    ends = (
-        replace(end, size=min(max(part * room, least), _FAR * room))
-        for end, room in zip(zones.ends, rooms)
-    )
-    return replace(zones, ends=tuple(ends))

@@ -9,15 +9,8 @@ from mpi4py import MPI
 import numpy as np
 
 from amfem_dolfinx.base.arrays import norm
-from amfem_dolfinx.contact.ends import Reading
-from amfem_dolfinx.contact.review import (
-    bearable,
-    lets_go,
-    next_layout,
-    resettled,
-    review,
-    unsettled,
-)
+from amfem_dolfinx.contact.active_set import bearable, lets_go, next_layout, resettled, unsettled
+from amfem_dolfinx.contact.review import ZoneEnd, review
 from amfem_dolfinx.hybrid.solve import solve_on
 from amfem_dolfinx.mesh.mesh import Mesh, Records
 from amfem_dolfinx.mesh.plaza import refine
@@ -50,7 +43,7 @@ def search(
 
     If `graded`, that is graded towards all singular points, and not only those that zones reach.
     """
-    before: list[tuple[float, Reading]] = []
+    before: list[tuple[float, ZoneEnd]] = []
     tried, waited, wary, close = Counter[tuple[int, ...]](), 0, 0, False
     for trial in range(_TRIALS):
         start, seating = build(layout)
@@ -109,11 +102,11 @@ def _kind(layout: Layout) -> tuple[int, ...]:
     return tuple(len(zones.ends) or -zones.whole for zones in layout)
 
 
-def _calm(end: Reading) -> bool:
+def _calm(end: ZoneEnd) -> bool:
     return end.near and abs(end.shift) < end.room / 20
 
 
-def _step(end: Reading, step: float, last: Reading) -> float:
+def _step(end: ZoneEnd, step: float, last: ZoneEnd) -> float:
     """A slender body peels off by only its width at a time, unless the steps are made to grow."""
     if _calm(end) or not step or last.singular == end.singular:
         return end.shift
@@ -128,12 +121,12 @@ def _step(end: Reading, step: float, last: Reading) -> float:
     return end.shift
 
 
-def _wary(end: Reading, step: float) -> float:
+def _wary(end: ZoneEnd, step: float) -> float:
     """Once zones have come and gone, none grows over all that overlaps: that was tried before."""
     return step * _WARY if step < 0 and not end.near else step
 
 
-def _placed(end: Reading, last: tuple[float, Reading] | None) -> bool:
+def _placed(end: ZoneEnd, last: tuple[float, ZoneEnd] | None) -> bool:
     """Whether one more step is as good as these meshes can make it."""
     if not end.near or not last or not last[1].near:
         return end.near and not end.shift

@@ -15,10 +15,9 @@ from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.hybrid.linear.solvers import LinearSolver
-from amfem_dolfinx.hybrid.means import holding
 from amfem_dolfinx.hybrid.operators import Compliance
+from amfem_dolfinx.hybrid.supports.couplings import bordered, holding
 from amfem_dolfinx.hybrid.supports.pressure import MeanPressure
-from amfem_dolfinx.hybrid.supports.ties import bordered
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO, Condensation, System
 
 _MAX_PASSES = 80

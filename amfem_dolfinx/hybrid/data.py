@@ -1,27 +1,32 @@
 """Loads and supports on one mesh, and how much of them its spaces miss."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, batches, dot, norm, row_squares
 from amfem_dolfinx.base.parallel import together, total
 from amfem_dolfinx.base.reference import (
+    SIDES,
     cell_basis,
     cell_rule,
     data_rule,
     dimension,
     edge_basis,
+    edge_derivative,
     edge_fit,
     edge_rule,
+    lattice,
 )
-from amfem_dolfinx.hybrid import misses
-from amfem_dolfinx.hybrid.means import with_means
 from amfem_dolfinx.hybrid.operators import on_cells
-from amfem_dolfinx.hybrid.supports.constraints import Constraints, held_normals
+from amfem_dolfinx.hybrid.supports.constraints import (
+    Constraints,
+    multiplier_springs,
+    roller_normals,
+)
+from amfem_dolfinx.hybrid.supports.couplings import tied_multipliers, with_means
 from amfem_dolfinx.hybrid.supports.rigid import FreeMotions
-from amfem_dolfinx.hybrid.supports.springs import multiplier_springs
-from amfem_dolfinx.hybrid.supports.ties import tied_multipliers
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import Geometry, Sides
 from amfem_dolfinx.mesh.mesh import Mesh
@@ -30,9 +35,21 @@ from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Edge, Model
 
 # Two rules err alike in part, and a missed force may have a longer lever than the rest.
-_DOUBT = 5.0
+_QUADRATURE = 5.0
 # The sides of a curve all fall short of it, so their misses add up. A moment falls shorter still.
 _DRIFT = 3.0
+
+# The finer rule cuts each side of a cell into so many. One of the same size may miss a kink alike.
+_PIECES = 3
+# The worst point lies between the samples.
+_BETWEEN = 1.3
+# At a square root the rule sees half of the transform, and the stress has the root on both sides.
+_ROOT = 3.0
+# Where the slope of a traction jumps by c, the stress errs like c h / degree^2. The two answers'
+# difference only just shows that; this weight is the margin. h is the widest cell at the vertex.
+_KINK = 0.2
+# Tangents that cancel so nearly are those of one curve. At a corner a jump in slope is no kink.
+_STRAIGHT_ON = 0.05
 
 
 @dataclass(frozen=True)
@@ -49,15 +66,15 @@ class Data:
     #: By cell, as energies: the oscillation of loads, and what the thermal strain's fit misses.
     force_osc_squared: Array
     traction_osc_squared: Array
-    thermal_miss_squared: Array
+    thermal_osc_squared: Array
     #: By cell, the largest stress error from what the fits of tractions and thermal strain miss.
-    stress_miss: Array
+    stress_error: Array
     #: The part of the loads, or of the thermal strain, that the quadrature may have missed.
-    doubt: float
+    load_error: float
 
 
 @dataclass(frozen=True)
-class _Misses:
+class _FitErrors:
     """Gathered datum by datum."""
 
     stress: Array
@@ -87,7 +104,7 @@ def _project(field: Field, geometry: Geometry, rows: Array, keep: int) -> tuple[
 
 
 def _cell_data(
-    mesh: Mesh, geometry: Geometry, missed: _Misses
+    mesh: Mesh, geometry: Geometry, missed: _FitErrors
 ) -> tuple[Array, Array | None, Array, Array]:
     degree, count, zones = geometry.degree, len(mesh.cells), mesh.model.zones
     force = np.zeros((count, dimension(degree - 1), 2))
@@ -103,7 +120,7 @@ def _cell_data(
             force[rows] += moments.reshape(-1, *force.shape[1:])
             osc[rows] += geometry.area[rows] * beyond / zone.law.mu
             if load.value.degree > degree:
-                _, lost, scale = misses.in_cells(load.value, geometry, rows, b)
+                _, lost, scale = _fit_errors(load.value, geometry, rows, b)
                 missed.count(0, lost, scale)
         if zone.thermal_strain and thermal is not None:
             strain, beyond = _project(zone.thermal_strain, geometry, rows, degree)
@@ -111,7 +128,7 @@ def _cell_data(
             unit_squared = zone.free_strain(np.ones(1))[:3] ** 2 @ METRIC
             miss[rows] = 2 * zone.law.mu * beyond * unit_squared
             if zone.thermal_strain.degree * (1 + degree * bool(len(geometry.curved))) > degree:
-                worst, lost, scale = misses.in_cells(zone.thermal_strain, geometry, rows, strain)
+                worst, lost, scale = _fit_errors(zone.thermal_strain, geometry, rows, strain)
                 # A free strain that varies quickly is held back in one direction.
                 stiffness = 1 / zone.law.compliance.diagonal()[::2].min()
                 missed.stress[rows] += worst * stiffness * np.sqrt(unit_squared / 2)
@@ -131,7 +148,7 @@ def inward(geometry: Geometry, model: Model, rows: Array, along: Sides) -> Array
 
 
 def _tractions(
-    edge: Edge, mesh: Mesh, geometry: Geometry, rows: Array, sides: Array, missed: _Misses
+    edge: Edge, mesh: Mesh, geometry: Geometry, rows: Array, sides: Array, missed: _FitErrors
 ) -> tuple[Array, Array]:
     """<g, q> for some sides, and h |g - g_h|^2.
 
@@ -146,8 +163,8 @@ def _tractions(
     curved = (geometry.cells["curve"][rows, sides] != NONE)[:, None, None]
     moments = np.where(curved, plain @ values, edge_fit(degree, count, keep_ends=True)[1] @ values)
     rest = values - edge_basis(degree, s) @ moments
-    np.maximum.at(missed.stress, rows, misses.stress_beside(rest / along.speed[..., None]))
-    force, scale = misses.traction_sums(edge, geometry, rows, sides)
+    np.maximum.at(missed.stress, rows, _stress_beside(rest / along.speed[..., None]))
+    force, scale = traction_sums(edge, geometry, rows, sides)
     lost = force - moments[:, 0]
     missed.count(0, norm(lost), scale, (dot(lost, force) / np.maximum(scale, 1e-300)).sum())
     return moments, row_squares(rest[:, :count] * np.sqrt(edge_rule(count)[1])[:, None])
@@ -165,7 +182,7 @@ def _supports(
     if not edge.clamped:
         s, weights = edge_rule(degree + 1)
         basis = edge_basis(degree, s)
-        freedom = edge.freedom(held_normals(geometry, mesh.model, rows, sides, s))
+        freedom = edge.freedom(roller_normals(geometry, mesh.model, rows, sides, s))
         products = basis[:, :, None] * basis[:, None] * weights[:, None, None]
         projectors = np.einsum("qij,nqab->niajb", products, freedom).reshape(-1, size, size)
     return projectors, values.reshape(-1, size)
@@ -187,7 +204,7 @@ def discretize(mesh: Mesh, degree: int, free: FreeMotions | None) -> Data:
     traction = np.zeros((len(edges), degree + 1, 2))
     held = [(np.zeros(0, int), np.zeros((0, size, size)), np.zeros((0, size)))]
     work, edge_osc = np.zeros((len(mesh.cells), 3)), np.zeros(len(mesh.cells))
-    missed = _Misses(np.zeros(len(mesh.cells)), np.zeros((2, 3)))
+    missed = _FitErrors(np.zeros(len(mesh.cells)), np.zeros((2, 3)))
     with together(mesh.comm):
         force, thermal, osc, miss = _cell_data(mesh, geometry, missed)
         for label, rows, sides in geometry.boundary():
@@ -215,9 +232,87 @@ def discretize(mesh: Mesh, degree: int, free: FreeMotions | None) -> Data:
     if any(edge.inner for edge in mesh.model.edges):
         edges.merge(traction.reshape(-1, size))
     squares, scales, drifts = total(mesh.comm, missed.sums).T
-    lost = np.maximum(_DOUBT * np.sqrt(squares), _DRIFT * abs(drifts))
-    doubt = float((lost / np.maximum(scales, 1e-300)).sum())
+    lost = np.maximum(_QUADRATURE * np.sqrt(squares), _DRIFT * abs(drifts))
+    load_error = float((lost / np.maximum(scales, 1e-300)).sum())
     applied, stress = traction.reshape(-1, size), missed.stress
     if any(edge.loads for edge in mesh.model.edges):
-        stress = stress + misses.at_kinks(mesh, geometry, traction)
-    return Data(force, thermal, applied, supports, osc, edge_osc, miss, stress, doubt)
+        stress = stress + _at_kinks(mesh, geometry, traction)
+    return Data(force, thermal, applied, supports, osc, edge_osc, miss, stress, load_error)
+
+
+def _stress_beside(rest: Array) -> Array:
+    """The stress error from a traction's miss (sides, s, 2) at the points of `edge_fit`.
+
+    The stress along an edge is the pressure there, plus twice Hilbert's transform of the shear.
+    """
+    s, weights = edge_rule(rest.shape[1] - 2)
+    at_ends = [
+        norm(weights / distance @ (rest[:, :-2] - rest[:, end, None]))
+        for end, distance in ((-2, s), (-1, 1 - s))
+    ]
+    return norm(rest).max(axis=1) + _ROOT * 2 / np.pi * np.maximum(*at_ends)
+
+
+def _at_kinks(mesh: Mesh, geometry: Geometry, traction: Array) -> Array:
+    """By cell, the stress error at a vertex where the load has a kink, as a bearing's end has.
+
+    `traction` is <g, q> by edge. Its fit is exact there, but the stress goes like r log r, which
+    neither answer has. Collective.
+    """
+    degree, s = geometry.degree, np.array([0.0, 1.0])
+    # On the others the load is not the whole traction.
+    loose = [label for label, edge in enumerate(mesh.model.edges) if not edge.mounted]
+    rows, sides = np.nonzero(np.isin(mesh.cells["label"], loose))
+    along, moments = geometry.sides(rows, sides, s), traction[mesh.edges.of_cell[rows, sides]]
+    basis, slope = edge_basis(degree, s), edge_basis(degree, s) @ edge_derivative(degree)
+    # The moments are of the traction times the speed, which varies along a curved side.
+    inner, fit = edge_fit(degree, degree + 1, keep_ends=False)
+    rates = slope @ fit @ geometry.sides(rows, sides, inner).speed[..., None]
+    speed, away = along.speed[..., None], np.array([[1.0], [-1.0]])
+    slopes = (slope @ moments - basis @ moments * rates / speed) / speed**2
+    ends, marks = (rows[:, None], SIDES[sides]), np.zeros((len(mesh.cells), 3, 4))
+    np.add.at(marks, ends, away * np.concatenate([slopes, along.velocity / speed], axis=-1))
+    sums, widest = mesh.vertices.sum(marks), mesh.vertices.max(geometry.diameters[:, None])[:, 0]
+    jumps = norm(sums[:, :2]) * (norm(sums[:, 2:]) < _STRAIGHT_ON)
+    return _KINK / degree**2 * (jumps * widest)[mesh.vertices.of_cell].max(axis=1)
+
+
+def traction_sums(edge: Edge, geometry: Geometry, rows: Array, sides: Array) -> tuple[Array, Array]:
+    """The force (sides, 2) on the true curves and by another rule, and the sum of its size."""
+    s, weights = edge_rule(geometry.degree + 8, 3)
+    along = geometry.true_sides(rows, sides, s)
+    values = edge.tractions(along.points, along.normals, along.inward) * along.speed[..., None]
+    return weights @ values, norm(values) @ weights
+
+
+@cache
+def _samples(degree: int) -> tuple[Array, Array]:
+    """A finer rule than the solver's, and with no weight points beside the sides and vertices."""
+    ref, weights = data_rule(degree, _PIECES)
+    rim = lattice(2 * degree)
+    rim = rim[np.minimum(rim.min(axis=1), 1 - rim.sum(axis=1)) < 1e-9]
+    # On them a formula may be infinite, or have the value of the other lip of a slit.
+    return np.vstack([ref, rim + 1e-4 * (1 / 3 - rim)]), np.append(weights, np.zeros(len(rim)))
+
+
+def quadrature_error(field: Field, geometry: Geometry, rows: Array) -> Array:
+    """How far the solver's integral over each cell is from that by a finer rule."""
+    found = np.zeros((len(rows), field.size))
+    for sign, pieces in ((1, 1), (-1, _PIECES)):
+        ref, weights = data_rule(geometry.degree, pieces)
+        for batch in batches(len(rows), 8 * len(ref)):
+            found[batch] += sign * weights @ field(geometry.points(ref, rows[batch]))
+    return abs(found).max(axis=1) * abs(geometry.det[rows])
+
+
+def _fit_errors(field: Field, geometry: Geometry, rows: Array, fit: Array) -> tuple[Array, ...]:
+    """For the `fit` (rows, basis, size): its largest miss, that of its sum, and the sum's scale."""
+    ref, weights = _samples(geometry.degree)
+    basis, found = cell_basis(geometry.degree, ref), np.empty((3, len(rows)))
+    for batch in batches(len(rows), 8 * len(ref)):
+        values = field(geometry.points(ref, rows[batch]))
+        rest = values - basis @ fit[batch]
+        found[0, batch] = _BETWEEN * abs(rest).max(axis=(1, 2))
+        found[1, batch] = abs(weights @ rest).max(axis=1)
+        found[2, batch] = abs(values).max(axis=2) @ weights
+    return found[0], *(found[1:] * abs(geometry.det[rows]))

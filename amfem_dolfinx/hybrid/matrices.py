@@ -41,7 +41,7 @@ def matrices(solution: Solution) -> Matrices:
     with an incompressible material, whose A has no inverse.
     """
     # DOLFINx's assembly is slow to import.
-    from amfem_dolfinx.hybrid.elimination.by_petsc import Assembly, block_diagonal
+    from amfem_dolfinx.hybrid.elimination.by_petsc import UflAssembler, block_diagonal
 
     if not isinstance(solution, Solution):
         raise InputError("matrices: expected a Solution, as from solve_on(initial_mesh(problem)).")
@@ -58,7 +58,7 @@ def matrices(solution: Solution) -> Matrices:
             f"matrices: the paper's system has no place for {' or '.join(found)}. Use fixed, "
             "sliding and loaded edges, and nu below 0.5."
         )
-    assembly, count = Assembly(system), len(solution.mesh.cells)
+    assembly, count = UflAssembler(system), len(solution.mesh.cells)
     local = assembly.local_matrix(system.compliance.matrix)
     inverse = block_diagonal(comm, assembly.inverted(system.compliance.matrix))
     stresses = flat(solution.stress_coefficients).shape[1]

@@ -1,19 +1,22 @@
-"""The mass terms of forms/hybrid.py as operators on the coefficients of all cells at once.
+"""Apply the terms of forms/hybrid.py to the coefficients of all cells at once.
 
-Only curved cells run the kernels for them. Stresses have shape (cells, basis, 3).
+A straight cell's matrices follow from those of the reference cell, which the compiled forms give
+once. Only curved cells run the kernels. Stresses have shape (cells, basis, 3).
 """
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from amfem_dolfinx.base import reference
-from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.arrays import Array, batches, flat, turned
 from amfem_dolfinx.base.kernels import kernel
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.problem.material import METRIC
 
 IDENTITY = np.array([1.0, 0.0, 1.0])
+
+_PAIRS = np.triu_indices(4)
 
 
 def on_cells(name: str, geometry: Geometry, rows: Array | slice, *inputs: Array) -> Array:
@@ -117,3 +120,163 @@ class Compliance:
     def energies(self, stress: Array) -> Array:
         """(A s, s) on each cell. The modes are summed apart, since one may be tiny."""
         return (self.squared_parts(stress) * self.flexibility).sum(axis=1)
+
+
+def _by_kernel(name: str, degree: int, nodes: Array) -> Array:
+    """The scalar matrices of one form for cells with these nodes.
+
+    Their rows are by derivative and basis function, and their columns those of one component.
+    """
+    found = kernel(name, degree, nodes.shape[1] > 3)(nodes)
+    # The first row of the tensor is (xx, xy): it meets the x component through d/dx and d/dy.
+    found = np.stack([found[..., 0::3, ::2], found[..., 1::3, ::2]], axis=1)
+    if name == "traction":
+        found = -found.swapaxes(2, 3)
+    elif name == "strain":
+        # The kernel takes the orthonormal basis; the conforming space has the nodal one.
+        found = found @ reference.nodal_basis(degree + 1)[1]
+    return found.reshape(len(nodes), 2 * reference.dimension(degree), -1)
+
+
+def _divergence(degree: int, nodes: Array, vertices: Array) -> Array:
+    """Likewise for the divergence, whose kernel takes one derivative at a time."""
+    along = kernel("divergence", degree, nodes.shape[1] > 3)
+    return np.hstack([along(nodes, vertices, np.tile(axis, (len(nodes), 1))) for axis in np.eye(2)])
+
+
+@cache
+def _reference(name: str, degree: int) -> Array:
+    cell = reference.CORNERS[None]
+    if name == "strain":
+        return _by_kernel(name, degree, cell)[0]
+    return np.hstack([_divergence(degree, cell, cell)[0], _by_kernel("traction", degree, cell)[0]])
+
+
+@cache
+def _reference_squares(name: str, degree: int) -> Array:
+    """For each two fluxes of `_PAIRS`, the symmetric product of their reference matrices."""
+    by_derivative = _reference(name, degree).reshape(2, reference.dimension(degree), -1)
+    by_flux = np.concatenate([np.kron(by_derivative, component) for component in np.eye(2)])
+    products = by_flux[_PAIRS[0]].swapaxes(1, 2) @ by_flux[_PAIRS[1]]
+    return flat(products + products.swapaxes(1, 2) * np.not_equal(*_PAIRS)[:, None, None])
+
+
+@cache
+def _interleaved(size: int) -> Array:
+    """From four blocks of this size, by component, to rows and columns that alternate."""
+    return np.arange(4 * size**2).reshape(2, 2, size, size).transpose(2, 0, 3, 1).ravel()
+
+
+def _cofactors(axes: Array) -> Array:
+    return turned(axes[:, ::-1]) * [[-1], [1]]
+
+
+@cache
+def _by_shape(name: str, degree: int) -> Array:
+    """For "strain" and "traction": the matrix for each number of a cell's axes, then its bulge.
+
+    The cofactors of a plane map are linear in it, and so are these two forms. A few calls of the
+    kernel thus serve every curved cell.
+    """
+    # Differences would lose a digit of the straight cell's part, enough to bend a thin ring.
+    straight = _by_kernel(name, degree, reference.CORNERS[None]).reshape(2, -1)
+    by_axes = _cofactors(np.eye(4).reshape(4, 2, 2)).swapaxes(1, 2) @ straight
+    nodes = reference.nodal_basis(degree)[0]
+    bulges = np.kron(reference.cell_basis(degree, nodes).T[..., None], np.eye(2)[:, None])
+    # Just small enough to leave the cell upright.
+    slopes = abs(reference.cell_gradients(degree, nodes)).max(axis=(0, 1))
+    steps = np.repeat(0.5 / np.maximum(slopes, 1), 2)[:, None, None]
+    found = _by_kernel(name, degree, np.concatenate([nodes + steps * bulges, nodes[None]]))
+    return np.concatenate([by_axes.reshape(4, *found.shape[1:]), (found[:-1] - found[-1]) / steps])
+
+
+def _curved(name: str, geometry: Geometry, slots: Array) -> Array:
+    """The scalar matrices of some curved cells."""
+    degree, rows = geometry.degree, geometry.curved[slots]
+    table = _by_shape("strain" if name == "strain" else "traction", degree)
+    shape = np.hstack([flat(geometry.axes[rows]), flat(geometry.bulge[slots])])
+    found = (shape * np.sign(geometry.det[rows, None]) @ flat(table)).reshape(-1, *table.shape[1:])
+    if name == "strain":
+        return found
+    divergence = _divergence(degree, geometry.curved_nodes[slots], geometry.vertices[rows])
+    return np.concatenate([divergence, found], axis=2)
+
+
+class CouplingOperator:
+    """Stresses against vectors.
+
+    "hybrid" is (div t, u) - <t n, m>, with columns u, then m side by side.
+    "strain" is (eps(w), t), with columns the nodal values of w, one degree above the stress.
+    """
+
+    def __init__(self, name: str, geometry: Geometry) -> None:
+        self._reference = _reference(name, geometry.degree)
+        self._basis = reference.dimension(geometry.degree)
+        self._squares = _reference_squares(name, geometry.degree)
+        self.columns = 2 * self._reference.shape[1]
+        # Piola: each row of the stress, times the cofactors, is a flux on the reference cell.
+        # A curved cell has a matrix of its own instead.
+        cofactors = _cofactors(geometry.axes) * np.sign(geometry.det)[:, None, None]
+        cofactors[geometry.curved] = np.eye(2)
+        flux = np.zeros((len(cofactors), 2, 2, 3))
+        flux[:, 0, :, :2] = flux[:, 1, :, 1:] = cofactors
+        #: From a stress to its fluxes, by component and derivative.
+        self._flux = flux.reshape(-1, 4, 3)
+        self._geometry = geometry
+        self._dense = np.zeros((0, *self._reference.shape))
+        if len(geometry.curved):
+            (self._dense,) = geometry.memo.rows(
+                (name, geometry.degree),
+                geometry.curved_keys,
+                lambda new: (_curved(name, geometry, new),),
+            )
+
+    def _scalar(self, columns: slice) -> tuple[Array, Array]:
+        """Some columns of the reference cell's matrix, and of the curved cells'."""
+        start, stop, _ = columns.indices(self.columns)
+        return self._reference[:, start // 2 : stop // 2], self._dense[..., start // 2 : stop // 2]
+
+    def test(self, stress: Array, columns: slice = slice(None)) -> Array:
+        """The pairing (cells, columns) of a stress with each vector."""
+        matrix, dense = self._scalar(columns)
+        out = np.empty((len(stress), matrix.shape[1], 2))
+        for batch in batches(len(out), 16 * self._basis):
+            fluxes = (self._flux[batch] @ stress[batch].swapaxes(1, 2)).reshape(-1, 2, len(matrix))
+            found = (fluxes.reshape(-1, len(matrix)) @ matrix).reshape(len(fluxes), 2, -1)
+            among, slots = self._curved_in(batch)
+            found[among] = fluxes[among] @ dense[slots]
+            out[batch, :, 0], out[batch, :, 1] = found[:, 0], found[:, 1]
+        return flat(out)
+
+    def apply(self, vector: Array, columns: slice = slice(None)) -> Array:
+        """The pairing (cells, basis, 3) of a vector with each stress."""
+        matrix, dense = (part.swapaxes(-1, -2) for part in self._scalar(columns))
+        out = np.empty((len(vector), self._basis, 3))
+        for batch in batches(len(out), 16 * self._basis):
+            by_component = vector[batch].reshape(-1, len(matrix), 2).swapaxes(1, 2).copy()
+            fluxes = (by_component.reshape(-1, len(matrix)) @ matrix).reshape(-1, 4, self._basis)
+            among, slots = self._curved_in(batch)
+            fluxes[among] = (by_component[among] @ dense[slots]).reshape(-1, 4, self._basis)
+            np.matmul(fluxes.swapaxes(1, 2), self._flux[batch], out=out[batch])
+        return out
+
+    def _curved_in(self, batch: slice) -> tuple[Array, slice]:
+        """Like `Geometry.curved_among`, but a slice copies no matrices."""
+        slots = slice(*np.searchsorted(self._geometry.curved, [batch.start, batch.stop]))
+        return self._geometry.curved[slots] - batch.start, slots
+
+    def condense(self, compliance: Compliance, rows: Array) -> Array:
+        """The matrices C^T A^-1 C of some cells."""
+        among, slots = self._geometry.curved_among(rows)
+        flux, half = self._flux[rows], self.columns // 2
+        weights = flux @ compliance.inverse[rows] @ flux.swapaxes(1, 2)
+        # It is a sum of ten matrices, which straight cells share.
+        out = weights[:, *_PAIRS] @ self._squares
+        if len(among):
+            dense = self._dense[slots].reshape(-1, 2, self._basis, half)
+            solved = compliance.gram.inverse[slots, None] @ dense
+            squares = dense.swapaxes(2, 3)[:, :, None] @ solved[:, None]
+            by_components = weights[among].reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
+            sums = by_components @ squares.reshape(len(among), 4, -1)
+            out[among] = np.take(flat(sums), _interleaved(half), axis=1)
+        return out.reshape(-1, self.columns, self.columns)

@@ -13,9 +13,8 @@ from amfem_dolfinx.base.arrays import Array, flat
 from amfem_dolfinx.base.parallel import together
 from amfem_dolfinx.base.reference import CONSTANT, dimension
 from amfem_dolfinx.hybrid.data import discretize
-from amfem_dolfinx.hybrid.elimination.shapes import Shapes
-from amfem_dolfinx.hybrid.operators import Compliance, Gram
-from amfem_dolfinx.hybrid.pairing import Pairing
+from amfem_dolfinx.hybrid.elimination.shapes import SimilarCells
+from amfem_dolfinx.hybrid.operators import Compliance, CouplingOperator, Gram
 from amfem_dolfinx.hybrid.supports.constraints import edge_shift
 from amfem_dolfinx.hybrid.supports.rigid import free_motions
 from amfem_dolfinx.mesh.mesh import Mesh
@@ -39,7 +38,7 @@ class System:
         self.mu = model.mu[mesh.cells["zone"]]
         with together(mesh.comm):
             self.gram = Gram(self.geometry)
-            self.pairing = Pairing("hybrid", self.geometry)
+            self.pairing = CouplingOperator("hybrid", self.geometry)
             self.compliance = Compliance(self.gram, model.modes, model.flexibility())
             self.factored = Compliance(self.gram, model.modes, model.flexibility(cap))
         #: Whether `cap` makes some material softer than the usual one does.
@@ -55,8 +54,8 @@ class System:
         self.m_columns = slice(self.u_columns.stop, None)
 
     @cached_property
-    def shapes(self) -> Shapes:
-        return Shapes(self.geometry)
+    def shapes(self) -> SimilarCells:
+        return SimilarCells(self.geometry)
 
     @cached_property
     def initial_strain(self) -> Array | float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amfem_dolfinx.accuracy import sources
+from amfem_dolfinx.accuracy.data_errors import blurred_stress, carried_errors
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.accuracy.estimator import Estimate
 from amfem_dolfinx.accuracy.pointwise import (
@@ -13,7 +13,6 @@ from amfem_dolfinx.accuracy.pointwise import (
     spread_errors,
     stress_error_at,
 )
-from amfem_dolfinx.accuracy.unseen import blurred_stress
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm
 from amfem_dolfinx.base.reference import SIDES, cell_basis
@@ -90,7 +89,7 @@ class Fields:
 def fields_of(solution: Solution, estimate: Estimate, bound: Bound) -> Fields:
     """Collective."""
     mesh, thermal = solution.mesh, solution.system.data.thermal
-    stressed, moved = sources.in_cells(solution, bound.unseen.sources)
+    stressed, moved = carried_errors(solution, bound.unseen.sources)
     spread, model = spread_errors(solution, bound, stressed), mesh.model
     # At a cusp like r^a, with a below 1, both answers fall short on the same side. In wedges with
     # a from 0.09 to 0.95, the true error there was at most 1/2 + 1/a times the usual estimate.

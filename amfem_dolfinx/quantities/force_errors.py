@@ -11,8 +11,8 @@ from mpi4py import MPI
 
 import numpy as np
 
+from amfem_dolfinx.accuracy.data_errors import blurred_stress
 from amfem_dolfinx.accuracy.error_bound import Bound
-from amfem_dolfinx.accuracy.unseen import blurred_stress
 from amfem_dolfinx.base.arrays import Array, cross, norm, row_squares, turned
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import CONSTANT, SIDES, cell_basis, cell_rule
@@ -47,7 +47,7 @@ _STRAIGHT = 1e-3
 
 
 @dataclass(frozen=True)
-class Doubts:
+class ForceError:
     """Errors of any force in the body."""
 
     #: Of one that statics gives: round-off, and the quadrature of the loads.
@@ -58,7 +58,7 @@ class Doubts:
     determinate: bool
 
 
-def for_paths(solution: Solution, bound: Bound, doubt: Doubts) -> Doubts:
+def for_paths(solution: Solution, bound: Bound, common: ForceError) -> ForceError:
     """The error of any reaction may pass through them. Collective."""
     edges = solution.mesh.model.edges
     names = [support.name for edge in edges for support in edge.supports]
@@ -66,12 +66,12 @@ def for_paths(solution: Solution, bound: Bound, doubt: Doubts) -> Doubts:
     names += [mean.name for edge in edges for mean in edge.means]
     names += [name for edge in edges if edge.rigid for name, _ in edge.rigid.holds]
     if not solution.mesh.model.paths or len(set(names)) < 2:
-        return doubt
-    shared = (_shared(solution, bound, name, doubt)[:2].max() for name in sorted(set(names)))
-    return replace(doubt, redundant=float(max(doubt.redundant, *shared)))
+        return common
+    shared = (_shared(solution, bound, name, common)[:2].max() for name in sorted(set(names)))
+    return replace(common, redundant=float(max(common.redundant, *shared)))
 
 
-def doubts(solution: Solution, bound: Bound) -> Doubts:
+def force_error(solution: Solution, bound: Bound) -> ForceError:
     """Collective."""
     system, mesh, model = solution.system, solution.mesh, solution.mesh.model
     # In the plane, the L2 norm of a stress is a force.
@@ -88,7 +88,7 @@ def doubts(solution: Solution, bound: Bound) -> Doubts:
     rounded = _ROUND_OFF * sums[2] + sum(
         _ROUNDING * norm(blur.point) / blur.width * blur.force for blur in model.blurs
     )
-    return Doubts(
+    return ForceError(
         float(rounded + (bound.unseen.relative + _STATICS * bool(model.pins)) * size),
         float(product + bound.round_off * stiffness + spread),
         bool(holes == 0 and sums[3] <= 2),
@@ -150,16 +150,16 @@ def _uses(mesh: Mesh, labels: list[int]) -> Array:
     return mesh.vertices.sum(marks)[:, 0]
 
 
-def of_reactions(
-    solution: Solution, bound: Bound, doubt: Doubts, names: list[str], left: Array
+def reaction_errors(
+    solution: Solution, bound: Bound, common: ForceError, names: list[str], left: Array
 ) -> Array:
     """Rows of force and moment. `left` is the sum of all reactions and loads. Collective."""
-    errors = np.reshape([_shared(solution, bound, name, doubt) for name in names], (-1, 3))
+    errors = np.reshape([_shared(solution, bound, name, common) for name in names], (-1, 3))
     # They balance the loads, so none can be further off than all the others together.
     errors = np.minimum(errors, np.maximum(errors.sum(axis=0) - errors, 0))
     reach = max(norm(body.centre) + body.size for body in solution.mesh.model.bodies)
     levers = np.array([1, 1, reach])
-    return errors + (doubt.balance + 2 * abs(left / levers).max()) * levers
+    return errors + (common.balance + 2 * abs(left / levers).max()) * levers
 
 
 def _components(edge: Edge, name: str) -> list[tuple[int, int]]:
@@ -170,7 +170,7 @@ def _components(edge: Edge, name: str) -> list[tuple[int, int]]:
     return held + [HELD["n"]] * (name in through)
 
 
-def _shared(solution: Solution, bound: Bound, name: str, doubt: Doubts) -> Array:
+def _shared(solution: Solution, bound: Bound, name: str, common: ForceError) -> Array:
     """The errors of a support's force and moment, should it share the loads with others.
 
     The conforming displacement has a reaction too: its work on a motion of this support alone.
@@ -198,10 +198,10 @@ def _shared(solution: Solution, bound: Bound, name: str, doubt: Doubts) -> Array
     # A unit turn about the origin moves the support by so much.
     reach = total(mesh.comm, (norm(x) * on[..., 0]).max(initial=0.0), MPI.MAX)
     axes = np.max([axis for own in components for axis in own], axis=0)
-    return np.append(axes * (force + doubt.redundant), moment + doubt.redundant * reach)
+    return np.append(axes * (force + common.redundant), moment + common.redundant * reach)
 
 
-def of_path(fields: Fields, points: Array, middle: Array, doubt: Doubts) -> Array:
+def path_error(fields: Fields, points: Array, middle: Array, common: ForceError) -> Array:
     """Those of the force, and of the moment about `middle`. Collective.
 
     Errors cancel along a cut. What is left comes from an end inside the material or on a support,
@@ -227,7 +227,7 @@ def of_path(fields: Fields, points: Array, middle: Array, doubt: Doubts) -> Arra
     beyond = sample(fields, ends + step * ahead, 1e-3 * _BEYOND)
     sizes = np.nan_to_num(beyond.cell_size)
     forces = _AT_END / degree * thickest * np.nan_to_num(beyond.stress_error) * sizes
-    redundant = doubt.redundant * (not doubt.determinate or found.any() or sizes.any())
+    redundant = common.redundant * (not common.determinate or found.any() or sizes.any())
     for blur in model.blurs:
         forces += (sizes > 0) * blur.share(norm(ends - blur.point)) * blur.force
         gap = norm(to_segments(blur.point, points[:-1], points[1:])).min() / blur.width
@@ -239,4 +239,4 @@ def of_path(fields: Fields, points: Array, middle: Array, doubt: Doubts) -> Arra
         shares = min(wrong, 1) * np.array([1, norm(blur.point - middle)]) + [0, blur.width]
         found += (gap < 1) * blur.force * shares
     found += [forces.sum(), forces @ (norm(ends - middle) + sizes)]
-    return found + (doubt.balance + redundant) * np.array([1, model.size])
+    return found + (common.balance + redundant) * np.array([1, model.size])

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amfem_dolfinx.accuracy import sources
+from amfem_dolfinx.accuracy.data_errors import source_stress
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.base import reference
 from amfem_dolfinx.base.arrays import Array, Pair, norm, pair, turned
@@ -248,7 +248,7 @@ def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = Non
     # On the finest meshes K stays some 5e-12 from closed forms, more than `round_off` allows for.
     error += bound.round_off / np.sqrt(compliance * radius) + 2e-11 * size
     gaps = np.maximum(norm(bound.unseen.sources[:, :2] - tip.point), radius)
-    carried = sources.stress_at(bound.unseen.sources, gaps) @ np.sqrt(gaps)
+    carried = source_stress(bound.unseen.sources, gaps) @ np.sqrt(gaps)
     error += _K_BY_STRESS * total(fields.comm, carried)
     error += bound.unseen.relative * (size + abs(t_stress) * np.sqrt(radius))
     error += width_error(fields.model, tip)

@@ -8,7 +8,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, Pair, cross, dot, norm, pair, turned
 from amfem_dolfinx.base.reference import edge_rule
 from amfem_dolfinx.quantities.fields import Fields, in_axes
-from amfem_dolfinx.quantities.force_errors import Doubts, of_path
+from amfem_dolfinx.quantities.force_errors import ForceError, path_error
 from amfem_dolfinx.quantities.probes import flagged
 from amfem_dolfinx.quantities.sampling import sample
 from amfem_dolfinx.quantities.singular import SingularPoint
@@ -55,7 +55,7 @@ def _breaks(fields: Fields, start: Array, end: Array) -> Array:
 
 
 def section(
-    fields: Fields, points: Array, singular: list[SingularPoint], doubt: Doubts
+    fields: Fields, points: Array, singular: list[SingularPoint], common: ForceError
 ) -> tuple[Section, dict[str, Array]]:
     """With the columns of the path's table, which are NaN outside the body. Collective."""
     lengths = norm(np.diff(points, axis=0))
@@ -87,7 +87,7 @@ def section(
         last = float((offset + breaks[1:][regions >= 0]).max(initial=last))
 
     membrane = bending = membrane_error = bending_error = None
-    force_error, moment_error = of_path(fields, points, middle, doubt).tolist()
+    force_error, moment_error = path_error(fields, points, middle, common).tolist()
     distance, measure, normal_stress = np.vstack(across).T
     if lengths.sum() <= (1 + 1e-12) * norm(points[-1] - points[0]) and measure.any():
         centre = measure @ distance / measure.sum()

@@ -9,9 +9,9 @@ from amfem_dolfinx.base.arrays import Array, Pair, batches, cross, flat, pair
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import data_rule, edge_fit, edge_rule
 from amfem_dolfinx.hybrid.solution import Solution
-from amfem_dolfinx.hybrid.supports.springs import beds
+from amfem_dolfinx.hybrid.supports.constraints import beds
 from amfem_dolfinx.problem.model import REACTION
-from amfem_dolfinx.quantities.force_errors import HELD, Doubts, of_reactions
+from amfem_dolfinx.quantities.force_errors import HELD, ForceError, reaction_errors
 from amfem_dolfinx.quantities.rigid_edges import passed_on
 
 
@@ -33,12 +33,12 @@ class Reaction:
     error: ReactionError | None = None
 
 
-def reactions(solution: Solution, bound: Bound, doubt: Doubts) -> dict[str, Reaction]:
+def reactions(solution: Solution, bound: Bound, common: ForceError) -> dict[str, Reaction]:
     """Collective."""
     sums, thickness = _sums(solution), solution.mesh.model.thickness
     applied = (np.array([*load.force, load.moment]) for load in loads(solution).values())
     left = sum(sums.values(), np.zeros(3)) + sum(applied) / thickness
-    errors = of_reactions(solution, bound, doubt, list(sums), left) * thickness
+    errors = reaction_errors(solution, bound, common, list(sums), left) * thickness
     return {
         name: replace(reaction, error=ReactionError(pair(error), float(error[2])))
         for (name, reaction), error in zip(_with_thickness(sums, thickness).items(), errors)

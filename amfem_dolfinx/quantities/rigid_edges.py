@@ -7,7 +7,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, Pair, dot, norm, pair
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_rule, nodal_basis, on_sides
-from amfem_dolfinx.hybrid.means import unit_forces
+from amfem_dolfinx.hybrid.supports.couplings import unit_forces
 from amfem_dolfinx.problem.on_edges.mounts import Rigid
 from amfem_dolfinx.quantities.fields import Fields
 

@@ -15,9 +15,8 @@ from amfem_dolfinx.quantities.fields import Fields, fields_of, von_mises
 from amfem_dolfinx.quantities.intensity import CrackTip, crack_tip
 from amfem_dolfinx.quantities.peaks.exclusions import Exclusion, discs_in_force, widened
 from amfem_dolfinx.quantities.peaks.governing import Governing, Search, governing, search
-from amfem_dolfinx.quantities.peaks.hot_spots import HotSpot, Relief, hot_spots, relief
-from amfem_dolfinx.quantities.peaks.maxima import Maxima
-from amfem_dolfinx.quantities.peaks.rims import Cover
+from amfem_dolfinx.quantities.peaks.hot_spots import HotSpot, PeakMap, hot_spots, relief
+from amfem_dolfinx.quantities.peaks.maxima import Cover, Maxima
 from amfem_dolfinx.quantities.probes import Probe, probes
 from amfem_dolfinx.quantities.sampling import Samples, anchored, sample
 from amfem_dolfinx.quantities.singular import SingularPoint, singular_points
@@ -40,7 +39,7 @@ class Survey:
     crack_tips: list[CrackTip]
     #: The root mean square of the stress.
     typical: float
-    relief: Relief
+    relief: PeakMap
     search: Search
     #: The same with wider discs at the part's own notches, if a strength is to be held against it.
     beside_notches: "Survey | None" = None
@@ -72,10 +71,10 @@ def survey_of(
         lambda ref, rows: von_mises(fields.stress_at(ref, rows)),
         fields.stress_error_at,
     )
-    land = relief(mesh, maxima)
-    spots = hot_spots(mesh, fields, land)
+    peak_map = relief(mesh, maxima)
+    spots = hot_spots(mesh, fields, peak_map)
     peaks = [spot.point for spot in spots]
-    searched = search(fields, land, discs, peaks)
+    searched = search(fields, peak_map, discs, peaks)
     highest, excluded = governing(fields, searched)
     seen = Survey(
         fields,
@@ -88,14 +87,14 @@ def survey_of(
         [tip for tip, crack in zip(model.tips, cracks) if crack],
         [found for found, crack in zip(read, cracks) if crack],
         max(typical, rest),
-        land,
+        peak_map,
         searched,
     )
     notched = any(disc.notch for disc in discs) and model.critical_distance is None
     if not notched or model.zones[0].limit.strength is None:
         return seen
     wide = widened(discs)
-    searched = search(fields, land, wide, peaks)
+    searched = search(fields, peak_map, wide, peaks)
     highest, excluded = governing(fields, searched)
     beside = replace(seen, governing=highest, exclusions=excluded, discs=wide, search=searched)
     return replace(seen, beside_notches=beside)

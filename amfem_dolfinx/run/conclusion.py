@@ -5,10 +5,10 @@ from decimal import ROUND_FLOOR, Context
 
 import numpy as np
 
+from amfem_dolfinx.accuracy.data_errors import blurred_stress
 from amfem_dolfinx.accuracy.error_bound import Bound
-from amfem_dolfinx.accuracy.unseen import blurred_stress
 from amfem_dolfinx.adapt.history import Step
-from amfem_dolfinx.adapt.stopping import Verdict as Assessment
+from amfem_dolfinx.adapt.stopping import Assessment
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.contact.findings import contacts, pins, pressure_curves
@@ -22,7 +22,7 @@ from amfem_dolfinx.problem.options import Options
 from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.quantities.fields import Fields
-from amfem_dolfinx.quantities.force_errors import doubts, for_paths
+from amfem_dolfinx.quantities.force_errors import for_paths, force_error
 from amfem_dolfinx.quantities.intensity import width_error
 from amfem_dolfinx.quantities.paths import section
 from amfem_dolfinx.quantities.peaks.governing import largest_displacement, peak
@@ -42,28 +42,28 @@ _AMPLE = 100
 
 
 def conclude(
-    verdict: Assessment, history: tuple[Step, ...], options: Options, zones: Review | None = None
+    assessment: Assessment, history: tuple[Step, ...], options: Options, zones: Review | None = None
 ) -> Findings:
     """The numbers of the result, and its arrays by cell. Collective on the team."""
-    solution, bound, seen = verdict.solution, verdict.bound, verdict.survey
+    solution, bound, seen = assessment.solution, assessment.bound, assessment.survey
     assert bound is not None and seen is not None
     model, singular = solution.mesh.model, seen.singular_points
-    warnings = [*model.warnings, *_warnings(verdict, seen, model.pursued(options.point_goal))]
+    warnings = [*model.warnings, *_warnings(assessment, seen, model.pursued(options.point_goal))]
     wide = seen.beside_notches and with_shape_doubt(seen.beside_notches, model.shape)
     seen = replace(with_shape_doubt(seen, model.shape), beside_notches=wide)
-    doubt = doubts(solution, bound)
-    forces = reactions(solution, bound, doubt)
+    common = force_error(solution, bound)
+    forces = reactions(solution, bound, common)
     found = local_checks(seen, forces)
     needs, notices = linear_limits(solution, bound, seen, verdict_of(seen, found).safety_factor)
     judged = verdict_of(seen, [*found, *needs])
     warnings += _unresolved(judged) + notices
-    in_cuts = for_paths(solution, bound, doubt)
+    in_cuts = for_paths(solution, bound, common)
     paths = {n: section(seen.fields, line, singular, in_cuts) for n, line in model.paths.items()}
     moved = largest_displacement(seen.fields, seen.discs)
     places = [seen.governing.point, (wide or seen).governing.point, moved.point]
     places += [spot.point for spot in seen.hot_spots]
     numbers = Numbers(
-        status=verdict.status,
+        status=assessment.status,
         cells=solution.mesh.num_cells,
         dofs=solution.dofs,
         strain_energy=solution.stress_norm**2 / 2 * model.thickness,
@@ -133,8 +133,8 @@ def _unresolved(verdict: Verdict) -> list[Notice]:
     return [Notice("unresolved-factor", text, headline=True)]
 
 
-def _warnings(verdict: Assessment, seen: Survey, goal: float) -> list[Notice]:
-    missed = verdict.targets.missed if verdict.targets else ()
+def _warnings(assessment: Assessment, seen: Survey, goal: float) -> list[Notice]:
+    missed = assessment.targets.missed if assessment.targets else ()
     found = [
         Notice(
             "point-tolerance",
@@ -150,7 +150,7 @@ def _warnings(verdict: Assessment, seen: Survey, goal: float) -> list[Notice]:
         )
         found.append(Notice("faces-overlap", text, headline=True))
     found += obstacles(tip for tip in seen.tips if tip.tentative)
-    if verdict.status != "converged" or not goal:
+    if assessment.status != "converged" or not goal:
         return found
     points = {
         f"probe {name}": (max(p.von_mises, *map(abs, vars(p.stress).values())), p.error.stress or 0)

@@ -6,18 +6,20 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from mpi4py import MPI
+
 from amfem_dolfinx.accuracy.true_error import exact_displacement_error, exact_error
-from amfem_dolfinx.adapt.history import Memory, Progress, Step
-from amfem_dolfinx.adapt.loop import Judge, adapt
+from amfem_dolfinx.adapt.history import LoopState, Progress, Step
+from amfem_dolfinx.adapt.loop import StoppingTest, adapt
 from amfem_dolfinx.adapt.presolve import presolved
-from amfem_dolfinx.adapt.stopping import Verdict, certified, judge
-from amfem_dolfinx.base.parallel import Comm, together, total
+from amfem_dolfinx.adapt.stopping import Assessment, assess, with_bound
+from amfem_dolfinx.base.parallel import Comm, portable, raised_everywhere, rest, together, total
 from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.contact.convergence import MOVED, ContactCheck
+from amfem_dolfinx.errors import InputError, SolverError
 from amfem_dolfinx.mesh.mesh import Mesh, Records
 from amfem_dolfinx.run.conclusion import Findings, conclude
 from amfem_dolfinx.run.setup import Setup
-from amfem_dolfinx.run.team import first_ranks, on_team, team_size
 from amfem_dolfinx.start.seats.layout import Layout
 
 
@@ -46,12 +48,12 @@ class Driver:
         while not status:
             size = max(size, self._ranks_for(total(world, len(self.last.cells))))
             # Cells read from a checkpoint lie on every rank until the team takes them.
-            self.last, team = self.last.within(world, size), first_ranks(world, size)
+            self.last, subcomm = self.last.within(world, size), first_ranks(world, size)
             try:
-                status = on_team(world, team, partial(self._work, check)) or ""
+                status = on_subcomm(world, subcomm, partial(self._work, check)) or ""
             finally:
-                if team:
-                    team.Free()
+                if subcomm:
+                    subcomm.Free()
             self.progress, status = world.bcast((self.progress, status))
             self._presolve = False
         return status
@@ -59,21 +61,21 @@ class Driver:
     def restart(self, start: Records, zones: Layout) -> None:
         """Go on from the starting mesh for other zones of contact. The history is kept."""
         self.first = self.last = start
-        self.progress = replace(self.progress, memory=Memory(self.progress.memory.solves))
+        self.progress = replace(self.progress, memory=LoopState(self.progress.memory.solves))
         if self.checkpoint:
             self.checkpoint.begin(start, zones, self.world)
 
     def _ranks_for(self, cells: int) -> int:
-        return team_size(self.world, cells, self.options.cells_per_rank)
+        return subcomm_size(self.world, cells, self.options.cells_per_rank)
 
-    def _work(self, check: ContactCheck | None, team: Comm) -> str:
+    def _work(self, check: ContactCheck | None, subcomm: Comm) -> str:
         """Adapt on this team. Return the final status, or "" to go on with `self.last`."""
         if self._presolve:
-            mesh, origin = self.last.on(team), self._clock()
+            mesh, origin = self.last.on(subcomm), self._clock()
             self.last = presolved(mesh, self.options).records()
             self.progress = replace(self.progress, seconds=self._clock() - origin)
             return ""
-        outcome = self._follow(self.last.on(team), check.judge if check else judge)
+        outcome = self._follow(self.last.on(subcomm), check.assess if check else assess)
         if isinstance(outcome, Mesh):
             self.last = outcome.records()
             return ""
@@ -83,10 +85,10 @@ class Driver:
                 self.findings = conclude(outcome, self.progress.history, self.options, zones)
         return outcome.status
 
-    def _follow(self, mesh: Mesh, judge: Judge) -> Verdict | Mesh:
+    def _follow(self, mesh: Mesh, assess: StoppingTest) -> Assessment | Mesh:
         """Run the loop to its last verdict, or to a mesh that has outgrown the team."""
         origin = self._clock() - self.progress.seconds
-        comm, events = mesh.comm, adapt(mesh, self.options, self.progress.memory, judge)
+        comm, events = mesh.comm, adapt(mesh, self.options, self.progress.memory, assess)
         # What has been worked out for the first mesh goes when the loop has left it.
         del mesh
         for event in events:
@@ -96,7 +98,7 @@ class Driver:
                     break
                 continue
             if total(comm, int(self.interrupt.is_set())) and event.status != MOVED:
-                event = certified(event, self.options, "interrupted")
+                event = with_bound(event, self.options, "interrupted")
             self._record(event, self._clock() - origin)
             if event.done:
                 break
@@ -107,26 +109,26 @@ class Driver:
         seconds = self.watch.seconds
         return time.perf_counter() - seconds["exact error"] - seconds["output"]
 
-    def _record(self, verdict: Verdict, seconds: float) -> None:
-        solution, before, mesh = verdict.solution, self.progress, verdict.solution.mesh
-        seen = verdict.survey
+    def _record(self, assessment: Assessment, seconds: float) -> None:
+        solution, before, mesh = assessment.solution, self.progress, assessment.solution.mesh
+        seen = assessment.survey
         spots = seen.hot_spots if seen else []
         step = Step(
             len(before.history),
             mesh.num_cells,
             solution.dofs,
-            verdict.estimate.eta,
-            verdict.estimate.osc,
+            assessment.estimate.eta,
+            assessment.estimate.osc,
             solution.stress_norm,
             exact_error(solution),
             solution.iterations,
             seconds,
-            verdict.error,
+            assessment.error,
             hot_spot=spots[0].von_mises if spots else None,
             hot_spot_error=spots[0].error if spots else None,
             governing=seen.governing.value if seen else None,
             governing_error=seen.governing.error if seen else None,
-            error_from="bound" if verdict.bound else "calibrated",
+            error_from="bound" if assessment.bound else "calibrated",
             solver=solution.solver,
             ranks=int(total(mesh.comm, min(len(mesh.cells), 1))),
             exact_displacement_error=exact_displacement_error(solution),
@@ -137,4 +139,34 @@ class Driver:
             with together(mesh.comm):
                 if self.on_step and mesh.comm.rank == 0:
                     self.on_step(step)
-        self.progress = Progress((*before.history, step), verdict.memory, seconds)
+        self.progress = Progress((*before.history, step), assessment.memory, seconds)
+
+
+def subcomm_size(world: Comm, cells: int, cells_per_rank: int) -> int:
+    """All ranks if each gets enough cells, else a power of two: growing costs a repartition."""
+    fit = max(cells // cells_per_rank, 1)
+    return world.size if fit >= world.size else 1 << (fit.bit_length() - 1)
+
+
+def first_ranks(world: Comm, size: int) -> Comm:
+    """A new communicator, for the caller to free; null on the other ranks. Collective."""
+    return MPI.Intracomm(world.Split(0 if world.rank < size else MPI.UNDEFINED))
+
+
+def on_subcomm[T](world: Comm, subcomm: Comm, work: Callable[[Comm], T]) -> T | None:
+    """Do `work` on the team, which has rank 0. The others get None, or the same error."""
+    if subcomm and subcomm.size == world.size:
+        return work(subcomm)
+    outcome, failure = None, None
+    try:
+        outcome = work(subcomm) if subcomm else None
+    except Exception as error:
+        if subcomm.size > 1 and not (
+            isinstance(error, InputError | SolverError) or raised_everywhere(error)
+        ):
+            raise
+        failure = error
+    rest(world)
+    if shared := world.bcast(portable(failure)):
+        raise failure or shared
+    return outcome

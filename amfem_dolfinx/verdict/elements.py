@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from amfem_dolfinx.accuracy.sprung_nodes import side_nodes
+from amfem_dolfinx.accuracy.conforming import side_nodes
 from amfem_dolfinx.base import reference
 from amfem_dolfinx.base.arrays import Array, batches, cross, dot, flat, inverted, norm, turned
 from amfem_dolfinx.base.parallel import total

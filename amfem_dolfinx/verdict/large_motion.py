@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amfem_dolfinx.accuracy.conforming import side_nodes
 from amfem_dolfinx.accuracy.error_bound import Bound
-from amfem_dolfinx.accuracy.sprung_nodes import side_nodes
 from amfem_dolfinx.base.arrays import Array, Pair, cross, dot, flat
 from amfem_dolfinx.base.reference import cell_basis, cell_rule, nodal_basis
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Disc
-from amfem_dolfinx.quantities.peaks.rims import Cover
+from amfem_dolfinx.quantities.peaks.maxima import Cover
 from amfem_dolfinx.verdict.buckling import highest
 from amfem_dolfinx.verdict.elements import Elements, largest
 

@@ -12,16 +12,14 @@ from mpi4py import MPI
 
 import numpy as np
 
-from amfem_dolfinx.accuracy.conforming import nodal_supports
-from amfem_dolfinx.accuracy.sprung_nodes import side_nodes
+from amfem_dolfinx.accuracy.conforming import nodal_supports, side_nodes
 from amfem_dolfinx.base import triangles
 from amfem_dolfinx.base.arrays import Array, flat, norm, turned
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_basis
 from amfem_dolfinx.hybrid.linear import solvers
-from amfem_dolfinx.hybrid.means import holding, unit_forces
 from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks, Constraints, Means
-from amfem_dolfinx.hybrid.supports.ties import bordered
+from amfem_dolfinx.hybrid.supports.couplings import bordered, holding, unit_forces
 from amfem_dolfinx.problem.on_edges.mounts import rigid_motions, spring_axes
 from amfem_dolfinx.verdict.elements import Elements, combined
 

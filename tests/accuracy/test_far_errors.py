@@ -6,7 +6,7 @@ from battery.trial import compare, draw
 from helpers import STEEL, hole, rectangle, solve, write
 
 import amfem_dolfinx as am
-from amfem_dolfinx.hybrid.supports.constraints import held_normals
+from amfem_dolfinx.hybrid.supports.constraints import roller_normals
 from amfem_dolfinx.quantities.fields import _at_curvature_jumps
 
 
@@ -50,7 +50,7 @@ def test_a_turned_roller_has_one_normal_however_small_its_cells(folder):
     ((rows, sides),) = [found for label, *found in geometry.boundary() if rolls[label]]
     middle = np.array([0.5])
     assert np.ptp(geometry.true_sides(rows, sides, middle).normals, axis=0).max() > 1e-12
-    assert np.ptp(held_normals(geometry, mesh.model, rows, sides, middle), axis=0).max() < 1e-14
+    assert np.ptp(roller_normals(geometry, mesh.model, rows, sides, middle), axis=0).max() < 1e-14
 
 
 def test_curved_cells_of_rubber_keep_their_digits_at_degree_8(folder):

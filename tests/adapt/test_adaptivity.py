@@ -10,7 +10,7 @@ from helpers import WORLD, result_of, slope, solve, uniform
 
 import amfem_dolfinx as am
 from amfem_dolfinx.adapt import loop
-from amfem_dolfinx.adapt.history import Memory
+from amfem_dolfinx.adapt.history import LoopState
 from amfem_dolfinx.adapt.marking import TIE
 
 
@@ -122,7 +122,7 @@ def test_small_meshes_leave_ranks_idle_and_results_reach_them_all():
 
 
 def test_no_early_bound_where_a_singular_point_holds_the_error():
-    steps = loop.adapt(am.initial_mesh(am.load("lshape-mixed")), am.Options(8, 1e-5), Memory())
+    steps = loop.adapt(am.initial_mesh(am.load("lshape-mixed")), am.Options(8, 1e-5), LoopState())
     verdicts = [step for step in steps if not isinstance(step, am.Mesh)]
     assert [verdict.bound is not None for verdict in verdicts] == [False, False, True]
     last = verdicts[-1]

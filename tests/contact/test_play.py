@@ -10,8 +10,8 @@ from plates import problem_of, ring, said, start_of
 
 import amfem_dolfinx as am
 from amfem_dolfinx import Boundary
-from amfem_dolfinx.contact import review
-from amfem_dolfinx.contact.play import clearing
+from amfem_dolfinx.contact import active_set
+from amfem_dolfinx.contact.trace import clearing
 
 FLOOR = Boundary("y == 2", contact=True)
 
@@ -41,7 +41,7 @@ def test_a_wall_that_a_block_only_grazes_changes_nothing():
 
 
 def test_a_zone_that_runs_up_to_a_moving_rigid_edge_is_refused(monkeypatch):
-    monkeypatch.setattr(review, "_REACHED", 1e-2)
+    monkeypatch.setattr(active_set, "_REACHED", 1e-2)
     end = Boundary("x == 1", rigid=True, ux=0, rotation=0)
     with pytest.raises(am.InputError, match=r"floor\.contact: it presses right up to \(1, 2\)"):
         am.solve(problem_of({"floor": FLOOR, "end": end}, body_force=[0, -1]), max_steps=2)

@@ -22,8 +22,8 @@ from petsc4py import PETSc
 import amfem_dolfinx as am
 from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.hybrid.elimination import by_cell
+from amfem_dolfinx.hybrid.solve import with_warm_start
 from amfem_dolfinx.hybrid.system import System
-from amfem_dolfinx.hybrid.warm_start import remembering
 
 pytestmark = pytest.mark.ranks
 
@@ -182,7 +182,7 @@ def test_the_two_level_solver_starts_from_the_last_solution():
     corner = (coarse.mesh.cells["x"] < 0.5).all(axis=(1, 2))
     cold, warm = (
         am.solve_on(am.refine(start, corner, 2), 4, "two-level")
-        for start in (coarse.mesh, remembering(coarse))
+        for start in (coarse.mesh, with_warm_start(coarse))
     )
     assert warm.iterations < cold.iterations
     assert warm.stress_norm == pytest.approx(cold.stress_norm, rel=1e-9)

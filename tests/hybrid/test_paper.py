@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 import amfem_dolfinx as am
 from amfem_dolfinx.hybrid.linear import solvers
-from amfem_dolfinx.hybrid.warm_start import remembering
+from amfem_dolfinx.hybrid.solve import with_warm_start
 
 pytestmark = pytest.mark.ranks
 
@@ -50,7 +50,7 @@ def test_an_option_against_the_pipeline_is_refused():
 def test_pcg_stops_at_the_round_off_in_the_kernel(name):
     *_, (direct, _) = adapted(am.load(name), 10)
     # Every pass from the exact answer on has nothing but round-off to solve for.
-    again = am.solve_on(remembering(direct), solver="icc", accuracy=0)
+    again = am.solve_on(with_warm_start(direct), solver="icc", accuracy=0)
     cold = am.solve_on(direct.mesh, solver="icc", accuracy=0)
     assert again.iterations < cold.iterations / 2 < 600
     for solution in (again, cold):
@@ -63,7 +63,7 @@ def test_icc_starts_from_the_last_mesh_at_a_large_lambda():
     marked = am.mark_dorfler(coarse.mesh, estimate.indicators_squared)
     cold, warm = (
         am.solve_on(am.refine(mesh, marked), solver="icc")
-        for mesh in (coarse.mesh, remembering(coarse))
+        for mesh in (coarse.mesh, with_warm_start(coarse))
     )
     assert warm.iterations < 0.85 * cold.iterations
     assert warm.stress_norm == pytest.approx(cold.stress_norm, rel=1e-9)

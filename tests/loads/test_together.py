@@ -62,7 +62,7 @@ def test_what_many_sides_each_lose_of_a_load_on_a_circle_is_counted(folder):
         mesh = am.refine(mesh, am.mark_uniform(mesh), 2)
     data = am.solve_on(mesh, degree=3).system.data
     lost = 1 - mesh.comm.allreduce(data.traction[: mesh.edges.owned, 0].sum())
-    assert 2 * abs(lost) < data.doubt < 5 * abs(lost)
+    assert 2 * abs(lost) < data.load_error < 5 * abs(lost)
 
 
 def test_a_run_with_every_mount_resumes_to_the_same_end(folder):

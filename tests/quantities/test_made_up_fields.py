@@ -17,8 +17,7 @@ from amfem_dolfinx.quantities import singular
 from amfem_dolfinx.quantities.fields import Fields, von_mises
 from amfem_dolfinx.quantities.peaks import criteria, exclusions, governing
 from amfem_dolfinx.quantities.peaks.hot_spots import hot_spots, relief
-from amfem_dolfinx.quantities.peaks.maxima import MARGIN, Maxima, touching
-from amfem_dolfinx.quantities.peaks.rims import Cover
+from amfem_dolfinx.quantities.peaks.maxima import MARGIN, Cover, Maxima, touching
 
 DEGREE = 4
 REGIONS = {"mesh": plate(b=(2, lambda x, y: x > 5))}

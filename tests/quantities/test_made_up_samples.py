@@ -68,7 +68,7 @@ def test_the_motion_of_a_rigid_edge_and_what_its_holds_take():
 
 
 def cut(fields, *z, determinate=True):
-    return paths.section(fields, xy(z), [], force_errors.Doubts(0.001, 0.02, determinate))[0]
+    return paths.section(fields, xy(z), [], force_errors.ForceError(0.001, 0.02, determinate))[0]
 
 
 @pytest.mark.parametrize("determinate", [True, False])

@@ -5,13 +5,22 @@ from types import SimpleNamespace
 
 import pytest
 
+from amfem_dolfinx.run.driver import subcomm_size
 from amfem_dolfinx.run.interrupt import deferred_interrupt
-from amfem_dolfinx.run.team import team_size
 
 
 def test_a_team_is_a_power_of_two_until_all_ranks_have_work():
     cells = [0, 199, 200, 399, 400, 599, 600, 9000]
-    assert [team_size(SimpleNamespace(size=6), n, 100) for n in cells] == [1, 1, 2, 2, 4, 4, 6, 6]
+    assert [subcomm_size(SimpleNamespace(size=6), n, 100) for n in cells] == [
+        1,
+        1,
+        2,
+        2,
+        4,
+        4,
+        6,
+        6,
+    ]
 
 
 def test_the_first_ctrl_c_waits_and_the_second_does_not():

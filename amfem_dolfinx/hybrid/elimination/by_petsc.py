@@ -21,7 +21,7 @@ from amfem_dolfinx.mesh.export import Export
 from amfem_dolfinx.mesh.numbering import sparse_rows
 
 
-class Assembly:
+class UflAssembler:
     """The UFL forms on a DOLFINx copy of the mesh, assembled in the numbering of the `System`.
 
     A cell's unknowns are consecutive, stress before displacement. Collective.
@@ -167,7 +167,7 @@ class ByPetsc:
     def __init__(self, system: System, watch: Stopwatch) -> None:
         self._system, self._stresses = system, 3 * dimension(system.degree)
         with watch("assemble"):
-            assembly = Assembly(system)
+            assembly = UflAssembler(system)
             self._coupling = assembly.coupling_matrix()
             self._by_side = self._with_own_sides(self._coupling)
             self._local = assembly.local_matrix(system.compliance.matrix)

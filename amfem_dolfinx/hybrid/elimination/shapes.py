@@ -8,8 +8,7 @@ from amfem_dolfinx.base import threads, triangles
 from amfem_dolfinx.base.arrays import Array, batches, flat, row_keys
 from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.hybrid.linear.stacked import SHARED
-from amfem_dolfinx.hybrid.operators import Compliance
-from amfem_dolfinx.hybrid.pairing import Pairing
+from amfem_dolfinx.hybrid.operators import Compliance, CouplingOperator
 from amfem_dolfinx.mesh.geometry import Geometry
 
 
@@ -29,7 +28,7 @@ def _inverted(lower: Array) -> Array:
     return inverse
 
 
-class Shapes:
+class SimilarCells:
     """Classes of similar cells of one zone. Condensed matrices depend on the class alone."""
 
     # Condensed matrices only precondition the refinement, which sees each cell's own shape.
@@ -71,7 +70,7 @@ class Shapes:
         return out
 
     def eliminate(
-        self, compliance: Compliance, pairing: Pairing, inner: slice, outer: slice
+        self, compliance: Compliance, pairing: CouplingOperator, inner: slice, outer: slice
     ) -> tuple[Array, Array]:
         """By class: the inverse of the `inner` block of C^T A^-1 C, and its Schur complement.
 
@@ -88,7 +87,7 @@ class Shapes:
 
     @staticmethod
     def _eliminate(
-        compliance: Compliance, pairing: Pairing, inner: slice, outer: slice, rows: Array
+        compliance: Compliance, pairing: CouplingOperator, inner: slice, outer: slice, rows: Array
     ) -> tuple[Array, Array]:
         sizes = (len(range(pairing.columns)[part]) for part in (inner, outer))
         inverse, schur = (np.empty((len(rows), triangles.entries(size))) for size in sizes)

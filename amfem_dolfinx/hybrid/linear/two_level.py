@@ -1,11 +1,17 @@
-"""PCG with vertex-patch Schwarz smoothing around a coarse space of continuous P2 traces."""
+"""Set up the two-level solver: PCG with vertex-patch Schwarz smoothing and a P2 coarse space.
+
+PCASM would make a KSP for each patch. Here patches of one size are inverted together, and similar
+patches, of which bisection makes many, share one inverse.
+"""
 
 import numpy as np
 from petsc4py import PETSc
 
+from amfem_dolfinx.base.arrays import Array, batches, flat, row_keys
+from amfem_dolfinx.base.parallel import exchange
 from amfem_dolfinx.base.reference import SIDES, edge_basis
-from amfem_dolfinx.hybrid.linear.patches import Patches
 from amfem_dolfinx.hybrid.linear.solvers import PREFIX, LinearSolver, compressed_factorization, pcg
+from amfem_dolfinx.hybrid.linear.stacked import Sharing, Stacked
 from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.numbering import interpolation, skeleton
@@ -14,6 +20,9 @@ from amfem_dolfinx.mesh.numbering import interpolation, skeleton
 _DAMPING = 0.55
 #: Of one pass. Well-shaped cells take under ten, stretched ones hundreds.
 ITERATION_LIMIT = 1000
+
+# The patch of a singular vertex holds that vertex's kernel vector.
+_SHIFT = 1e-9
 
 
 def _coarse_space(mesh: Mesh, blocks: ConstrainedBlocks, size: int) -> tuple[PETSc.Mat, PETSc.Mat]:
@@ -51,3 +60,73 @@ def two_level(
     smoothing = {"type": "richardson", "richardson_scale": _DAMPING, "max_it": 1}
     options = {f"{PREFIX}mg_levels_ksp_{key}": value for key, value in smoothing.items()}
     return solver.set_up(pcg(limit) | compressed_factorization(f"{PREFIX}mg_coarse_") | options)
+
+
+class Patches(Stacked):
+    """Collective."""
+
+    def __init__(self, mesh: Mesh, blocks: ConstrainedBlocks, like: PETSc.Vec) -> None:
+        self._blocks, self._size = blocks, like.getBlockSize()
+        vertex, corners, kinds, pairs = self._owned_corners(mesh)
+        _, starts, cells = np.unique(vertex, return_index=True, return_counts=True)
+        patch = np.repeat(np.arange(len(starts)), cells)
+        # A patch's edges are numbered as its corners name them, so that similar patches agree.
+        named = patch[:, None] * mesh.edges.count + pairs
+        _, first, which = np.unique(named, return_index=True, return_inverse=True)
+        members = pairs.ravel()[np.sort(first)]
+        widths = np.bincount(patch[first // 2], minlength=len(starts))
+        firsts = np.cumsum(widths) - widths
+        slots = np.argsort(np.argsort(first))[which].reshape(-1, 2) - firsts[patch, None]
+
+        groups = []
+        for count, width in np.unique(np.column_stack([cells, widths]), axis=0):
+            group = np.flatnonzero((cells == count) & (widths == width))
+            entries = starts[group, None] + np.arange(count)
+            sharing = Sharing(row_keys(np.hstack([kinds[entries], flat(slots[entries])])))
+            chosen = entries[sharing.examples]
+            inverses = self._invert(corners[chosen], slots[chosen], width)
+            groups += sharing.groups(inverses, members[firsts[group, None] + np.arange(width)])
+        super().__init__(groups, like)
+
+    def _owned_corners(self, mesh: Mesh) -> list[Array]:
+        """Their vertex, number, kind and two edges, sorted by vertex and kind."""
+        vertices, edges = mesh.vertices, mesh.edges
+        vertex = vertices.indices[vertices.of_cell].ravel()
+        # The sides at vertex i are numbered like the vertices of side i.
+        pairs = edges.indices[edges.of_cell][:, SIDES].reshape(-1, 2)
+        kinds = (3 * self._blocks.kinds()[:, None] + np.arange(3)).ravel()
+        ghost = vertices.of_cell.ravel() >= vertices.owned
+        ends = np.cumsum(mesh.comm.allgather(vertices.owned))
+        sent = vertex[ghost], pairs[ghost], self._matrices(np.flatnonzero(ghost))
+        owners = np.searchsorted(ends, vertex[ghost], "right")
+        more_vertices, more_pairs, self._received = exchange(mesh.comm, owners, *sent)
+        more = -1 - np.arange(len(more_vertices))
+        own = (vertex, np.arange(len(vertex)), kinds, pairs)
+        columns = [
+            np.concatenate([a[~ghost], b])
+            for a, b in zip(own, (more_vertices, more, more, more_pairs))
+        ]
+        order = np.lexsort((columns[2], columns[0]))
+        return [column[order] for column in columns]
+
+    def _matrices(self, corners: Array) -> Array:
+        """The matrices (corners, 2, 2, size, size) between the two sides of own corners."""
+        rows, sides = np.arange(len(corners))[:, None, None], SIDES[corners % 3]
+        whole = self._blocks(corners // 3).reshape(-1, 3, self._size, 3, self._size)
+        return whole[rows, sides[:, :, None], :, sides[:, None, :]]
+
+    def _invert(self, corners: Array, slots: Array, width: int) -> Array:
+        order = width * self._size
+        inverses, diagonal = np.empty((len(corners), order, order)), np.arange(order)
+        for batch in batches(len(corners), 2 * order**2):
+            matrices = np.zeros((batch.stop - batch.start, width, self._size, width, self._size))
+            rows = np.arange(len(matrices))[:, None, None]
+            for corner, slot in zip(corners[batch].T, slots[batch].swapaxes(0, 1)):
+                parts = self._matrices(np.maximum(corner, 0))
+                parts[corner < 0] = self._received[-1 - corner[corner < 0]]
+                matrices[rows, slot[:, :, None], :, slot[:, None, :]] += parts
+            square = matrices.reshape(-1, order, order)
+            square[:, diagonal, diagonal] *= 1 + _SHIFT
+            inverse = np.linalg.inv(square)
+            inverses[batch] = (inverse + inverse.swapaxes(1, 2)) / 2
+        return inverses

@@ -7,7 +7,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.reference import CORNERS, cell_basis, cell_rule
 from amfem_dolfinx.hybrid.supports.constraints import Constraints
-from amfem_dolfinx.hybrid.supports.ties import anchors
+from amfem_dolfinx.hybrid.supports.couplings import anchors
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.mesh import Mesh
 

@@ -13,7 +13,7 @@ from amfem_dolfinx.base.reference import lattice
 from amfem_dolfinx.base.spatial import distances
 from amfem_dolfinx.problem.model import Disc, Model
 from amfem_dolfinx.quantities.fields import Fields, in_axes
-from amfem_dolfinx.quantities.peaks.rims import Cover
+from amfem_dolfinx.quantities.peaks.maxima import Cover
 from amfem_dolfinx.quantities.sampling import sample
 from amfem_dolfinx.quantities.singular import SingularPoint
 from amfem_dolfinx.start.findings.discs import section_disc
@@ -54,12 +54,12 @@ def discs_in_force(
     error, stress = total(fields.comm, most, MPI.MAX)
     kept = [d for d, excited in zip(model.discs, error > _QUIET * stress) if excited or d.always]
     return (
-        *_settled(fields, kept, shut),
+        *_pressed_notches(fields, kept, shut),
         *(_stalled_disc(model, np.array(x), stalled) for x in stalled),
     )
 
 
-def _settled(fields: Fields, discs: list[Disc], shut: list[Array]) -> list[Disc]:
+def _pressed_notches(fields: Fields, discs: list[Disc], shut: list[Array]) -> list[Disc]:
     """Make each half notch that is pressed onto its roller the end of a support. Collective."""
     found = []
     for disc in discs:

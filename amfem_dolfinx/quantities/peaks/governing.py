@@ -14,9 +14,8 @@ from amfem_dolfinx.problem.model import Disc
 from amfem_dolfinx.quantities.fields import Fields, von_mises
 from amfem_dolfinx.quantities.peaks.criteria import Criterion
 from amfem_dolfinx.quantities.peaks.exclusions import Exclusion, exclusions, grows
-from amfem_dolfinx.quantities.peaks.hot_spots import Relief
-from amfem_dolfinx.quantities.peaks.maxima import Maxima, Top
-from amfem_dolfinx.quantities.peaks.rims import Cover
+from amfem_dolfinx.quantities.peaks.hot_spots import PeakMap
+from amfem_dolfinx.quantities.peaks.maxima import Cover, Maxima, Top
 from amfem_dolfinx.quantities.probes import Stress, stresses
 from amfem_dolfinx.quantities.singular import SingularPoint
 
@@ -85,24 +84,27 @@ class Search:
 
 
 def search(
-    fields: Fields, land: Relief, discs: tuple[Disc, ...] | None = None, peaks: Sequence[Pair] = ()
+    fields: Fields,
+    peak_map: PeakMap,
+    discs: tuple[Disc, ...] | None = None,
+    peaks: Sequence[Pair] = (),
 ) -> Search:
-    """Find the criterion's largest value outside the `discs`, by default those of `land`.
+    """Find the criterion's largest value outside the `discs`, by default those of `peak_map`.
 
-    The `peaks` are places of hot spots of `land`, which count even within a disc. Collective.
+    The `peaks` are places of hot spots of `peak_map`, which count even within a disc. Collective.
     """
-    comm, criterion, maxima, error = fields.comm, Criterion(fields), land.maxima, land.error
+    comm, criterion, maxima, error = fields.comm, Criterion(fields), peak_map.maxima, peak_map.error
     cover = maxima.cover
     if discs and [disc.radius for disc in discs] != cover.radii.tolist():
         cover = Cover(fields.geometry, discs)
     if cover is not maxima.cover or any(own.value is not von_mises for own in criterion.measures):
         maxima = Maxima(cover, criterion.scaled, fields.stress_error_at)
-    if cover is not land.maxima.cover and len(peaks):
-        rows = np.flatnonzero(land.summit & land.highest)
-        places = fields.geometry.points(land.maxima.ref[rows, None], rows)[:, 0]
+    if cover is not peak_map.maxima.cover and len(peaks):
+        rows = np.flatnonzero(peak_map.summit & peak_map.highest)
+        places = fields.geometry.points(peak_map.maxima.ref[rows, None], rows)[:, 0]
         rows = rows[nearest(places, np.array(peaks))[0] <= 1e-6 * fields.geometry.diameters[rows]]
-        maxima.admit(rows, land.maxima.ref[rows])
-    if maxima is not land.maxima or len({own.capacity for own in criterion.measures}) > 1:
+        maxima.admit(rows, peak_map.maxima.ref[rows])
+    if maxima is not peak_map.maxima or len({own.capacity for own in criterion.measures}) > 1:
         maxima.climb_highest(comm, criterion.weights)
         error = maxima.errors()
     top = maxima.top(comm, error, criterion.weights)
@@ -144,13 +146,13 @@ def governing(fields: Fields, found: Search) -> tuple[Governing, list[Exclusion]
     return with_safety(highest, capacity), [excluded[i] for i in order]
 
 
-def peak(fields: Fields, land: Relief, singular_points: list[SingularPoint]) -> Peak:
+def peak(fields: Fields, peak_map: PeakMap, singular_points: list[SingularPoint]) -> Peak:
     """Collective."""
-    cover, grid = land.maxima.cover, lattice(fields.geometry.degree + 2)
+    cover, grid = peak_map.maxima.cover, lattice(fields.geometry.degree + 2)
     unbounded = [grows(disc, singular_points) for disc in cover.discs]
-    top = land.maxima.top(fields.comm, land.error)
+    top = peak_map.maxima.top(fields.comm, peak_map.error)
     singular = top.rim != NONE and unbounded[top.rim]
-    best = (top.value, _read(fields, land.maxima, top)[0], singular, top.error)
+    best = (top.value, _read(fields, peak_map.maxima, top)[0], singular, top.error)
     if len(rows := np.unique(cover.rows)):
         values, discs = von_mises(fields.stress_at(grid, rows)), cover.disc_at(grid, rows)
         i, j = np.unravel_index(np.where(discs != NONE, values, -1).argmax(), values.shape)

@@ -41,7 +41,7 @@ class HotSpot:
 
 
 @dataclass(frozen=True, eq=False)
-class Relief:
+class PeakMap:
     """For each cell."""
 
     maxima: Maxima
@@ -59,7 +59,7 @@ class Relief:
     joins: Array
 
 
-def relief(mesh: Mesh, maxima: Maxima) -> Relief:
+def relief(mesh: Mesh, maxima: Maxima) -> PeakMap:
     """It climbs in `maxima` wherever a maximum may be. Collective."""
     nodes, height = skeleton(mesh.vertices, mesh.edges, 1), maxima.height
     material = mesh.model.materials[mesh.cells["zone"]]
@@ -92,13 +92,13 @@ def relief(mesh: Mesh, maxima: Maxima) -> Relief:
     slopes = np.where(~summit & (error <= _LEVEL * abs(height)), height + error, -np.inf)
     onward = np.where(reached(), at_nodes(slopes[:, None]), -np.inf).max(axis=1)
     onward[on_rim] = (height + error)[on_rim]
-    return Relief(maxima, error, summit, highest, on_rim, onward, nodes, joins)
+    return PeakMap(maxima, error, summit, highest, on_rim, onward, nodes, joins)
 
 
-def _summits(mesh: Mesh, land: Relief, rows: Array) -> Array:
+def _peak_groups(mesh: Mesh, peak_map: PeakMap, rows: Array) -> Array:
     """For these cells, numbers that are the same within a connected set of one material."""
-    nodes, material = land.nodes, mesh.model.materials[mesh.cells["zone"][rows]]
-    cell, place = np.nonzero(land.joins[rows])
+    nodes, material = peak_map.nodes, mesh.model.materials[mesh.cells["zone"][rows]]
+    cell, place = np.nonzero(peak_map.joins[rows])
     joined = nodes.of_cell[rows[cell], place]
     keys = nodes.indices[joined] * len(mesh.model.zones) + material[cell]
     distinct, links = np.unique(keys, return_inverse=True)
@@ -114,20 +114,20 @@ def _summits(mesh: Mesh, land: Relief, rows: Array) -> Array:
     ]
 
 
-def hot_spots(mesh: Mesh, fields: Fields, land: Relief) -> list[HotSpot]:
+def hot_spots(mesh: Mesh, fields: Fields, peak_map: PeakMap) -> list[HotSpot]:
     """Highest first. Collective."""
-    rows, height = np.flatnonzero(land.summit), land.maxima.height
-    summit, most = _summits(mesh, land, rows), height + land.error
+    rows, height = np.flatnonzero(peak_map.summit), peak_map.maxima.height
+    summit, most = _peak_groups(mesh, peak_map, rows), height + peak_map.error
     tops, ceilings, exits = (
-        rows[least_by(summit, -values[rows])] for values in (height, most, land.onward)
+        rows[least_by(summit, -values[rows])] for values in (height, most, peak_map.onward)
     )
-    ref = land.maxima.ref[tops, None]
+    ref = peak_map.maxima.ref[tops, None]
     columns = [
         np.unique(summit),
         height[tops],
         most[ceilings],
-        land.onward[exits],
-        land.highest[tops],
+        peak_map.onward[exits],
+        peak_map.highest[tops],
         mesh.cells["zone"][tops],
         fields.geometry.points(ref, tops)[:, 0],
         fields.stress_at(ref, tops)[:, 0],

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from amfem_dolfinx.adapt.calibration import Calibration
-from amfem_dolfinx.adapt.history import Memory, Progress, Step
+from amfem_dolfinx.adapt.history import LoopState, Progress, Step
 from amfem_dolfinx.adapt.targets import Target
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm, offset, on_root, together, total
@@ -26,7 +26,7 @@ from amfem_dolfinx.output.files.saving import writing
 from amfem_dolfinx.problem.options import Options
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.problem.regularization import Regularization
-from amfem_dolfinx.run.resuming.identity import Places, Samples, samples_of
+from amfem_dolfinx.run.resuming.identity import Places, SampledValues, samples_of
 from amfem_dolfinx.run.resuming.inputs import Inputs, stored_inputs
 from amfem_dolfinx.run.resuming.migration import migrated
 from amfem_dolfinx.start.seats.layout import End, Layout, Zones
@@ -53,7 +53,7 @@ class Origin:
     #: What the run read, if that is known.
     inputs: Inputs | None = None
     #: The problem's data at some points, unless `inputs` say it all.
-    samples: Samples | None = None
+    samples: SampledValues | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def _checksum(comm: Comm, records: Array, first: int) -> int:
 
 def _progress(stored: dict[str, Any]) -> Progress:
     known = stored["memory"]
-    memory = Memory(
+    memory = LoopState(
         known["solves"],
         known["calibration"] and Calibration(**known["calibration"]),
         known.get("two_level_failed", False),
@@ -101,7 +101,7 @@ def _origin(stored: dict[str, Any]) -> Origin:
         stored["keep_facets"],
         zones and tuple(Zones(tuple(End(**e) for e in z["ends"]), z["whole"]) for z in zones),
         stored_inputs(stored["inputs"]),
-        samples and Samples(Places(**samples["places"]), samples["data"]),
+        samples and SampledValues(Places(**samples["places"]), samples["data"]),
     )
 
 

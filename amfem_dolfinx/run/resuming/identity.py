@@ -62,17 +62,17 @@ class Places:
 
 
 @dataclass(frozen=True)
-class Samples:
+class SampledValues:
     """A problem's data at some places. They stand in for functions, which cannot be recorded."""
 
     places: Places
     data: list[list[float]]
 
 
-def samples_of(start: Records, world: Comm) -> Samples:
+def samples_of(start: Records, world: Comm) -> SampledValues:
     """Sample the materials, loads and supports on a starting mesh. Collective."""
     places = world.bcast(on_root(world, lambda: _places(start)))
-    return Samples(places, _data_at(start.model, places))
+    return SampledValues(places, _data_at(start.model, places))
 
 
 def _places(start: Records) -> Places:
@@ -121,7 +121,7 @@ def _data_at(model: Model, places: Places) -> list[list[float]]:
     return [values.ravel().tolist() for values in found]
 
 
-def same_data(model: Model, samples: Samples) -> bool:
+def same_data(model: Model, samples: SampledValues) -> bool:
     """Check that the model's data agree with the samples, to seven digits."""
     places, stored = samples.places, samples.data
     if (len(places.zones), len(places.edges)) != (len(model.zones), len(model.edges)):

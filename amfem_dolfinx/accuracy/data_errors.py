@@ -1,19 +1,33 @@
-"""What single cells miss of the shape and the data, as sources of a stress error that carries far.
+"""Estimate the data and geometry errors, which the error bound does not show. See docs/error.md.
 
-A source is a row of x, y, a radius, the stress within that radius, and the power of the distance
-with which it falls beyond: 1 for a force, 2 for a misfit, and more for a higher moment.
+The stress and the conforming displacement both solve the problem as the mesh has it: on its sides
+and not the curves, with fitted data, and with point forces smeared. So they share these errors.
+
+What one cell gets wrong also acts at a distance, as a *source*: a row of x, y, a radius, the stress
+within that radius, and the power of the distance with which it falls beyond (1 for a force, 2 for
+a misfit, and more for a higher moment).
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, batches, norm
 from amfem_dolfinx.base.parallel import together, total
-from amfem_dolfinx.base.reference import SIDES, edge_fit
-from amfem_dolfinx.hybrid import misses
-from amfem_dolfinx.hybrid.data import inward
+from amfem_dolfinx.base.reference import SIDES, cell_basis, edge_fit, edge_rule, on_sides
+from amfem_dolfinx.hybrid.data import inward, quadrature_error, traction_sums
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.problem.material import METRIC
+from amfem_dolfinx.problem.model import Model
+
+# A ripple of slope a on a free edge changes the stress along it by 2 a.
+_RIPPLE = 2.0
+# Of a side's waves about its curve, the part that does not cancel a cell's width away.
+_WAVES = 0.1
+# Moving one face of a wall by d changes its energy by d / t, and the stress by up to 3 d / t.
+_BENDING = 3.0
 
 # In a half plane, the stress of a force times r, and of a misfit times r^2.
 _FLAMANT = 2 / np.pi
@@ -30,6 +44,70 @@ _ROUGH = 1e-6
 _PAIRS, _FEWEST = 200_000, 48
 
 
+@dataclass(frozen=True, eq=False)
+class DataGeometryError:
+    """Arrays are for this rank's cells."""
+
+    #: The stress error within each.
+    stress: Array
+    #: The rows of `sources.py`, for what carries further.
+    sources: Array
+    #: The part of any result that is in doubt, from the loads' quadrature and the body's shape.
+    relative: float
+
+
+def unseen(solution: Solution) -> DataGeometryError:
+    """Collective."""
+    system, geometry = solution.system, solution.system.geometry
+    stress, found, work = system.data.stress_error.copy(), _of_data(solution), 0.0
+    if len(geometry.curved):
+        rows, sides = np.nonzero(geometry.cells["curve"] != NONE)
+        s, weights = edge_rule(2 * solution.degree + 3)
+        gap, angle = geometry.side_misses(rows, sides, s)
+        values = (
+            cell_basis(solution.degree, on_sides(sides, s)) @ solution.stress_coefficients[rows]
+        )
+        size = _relevant_stress(solution.mesh.model, geometry.cells["label"][rows, sides], values)
+        area = geometry.lengths[rows, sides] * (abs(gap @ weights) + _WAVES * (abs(gap) @ weights))
+        np.add.at(stress, rows, _RIPPLE * size * angle.max(axis=1))
+        found = np.vstack([found, _of_curves(geometry, rows, sides, size * area)])
+        work = float(size**2 @ area)
+    squares = system.compliance.squared_parts(solution.stress_coefficients).sum()
+    moved, squares = total(solution.mesh.comm, np.array([work, squares]))
+    shape = _BENDING * moved / (squares or 1) + solution.mesh.model.bent
+    return DataGeometryError(stress, found, float(shape + system.data.load_error))
+
+
+def _relevant_stress(model: Model, labels: Array, stress: Array) -> Array:
+    """The size of the stress (sides, s, 3) by which the place and direction of a side matter.
+
+    A pressure turns with its edge, so there only the difference of the principal stresses does.
+    """
+    pressed = [
+        not (edge.mounted or edge.inner) and all(load.normal for load in edge.loads)
+        for edge in model.edges
+    ]
+    xx, xy, yy = np.moveaxis(stress, -1, 0)
+    turning = np.array([*pressed, False])[labels, None]
+    return np.where(turning, np.hypot(xx - yy, 2 * xy), np.sqrt(stress**2 @ METRIC)).max(axis=1)
+
+
+def blurred_stress(model: Model, points: Array) -> Array:
+    """What our own widths of point forces do to the stress at points (..., 2)."""
+    parts = (blur.stress(norm(points - blur.point)) for blur in model.blurs)
+    return sum(parts, np.zeros(points.shape[:-1])) / model.thickness_ratios.min()
+
+
+def blurred_displacement(model: Model, geometry: Geometry, mu: Array) -> Array:
+    """Likewise for the displacement anywhere in each cell."""
+    found = np.zeros(len(mu))
+    for blur in model.blurs:
+        distance = norm(geometry.x - blur.point).min(axis=1)
+        effect = blur.displacement(distance, mu, model.bodies[blur.body].size)
+        found += effect * (geometry.cells["body"] == blur.body)
+    return found
+
+
 def _rows(places: Array, radii: Array, stress: Array, power: float) -> Array:
     return np.column_stack([places, radii, stress, np.full(len(radii), power)])[stress > 0]
 
@@ -44,12 +122,12 @@ def _halves(geometry: Geometry, rows: Array, sides: Array) -> tuple[Array, Array
     return geometry.x[rows[:, None], SIDES[sides]].mean(axis=1), geometry.lengths[rows, sides] / 2
 
 
-def of_curves(geometry: Geometry, rows: Array, sides: Array, misfits: Array) -> Array:
+def _of_curves(geometry: Geometry, rows: Array, sides: Array, misfits: Array) -> Array:
     """From the stress at curved sides, times the area between them and their curves."""
     return _of_sizes(*_halves(geometry, rows, sides), misfits, 2)
 
 
-def of_data(solution: Solution) -> Array:
+def _of_data(solution: Solution) -> Array:
     """Collective."""
     with together(solution.mesh.comm):
         return np.vstack([np.zeros((0, 5)), *_of_tractions(solution), *_of_cells(solution)])
@@ -69,7 +147,7 @@ def _of_tractions(solution: Solution) -> list[Array]:
             along, halves = geometry.sides(rows, sides, s), _halves(geometry, rows, sides)
             steps = inward(geometry, model, rows, along)
             values = edge.tractions(along.points, along.normals, steps)
-            force = misses.traction_sums(edge, geometry, rows, sides)[0]
+            force = traction_sums(edge, geometry, rows, sides)[0]
             lost = force - plain[0] @ (values * along.speed[..., None])
             moments = np.linalg.norm((plain - fit) @ values, axis=(1, 2)) * straight
             found.append(_of_sizes(*halves, _RULES * norm(lost), 1))
@@ -84,30 +162,30 @@ def _of_cells(solution: Solution) -> list[Array]:
         fields = [(load.value, data.force_osc_squared, 1.0, 1) for load in zone.forces]
         if zone.thermal_strain:
             held = abs(zone.free_strain(np.ones(1))[:3]).max() / zone.law.compliance[0, 0]
-            fields.append((zone.thermal_strain, data.thermal_miss_squared, held, 2))
+            fields.append((zone.thermal_strain, data.thermal_osc_squared, held, 2))
         for field, osc, factor, power in fields:
             if field.degree > solution.degree:
                 own = geometry.cells["zone"] == number
                 rows = np.flatnonzero(own & (osc > _ROUGH * osc.max(initial=0.0)))
-                lost = _RULES * factor * misses.between_rules(field, geometry, rows)
+                lost = _RULES * factor * quadrature_error(field, geometry, rows)
                 found.append(
                     _of_sizes(geometry.centres[rows], geometry.diameters[rows] / 2, lost, power)
                 )
     return found
 
 
-def stress_at(sources: Array, distances: Array) -> Array:
+def source_stress(sources: Array, distances: Array) -> Array:
     """Of each source, at distances (..., sources)."""
     _, _, radius, stress, power = sources.T
     return stress * (radius / np.maximum(distances, radius)) ** power
 
 
-def in_cells(solution: Solution, sources: Array) -> tuple[Array, Array]:
+def carried_errors(solution: Solution, sources: Array) -> tuple[Array, Array]:
     """The stress and the displacement that all ranks' sources leave in each cell. Collective."""
     mesh, geometry = solution.mesh, solution.system.geometry
 
     def strongest(rows: Array) -> Array:
-        order = np.argsort(-stress_at(rows, np.array(0.1 * mesh.model.size)), kind="stable")
+        order = np.argsort(-source_stress(rows, np.array(0.1 * mesh.model.size)), kind="stable")
         return rows[order[: max(_PAIRS // mesh.num_cells, _FEWEST)]]
 
     sources = strongest(np.vstack(mesh.comm.allgather(strongest(sources))))
@@ -117,12 +195,12 @@ def in_cells(solution: Solution, sources: Array) -> tuple[Array, Array]:
         # Those that touch a cell count by their own error too, which is far larger.
         reach = 0.3 * geometry.diameters[batch, None]
         gaps = np.maximum(np.maximum(gaps - reach, 2 * reach), sources[:, 2])
-        each = stress_at(sources, gaps)
+        each = source_stress(sources, gaps)
         stress[batch], moved[batch] = each.sum(axis=1), (each * gaps).sum(axis=1)
     return stress, moved / (2 * solution.system.mu)
 
 
-def bending(solution: Solution, sources: Array) -> float:
+def bending_error(solution: Solution, sources: Array) -> float:
     """The displacement from the kinks that all ranks' sources leave in a slender body. Collective.
 
     Only at degree 3 does the fit of a traction lose a moment that a beam feels.

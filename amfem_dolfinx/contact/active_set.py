@@ -1,0 +1,258 @@
+"""Update the active set: from the review of one solution, choose the zones of contact to try next.
+
+Ends are shifted and violations mended, but only so far that the zones still bear the loads. If
+they cannot, the bodies are set down anew on a bed of springs that cannot pull (`resettled`).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.reference import edge_rule
+from amfem_dolfinx.contact.review import Review
+from amfem_dolfinx.contact.trace import POINTS, Trace
+from amfem_dolfinx.errors import InputError, SolverError, at
+from amfem_dolfinx.start.seats.layout import End, Layout, Seat, Zones
+from amfem_dolfinx.start.seats.seating import Seating, Statics
+
+# Of an end's room, the size of its cells while it is far from its place, and at most when near.
+_FAR, _NEAR = 1 / 256, 1 / 512
+# The stress in the cells at an end errs like the root of their size. With this times the squared
+# tolerance, as a part of its room, they spoil nothing but a peak at the end itself.
+_FINE = 60.0
+# What a step of Newton's method leaves, as a part of its square over the room.
+_LEFT = 0.3
+# Of the seat's length: a zone or an opening this short is none.
+_SHORTEST = 1e-8
+# Of the seat's length: a zone that comes this near to a barred point has reached it.
+_REACHED = 1e-6
+# An end goes at most this part of the way to where the zones would no longer bear the loads.
+_LEEWAY = 0.8
+# The parts of a step that are tried in turn.
+_PARTS = 0.6 ** np.arange(12)
+
+# Of the loads' size: what the bed may leave unbalanced.
+_BALANCE = 1e-4
+# Of the whole bed's stiffness: that of a motion which presses on nothing yet.
+_SLACK = 1e-9
+
+
+def unsettled(seating: Seating) -> SolverError:
+    return SolverError(
+        f"{', '.join(f'boundary.{name}' for name in seating.counterparts)}: the search for the "
+        "zones of contact does not settle. The body may rest on a sharp corner, be about to tip, "
+        "or be held inside its counterpart. Round the corner, check the gap, or add a support."
+    )
+
+
+def next_layout(seen: Review, shifts: list[list[float]], least: float, goal: float) -> Layout:
+    """With the ends shifted, and the faults above the stress `least` mended.
+
+    It goes only so far that the zones can still bear the loads.
+    """
+    seating = seen.seating
+    for part in _PARTS:
+        if seating.statics.borne(moved := _stepped(seen, shifts, least, part)):
+            layout = []
+            for seat, zones, ends in zip(seating.seats, moved, seen.ends):
+                near = len(zones.ends) == len(ends) and all(end.near for end in ends)
+                # Cells far smaller than what Newton's step leaves would tell nothing more.
+                left = max((_LEFT * (end.shift / end.room) ** 2 for end in ends), default=0.0)
+                fine = float(np.clip(max(_FINE * goal**2, left), 1e-9, _NEAR))
+                finest = max((end.finest for end in ends if near), default=0.0)
+                layout.append(_sized(seat, zones, seating.width, fine if near else _FAR, finest))
+                _refuse_barred(seat, zones)
+            return _without_grazing(seating, tuple(layout))
+    return resettled(seen)
+
+
+def _stepped(seen: Review, shifts: list[list[float]], least: float, part: float) -> Layout:
+    found = []
+    for seat, zones, moves, wrong in zip(
+        seen.seating.seats, seen.seating.layout, shifts, seen.violations
+    ):
+        moved = _shifted(seat, zones, [part * move for move in moves])
+        for violation in (violation for violation in wrong if violation.stress > least):
+            moved = _with(
+                seat, moved, violation.worst(part if violation.pulls else 1), not violation.pulls
+            )
+        found.append(moved)
+    return tuple(found)
+
+
+def lets_go(seen: Review, shifts: list[list[float]], least: float) -> bool:
+    """Whether whole zones would go with this step, and the rest could not bear the loads."""
+    seating, new = seen.seating, _stepped(seen, shifts, least, 1.0)
+    fewer = (
+        len(after.spans(seat)) < len(before.spans(seat))
+        for seat, before, after in zip(seating.seats, seating.layout, new)
+    )
+    return any(fewer) and not seating.statics.borne(new)
+
+
+def resettled(seen: Review) -> Layout:
+    """The zones on which the loads come to rest, which need not be near the present ones."""
+    seating, layout = seen.seating, []
+    rests = _bedded(seen.traces, seating.statics, seen.modulus / seating.width)
+    for seat, spans in zip(seating.seats, rests):
+        zones = Zones(whole=False)
+        for span in spans:
+            zones = _with(seat, zones, span, True)
+        layout.append(_sized(seat, zones, seating.width, _FAR, 0.0))
+    if not seating.statics.borne(tuple(layout)):
+        raise unsettled(seating)
+    return tuple(layout)
+
+
+def _refuse_barred(seat: Seat, zones: Zones) -> None:
+    reached = zones.pressed(seat.length * np.array([_REACHED, 1 - _REACHED])) & seat.barred
+    for point in np.array([seat.first, seat.last])[reached]:
+        raise InputError(
+            f"boundary.{seat.name}.contact: it presses right up to {at(point)}, where a support "
+            "or a rigid edge would take a point force from the counterpart. That is not solved. "
+            "End one of the two short of that point."
+        )
+
+
+def _without_grazing(seating: Seating, layout: Layout) -> Layout:
+    """A zone that can carry no force would shrink for ever, so it goes at once."""
+    statics, found = seating.statics, list(layout)
+    for index, (seat, zones) in enumerate(zip(seating.seats, layout)):
+        for low, high in zones.spans(seat) if zones.ends else ():
+            if statics.idle(layout, index, (low, high)):
+                kept = (e for e in found[index].ends if not _bounds(e, seat, low, high))
+                found[index] = Zones(tuple(kept), False)
+    return tuple(found) if statics.borne(tuple(found)) else layout
+
+
+def _bounds(end: End, seat: Seat, low: float, high: float) -> bool:
+    return low <= end.at <= high or (seat.closed and end.at + seat.length <= high)
+
+
+def bearable(seen: Review, shifts: list[list[float]]) -> list[list[float]]:
+    """If the zones could not bear the loads after these shifts, each is cut short on its own.
+
+    Cut short together, an end that nears the line of a pin's force would hold up all the others.
+    """
+    seating = seen.seating
+
+    def borne(moves: list[list[float]]) -> bool:
+        return seating.statics.borne(tuple(map(_shifted, seating.seats, seating.layout, moves)))
+
+    def alone(seat: int, end: int, shift: float) -> float:
+        moves = [[0.0] * len(own) for own in shifts]
+        for part in 0.7 ** np.arange(24):
+            moves[seat][end] = part * shift / _LEEWAY
+            if borne(moves):
+                return float(part * shift)
+        return 0.0
+
+    if borne(shifts):
+        return shifts
+    short = [[alone(i, j, shift) for j, shift in enumerate(own)] for i, own in enumerate(shifts)]
+    # Each of several zones may leave the loads to the others.
+    tries = ([[part * shift for shift in own] for own in short] for part in _PARTS)
+    return next(filter(borne, tries), [[0.0] * len(own) for own in shifts])
+
+
+def _shifted(seat: Seat, zones: Zones, shifts: list[float]) -> Zones:
+    """Ends that pass each other vanish, and so do those that leave the seat."""
+    ends = [replace(end, at=end.at + end.inward * shift) for end, shift in zip(zones.ends, shifts)]
+    for i, limit in ((0, 0.0), (-1, seat.length)):
+        if ends and seat.barred[i] and abs(ends[i].at - zones.ends[i].at) > 0:
+            halfway = (zones.ends[i].at + 3 * limit) / 4
+            ends[i] = replace(ends[i], at=(min if i else max)(ends[i].at, halfway))
+    return _tidied(seat, ends, zones.whole)
+
+
+def _tidied(seat: Seat, ends: list[End], whole: bool) -> Zones:
+    short = _SHORTEST * seat.length
+    while ends:
+        places = [end.at for end in ends]
+        around = [places[0] + seat.length] if seat.closed else [seat.length]
+        spans = np.diff([-np.inf if seat.closed else 0.0, *places, *around])
+        if spans[i := int(spans.argmin())] > short:
+            break
+        # What is left has the state of the neighbours of the span that goes.
+        whole = ends[0].inward > 0 if i == 0 else ends[i - 1].inward < 0
+        gone = {i - 1, i % len(ends) if seat.closed else i}
+        ends = [end for n, end in enumerate(ends) if n not in gone]
+    ends = [replace(end, at=float(end.at % seat.length)) for end in ends]
+    return Zones(tuple(sorted(ends, key=lambda end: end.at)), bool(whole))
+
+
+def _with(seat: Seat, zones: Zones, span: tuple[float, float], pressed: bool) -> Zones:
+    """With this span pressed, or free."""
+    low, high = span
+    if not seat.closed:
+        margin = (high - low) / 10
+        low, high = (
+            max(low, margin * seat.barred[0]),
+            min(high, seat.length - margin * seat.barred[1]),
+        )
+    inner = [end.at for end in zones.ends] + [low % seat.length, high % seat.length]
+    cuts = np.unique([0.0, *inner, seat.length])
+    cuts = cuts[np.append(True, np.diff(cuts) > _SHORTEST * seat.length)]
+    middles = (cuts[1:] + cuts[:-1]) / 2
+    states = np.where((middles - low) % seat.length < high - low, pressed, zones.pressed(middles))
+    changes = np.flatnonzero(states != np.roll(states, 1))
+    ends = [End(float(cuts[i]), 1 if states[i] else -1, 0.0) for i in changes if i or seat.closed]
+    return _tidied(seat, ends, bool(states[0]))
+
+
+def _sized(seat: Seat, zones: Zones, width: float, part: float, finest: float) -> Zones:
+    rooms = (zones.clear(seat, i, width) for i in range(len(zones.ends)))
+    least = max(1e-3 * _SHORTEST * seat.length, 30 * finest)
+    ends = (
+        replace(end, size=min(max(part * room, least), _FAR * room))
+        for end, room in zip(zones.ends, rooms)
+    )
+    return replace(zones, ends=tuple(ends))
+
+
+def _bedded(traces: list[Trace], statics: Statics, rate: float) -> list[list[tuple[float, float]]]:
+    """For each seat, the spans that press on springs of this rate."""
+    before = [_pressures(trace, rate) for trace in traces]
+    works = [statics.at(index, trace.places.ravel()) for index, trace in enumerate(traces)]
+    weights = np.concatenate([trace.samples["weight"].ravel() for trace in traces])
+    motion = _rest(np.concatenate(before), np.vstack(works), weights, statics)
+    return [_spans(t, own > work @ motion) for t, own, work in zip(traces, before, works)]
+
+
+def _pressures(trace: Trace, rate: float) -> Array:
+    """At the samples. A gap counts as the tension that would close it."""
+    found = -rate * trace.gaps(edge_rule(POINTS)[0])
+    if (own := trace.pressed).any():
+        # The ripple within a side would break a zone into pieces.
+        means = trace.means(trace.samples["pressure"])[own]
+        found[own] = np.interp(trace.places[own], trace.places[own].mean(axis=1), means)
+    return found.ravel()
+
+
+def _rest(pressures: Array, works: Array, weights: Array, statics: Statics) -> Array:
+    """The motions, times the rate. By Newton's method on the energy, which is convex."""
+
+    def unbalanced(trial: Array) -> Array:
+        return statics.loads + weights * np.maximum(pressures - works @ trial, 0) @ works
+
+    motion = np.zeros(len(statics.loads))
+    slack = _SLACK * weights.sum() * np.eye(len(motion))
+    for _ in range(50):
+        if np.linalg.norm(left := unbalanced(motion)) <= _BALANCE * statics.scale:
+            break
+        stiffness = works.T * (weights * (pressures > works @ motion)) @ works
+        step, low, high = np.linalg.solve(stiffness + slack, left), 0.0, 2.0
+        for _ in range(50):
+            middle = (low + high) / 2
+            ahead = unbalanced(motion + middle * step) @ step > 0
+            low, high = (middle, high) if ahead else (low, middle)
+        motion = motion + high * step
+    return motion
+
+
+def _spans(trace: Trace, pressed: Array) -> list[tuple[float, float]]:
+    """Each reaches the free samples beside it, so that it surely bears what the bed does."""
+    places = np.concatenate([[0], trace.places.ravel(), [trace.seat.length]])
+    changes = np.flatnonzero(np.diff(np.pad(pressed, 1)))
+    return list(zip(places[changes[::2]].tolist(), places[changes[1::2] + 1].tolist()))
