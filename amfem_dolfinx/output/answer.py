@@ -1,6 +1,6 @@
 """What a run found, as data. Files, pictures and tables are made from this."""
 
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import astuple, dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.quantities.intensity import CrackTip
 from amfem_dolfinx.quantities.paths import Section
+from amfem_dolfinx.quantities.peaks.criteria import measure
 from amfem_dolfinx.quantities.peaks.exclusions import Exclusion
 from amfem_dolfinx.quantities.peaks.governing import Displacement, Governing, Peak
 from amfem_dolfinx.quantities.peaks.hot_spots import HotSpot
@@ -134,12 +135,21 @@ class Answer(Numbers):
             line += f"; the {others} solved apart, with MUMPS"
         return line
 
+    def criterion_at(self, point: HotSpot | Probe) -> tuple[float, float | None]:
+        """Return the criterion's value at a hot spot or probe, and its error: None if singular."""
+        own = measure(self.fields.model.zones[self.regions.index(point.region)])
+        error = point.error.stress if isinstance(point, Probe) else point.error
+        return float(own.value(np.array(astuple(point.stress)))), error and float(own.slope * error)
+
     def to_dict(self) -> dict[str, Any]:
-        """The content of result.json."""
-        stored = [key for key, entry in self.__dataclass_fields__.items() if not entry.metadata]
-        stored.insert(stored.index("warnings") + 1, "warning_names")
-        stored += ["shape", "route"]
-        return {"format": FORMAT} | {key: _plain(getattr(self, key)) for key in stored}
+        """Return the content of result.json."""
+        keys = [key for key, entry in self.__dataclass_fields__.items() if not entry.metadata]
+        keys.insert(keys.index("warnings") + 1, "warning_names")
+        stored = {key: _plain(getattr(self, key)) for key in ("format", *keys, "shape", "route")}
+        points: list[HotSpot | Probe] = [*self.hot_spots, *self.probes.values()]
+        for entry, point in zip([*stored["hot_spots"], *stored["probes"].values()], points):
+            entry["criterion_value"], entry["criterion_error"] = self.criterion_at(point)
+        return stored
 
 
 def _plain(value: Any) -> Any:

@@ -19,7 +19,7 @@ class Table(series.Series):
 
     @property
     def worst(self) -> dict[str, Any] | None:
-        """The row with the least safety factor, or else the highest governing stress."""
+        """The row that fails, else is open, else has the least factor or the highest stress."""
         return self.rows[self.ranking[0]] if self.ranking else None
 
     def __len__(self) -> int:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from browser import CHROMIUM, chromium
-from helpers import TENSION, bracket, command, tension_file
+from helpers import ROOT, TENSION, bracket, command, tension_file
 from PIL import Image
 
 import amfem_dolfinx as am
@@ -18,6 +18,8 @@ from amfem_dolfinx.output.pictures.scenes import Label
 from amfem_dolfinx.output.report import frame
 from amfem_dolfinx.output.text.digits import with_error
 from amfem_dolfinx.problem.cases import DeckStep
+
+CASES = ROOT / "tests" / "cases" / "verdict"
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +63,11 @@ def read(page, point):
 def colourful(page):
     pixels = np.asarray(Image.open(io.BytesIO(page.screenshot())).convert("RGB")).astype(int)
     return (np.ptp(pixels, axis=2) > 60).mean()
+
+
+def colour(page, selector):
+    style = page.value(f"getComputedStyle(document.querySelector('{selector}')).color")
+    return [int(part) for part in re.findall(r"\d+", style)]
 
 
 def test_the_field_changes_and_the_pointer_reads_it(page, tutorial):
@@ -202,9 +209,23 @@ def test_what_fails_or_is_in_doubt_shows_at_the_top(page, tmp_path, undrawn):
     am.solve_cases(problem, out=tmp_path / "out", plots=True)
     page.open(tmp_path / "out" / "report.html")
     assert page.text(".warning").startswith("Warning (low): In doubt.")
-    assert page.box(".warning")["bottom"] < 150
-    red = page.value("[...document.querySelectorAll('.exceeded')].map((e) => e.innerText)")
-    assert [line.split()[0] for line in red] == ["Worst", "Safety", "high"]
+    assert page.box(".warning")["bottom"] < 200
+    red = page.value("[...document.querySelectorAll('.fails')].map((e) => e.innerText)")
+    assert [line.split()[0] for line in red] == ["Fails", "Fails:", "high"]
+    red, green, _ = colour(page, ".headline")
+    assert red > 3 * green and np.ptp(colour(page, ".outcome")) < 40
+
+
+def test_an_open_verdict_leads_to_its_need_and_to_its_safety_factor(page, tmp_path, undrawn):
+    result = am.solve(am.load(CASES / "sharp-corner" / "sharp.toml"), out=tmp_path, plots=True)
+    page.open(tmp_path / "report.html")
+    assert page.text(".headline.open").startswith("Open: the sharp corner")
+    for row, point in [("aside tbody tr", (20, 60)), (".next", result.verdict.least.point)]:
+        page.click(row)
+        assert page.value("[state.camera.x, state.camera.y]") == pytest.approx(point)
+    assert point != result.governing.point
+    assert page.text("#reading").endswith(": safety factor")
+    assert not page.complaints()
 
 
 def test_the_page_gives_no_safety_factor_where_the_result_has_none(page, tmp_path, undrawn):

@@ -101,24 +101,64 @@ def test_a_bad_case_is_refused_before_any_runs(more, words, message, tmp_path, c
     assert status == 2 and message in error and "plate.toml" in error and not out.exists()
 
 
-def test_the_least_safety_factor_is_the_worst():
-    tops = [{"value": v, "safety_factor": f} for v, f in ((9, 3.0), (2, 1.5), (0, None))]
-    table = am.Table([{"governing": top} for top in tops] + [{}], list("abcd"), "", [])
-    assert table.ranking == [1, 0, 2]
+def judged(status, factor, stress=1):
+    """What a table needs of a result.json."""
+    lines = {"Verdict": f"{status.capitalize()}: why.", "Safety factor": "", "Governing": ""}
+    return {
+        "status": "converged",
+        "warnings": [],
+        "governing": {"value": stress, "error": 0, "safety_factor": 9, "safety_factor_error": 0},
+        "verdict": {"status": status, "safety_factor": factor, "safety_factor_error": 0},
+        "headline": {"lines": lines},
+    }
 
 
-def test_a_press_fit_without_a_factor_is_not_the_safest():
-    gap = {"warning_names": ["no-safety-factor"]}
-    rows = [{"governing": {"value": 2, "safety_factor": 5.0}}]
-    rows += [{"governing": {"value": value}} | gap for value in (1, 9)]
-    table = am.Table([row | {"status": "converged"} for row in rows], list("abc"), "", [])
-    assert table.ranking == [2, 0, 1]
-    assert series.doubts(table) == ["There is no safety factor for b, which may be worse."]
-    hidden = table.results[1] | {"warning_names": ["unresolved-factor"]}
-    assert (
-        "factor for b,"
-        in series.doubts(am.Table([table.results[0], hidden], ["a", "b"], "", []))[0]
+def cases_of(*results):
+    return am.Table(list(results), list("abcde")[: len(results)], "", [])
+
+
+def test_the_worst_case_fails_or_else_is_open_or_else_has_the_least_factor():
+    rows = [judged("holds", 3, 9), judged("holds", 1.5), judged("holds", None), judged("open", 4)]
+    table = cases_of(*rows, judged("fails", 0.9))
+    assert table.ranking == [4, 3, 1, 0, 2] and table.worst["case"] == "e"
+    assert table.columns["safety_factor"] == [3, 1.5, None, 4, 0.9]
+    assert repr(table).startswith("Fails in case e: why.") and "\nd: Open: why." in repr(table)
+    assert repr(cases_of(*rows)).startswith("Open in case d: why.")
+    assert repr(cases_of(*rows[:3])).startswith("Holds in every case. In the worst, b, why.")
+
+
+def test_a_case_with_no_result_leaves_the_whole_open():
+    lost = {"status": "failed", "message": "No."}
+    table = cases_of(judged("holds", 2), lost)
+    assert (table.verdict, table.columns["verdict"]) == ("open", ["holds", None])
+    assert repr(table).startswith("Open: there is no verdict for b.")
+    assert cases_of(judged("fails", 0.5), lost).verdict == "fails"
+
+
+def test_a_result_of_an_earlier_release_makes_a_row_but_no_verdict():
+    old = {key: value for key, value in judged("holds", 2).items() if key != "verdict"}
+    table = cases_of(judged("holds", 2), old)
+    assert (table.verdict, table.columns["safety_factor"]) == ("open", [2, 9])
+    assert repr(cases_of(old)).startswith("Worst case      a: safety factor")
+
+
+def test_a_case_whose_error_hides_its_factor_may_be_worse():
+    hidden = judged("holds", None) | {"warning_names": ["unresolved-factor"]}
+    assert "no safety factor for b, which may be worse" in repr(
+        cases_of(judged("holds", 5), hidden)
     )
+
+
+def test_tables_give_each_verdict_after_the_released_columns(tmp_path, capsys):
+    path = tension_file(tmp_path, CASES.replace("nu =", "strength = 6\nnu ="))
+    status, out = run(path)
+    rows = rows_of(out / "cases.csv")
+    assert status == 0 and [row["verdict"] for row in rows] == ["holds", "fails", "holds"]
+    assert list(rows[0])[-3:] == ["governing_x", "governing_y", "verdict"]
+    assert "Fails in case ../=push: the safety factor is 0.857." in capsys.readouterr().out
+    first, _, heads, *rows = repr(am.sweep(am.load(path, case="pull"), "k", [1, 2])).splitlines()
+    assert first == "Fails for k = 2. Holds for k = 1."
+    assert [line.split()[1] for line in (heads, *rows[:2])] == ["verdict", "holds", "fails"]
 
 
 def test_the_headline_keeps_what_qualifies_it(tmp_path):

@@ -47,13 +47,14 @@ def reserved(tables: list[tuple[Path, list[str]]], rows: list[Path], comm: Comm)
 
 def _chart(series: Series, path: Path) -> None:
     panels: dict[str, charts.Series] = {}
-    for key, (kind, values, errors) in quantities(series.results).items():
+    for key, (kind, found, errors) in quantities(series.results).items():
         name = key.removeprefix("probe.").removesuffix(".von_mises")
-        panels.setdefault(kind, {})[name] = values, errors
+        panels.setdefault(kind, {})[name] = found, errors
     solved = zip(series.steps, series.results) if series.parameter in _OF_THE_METHOD else ()
     histories = {name: result["history"] for name, result in solved if "history" in result}
+    values, verdicts = np.array(series.values), series.columns["verdict"]
     try:
-        png.save(charts.sweep(series.parameter, np.array(series.values), panels, histories), path)
+        png.save(charts.sweep(series.parameter, values, panels, histories, verdicts), path)
     except NoPictures as error:
         log.warning(str(error))
 

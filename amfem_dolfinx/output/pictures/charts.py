@@ -8,6 +8,8 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.pictures.png import new_figure, plain
+from amfem_dolfinx.output.pictures.scenes import INK, VERDICT_COLOURS
+from amfem_dolfinx.output.text.headline import criterion
 
 #: For each series, by its name: values and their errors.
 type Series = dict[str, tuple[Array, Array]]
@@ -20,6 +22,7 @@ _FIGURES = {
     "bound": ("s", "#1f3f7a", "error bound"),
     None: ("o", "#1f6fb2", "error figure"),
 }
+_VERDICT_MARKERS = {"holds": "o", "fails": "X", "open": "D"}
 # A taller picture could not be read. Those with the highest pressures are drawn.
 _MOST_CONTACTS = 8
 
@@ -107,7 +110,7 @@ def governing(result: Answer) -> Any:
     )
     axes.set_xticks([step.step for step in steps][:: len(steps) // 10 + 1])
     axes.ticklabel_format(axis="y", useOffset=False)
-    axes.set(xlabel="step", ylabel="governing stress")
+    axes.set(xlabel="step", ylabel=f"governing {criterion(result)}")
     return figure
 
 
@@ -140,8 +143,17 @@ def contacts(result: Answer) -> Any:
     return figure
 
 
-def sweep(parameter: str, values: Array, panels: dict[str, Series], histories: Histories) -> Any:
-    """Overlay the convergence of any `histories`, and chart each kind of quantity below."""
+def sweep(
+    parameter: str,
+    values: Array,
+    panels: dict[str, Series],
+    histories: Histories,
+    verdicts: Sequence[str | None] = (),
+) -> Any:
+    """Chart each kind of quantity against a parameter, below the convergence of any `histories`.
+
+    `verdicts` has one for each of the `values`, to be written above the first of the `panels`.
+    """
     if histories:
         panels = {
             kind: series
@@ -154,16 +166,18 @@ def sweep(parameter: str, values: Array, panels: dict[str, Series], histories: H
     order = np.argsort(values)
     for axes, (kind, series) in zip(every, panels.items()):
         for name, (found, errors) in series.items():
-            axes.errorbar(
-                values[order],
-                found[order],
-                errors[order],
-                fmt="o-",
-                capsize=4,
-                label=" " + plain(name),
-            )
+            points = values[order], found[order], errors[order]
+            axes.errorbar(*points, fmt="o-", capsize=4, label=" " + plain(name))
+        if kind == "safety factor":
+            axes.axhline(1, color=INK, linewidth=1)
         axes.set(xlabel=plain(parameter), ylabel=kind)
         if values.max() > 1000 * values.min() > 0:
             axes.set_xscale("log")
         axes.legend()
+    for status, colour in VERDICT_COLOURS.items():
+        if at := [value for value, own in zip(values, verdicts) if own == status]:
+            place = every[0].get_xaxis_transform()
+            style = {"color": colour, "label": status, "transform": place, "clip_on": False}
+            every[0].plot(at, np.full(len(at), 1.04), _VERDICT_MARKERS[status], **style)
+            every[0].legend()
     return figure

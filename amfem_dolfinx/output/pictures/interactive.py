@@ -2,6 +2,7 @@
 
 import os
 import sys
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -119,6 +120,8 @@ def _plotter(scene: Scene) -> Any:
         _add_axes(plotter, scene.box)
     notes = "\n".join(scene.notes).replace(" near ", " near\n")
     plotter.add_text(_plain(notes), position="upper_right", font_size=12, color=INK)
+    if title := textwrap.fill(scene.title[0], 40):
+        plotter.add_text(_plain(title), position="upper_left", font_size=12, color=scene.title[1])
     return plotter
 
 

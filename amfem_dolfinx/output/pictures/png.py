@@ -1,5 +1,6 @@
 """Scenes as PNG files, by matplotlib. That needs no OpenGL, which is slow to start."""
 
+import textwrap
 import warnings
 from itertools import pairwise
 from pathlib import Path
@@ -29,9 +30,9 @@ def new_figure(width: float, height: float) -> Any:
     return Figure(figsize=(width, height), dpi=DPI)
 
 
-def plain(text: str) -> str:
+def plain(text: str, letters: int = 60) -> str:
     """matplotlib would set text between dollar signs as mathematics."""
-    return "\n".join(printable(line)[:60].replace("$", r"\$") for line in text.split("\n"))
+    return "\n".join(printable(line)[:letters].replace("$", r"\$") for line in text.split("\n"))
 
 
 def save(figure: Any, path: Path) -> None:
@@ -99,14 +100,14 @@ def _add_frame(figure: Any, box: Array, room: Array) -> Any:
     return place
 
 
-def _add_bar(figure: Any, ticks: Array, palette: Any) -> None:
+def _add_bar(figure: Any, ticks: Array, palette: Any, top: float) -> None:
     from matplotlib.collections import PolyCollection
 
-    heights = np.linspace(0.08, 0.86, 129)
+    heights = top * np.linspace(0.08, 0.86, 129)
     bands = [[(0.87, a), (0.895, a), (0.895, b), (0.87, b)] for a, b in pairwise(heights)]
     colours = palette(np.linspace(0, 1, len(bands)))
     figure.add_artist(PolyCollection(bands, color=colours, lw=0, antialiased=False))
-    for tick, height in zip(ticks, np.linspace(0.08, 0.86, len(ticks))):
+    for tick, height in zip(ticks, top * np.linspace(0.08, 0.86, len(ticks))):
         figure.text(0.9, height, f"{tick:.6g}", va="center", color=INK, fontsize=10)
 
 
@@ -138,7 +139,11 @@ def draw(scene: Scene | None, path: Path) -> None:
     low, high = scene.box
     width, height = high - low
     inches = float(np.clip(6.3 * height / width, 2.6, 6.3))
-    figure = new_figure(8, inches + 0.6)
+    title = textwrap.wrap(scene.title[0], 80)
+    figure = new_figure(8, inches + 0.6 + 0.22 * len(title))
+    top = (inches + 0.6) / figure.get_figheight()
+    style: dict[str, Any] = {"color": scene.title[1], "weight": "bold", "fontsize": 11}
+    figure.text(0.01, 0.99, plain("\n".join(title), 80), va="top", **style)
     from matplotlib import colormaps, colors, patheffects
     from matplotlib.collections import PolyCollection, TriMesh
     from matplotlib.lines import Line2D
@@ -164,7 +169,7 @@ def draw(scene: Scene | None, path: Path) -> None:
         scale, palette = colors.Normalize(*scene.ticks[[0, -1]]), colormaps["viridis"]
         grid = Triangulation(x[:, 0], x[:, 1], faces)
         axes.add_artist(TriMesh(grid, array=paint.ravel(), cmap=palette, norm=scale, **within))
-        _add_bar(figure, scene.ticks, palette)
+        _add_bar(figure, scene.ticks, palette, top)
     for points, colour, thickness in scene.lines:
         # One broken line draws far more quickly than many.
         joined = np.pad(points, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
@@ -174,9 +179,9 @@ def draw(scene: Scene | None, path: Path) -> None:
     box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5}
     backing: dict[str, Any] = {"path_effects": halo} if scene.ticks is None else {"bbox": box}
     pixels = place.transform(np.reshape([label.point for label in scene.labels], (-1, 2)))
-    beside_bar = figure.bbox.get_points() * [1 if scene.ticks is None else 0.87, 1]
+    beside_bar = figure.bbox.get_points() * [1 if scene.ticks is None else 0.87, top]
     for label, at, away in zip(scene.labels, pixels, _free_sides(scene.labels, pixels, beside_bar)):
-        style: dict[str, Any] = {"color": label.colour, "transform": None}
+        style = {"color": label.colour, "transform": None}
         if label.marker:
             ring: dict[str, Any] = {"marker": label.marker, "mfc": "none", "mew": 1.8, "ms": 8}
             figure.add_artist(Line2D(at[:1], at[1:], **ring, **style, path_effects=halo))
@@ -190,7 +195,6 @@ def draw(scene: Scene | None, path: Path) -> None:
                 **backing,
                 **style,
             )
-    figure.text(
-        0.99, 0.99, "; ".join(map(plain, scene.notes)), ha="right", va="top", color=INK, fontsize=11
-    )
+    notes = "; ".join(map(plain, scene.notes))
+    figure.text(0.99, 0.99 * top, notes, ha="right", va="top", color=INK, fontsize=11)
     save(figure, path)

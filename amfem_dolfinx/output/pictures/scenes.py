@@ -18,11 +18,12 @@ from amfem_dolfinx.errors import unknown
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.text.digits import with_error
-from amfem_dolfinx.output.text.headline import criterion
+from amfem_dolfinx.output.text.headline import LOCAL, criterion, verdict_line
 from amfem_dolfinx.quantities.fields import Fields, in_axes, principal, von_mises
 from amfem_dolfinx.quantities.peaks.criteria import Criterion
 
 INK, GREY, RED, GREEN, VIOLET = "#1c2430", "#8a94a3", "#d6221b", "#2f855a", "#b01fb2"
+VERDICT_COLOURS = {"holds": "#1d6b3f", "fails": "#c01c15", "open": "#8a5300"}
 _MAX_TRIANGLES = 15_000
 # Of the picture's size: the width of a letter, or half the height of a line.
 _LETTER = 0.014
@@ -49,6 +50,8 @@ class Scene:
     lines: list[tuple[Array, str, float]] = field(default_factory=list)
     labels: list[Label] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: The sentence above the picture, and its colour.
+    title: tuple[str, str] = ("", INK)
     #: Of the colour bar, from its one end to the other.
     ticks: Array | None = None
     #: Whether coordinates can be read off it.
@@ -139,23 +142,33 @@ def mesh_scene(comm: Comm, geometry: Geometry) -> Scene | None:
     return Scene(box_round(gathered[0]), lines=[(gathered[0], INK, 0.5)], notes=notes)
 
 
-def _marks(result: Answer, box: Array) -> list[Label]:
+def _marks(result: Answer, box: Array, judged: bool) -> list[Label]:
+    """Label the points of the result, on a picture of the criterion or else of von Mises."""
     tips, up = {tip.point for tip in result.crack_tips}, np.ones(2)
     marks = [Label("tip", np.array(point), up, VIOLET, "x") for point in tips]
     singular = [entry.point for entry in result.singular_points if entry.point not in tips]
     text = "singular" if len(singular) < 9 else ""
     marks += [Label(text, np.array(point), up * [1, -1], VIOLET, "x") for point in singular]
     marks += [Label(name, np.array(p.point), -up, GREEN, "o") for name, p in result.probes.items()]
-    top, letter = result.governing, _LETTER * np.ptp(box, axis=0).max()
-    number = with_error(top.value, top.error)
-    if result.criterion != "von_mises":
-        number = f"{criterion(result)} {number}"
+    verdict, letter = result.verdict, _LETTER * np.ptp(box, axis=0).max()
+    for need in [need for need in verdict.needs if need.kind in LOCAL][:5]:
+        text = "needs a " + need.kind.replace("interface", "test")
+        marks.append(Label(text, np.array(need.point), up * [-1, 1], VERDICT_COLOURS["open"], "x"))
+    point, value, error = result.governing.point, result.governing.value, result.governing.error
+    if judged and verdict.least and verdict.safety_factor and verdict.least.point != point:
+        text = f"safety factor {verdict.safety_factor:.3g}"
+        marks.append(Label(text, np.array(verdict.least.point), -up, RED, "o"))
+    if not judged:
+        if not result.hot_spots:
+            return marks
+        point, value, error = (spot := result.hot_spots[0]).point, spot.von_mises, spot.error
+    number = with_error(value, error)
     for n, spot in enumerate(result.hot_spots[:5], 1):
         # Printed among the number's digits, a rank would pass for one of them.
-        across, above = np.subtract(spot.point, top.point) / letter
+        across, above = np.subtract(spot.point, point) / letter
         text = "" if -2 < across < len(number) + 2 and abs(above) < 2 else str(n)
         marks.append(Label(text, np.array(spot.point), up, RED, "o"))
-    return [*marks, Label(number, np.array(top.point), up, RED, "o")]
+    return [*marks, Label(number, np.array(point), up, RED, "o")]
 
 
 def field_scene(
@@ -236,9 +249,13 @@ def field_scene(
     scene.lines += [(circles, VIOLET, 1.2)] * bool(len(circles))
     if name in ("von_mises", "criterion"):
         low, high = scene.box
+        scene.title = (
+            verdict_line(result).replace(" below)", ")"),
+            VERDICT_COLOURS.get(result.verdict.status or "", INK),
+        )
         scene.labels = [
             m
-            for m in _marks(result, scene.box)
+            for m in _marks(result, scene.box, judged)
             if (low <= m.point).all() and (m.point <= high).all()
         ]
         scene.lines += [(line[None], GREEN, 1.0) for line in model.paths.values()]

@@ -10,6 +10,7 @@ from amfem_dolfinx.output.report import frame, tables
 from amfem_dolfinx.output.report.page import CASE, DATA
 from amfem_dolfinx.output.report.view import View
 from amfem_dolfinx.output.text import series
+from amfem_dolfinx.output.text.columns import verdict_of
 
 #: So many of the worst can be explored here. Each of the others still has its own report.
 _MOST = 40
@@ -43,7 +44,7 @@ def page(found: series.Series, folders: list[Path], title: str) -> str:
     shown = [i for i in found.ranking[:_MOST] if stored_case(folders[i])]
     links = [
         (f' data-case="{shown.index(i)}"' if i in shown else "")
-        + f' class="{tables.exceeded(result.get("governing", {}))}"'
+        + f' class="{verdict_of(result) or ""}"'
         for i, result in enumerate(found.results)
     ]
     brief = series.brief(found, ("safety_factor", "governing"))
@@ -51,7 +52,7 @@ def page(found: series.Series, folders: list[Path], title: str) -> str:
     table = tables.table(replace(brief, heads=heads), links)
     # The case that is shown first brings its own warnings.
     lead = tables.lead(found, but=shown[:1])
-    failed = "".join(map(tables.warning, series.failures(found)))
+    failed = "".join(map(tables.warning, series.unsettled(found)))
     cases = f"{ownership.JOINT}{table}{failed}</div>"
     end = (
         '<p class="small">The folder of each case has its own report, with its input and more.</p>'

@@ -2,7 +2,7 @@
 
 const INK = "#1c2430", GREY = "#8a94a3", VIOLET = "#b01fb2", GREEN = "#1d7a46", RED = "#d6221b";
 const SIDE_STYLES = [["rgba(10,14,20,.45)", 0.6], [INK, 1.2], ["#1f6fb2", 3.5], ["#e8590c", 3.5]];
-const MARK_COLOURS = { governing: RED, spot: RED, probe: GREEN, tip: VIOLET };
+const MARK_COLOURS = { safety: RED, governing: RED, spot: RED, probe: GREEN, tip: VIOLET, need: "#8a5300" };
 // In pixels. A narrow canvas has its colour bar below the body, and a wide one beside it.
 const WIDE = { left: 50, top: 22, right: 72, bottom: 22 }, NARROW = { left: 42, top: 6, right: 2, bottom: 74 };
 const marginOf = (canvas) => (canvas.clientWidth < 480 ? NARROW : WIDE);
@@ -133,7 +133,7 @@ function drawMarks(context, lens, { view, warp, chosen }) {
   const free = ([x, y, w, h]) => lens.holds(x, y) && lens.holds(x + w, y + h) &&
     taken.every(([a, b, c, d]) => x >= a + c || a >= x + w || y >= b + d || b >= y + h);
   for (const [mark, x, y] of shown) {
-    const colour = MARK_COLOURS[mark.kind] || INK, radius = mark.kind === "governing" ? 6 : 4;
+    const colour = MARK_COLOURS[mark.kind] || INK, radius = ["safety", "governing"].includes(mark.kind) ? 6 : 4;
     stroke(context, circle(x, y, radius), "#fff", 4);
     stroke(context, circle(x, y, radius), colour, 2);
     const name = mark.kind === "spot" && mark !== chosen ? mark.name.split(" ").pop() : mark.name;

@@ -3,7 +3,6 @@
 import base64
 import logging
 import platform
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from html import escape
@@ -27,6 +26,7 @@ from amfem_dolfinx.output.text import summary
 log = logging.getLogger("amfem_dolfinx")
 
 _CAPTIONS = {
+    "criterion.png": "The criterion: {}",
     "von_mises.png": "Von Mises stress",
     "hot_spot.png": "The governing stress, close up",
     "displacement.png": "Displacement, on the deformed body",
@@ -46,10 +46,11 @@ DATA = '<script type="application/json">', "</script>"
 _LETTERS = 100_000
 
 
-def _figure(folder: Path, name: str) -> str:
+def _figure(folder: Path, name: str, result: Answer) -> str:
     if not (folder / name).exists():
         return ""
-    data, caption = base64.b64encode((folder / name).read_bytes()).decode(), _CAPTIONS[name]
+    data = base64.b64encode((folder / name).read_bytes()).decode()
+    caption = _CAPTIONS[name].format(summary.criterion(result))
     image = f'<img alt="{caption}" src="data:image/png;base64,{data}">'
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
@@ -58,7 +59,7 @@ def _case(result: Answer, view: View, picture: str) -> str:
     """The verdict, a place for the explorer with the short tables beside it, and the others."""
     beside, below = "", ""
     for table in summary.tables(result):
-        if "at" in table.heads and len(table.heads) <= 6:
+        if "at" in table.heads and sum(map(bool, table.heads)) <= 6:
             beside += tables.linked(table, view.marks)
         else:
             below += tables.linked(table, view.marks)
@@ -103,7 +104,8 @@ def _input(result: Answer) -> str:
 
 
 def _write_page(result: Answer, view: View, folder: Path, missing: str) -> None:
-    first, *drawn, governing, convergence = (_figure(folder, name) for name in _CAPTIONS)
+    judged, *drawn, governing, convergence = (_figure(folder, name, result) for name in _CAPTIONS)
+    first = judged or drawn.pop(0)
     rest = f"""<p class="small">The relative error is that of the whole stress field, in the energy
 norm. Each ± estimates the absolute error at that point, and covers the values before it.</p>
 <h2>Pictures</h2>{f"<p>{escape(missing)}</p>" if missing else ""}
@@ -125,16 +127,13 @@ def write(result: Answer, folder: Path) -> None:
     comm, missing = result.fields.comm, ""
     log.info("drawing the pictures")
     judged = "von_mises" if result.criterion == "von_mises" else "criterion"
-    views: dict[str, Callable[[], scenes.Scene | None]] = {
-        "von_mises.png": lambda: scenes.field_scene(result, "von_mises"),
-        "hot_spot.png": lambda: scenes.field_scene(result, judged, edges=True, close_up=True),
-        "displacement.png": lambda: scenes.field_scene(result, "displacement", True),
-        "mesh.png": lambda: scenes.field_scene(result, "mesh"),
-        "problem.png": lambda: preview.problem_scene(result.start, comm),
-    }
-    lines = {"convergence.png": charts.convergence, "hot_spot_steps.png": charts.governing} | (
-        {"paths.png": charts.paths} if result.paths else {}
-    )
+    fields = {"von_mises.png": "von_mises", f"{judged}.png": judged, "mesh.png": "mesh"}
+    views = {name: partial(scenes.field_scene, result, field) for name, field in fields.items()}
+    views["hot_spot.png"] = partial(scenes.field_scene, result, judged, edges=True, close_up=True)
+    views["displacement.png"] = partial(scenes.field_scene, result, "displacement", True)
+    views["problem.png"] = partial(preview.problem_scene, result.start, comm)
+    lines = {"convergence.png": charts.convergence, "hot_spot_steps.png": charts.governing}
+    lines |= {"paths.png": charts.paths} if result.paths else {}
     lines |= {"contact.png": charts.contacts} if result.contacts else {}
 
     def draw_charts() -> None:

@@ -1,9 +1,8 @@
 """The verdict and the tables of a result, as HTML. Every text in them is escaped here."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from html import escape
-from typing import Any
 
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.report.view import Mark
@@ -62,33 +61,30 @@ def unbroken(text: str) -> str:
     return re.sub(r"\S+ ± \S+|\([-+.e\d]+, [-+.e\d]+\)", r"<span>\g<0></span>", escape(text))
 
 
-def exceeded(top: Mapping[str, Any]) -> str:
-    """The class of what speaks of this governing stress, if its safety factor may be below 1."""
-    factor = top.get("safety_factor")
-    return " exceeded" if factor and factor - top["safety_factor_error"] < 1 else ""
+def _first_lines(named: list[tuple[str, str]], status: str | None, marks: Sequence[Mark]) -> str:
+    """Set the lines of a headline, each tied to its mark. The verdict's has its colour."""
+    lines: list[str] = []
+    for name, text in named:
+        # A line may name a second place, such as the corner that the first lies beside.
+        found = sorted((text.find(m.at), i) for i, m in enumerate(marks) if m.at and m.at in text)
+        kind, label = "next" if lines else "headline", f"<b>{escape(name)}:</b> "
+        if name == "Verdict":
+            kind, label = f"headline {status}", ""
+        lines.append(f'<p class="{kind}"{_link([i for _, i in found])}>{label}{unbroken(text)}</p>')
+    return "".join(lines)
 
 
 def verdict(result: Answer, marks: Sequence[Mark] = ()) -> str:
-    """The first lines, with the warnings that qualify them and how the run ended."""
-    lines: list[str] = []
-    for name, text in summary.headline(result):
-        # A line may name a second place, such as the corner that the first lies beside.
-        found = sorted((text.find(m.at), i) for i, m in enumerate(marks) if m.at and m.at in text)
-        kind, link = "next" if lines else "headline", _link([i for _, i in found])
-        kind += exceeded(vars(result.governing)) * (name == "Safety factor")
-        lines.append(f'<p class="{kind}"{link}><b>{escape(name)}:</b> {unbroken(text)}</p>')
+    """Set the first lines of a result, the warnings that qualify them, and how the run ended."""
+    lines = _first_lines(summary.headline(result), result.verdict.status, marks)
     outcome = f'<p class="outcome {result.status}">{escape(summary.outcome(result))}</p>'
-    return "".join(lines) + warnings(result, beside_headline=True) + outcome
+    return lines + warnings(result, beside_headline=True) + outcome
 
 
 def lead(found: series.Series, but: Sequence[int] = ()) -> str:
-    """The worst of load cases, and what qualifies it, less the warnings of the rows `but`."""
-    worst = "".join(exceeded(found.results[i]["governing"]) for i in found.ranking[:1])
-    lines = [
-        f'<p class="headline{worst * (name == "Worst case")}"><b>{name}:</b> {unbroken(text)}</p>'
-        for name, text in (series.headline(found) if found.cases else [])
-    ]
-    return "".join([*lines, *map(warning, series.qualifiers(found, but))])
+    """Set the first lines of a table of runs, less the warnings of the rows `but`."""
+    lines = _first_lines(series.headline(found), found.verdict, ())
+    return lines + "".join(map(warning, series.qualifiers(found, but)))
 
 
 def summary_html(result: Answer) -> str:

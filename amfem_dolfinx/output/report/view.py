@@ -13,6 +13,8 @@ from amfem_dolfinx.output.report.thinning import thinned
 from amfem_dolfinx.output.text.headline import cause, criterion, peak_place, place
 from amfem_dolfinx.problem.model import Zone
 from amfem_dolfinx.quantities.peaks.criteria import measure
+from amfem_dolfinx.quantities.peaks.governing import Governing
+from amfem_dolfinx.quantities.peaks.hot_spots import HotSpot
 from amfem_dolfinx.quantities.probes import flagged
 
 #: Cells stay whole round so many of the first marks.
@@ -23,7 +25,7 @@ _CLOSE = 40
 class Mark:
     """A place that a row of a table leads to."""
 
-    #: "governing", "spot", "probe", "tip", "disc", "moved", "path" or "edge".
+    #: "safety", "governing", "spot", "probe", "tip", "need", "disc", "moved", "path" or "edge".
     kind: str
     name: str
     point: Pair
@@ -64,29 +66,35 @@ class View:
 
 
 def _points(result: Answer) -> list[Mark]:
-    """With the very numbers of the tables. Collective."""
-    top, moved, size = result.governing, result.max_displacement, result.fields.model.size
-    peaks: list[tuple[str, str, Any]] = [("governing", "governing", top)]
-    peaks += [("spot", f"hot spot {n}", spot) for n, spot in enumerate(result.hot_spots[:5], 1)]
-    owners = [*peaks]
+    """Mark the points that the tables name, with the very numbers that they print. Collective."""
+    top, verdict, size = result.governing, result.verdict, result.fields.model.size
+    owners: list[tuple[str, str, Any]] = [("governing", "governing", top)]
+    if (least := verdict.least) and least.point != top.point:
+        owner = verdict.stress if least.kind == "strength" else least
+        owners.insert(0, ("safety", "safety factor", owner))
+    owners += [("spot", f"hot spot {n}", spot) for n, spot in enumerate(result.hot_spots[:5], 1)]
     owners += [("probe", name, probe) for name, probe in result.probes.items()]
     owners += [("tip", tip.crack or "crack tip", tip) for tip in result.crack_tips]
-    owners += [("moved", "largest displacement", moved)]
+    owners += [("moved", "largest displacement", result.max_displacement)]
+    owners += [("need", f"need: {need.kind}".replace("_", " "), need) for need in verdict.needs]
     points = np.array([owner.point for _, _, owner in owners])
     found, marks = flagged(result.fields, points, result.singular_points, 1e-3), []
+    radii = {disc.point: disc.radius for disc in result.exclusions}
     for i, (kind, name, owner) in enumerate(owners):
         stress, error, zone = found.stress[i], found.stress_error[i], found.region[i]
-        if i < len(peaks):
+        if peak := isinstance(owner, Governing | HotSpot):
             # On an interface, a peak belongs to one side.
             stress, zone = astuple(owner.stress), result.regions.index(owner.region)
-            slope = measure(result.fields.model.zones[zone]).slope if kind == "governing" else 1
+            slope = 1 if kind == "spot" else measure(result.fields.model.zones[zone]).slope
             error = max(error, owner.error / slope)
         numbers = [*stress, *found.displacement[i], error, found.displacement_error[i], zone]
         reading = [float(number) if np.isfinite(number) else None for number in numbers]
         reach = float(np.clip(np.nan_to_num(5 * found.cell_size[i]), 1e-3 * size, 0.15 * size))
         if kind == "governing" and top.exclusion is not None:
             reach = 4 * result.exclusions[top.exclusion].radius
-        at = (peak_place if kind in ("governing", "spot", "moved") else place)(owner.point, result)
+        elif kind in ("safety", "need"):
+            reach = 4 * radii.get(owner.point, 0.05 * float(size))
+        at = (peak_place if peak or kind == "moved" else place)(owner.point, result)
         marks.append(Mark(kind, name, owner.point, reach, at, reading if zone >= 0 else None))
     return marks
 

@@ -6,8 +6,28 @@ from typing import Any
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.problem.items.strength import CRITERIA
 
+#: The content of a result.json; or, for a run without one, its `status` and `message`.
 type Stored = dict[str, Any]
+
+VON_MISES = "von Mises stress"
+
+
+def verdict_of(result: Stored) -> str | None:
+    """Return "holds", "fails" or "open"; None with no result, or none that has a verdict."""
+    return result.get("verdict", {}).get("status")
+
+
+def safety_of(result: Stored) -> tuple[float | None, float | None]:
+    """Return the verdict's safety factor and its error, or those that an earlier release stored."""
+    source = result.get("verdict", result.get("governing", {}))
+    return source.get("safety_factor"), source.get("safety_factor_error")
+
+
+def criterion_of(results: list[Stored]) -> str:
+    """Return the key of the criterion, which all runs of a table share."""
+    return next((r["criterion"] for r in results if "criterion" in r), "von_mises")
 
 
 def _tip_numbers(results: list[Stored]) -> list[list[int]]:
@@ -45,38 +65,32 @@ def _matched(tips: list[Stored], known: dict[int, Stored]) -> dict[int, int]:
 
 
 def _numbers(result: Stored, tips: list[int]) -> dict[str, tuple[str, float, float]]:
-    """By column: the kind of quantity, its value and its error."""
-    found = {}
+    """Map each column that a result has to the kind of quantity, its value and its error."""
+    criterion, found = criterion_of([result]), dict[str, Any]()
+    found["safety_factor"] = "safety factor", *safety_of(result)
     if top := result.get("governing"):
-        found["governing"] = "governing", top["value"], top["error"]
-        if (factor := top.get("safety_factor")) is not None:
-            found["safety_factor"] = "safety factor", factor, top["safety_factor_error"]
+        found["governing"] = f"governing {CRITERIA[criterion]}", top["value"], top["error"]
     for spot in result.get("hot_spots", [])[:1]:
-        found["hot_spot"] = "von Mises stress", spot["von_mises"], spot["error"]
+        found["hot_spot"] = VON_MISES, spot["von_mises"], spot["error"]
     for name, probe in result.get("probes", {}).items():
         error = probe["error"]
-        if error["stress"] is not None:
-            found[f"probe.{name}.von_mises"] = (
-                "von Mises stress",
-                probe["von_mises"],
-                error["stress"],
-            )
+        if criterion != "von_mises":
+            judged = probe.get("criterion_value"), probe.get("criterion_error")
+            found[f"probe.{name}.{criterion}"] = CRITERIA[criterion], *judged
+        found[f"probe.{name}.von_mises"] = VON_MISES, probe["von_mises"], error["stress"]
         for axis, value in zip("xy", probe["displacement"]):
             found[f"probe.{name}.u{axis}"] = "displacement", value, error["displacement"]
     for n, tip in sorted(zip(tips, result.get("crack_tips", []))):
-        for key in ("K_I", "K_II") if tip["error"] is not None else ():
-            found[f"tip{n}.{tip['crack'] or 'slit'}.{key}"] = (
-                "stress intensity",
-                tip[key],
-                tip["error"],
-            )
-    return found
+        for k in ("K_I", "K_II"):
+            found[f"tip{n}.{tip['crack'] or 'slit'}.{k}"] = "stress intensity", tip[k], tip["error"]
+    return {key: entry for key, entry in found.items() if None not in entry}
 
 
 def quantities(results: list[Stored]) -> dict[str, tuple[str, Array, Array]]:
-    """By column: the kind of quantity, its values and their errors; NaN where a row has none."""
+    """Map each column to the kind of quantity, its values and their errors; NaN for no value."""
     rows, nothing = list(map(_numbers, results, _tip_numbers(results))), ("", math.nan, math.nan)
-    kinds = {"governing": "governing", "hot_spot": "von Mises stress"} | {
+    kinds = {"safety_factor": "safety factor"} if any("safety_factor" in r for r in rows) else {}
+    kinds |= {"governing": "governing", "hot_spot": VON_MISES} | {
         key: own[0] for row in sorted(rows, key=len, reverse=True) for key, own in row.items()
     }
     table = {key: np.array([row.get(key, nothing)[1:] for row in rows]) for key in kinds}
@@ -84,25 +98,29 @@ def quantities(results: list[Stored]) -> dict[str, tuple[str, Array, Array]]:
 
 
 def columns(results: list[Stored]) -> dict[str, list[Any]]:
-    """With None where a row has no value."""
-    table: dict[str, list[Any]] = {
-        key: [r.get(key) for r in results] for key in ("status", "cells")
-    }
+    """Build the columns of cases.csv or sweep.csv, with None for an empty cell.
+
+    The order is that in which releases added them, so that each keeps its place.
+    """
+    table = {key: [r.get(key) for r in results] for key in ("status", "cells")}
     table["relative_error"] = [r.get("error", {}).get("relative") for r in results]
     table["strain_energy"] = [r.get("strain_energy") for r in results]
     found = quantities(results)
-    # Those of earlier releases keep their places.
     later: list[str] = [key for key in ("governing", "safety_factor") if key in found]
+    last = [key for key in found if found[key][0] in CRITERIA.values()]
 
     def add(keys: list[str]) -> None:
         for key in keys:
             for name, values in zip((key, f"{key}_error"), found[key][1:]):
                 table[name] = [None if math.isnan(value) else value for value in values.tolist()]
 
-    add([key for key in found if key not in later])
+    add([key for key in found if key not in later + last])
     places = [next((s["point"] for s in r.get("hot_spots", [])), (None, None)) for r in results]
     table |= {f"hot_spot_{axis}": [point[i] for point in places] for i, axis in enumerate("xy")}
     table["message"] = [r.get("message") or " ".join(r["warnings"]) for r in results]
     add(later)
     places = [r.get("governing", {}).get("point", (None, None)) for r in results]
-    return table | {f"governing_{axis}": [at[i] for at in places] for i, axis in enumerate("xy")}
+    table |= {f"governing_{axis}": [at[i] for at in places] for i, axis in enumerate("xy")}
+    table["verdict"] = [*map(verdict_of, results)]
+    add(last)
+    return table

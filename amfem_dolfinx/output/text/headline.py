@@ -156,7 +156,7 @@ def headline(result: Answer) -> list[tuple[str, str]]:
         )
     lines.append(("Governing", text))
     for spot in result.hot_spots[:1]:
-        if spot.point != top.point or result.criterion != "von_mises":
+        if spot.point != top.point and result.criterion == "von_mises":
             value, where = with_error(spot.von_mises, spot.error), peak_place(spot.point, result)
             lines.append(("Hot spot", f"von Mises {value} at {where}{_side(spot.region, result)}"))
     moved = result.max_displacement

@@ -7,9 +7,14 @@ from functools import cached_property
 from itertools import zip_longest
 from typing import Any, Self
 
-from amfem_dolfinx.output.text.columns import Stored, columns, quantities
+from amfem_dolfinx.output.text import columns
+from amfem_dolfinx.output.text.columns import Stored, safety_of, verdict_of
 from amfem_dolfinx.output.text.digits import with_error
-from amfem_dolfinx.output.text.summary import Table, printable, table_lines
+from amfem_dolfinx.output.text.summary import Table, named_lines, printable, table_lines
+from amfem_dolfinx.problem.items.strength import CRITERIA
+
+# A result of an earlier release has no verdict, and is not the safer for that.
+_WORST_FIRST = ("fails", "open", None, "holds")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +29,7 @@ class Series:
     @cached_property
     def columns(self) -> dict[str, list[Any]]:
         """Those of cases.csv or sweep.csv."""
-        found = columns(self.results)
+        found = columns.columns(self.results)
         first: dict[str, list[Any]] = {"case": list(self.cases)} if self.cases else {}
         if self.values:
             taken = self.parameter in found | first
@@ -41,18 +46,21 @@ class Series:
 
     @cached_property
     def ranking(self) -> list[int]:
-        """The rows that have a result, the worst first."""
-        tops = {i: r["governing"] for i, r in enumerate(self.results) if r.get("governing")}
-        order = sorted(
-            tops, key=lambda i: (tops[i].get("safety_factor") or math.inf, -tops[i]["value"])
-        )
-        # A press fit has no factor, and is not the safer for that.
-        higher = [
-            i
-            for i in order
-            if _has_gap(self.results[i]) and tops[i]["value"] > tops[order[0]]["value"]
-        ]
-        return higher + [i for i in order if i not in higher]
+        """The rows that have a result, the worst first: by verdict, safety factor and stress."""
+        keys = {
+            i: (_WORST_FIRST.index(verdict_of(r)), safety_of(r)[0] or math.inf, -top["value"])
+            for i, r in enumerate(self.results)
+            if (top := r.get("governing"))
+        }
+        return sorted(keys, key=lambda i: keys[i])
+
+    @cached_property
+    def verdict(self) -> str | None:
+        """That of all rows together. One that has none leaves it open; None if none has one."""
+        found = {*map(verdict_of, self.results)}
+        if found <= {None}:
+            return None
+        return "fails" if "fails" in found else "holds" if found == {"holds"} else "open"
 
     def part(self, rows: Sequence[int]) -> Self:
         """Some rows of the sweep, without their cases."""
@@ -60,56 +68,71 @@ class Series:
         return replace(self, results=results, cases=[], values=values)
 
 
-def _has_gap(result: Stored) -> bool:
-    return "no-safety-factor" in result.get("warning_names", ())
-
-
-def _unrated(result: Stored) -> bool:
-    """Whether it has no safety factor, though it may fail."""
-    return _has_gap(result) or "unresolved-factor" in result.get("warning_names", ())
-
-
 def _said(result: Stored, name: str) -> str:
-    """That line of its headline, with all that qualifies it."""
-    return str(result["headline"]["lines"][name])
+    """Quote a line of a result's headline. No table of its needs follows here."""
+    return str(result["headline"]["lines"][name]).replace(" more below)", " more)")
+
+
+def verdict_line(series: Series) -> str:
+    """Say whether all cases hold, or for which values of a sweep; empty with no verdict."""
+    if series.verdict is None:
+        return ""
+    every = range(len(series.results))
+    rows = {v: [i for i in every if verdict_of(series.results[i]) == v] for v in _WORST_FIRST}
+    whose = {status: _whose(series, own, every) for status, own in rows.items() if own}
+    if not series.cases:
+        return " ".join(f"{(v or 'no verdict').capitalize()} for {n}." for v, n in whose.items())
+    worst = next(i for i in series.ranking if verdict_of(series.results[i]))
+    word, _, reason = _said(series.results[worst], "Verdict").partition(": ")
+    if word != "Holds":
+        return f"{word} in case {series.names[worst]}: {reason}"
+    start = "Holds in every case. In the worst"
+    if None in whose:
+        start = f"Open: there is no verdict for {whose[None]}. In the worst of the others"
+    return f"{start}, {series.names[worst]}, {reason}"
 
 
 def _worst_case(series: Series) -> str:
-    """Its name and its verdict."""
+    """Name the worst case, with its safety factor or else its governing stress."""
     if not series.ranking:
         return "none, since no case has a result"
     result, name = series.results[series.ranking[0]], series.names[series.ranking[0]]
     text, status = _said(result, "Governing"), result["status"]
-    if result["governing"].get("safety_factor") is not None:
+    if safety_of(result)[0]:
         text = f"safety factor {_said(result, 'Safety factor')}"
     return f"{name}: {text}" + f" ({status})" * (status != "converged")
 
 
 def headline(series: Series) -> list[tuple[str, str]]:
-    """Each line's name and text. The case that opens a crack need not have the highest stress."""
+    """List the first lines by name: the verdict, and for cases the largest K and the worst."""
+    lines = [("Verdict", verdict_line(series))] * bool(series.verdict)
+    if not series.cases:
+        return lines
     tips = [
         (math.hypot(max(tip["K_I"], 0), tip["K_II"]), row)
         for row, result in enumerate(series.results)
         for tip in result.get("crack_tips", ())
         if tip["error"] is not None
     ]
-    cracked = [
-        ("Largest K", f"{series.names[row]}: {_said(series.results[row], 'Largest K')}")
-        for _, row in sorted(tips)[-1:]
-    ]
-    return [*cracked, ("Worst case", _worst_case(series))]
+    for _, row in sorted(tips)[-1:]:
+        lines += [("Largest K", f"{series.names[row]}: {_said(series.results[row], 'Largest K')}")]
+    return [*lines, ("Worst case", _worst_case(series))]
 
 
 def doubts(series: Series) -> list[str]:
-    """Why another case may be the worst."""
+    """Name the cases that may be worse than the worst, and say why."""
     missing = [name for name, r in zip(series.names, series.results) if not r.get("governing")]
     short = [
         name
         for name, r in zip(series.names, series.results)
         if r.get("governing") and r["status"] != "converged" and r["options"]["tol"]
     ]
-    rated = any(r.get("governing", {}).get("safety_factor") for r in series.results)
-    unrated = [series.names[i] for i in series.ranking[1:] if rated and _unrated(series.results[i])]
+    unrated = [
+        series.names[i]
+        for i in series.ranking[1:]
+        if not safety_of(r := series.results[i])[0]
+        and {"no-safety-factor", "unresolved-factor"} & {*r.get("warning_names", ())}
+    ]
     return [
         f"{what} {_listed(names)}, which may be worse."
         for what, names in (
@@ -122,20 +145,22 @@ def doubts(series: Series) -> list[str]:
 
 
 def brief(series: Series, only: Sequence[str] = ()) -> Table:
-    found = quantities(series.results)
-    keys = only or sorted(
-        (key for key, own in found.items() if own[0] != "displacement"),
-        key=lambda key: key != "safety_factor",
-    )
-    shown = {key: found[key][1:] for key in keys if key in found}
-    labels = [series.cases, [f"{value:.12g}" for value in series.values]]
-    rows = [
-        [*(own[i] for own in labels if own), result["status"]]
-        + ["-" if math.isnan(v[i]) else with_error(v[i], e[i]) for v, e in shown.values()]
-        for i, result in enumerate(series.results)
-    ]
-    heads = [head for head, own in zip(("case", series.parameter), labels) if own]
-    return Table([*heads, "status", *shown], rows)
+    """Tabulate each row's verdict and status, and the columns `only` or else all stresses and K.
+
+    Stresses are those of the chosen criterion.
+    """
+    found, criterion = columns.quantities(series.results), columns.criterion_of(series.results)
+    hidden = ["displacement"] + [columns.VON_MISES] * (criterion != "von_mises")
+    heads = ["case"] * bool(series.cases) + [series.parameter] * bool(series.values)
+    labels = [own for own in (series.cases, [f"{v:.12g}" for v in series.values]) if own]
+    shown = {"verdict": [verdict_of(r) or "-" for r in series.results]} if series.verdict else {}
+    shown["status"] = [result["status"] for result in series.results]
+    for key, (kind, values, errors) in found.items():
+        if key in only if only else kind not in hidden:
+            named = f" ({CRITERIA[criterion]})" * (key == "governing" and criterion != "von_mises")
+            pairs = zip(values, errors)
+            shown[key + named] = ["-" if math.isnan(v) else with_error(v, e) for v, e in pairs]
+    return Table([*heads, *shown], [*map(list, zip(*labels, *shown.values()))])
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -151,12 +176,14 @@ def _whose(series: Series, rows: Sequence[int], among: Sequence[int]) -> str:
     return _listed([series.names[i] for i in rows])
 
 
-def failures(series: Series) -> list[str]:
-    """Each once, with its rows."""
+def unsettled(series: Series) -> list[str]:
+    """Say why rows have no result, or are open: each reason once, with its rows."""
     owners: dict[str, list[int]] = {}
     for i, result in enumerate(series.results):
         if "message" in result:
             owners.setdefault(result["message"], []).append(i)
+        elif verdict_of(result) == "open" and not (series.cases and i == series.ranking[0]):
+            owners.setdefault(_said(result, "Verdict"), []).append(i)
     every = range(len(series.results))
     return [f"{_whose(series, rows, every)}: {text}" for text, rows in owners.items()]
 
@@ -189,13 +216,12 @@ def qualifiers(series: Series, but: Sequence[int] = ()) -> list[str]:
 
 
 def notes(series: Series) -> list[str]:
-    return failures(series) + warnings(series)
+    return unsettled(series) + warnings(series)
 
 
 def as_text(series: Series) -> str:
-    lead = []
-    if series.cases:
-        lead = [*(f"{name:<16}{text}" for name, text in headline(series)), *qualifiers(series), ""]
+    lead = [*named_lines(headline(series)), *qualifiers(series)]
+    lead += [""] * bool(lead)
     routes = dict.fromkeys(f"{'Route':<16}{r['route']}" for r in series.results if "route" in r)
     below = [*routes, *notes(series)]
     return "\n".join([*map(printable, lead), *table_lines(brief(series)), *map(printable, below)])

@@ -6,6 +6,7 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
+from amfem_dolfinx.base.arrays import Pair
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.text.digits import rounded
@@ -13,6 +14,8 @@ from amfem_dolfinx.output.text.headline import cause, criterion, headline, peak_
 from amfem_dolfinx.quantities.intensity import CrackTip
 from amfem_dolfinx.quantities.paths import Section
 from amfem_dolfinx.quantities.peaks.criteria import measure
+from amfem_dolfinx.quantities.peaks.exclusions import grows
+from amfem_dolfinx.quantities.peaks.hot_spots import HotSpot
 from amfem_dolfinx.quantities.probes import Probe
 from amfem_dolfinx.quantities.reactions import Reaction
 
@@ -48,10 +51,12 @@ def outcome(result: Answer) -> str:
         # Rounding must not take a bound below what was proved.
         bound = Context(3, ROUND_CEILING).create_decimal_from_float(error.relative)
         return f"{how}: the relative stress error is guaranteed to be at most {float(bound):.2e}."
-    return (
-        f"{how}: the relative stress error is estimated at {error.relative:.2e} "
-        f"(no guarantee: {'; '.join(error.reasons)})."
-    )
+    return f"{how}: the relative stress error is estimated at {error.relative:.2e}."
+
+
+def _places(points: list[Pair], result: Answer) -> str:
+    listed = ", ".join(place(point, result) for point in points[:4])
+    return listed + f" and {len(points) - 4} more points" * (len(points) > 4)
 
 
 def overview(result: Answer) -> list[tuple[str, str]]:
@@ -63,6 +68,12 @@ def overview(result: Answer) -> list[tuple[str, str]]:
     lines.append(("Read", result.fields.model.census))
     if shape := result.fields.model.shape:
         lines.append(("Shape", shape.summary))
+    tips = {tip.point for tip in result.crack_tips}
+    if points := [entry.point for entry in result.singular_points if entry.point not in tips]:
+        text = f"at {_places(points, result)}: a small disc round each is left out"
+        lines.append(("Singular", text))
+    if why := "; ".join(result.error.reasons):
+        lines.append(("Error figure", f"an estimate, which a tighter --tol would check: {why}"))
     return lines
 
 
@@ -71,8 +82,16 @@ def _figures(values: tuple[float, ...], scale: float) -> list[str]:
     return [f"{0.0 if abs(value) < 1e-10 * scale else value:.6g}" for value in values]
 
 
+def _criterion_cells(point: HotSpot | Probe, result: Answer) -> list[str]:
+    """Write the criterion's value at a point and its error; nothing if it is von Mises's."""
+    value, error = result.criterion_at(point)
+    cells = ["-", "-"] if error is None else rounded((value,), error)
+    return cells * (result.criterion != "von_mises")
+
+
 def _probe_row(name: str, probe: Probe, result: Answer) -> list[str]:
-    row = [name, place(probe.point, result), *rounded(probe.displacement, probe.error.displacement)]
+    row = [name, place(probe.point, result), *_criterion_cells(probe, result)]
+    row += rounded(probe.displacement, probe.error.displacement)
     if probe.error.stress is None:
         return [*row, *"------", "depends on the width" if probe.depends_on_width else "singular"]
     side = probe.region if result.fields.model.materials.any() else ""
@@ -154,6 +173,7 @@ def tables(result: Answer) -> list[Table]:
         [
             str(n),
             peak_place(spot.point, result),
+            *_criterion_cells(spot, result),
             *rounded((spot.von_mises,), spot.error),
             spot.region * several,
         ]
@@ -165,8 +185,16 @@ def tables(result: Answer) -> list[Table]:
         for n, s in enumerate(result.hot_spots[:_SHOWN], 1)
     ]
     stress = ["sxx", "syy", "sxy", "szz", "von Mises", "±"]
+    judged = [criterion(result), "±"] * (result.criterion != "von_mises")
+    needs = [
+        [need.text, place(need.point, result), "yes" if need.blocking else "no"]
+        for need in result.verdict.needs
+    ]
     found = [
-        Table(["Hot spots", "at", "von Mises", "±", ""], spots * (len(spots) > 1)),
+        Table(["Needs", "at", "leaves it open"], needs),
+        Table(
+            ["Hot spots", "at", *judged, "von Mises", "±", ""], spots * bool(spots[1:] or judged)
+        ),
         Table(
             ["Left out", "at", "radius", f"{criterion(result)} on the rim", "±"],
             _exclusion_rows(result),
@@ -189,7 +217,7 @@ def tables(result: Answer) -> list[Table]:
             [_tip_row(tip, result) for tip in result.crack_tips],
         ),
         Table(
-            ["Probe", "at", "ux", "uy", "±", *stress, ""],
+            ["Probe", "at", *judged, "ux", "uy", "±", *stress, ""],
             [_probe_row(*item, result) for item in result.probes.items()],
         ),
         Table(["Principal", "s1", "s2", "±", "angle"], _principal_rows(result)),
@@ -208,22 +236,19 @@ def tables(result: Answer) -> list[Table]:
 
 
 def warnings(result: Answer) -> list[Notice]:
-    """The model's own, and one for the singular points."""
-    tips = {tip.point for tip in result.crack_tips}
-    points = [
-        place(entry.point, result) for entry in result.singular_points if entry.point not in tips
+    """List the result's warnings, and one for sharp notches that no verdict has judged."""
+    notches = [
+        disc.point
+        for disc in result.exclusions
+        if disc.cause in ("corner", "interface") and grows(disc, result.singular_points)
     ]
-    if not points:
+    if not notches or result.verdict.status:
         return result.warnings
-    listed = ", ".join(points[:4]) + (f" and {len(points) - 4} more points" if points[4:] else "")
-    return [
-        *result.warnings,
-        Notice(
-            "singular-points",
-            f"The exact stress is unbounded (singular) at {listed}. Stresses there grow with "
-            "refinement and are no result; model the real radius or support if they matter.",
-        ),
-    ]
+    text = (
+        f"The exact stress is unbounded (singular) at {_places(notches, result)}. Draw the real "
+        "radius there, or give a strength to learn what it needs."
+    )
+    return [*result.warnings, Notice("singular-points", text)]
 
 
 def printable(text: str) -> str:
@@ -250,15 +275,18 @@ def table_lines(table: Table) -> list[str]:
     ]
 
 
+def named_lines(named: list[tuple[str, str]]) -> list[str]:
+    """Set each text after its name. The verdict speaks for itself."""
+    return [printable(text if name == "Verdict" else f"{name:<16}{text}") for name, text in named]
+
+
 def as_text(result: Answer) -> str:
-    lines = [
-        printable(text if name == "Verdict" else f"{name:<16}{text}")
-        for name, text in headline(result)
-    ]
+    """Write the whole result as the terminal shows it."""
+    lines = named_lines(headline(result))
     notices = warnings(result)
     lines += [*(printable(notice.line) for notice in notices if notice.headline), ""]
     for table in tables(result):
         lines += [*table_lines(table), ""]
-    lines += [f"{name:<16}{value}" for name, value in overview(result)]
+    lines += named_lines(overview(result))
     lines += [printable(notice.line) for notice in notices if not notice.headline]
     return "\n".join([*lines, printable(outcome(result))])
