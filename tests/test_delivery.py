@@ -106,7 +106,7 @@ def test_the_verdict_in_the_readme_is_real():
     def values(output):
         return [float(number) for number in re.findall(r"(\S+) ±", output)]
 
-    assert printed.startswith(shown[: shown.index("factor")])
+    assert printed.splitlines()[0] == shown.splitlines()[0]
     assert values(printed) == pytest.approx(values(shown), rel=2e-3)
 
 
@@ -137,6 +137,11 @@ def test_the_output_in_the_tutorial_is_real(tmp_path):
 
     assert len(numbers(shown)) == 2
     assert numbers(printed) == pytest.approx(numbers(shown), rel=1e-3)
+    assert "Warning" not in printed
+    (tmp_path / "problem.toml").write_text(text.replace("[material]", "[material]\nstrength = 235"))
+    judged = repr(am.solve(am.load(tmp_path / "problem.toml")))
+    assert judged.splitlines()[0] == blocks(page, "text")[1].splitlines()[0]
+    assert "Warning" not in judged
 
 
 def test_the_python_in_the_docs_runs(tmp_path, monkeypatch):

@@ -12,7 +12,11 @@ EXAMPLES = ROOT / "examples"
 
 
 def solved(name, case=None):
-    return am.solve(am.load(EXAMPLES / name / f"{name}.toml", case=case), tol=1e-2)
+    """It must raise no false alarm."""
+    result = am.solve(am.load(EXAMPLES / name / f"{name}.toml", case=case), tol=1e-2)
+    assert result.verdict.status == (None if name == "compact-tension" else "holds")
+    assert not result.verdict.needs and "Warning" not in repr(result)
+    return result
 
 
 def check(name, ours, known, within):
@@ -64,5 +68,5 @@ def test_rotor():
     for result, hoop in zip(table.results, hoops, strict=True):
         bore = result["probes"]["bore"]
         assert bore["stress"]["yy"] == pytest.approx(hoop, abs=bore["error"]["stress"])
-    assert table.worst["case"] == "overspeed"
+    assert table.worst["case"] == "overspeed" and "Warning" not in repr(table)
     check("rotor", table.worst["governing"], hoops[2], 1e-3)

@@ -13,7 +13,7 @@ from amfem_dolfinx.base.parallel import Comm, on_root
 from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.output.files import lock, saving
-from amfem_dolfinx.output.files.starter import Survey, starter_text
+from amfem_dolfinx.output.files.starter import Contents, starter_text
 from amfem_dolfinx.output.pictures import png
 from amfem_dolfinx.output.pictures.availability import NoPictures
 from amfem_dolfinx.output.pictures.groups import groups_scene, layers_scene
@@ -57,7 +57,7 @@ def first_look(path: Path, folder: Path | None, comm: Comm, say: Callable[[str],
         on_root(comm, tell)
 
 
-def _look(path: Path) -> tuple[Survey, Scene, list[str], InputError | None]:
+def _look(path: Path) -> tuple[Contents, Scene, list[str], InputError | None]:
     try:
         source = read_mesh(path, False, _CELLS, {})
     except InputError as error:
@@ -65,7 +65,7 @@ def _look(path: Path) -> tuple[Survey, Scene, list[str], InputError | None]:
             raise
         with naming(path):
             layers, unit = _layers_as_drawn(path)
-        survey = Survey("its layers together bound no body", list(layers), unit=unit)
+        survey = Contents("its layers together bound no body", list(layers), unit=unit)
         lines = [_listed("Layers", survey.layers), *_declared(unit)]
         return survey, layers_scene(layers, "as drawn"), lines, error
     with naming(path):
@@ -80,10 +80,10 @@ def _look(path: Path) -> tuple[Survey, Scene, list[str], InputError | None]:
     names = [[g.names[0] for g in groups if g.dim == dim] for dim in range(3)]
     places = _far_ends(drawn_curves(mesh, mesh.across == NONE, source))
     if is_drawing(path):
-        survey = Survey(summary, names[1], names[1], names[2], places, source.unit)
+        survey = Contents(summary, names[1], names[1], names[2], places, source.unit)
         listed = {"Layers": names[1]}
     else:
-        survey = Survey(summary, [], names[1] + names[0], names[2], places)
+        survey = Contents(summary, [], names[1] + names[0], names[2], places)
         listed = dict(zip(("Groups of nodes", "Groups of edges", "Regions"), names))
     lines = [f"Read: {summary}.", *(_listed(kind, own) for kind, own in listed.items() if own)]
     lines += [*_declared(source.unit), *(warning.line for warning in source.warnings)]
@@ -135,7 +135,7 @@ def _far_ends(curves: DrawnCurves) -> tuple[Array, Array]:
     return within(int(centres[:, 0].argmin())), within(int(centres[:, 0].argmax()))
 
 
-def _begin_problem(path: Path, survey: Survey) -> str:
+def _begin_problem(path: Path, survey: Contents) -> str:
     """Write the starter beside the file, and say what became of it."""
     target = path.with_suffix(".toml")
     command = f"amfem {shlex.quote(str(target))}"

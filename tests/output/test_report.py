@@ -209,7 +209,7 @@ def test_what_fails_or_is_in_doubt_shows_at_the_top(page, tmp_path, undrawn):
     am.solve_cases(problem, out=tmp_path / "out", plots=True)
     page.open(tmp_path / "out" / "report.html")
     assert page.text(".warning").startswith("Warning (low): In doubt.")
-    assert page.box(".warning")["bottom"] < 200
+    assert page.box(".warning")["bottom"] < 150
     red = page.value("[...document.querySelectorAll('.fails')].map((e) => e.innerText)")
     assert [line.split()[0] for line in red] == ["Fails", "Fails:", "high"]
     red, green, _ = colour(page, ".headline")

@@ -12,7 +12,7 @@ _MOST = 30
 
 
 @dataclass(frozen=True)
-class Survey:
+class Contents:
     """What a file holds."""
 
     #: The line on its bodies and holes, or why it has none.
@@ -43,29 +43,29 @@ def _listed(names: list[str]) -> str:
     return ", ".join(map(_key, names[:_MOST])) + ", ..." * (len(names) > _MOST)
 
 
-def starter_text(file: str, survey: Survey) -> str:
+def starter_text(file: str, contents: Contents) -> str:
     """Supports and loads stay comments, lest anyone get a number for conditions that we made up."""
     # The adding of zero turns -0 into 0.
     left, right = (
-        f"[{x + 0.0:.10g}, {y + 0.0:.10g}]" for x, y in survey.places or [(0, 0), (1, 0)]
+        f"[{x + 0.0:.10g}, {y + 0.0:.10g}]" for x, y in contents.places or [(0, 0), (1, 0)]
     )
     lines = [
-        *_comment(f"A problem for {file}: {survey.summary.rstrip('.')}."),
+        *_comment(f"A problem for {file}: {contents.summary.rstrip('.')}."),
         "# Give the material, then a support and a load by removing the # before their lines.",
         "# Check with --preview. Use any consistent units, such as mm, N and MPa.",
         "",
         f"mesh = {_quoted(file)}",
     ]
-    if survey.unit and survey.unit[1] != 1:
+    if contents.unit and contents.unit[1] != 1:
         lines += [
-            f"# The drawing declares {survey.unit[0]}, and nothing is converted.",
+            f"# The drawing declares {contents.unit[0]}, and nothing is converted.",
             "# For mm and MPa, use the next line, and multiply the points below by it too:",
-            f"# scale = {survey.unit[1]:g}",
+            f"# scale = {contents.unit[1]:g}",
         ]
-    if survey.layers:
+    if contents.layers:
         lines += [
             "# Keep the layers that hold the part, and no border or centre lines:",
-            f"# layers = {_quoted([printable(name) for name in survey.layers])}",
+            f"# layers = {_quoted([printable(name) for name in contents.layers])}",
         ]
     lines += [
         'model = "plane_stress"                # a thin plate; "plane_strain" for a long body',
@@ -75,10 +75,10 @@ def starter_text(file: str, survey: Survey) -> str:
         "# `near` picks the curve nearest to a point, which you can read off the preview's axes.",
         '# A condition such as where = "x == 0" picks edges too, alone or within that curve.',
     ]
-    if survey.boundaries:
+    if contents.boundaries:
         lines += _comment(
-            f"With neither, a table takes the {'layer' if survey.layers else 'group'} of its name, "
-            f"as [boundary.{_key(survey.boundaries[0])}] would: {_listed(survey.boundaries)}."
+            f"With neither, a table takes the {'layer' if contents.layers else 'group'} of its name, "
+            f"as [boundary.{_key(contents.boundaries[0])}] would: {_listed(contents.boundaries)}."
         )
     lines += [
         "",
@@ -93,11 +93,11 @@ def starter_text(file: str, survey: Survey) -> str:
         "# [probes]                            # points at which to read the results",
         f"# a = {right}",
     ]
-    if len(survey.regions) > 1:
+    if len(contents.regions) > 1:
         lines += [
             "",
-            *_comment(f"A region may have its own material: {_listed(survey.regions)}."),
-            f"# [region.{_key(survey.regions[-1])}]",
+            *_comment(f"A region may have its own material: {_listed(contents.regions)}."),
+            f"# [region.{_key(contents.regions[-1])}]",
             "# E = 70e3",
         ]
     return "\n".join(lines) + "\n"

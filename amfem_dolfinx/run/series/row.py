@@ -75,8 +75,10 @@ def _resumed_row(row: Row, folder: Path, say: Say) -> Stored:
     elif finished and then:
         now = record_again(problem, then)
         news = now.changes_since(then) or now.other_news_since(then)
-        if "headline" not in earlier:
-            news = news or ["its result has no headline"]
+        news = (
+            news
+            or [f"its result has no {k}" for k in ("headline", "verdict") if k not in earlier][:1]
+        )
         if row.plots and not comm.bcast(on_root(comm, lambda: bool(stored_case(folder)))):
             news = news or ["it has no report"]
         if not (news := news + _other_options(earlier, row.options)):
