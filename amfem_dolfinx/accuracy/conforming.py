@@ -73,7 +73,7 @@ def nodal_supports(
         for label, rows, sides in geometry.boundary():
             if not (supports := model.edges[label].supports):
                 continue
-            local = of_side[sides]
+            on_sides = nodes.of_cell[rows[:, None], of_side[sides]]
             along = geometry.sides(rows, sides, s)
             points, steps = along.points, inward(geometry, model, rows, along)
             normals = roller_normals(geometry, model, rows, sides, s)
@@ -83,13 +83,10 @@ def nodal_supports(
                     c = np.where(swapped[rows, sides, None, None], turned(c), c)
                 moving = np.zeros((*points.shape[:2], count))
                 if rigid := support.rigid:
-                    moving = (c[..., None] * rigid.motions(points)).sum(axis=2) @ weights[
-                        rigid.name
-                    ]
+                    motions = (c[..., None] * rigid.motions(points)).sum(axis=2)
+                    moving = motions @ weights[rigid.name]
                 row = np.concatenate([c, support.values(points, steps)[..., None], moving], axis=-1)
-                np.add.at(
-                    sums, nodes.of_cell[rows[:, None], local], c[..., None] * row[..., None, :]
-                )
+                np.add.at(sums, on_sides, c[..., None] * row[..., None, :])
     nodes.merge(flat(sums))
     held = np.flatnonzero(sums[:, 0, 0] + sums[:, 1, 1])
     inverse = np.linalg.pinv(sums[held, :, :2], _SAME_DIRECTION, hermitian=True)
@@ -204,13 +201,8 @@ def conforming(solution: Solution) -> Conforming:
         weights = system.free.part_of(to_coefficients @ values)
         values -= np.einsum("cnam,cm->cna", system.free.at(system.geometry.points(ref)), weights)
     stress_gap = law.by_mode(gap_strain) / model.flexibility(_POINT_RATIO)[mesh.cells["zone"], None]
-    return Conforming(
-        to_coefficients @ values,
-        float(gap),
-        float(soft_gap),
-        (parts / soft).sum(axis=1) + sprung,
-        stress_gap,
-    )
+    by_cell = (parts / soft).sum(axis=1) + sprung
+    return Conforming(to_coefficients @ values, float(gap), float(soft_gap), by_cell, stress_gap)
 
 
 @cache
@@ -232,14 +224,8 @@ def nodal_springs(solution: Solution, nodes: Numbering) -> tuple[Springs | None,
     for bed in beds(mesh, degree):
         axes = spring_axes(roller_normals(geometry, mesh.model, bed.rows, bed.sides, s))
         lengths = weights * geometry.sides(bed.rows, bed.sides, s).speed
-        parts.append(
-            (
-                np.repeat(bed.rows, len(s)),
-                local[bed.sides].ravel(),
-                axes.reshape(-1, 2, 2),
-                np.outer(lengths, bed.edge.spring_rates),
-                bed.stretches_at(mesh, solution.multiplier, s).reshape(-1, 2),
-            )
-        )
+        rows, rates = np.repeat(bed.rows, len(s)), np.outer(lengths, bed.edge.spring_rates)
+        stretches = bed.stretches_at(mesh, solution.multiplier, s).reshape(-1, 2)
+        parts.append((rows, local[bed.sides].ravel(), axes.reshape(-1, 2, 2), rates, stretches))
     rows, slots, gauges, rates, stretches = (np.concatenate(part) for part in zip(*parts))
     return Springs(nodes, rows, slots, gauges, rates), stretches

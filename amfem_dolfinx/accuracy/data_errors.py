@@ -59,18 +59,19 @@ class DataGeometryError:
 def unseen(solution: Solution) -> DataGeometryError:
     """Collective."""
     system, geometry = solution.system, solution.system.geometry
-    stress, found, work = system.data.stress_error.copy(), _of_data(solution), 0.0
+    stress, work = system.data.stress_error.copy(), 0.0
+    with together(solution.mesh.comm):
+        found = np.vstack([np.zeros((0, 5)), *_of_tractions(solution), *_of_cells(solution)])
     if len(geometry.curved):
         rows, sides = np.nonzero(geometry.cells["curve"] != NONE)
         s, weights = edge_rule(2 * solution.degree + 3)
         gap, angle = geometry.side_misses(rows, sides, s)
-        values = (
-            cell_basis(solution.degree, on_sides(sides, s)) @ solution.stress_coefficients[rows]
-        )
+        basis = cell_basis(solution.degree, on_sides(sides, s))
+        values = basis @ solution.stress_coefficients[rows]
         size = _relevant_stress(solution.mesh.model, geometry.cells["label"][rows, sides], values)
         area = geometry.lengths[rows, sides] * (abs(gap @ weights) + _WAVES * (abs(gap) @ weights))
         np.add.at(stress, rows, _RIPPLE * size * angle.max(axis=1))
-        found = np.vstack([found, _of_curves(geometry, rows, sides, size * area)])
+        found = np.vstack([found, _of_sizes(*_halves(geometry, rows, sides), size * area, 2)])
         work = float(size**2 @ area)
     squares = system.compliance.squared_parts(solution.stress_coefficients).sum()
     moved, squares = total(solution.mesh.comm, np.array([work, squares]))
@@ -122,17 +123,6 @@ def _halves(geometry: Geometry, rows: Array, sides: Array) -> tuple[Array, Array
     return geometry.x[rows[:, None], SIDES[sides]].mean(axis=1), geometry.lengths[rows, sides] / 2
 
 
-def _of_curves(geometry: Geometry, rows: Array, sides: Array, misfits: Array) -> Array:
-    """From the stress at curved sides, times the area between them and their curves."""
-    return _of_sizes(*_halves(geometry, rows, sides), misfits, 2)
-
-
-def _of_data(solution: Solution) -> Array:
-    """Collective."""
-    with together(solution.mesh.comm):
-        return np.vstack([np.zeros((0, 5)), *_of_tractions(solution), *_of_cells(solution)])
-
-
 def _of_tractions(solution: Solution) -> list[Array]:
     """The force that the quadrature loses, and the moments that the fit does.
 
@@ -168,9 +158,8 @@ def _of_cells(solution: Solution) -> list[Array]:
                 own = geometry.cells["zone"] == number
                 rows = np.flatnonzero(own & (osc > _ROUGH * osc.max(initial=0.0)))
                 lost = _RULES * factor * quadrature_error(field, geometry, rows)
-                found.append(
-                    _of_sizes(geometry.centres[rows], geometry.diameters[rows] / 2, lost, power)
-                )
+                radii = geometry.diameters[rows] / 2
+                found.append(_of_sizes(geometry.centres[rows], radii, lost, power))
     return found
 
 
@@ -210,8 +199,7 @@ def bending_error(solution: Solution, sources: Array) -> float:
     mesh, system, geometry = solution.mesh, solution.system, solution.system.geometry
     _, _, radius, stress, _ = sources[sources[:, 4] == 3].T
     outer = mesh.model.outer[mesh.cells["label"]]
-    sums = stress @ radius**3, geometry.lengths[outer].sum(), geometry.area.sum()
-    moments, outline, area, stiffness = total(
-        mesh.comm, np.array([*sums, system.mu @ geometry.area])
-    )
+    sums = [stress @ radius**3, geometry.lengths[outer].sum(), geometry.area.sum()]
+    sums.append(system.mu @ geometry.area)
+    moments, outline, area, stiffness = total(mesh.comm, np.array(sums))
     return float(_KINK * moments / (2 * area / outline) ** 3 * mesh.model.size * area / stiffness)

@@ -96,9 +96,7 @@ def _curve_error(solution: Solution) -> Array:
         rows, sides = np.nonzero(geometry.cells["curve"] != NONE)
         s, weights = edge_rule(solution.degree + 3)
         distance = geometry.side_misses(rows, sides, s)[0]
-        density = (
-            system.compliance.energies(solution.stress_coefficients)[rows] / geometry.area[rows]
-        )
+        density = (system.compliance.energies(solution.stress_coefficients) / geometry.area)[rows]
         # In a wall as thin as the cell, the miss is a lever for the hoop force and bends it.
         slender = 6 * geometry.lengths[rows, sides] ** 2 / geometry.area[rows]
         reach = np.maximum(4 * solution.degree, slender)

@@ -18,6 +18,7 @@ from amfem_dolfinx.base.reference import CONSTANT, SIDES, cell_basis, cell_rule,
 from amfem_dolfinx.base.spatial import angles, nearest
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.mesh.mesh import Mesh
 
 #: The weights of the difference at the point, of its mean over the cell, and of the neighbours'.
 #: They were chosen on closed forms and the first seeds of tests/battery; later seeds check them.
@@ -55,16 +56,9 @@ def stress_error_at(basis: Array, gap: Array, spread: Array) -> Array:
     return _HERE * here + _CELL * np.sqrt(row_squares(gap))[:, None] * reach + spread[:, None]
 
 
-def _around(solution: Solution, values: Array) -> Array:
-    """The largest among each cell and those that touch it."""
-    vertices = solution.mesh.vertices
-    return vertices.max(values[:, None])[vertices.of_cell, 0].max(axis=1)
-
-
-def _missed(solution: Solution) -> Array:
-    """As energies by cell. What the spaces miss of the data shows in neither answer."""
-    data, degree = solution.system.data, solution.degree
-    return data.traction_osc_squared + data.force_osc_squared / degree**2 + data.thermal_osc_squared
+def largest_around(mesh: Mesh, values: Array) -> Array:
+    """Take the largest value among each cell and those that touch it. Collective."""
+    return mesh.vertices.max(values[:, None])[mesh.vertices.of_cell, 0].max(axis=1)
 
 
 def spread_errors(solution: Solution, bound: Bound, carried: Array) -> Array:
@@ -72,17 +66,15 @@ def spread_errors(solution: Solution, bound: Bound, carried: Array) -> Array:
 
     `carried` is the stress of `carried_errors`.
     """
-    system, model = solution.system, solution.mesh.model
-    geometry = system.geometry
+    system, mesh, geometry = solution.system, solution.mesh, solution.system.geometry
     mean = CONSTANT * np.sqrt(row_squares(bound.stress_gap))
-    squares, area = total(
-        solution.mesh.comm, np.array([mean**2 @ geometry.area, geometry.area.sum()])
-    )
-    near = _around(solution, mean)
-    rubber = np.array([zone.law.lam > _RUBBER * zone.law.mu for zone in model.zones])
-    channelling = np.array([zone.law.channelling for zone in model.zones])
+    squares, area = total(mesh.comm, np.array([mean**2 @ geometry.area, geometry.area.sum()]))
+    near = largest_around(mesh, mean)
+    rubber = np.array([zone.law.lam > _RUBBER * zone.law.mu for zone in mesh.model.zones])
+    channelling = np.array([zone.law.channelling for zone in mesh.model.zones])
     weights = np.where(rubber, _RUBBERY, channelling)[geometry.cells["zone"]]
-    reaching = weights * _NEAR * (near + _FURTHER * _around(solution, _around(solution, near)))
+    further = largest_around(mesh, largest_around(mesh, near))
+    reaching = weights * _NEAR * (near + _FURTHER * further)
     reaching += rubber.any() * EVERYWHERE * np.sqrt(squares / area)
     sizes = system.compliance.squared_parts(solution.stress_coefficients).sum(axis=1)
     typical = np.sqrt(total(solution.mesh.comm, sizes.sum()) / area)
@@ -91,7 +83,7 @@ def spread_errors(solution: Solution, bound: Bound, carried: Array) -> Array:
     return (
         reaching
         + np.sqrt(system.data.force_osc_squared * system.mu / geometry.area) / solution.degree
-        + np.maximum(np.maximum(unseen.stress, _around(solution, beside)), carried)
+        + np.maximum(np.maximum(unseen.stress, largest_around(mesh, beside)), carried)
         + unseen.relative * np.maximum(np.sqrt(sizes / geometry.area), typical)
         + bound.round_off * np.sqrt(2 * system.mu / area)
     )
@@ -109,23 +101,22 @@ def displacement_errors(
     solution: Solution, estimate: Estimate, bound: Bound, carried: Array
 ) -> Array:
     """For any point of each cell. `carried` is the motion of `carried_errors`. Collective."""
-    system, comm = solution.system, solution.mesh.comm
+    system, mesh, comm = solution.system, solution.mesh, solution.mesh.comm
     geometry, w = system.geometry, bound.displacement_coefficients
     # The means of u and w over a cell differ by what distant errors do to each.
     drift = (w[:, 0] - solution.displacement_coefficients[:, 0]) * CONSTANT
     ref, weights = cell_rule(2 * solution.degree)
     curved = geometry.curved
     measure = weights * geometry.stretch(ref, curved)
-    difference = cell_basis(solution.degree + 1, ref) @ w[curved] - solution.displacement_at(
-        ref, curved
-    )
+    u = solution.displacement_at(ref, curved)
+    difference = cell_basis(solution.degree + 1, ref) @ w[curved] - u
     drift[curved] = np.einsum("cn,cna->ca", measure, difference) / measure.sum(axis=1)[:, None]
     largest = total(comm, norm(w[:, 0]).max(initial=0.0) * CONSTANT, MPI.MAX)
     rippled = bound.unseen.stress * geometry.diameters / (system.mu * solution.degree**2)
     first_order = (bound.round_off + _BENT * estimate.shape_error) / solution.reference_norm
     return (
         _nearby(solution, bound)
-        + _DRIFT * _around(solution, norm(drift))
+        + _DRIFT * largest_around(mesh, norm(drift))
         + (_SQUARE * bound.relative**2 + first_order + bound.unseen.relative) * largest
         + _MISSED * (rippled + carried)
         + bending_error(solution, bound.unseen.sources)
@@ -136,9 +127,11 @@ def displacement_errors(
 
 def _nearby(solution: Solution, bound: Bound) -> Array:
     """What the strain's error adds up to within a wave of w. Collective."""
-    system, model, degree = solution.system, solution.mesh.model, solution.degree
-    cells = system.geometry.cells
-    slips = np.sqrt((bound.gaps_squared + 4 * _missed(solution)) / system.mu) / degree
+    system, mesh, degree = solution.system, solution.mesh, solution.degree
+    model, cells, data = mesh.model, mesh.cells, system.data
+    # What the spaces miss of the data shows in neither answer.
+    osc = data.traction_osc_squared + data.force_osc_squared / degree**2 + data.thermal_osc_squared
+    slips = np.sqrt((bound.gaps_squared + 4 * osc) / system.mu) / degree
     # In rubber the change of volume that w is allowed does not wave, and so adds up across a cell.
     rubber = np.array([zone.law.lam > _RUBBER * zone.law.mu for zone in model.zones])
     across = np.where(rubber, degree / 2, 1)[cells["zone"]]
@@ -150,9 +143,9 @@ def _nearby(solution: Solution, bound: Bound) -> Array:
         (model.vertices.find_rough(system.geometry.x) >= 0).any(axis=1),
         _AT_CORNER
         * degree
-        * _around(solution, slips * across)
+        * largest_around(mesh, slips * across)
         * _wedge_compliance(openings, np.pi / 2),
-        np.maximum(own * _wedge_compliance(openings, np.pi), _TOUCHING * _around(solution, own)),
+        np.maximum(own * _wedge_compliance(openings, np.pi), _TOUCHING * largest_around(mesh, own)),
     )
 
 

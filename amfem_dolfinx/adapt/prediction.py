@@ -78,9 +78,8 @@ class Demand:
         """Move on to a refined mesh, whose `new` cells were split off."""
         self._allowed, self._floor = self._allowed[parents], self._floor[parents]
         self._excess = self._excess[parents]
-        self._excess[new] = self._excesses(
-            now.x[new], now.exponent[new], now.stress_error[new], new
-        )
+        fresh = now.x[new], now.exponent[new], now.stress_error[new]
+        self._excess[new] = self._excesses(*fresh, new)
 
     def _excesses(self, x: Array, exponent: Array, error: Array, rows: Array) -> Array:
         """Divide the error of each cell by what it may keep. Above 1, it must be refined."""

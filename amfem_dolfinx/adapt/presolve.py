@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from amfem_dolfinx.accuracy.estimator import OVERESTIMATE, estimate
+from amfem_dolfinx.accuracy.pointwise import largest_around
 from amfem_dolfinx.adapt.calibration import Calibration
 from amfem_dolfinx.adapt.forecast import sharpest_corners
 from amfem_dolfinx.adapt.prediction import Demand, refine_predictive
@@ -17,12 +18,11 @@ from amfem_dolfinx.adapt.targets import targets
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.reference import dimension
 from amfem_dolfinx.errors import SolverError
-from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.solve import solve_on, two_level_from
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.options import Options
-from amfem_dolfinx.quantities.fields import Fields
+from amfem_dolfinx.quantities.fields import plain_fields
 from amfem_dolfinx.quantities.survey import survey_of
 
 _DEGREE = 3
@@ -81,10 +81,14 @@ def presolved(mesh: Mesh, options: Options) -> Mesh:
     drop, demand = _MARGIN * error / rough.reference_norm / options.tol, None
     if options.point_goal:
         local = errors * np.sqrt(2 * rough.system.mu / rough.system.geometry.area)
-        local = np.maximum(local, 0.3 * _around(mesh, local))
+        local = np.maximum(local, 0.3 * largest_around(mesh, local))
         local /= mesh.model.thickness_ratios[mesh.cells["zone"]]
         stated = local / gains * np.where(at_corner, _STATED_AT_CORNERS, _STATED)
-        found = survey_of(rough, _fields(rough, stated, errors), [], ())
+        # The search for peaks gets forecast errors in place of a bound's, and no displacement.
+        fields = plain_fields(rough, np.zeros((len(errors), dimension(_DEGREE + 1), 2)))
+        eta = OVERESTIMATE[_DEGREE] * errors
+        fields = replace(fields, indicators=eta, spread=stated, stress_error=stated)
+        found = survey_of(rough, fields, [], ())
         demand = Demand(mesh, found, targets(found, options.point_goal, (), _DOUBT * local), degree)
     reach = min(drop, _LARGEST_DROP)
     growth, last = _growth(mesh.num_cells, options), reach == drop
@@ -93,34 +97,10 @@ def presolved(mesh: Mesh, options: Options) -> Mesh:
     return fine if fine.num_cells < options.cell_limit else mesh
 
 
-def _around(mesh: Mesh, values: Array) -> Array:
-    """Take the largest value among the cells that share a vertex with each cell."""
-    return mesh.vertices.max(values[:, None])[mesh.vertices.of_cell, 0].max(axis=1)
-
-
 def _gains(mesh: Mesh, degree: int) -> tuple[Array, Array]:
     """Forecast what the run's degree gains in each cell, and say where a corner limits that."""
     smooth = _SMOOTH ** (degree - _DEGREE)
     exponent = sharpest_corners(mesh.model, mesh.cells["x"])[1]
     own = np.minimum((degree / _DEGREE) ** (_AT_CORNERS * exponent), smooth)
-    beside = np.sqrt(smooth * -_around(mesh, -own))
+    beside = np.sqrt(smooth * -largest_around(mesh, -own))
     return np.minimum(own, beside), exponent < 2.5
-
-
-def _fields(rough: Solution, stress_error: Array, indicators: Array) -> Fields:
-    """Wrap the pre-solve for the search for peaks, with forecast errors in place of a bound's."""
-    mesh, thermal, count = rough.mesh, rough.system.data.thermal, len(stress_error)
-    ratios = mesh.model.thickness_ratios[mesh.cells["zone"], None, None]
-    return Fields(
-        mesh.comm,
-        mesh.model,
-        rough.system.geometry,
-        rough.stress_coefficients / ratios,
-        np.zeros((count, dimension(_DEGREE + 1), 2)),
-        np.zeros((count, 0)) if thermal is None else thermal[..., 3],
-        OVERESTIMATE[_DEGREE] * indicators,
-        np.zeros_like(rough.stress_coefficients),
-        stress_error,
-        stress_error,
-        np.zeros(count),
-    )

@@ -68,9 +68,8 @@ def assess(
     memory = replace(before, solves=before.solves + 1, two_level_failed=failed)
     assessment = Assessment(solution, estimate, error, "", memory)
     goal, limit = options.tol or 0.0, _limit(assessment, options)
-    near = goal * (
-        _NEAR if options.marking == "predictive" and 0 < options.point_goal < _NEAR * goal else 1
-    )
+    points_count = options.marking == "predictive" and 0 < options.point_goal < _NEAR * goal
+    near = _NEAR * goal if points_count else goal
     if goal and not before.calibration and not tips_dominate(solution.mesh, estimate):
         near = max(near, _FIRST_BOUND)
     if known:
@@ -86,9 +85,8 @@ def with_bound(assessment: Assessment, options: Options, limit: str) -> Assessme
     solution, estimate, memory = assessment.solution, assessment.estimate, assessment.memory
     found = assessment.bound or bound(solution, estimate)
     if assessment.bound is None:
-        memory = replace(
-            memory, calibration=assessment.calibration.updated(solution.mesh, estimate, found)
-        )
+        calibration = assessment.calibration.updated(solution.mesh, estimate, found)
+        memory = replace(memory, calibration=calibration)
     met = bool(options.tol and found.relative <= options.tol)
     limit = limit or ("" if met else _noisy(solution, found.relative))
     seen, wanted, goal = assessment.survey, assessment.targets, options.point_goal

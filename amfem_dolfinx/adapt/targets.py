@@ -102,31 +102,30 @@ class Targets:
 
 
 def targets(
-    survey: Survey, tolerance: float, earlier: tuple[Target, ...], doubt: Array | float = 0.0
+    survey: Survey, tolerance: float, earlier: tuple[Target, ...], margin: Array | float = 0.0
 ) -> Targets:
-    """Each cell's stress may be off by `doubt` more than its error says. Collective."""
+    """Each cell's stress may be off by `margin` more than its error says. Collective."""
     fields, peak_map, found = survey.fields, survey.relief, survey.search
     tolerance = fields.model.pursued(tolerance)
     least = 2 * _BEYOND * _blurred(survey) if fields.model.blurs else 0.0
-    room = np.maximum(_governing_room(survey, tolerance, doubt), least)
+    room = np.maximum(_governing_room(survey, tolerance, margin), least)
     watched = [
         (found.maxima, found.error, room),
         (
             peak_map.maxima,
             peak_map.error,
-            np.maximum(_hot_spot_room(survey, tolerance, doubt), least),
+            np.maximum(_hot_spot_room(survey, tolerance, margin), least),
         ),
     ]
     if wide := survey.beside_notches:
-        own = np.maximum(_governing_room(wide, tolerance, doubt), least)
+        own = np.maximum(_governing_room(wide, tolerance, margin), least)
         watched.append((wide.search.maxima, wide.search.error, own))
     by_cell = np.full(len(room), np.inf)
     for _, error, own in watched:
         # If there is to be another solve, those that only just pass must not fail in it.
         near = error > own / _CLOSE
-        by_cell[near] = np.minimum(
-            by_cell[near], fields.stress_error[near] * own[near] / error[near]
-        )
+        allowed = fields.stress_error[near] * own[near] / error[near]
+        by_cell[near] = np.minimum(by_cell[near], allowed)
     on_rims, (rows, which, _) = np.full(len(survey.discs), np.inf), peak_map.maxima.cover.arcs
     np.minimum.at(on_rims, which, room[rows])
     rivals = _rivals(survey, watched)
@@ -181,10 +180,10 @@ def _below(survey: Survey, height: Array, top: Array | float, part: float) -> Ar
     return np.maximum(top - height, 0) + part * np.maximum(np.maximum(height, top), survey.typical)
 
 
-def _governing_room(survey: Survey, tolerance: float, doubt: Array | float) -> Array:
+def _governing_room(survey: Survey, tolerance: float, margin: Array | float) -> Array:
     """The error that each cell's maximum of the criterion may have."""
     found = survey.search
-    height, (rows, which, _) = found.maxima.height + doubt, found.maxima.cover.arcs
+    height, (rows, which, _) = found.maxima.height + margin, found.maxima.cover.arcs
     top = np.maximum(found.top.value, 0) / found.criterion.weights
     # A weak material may govern at a stress far below the body's typical one. While the error
     # hides its safety factor, its strength stands in for that stress.
@@ -198,14 +197,13 @@ def _governing_room(survey: Survey, tolerance: float, doubt: Array | float) -> A
     return np.where(rims > -np.inf, np.minimum(room, on_rim), room)
 
 
-def _hot_spot_room(survey: Survey, tolerance: float, doubt: Array | float) -> Array:
+def _hot_spot_room(survey: Survey, tolerance: float, margin: Array | float) -> Array:
     """Likewise of the von Mises stress, for the highest hot spot."""
     peak_map, best = survey.relief, survey.hot_spots[0].von_mises if survey.hot_spots else 0.0
     height = peak_map.maxima.height
     # What stands above the best hot spot is a flank, unless a closer look shows a peak in it.
-    flank, rival = (
-        _below(survey, height + doubt, best, x) for x in (max(tolerance, _SHALLOW), tolerance)
-    )
+    flank = _below(survey, height + margin, best, max(tolerance, _SHALLOW))
+    rival = _below(survey, height + margin, best, tolerance)
     return np.where(
         peak_map.summit & ~peak_map.on_rim, np.where(height > best, flank, rival), np.inf
     )
@@ -233,9 +231,7 @@ def stalled_points(wanted: Targets, model: Model) -> tuple[Pair, ...]:
     So it is with the tiny cells in which a slow cusp is pursued.
     """
     data = [part.value for edge in model.edges for part in edge.parts]
-    data += [
-        field for zone in model.zones for field in (zone.body_force, zone.thermal_strain) if field
-    ]
+    data += [f for zone in model.zones for f in (zone.body_force, zone.thermal_strain) if f]
     formulas = any(field.degree == math.inf for field in data)
     found: list[Pair] = []
     for target in (target for target in wanted.missed if target.stalled):

@@ -187,10 +187,8 @@ def _with(seat: Seat, zones: Zones, span: tuple[float, float], pressed: bool) ->
     low, high = span
     if not seat.closed:
         margin = (high - low) / 10
-        low, high = (
-            max(low, margin * seat.barred[0]),
-            min(high, seat.length - margin * seat.barred[1]),
-        )
+        low = max(low, margin * seat.barred[0])
+        high = min(high, seat.length - margin * seat.barred[1])
     inner = [end.at for end in zones.ends] + [low % seat.length, high % seat.length]
     cuts = np.unique([0.0, *inner, seat.length])
     cuts = cuts[np.append(True, np.diff(cuts) > _SHORTEST * seat.length)]

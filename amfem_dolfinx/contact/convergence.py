@@ -192,10 +192,8 @@ def _with_targets(
     every, status = (*assessment.targets.missed, *missed), assessment.status
     if status == "converged" or (status == "precision_limit" and assessment.targets.met):
         status = "precision_limit" if all(target.misses > _PATIENCE for target in missed) else ""
-    wanted, memory = (
-        replace(assessment.targets, missed=every),
-        replace(assessment.memory, missed=every),
-    )
+    wanted = replace(assessment.targets, missed=every)
+    memory = replace(assessment.memory, missed=every)
     return replace(assessment, status=status, targets=wanted, memory=memory)
 
 
@@ -262,12 +260,10 @@ def _drop_stalled_ends(
         if not (near := _near(left, end, reach)):
             continue
         name = f"the stress at end {index}"
-        tally = replace(
-            max(near, key=lambda t: t.error), name=name, point=pair(end.point), misses=0
-        )
-        if (last := earlier.get(name)) and (
-            last.misses >= _STALE or tally.error > _LEFT * last.error
-        ):
+        worst = max(near, key=lambda target: target.error)
+        tally = replace(worst, name=name, point=pair(end.point), misses=0)
+        last = earlier.get(name)
+        if last and (last.misses >= _STALE or tally.error > _LEFT * last.error):
             tally = replace(last, misses=last.misses + 1)
         tallies.append(tally)
         if tally.misses >= _STALE:

@@ -86,10 +86,8 @@ def end_errors(survey: Survey, bound: Bound, seen: Review) -> list[float]:
     """
     found = []
     for end in seen.every_end:
-        distances = norm(survey.fields.geometry.centres - end.point)
-        lost = total(
-            survey.fields.comm, bound.gaps_squared @ np.minimum(end.room / distances, 1) ** 2
-        )
+        nearness = np.minimum(end.room / norm(survey.fields.geometry.centres - end.point), 1) ** 2
+        lost = total(survey.fields.comm, bound.gaps_squared @ nearness)
         pressure = max(abs(end.regular) * np.sqrt(end.room), _FAINT * seen.typical)
         found.append(float(min(_DOUBT * lost * seen.modulus / (pressure**2 * end.room), end.room)))
     return found

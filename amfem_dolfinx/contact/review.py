@@ -14,7 +14,7 @@ from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_rule, nodal_basis
 from amfem_dolfinx.contact.trace import POINTS, Trace, traces
 from amfem_dolfinx.hybrid.solution import Solution
-from amfem_dolfinx.quantities.fields import Fields
+from amfem_dolfinx.quantities.fields import plain_fields
 from amfem_dolfinx.quantities.sampling import anchored
 from amfem_dolfinx.start.seats.layout import Zones
 from amfem_dolfinx.start.seats.seating import Seating
@@ -91,9 +91,8 @@ def _end(
     elif not near:
         # Likewise the overlap covers one and a half times the way.
         gaps = trace.means(trace.gaps(edge_rule(POINTS)[0]))
-        overlaps = _extent(
-            trace.distances(trace.places.mean(axis=1), origin, -end.inward), gaps, outside
-        )
+        beyond = trace.distances(trace.places.mean(axis=1), origin, -end.inward)
+        overlaps = _extent(beyond, gaps, outside)
         shift = -max(overlaps if overlaps >= outside else overlaps / 1.5, 2 * size)
     # Cells of the size h show the error noise / h, beside their own of OWN c sqrt(h).
     noise = _ROUNDING * modulus * trace.samples["travel"].max()
@@ -230,20 +229,12 @@ class Review:
         return max((violation.stress for own in self.violations for violation in own), default=0.0)
 
 
-def _fields(solution: Solution) -> Fields:
-    """Without errors. The displacement is the stress's own, so the two agree on each end."""
-    mesh, zeros = solution.mesh, np.zeros(len(solution.mesh.cells))
-    nodes, to_coefficients = nodal_basis(solution.degree + 1)
-    u = to_coefficients @ solution.displacement_at(nodes, np.arange(len(zeros)))
-    ratios = mesh.model.thickness_ratios[mesh.cells["zone"], None, None]
-    stress, geometry = solution.stress_coefficients / ratios, solution.system.geometry
-    rest = np.zeros((len(zeros), 0)), zeros, 0 * stress, zeros, zeros, zeros
-    return anchored(Fields(mesh.comm, mesh.model, geometry, stress, u, *rest))
-
-
 def review(solution: Solution, seating: Seating) -> Review:
     """Collective, and the same on every rank."""
-    fields = _fields(solution)
+    # The displacement is the stress's own, so that the two agree on each end.
+    nodes, to_coefficients = nodal_basis(solution.degree + 1)
+    u = to_coefficients @ solution.displacement_at(nodes, np.arange(len(solution.mesh.cells)))
+    fields = anchored(plain_fields(solution, u))
     modulus = 2.6 * float(fields.model.mu.max())
     area = total(fields.comm, fields.geometry.area.sum())
     typical = fields.comm.bcast(float(solution.reference_norm * np.sqrt(modulus / area)))

@@ -178,11 +178,9 @@ def _own_sides(fields: Fields, names: tuple[Names, ...], name: str) -> tuple[Arr
     for label, rows, sides in geometry.boundary():
         if name not in names[label]:
             continue
-        edge, along, ref = (
-            model.edges[label],
-            geometry.true_sides(rows, sides, s),
-            on_sides(sides, s),
-        )
+        edge = model.edges[label]
+        along = geometry.true_sides(rows, sides, s)
+        ref = on_sides(sides, s)
         samples, n = np.zeros((len(rows), POINTS), _SAMPLE), along.normals
         xx, yy, xy, _ = np.moveaxis(fields.stress_at(ref, rows), -1, 0)
         normal = xx * n[..., 0] ** 2 + yy * n[..., 1] ** 2 + 2 * xy * n[..., 0] * n[..., 1]
@@ -198,9 +196,8 @@ def _own_sides(fields: Fields, names: tuple[Names, ...], name: str) -> tuple[Arr
         tips = geometry.true_sides(rows, sides, np.array([0.0, 1.0])).points
         back = geometry.sense[rows, sides] < 0
         samples[back], tips[back] = samples[back, ::-1], tips[back, ::-1]
-        parts.append(
-            (samples, tips, np.full(len(rows), any(x.name == name for x in edge.supports)))
-        )
+        pressed = np.full(len(rows), any(support.name == name for support in edge.supports))
+        parts.append((samples, tips, pressed))
     samples, tips, pressed = (np.concatenate(column) for column in zip(*parts))
     return samples, tips, pressed
 

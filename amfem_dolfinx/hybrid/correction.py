@@ -78,9 +78,8 @@ class _Equations:
         rubber = any(zone.law.lam > _RUBBER * zone.law.mu for zone in system.mesh.model.zones)
         self._twice = rubber and system.degree >= _HIGH and len(system.mesh.curves.curve) > 0
         with watch("solve"):
-            self.solve = holding(
-                bordered(solver.solve, self.supports, self._stiffness), self.supports
-            )
+            tied = bordered(solver.solve, self.supports, self._stiffness)
+            self.solve = holding(tied, self.supports)
 
     def _stiffness(self, multiplier: Array) -> Array:
         strain = self.condensed.from_edges(multiplier)

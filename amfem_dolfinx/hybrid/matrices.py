@@ -8,6 +8,7 @@ from petsc4py import PETSc
 from amfem_dolfinx.base.arrays import Array, flat
 from amfem_dolfinx.base.parallel import offset
 from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.hybrid.elimination.by_petsc import UflAssembler, block_diagonal
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.system import System
 
@@ -40,8 +41,6 @@ def matrices(solution: Solution) -> Matrices:
     Raises InputError if the system has another form: with springs, rigid edges or held means, or
     with an incompressible material, whose A has no inverse.
     """
-    # DOLFINx's assembly is slow to import.
-    from amfem_dolfinx.hybrid.elimination.by_petsc import UflAssembler, block_diagonal
 
     if not isinstance(solution, Solution):
         raise InputError("matrices: expected a Solution, as from solve_on(initial_mesh(problem)).")
@@ -86,7 +85,6 @@ def matrices(solution: Solution) -> Matrices:
 
 def _free_multipliers(system: System) -> PETSc.Mat:
     """Build an orthonormal basis of the multipliers that no support holds, as columns."""
-    from amfem_dolfinx.hybrid.elimination.by_petsc import block_diagonal
 
     edges, supports, size = system.mesh.edges, system.data.supports, len(system.shift)
     bases, kept = np.tile(np.eye(size), (len(edges), 1, 1)), np.ones((len(edges), size))

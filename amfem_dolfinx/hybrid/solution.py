@@ -48,6 +48,12 @@ class Solution:
         return self.system.degree
 
     @property
+    def true_stress(self) -> Array:
+        """The stress coefficients, corrected for regions whose thickness is not the problem's."""
+        ratios = self.mesh.model.thickness_ratios[self.mesh.cells["zone"], None, None]
+        return self.stress_coefficients / ratios
+
+    @property
     def reference_norm(self) -> float:
         """What errors are relative to: the stress norm, or `magnitude` if that is round-off."""
         return self.stress_norm if self.stress_norm > 10 * self.noise else self.magnitude or 1.0
@@ -75,10 +81,8 @@ class Solution:
             coefficients = np.pad(coefficients, ((0, 0), (0, self.degree + 1), (0, 0)))
             ref = np.broadcast_to(nodes, (len(curved), *nodes.shape))
             coefficients[curved] = to_coefficients @ self.displacement_at(ref, curved)
-        ratios = self.mesh.model.thickness_ratios[self.mesh.cells["zone"], None, None]
-        return export.function(
-            export.move(self.stress_coefficients / ratios), "stress"
-        ), export.function(export.move(coefficients), "displacement")
+        stress = export.function(export.move(self.true_stress), "stress")
+        return stress, export.function(export.move(coefficients), "displacement")
 
     @property
     def stress(self) -> Any:

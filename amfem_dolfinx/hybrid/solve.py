@@ -96,12 +96,7 @@ def solve_on(
 
 
 def _attempt(
-    system: System,
-    solver: str,
-    condense: str,
-    accuracy: float,
-    watch: Stopwatch,
-    limit: int,
+    system: System, solver: str, condense: str, accuracy: float, watch: Stopwatch, limit: int
 ) -> tuple[correction.Corrected, int]:
     """The solution by one solver, and its iterations. `limit` is that of two-level PCG."""
     mesh = system.mesh
@@ -157,15 +152,12 @@ def _initial_guess(system: System) -> tuple[Array, Array] | None:
     kept = (x == mesh.cells["x"]).all(axis=(1, 2))
     s, fit = edge_fit(degree, degree + 1, keep_ends=False)
     nodes, to_coefficients = nodal_basis(degree)
-    ref, new = (
-        np.vstack([nodes, on_sides(np.arange(3), s[:-2]).reshape(-1, 2)]),
-        np.flatnonzero(~kept),
-    )
+    ref = np.vstack([nodes, on_sides(np.arange(3), s[:-2]).reshape(-1, 2)])
+    new = np.flatnonzero(~kept)
     for rows in (new[batch] for batch in batches(len(new), len(ref) * dimension(degree))):
         origin, axes = x[rows, :1], x[rows, 1:] - x[rows, :1]
-        basis = cell_basis(
-            degree, (system.geometry.points(ref, rows) - origin) @ np.linalg.inv(axes)
-        )
+        in_parent = (system.geometry.points(ref, rows) - origin) @ np.linalg.inv(axes)
+        basis = cell_basis(degree, in_parent)
         stress[rows] = to_coefficients @ basis[:, : len(nodes)] @ stress[rows]
         traces = basis[:, len(nodes) :, : u.shape[1]] @ u[rows]
         sides[rows] = (fit[:, :-2] @ traces.reshape(-1, 3, degree + 1, 2)).reshape(-1, 3, size)

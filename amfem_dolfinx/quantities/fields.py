@@ -1,6 +1,6 @@
 """The output fields of a solution, at any points of its cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -86,38 +86,38 @@ class Fields:
         return np.stack([xx, yy, xy, zz], axis=-1)
 
 
+def plain_fields(solution: Solution, displacement: Array) -> Fields:
+    """Build the fields with all errors zero. `displacement` is one degree above the stress."""
+    mesh, system, stress = solution.mesh, solution.system, solution.true_stress
+    thermal, zeros = system.data.thermal, np.zeros(len(stress))
+    zz = np.zeros((len(stress), 0)) if thermal is None else thermal[..., 3].copy()
+    errors = zeros, np.zeros(stress.shape), zeros, zeros, zeros
+    return Fields(mesh.comm, mesh.model, system.geometry, stress, displacement, zz, *errors)
+
+
 def fields_of(solution: Solution, estimate: Estimate, bound: Bound) -> Fields:
     """Collective."""
-    mesh, thermal = solution.mesh, solution.system.data.thermal
+    mesh, table = solution.mesh, solution.mesh.model.vertices
     stressed, moved = carried_errors(solution, bound.unseen.sources)
-    spread, model = spread_errors(solution, bound, stressed), mesh.model
+    spread = spread_errors(solution, bound, stressed)
     # At a cusp like r^a, with a below 1, both answers fall short on the same side. In wedges with
     # a from 0.09 to 0.95, the true error there was at most 1/2 + 1/a times the usual estimate.
-    cusps = (
-        (model.vertices.exponents > 1)
-        & (model.vertices.exponents < 2)
-        & (model.vertices.kinks == 0)
-    )
-    powers = np.append(np.where(cusps, model.vertices.exponents - 1, np.inf), np.inf)
-    slowest = powers[model.vertices.find(solution.system.geometry.x)].min(axis=1)
+    cusps = (table.exponents > 1) & (table.exponents < 2) & (table.kinks == 0)
+    powers = np.append(np.where(cusps, table.exponents - 1, np.inf), np.inf)
+    slowest = powers[table.find(solution.system.geometry.x)].min(axis=1)
     # Where the curvature jumps it goes like r log r, which is their limit for a = 1.
     gap = bound.stress_gap * np.where(_at_curvature_jumps(solution), 1.5, 1)[:, None, None]
     stress_error = largest_errors(solution.degree, gap, spread)
     least = np.maximum(_AT_FORCE_JUMP * _at_force_jumps(solution), _AT_KINK * _at_kinks(solution))
     more = stress_error * np.clip(1 / slowest - 0.5, least, 25)
-    ratios = model.thickness_ratios[mesh.cells["zone"]]
-    return Fields(
-        mesh.comm,
-        mesh.model,
-        solution.system.geometry,
-        solution.stress_coefficients / ratios[:, None, None],
-        bound.displacement_coefficients,
-        np.zeros((len(mesh.cells), 0)) if thermal is None else thermal[..., 3].copy(),
-        np.sqrt(estimate.indicators_squared),
-        gap / ratios[:, None, None],
-        (spread + more) / ratios,
-        (stress_error + more) / ratios,
-        displacement_errors(solution, estimate, bound, moved),
+    ratios = mesh.model.thickness_ratios[mesh.cells["zone"]]
+    return replace(
+        plain_fields(solution, bound.displacement_coefficients),
+        indicators=np.sqrt(estimate.indicators_squared),
+        stress_gap=gap / ratios[:, None, None],
+        spread=(spread + more) / ratios,
+        stress_error=(stress_error + more) / ratios,
+        displacement_error=displacement_errors(solution, estimate, bound, moved),
     )
 
 

@@ -128,15 +128,11 @@ def _at_corners(solution: Solution, gaps_squared: Array) -> float:
     corner = corner[rows, vertices]
     width = model.vertices.reaches[corner]
     if model.critical_distance is None:
-        disc = nearest(
-            model.vertices.points[corner], np.array([disc.point for disc in model.discs])
-        )[1]
-        width = np.maximum(
-            width, np.array([disc.core.radius for disc in model.discs])[disc] / RADIUS
-        )
-    part = (geometry.diameters[rows] / (width * solution.degree**2)) ** model.vertices.exponents[
-        corner
-    ]
+        centres, radii = zip(*((disc.point, disc.core.radius) for disc in model.discs))
+        disc = nearest(model.vertices.points[corner], np.array(centres))[1]
+        width = np.maximum(width, np.array(radii)[disc] / RADIUS)
+    exponents = model.vertices.exponents[corner]
+    part = (geometry.diameters[rows] / (width * solution.degree**2)) ** exponents
     sums = [np.sqrt(gaps_squared[rows]) @ (np.minimum(part, 1) * width), geometry.area.sum()]
     product, area = total(solution.mesh.comm, np.array(sums))
     return float(_CORNERS * product / np.sqrt(area))

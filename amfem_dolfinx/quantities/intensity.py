@@ -11,9 +11,16 @@ import numpy as np
 
 from amfem_dolfinx.accuracy.data_errors import source_stress
 from amfem_dolfinx.accuracy.error_bound import Bound
-from amfem_dolfinx.base import reference
 from amfem_dolfinx.base.arrays import Array, Pair, norm, pair, turned
 from amfem_dolfinx.base.parallel import together, total
+from amfem_dolfinx.base.reference import (
+    SIDES,
+    cell_basis,
+    data_rule,
+    edge_rule,
+    graded_rule,
+    on_sides,
+)
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import inward_step
 from amfem_dolfinx.problem.model import Model, Tip
@@ -64,10 +71,8 @@ class _Integral:
 
     def __init__(self, fields: Fields, bound: Bound, tip: Tip, radius: float) -> None:
         self.fields, self.bound, self.tip = fields, bound, tip
-        self.law, self.to_local = (
-            fields.model.zones[tip.zone].law,
-            complex(*tip.direction).conjugate(),
-        )
+        self.law = fields.model.zones[tip.zone].law
+        self.to_local = complex(*tip.direction).conjugate()
         geometry = fields.geometry
         self.q = np.clip(2 - 2 * norm(geometry.x - tip.point) / radius, 0, 1)
         self.q[geometry.cells["body"] != tip.body] = 0
@@ -76,10 +81,8 @@ class _Integral:
         # The uniform state that carries the tip's own face load and free strain is taken off.
         sums = np.zeros(2, complex)
         for label, rows, sides in geometry.boundary():
-            edge, own = (
-                fields.model.edges[label],
-                self.at_tip[rows[:, None], reference.SIDES[sides]].any(axis=1),
-            )
+            edge = fields.model.edges[label]
+            own = self.at_tip[rows[:, None], SIDES[sides]].any(axis=1)
             if own.any() and not edge.supports:
                 for side in np.sign(self._anchors(rows[own])[1]):
                     normal = -side * turned(tip.direction)
@@ -110,20 +113,17 @@ class _Integral:
         mu, b = self.law.mu, np.conj(a) * (1 if order % 1 else -1) - order * a
         kappa = 1 + 2 * mu / (self.law.lam + mu)
         z, power = r * np.exp(1j * angle), r ** (order - 1) * np.exp(1j * (order - 1) * angle)
-        u = (kappa * a * power * z - order * z * (a * power).conj() - (b * power * z).conj()) / (
-            2 * mu
-        )
+        u = kappa * a * power * z - order * z * (a * power).conj() - (b * power * z).conj()
         shear = order * power * ((order - 1) * a * np.exp(-2j * angle) + b)
-        return (2 * order * (a * power).real, -shear.conj()), u
+        return (2 * order * (a * power).real, -shear.conj()), u / (2 * mu)
 
     def units(self) -> Array:
         """The integral for a unit amount of each mode."""
-        s, weights = reference.edge_rule(24)
+        s, weights = edge_rule(24)
         angle, found = np.pi * (2 * s - 1), []
         for order, a in _MODES:
-            (stress, u), (dual, v) = (
-                self.williams(n, a, np.ones(1), angle) for n in (order, -order)
-            )
+            stress, u = self.williams(order, a, np.ones(1), angle)
+            dual, v = self.williams(-order, a, np.ones(1), angle)
             radial = np.exp(1j * angle)
             flux = _work(_acting(stress, radial), v) - _work(_acting(dual, radial), u)
             found.append((np.pi if self.tip.half else 2 * np.pi) * flux @ weights)
@@ -143,10 +143,8 @@ class _Integral:
         """For each mode: the integral, and its change if the stress were that of w."""
         fields, geometry = self.fields, self.fields.geometry
         duals, u = self._state(rows, ref)
-        basis, measure = (
-            reference.cell_basis(geometry.degree, ref),
-            weights * geometry.stretch(ref, rows),
-        )
+        basis = cell_basis(geometry.degree, ref)
+        measure = weights * geometry.stretch(ref, rows)
         mean, deviator = self._tensor(basis @ fields.stress[rows])
         stress = mean - self.base[0], deviator - self.base[1]
         gap = self._tensor(basis @ self.bound.stress_gap[rows] @ self.law.modes)
@@ -162,26 +160,19 @@ class _Integral:
         found = []
         for dual, v in duals:
             flux = _work(_acting(dual, slope), u) - _work(_acting(stress, slope), v)
-            source = _work(self._vector(force), v) + 2 * (
-                dual[0] * strain[0] + _work(dual[1], strain[1])
-            )
-            found.append(
-                [
-                    np.vdot(measure, part)
-                    for part in (flux + q * source, _work(_acting(gap, slope), v))
-                ]
-            )
+            thermal = dual[0] * strain[0] + _work(dual[1], strain[1])
+            source = _work(self._vector(force), v) + 2 * thermal
+            change = _work(_acting(gap, slope), v)
+            found.append([np.vdot(measure, flux + q * source), np.vdot(measure, change)])
         return np.array(found)
 
     def over_faces(self) -> Array:
         """Their loads, and the traction that the dual fields leave on a face that is curved."""
         geometry, found = self.fields.geometry, np.zeros(3)
-        plain, weights = reference.edge_rule(2 * geometry.degree + 12)
+        plain, weights = edge_rule(2 * geometry.degree + 12)
         for label, all_rows, all_sides in geometry.boundary():
-            edge, ends = (
-                self.fields.model.edges[label],
-                (all_rows[:, None], reference.SIDES[all_sides]),
-            )
+            edge = self.fields.model.edges[label]
+            ends = (all_rows[:, None], SIDES[all_sides])
             if self.tip.half and edge.supports:
                 continue
             for last in (False, True):
@@ -191,7 +182,7 @@ class _Integral:
                 # Points crowd towards the tip, where the dual fields are infinite.
                 s, rows, sides = 1 - plain**2 if last else plain**2, all_rows[own], all_sides[own]
                 along, q = geometry.true_sides(rows, sides, s), self.q[ends][own] @ [1 - s, s]
-                duals, u = self._state(rows, reference.on_sides(sides, s))
+                duals, u = self._state(rows, on_sides(sides, s))
                 normal = self._vector(along.normals)
                 applied = edge.tractions(along.points, along.normals, along.inward)
                 traction = self._vector(applied) - _acting(self.base, normal)
@@ -228,11 +219,7 @@ def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = Non
     with together(fields.comm):
         for at in (NONE, 0, 1, 2):
             if len(rows := np.flatnonzero(counted & (vertex == at))):
-                rule = (
-                    reference.data_rule(degree + 2)
-                    if at == NONE
-                    else reference.graded_rule(degree, at)
-                )
+                rule = data_rule(degree + 2) if at == NONE else graded_rule(degree, at)
                 sums += integral.over_cells(rows, *rule)
         sums[:, 0] += integral.over_faces()
     sums = total(fields.comm, sums) / integral.units()[:, None]

@@ -114,7 +114,6 @@ def _table(fields: Fields, places: Array, singular: list[SingularPoint]) -> dict
     columns |= zip(("stt", "snn", "stn"), in_axes(found.stress, angle).T)
     if any(zone.law.angle is not None for zone in fields.model.zones):
         columns |= zip(("s11", "s22", "s12"), in_axes(found.stress, fields.angles(found.region)).T)
-    return columns | {
-        "stress_error": found.stress_error,
-        "displacement_error": found.displacement_error,
-    }
+    columns["stress_error"] = found.stress_error
+    columns["displacement_error"] = found.displacement_error
+    return columns

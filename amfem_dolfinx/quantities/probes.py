@@ -84,9 +84,8 @@ def probes(fields: Fields, singular: list[SingularPoint]) -> tuple[dict[str, Pro
     """Collective."""
     model, named = fields.model, {}
     # A cell's side may stand a little further from a probe than the curve that was checked.
-    found = flagged(
-        fields, np.reshape([*model.probes.values()], (-1, 2)), singular, 10 * PROBE_TOLERANCE
-    )
+    points = np.reshape([*model.probes.values()], (-1, 2))
+    found = flagged(fields, points, singular, 10 * PROBE_TOLERANCE)
     under = model.under_forces(found.points, pads_too=True)
     for i, name in enumerate(model.probes):
         error = float(found.stress_error[i])

@@ -45,6 +45,11 @@ def reactions(solution: Solution, bound: Bound, common: ForceError) -> dict[str,
     }
 
 
+def _resultant(position: Array, moments: Array) -> Array:
+    """Sum a traction's moments (sides, basis, 2) to a force, and a moment about the origin."""
+    return np.append(moments[:, 0].sum(axis=0), cross(position, moments).sum())
+
+
 def _sums(solution: Solution) -> dict[str, Array]:
     """From the traction moments on supported edges, which balance the loads to round-off."""
     system, mesh, degree = solution.system, solution.mesh, solution.degree
@@ -60,10 +65,7 @@ def _sums(solution: Solution) -> dict[str, Array]:
         position = fit @ system.geometry.sides(bed.rows, bed.sides, s).points
         for spring in bed.edge.springs:
             own = bed.moments(mesh, solution.multiplier, spring.rates)
-            sums[names.index(spring.name) + len(names)] += [
-                *own[:, 0].sum(axis=0),
-                cross(position, own).sum(),
-            ]
+            sums[names.index(spring.name) + len(names)] += _resultant(position, own)
             tractions[bed.rows, bed.sides] -= flat(own)
     for label, rows, sides in system.geometry.boundary():
         applied = system.data.traction[mesh.edges.of_cell[rows, sides]]
@@ -71,12 +73,9 @@ def _sums(solution: Solution) -> dict[str, Array]:
         position = fit @ system.geometry.sides(rows, sides, s).points
         for support in mesh.model.edges[label].supports:
             own = moments * HELD[support.direction]
-            sums[names.index(support.name)] += [*own[:, 0].sum(axis=0), cross(position, own).sum()]
+            sums[names.index(support.name)] += _resultant(position, own)
         for mean in mesh.model.edges[label].means[:1]:
-            sums[names.index(mean.name)] += [
-                *moments[:, 0].sum(axis=0),
-                cross(position, moments).sum(),
-            ]
+            sums[names.index(mean.name)] += _resultant(position, moments)
     held, sprung = np.split(total(mesh.comm, sums), 2)
     found = {
         name: sprung[i] + held[i] * (name not in mesh.model.rigids)
@@ -129,20 +128,14 @@ def _applied(solution: Solution) -> dict[str, Array]:
     for label, rows, sides in geometry.boundary():
         for load in mesh.model.edges[label].loads:
             along = geometry.sides(rows, sides, s)
-            add(
-                load.name,
-                along.points,
-                load.tractions(along.points, along.normals, along.inward),
-                weights * along.speed,
-            )
+            traction = load.tractions(along.points, along.normals, along.inward)
+            add(load.name, along.points, traction, weights * along.speed)
     ref, weights = data_rule(degree)
     for number, zone in enumerate(mesh.model.zones):
         own = np.flatnonzero(mesh.cells["zone"] == number)
         for batch in batches(len(own) * bool(zone.forces), 8 * len(ref)):
-            x, measure = (
-                geometry.points(ref, own[batch]),
-                weights * geometry.stretch(ref, own[batch]),
-            )
+            x = geometry.points(ref, own[batch])
+            measure = weights * geometry.stretch(ref, own[batch])
             for load in zone.forces:
                 add(load.name, x, load.value(x), measure)
     return dict(zip(names, total(mesh.comm, sums)))

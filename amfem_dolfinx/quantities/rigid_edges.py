@@ -1,13 +1,12 @@
 """How each rigid body has moved, and the rigid motion that puts a body on its means."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, Pair, dot, norm, pair
 from amfem_dolfinx.base.parallel import total
-from amfem_dolfinx.base.reference import edge_rule, nodal_basis, on_sides
-from amfem_dolfinx.hybrid.supports.couplings import unit_forces
+from amfem_dolfinx.base.reference import edge_rule, on_sides
 from amfem_dolfinx.problem.on_edges.mounts import Rigid
 from amfem_dolfinx.quantities.fields import Fields
 
@@ -76,28 +75,3 @@ def passed_on(rigid: Rigid, resultant: Array) -> list[tuple[str, Array]]:
     rows = np.reshape([row for _, row in rigid.holds], (-1, 3))
     sizes = np.linalg.solve(to_origin, resultant) @ np.linalg.pinv(rows)
     return [(name, to_origin @ row * size) for (name, row), size in zip(rigid.holds, sizes)]
-
-
-def on_means(fields: Fields) -> Fields:
-    """With the free rigid motions that give the means their values. Collective."""
-    model, geometry = fields.model, fields.geometry
-    if not (count := len(model.means)):
-        return fields
-    s, weights = edge_rule(geometry.degree + 8)
-    sums = np.zeros((count, 2 + 3 * len(model.bodies)))
-    for rows, sides, forces, work in unit_forces(geometry, model, s, weights):
-        moved = fields.displacement_at(on_sides(sides, s), rows)
-        sums[:, 0] += np.einsum("nqam,nqa->m", forces, moved)
-        sums[:, 1] += np.einsum("nqam,n->m", abs(forces), fields.displacement_error[rows])
-        sums[:, 2:] += work.reshape(count, -1)
-    sums = total(fields.comm, sums)
-    misses = [mean.value for mean in model.means] - sums[:, 0]
-    inverse = np.linalg.pinv(sums[:, 2:], 1e-5).reshape(-1, 3, count)
-    displacement, error = fields.displacement.copy(), fields.displacement_error.copy()
-    nodes, to_coefficients = nodal_basis(geometry.degree + 1)
-    for index, body in enumerate(model.bodies):
-        rows = np.flatnonzero(geometry.cells["body"] == index)
-        by_mean = body.free_motions(geometry.points(nodes, rows)) @ inverse[index, : len(body.free)]
-        displacement[rows] += to_coefficients @ (by_mean @ misses)
-        error[rows] += norm(abs(by_mean) @ sums[:, 1]).max(axis=1)
-    return replace(fields, displacement=displacement, displacement_error=error)

@@ -8,11 +8,11 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, batches, norm
 from amfem_dolfinx.base.parallel import total
-from amfem_dolfinx.base.reference import edge_rule, nodal_basis
+from amfem_dolfinx.base.reference import edge_rule, nodal_basis, on_sides
 from amfem_dolfinx.base.spatial import near_pairs
+from amfem_dolfinx.hybrid.supports.couplings import unit_forces
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.quantities.fields import Fields, von_mises
-from amfem_dolfinx.quantities.rigid_edges import on_means
 from amfem_dolfinx.start.conditions.labels import PROBE_TOLERANCE
 
 
@@ -66,27 +66,20 @@ def sample(fields: Fields, points: Array, slack: float = PROBE_TOLERANCE) -> Sam
     best = least(which, rank)
     chosen = (rank == best[which]) & (rank < np.inf)
     rows, which, ref = rows[chosen], which[chosen], ref[chosen, None]
-    values = [
-        fields.displacement_at(ref, rows),
-        fields.stress_at(ref, rows),
-        np.ones((len(rows), 1, 1)),
-    ]
+    ones = np.ones((len(rows), 1, 1))
+    values = [fields.displacement_at(ref, rows), fields.stress_at(ref, rows), ones]
     sums = np.zeros((count, 7))
     np.add.at(sums, which, np.concatenate(values, axis=2)[:, 0])
     sums = total(comm, sums)
     means = sums / np.where(sums[:, 6:] > 0, sums[:, 6:], np.nan)
-    moved, stressed, size = (
-        np.where(best < np.inf, -least(which, -own), np.nan)
-        for own in (
-            fields.displacement_error[rows],
-            fields.stress_error_at(ref, rows)[:, 0],
-            geometry.diameters[rows],
-        )
-    )
+
+    def largest(own: Array) -> Array:
+        return np.where(best < np.inf, -least(which, -own), np.nan)
+
+    moved, size = largest(fields.displacement_error[rows]), largest(geometry.diameters[rows])
+    stress, stressed = means[:, 2:6], largest(fields.stress_error_at(ref, rows)[:, 0])
     region = np.where(best < np.inf, best, -1).astype(int)
-    return Samples(
-        points, means[:, :2], means[:, 2:6], von_mises(means[:, 2:6]), moved, stressed, region, size
-    )
+    return Samples(points, means[:, :2], stress, von_mises(stress), moved, stressed, region, size)
 
 
 def _off_interfaces(fields: Fields, rows: Array, wanted: Array) -> Array:
@@ -102,23 +95,41 @@ def _off_interfaces(fields: Fields, rows: Array, wanted: Array) -> Array:
 
 
 def anchored(fields: Fields) -> Fields:
-    """With the rigid motion that puts each body on its pins, or its means. Collective."""
-    fields = on_means(fields)
+    """Add the free rigid motion that puts each body on its means and pins. Collective."""
     model, geometry = fields.model, fields.geometry
-    if not model.pins:
-        return fields
-    found = sample(fields, np.array([pin.point for pin in model.pins]))
+    if count := len(model.means):
+        s, weights = edge_rule(geometry.degree + 8)
+        sums = np.zeros((count, 2 + 3 * len(model.bodies)))
+        for rows, sides, forces, work in unit_forces(geometry, model, s, weights):
+            moved = fields.displacement_at(on_sides(sides, s), rows)
+            sums[:, 0] += np.einsum("nqam,nqa->m", forces, moved)
+            sums[:, 1] += np.einsum("nqam,n->m", abs(forces), fields.displacement_error[rows])
+            sums[:, 2:] += work.reshape(count, -1)
+        sums = total(fields.comm, sums)
+        residuals = [mean.value for mean in model.means] - sums[:, 0]
+        inverses = np.linalg.pinv(sums[:, 2:], 1e-5).reshape(-1, 3, count)
+        for index, body in enumerate(model.bodies):
+            fields = _moved(fields, index, inverses[index, : len(body.free)], residuals, sums[:, 1])
+    if model.pins:
+        found = sample(fields, np.array([pin.point for pin in model.pins]))
+        for index in sorted({pin.body for pin in model.pins}):
+            body, own = (
+                model.bodies[index],
+                [x for x in enumerate(model.pins) if x[1].body == index],
+            )
+            inverse = np.linalg.pinv([body.free_motions(pin.point)[pin.axis] for _, pin in own])
+            residuals = np.array([pin.value - found.displacement[i, pin.axis] for i, pin in own])
+            errors = found.displacement_error[[i for i, _ in own]]
+            fields = _moved(fields, index, inverse, residuals, errors)
+    return fields
+
+
+def _moved(fields: Fields, body: int, inverse: Array, residuals: Array, errors: Array) -> Fields:
+    """Add to one body the free motions `inverse` @ `residuals`, and the effect of their errors."""
+    geometry, (nodes, to_coefficients) = fields.geometry, nodal_basis(fields.geometry.degree + 1)
+    rows = np.flatnonzero(geometry.cells["body"] == body)
+    influence = fields.model.bodies[body].free_motions(geometry.points(nodes, rows)) @ inverse
     displacement, error = fields.displacement.copy(), fields.displacement_error.copy()
-    nodes, to_coefficients = nodal_basis(geometry.degree + 1)
-    for index in sorted({pin.body for pin in model.pins}):
-        body, own = (
-            model.bodies[index],
-            [(i, p) for i, p in enumerate(model.pins) if p.body == index],
-        )
-        inverse = np.linalg.pinv([body.free_motions(pin.point)[pin.axis] for _, pin in own])
-        rows = np.flatnonzero(geometry.cells["body"] == index)
-        by_pin = body.free_motions(geometry.points(nodes, rows)) @ inverse
-        misses = [pin.value - found.displacement[i, pin.axis] for i, pin in own]
-        displacement[rows] += to_coefficients @ (by_pin @ misses)
-        error[rows] += norm(abs(by_pin) @ [found.displacement_error[i] for i, _ in own]).max(axis=1)
+    displacement[rows] += to_coefficients @ (influence @ residuals)
+    error[rows] += norm(abs(influence) @ errors).max(axis=1)
     return replace(fields, displacement=displacement, displacement_error=error)

@@ -31,28 +31,20 @@ class SingularPoint:
 
 def singular_points(solution: Solution, fields: Fields) -> list[SingularPoint]:
     """Those of the model's corners at which this solution does not settle."""
-    model, geometry = fields.model, fields.geometry
-    corner = model.vertices.find_rough(geometry.x)
+    model, geometry, table = fields.model, fields.geometry, fields.model.vertices
+    corner = table.find_rough(geometry.x)
     rows = np.nonzero(corner >= 0)[0]
-    local = np.zeros(len(model.vertices) + 1)
+    local = np.zeros(len(table) + 1)
     error = np.maximum(fields.indicators[rows] / OVERESTIMATE[geometry.degree] - solution.noise, 0)
     np.maximum.at(local, corner[corner >= 0], error / np.sqrt(geometry.area[rows]))
     mean = solution.reference_norm / np.sqrt(total(fields.comm, geometry.area.sum()))
-    excited = total(fields.comm, local, MPI.MAX)[:-1] > _EXCITED * mean * _weakness(
-        model.vertices.exponents
-    )
-    excited &= model.vertices.unbounded & ~model.under_forces(model.vertices.points)
+    # r^(exponent - 1) differs from a constant in proportion to 1 - exponent.
+    strength = np.where(table.exponents < 1, 1 - table.exponents, 0.05)
+    excited = total(fields.comm, local, MPI.MAX)[:-1] > _EXCITED * mean * strength
+    found = table[excited & table.unbounded & ~model.under_forces(table.points)]
     return [
-        SingularPoint(pair(point), round(float(exponent), 4))
-        for point, exponent in zip(
-            model.vertices.points[excited], model.vertices.exponents[excited]
-        )
+        SingularPoint(pair(x), round(float(a), 4)) for x, a in zip(found.points, found.exponents)
     ]
-
-
-def _weakness(exponents: Array) -> Array:
-    """r^(exponent - 1) differs from a constant in proportion to 1 - exponent."""
-    return np.where(exponents < 1, 1 - exponents, 0.05)
 
 
 def at_singular(model: Model, singular: list[SingularPoint], points: Array) -> Array:
@@ -61,15 +53,8 @@ def at_singular(model: Model, singular: list[SingularPoint], points: Array) -> A
     found = model.under_forces(points)
     if len(places) and len(points):
         gaps, which = nearest(points, places)
-        reaches = (
-            model.vertices.reaches[nearest(places, model.vertices.points)[1]]
-            if len(model.vertices)
-            else np.inf
-        )
-        found |= (
-            gaps
-            <= np.broadcast_to(np.minimum(_AT_POINT * model.size, 1e-4 * reaches), len(places))[
-                which
-            ]
-        )
+        radii = np.full(len(places), _AT_POINT * model.size)
+        if len(table := model.vertices):
+            radii = np.minimum(radii, 1e-4 * table.reaches[nearest(places, table.points)[1]])
+        found |= gaps <= radii[which]
     return found

@@ -103,8 +103,7 @@ def survey_of(
 def _scales(solution: Solution) -> tuple[float, float]:
     """The stress's root mean square; and if that is round-off, what the motion stands for."""
     system, mesh = solution.system, solution.mesh
-    ratios = mesh.model.thickness_ratios[mesh.cells["zone"], None, None]
-    squares = system.compliance.squared_parts(solution.stress_coefficients / ratios).sum()
+    squares = system.compliance.squared_parts(solution.true_stress).sum()
     squares, area = total(mesh.comm, np.array([squares, system.geometry.area.sum()]))
     rest = solution.reference_norm * np.sqrt(2 * mesh.model.mu.max() / area)
     stress_free = solution.reference_norm > solution.stress_norm

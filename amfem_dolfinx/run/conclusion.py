@@ -136,10 +136,7 @@ def _unresolved(verdict: Verdict) -> list[Notice]:
 def _warnings(assessment: Assessment, seen: Survey, goal: float) -> list[Notice]:
     missed = assessment.targets.missed if assessment.targets else ()
     found = [
-        Notice(
-            "point-tolerance",
-            f"The point tolerance {goal:g} is not met: {target}.",
-        )
+        Notice("point-tolerance", f"The point tolerance {goal:g} is not met: {target}.")
         for target in missed[:8]
     ]
     if shut := [at(tip.point) for tip in seen.crack_tips if (tip.K_I or 0) < -(tip.error or 0)]:

@@ -23,10 +23,8 @@ def preview(problem: Problem, *, out: Path) -> str:
             with naming(f"case {name}"):
                 said.append(f"Case {printable(name)}\n{preview(case, out=out / folders[name])}")
         return "\n\n".join(said)
-    comm, path = (
-        problem.ranks,
-        saving.writable(out, problem.ranks, ["preview.png"]) / "preview.png",
-    )
+    comm = problem.ranks
+    path = saving.writable(out, problem.ranks, ["preview.png"]) / "preview.png"
     with naming(problem.source):
         start = prepare(problem)
     lines = [f"The problem is valid. It starts from {total(comm, len(start.cells)):,} cells."]

@@ -29,12 +29,10 @@ def write_problem(problem: Problem, path: Path) -> str:
     way = Path(os.path.relpath(*folders), Path(problem.source).name)
 
     def write() -> str:
-        lines, geo, script, more = (
-            [f"mesh = {quoted(way.as_posix())}"],
-            path.with_suffix(".geo"),
-            "",
-            "",
-        )
+        lines = [f"mesh = {quoted(way.as_posix())}"]
+        geo = path.with_suffix(".geo")
+        script = ""
+        more = ""
         if as_given:
             lines.append('shape = "as_given"')
         elif os.path.lexists(geo):

@@ -130,11 +130,9 @@ class LinearSolver:
             if factor.getMumpsInfog(1) not in _SHORT_OF_WORKSPACE:
                 break
             log.info("factoring again, with more workspace")
-            key, matrices, kind = (
-                f"{pc.getOptionsPrefix()}mat_mumps_icntl_14",
-                pc.getOperators(),
-                pc.getType(),
-            )
+            key = f"{pc.getOptionsPrefix()}mat_mumps_icntl_14"
+            matrices = pc.getOperators()
+            kind = pc.getType()
             before, options = PETSc.Options().getString(key), PETSc.Options()
             options[key] = 4 * max(factor.getMumpsIcntl(14), 25)
             try:

@@ -223,9 +223,8 @@ def roller_normals(geometry: Geometry, model: Model, rows: Array, sides: Array, 
         if len(body.free) == 1 and (own := (geometry.cells["body"][rows] == index) & ~tied).any():
             motion = body.free_motions(geometry.sides(rows[own], sides[own], s).points)[..., 0]
             slip = dot(normals[own], motion) / np.maximum(dot(motion, motion), 1e-300)
-            adjusted = (
-                normals[own] - np.where(abs(slip) * norm(motion) < 0.5, slip, 0)[..., None] * motion
-            )
+            slip = np.where(abs(slip) * norm(motion) < 0.5, slip, 0)
+            adjusted = normals[own] - slip[..., None] * motion
             normals[own] = adjusted / norm(adjusted)[..., None]
     return normals
 

@@ -26,6 +26,7 @@ from amfem_dolfinx.problem.model import Model
 # Of a motion's stiffness with all else held. It stops a motion that nothing resists.
 _SHIFT = 1e-14
 
+#: From forces (nodes, block) and a relative tolerance, to displacements.
 type Solve = Callable[[Array, float], Array]
 
 # The work of a mean on a free motion is of order 1, or else the rounding of coordinates.
@@ -148,10 +149,8 @@ def with_means(
     if not (count := len(model.means)):
         return supports
     numbering, block = supports.numbering, supports.values.shape[1]
-    forces, work = (
-        np.zeros((len(numbering), block, count)),
-        np.zeros((count, 3 * len(model.bodies))),
-    )
+    forces = np.zeros((len(numbering), block, count))
+    work = np.zeros((count, 3 * len(model.bodies)))
     for rows, sides, own, own_work in unit_forces(geometry, model, *rule):
         np.add.at(forces, *lump(rows, sides, own))
         work += own_work.reshape(count, -1)
@@ -166,16 +165,13 @@ def with_means(
     values -= total(numbering.comm, np.tensordot(vectors[:, owned], held[owned], 2))
     for vector in vectors:
         supports.free(vector)
-    gram = total(
-        numbering.comm, np.tensordot(vectors[:, owned], vectors[:, owned], ((1, 2), (1, 2)))
-    )
+    local = vectors[:, owned]
+    gram = total(numbering.comm, np.tensordot(local, local, ((1, 2), (1, 2))))
     scaling = np.linalg.inv(np.linalg.cholesky(gram))
     return replace(supports, means=Means(np.tensordot(scaling, vectors, 1), scaling @ values))
 
 
-def holding(
-    solve: Callable[[Array, float], Array], supports: Constraints
-) -> Callable[[Array, float], Array]:
+def holding(solve: Solve, supports: Constraints) -> Solve:
     """From a `solve` that knows nothing of the means, one that keeps them. Collective."""
     if supports.means is None:
         return solve

@@ -110,12 +110,8 @@ def grows(disc: Disc | Exclusion, singular: list[SingularPoint]) -> bool:
 
 def exclusions(discs: tuple[Disc, ...], values: Array, errors: Array) -> list[Exclusion]:
     """In the order of the discs."""
-    return [
-        Exclusion(
-            pair(disc.point),
-            disc.cause,
-            disc.radius,
-            *((value, error) if value > -np.inf else (None, None)),
-        )
-        for disc, value, error in zip(discs, values.tolist(), errors.tolist())
-    ]
+    found = []
+    for disc, value, error in zip(discs, values.tolist(), errors.tolist()):
+        on_rim = (value, error) if value > -np.inf else (None, None)
+        found.append(Exclusion(pair(disc.point), disc.cause, disc.radius, *on_rim))
+    return found

@@ -123,9 +123,9 @@ def safety_factor(utilization: float, error: float) -> tuple[float | None, float
 
 def with_safety(top: Governing, capacity: float | None) -> Governing:
     """Add the safety factor that the value and its error give against this capacity."""
-    factor, error = (
-        safety_factor(top.value / capacity, top.error / capacity) if capacity else (None, None)
-    )
+    factor, error = None, None
+    if capacity:
+        factor, error = safety_factor(top.value / capacity, top.error / capacity)
     return replace(top, safety_factor=factor, safety_factor_error=error)
 
 

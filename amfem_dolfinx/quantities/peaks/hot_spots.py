@@ -109,9 +109,8 @@ def _peak_groups(mesh: Mesh, peak_map: PeakMap, rows: Array) -> Array:
     starts = np.cumsum([0, *(part[0] for part in parts)])
     numbers = np.concatenate([start + part[2] for start, part in zip(starts, parts)])
     _, first, same = np.unique(np.concatenate([part[1] for part in parts]), True, True)
-    return components(starts[-1], numbers, numbers[first][same])[
-        starts[mesh.comm.rank] + local[: len(rows)]
-    ]
+    merged = components(starts[-1], numbers, numbers[first][same])
+    return merged[starts[mesh.comm.rank] + local[: len(rows)]]
 
 
 def hot_spots(mesh: Mesh, fields: Fields, peak_map: PeakMap) -> list[HotSpot]:

@@ -220,10 +220,8 @@ class Maxima:
         values[barred | (self.cover.disc_at(trials, rows) != NONE)] = -np.inf
         better = np.flatnonzero(values.max(axis=1) > self.height[rows])
         best = values[better].argmax(axis=1)
-        self.ref[rows[better]], self.height[rows[better]] = (
-            trials[better, best],
-            values[better, best],
-        )
+        self.ref[rows[better]] = trials[better, best]
+        self.height[rows[better]] = values[better, best]
 
     def _newton(self, rows: Array) -> Array:
         """The step (rows, 2) to the top of the osculating quadratic; none if it has no top."""

@@ -111,11 +111,8 @@ def _run(model: Row, parameter: str, values: dict[str, float], say: Say | None) 
     for case, step in keys:
         name, variant = ", ".join(filter(None, (case, step))), in_cases[step][case]
         variant = replace(variant, name=f"{problem.name}: {name}")
-        rows.append(
-            replace(
-                swept[step], name=name, problem=variant, folder=out and out / cases[case] / step
-            )
-        )
+        folder = out and out / cases[case] / step
+        rows.append(replace(swept[step], name=name, problem=variant, folder=folder))
     labels = [case for case, _ in keys if case], parameter, [values[s] for _, s in keys if s]
     folders = [row.folder for row in rows if row.folder]
     tables = sweep_table.files(out, [*cases.values()], bool(values), model.plots) if out else []
