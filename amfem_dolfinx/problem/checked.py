@@ -1,34 +1,62 @@
 """The values of a Problem, checked and parsed. This needs no mesh, and every rank does it."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice, gathered
 from amfem_dolfinx.errors import InputError, unknown
-from amfem_dolfinx.problem.conditions import Crack, Path
-from amfem_dolfinx.problem.fields import Field, choice, field, positive
-from amfem_dolfinx.problem.items.boundary import checked_edge, idle
-from amfem_dolfinx.problem.items.contact import Counterpart, counterpart
-from amfem_dolfinx.problem.items.limits import check_counts
-from amfem_dolfinx.problem.items.point import CheckedPoint, checked_point
-from amfem_dolfinx.problem.items.selection import (
+from amfem_dolfinx.problem.checked_boundary import (
+    Counterpart,
     Selector,
-    join_distance,
-    layer_names,
+    Totals,
+    checked_edge,
+    checked_totals,
+    counterpart,
+    idle,
     near_points,
     node_pairs,
     selector,
 )
-from amfem_dolfinx.problem.items.totals import Totals, checked_totals
-from amfem_dolfinx.problem.items.values import instance, load_field, point_of, polyline
-from amfem_dolfinx.problem.items.zone import checked_zones
-from amfem_dolfinx.problem.material import MODELS
+from amfem_dolfinx.problem.conditions import Crack, Path, Point, Region
+from amfem_dolfinx.problem.fields import (
+    LIST,
+    Field,
+    choice,
+    field,
+    finite,
+    flag,
+    instance,
+    load_field,
+    positive,
+)
+from amfem_dolfinx.problem.material import MODELS, Material, law
 from amfem_dolfinx.problem.model import Edge, Load, Zone
 from amfem_dolfinx.problem.options import evaluated
-from amfem_dolfinx.problem.parameters import Parameters
+from amfem_dolfinx.problem.parameters import Parameters, point_of, polyline
 from amfem_dolfinx.problem.problem import CHOICES, Problem, Unstated
+from amfem_dolfinx.problem.strength import checked_limit
 
 CRACK = "crack."
+
+
+@dataclass(frozen=True)
+class CheckedPoint:
+    at: Array | None
+    #: The displacement along each axis that is held.
+    held: dict[int, float]
+    #: At unit thickness.
+    force: Array
+    width: float | None
+
+
+#: Each crack or point is cut into the whole mesh in turn, so their time grows as the square.
+MOST = {"cracks": 500, "points": 500, "paths": 1000, "probes": 10_000}
+#: In all the polylines of a kind together.
+MOST_VERTICES = {"cracks": 2000, "paths": 5000}
 
 
 @dataclass(frozen=True)
@@ -140,3 +168,138 @@ def check(problem: Problem) -> CheckedProblem:
         positive(fillet, "corner_radius") if fillet else 0.0,
         model == "plane_stress" and not unit,
     )
+
+
+def is_drawing(mesh: object) -> bool:
+    return isinstance(mesh, str | os.PathLike) and str(mesh).lower().endswith(".dxf")
+
+
+def layer_names(layers: Any, mesh: object) -> tuple[str, ...]:
+    if not is_drawing(mesh):
+        raise InputError("layers: only a DXF drawing has layers, and the mesh is none. Remove it.")
+    listed = layers if isinstance(layers, LIST) else [layers]
+    # Layers are often named by numbers, and the default one is 0.
+    if not len(listed) or not all(isinstance(n, str) or type(n) is int for n in listed):
+        raise InputError('layers: expected one or more names, as in layers = ["OUTLINE"].')
+    return tuple(str(name).strip() for name in listed)
+
+
+def join_distance(distance: Any, mesh: object) -> float:
+    """Check the key of that name. Zero stands for none."""
+    if distance is not None and not is_drawing(mesh):
+        raise InputError("join_distance: it closes gaps in a DXF drawing only. Remove it.")
+    return 0.0 if distance is None else positive(distance, "join_distance")
+
+
+def checked_zones(
+    problem: Problem, model: str, names: Parameters, thickness: float
+) -> dict[str, Zone]:
+    def numbers(material: Material, place: str) -> Material:
+        values = vars(instance(material, Material, place))
+        values = values | {"strength": None, "toughness": None}
+        return Material(**{k: names.number(v, f"{place}.{k}") for k, v in values.items()})
+
+    def thermal(value: Any, place: str) -> Field | None:
+        if not isinstance(value, list | tuple) or len(value) == 1:
+            return load_field(value, 1, place, names)
+        if len(value) == 2 and model == "plane_strain":
+            raise InputError(f"{place}: plane strain needs that of axis 3 too. Give three values.")
+        return load_field([*value, 0] if len(value) == 2 else value, 3, place, names)
+
+    material = numbers(problem.material, "material")
+    base = Zone(
+        "",
+        law(model, "material", material),
+        load_field(problem.body_force, 2, "body_force", names),
+        thermal(problem.thermal_strain, "thermal_strain"),
+    )
+    base = replace(
+        base, limit=checked_limit(problem.criterion, problem.material, base.law, "material", names)
+    )
+    zones = {"": base}
+    for name, region in problem.regions.items():
+        place = f"region.{name}"
+        instance(region, Region, place)
+        own = law(model, place, material, region.material and numbers(region.material, place))
+        zone = replace(base, name=str(name), law=own)
+        if region.material and _another(region.material):
+            limit = checked_limit(problem.criterion, region.material, own, place, names)
+            zone = replace(zone, limit=limit)
+        if region.body_force is not None:
+            zone = replace(
+                zone, body_force=load_field(region.body_force, 2, f"{place}.body_force", names)
+            )
+        if region.thermal_strain is not None:
+            zone = replace(
+                zone, thermal_strain=thermal(region.thermal_strain, f"{place}.thermal_strain")
+            )
+        if region.thickness is not None:
+            key = f"{place}.thickness"
+            zone = _thicker(zone, positive(names.number(region.thickness, key), key) / thickness)
+        zones[str(name)] = zone
+    return zones
+
+
+def _another(material: Material) -> bool:
+    """Whether a region's values make another material, with a strength of its own."""
+    return any(value is not None for key, value in vars(material).items() if key != "angle")
+
+
+def _thicker(zone: Zone, ratio: float) -> Zone:
+    if ratio == 1:
+        return zone
+    own, force = zone.law, zone.body_force
+    if force and force.nodes:
+        force = replace(force, nodes=tuple(node * ratio for node in force.nodes))
+    elif given := force:
+        force = replace(given, function=lambda x: ratio * given(x[:2].T).T)
+    own = replace(own, flexibility=own.flexibility / ratio, lam=own.lam * ratio, mu=own.mu * ratio)
+    return replace(zone, law=own, body_force=force, thickness_ratio=ratio)
+
+
+def checked_point(point: Point, place: str, names: Parameters, thickness: float) -> CheckedPoint:
+    def number(key: str) -> float:
+        return finite(names.number(getattr(point, key), f"{place}.{key}"), f"{place}.{key}")
+
+    instance(point, Point, place)
+    held = {
+        axis: number(key)
+        for axis, key in enumerate(("ux", "uy"))
+        if getattr(point, key) is not None
+    }
+    if flag(point.fixed, f"{place}.fixed"):
+        if any(held.values()):
+            raise InputError(f"{place}: fixed conflicts with ux or uy. Keep one of the two.")
+        held = {0: 0.0, 1: 0.0}
+    if point.force is None and not held:
+        raise InputError(f"{place}: it does nothing. Give force, fixed, ux or uy.")
+    force = np.zeros(2) if point.force is None else point_of(point.force, f"{place}.force", names)
+    if any(force[axis] for axis in held):
+        raise InputError(
+            f"{place}: a force along a held direction does nothing. Remove one of the two."
+        )
+    return CheckedPoint(
+        None if point.at is None else point_of(point.at, f"{place}.at", names),
+        held,
+        force / thickness,
+        None if point.width is None else positive(number("width"), f"{place}.width"),
+    )
+
+
+def check_counts(problem: Problem) -> None:
+    for key, limit in MOST.items():
+        items = getattr(problem, key)
+        advice = (
+            "Keep those that matter, or read the rest with Result.at or in ParaView."
+            if key in ("paths", "probes")
+            else "Keep those that matter, or state the rest as a material or a spread load."
+        )
+        if len(items) > limit:
+            raise InputError(f"it has {len(items):,} {key}, past the limit of {limit:,}. {advice}")
+        lines = (getattr(item, "points", None) for item in items.values())
+        count = sum(len(line) for line in lines if isinstance(line, LIST))
+        if count > MOST_VERTICES.get(key, count):
+            raise InputError(
+                f"its {key} have {count:,} points in all, past the limit of "
+                f"{MOST_VERTICES[key]:,}. Give fewer and longer pieces."
+            )

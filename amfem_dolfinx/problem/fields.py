@@ -163,3 +163,23 @@ def choice(value: Any) -> str:
 def _short(value: Any) -> str:
     text = repr(value)
     return text if len(text) < 60 else text[:57] + "..."
+
+
+LIST = list | tuple | np.ndarray
+
+
+def instance[T](value: Any, kind: type[T], place: str) -> T:
+    if not isinstance(value, kind):
+        raise InputError(f"{place}: expected a {kind.__name__}, not a {type(value).__name__}.")
+    return value
+
+
+def load_field(value: Any, size: int, place: str, names: Names) -> Field | None:
+    load = None if value is None else field(value, size, place, names)
+    return None if load is None or load.vanishes() else load
+
+
+def flag(value: Any, place: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{place}: expected true or false, without quotes.")
+    return bool(value)

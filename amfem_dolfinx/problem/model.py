@@ -10,15 +10,15 @@ from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.spatial import distances
 from amfem_dolfinx.boundary.contour import Contour
 from amfem_dolfinx.boundary.vertices import Vertices
+from amfem_dolfinx.problem.edges import Edge as Edge
+from amfem_dolfinx.problem.edges import Load as Load
+from amfem_dolfinx.problem.edges import Mean, Rigid, rigid_motions
+from amfem_dolfinx.problem.edges import Support as Support
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.found_shape import FoundShape
-from amfem_dolfinx.problem.items.strength import Limit
 from amfem_dolfinx.problem.material import Law
-from amfem_dolfinx.problem.on_edges.edges import Edge as Edge
-from amfem_dolfinx.problem.on_edges.edges import Load as Load
-from amfem_dolfinx.problem.on_edges.edges import Support as Support
-from amfem_dolfinx.problem.on_edges.mounts import Mean, Rigid, rigid_motions
 from amfem_dolfinx.problem.regularization import Regularization, SmearedLoad
+from amfem_dolfinx.problem.strength import Limit
 
 #: The load that stands for a pin's reaction has this in front of its name, and is no user's load.
 REACTION = "reaction of "

@@ -5,8 +5,11 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.problem.fields import finite
+from amfem_dolfinx.problem.fields import LIST, finite
 from amfem_dolfinx.problem.formulas.formula import parse_formula
 
 
@@ -55,3 +58,19 @@ class Parameters(Mapping[str, float]):
         if node.op != "number":
             raise InputError(f"{place}: this number cannot vary with x and y. Give one value.")
         return node.value
+
+
+def point_of(value: Any, place: str, names: Parameters) -> Array:
+    if not isinstance(value, LIST) or len(value) != 2:
+        raise InputError(f"{place}: expected a point [x, y].")
+    return np.array([finite(names.number(coordinate, place), place) for coordinate in value])
+
+
+def polyline(value: Any, place: str, names: Parameters) -> Array:
+    if not isinstance(value, LIST) or len(value) < 2:
+        raise InputError(f"{place}.points: expected two or more points, as in [[0, 0], [1, 0]].")
+    points = np.array([point_of(point, f"{place}.points", names) for point in value])
+    points = points[np.append(True, np.diff(points, axis=0).any(axis=1))]
+    if len(points) < 2:
+        raise InputError(f"{place}.points: it has no length. Give points that differ.")
+    return points

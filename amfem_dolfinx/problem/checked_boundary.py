@@ -1,0 +1,286 @@
+"""Check and parse one [boundary] table: its supports, loads, contact and selection of edges."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.problem.conditions import Boundary, Where
+from amfem_dolfinx.problem.edges import Spring
+from amfem_dolfinx.problem.fields import LIST, Field, field, flag, instance, load_field
+from amfem_dolfinx.problem.formulas.formula import Condition, parse_condition
+from amfem_dolfinx.problem.model import Edge, Load, Support
+from amfem_dolfinx.problem.parameters import Parameters, point_of
+
+
+def checked_edge(name: str, boundary: Boundary, names: Parameters) -> Edge:
+    place = f"boundary.{name}"
+    instance(boundary, Boundary, place)
+    supports = []
+    for key, directions in (("fixed", "xy"), ("roller", "n")):
+        if flag(getattr(boundary, key), f"{place}.{key}"):
+            supports += [Support(name, d, field(0, 1, f"{place}.{key}")) for d in directions]
+    for key, directions in (("displacement", "xy"), ("ux", "x"), ("uy", "y")):
+        if (given := getattr(boundary, key)) is not None:
+            value = field(given, len(directions), f"{place}.{key}", names)
+            supports += [Support(name, d, value, i) for i, d in enumerate(directions)]
+    loads = []
+    for key, size in (("traction", 2), ("pressure", 1), ("force", 2), ("stress", 3)):
+        if load := load_field(getattr(boundary, key), size, f"{place}.{key}", names):
+            if key == "force" and load.degree > 0:
+                raise InputError(f"{load.place}: a total cannot vary with x and y. Use traction.")
+            # In contact the counterpart carries the force: see start/seats/.
+            if not (key == "force" and boundary.contact):
+                loads.append(Load(name, key, load))
+    if rigid_axes(name, boundary) or flag(boundary.average, f"{place}.average"):
+        # They hold the edges as a whole: see totals.py.
+        supports = []
+    return merged(supports, loads, _springs(name, boundary.spring, names))
+
+
+def _springs(name: str, given: object, names: Parameters) -> list[Spring]:
+    place = f"boundary.{name}.spring"
+    if given is None:
+        return []
+    value = field(given if isinstance(given, LIST) else [given, given], 2, place, names)
+    if value.degree > 0:
+        raise InputError(f"{place}: it cannot vary with x and y. Split the edges with where.")
+    rates = value(np.zeros(2))
+    if rates.min() < 0:
+        raise InputError(f"{place}: no spring has the stiffness {rates.min():g}. Give 0 or more.")
+    return [Spring(name, *rates.tolist())] if rates.any() else []
+
+
+def _constant(support: Support) -> float:
+    """Its value if that is one number, else NaN."""
+    constant = support.value.degree == 0
+    return float(support.values(np.zeros(2))) if constant else np.nan
+
+
+def merged(supports: list[Support], loads: list[Load], springs: list[Spring]) -> Edge:
+    def conflict(first: Field, second: Field, remedy: str) -> InputError:
+        return InputError(f"{first.place} and {second.place} conflict on the same edge. {remedy}")
+
+    held: dict[str, Support] = {}
+    for support in supports:
+        for other in held.values():
+            same = other.direction == support.direction
+            tied = (other.rigid or support.rigid) and other.name != support.name
+            if (
+                tied
+                or (same and _constant(other) != _constant(support))
+                or (not same and "n" in (other.direction, support.direction))
+            ):
+                raise conflict(other.value, support.value, "Keep one of the two supports.")
+        held.setdefault(support.direction, support)
+    # What loads a rigid edge goes to its body.
+    grounded = [support for support in held.values() if not support.rigid]
+    for spring in springs:
+        if len(grounded) == 2 or ("n" in held and not spring.tangential):
+            raise InputError(
+                f"{grounded[0].value.place} and boundary.{spring.name}.spring conflict on the same "
+                "edge. A spring along a held direction does nothing: remove one of the two."
+            )
+    for load in loads:
+        for support in grounded:
+            along = load.kind in ("traction", "force") and support.direction in "xy"
+            if (
+                not load.value.vanishes("xy".index(support.direction))
+                if along
+                else len(held) == 2 or (load.normal and support.direction == "n")
+            ):
+                remedy = "A load along a held direction does nothing: remove one of the two."
+                raise conflict(support.value, load.value, remedy)
+    return Edge(tuple(held.values()), tuple(loads), tuple(springs))
+
+
+def idle(given: dict[str, Boundary]) -> list[Notice]:
+    return [
+        Notice(
+            "idle-boundary",
+            f"boundary.{name} has no support and no load, so its edges are free.",
+        )
+        for name, value in given.items()
+        if all(
+            v is None or v is False
+            for k, v in vars(value).items()
+            if k not in ("where", "nodes", "near")
+        )
+    ]
+
+
+#: The keys that hold a rigid edge, with the motions that each holds.
+_HOLDS = {"ux": (0,), "uy": (1,), "rotation": (2,), "displacement": (0, 1)}
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Forces and the moment include the thickness."""
+
+    force: Array
+    moment: float
+    #: None for the centroid of the edges.
+    at: Array | None
+    bearing: Array
+    #: The axes along which the edges follow a rigid body: "xy", one of the two, or none.
+    rigid: str
+    average: bool
+    #: For rigid edges and averages, the held values: 0 and 1 at `at`, and 2 the rotation.
+    held: dict[int, float]
+
+
+def rigid_axes(name: str, boundary: Boundary) -> str:
+    if isinstance(given := boundary.rigid, bool | np.bool_):
+        return "xy" * bool(given)
+    if not isinstance(given, str) or given.lower() not in ("x", "y"):
+        raise InputError(
+            f'boundary.{name}.rigid: expected true or false, without quotes; or "x" or "y".'
+        )
+    return given.lower()
+
+
+def checked_totals(name: str, boundary: Boundary, names: Parameters) -> Totals:
+    place = f"boundary.{name}"
+
+    def numbers(key: str, size: int) -> Array:
+        if (given := getattr(boundary, key)) is None:
+            return np.zeros(size)
+        value = field(given, size, f"{place}.{key}", names)
+        if value.degree > 0:
+            raise InputError(
+                f"{value.place}: it holds for the edges as a whole, so it cannot vary with x and "
+                "y. Give plain numbers, or formulas of the parameters."
+            )
+        return value(np.zeros(2))
+
+    rigid, held = rigid_axes(name, boundary), dict[int, float]()
+    average = flag(boundary.average, f"{place}.average")
+    if average and rigid:
+        raise InputError(f"{place}: rigid conflicts with average. Keep one of the two.")
+    whole = "rigid" if rigid else "average" * average
+    if boundary.rotation is not None and not whole:
+        raise InputError(f"{place}.rotation: only rigid edges have one. Add rigid = true.")
+    if boundary.at is not None and not whole and boundary.force is None and boundary.moment is None:
+        raise InputError(
+            f"{place}.at: it says where a force acts or rigid edges are held, and there is "
+            "neither. Add force or rigid = true; to select edges by a point, use near."
+        )
+    if boundary.at is not None and not whole and boundary.force is None:
+        for key in ("bearing", "traction", "pressure", "stress"):
+            if getattr(boundary, key) is not None:
+                raise InputError(
+                    f"{place}.at: it moves only a force, and not the {key}. Remove it, and give "
+                    "what that would add as moment."
+                )
+    if whole and boundary.roller:
+        raise InputError(
+            f"{place}: {whole} conflicts with roller. Hold these edges with ux, uy and rotation."
+        )
+    if whole:
+        held = dict.fromkeys(range(3), 0.0) if boundary.fixed else {}
+        for key, motions in _HOLDS.items():
+            if getattr(boundary, key) is None:
+                continue
+            for motion, value in zip(motions, numbers(key, len(motions)).tolist()):
+                if held.setdefault(motion, value) != value:
+                    raise InputError(
+                        f"{place}.{key}: another key holds that motion at another value. Keep one."
+                    )
+    if average and not held:
+        raise InputError(f"{place}.average: it holds nothing. Add ux, uy, rotation or fixed.")
+    for axis in held.keys() & {0, 1}:
+        if rigid and "xy"[axis] not in rigid:
+            raise InputError(
+                f"{place}: these edges are rigid along {rigid} only, so their body cannot hold "
+                f"u{'xy'[axis]}. Remove that, or give rigid = true."
+            )
+    force, moment = numbers("force", 2), float(numbers("moment", 1)[0])
+    for motion in held:
+        if (*force, moment)[motion]:
+            raise InputError(
+                f"{place}: {'moment' if motion == 2 else 'force'} conflicts with the held "
+                f"{list(_HOLDS)[motion]}. A load along a held direction does nothing: remove one "
+                "of the two."
+            )
+    at = None if boundary.at is None else point_of(boundary.at, f"{place}.at", names)
+    return Totals(force, moment, at, numbers("bearing", 2), rigid, average, held)
+
+
+_CONFLICTS = "fixed roller displacement ux uy rigid average spring bearing moment at rotation"
+
+#: Meant as true or false, and so no name of another body.
+_FLAG_WORDS = ("true", "false", "yes", "no", "on", "off")
+
+
+@dataclass(frozen=True)
+class Counterpart:
+    gap: Field
+    #: What it carries, thickness included; None if it stands still.
+    force: Array | None
+    #: Where a round one touches, if `gap` has been made exact for its way across the play.
+    touches: Array | None = None
+
+
+def counterpart(place: str, boundary: Boundary, names: Parameters) -> Counterpart | None:
+    if names.number(boundary.friction, f"{place}.friction"):
+        raise InputError(
+            f"{place}.friction: contact with friction is not solved. Remove it; to bracket its "
+            "effect, solve once with contact = true and once with the edges held."
+        )
+    if isinstance(boundary.contact, str) and boundary.contact.lower() not in _FLAG_WORDS:
+        raise InputError(
+            f"{place}.contact: contact between two elastic bodies is not solved. Give "
+            "contact = true, which takes the counterpart as rigid."
+        )
+    if not flag(boundary.contact, f"{place}.contact"):
+        if boundary.gap is not None:
+            raise InputError(f"{place}.gap: only a contact has one. Add contact = true.")
+        return None
+    for key in _CONFLICTS.split():
+        if (value := getattr(boundary, key)) is not None and value is not False:
+            raise InputError(
+                f"{place}: contact conflicts with {key}. Place the counterpart with gap, or let "
+                f"it carry a force, and remove {key}."
+            )
+    gap = field(0 if boundary.gap is None else boundary.gap, 1, f"{place}.gap", names)
+    if not gap.nodes:
+        raise InputError(f"{place}.gap: a function is not supported here. Give a formula.")
+    if boundary.force is None:
+        return Counterpart(gap, None)
+    return Counterpart(gap, field(boundary.force, 2, f"{place}.force", names)(np.zeros(2)))
+
+
+type Selector = Condition | Callable[[Array], Array]
+
+
+def selector(where: Where, place: str, names: Parameters | None = None) -> Selector:
+    if isinstance(where, str):
+        return parse_condition(where, place, names)
+    if not callable(where):
+        raise InputError(f'{place}: expected a condition in quotes, such as "x == 48".')
+    return where
+
+
+def near_points(name: str, boundary: Boundary, names: Parameters) -> Array:
+    place, given = f"boundary.{name}.near", boundary.near
+    if boundary.nodes is not None:
+        raise InputError(f"{place} conflicts with nodes. Keep one of the two.")
+    several = isinstance(given, LIST) and len(given) and isinstance(given[0], LIST)
+    return np.array([point_of(point, place, names) for point in (given if several else [given])])
+
+
+def node_pairs(name: str, boundary: Boundary) -> list[tuple[str, str]]:
+    runs = boundary.nodes
+    if isinstance(runs, LIST) and len(runs) and not isinstance(runs[0], LIST):
+        runs = [runs]
+    valid = isinstance(runs, LIST) and all(isinstance(r, LIST) and len(r) > 1 for r in runs)
+    if not valid or not len(runs) or boundary.where is not None:
+        raise InputError(
+            f"boundary.{name}.nodes: expected runs of neighbouring nodes, as in [[1, 2, 3]], "
+            "and no `where`."
+        )
+    return [(str(a), str(b)) for run in runs for a, b in pairwise(run)]

@@ -1,0 +1,196 @@
+"""What acts on a boundary edge once it is checked: supports, loads, springs and couplings."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, cross, dot, turned
+from amfem_dolfinx.boundary.vertices import STRAIGHT
+from amfem_dolfinx.problem.fields import Field
+
+
+def rigid_motions(points: Array, centre: Array, size: float) -> Array:
+    """Two translations and the rotation, of like size, at points: shape (..., 2, 3)."""
+    x, y = np.moveaxis((points - centre) / size, -1, 0)
+    one, zero = np.ones_like(x), np.zeros_like(x)
+    return np.stack([np.stack([one, zero, -y], -1), np.stack([zero, one, x], -1)], -2)
+
+
+@dataclass(frozen=True, eq=False)
+class Rigid:
+    """A rigid body that supports are tied to. The loads on their edges are what drives it.
+
+    A support's own value is the part of the motion that is prescribed.
+    """
+
+    name: str
+    #: Where its motion is reported.
+    at: Array
+    size: float
+    #: The elastic body that it is attached to.
+    body: int
+    #: The motions that are unknown, as orthonormal rows of weights of `motions`.
+    free: Array
+    #: What stops the others: the name of a support, and the weights that it holds.
+    holds: tuple[tuple[str, Array], ...] = ()
+    #: A motion that gives the holds their values.
+    prescribed: Array = field(default_factory=lambda: np.zeros(3))
+    #: The moment of its load that the edges cannot take, and that goes straight into its holds.
+    bypass: float = 0.0
+
+    def motions(self, points: Array) -> Array:
+        """Shape (..., 2, 3)."""
+        return rigid_motions(points, self.at, self.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Mean:
+    """The boundary `name` holds one weight of the rigid motion that best fits its displacement."""
+
+    name: str
+    body: int
+    at: Array
+    size: float
+    #: Which weight of `rigid_motions`, and its value.
+    motion: int
+    value: float
+    #: Those of the traction whose work on a displacement is that weight.
+    weights: Array
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.name, self.motion
+
+    def tractions(self, points: Array) -> Array:
+        return rigid_motions(points, self.at, self.size) @ self.weights
+
+
+@dataclass(frozen=True)
+class Spring:
+    """Traction per displacement, on the boundary `name`."""
+
+    name: str
+    normal: float
+    tangential: float
+
+    @property
+    def rates(self) -> Array:
+        return np.array([self.normal, self.tangential])
+
+
+def spring_axes(normals: Array) -> Array:
+    """The normal and the tangent as rows: shape (..., 2, 2)."""
+    return np.stack([normals, turned(normals)], axis=-2)
+
+
+@dataclass(frozen=True)
+class Support:
+    """The boundary `name` holds the displacement along `direction` at a component of `value`."""
+
+    name: str
+    #: "x", "y", or "n" for the outward normal.
+    direction: str
+    value: Field
+    component: int = 0
+    #: The body whose unknown motion adds to `value`.
+    rigid: Rigid | None = None
+
+    def directions(self, normals: Array) -> Array:
+        """The unit vector held at each point."""
+        if self.direction == "n":
+            return normals
+        return np.broadcast_to(np.eye(2)["xy".index(self.direction)], normals.shape)
+
+    def values(self, points: Array, inward: Array | None = None) -> Array:
+        return self.value(points, inward)[..., self.component]
+
+
+@dataclass(frozen=True)
+class Load:
+    """`factor` times a "traction", a "pressure" or "bearing", or the traction of a "stress".
+
+    Of a "pin" only the part along the normal acts.
+    """
+
+    name: str
+    kind: str
+    value: Field
+    factor: float = 1.0
+
+    @property
+    def normal(self) -> bool:
+        return self.kind in ("pressure", "bearing")
+
+    def tractions(self, points: Array, normals: Array, inward: Array | None = None) -> Array:
+        value = self.factor * self.value(points, inward)
+        if self.kind == "stress":
+            return np.stack([dot(value[..., row], normals) for row in ([0, 2], [2, 1])], axis=-1)
+        if self.kind == "pin":
+            return dot(value, normals)[..., None] * normals
+        return -value * normals if self.normal else value
+
+
+@dataclass(frozen=True)
+class Edge:
+    """All that acts on a boundary edge: up to two supports, and any loads and springs."""
+
+    supports: tuple[Support, ...] = ()
+    loads: tuple[Load, ...] = ()
+    springs: tuple[Spring, ...] = ()
+    #: Whether it lies inside the body. Each of its two cells then has half of the loads.
+    inner: bool = False
+    means: tuple[Mean, ...] = ()
+
+    @property
+    def mounted(self) -> bool:
+        return bool(self.supports or self.springs or self.means)
+
+    @property
+    def rigid(self) -> Rigid | None:
+        return self.supports[0].rigid if self.supports else None
+
+    @property
+    def spring_rates(self) -> Array:
+        return sum((spring.rates for spring in self.springs), np.zeros(2))
+
+    @property
+    def clamped(self) -> bool:
+        return len(self.supports) == 2
+
+    @property
+    def parts(self) -> tuple[Support | Load, ...]:
+        return (*self.supports, *self.loads)
+
+    def tractions(self, points: Array, normals: Array, inward: Array | None = None) -> Array:
+        """The applied traction (..., 2) at points with these outward normals; see `Field`."""
+        parts = (load.tractions(points, normals, inward) for load in self.loads)
+        return sum(parts, np.zeros(points.shape))
+
+    def displacements(self, points: Array, normals: Array, inward: Array | None = None) -> Array:
+        """The prescribed displacement (..., 2); zero in a direction that is free."""
+        parts = (s.values(points, inward)[..., None] * s.directions(normals) for s in self.supports)
+        return sum(parts, np.zeros(points.shape))
+
+    def mirrors(self, normals: Array) -> Array:
+        """Tell for each normal (..., 2) whether the edge is held there as a line of symmetry is."""
+        if len(self.supports) != 1 or self.loads or self.springs or self.rigid:
+            return np.zeros(normals.shape[:-1], bool)
+        (support,) = self.supports
+        square = abs(cross(support.directions(normals), normals)) < STRAIGHT
+        return square & support.value.vanishes(support.component)
+
+    def freedom(self, normals: Array) -> Array:
+        """The projectors (..., 2, 2) onto the directions that are not held."""
+        held = (s.directions(normals) for s in self.supports)
+        nothing = np.zeros((*normals.shape, 2))
+        return np.eye(2) - sum((c[..., :, None] * c[..., None, :] for c in held), nothing)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Couple(Load):
+    """With the force and moment as they were stated, for the picture of the problem."""
+
+    at: Array
+    centroid: Array
+    force: Array
+    moment: float
