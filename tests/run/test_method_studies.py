@@ -75,8 +75,8 @@ def test_a_sweep_of_lambda_undoes_no_change():
 
 
 def test_even_steps():
-    assert sweep_values("r", "2:16:8") == "2 4 6 8 10 12 14 16".split()
-    assert sweep_values("r", "0.3:-0.1:5") == "0.3 0.2 0.1 0 -0.1".split()
+    assert sweep_values("r", "2:16:8") == ["2", "4", "6", "8", "10", "12", "14", "16"]
+    assert sweep_values("r", "0.3:-0.1:5") == ["0.3", "0.2", "0.1", "0", "-0.1"]
 
 
 def wave(x, y):
