@@ -1,4 +1,4 @@
-"""The command's arguments. It imports nothing slow, so that --help answers at once."""
+"""Parse the command's arguments. Nothing slow is imported, so that --help answers at once."""
 
 import argparse
 import contextlib
@@ -11,7 +11,7 @@ from amfem_dolfinx.errors import InputError
 
 
 def degree(text: str) -> int | str:
-    """argparse names this function in its complaint."""
+    """Parse --degree. argparse uses this function's name in its message."""
     return text if text.lower() == "auto" else int(text)
 
 
@@ -37,6 +37,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parser() -> _Parser:
+    """Build the parser. It raises InputError for a bad argument."""
     made = _Parser(
         prog="amfem",
         description="Planar linear elasticity to a given accuracy, by adaptive mixed elements.",
@@ -87,6 +88,7 @@ def parser() -> _Parser:
 
 
 def assignment(flag: str, text: str) -> tuple[str, str]:
+    """Split the NAME=VALUE that follows `flag`, or raise InputError."""
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals and value):
         raise InputError(f"{flag} {text}: expected NAME=VALUE, as in {flag} r=8.")

@@ -1,4 +1,4 @@
-"""Arguments in, exit status out."""
+"""The command `amfem`: run what its arguments ask for, and return the exit status."""
 
 import argparse
 import contextlib
@@ -33,6 +33,7 @@ ENVIRONMENT = {
 
 
 def _first_look(arguments: argparse.Namespace, terminal: Any) -> int:
+    """Draw a geometry or mesh that was given in place of a problem, and begin a problem file."""
     from mpi4py import MPI
 
     from amfem_dolfinx.output.text.summary import printable
@@ -52,6 +53,7 @@ def _first_look(arguments: argparse.Namespace, terminal: Any) -> int:
 
 
 def _table(problem: Any, arguments: argparse.Namespace, **how: Any) -> Any:
+    """Run the sweep or the load cases, and return their table."""
     from amfem_dolfinx.run.series.plan import solve_cases, sweep
 
     if not arguments.sweep:
@@ -66,12 +68,8 @@ def _table(problem: Any, arguments: argparse.Namespace, **how: Any) -> Any:
 
 
 def _status(results: list[dict[str, Any]]) -> int:
-    """The worst of several runs'."""
-    for name, status in {
-        "interrupted": INTERRUPTED,
-        "failed": FAILED,
-        "refused": BAD_INPUT,
-    }.items():
+    """Return the worst exit status of several runs."""
+    for name, status in ("interrupted", INTERRUPTED), ("failed", FAILED), ("refused", BAD_INPUT):
         if any(result["status"] == name for result in results):
             return status
     return LIMIT * any(
@@ -156,7 +154,7 @@ def _run(argv: list[str] | None, terminal: Any) -> int:
 
 
 def _head_start(words: list[str]) -> None:
-    """What need not wait for MPI and DOLFINx: answering --help, and starting children."""
+    """Answer --help and start the child processes, before the slow imports of MPI and DOLFINx."""
     first = all(os.environ.get(name, "0") == "0" for name in jobs.RANK_VARIABLES)
     try:
         with contextlib.redirect_stdout(sys.stdout if first else io.StringIO()):
@@ -173,7 +171,7 @@ def _head_start(words: list[str]) -> None:
 
 @contextlib.contextmanager
 def _seldom_collected(at_exit: bool) -> Iterator[None]:
-    """Imports make many objects and no garbage. Searching them takes a tenth of a small run."""
+    """Collect garbage seldom: searching the objects of imports takes a tenth of a small run."""
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000)
     try:
@@ -185,7 +183,7 @@ def _seldom_collected(at_exit: bool) -> Iterator[None]:
 
 
 def main(argv: list[str] | None = None) -> int:
-    """Run the command on every rank; rank 0 alone prints."""
+    """Run the command on every rank, and return the exit status. Rank 0 alone prints."""
     with _seldom_collected(at_exit=argv is None):
         return _main(argv)
 

@@ -1,4 +1,4 @@
-"""The two ways a run fails. Both are raised on every rank."""
+"""The errors that a run raises, on every rank, and helpers for their messages."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -18,7 +18,7 @@ class SolverError(RuntimeError):
 
 
 def unknown(kind: str, name: object, valid: Iterable[str], place: str = "") -> InputError:
-    """The error for a misspelt name: it suggests the nearest and lists the valid ones."""
+    """Return the error for a misspelt name: it suggests the nearest and lists the valid ones."""
     names = list(valid)
     folded = {candidate.casefold(): candidate for candidate in names}
     nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
@@ -29,7 +29,7 @@ def unknown(kind: str, name: object, valid: Iterable[str], place: str = "") -> I
 
 
 def at(point: Iterable[float]) -> str:
-    """A point, as messages show it."""
+    """Format a point for a message."""
     return "(" + ", ".join(f"{value + 0.0:.6g}" for value in point) + ")"
 
 

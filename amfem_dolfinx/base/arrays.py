@@ -1,4 +1,4 @@
-"""Array vocabulary shared by all stages."""
+"""Small NumPy helpers for vectors in the plane and for arrays with a row per cell."""
 
 import math
 from collections.abc import Iterator
@@ -11,51 +11,51 @@ type Pair = tuple[float, float]
 
 
 def cross(a: Array, b: Array) -> Array:
-    """The scalar cross product over a last axis of length 2."""
+    """Return the scalar cross product of vectors (..., 2)."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
 def inverted(axes: Array) -> Array:
-    """Of matrices (n, 2, 2)."""
+    """Invert matrices (n, 2, 2)."""
     adjugates = axes[:, ::-1, ::-1].swapaxes(1, 2) * [[1, -1], [-1, 1]]
     return adjugates / cross(axes[:, 0], axes[:, 1])[:, None, None]
 
 
 def dot(a: Array, b: Array) -> Array:
-    """The dot product over a last axis of length 2."""
+    """Return the dot product of vectors (..., 2)."""
     return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1]
 
 
 def norm(a: Array) -> Array:
-    """The length over a last axis of length 2."""
+    """Return the length of vectors (..., 2)."""
     return np.sqrt(dot(a, a))
 
 
 def turned(a: Array) -> Array:
-    """Vectors turned a quarter counterclockwise."""
+    """Rotate vectors (..., 2) by 90 degrees counterclockwise."""
     return np.stack([-a[..., 1], a[..., 0]], axis=-1)
 
 
 def flat(a: Array) -> Array:
-    """One row for each entry of the first axis, of which there may be none."""
+    """Reshape (n, ...) to (n, m), also if n is zero."""
     return a.reshape(len(a), math.prod(a.shape[1:]))
 
 
 def row_squares(a: Array) -> Array:
-    """The sum of squares over all axes but the first."""
+    """Sum the squares over all axes but the first."""
     rows = flat(a)
     return np.einsum("ij,ij->i", rows, rows)
 
 
 def batches(count: int, numbers_each: int) -> Iterator[slice]:
-    """Slices of about 2 MB of doubles, so that temporaries stay in cache and memory flat."""
+    """Split `count` rows into slices of about 2 MB, so that temporaries stay in the cache."""
     size = max(1, 2**18 // numbers_each)
     for start in range(0, count, size):
         yield slice(start, min(start + size, count))
 
 
 def row_keys(rows: Array) -> Array:
-    """A 64-bit hash of each row of integers: sorting these is far quicker than sorting rows."""
+    """Hash each row of integers to 64 bits: sorting these is far quicker than sorting rows."""
     keys = np.zeros(len(rows), np.uint64)
     for column in rows.astype(np.int64).view(np.uint64).T:
         keys = (keys + column + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
@@ -64,5 +64,5 @@ def row_keys(rows: Array) -> Array:
 
 
 def pair(values: Array) -> Pair:
-    """As plain numbers, with no negative zero."""
+    """Convert a vector (2,) to two floats, with no negative zero."""
     return float(values[0]) + 0.0, float(values[1]) + 0.0

@@ -1,4 +1,4 @@
-"""Modules of this package in a separate process, which may crash without harm.
+"""Run a module of this package in a separate process, which may crash without harm.
 
 A child reads requests and writes answers, as pickles. It must not import MPI. It forks for each
 request, so that none sees what another left behind, and only the first waits for its imports.
@@ -26,7 +26,7 @@ os.register_at_fork(after_in_child=_waiting.clear)
 
 
 class ChildFailed(RuntimeError):
-    """The message says why, in one line."""
+    """A child crashed or ran out of time. The message says why, in one line."""
 
 
 def _start(module: str) -> subprocess.Popen[bytes]:
@@ -60,12 +60,15 @@ def dismiss() -> None:
 
 
 def take(module: str) -> subprocess.Popen[bytes]:
-    """A child that is now the caller's to talk to, and to end."""
+    """Hand over a waiting child, or a new one. The caller talks to it, and ends it."""
     return _waiting.pop(module, None) or _start(module)
 
 
 def ask(module: str, request: object, seconds: float, again: bool = True) -> Any:
-    """The module's answer. If it may be asked `again`, its process waits for that."""
+    """Send `request` to the child that runs `module`, and return its answer.
+
+    Raises ChildFailed if it crashes or takes over `seconds`. With `again` the child stays alive.
+    """
     child, message = take(module), (pickle.dumps(request), dict(os.environ), seconds)
     if (outcome := _exchange(child, message)) is None:
         # Requests run in forks, so this one is not to blame. It may have been killed as it waited.
@@ -86,7 +89,7 @@ def ask(module: str, request: object, seconds: float, again: bool = True) -> Any
 
 
 def _exchange(child: subprocess.Popen[bytes], message: object) -> _Outcome | None:
-    """None if the child has gone."""
+    """Send a message and wait for the outcome. Returns None if the child has gone."""
     assert child.stdin and child.stdout
     try:
         pickle.dump(message, child.stdin)
@@ -105,7 +108,7 @@ def _exchange(child: subprocess.Popen[bytes], message: object) -> _Outcome | Non
 
 
 def serve(answer: Callable[[Any], object]) -> None:
-    """The child's side. It ends with its parent, and leaves Ctrl-C to it."""
+    """Answer requests, in the child. It ends with its parent, and leaves Ctrl-C to it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # The parent may ignore these. By default the alarm ends a fork even within compiled code.
     for number in (signal.SIGALRM, signal.SIGCHLD):
@@ -143,7 +146,7 @@ def _answer_and_quit(answer: Callable[[Any], object], request: bytes, pipe: int)
 
 
 def _outcome(fork: int, answers: int, prints: int) -> _Outcome:
-    """Should the parent speak or go meanwhile, the fork is ended, and so is this process."""
+    """Wait for a fork. If the parent speaks or goes meanwhile, kill it and raise EOFError."""
     read, pipes = {answers: bytearray(), prints: bytearray()}, [answers, prints]
     while pipes:
         for pipe in select.select([0, *pipes], [], [])[0]:

@@ -1,4 +1,4 @@
-"""Form compilation that a kill or a second run cannot spoil.
+"""Compile UFL forms into a cache that a kill or a second run cannot spoil.
 
 FFCx marks a form as "being compiled" in its cache, and a kill leaves that mark for ever. Here each
 form is compiled in a private folder, which is renamed into place only when it is complete.
@@ -44,13 +44,15 @@ type Maker = Callable[[], tuple[Any, dict[str, Any]]]
 
 
 def cache_folder() -> Path:
-    """$AMFEM_CACHE, or amfem-dolfinx in the user's cache folder."""
+    """Return $AMFEM_CACHE, or amfem-dolfinx in the user's cache folder."""
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     return Path(os.environ.get("AMFEM_CACHE") or home / "amfem-dolfinx")
 
 
 @dataclass(frozen=True)
 class Compiled:
+    """A compiled form, loaded from the cache."""
+
     #: The extension module, and the UFCx form in it.
     module: Any
     form: Any
@@ -59,7 +61,7 @@ class Compiled:
 
 @cache
 def _wide_flags() -> list[str]:
-    """AVX2, if this processor has it. The flags are part of a form's key, so nodes may differ."""
+    """Return the flags for AVX2, if this processor has it. They are part of a form's key."""
     with suppress(OSError):
         found = re.search(r"^flags.*", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
         if found and {"avx2", "fma"} <= set(found[0].split()):
@@ -74,7 +76,7 @@ def _options(folder: Path, flags: list[str]) -> dict[str, Any]:
 
 @cache
 def _tools() -> tuple[object, ...]:
-    """What else decides the code of a form."""
+    """List the versions and settings on which the code of a form depends."""
     settings = [sysconfig.get_config_var(name) for name in ("SOABI", "CFLAGS")]
     versions = ffcx.__version__, ufl.__version__, basix.__version__
     return versions, ffcx.get_options(_TABLES), settings
@@ -93,7 +95,10 @@ def compiled(form: Any, name: str) -> dict[str, Any]:
 
 
 def load(name: str, source: bytes, make: Maker, wide: bool) -> Compiled:
-    """The form of this name in this source. Once it is cached, not even its UFL is built. Local."""
+    """Load the form that `name` and `source` identify; call `make` only if it is not cached.
+
+    `wide` allows AVX2. Not collective. Raises SolverError if it cannot be compiled.
+    """
     flags = _FLAGS + _wide_flags() * wide
     folder = _folder((name, hashlib.sha256(source).hexdigest()), flags)
     _build(make, name, folder, flags)

@@ -1,4 +1,4 @@
-"""How many runs may go side by side as processes, and how such a process holds its memory."""
+"""Decide how many runs go side by side as processes, and tune their memory allocator."""
 
 import contextlib
 import ctypes
@@ -9,8 +9,9 @@ from amfem_dolfinx.errors import InputError
 HELPER, VARIABLE = "run.series.helper", "AMFEM_JOBS"
 #: One of them is set under mpirun. A child would then take itself for that rank.
 RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
-#: Bytes: what a run at the default limit on cells takes.
+#: Bytes: about what a run at the default limit on cells takes.
 _MEMORY = 4e9
+#: Chosen: above it, the factors are too large for the freed blocks that have been kept.
 _MANY_CELLS = 15_000
 
 
@@ -23,11 +24,12 @@ def _memory() -> float:
 
 
 def cores() -> int:
+    """Count the cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def stated(variable: str) -> int | None:
-    """The count that the user has put in this variable of the environment, if any."""
+    """Read a count from an environment variable: None if unset, InputError if no number."""
     if not (given := os.environ.get(variable, "").strip()):
         return None
     if not given.isdecimal():
@@ -38,7 +40,7 @@ def stated(variable: str) -> int | None:
 
 
 def count(rows: int) -> int:
-    """With this process. $AMFEM_JOBS, or as many as the cores and the memory allow."""
+    """Count the processes for `rows` runs: $AMFEM_JOBS, or what cores and memory allow."""
     if any(name in os.environ for name in RANK_VARIABLES):
         return 1
     most = stated(VARIABLE) or min(cores(), int(_memory() / _MEMORY))
@@ -46,7 +48,7 @@ def count(rows: int) -> int:
 
 
 def keep_freed_memory() -> None:
-    """glibc hands large blocks back at once, and fetching them again takes a tenth of a run."""
+    """Make glibc keep large freed blocks: fetching them again takes a tenth of a run."""
     with contextlib.suppress(OSError, AttributeError):
         mallopt = ctypes.CDLL(None).mallopt
         trim_threshold, top_pad, mmap_threshold = -1, -2, -3
@@ -57,7 +59,7 @@ def keep_freed_memory() -> None:
 
 
 def return_freed_memory(cells: int) -> None:
-    """Before a factorization. The factors of many cells are too large for what has been kept."""
+    """Give freed blocks back before factorizing a large mesh, to lower the peak of memory."""
     if cells > _MANY_CELLS:
         with contextlib.suppress(OSError, AttributeError):
             ctypes.CDLL(None).malloc_trim(0)

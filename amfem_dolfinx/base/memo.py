@@ -1,4 +1,4 @@
-"""Results by cell that outlive a refinement, so that a cell left alone is not worked out again."""
+"""Cache results by cell, so that a cell that refinement leaves alone is not computed again."""
 
 from collections.abc import Callable, Hashable
 
@@ -11,7 +11,7 @@ _LARGEST = 2**28
 
 
 class Memo:
-    """It keeps, under each name, the rows that were last asked for."""
+    """A cache that keeps, under each name, the rows that were last asked for."""
 
     def __init__(self) -> None:
         self._kept: dict[Hashable, tuple[Array, tuple[Array, ...]]] = {}
@@ -19,7 +19,7 @@ class Memo:
     def rows(
         self, name: Hashable, keys: Array, compute: Callable[[Array], tuple[Array, ...]]
     ) -> tuple[Array, ...]:
-        """Read-only arrays with a row for each key. `compute` gives those at some indices."""
+        """Return arrays with a row per key, not to be changed. `compute(indices)` gives others."""
         old_keys, old = self._kept.pop(name, (keys[:0], ()))
         known = np.isin(keys, old_keys)
         found = compute(np.flatnonzero(~known))

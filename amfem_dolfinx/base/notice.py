@@ -28,11 +28,11 @@ class Notice(str):
 
     @property
     def line(self) -> str:
-        """As it is shown."""
+        """Format it as it is printed."""
         return f"Warning: {self} [{self.name}]"
 
 
 def gathered(*sources: Iterable[str]) -> tuple[Notice, ...]:
-    """In the order given. A plain text is one that a user put into `Problem.warnings`."""
+    """Join lists of warnings in order. A plain text, from `Problem.warnings`, is named "note"."""
     texts = (text for source in sources for text in source)
     return tuple(text if isinstance(text, Notice) else Notice("note", text) for text in texts)

@@ -1,4 +1,4 @@
-"""Collective helpers. They keep the ranks in step, errors included."""
+"""Collective MPI operations that keep the ranks in step, also when one of them raises."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -15,7 +15,7 @@ type Comm = MPI.Intracomm
 
 
 def total(comm: Comm, values: Any, op: MPI.Op = MPI.SUM) -> Any:
-    """The sum, or another reduction, of a number or an array over the ranks."""
+    """Sum a number or an array over the ranks, or reduce it by `op`."""
     if comm.size == 1:
         return values
     buffer = np.array(values)
@@ -24,12 +24,12 @@ def total(comm: Comm, values: Any, op: MPI.Op = MPI.SUM) -> Any:
 
 
 def offset(comm: Comm, count: int) -> int:
-    """The sum of `count` over the lower ranks."""
+    """Sum `count` over the lower ranks."""
     return comm.exscan(int(count)) or 0
 
 
 def rest(comm: Comm) -> None:
-    """A barrier that sleeps: MPI's own spins, and takes the core from a rank that has work."""
+    """Wait at a barrier, asleep: MPI's own spins, and takes the core from a rank that has work."""
     request = comm.Ibarrier()
     pause = 1e-5
     while not request.Test():
@@ -57,12 +57,12 @@ def together(comm: Comm) -> Iterator[None]:
 
 
 def raised_everywhere(error: BaseException) -> bool:
-    """Whether `together` raised it, so that no other rank is left waiting."""
+    """Tell whether `together` raised the error, so that no other rank is left waiting."""
     return getattr(error, "on_every_rank", False)
 
 
 def portable(error: BaseException | None) -> BaseException | None:
-    """The error, or a stand-in if it would not survive the journey to another rank."""
+    """Return the error, or a RuntimeError with its text if it cannot be pickled."""
     try:
         MPI.pickle.loads(MPI.pickle.dumps(error))
     except Exception:
@@ -105,7 +105,7 @@ def _bytes(array: Array) -> Array:
 
 
 def fetch(comm: Comm, wanted: Array, *arrays: Array) -> list[Array]:
-    """Rows `wanted` of arrays that lie on the ranks one piece after another."""
+    """Fetch the rows `wanted`, by global index, of arrays split over the ranks in order."""
     if comm.size == 1:
         return [np.take(array, wanted, axis=0) for array in arrays]
     starts = np.cumsum([0, *comm.allgather(len(arrays[0]))])

@@ -16,7 +16,7 @@ CONSTANT = np.sqrt(2.0)
 
 
 def dimension(degree: int) -> int:
-    """The number of polynomials of this degree on a triangle."""
+    """Count the polynomials of this degree on a triangle."""
     return (degree + 1) * (degree + 2) // 2
 
 
@@ -32,33 +32,33 @@ def _element(degree: int) -> basix.finite_element.FiniteElement:
 
 
 def cell_basis(degree: int, points: Array) -> Array:
-    """The orthonormal basis at points (..., 2): shape (..., dimension)."""
+    """Tabulate the orthonormal basis at points (..., 2): shape (..., dimension)."""
     table = _element(degree).tabulate(0, np.ascontiguousarray(points).reshape(-1, 2))
     return table.reshape(*points.shape[:-1], dimension(degree))
 
 
 def cell_gradients(degree: int, points: Array) -> Array:
-    """Its reference gradients: shape (..., 2, dimension)."""
+    """Tabulate the reference gradients of `cell_basis`: shape (..., 2, dimension)."""
     table = _element(degree).tabulate(1, np.ascontiguousarray(points).reshape(-1, 2))[1:, :, :, 0]
     return table.transpose(1, 0, 2).reshape(*points.shape[:-1], 2, dimension(degree))
 
 
 def edge_basis(degree: int, s: Array) -> Array:
-    """The orthonormal basis of [0, 1] at s: shape (..., degree + 1)."""
+    """Tabulate the orthonormal Legendre basis of [0, 1] at s: shape (..., degree + 1)."""
     scale = np.sqrt(2 * np.arange(degree + 1) + 1)
     return np.polynomial.legendre.legvander(2 * s - 1, degree) * scale
 
 
 @cache
 def edge_derivative(degree: int) -> Array:
-    """The matrix that takes coefficients in `edge_basis` to those of the derivative."""
+    """Return the matrix that takes coefficients in `edge_basis` to those of the derivative."""
     i, j = np.indices((degree + 1, degree + 1))
     return np.where((j > i) & ((i + j) % 2 == 1), 2 * np.sqrt((2 * i + 1) * (2 * j + 1)), 0.0)
 
 
 @cache
 def edge_rule(count: int, pieces: int = 1) -> tuple[Array, Array]:
-    """Gauss points and weights on [0, 1], `count` on each of `pieces` equal parts."""
+    """Return Gauss points and weights on [0, 1], `count` on each of `pieces` equal parts."""
     s, weights = np.polynomial.legendre.leggauss(count)
     starts = np.arange(pieces)[:, None]
     return ((starts + (s + 1) / 2) / pieces).ravel(), np.tile(weights / (2 * pieces), pieces)
@@ -66,7 +66,7 @@ def edge_rule(count: int, pieces: int = 1) -> tuple[Array, Array]:
 
 @cache
 def edge_fit(degree: int, count: int, keep_ends: bool) -> tuple[Array, Array]:
-    """Points s, and the matrix that takes values there to coefficients in `edge_basis`.
+    """Return points s, and the matrix that takes values there to coefficients in `edge_basis`.
 
     The points are `count` Gauss points, then 0 and 1. The fit is the L2 projection, unless
     `keep_ends` gives up the two highest moments for the two end values.
@@ -83,7 +83,7 @@ def edge_fit(degree: int, count: int, keep_ends: bool) -> tuple[Array, Array]:
 
 @cache
 def cell_rule(degree: int, pieces: int = 1) -> tuple[Array, Array]:
-    """Points and weights exact to this degree on each of `pieces`^2 equal sub-triangles."""
+    """Return points (n, 2) and weights exact to this degree on `pieces`^2 equal sub-triangles."""
     points, weights = basix.make_quadrature(basix.CellType.triangle, degree)
     grid = [(i, j) for i in range(pieces) for j in range(pieces - i)]
     parts = [np.add(corner, points) for corner in grid]
@@ -92,13 +92,13 @@ def cell_rule(degree: int, pieces: int = 1) -> tuple[Array, Array]:
 
 
 def data_rule(degree: int, pieces: int = 1) -> tuple[Array, Array]:
-    """The rule for data and errors that are no polynomials, beside stresses of this degree."""
+    """Return the rule for data and errors that are no polynomials, at this stress degree."""
     return cell_rule(2 * degree + 8, pieces)
 
 
 @cache
 def graded_rule(degree: int, vertex: int) -> tuple[Array, Array]:
-    """A rule for integrands with a power singularity at one vertex (Duffy's map, radius s^4)."""
+    """Return a rule for a power singularity at one vertex (Duffy's map, with radius s^4)."""
     s, radial = edge_rule(4 * degree + 8)
     t, angular = edge_rule(degree + 10)
     a, b = CORNERS[SIDES[vertex]] - CORNERS[vertex]
@@ -107,20 +107,20 @@ def graded_rule(degree: int, vertex: int) -> tuple[Array, Array]:
 
 
 def lattice(divisions: int) -> Array:
-    """Equally spaced points of the closed triangle."""
+    """Return equally spaced points (n, 2) of the closed triangle."""
     steps = [(i, j) for j in range(divisions + 1) for i in range(divisions + 1 - j)]
     return np.array(steps) / divisions
 
 
 def on_sides(sides: Array, s: Array) -> Array:
-    """Reference points (sides, points, 2) at the parameters s of each side."""
+    """Return the reference points (sides, points, 2) at the parameters s of each side."""
     start, end = CORNERS[SIDES[sides, 0]], CORNERS[SIDES[sides, 1]]
     return start[:, None] + s[:, None] * (end - start)[:, None]
 
 
 @cache
 def nodal_basis(degree: int) -> tuple[Array, Array]:
-    """The nodes of `forms.elements.lagrange`, and the matrix from values there to coefficients."""
+    """Return the Lagrange nodes, and the matrix from values there to `cell_basis` coefficients."""
     nodes = basix.create_element(
         basix.ElementFamily.P, basix.CellType.triangle, degree, basix.LagrangeVariant.gll_warped
     ).points
@@ -128,7 +128,10 @@ def nodal_basis(degree: int) -> tuple[Array, Array]:
 
 
 def into_cell(ref: Array, tangents: Array, inverses: Array) -> Array:
-    """The points of the reference cell nearest to ref (n, 1, 2), by the lengths of the true one."""
+    """Move reference points (n, 1, 2) in place to the nearest point of their cell.
+
+    Distance is measured in the true cell, whose axes are `tangents` (n, 2, 2), with `inverses`.
+    """
     outside = np.flatnonzero((ref[:, 0].min(axis=1) < 0) | (ref[:, 0].sum(axis=1) > 1))
     if not len(outside):
         return ref

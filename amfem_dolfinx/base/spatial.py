@@ -10,14 +10,14 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, batches, dot, norm
 
-# Up to this many pairs, trying them all is quickest.
+# These three affect only speed. Up to this many pairs, all are tried.
 _FEW = 40_000
 # So many points share one search for the targets that may be nearest, unless those are few.
 _CLUSTER, _FEW_TARGETS = 256, 16
 
 
 def near_pairs(centres: Array, radii: Array | float, points: Array) -> tuple[Array, Array]:
-    """All (i, j) with point j within `radii[i]` of centre i. The radii may span many decades."""
+    """Find all (i, j) with point j within `radii[i]` of centre i. Radii may span many decades."""
     radii = np.broadcast_to(radii, len(centres))
     if len(centres) * len(points) <= _FEW or len(points) <= 4:
         i, j = np.nonzero(norm(centres[:, None] - points) <= radii[:, None])
@@ -51,7 +51,7 @@ def near_pairs(centres: Array, radii: Array | float, points: Array) -> tuple[Arr
 
 
 def nearest(points: Array, targets: Array) -> tuple[Array, Array]:
-    """For each point, the distance to the nearest of one or more targets, and which that is."""
+    """Return the distance from each point (n, 2) to its nearest target (m, 2), and its index."""
     gaps, which = np.empty(len(points)), np.empty(len(points), int)
     for rows in _clusters(points):
         own, near = points[rows], np.arange(len(targets))
@@ -66,7 +66,7 @@ def nearest(points: Array, targets: Array) -> tuple[Array, Array]:
 
 
 def _clusters(points: Array) -> Iterator[Array]:
-    """The indices of the points, in sets that lie close together."""
+    """Yield the indices of the points, in sets that lie close together."""
     per_strip = _CLUSTER * (math.isqrt(len(points) // _CLUSTER) + 1)
     by_x = np.argsort(points[:, 0])
     for start in range(0, len(points), per_strip):
@@ -76,7 +76,7 @@ def _clusters(points: Array) -> Iterator[Array]:
 
 
 def distances(points: Array, targets: Array, radii: Array | float = 0.0) -> Array:
-    """From each point to the nearest of the discs round the targets; negative within one."""
+    """Return the distance from each point to the nearest disc round a target; negative within."""
     found = np.full(len(points), np.inf)
     for target, radius in zip(targets, np.broadcast_to(radii, len(targets))):
         np.minimum(found, norm(points - target) - radius, out=found)
@@ -84,27 +84,30 @@ def distances(points: Array, targets: Array, radii: Array | float = 0.0) -> Arra
 
 
 def least_by(groups: Array, values: Array) -> Array:
-    """For each group that occurs, in order, the index of its least value."""
+    """Return the index of the least value in each group that occurs, in the groups' order."""
     order = np.lexsort((values, groups))
     return order[np.unique(groups[order], return_index=True)[1]]
 
 
 def to_segments(points: Array, starts: Array, ends: Array) -> Array:
-    """The vectors from points to the nearest point of their segments. All broadcast."""
+    """Return the vectors from points to the nearest point of their segments. All broadcast."""
     chords = ends - starts
     along = dot(points - starts, chords) / np.maximum(dot(chords, chords), 1e-300)
     return starts + np.clip(along, 0, 1)[..., None] * chords - points
 
 
 def roots(parents: Array) -> Array:
-    """Where following `parents` ends, for each entry."""
+    """Follow `parents` from each entry to the root of its tree."""
     while not np.array_equal(further := parents[parents], parents):
         parents = further
     return parents
 
 
 def components(count: int, first: Array, second: Array) -> Array:
-    """Numbers for the connected parts of a graph with these links, in order of their first node."""
+    """Label `count` nodes by connected component, given the links `first[i]` to `second[i]`.
+
+    Components are numbered in the order of their first node.
+    """
     parents, a, b = np.arange(count), first.ravel(), second.ravel()
     while len(a):
         np.minimum.at(parents, np.maximum(a, b), np.minimum(a, b))
@@ -115,7 +118,7 @@ def components(count: int, first: Array, second: Array) -> Array:
 
 
 def angles(x: Array) -> Array:
-    """The angles (cells, 3) of straight triangles with vertices x, in degrees."""
+    """Return the angles (cells, 3), in degrees, of triangles with vertices x (cells, 3, 2)."""
     ahead, behind = np.roll(x, -1, axis=1) - x, np.roll(x, 1, axis=1) - x
     cosines = dot(ahead, behind) / np.maximum(norm(ahead) * norm(behind), 1e-300)
     return np.degrees(np.arccos(np.clip(cosines, -1, 1)))

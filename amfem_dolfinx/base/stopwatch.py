@@ -1,4 +1,4 @@
-"""Wall time by stage."""
+"""Measure the wall time of each stage of a run."""
 
 import time
 from collections import defaultdict
@@ -8,7 +8,7 @@ from contextvars import ContextVar
 
 
 class Stopwatch:
-    """`seconds` holds each stage's own time, without that of stages timed inside it."""
+    """A timer of nested stages. `seconds` has each stage's own time, without those inside it."""
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
@@ -29,7 +29,7 @@ class Stopwatch:
 
     @contextmanager
     def in_charge(self) -> Iterator[None]:
-        """Within the block, `timed` stages are charged to this watch."""
+        """Charge the `timed` stages within the block to this watch."""
         token = _current.set(self)
         try:
             yield
@@ -41,12 +41,12 @@ _current: ContextVar[Stopwatch | None] = ContextVar("stopwatch", default=None)
 
 
 def current() -> Stopwatch:
-    """The watch in charge, or one that nobody reads."""
+    """Return the watch in charge, or one that nobody reads."""
     return _current.get() or Stopwatch()
 
 
 @contextmanager
 def timed(stage: str) -> Iterator[None]:
-    """For a block or, as a decorator, a function."""
+    """Charge the time of a block or, as a decorator, a function to `stage`."""
     with current()(stage):
         yield

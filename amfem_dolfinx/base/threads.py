@@ -1,4 +1,4 @@
-"""Batches of cells on the spare cores of a run that has only one rank."""
+"""Work on batches of cells in threads, on the spare cores of a run that has only one rank."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,12 +14,12 @@ _MOST = 4
 
 @cache
 def count() -> int:
-    """$AMFEM_THREADS, or the cores at hand. Under mpirun the ranks have them."""
+    """Count the threads: $AMFEM_THREADS, or the cores at hand, or one under mpirun."""
     return stated("AMFEM_THREADS") or (min(cores(), _MOST) if MPI.COMM_WORLD.size == 1 else 1)
 
 
 def each[T](work: Callable[[T], None], items: Iterable[T]) -> None:
-    """In any order. `work` must not communicate, and should spend its time in compiled code."""
+    """Call `work` on each item, in any order. It must not use MPI, and should release the GIL."""
     items = list(items)
     if count() == 1 or len(items) < 4:
         for item in items:

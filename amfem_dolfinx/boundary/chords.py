@@ -1,4 +1,4 @@
-"""Curves as short chords, each with a bound on how far its curve strays from it."""
+"""Approximate curves by short chords, to find where they come near points or each other."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from amfem_dolfinx.base.spatial import least_by, to_segments
 from amfem_dolfinx.boundary.curves import Curves
 from amfem_dolfinx.errors import InputError, at
 
-# Of a chord's length. Its curve then turns by about 25 degrees at most.
+# The largest sag over a chord's length. Its curve then turns by about 25 degrees at most.
 _SAG = 0.08
 # A box meets a few others, unless curves are heaped up; then the pairs would fill the memory.
 _PAIRS, _PAIRS_EACH = 2_000_000, 16
@@ -17,7 +17,7 @@ _PAIRS, _PAIRS_EACH = 2_000_000, 16
 
 @dataclass(frozen=True, eq=False)
 class Chords:
-    """Ordered by curve and parameter."""
+    """Chords of curves, ordered by curve and parameter. No curve strays further than `sag`."""
 
     curves: Curves
     curve: Array
@@ -28,6 +28,7 @@ class Chords:
 
     @staticmethod
     def at(curves: Curves, curve: Array, t: Array) -> "Chords":
+        """Make the chords between the parameters t (n, 2) of the curves numbered `curve`."""
         s = np.linspace(0, 1, 5)
         t5, x = t[:, :1] * (1 - s) + t[:, 1:] * s, np.zeros((len(t), 5, 2))
         for rows in batches(len(t), 100):
@@ -38,6 +39,7 @@ class Chords:
 
     @staticmethod
     def of(curves: Curves) -> "Chords":
+        """Cover all curves with chords that sag little."""
         chords = Chords.at(curves, curves.curve, curves.interval)
         # Eight halvings resolve all but a cusp.
         for _ in range(8):
@@ -52,6 +54,7 @@ class Chords:
         return norm(self.ends[:, 1] - self.ends[:, 0])
 
     def halved(self, which: Array) -> "Chords":
+        """Bisect the chords for which the mask `which` is true."""
         rows = np.repeat(np.arange(len(which)), 1 + which)
         curve, t, ends, sag = self.curve[rows], self.t[rows], self.ends[rows], self.sag[rows]
         new, middle = np.flatnonzero(which[rows]), self.t[which].mean(axis=1)
@@ -61,11 +64,11 @@ class Chords:
         return Chords(self.curves, curve, t, ends, sag)
 
     def boxes(self, margin: float) -> Array:
-        """The lower left and upper right (n, 2, 2) of each stretch of curve."""
+        """Return the lower left and upper right corners (n, 2, 2) of a box round each arc."""
         return np.sort(self.ends, axis=1) + (self.sag + margin)[:, None, None] * [[-1], [1]]
 
     def feet(self, points: Array, reach: float) -> tuple[Array, Array, Array]:
-        """For each curve within reach of a point: the point, the curve, and its parameter there."""
+        """Project points (n, 2) onto each curve within `reach`: rows of point, curve, parameter."""
         point, chord = overlapping(np.stack([points, points], axis=1), self.boxes(reach))
         gaps = to_segments(points[point], self.ends[chord, 0], self.ends[chord, 1])
         point, chord = np.array([point, chord])[:, norm(gaps) <= self.sag[chord] + reach]
@@ -83,9 +86,10 @@ class Chords:
 
 
 def overlapping(first: Array, second: Array) -> tuple[Array, Array]:
-    """All (i, j) for which two boxes (n, 2, 2) overlap, by descending two trees of boxes.
+    """Find all (i, j) for which two boxes (n, 2, 2) overlap, by descending two trees of boxes.
 
-    A search by distance would pair a long side with everything around it.
+    A search by distance would pair a long side with everything around it. Raises InputError if the
+    pairs would fill the memory.
     """
     depth = max(len(first) - 1, len(second) - 1, 1).bit_length()
     (order, tree), (other_order, other_tree) = _tree(first, depth), _tree(second, depth)
@@ -103,6 +107,7 @@ def overlapping(first: Array, second: Array) -> tuple[Array, Array]:
 
 
 def heaped(place: Array) -> InputError:
+    """Return the error for too many curves in one place."""
     return InputError(
         f"too many curves overlap around {at(place)} to tell them apart. Leave only closed loops "
         "that do not touch."
@@ -110,7 +115,7 @@ def heaped(place: Array) -> InputError:
 
 
 def _tree(boxes: Array, depth: int) -> tuple[Array, list[Array]]:
-    """Which box each leaf holds, and the bounds (4, nodes) of each level from the root down."""
+    """Return the box of each leaf, and the bounds (4, nodes) of each level from the root down."""
     centres = boxes.mean(axis=1)
     centres -= centres.min(axis=0)
     x, y = (centres / (centres.max() or 1) * (2**30 - 1)).astype(np.int64).T

@@ -1,4 +1,4 @@
-"""Reading through meshio and DOLFINx."""
+"""Convert meshio's meshes, and turn the errors of reading libraries into InputError."""
 
 import contextlib
 import io
@@ -12,7 +12,7 @@ from amfem_dolfinx.reading.input_mesh import Block, InputMesh, input_mesh_of, sh
 
 
 def guarded[T](read: Callable[[], T]) -> T:
-    """What `read` gives, or one message for whatever the library raises."""
+    """Return `read()`, or raise one InputError for whatever the library raises."""
     try:
         with contextlib.redirect_stderr(io.StringIO()):
             return read()
@@ -28,7 +28,7 @@ def guarded[T](read: Callable[[], T]) -> T:
 
 
 def from_meshio(mesh: Any, tag: str | None, names: Mapping[tuple[int, int], str]) -> InputMesh:
-    """With groups from the cell data `tag`. `names` are by dimension and number."""
+    """Convert a mesh, with groups from the cell data `tag`, named by (dimension, number)."""
     physical, blocks = tag == "gmsh:physical", []
     for i, block in enumerate(mesh.cells):
         tagged = tag in mesh.cell_data
@@ -39,7 +39,6 @@ def from_meshio(mesh: Any, tag: str | None, names: Mapping[tuple[int, int], str]
             name = names.get((shape_of(block.type)[0], number), "")
             group = tuple(filter(None, (name, str(number))))
             rows = block.data[numbers == number].astype(int)
-            blocks.append(
-                Block(block.type, rows, group if tagged and (number or not physical) else ())
-            )
+            in_group = tagged and (number or not physical)
+            blocks.append(Block(block.type, rows, group if in_group else ()))
     return input_mesh_of(mesh.points, blocks)

@@ -1,4 +1,4 @@
-"""A DOLFINx mesh and its tags as input. Like a file, it is read on rank 0."""
+"""Take a DOLFINx mesh and its tags as input. Like a file, it is read on rank 0."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ _KINDS = {
 
 
 def gather(mesh: Any, tags: list[Any]) -> tuple[Array, list[Block]]:
-    """The points and blocks of the whole mesh on rank 0, and nothing elsewhere. Collective."""
+    """Gather the points (n, 3) and element blocks of a mesh and its tags on rank 0. Collective."""
     topology, geometry = mesh.topology, mesh.geometry
     nodes = geometry.dofmaps[0]
     if (topology.dim, nodes.shape[1]) not in _KINDS:

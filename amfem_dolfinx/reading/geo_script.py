@@ -1,4 +1,4 @@
-"""A .geo file is a program. Gmsh gets a private copy, without commands that reach outside it."""
+"""Make a safe copy of a .geo script for Gmsh, without commands that run programs or write files."""
 
 import re
 from pathlib import Path
@@ -55,16 +55,20 @@ def copy_cad(path: Path, target: Path) -> None:
 
 
 def safe_script(path: Path, folder: Path) -> str:
-    """The text of `path` with includes in place, and other files it names copied to `folder`."""
-    return f"{CRACKS}[] = {{}}; amfemCrack = 1; " + _Script(path, folder, [], set()).vetted()
+    """Return the script with its includes in place, and copy the files it reads to `folder`.
+
+    Raises InputError, with the line, for a command that is refused.
+    """
+    return f"{CRACKS}[] = {{}}; amfemCrack = 1; " + _VettedScript(path, folder, [], set()).vetted()
 
 
 def words_of(script: str) -> list[str]:
+    """Split a script into its tokens, without white space."""
     return [token for token in _TOKEN.findall(script) if not token.isspace()]
 
 
 def assigned(words: list[str]) -> set[str]:
-    """The variables that are set whatever value they were given: outside any If or bracket."""
+    """Find the variables that are always overwritten: those set outside any If or bracket."""
     depth, found = 0, set()
     for before, word, after, further in zip([";", *words], words, words[1:], words[2:]):
         depth += (word in ("If", "[", "(", "Macro", "Function")) - (
@@ -79,8 +83,8 @@ def _quotable(name: str) -> str:
     return re.sub(r"[^\w ./-]", "?", name)[:200]
 
 
-class _Script:
-    """Its tokens, which are edited in place. Lines keep their numbers."""
+class _VettedScript:
+    """The tokens of one script, which are edited in place. Lines keep their numbers."""
 
     def __init__(self, path: Path, folder: Path, seen: list[Path], written: set[str]) -> None:
         self.path, self.folder, self.seen, self.written = path, folder, seen, written
@@ -111,12 +115,13 @@ class _Script:
         self.edits |= dict.fromkeys(range(first, last + 1), "") | {first: text}
 
     def _end(self, n: int) -> int:
-        """The last word of the statement."""
+        """Find the last word of the statement that holds word n."""
         return next(
             (i for i in range(n, len(self.words)) if self.words[i] == ";"), len(self.words) - 1
         )
 
     def _vet(self, n: int) -> None:
+        """Refuse, drop or rewrite the command at word n, if it is one that must not reach Gmsh."""
         word, after = self.words[n], "".join(self.words[n + 1 : n + 2])
         begins = n == 0 or self.words[n - 1] != "."
         # Gmsh gives up on a longer string, and reads the rest of it as commands.
@@ -166,6 +171,7 @@ class _Script:
             self._file(n)
 
     def _crack(self, n: int) -> None:
+        """Rewrite a line of Plugin(Crack), so that it only records which group to open."""
         option, end = "".join(self.words[n + 5 : n + 6]), self._end(n)
         if option == "Run":
             self._replace(n, end, f"{CRACKS}[] += {{amfemCrack}};")
@@ -178,6 +184,7 @@ class _Script:
             self._replace(n, end)
 
     def _file(self, n: int) -> None:
+        """Rewrite a command that reads a file, so that it reads a vetted copy."""
         word = self.words[n]
         shape = ["name", ";"] if word in ("Include", "Merge") else ["(", "name", ")"]
         found = self.words[n + 1 : n + 1 + len(shape)]
@@ -197,7 +204,9 @@ class _Script:
             fault = f"{_quotable(name)}: there is no such file. Check the name and its folder."
             self._replace(n, last, f'Error("{OUR_REFUSAL}{fault}");')
         elif word == "Include" or (word == "Merge" and suffix == ".geo"):
-            self._replace(n, last, _Script(other, self.folder, self.seen, self.written).vetted())
+            self._replace(
+                n, last, _VettedScript(other, self.folder, self.seen, self.written).vetted()
+            )
         elif word == "ListFromFile":
             self.seen.append(other)
             (self.folder / f"list{len(self.seen)}").write_text(read_text(other), "utf-8")

@@ -1,4 +1,4 @@
-"""What Gmsh has loaded, as a mesh or as an outline. For Gmsh's own process."""
+"""Extract a mesh or an outline from the model that Gmsh has loaded. Runs in Gmsh's process."""
 
 import math
 from functools import cache
@@ -23,13 +23,13 @@ _SEWN = 1e-6
 
 
 def _groups(dim: int, entity: int) -> Memberships:
-    """A sign on a group's number only says which way the entity runs in it."""
+    """List an entity's physical groups. A sign on a number only says which way it runs."""
     numbers = sorted({abs(int(n)) for n in gmsh.model.getPhysicalGroupsForEntity(dim, entity)})
     return tuple(tuple(filter(None, (gmsh.model.getPhysicalName(dim, n), str(n)))) for n in numbers)
 
 
 def elements(surfaces: list[int] | None = None) -> tuple[Array, list[Block], Array]:
-    """The points (n, 3), the elements, and the tag of each point."""
+    """Return the points (n, 3), the elements (2D ones of `surfaces` only), and the node tags."""
     tags, x, _ = gmsh.model.mesh.getNodes()
     order = np.argsort(tags)
     tags, blocks = tags[order], []
@@ -38,15 +38,15 @@ def elements(surfaces: list[int] | None = None) -> tuple[Array, list[Block], Arr
             continue
         for kind, numbers, nodes in zip(*gmsh.model.mesh.getElements(dim, entity)):
             name, _, degree, *_ = gmsh.model.mesh.getElementProperties(kind)
-            name = (
-                name.split()[0].lower().replace("quadrilateral", "quad").replace("point", "vertex")
-            )
+            name = name.split()[0].lower()
+            name = {"quadrilateral": "quad", "point": "vertex"}.get(name, name)
             rows = np.searchsorted(tags, nodes).reshape(len(numbers), -1)
             blocks += [Block(name, rows, names, degree) for names in _groups(dim, entity) or [()]]
     return x.reshape(-1, 3)[order], blocks, tags
 
 
 def mesh() -> InputMesh:
+    """Convert the loaded mesh."""
     return input_mesh_of(*elements()[:2])
 
 
@@ -106,21 +106,15 @@ class Geometry:
         self.axes, warnings = plane_axes(np.vstack([*samples, *map(self._inside, self.surfaces)]))
         self.scale = gmsh.option.getNumber("Mesh.ScalingFactor")
         if self.scale != 1:
-            warnings.append(
-                Notice(
-                    "scaling-factor",
-                    f"All lengths are multiplied by Mesh.ScalingFactor = {self.scale:g}.",
-                )
-            )
+            text = f"All lengths are multiplied by Mesh.ScalingFactor = {self.scale:g}."
+            warnings.append(Notice("scaling-factor", text))
         self.scale *= scale
         if spare := sorted({*every} - {*self.surfaces}):
-            warnings.append(
-                Notice(
-                    "unnamed-surface",
-                    f"Surface {', '.join(map(str, spare[:8]))} is in no Physical Surface while "
-                    "others are, so as in Gmsh it is no part of the body.",
-                )
+            text = (
+                f"Surface {', '.join(map(str, spare[:8]))} is in no Physical Surface while "
+                "others are, so as in Gmsh it is no part of the body."
             )
+            warnings.append(Notice("unnamed-surface", text))
         self._starts = {tag: self.planar(x)[0] for tag, x in zip(used, samples)}
         self._points = self.planar(
             np.array([gmsh.model.getValue(0, n, []) for n in self._point_of])
@@ -130,6 +124,7 @@ class Geometry:
         self.outline = Outline(self._points, arcs, faces, groups, warnings)
 
     def planar(self, x: Array) -> Array:
+        """Take points (n, 3) of the file to scaled points (n, 2) of the problem."""
         return self.scale * x[:, self.axes]
 
     def _along(self, curve: int, t: Array) -> Array:
@@ -138,7 +133,7 @@ class Geometry:
 
     @staticmethod
     def _inside(surface: int) -> Array:
-        """Points that show a dome over a flat rim."""
+        """Sample the inside of a surface, which shows a dome over a flat boundary."""
         if gmsh.model.getType(2, surface) == "Plane":
             return np.zeros((0, 3))
         low, high = gmsh.model.getParametrizationBounds(2, surface)

@@ -1,4 +1,4 @@
-"""Gmsh's mesh files. Version 2 goes through meshio, and version 4 is left to Gmsh."""
+"""Read Gmsh's mesh files. Version 2 goes through meshio, and version 4 is left to Gmsh."""
 
 import re
 from pathlib import Path
@@ -12,7 +12,7 @@ _SECTIONS = ("MeshFormat", "PhysicalNames", "Entities", "Nodes", "Elements", "Pe
 
 
 def read(path: Path, copy: Path) -> InputMesh | None:
-    """The mesh, or None if Gmsh must read the tidy `copy` that this writes."""
+    """Write a tidy `copy` of the file. Return the mesh, or None if Gmsh must read that copy."""
     data = read_bytes(path, MAX_MESH_BYTES)
     if not re.search(rb"\$MeshFormat\s+\S+ 1 ", data[:65536]):
         data = _tidy(decode(data, path)).encode()
@@ -46,14 +46,14 @@ def read(path: Path, copy: Path) -> InputMesh | None:
 
 
 def _names(data: bytes) -> dict[tuple[int, int], str]:
-    """meshio keeps only one of two groups of the same name."""
+    """Read the names of the groups. meshio keeps only one of two groups of the same name."""
     section = data.partition(b"$PhysicalNames")[2].partition(b"$EndPhysicalNames")[0]
     rows = re.findall(r'^(\d) +-?(\d+) +"?(.*?)"?\s*$', section.decode(errors="replace"), re.M)
     return {(int(dim), int(number)): name for dim, number, name in rows}
 
 
 def _tidy(text: str) -> str:
-    """Without blank lines and padding, and with the section names in their usual letter case."""
+    """Remove blank lines and padding, and give the section names their usual letter case."""
     usual = {f"${end}{name}".lower(): f"${end}{name}" for name in _SECTIONS for end in ("", "End")}
     lines = (line.strip() for line in text.split("\n"))
     return "".join(f"{usual.get(line.lower(), line)}\n" for line in lines if line)

@@ -1,4 +1,4 @@
-"""Which files a run read. Each reader goes through here, mostly by way of `text.read_bytes`."""
+"""Record a hash of each file that a run reads, so that --resume can tell if one has changed."""
 
 import hashlib
 import os
@@ -15,7 +15,7 @@ _seen: ContextVar[dict[Path, str] | None] = ContextVar("opened", default=None)
 
 @contextmanager
 def watching() -> Iterator[dict[Path, str]]:
-    """The digest of each file that is read, or looked for, within the block."""
+    """Collect the digest of each file that is read, or looked for, within the block."""
     seen: dict[Path, str] = {}
     token = _seen.set(seen)
     try:
@@ -29,6 +29,7 @@ def digest(data: bytes) -> str:
 
 
 def digest_of_file(path: Path) -> str:
+    """Hash a file, or say in a word why it cannot be read."""
     try:
         if not path.is_file():
             return "no plain file" if path.exists() else ABSENT
@@ -39,12 +40,12 @@ def digest_of_file(path: Path) -> str:
 
 
 def note(path: Path, data: bytes | None = None) -> None:
-    """`data` was read from the file. Without it, a library is about to read the file itself."""
+    """Record that `data` was read from the file, or without it, that a library will read it."""
     if (seen := _seen.get()) is not None:
         seen[path] = digest_of_file(path) if data is None else digest(data)
 
 
 def exists(path: Path) -> bool:
-    """For a reader whose course depends on the answer."""
+    """Tell whether a file exists, and record it, since what is read depends on the answer."""
     note(path)
     return os.path.exists(path)

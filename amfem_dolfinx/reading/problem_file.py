@@ -1,4 +1,4 @@
-"""The TOML problem file. Its values are checked later, with those of problems built in code."""
+"""Read the TOML problem file. Its values are checked later, in `problem/checked.py`."""
 
 import json
 import re
@@ -64,7 +64,7 @@ def _named(value: Any, place: str) -> dict[str, Any]:
 
 
 def _table(value: Any, keys: Iterable[str], place: str) -> dict[str, Any]:
-    """The table with its keys in their standard spelling."""
+    """Return the table with its keys in their standard spelling. Refuse any other key."""
     standard = {choice(key): key for key in keys}
     table = {}
     for key, item in _named(value, place).items():
@@ -84,7 +84,7 @@ def _material(table: dict[str, Any]) -> Material:
 
 
 def parse(text: str, path: Path) -> Problem:
-    """The problem that `text`, the content of `path`, states."""
+    """Parse `text`, the content of `path`. Raises InputError for bad TOML or an unknown key."""
     try:
         return _problem(tomllib.loads(text), text, path)
     except tomllib.TOMLDecodeError as error:

@@ -1,4 +1,4 @@
-"""The JSON Schema of the problem file, for editors. `make schema` writes the copy that ships.
+"""Build the JSON Schema of the problem file, for editors. `make schema` writes it to disk.
 
 Its keys, their kinds and their descriptions are the fields of the problem's classes, with their
 annotations and the `#:` comments above them.
@@ -9,7 +9,7 @@ import json
 import re
 from dataclasses import MISSING, fields
 from types import NoneType, UnionType
-from typing import Any, Literal, TypeAliasType, get_args, get_origin
+from typing import Any, TypeAliasType, get_args, get_origin
 
 from amfem_dolfinx.problem import conditions, options
 from amfem_dolfinx.problem.items.strength import CRITERIA, STRENGTHS
@@ -21,9 +21,8 @@ type Schema = dict[str, Any]
 
 
 def _list(item: Schema, least: int, most: int | None = None) -> Schema:
-    return {"type": "array", "items": item, "minItems": least} | (
-        {"maxItems": most} if most else {}
-    )
+    found = {"type": "array", "items": item, "minItems": least}
+    return found | ({"maxItems": most} if most else {})
 
 
 def _table(keys: dict[str, Schema], *required: str) -> Schema:
@@ -79,15 +78,13 @@ def _kind(annotation: Any) -> Schema:
         return _KINDS[annotation.__name__]
     if isinstance(annotation, UnionType) or NoneType in get_args(annotation):
         return {"anyOf": [*map(_kind, parts)]} if parts[1:] else _kind(parts[0])
-    if get_origin(annotation) is Literal:
-        return {"enum": parts}
     if get_origin(annotation).__name__ == "Mapping":
         return _by_name(_kind(parts[1]))
     return _list(_kind(parts[0]), 0)
 
 
 def _keys(owner: Any, spelling: dict[str, str] | None = None) -> dict[str, Schema]:
-    """`spelling` has the file's key for each field that is one; by default all, as they are."""
+    """Describe a dataclass's fields. `spelling` picks some, and gives the file's key for each."""
     found, source = dict[str, Schema](), inspect.getsource(owner)
     for entry in fields(owner):
         if spelling is not None and entry.name not in spelling:

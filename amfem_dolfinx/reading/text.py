@@ -1,4 +1,4 @@
-"""Reading users' files, whatever editor saved them."""
+"""Read and decode users' files, whatever editor saved them."""
 
 import json
 from pathlib import Path
@@ -14,7 +14,7 @@ _WINDOWS = dict(enumerate(bytes(range(128, 256)).decode("cp1252", "replace"), 0x
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The content of a regular file of at most `limit` bytes."""
+    """Read a regular file of at most `limit` bytes, or raise InputError."""
     try:
         if not path.is_file():
             raise InputError(f"{path}: there is no such file. Check the name and its folder.")
@@ -54,4 +54,5 @@ def narrow(data: bytes, path: Path) -> bytes:
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    """Read and decode a file of at most `limit` bytes, or raise InputError."""
     return decode(read_bytes(path, limit), path)

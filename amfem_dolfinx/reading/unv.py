@@ -1,4 +1,4 @@
-"""I-DEAS universal files: nodes, elements and groups. Gmsh's reader crashes on groups of nodes."""
+"""Read I-DEAS universal (UNV) meshes. Gmsh's own reader crashes on groups of nodes."""
 
 import re
 from collections.abc import Iterator
@@ -18,13 +18,14 @@ _FACES = {
     1: ("triangle", [0, 1, 2]),
     2: ("triangle6", [0, 2, 4, 1, 3, 5]),
     4: ("quad", [0, 1, 2, 3]),
+    5: ("quad8", [0, 2, 4, 6, 1, 3, 5, 7]),
 }
-_FACES[5] = ("quad8", [0, 2, 4, 6, 1, 3, 5, 7])
 # Plane stress, plane strain, plates and thin shells.
 _FAMILIES = (4, 5, 6, 9)
 
 
 def read(path: Path) -> InputMesh:
+    """Read the nodes, elements and groups, or raise InputError."""
     parts = re.split(r"(?m)^ *-1 *$", read_text(path, MAX_MESH_BYTES))
     if len(parts) < 3 or parts[0].strip() or parts[-1].strip():
         raise InputError("it is truncated, or no universal (UNV) file. Export the mesh again.")

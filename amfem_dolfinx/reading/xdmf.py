@@ -1,4 +1,4 @@
-"""XDMF meshes, as meshio or DOLFINx writes them."""
+"""Read XDMF meshes, as meshio or DOLFINx writes them."""
 
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ _MIXED |= {34: ("line3", 3), 35: ("quad9", 9), 36: ("triangle6", 6), 37: ("quad8
 
 
 def read(path: Path) -> InputMesh:
+    """Read the mesh and its tags, or raise InputError."""
     import meshio
 
     data = read_bytes(path, MAX_MESH_BYTES)
@@ -41,7 +42,7 @@ def read(path: Path) -> InputMesh:
 
 
 def _data_files(path: Path, root: ElementTree.Element) -> list[Path]:
-    """Those that hold its arrays. DOLFINx opens the .h5 of the same name, whichever is named."""
+    """List the files that hold its arrays. DOLFINx always opens the .h5 of the same name."""
     found = [path.with_suffix(".h5")]
     for item in root.iter("DataItem"):
         name = (item.text or "").strip()
@@ -54,7 +55,7 @@ def _data_files(path: Path, root: ElementTree.Element) -> list[Path]:
 
 
 def _mixed_cells(data: Array) -> list[Any]:
-    """meshio writes mixed cells of second order, but its own reader knows only the first."""
+    """Split a mixed topology into blocks. meshio's own reader knows only the first order."""
     import meshio
 
     runs: list[tuple[str, list[list[int]]]] = []
@@ -78,7 +79,7 @@ def _mixed_cells(data: Array) -> list[Any]:
 
 
 def _from_dolfinx(path: Path, grids: list[ElementTree.Element]) -> InputMesh:
-    """DOLFINx writes its tags as further grids, which meshio refuses."""
+    """Read through DOLFINx, which writes its tags as further grids that meshio refuses."""
     with dolfinx.io.XDMFFile(MPI.COMM_SELF, path, "r") as file:
         mesh = file.read_mesh(name=grids[0].get("Name"))
         for dim in range(mesh.topology.dim):

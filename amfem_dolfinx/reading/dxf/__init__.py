@@ -1,4 +1,4 @@
-"""DXF drawings: their visible curves are joined into loops, and nested loops are holes."""
+"""Read a DXF drawing: its visible curves are joined into loops, and nested loops are holes."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -48,14 +48,14 @@ def outline_of(
 def drawn_strokes(
     drawing: Any, layers: Sequence[str] | None = None
 ) -> tuple[list[Stroke], list[Notice]]:
-    """The curves as drawn, in their plane, and warnings."""
+    """Return the visible curves as drawn, in their plane, and warnings."""
     strokes, hidden = visible_strokes(drawing, layers)
     strokes, warnings = flattened(strokes)
     return strokes, warnings + _dashed(strokes) + hidden
 
 
 def _dashed(strokes: list[Stroke]) -> list[Notice]:
-    """Among solid lines, dashes mean a hidden edge, a pitch circle or a neighbouring part."""
+    """Warn of dashed curves among solid ones: they may be hidden edges or pitch circles."""
     solid = {stroke.ends.tobytes() for stroke in strokes if not stroke.dashes}
     dashed = [s for s in strokes if s.dashes and s.ends.tobytes() not in solid]
     if not (solid and dashed):

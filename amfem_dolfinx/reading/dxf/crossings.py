@@ -1,4 +1,4 @@
-"""Refuse loops that cross or touch, on which Gmsh would never end."""
+"""Refuse a drawing whose loops cross or touch, on which Gmsh would never end."""
 
 from collections.abc import Iterator
 
@@ -12,13 +12,14 @@ from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.reading.dxf.joining import GAP, TOUCHING, joined, shown
 from amfem_dolfinx.reading.dxf.strokes import Stroke, table
 
-# A sine. Curves that share a vertex may close in on it at a smaller angle, as in a sharp notch.
+# The sine of an angle, chosen to separate a crossing from the sides of a sharp notch.
 _GRAZING = 0.05
 # Fewer curves are soon read in full. Of more, so many neighbours are tried in so many places.
 _MANY, _NEIGHBOURS, _PLACES = 1000, 16, 5
 
 
 def _samples(strokes: list[Stroke]) -> Iterator[list[Stroke]]:
+    """Yield a few clusters of neighbouring curves, if there are many curves."""
     if len(strokes) >= _MANY:
         starts = np.array([stroke.ends[0] for stroke in strokes])
         for start in starts[len(starts) // (2 * _PLACES) :: len(starts) // _PLACES]:
@@ -26,7 +27,7 @@ def _samples(strokes: list[Stroke]) -> Iterator[list[Stroke]]:
 
 
 def spot_check_circles(strokes: list[Stroke], size: float) -> None:
-    """Curves that close by themselves need no others, so some of them show whether they touch."""
+    """Refuse touching circles early, from a sample: closed curves need no joining first."""
     for sample in _samples([s for s in strokes if np.array_equal(*s.ends)]):
         untangled(*joined(sample, size), size)
 
@@ -46,7 +47,7 @@ def spot_check(strokes: list[Stroke], join: float = 0.0) -> None:
 
 
 def _clear_crossing(chords: Chords, margin: float) -> list[int]:
-    """Two curves that each reach past the other by more than joining could move them, if any."""
+    """Find two curves that cross by more than `margin`, which no joining could undo, or none."""
     # Each round leaves a quarter of the sag; after five, that of a circle is about the margin.
     for _ in range(5):
         i, j = overlapping(chords.boxes(0), chords.boxes(0))
@@ -65,7 +66,7 @@ def _clear_crossing(chords: Chords, margin: float) -> list[int]:
 
 
 def untangled(points: Array, arcs: list[Arc], size: float) -> Chords:
-    """Chords so fine that their polygons lie within each other just as the loops do."""
+    """Raise InputError if arcs cross or touch. Else return chords that nest as the loops do."""
     vertices = np.array([(arc.start, arc.end) for arc in arcs])
     chords = Chords.of(table([Stroke(points[v], arc.pieces) for v, arc in zip(vertices, arcs)]))
     touching = TOUCHING * size
@@ -98,7 +99,10 @@ def untangled(points: Array, arcs: list[Arc], size: float) -> Chords:
 def _neighbourly(
     chords: Chords, vertices: Array, i: Array, j: Array, touching: float
 ) -> tuple[Array, Array]:
-    """For pairs i < j: whether their curves may meet off a shared node, and whether that counts."""
+    """Tell for chords i < j whether their curves may meet off a shared end, and if that counts.
+
+    It does not count where the two are neighbours along a loop, as in a sharp notch.
+    """
     lengths, nodes = chords.lengths, _nodes(chords, vertices)
     directions = (chords.ends[:, 1] - chords.ends[:, 0]) / (lengths[:, None] + 1e-300)
     shared = nodes[i][:, :, None] == nodes[j][:, None]
@@ -118,7 +122,7 @@ def _neighbourly(
 
 
 def _nodes(chords: Chords, vertices: Array) -> Array:
-    """Numbers (n, 2) for the chords' ends, which are equal where one follows another."""
+    """Number the chords' ends (n, 2), alike where one chord follows another."""
     nodes = vertices.max() + 1 + np.arange(len(chords.curve))[:, None] + [0, 1]
     first = np.append(True, np.diff(chords.curve) > 0)
     nodes[first, 0], nodes[np.roll(first, -1), 1] = vertices.T
@@ -126,7 +130,7 @@ def _nodes(chords: Chords, vertices: Array) -> Array:
 
 
 def _closest(a: Array, b: Array) -> tuple[Array, Array]:
-    """The distance between segments (n, 2, 2), and a point at which it is taken."""
+    """Return the distance between pairs of segments (n, 2, 2), and a point where it is taken."""
     rows, ends = np.arange(len(a)), np.concatenate([a, b], axis=1)
     gaps = np.hstack([norm(to_segments(x, y[:, :1], y[:, 1:])) for x, y in ((a, b), (b, a))])
     distance, place = gaps.min(axis=1), ends[rows, gaps.argmin(axis=1)]

@@ -1,4 +1,4 @@
-"""From a file to ezdxf's document, with no number guessed and no entity dropped on the way."""
+"""Load a DXF file with ezdxf, after checking that it will guess no number and drop no entity."""
 
 import io
 import logging
@@ -46,6 +46,7 @@ type _Tag = tuple[int, bytes, int]
 
 
 def load(path: Path) -> Any:
+    """Return ezdxf's document, or raise InputError with the line that is at fault."""
     logging.getLogger("ezdxf").setLevel(logging.ERROR)
     data = read_bytes(path, MAX_MESH_BYTES)
     if re.match(rb"AC10\d\d", data):
@@ -92,7 +93,7 @@ def _lines(data: bytes) -> list[bytes]:
 
 
 def _records(lines: list[bytes]) -> Iterator[list[_Tag]]:
-    """The tags from each code 0 to the next."""
+    """Yield the tags from each group code 0 to the next."""
     record: list[_Tag] = []
     rows = ((number, line.strip()) for number, line in enumerate(lines, 1))
     for number, word in rows:
@@ -121,6 +122,7 @@ def _records(lines: list[bytes]) -> Iterator[list[_Tag]]:
 
 
 def _vetted(lines: list[bytes]) -> Iterator[_Tag]:
+    """Yield the tags, refusing entities that are misplaced or incomplete."""
     section = b""
     for record in _records(lines):
         _, kind, line = record[0]
@@ -161,7 +163,7 @@ def _check(record: list[_Tag], place: str) -> None:
 
 
 def _in_order(record: list[_Tag]) -> list[_Tag]:
-    """DXF allows any order, but ezdxf drops a point unless y and z follow its x."""
+    """Put y and z behind their x. DXF allows any order, but ezdxf would drop the point."""
     waiting: dict[int, list[_Tag]] = defaultdict(list)
     for tag in reversed(record):
         waiting[tag[0]].append(tag)
@@ -178,7 +180,7 @@ def _in_order(record: list[_Tag]) -> list[_Tag]:
 
 
 def _mark_subclasses(tags: Any) -> None:
-    """Scripts write these newer entities into files with no header, which count as R12."""
+    """Add the subclass markers that scripts omit, and without which ezdxf misreads the entity."""
     marker = _SUBCLASSES.get(tags[0].value)
     if marker and sum(tag.code == 100 for tag in tags) < 2:
         plain = [tag for tag in tags if tag.code != 100 and tag.code < _EXTENDED_DATA]

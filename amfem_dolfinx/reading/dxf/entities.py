@@ -1,4 +1,4 @@
-"""The strokes of each kind of entity, in the coordinates of the block that holds it."""
+"""Convert DXF lines, arcs, ellipses and polylines to curves, in their block's coordinates."""
 
 import math
 from functools import lru_cache
@@ -23,7 +23,7 @@ _DEGREES = {5: 2, 6: 3}
 
 
 def strokes_of(entity: Any) -> list[Stroke]:
-    """The message of a refusal goes on from the entity's name."""
+    """Convert one entity. The message of an InputError is to follow the entity's name."""
     given = entity.dxf
     match entity.dxftype():
         case "LINE":
@@ -57,7 +57,7 @@ def strokes_of(entity: Any) -> list[Stroke]:
 
 
 def own_axes(entity: Any) -> Array:
-    """The rows are the axes of the entity's own coordinates, which DXF calls its OCS."""
+    """Return as rows the axes of the entity's object coordinate system (OCS)."""
     if entity.dxf.extrusion.is_null:
         # Some programs write zeros for the default.
         entity.dxf.discard("extrusion")
@@ -67,7 +67,7 @@ def own_axes(entity: Any) -> Array:
 
 @lru_cache(maxsize=256)
 def _unit_arc(turn: float) -> Stroke:
-    """Of length 1, from the origin along x. Unlike a centre and radius, exact however flat."""
+    """Make an arc of length 1 that leaves the origin along x. It is exact however flat."""
 
     def position(t: Array) -> Array:
         half = turn * t / 2
@@ -78,6 +78,7 @@ def _unit_arc(turn: float) -> Stroke:
 
 
 def _conic(centre: Array, axes: Array, first: float, last: float) -> list[Stroke]:
+    """Make the arc of a circle or ellipse with these semi-axes, between two angles."""
     if not axes.any():
         return []
     turn = (last - first) % math.tau
@@ -92,7 +93,7 @@ def _conic(centre: Array, axes: Array, first: float, last: float) -> list[Stroke
 
 
 def _sides(rows: Array, closed: bool) -> list[Stroke]:
-    """In the plane, from rows of x, y and the bulge of the side that follows."""
+    """Make the sides of a polyline from rows of x, y and the bulge of the side that follows."""
     strokes = []
     for start, end in pairwise([*rows, *rows[:1]] if closed else rows):
         ends, chord = np.array([start[:2], end[:2]]), end[:2] - start[:2]

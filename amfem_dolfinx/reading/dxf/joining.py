@@ -1,4 +1,4 @@
-"""From strokes to closed loops: what is drawn twice counts once, and ends that nearly meet do."""
+"""Join a drawing's curves into closed loops: drop what is drawn twice, and close small gaps."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,7 +14,8 @@ from amfem_dolfinx.boundary.outline import Arc
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.reading.dxf.strokes import Stroke, table
 
-#: Of the drawing's size: loose ends this close are joined, and curves this close are one.
+#: Loose ends this close, over the drawing's size, are joined, and curves this close are one.
+#: It is chosen to lie between the rounding of an export and the smallest feature that is meant.
 GAP = 1e-5
 #: Likewise: curves this close touch. It is the rounding of six decimals on a part of size 10.
 TOUCHING = 1e-7
@@ -30,7 +31,7 @@ def _lengths(strokes: list[Stroke]) -> Array:
 
 
 def extent(strokes: list[Stroke]) -> float:
-    """The diagonal of the box round all but the dots."""
+    """Return the diagonal of the bounding box, leaving out curves of no length."""
     chords = Chords.of(table(strokes))
     drawn = chords.ends[chords.lengths > 1e-14 * abs(chords.ends).max()]
     if not len(drawn):
@@ -39,7 +40,7 @@ def extent(strokes: list[Stroke]) -> float:
 
 
 def without_specks(strokes: list[Stroke], size: float) -> Iterator[list[Stroke]]:
-    """Without the curves that cannot be meant; then, if there are any, those that may not be."""
+    """Yield the curves without the tiniest; then, if that differs, without any below GAP."""
     lengths = _lengths(strokes) / size
     dots = (lengths < _DOT) & [not stroke.pieces for stroke in strokes]
     for least in (_SPECK, GAP) if ((lengths >= _SPECK) & (lengths < GAP)).any() else (_SPECK,):
@@ -86,28 +87,27 @@ def joined(strokes: list[Stroke], size: float, join: float = 0.0) -> tuple[Array
 
 
 def _merged(strokes: list[Stroke]) -> Stroke:
-    """The first, on the layers of all."""
+    """Return the first of equal curves, on the layers of all."""
     if len(strokes) == 1:
         return strokes[0]
     return replace(strokes[0], layers=tuple(dict.fromkeys(n for s in strokes for n in s.layers)))
 
 
 def _distinct(strokes: list[Stroke]) -> list[list[Stroke]]:
-    """Exact copies together, lest a stack of them make the searches quadratic."""
+    """Group exact copies, since a stack of them would make the searches quadratic."""
     copies = defaultdict(list)
     for stroke in strokes:
-        copies[stroke.ends.tobytes(), *(piece[2].tobytes() for piece in stroke.pieces)].append(
-            stroke
-        )
+        series = (piece[2].tobytes() for piece in stroke.pieces)
+        copies[stroke.ends.tobytes(), *series].append(stroke)
     return list(copies.values())
 
 
 def _cut_at_ends(
     copies: list[list[Stroke]], gap: float, join: float
 ) -> tuple[list[Stroke], Array, Array]:
-    """Cut where another ends on them, so that curves that overlap have parts in common.
+    """Cut curves where another ends on them, so that overlapping ones have parts in common.
 
-    For each part also the length of its whole, and how often that was drawn.
+    Also returns, for each part, the length of its whole curve and how often that was drawn.
     """
     strokes = [_merged(alike) for alike in copies]
     chords, ends = Chords.of(table(strokes)), np.array([stroke.ends for stroke in strokes])
@@ -133,7 +133,7 @@ def _cut_at_ends(
 def _once(
     parts: list[Stroke], wholes: Array, counts: Array, gap: float
 ) -> tuple[list[Stroke], Array]:
-    """Each part once, and whether it was drawn more often."""
+    """Keep one of each set of coinciding parts, and tell whether it was drawn more often."""
     chords, ends = Chords.of(table(parts)), np.array([part.ends for part in parts])
     middles = chords.curves(np.arange(len(parts)), np.full(len(parts), 0.5))
     i, j, t = chords.feet(middles, gap)
@@ -150,15 +150,14 @@ def _once(
 
 
 def _welded(ends: Array, straight: Array, size: float, join: float) -> Array:
-    """The vertex of each end. Only loose ends close a gap, so a tiny side stays one."""
+    """Number the vertex of each end. Only loose ends close a gap, so a tiny side survives."""
     vertex = components(len(ends), *near_pairs(ends, TOUCHING * size, ends))
     loose = np.flatnonzero(np.bincount(vertex)[vertex] == 1)
     i, j = (loose[n] for n in near_pairs(ends[loose], join, ends[loose]))
     allowed = (i < j) & ~(straight[i] & (i // 2 == j // 2))
     i, j, taken = i[allowed], j[allowed], set[int]()
-    for a, b in np.column_stack([i, j])[
-        np.argsort(norm(ends[i] - ends[j]), kind="stable")
-    ].tolist():
+    nearest_first = np.argsort(norm(ends[i] - ends[j]), kind="stable")
+    for a, b in np.column_stack([i, j])[nearest_first].tolist():
         if taken.isdisjoint((a, b)):
             vertex[b] = vertex[a]
             taken |= {a, b}
@@ -168,6 +167,7 @@ def _welded(ends: Array, straight: Array, size: float, join: float) -> Array:
 def _check_loops(
     points: Array, pairs: Array, strokes: list[Stroke], doubled: Array, gap: float
 ) -> None:
+    """Raise InputError, with the place, unless exactly two curves meet in each vertex."""
     meeting = np.bincount(pairs.ravel())
     if (meeting == 2).all():
         return
@@ -177,11 +177,8 @@ def _check_loops(
     forks = (crowd > 2) & (np.bincount(i, meeting[j] != 2) > 0)
 
     def layer(vertex: int) -> str:
-        return ", ".join(
-            dict.fromkeys(
-                strokes[n].layers[0] for n in np.flatnonzero((pairs == vertex).any(axis=1))
-            )
-        )
+        meeting_here = np.flatnonzero((pairs == vertex).any(axis=1))
+        return ", ".join(dict.fromkeys(strokes[n].layers[0] for n in meeting_here))
 
     if len(loose := np.flatnonzero((meeting == 1) & ~forks)):
         here, width, accept = points[loose[0]], "", ""
@@ -208,5 +205,5 @@ def _check_loops(
 
 
 def shown(point: Array, size: float) -> Array:
-    """With zero for a coordinate that is round-off."""
+    """Set coordinates that are round-off to zero, for a message."""
     return np.where(abs(point) < _SPECK * size, 0.0, point)

@@ -1,4 +1,4 @@
-"""Which loops are bodies, and which are holes in them."""
+"""Decide which loops of a drawing are bodies, and which are holes in them."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from amfem_dolfinx.boundary.outline import Arc, Face
 
 
 def faces(arcs: list[Arc], chords: Chords) -> list[Face]:
-    """A loop within an even number of others bounds a body. No two of them touch."""
+    """Group loops that do not touch into faces. One inside an odd number of others is a hole."""
     vertices = np.array([(arc.start, arc.end) for arc in arcs])
     loop = components(vertices.max() + 1, *vertices.T)[vertices[:, 0]]
     count, ends = loop.max() + 1, _closed(chords, vertices)
@@ -36,13 +36,13 @@ def faces(arcs: list[Arc], chords: Chords) -> list[Face]:
 
 
 def _members(groups: Array, count: int) -> list[Array]:
-    """The indices in each group."""
+    """List the indices in each group."""
     order = np.argsort(groups, kind="stable")
     return np.split(order, np.searchsorted(groups[order], np.arange(1, count)))
 
 
 def _closed(chords: Chords, vertices: Array) -> Array:
-    """Their ends, equal to the last bit where they meet, so that no ray slips between two."""
+    """Return the chords' ends, made exactly equal where they meet so that no ray slips through."""
     ends, first = chords.ends.copy(), np.append(True, np.diff(chords.curve) > 0)
     ends[:-1, 1][~first[1:]] = ends[1:, 0][~first[1:]]
     points, last = np.zeros((vertices.max() + 1, 2)), np.roll(first, -1)
@@ -52,7 +52,7 @@ def _closed(chords: Chords, vertices: Array) -> Array:
 
 
 def _encloses(sides: Array, points: Array) -> Array:
-    """Whether a ray to the right crosses the sides (n, 2, 2) an odd number of times."""
+    """Tell for each point whether a ray to the right crosses an odd number of sides (n, 2, 2)."""
     order = np.argsort(points[:, 1])
     low, high = np.searchsorted(points[order, 1], np.sort(sides[..., 1], axis=1)).T
     side = np.repeat(np.arange(len(sides)), high - low)

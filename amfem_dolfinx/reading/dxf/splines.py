@@ -1,4 +1,4 @@
-"""Splines, by control points or by fit points. One stroke runs from each corner to the next."""
+"""Convert DXF splines to curves, one from each kink or jump in curvature to the next."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +20,8 @@ from amfem_dolfinx.reading.dxf.strokes import Stroke
 
 # AutoCAD's own limit.
 _MAX_DEGREE = 25
-# Of a span's length: control points this close are one point, written twice and rounded.
+# The next four are chosen to separate rounding in the file from what was drawn.
+# Control points this close, over a span's length, are one point written twice.
 _REPEATED = 1e-6
 # Likewise for a handle. A shorter one turns the curve within its square, which no mesh resolves.
 _RETRACTED = 1e-4
@@ -31,6 +32,7 @@ _KINK = 1e-4
 
 
 def strokes_of(entity: Any) -> list[Stroke]:
+    """Convert a SPLINE, given by control points or by fit points, or raise InputError."""
     degree, knots = entity.dxf.degree, np.array(entity.knots, float)
     points = np.reshape([tuple(point) for point in entity.control_points], (-1, 3))
     if not len(points):
@@ -51,7 +53,7 @@ def strokes_of(entity: Any) -> list[Stroke]:
 
 
 def _through_fit_points(entity: Any) -> list[Stroke]:
-    """The cubic that CAD programs draw: by chord length, and unbent at an end with no tangent."""
+    """Interpolate as CAD programs do: a cubic by chord length, natural at ends with no tangent."""
     points = np.reshape([tuple(point) for point in entity.fit_points], (-1, 3))
     if len(points) < 2:
         raise InputError("has neither control points nor fit points. Draw it again, or delete it.")
@@ -71,7 +73,7 @@ def _through_fit_points(entity: Any) -> list[Stroke]:
 
 
 def of_frame(frame: Array, degree: int, closed: bool, drawn: Array) -> list[Stroke]:
-    """The spline that a spline-fit polyline stands for. Empty if its vertices are not on that."""
+    """Convert a spline-fit polyline by its control points; empty if `drawn` is not on that."""
     if closed:
         frame = np.vstack([frame, frame[:degree]])
         knots = np.arange(len(frame) + degree + 1.0) - degree
@@ -109,7 +111,7 @@ class _Span:
 
     @cached_property
     def length(self) -> float:
-        """Of its control polygon."""
+        """Measure its control polygon."""
         return float(norm(np.diff(self.points, axis=0), axis=1).sum())
 
     @cached_property
@@ -118,7 +120,7 @@ class _Span:
 
     @cached_property
     def velocity(self) -> Array:
-        """At its start, as are the next two."""
+        """Return the derivative at its start."""
         rate = (len(self.points) - 1) * self.weights[1] / self.weights[0]
         return rate * (self.points[1] - self.points[0])
 
@@ -128,7 +130,7 @@ class _Span:
 
     @cached_property
     def curvature(self) -> Array:
-        """As a vector towards the centre."""
+        """Return the curvature at its start, as a vector towards the centre."""
         (a, b, c), degree = self.weights[:3], len(self.points) - 1
         first, second = np.diff(self.points[:3], axis=0)
         across = second - first * (first @ second) / (first @ first)
@@ -142,6 +144,7 @@ class _Span:
 
 
 def _strokes(knots: Array, points: Array, weights: Array, degree: int) -> list[Stroke]:
+    """Split a NURBS into Bezier spans, and make one curve of each smooth run of them."""
     origin = points[0]
     spline = BSpline(
         knots, np.column_stack([(points - origin) * weights[:, None], weights]), degree
@@ -164,6 +167,7 @@ def _strokes(knots: Array, points: Array, weights: Array, degree: int) -> list[S
 
 
 def _continues(run: list[_Span], span: _Span) -> bool:
+    """Tell whether a span continues a run, with the same tangent and curvature."""
     before = run[-1].backwards
     if norm(before.points[0] - span.points[0]) > _REPEATED * span.length:
         return False
@@ -199,7 +203,7 @@ def _stroke(run: list[_Span]) -> Stroke:
 
 
 def _at_even_speed(span: _Span) -> list[Piece]:
-    """The pieces of a span that all but stops at an end, as it does where a handle is retracted."""
+    """Reparametrize a span that all but stops at an end, as where a handle is retracted."""
     span = _Span(_merged(_merged(span.points)[::-1])[::-1], span.weights)
     ahead, back = _half(span), _half(span.backwards)
     # The halves meet at one speed, so that the parameter has no kink.
@@ -213,14 +217,14 @@ def _at_even_speed(span: _Span) -> list[Piece]:
 
 
 def _merged(points: Array) -> Array:
-    """With the control points that repeat the first made equal to it."""
+    """Snap the control points that nearly repeat the first onto it."""
     distances = norm(points - points[0], axis=1)
     repeats = np.logical_and.accumulate(distances <= _RETRACTED * distances.max())
     return np.where(repeats[:, None], points[0], points)
 
 
 def _half(span: _Span) -> list[Piece]:
-    """Its first half. The length grows like (t + lead)^order, and that is the new parameter."""
+    """Fit a span's first half in the parameter (t + lead)^order, which grows like its length."""
     offsets = span.points - span.points[0]
     repeats = int(offsets.any(axis=1).argmax())
     order = max(repeats, 2) if span.slow else 1

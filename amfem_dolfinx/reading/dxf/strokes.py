@@ -1,4 +1,4 @@
-"""A curve as drawn, before it is joined to others."""
+"""A stroke: one curve of a drawing, before it is joined to others."""
 
 from dataclasses import dataclass, field, replace
 
@@ -13,7 +13,7 @@ from amfem_dolfinx.reading.input_mesh import plane_axes
 
 @dataclass(frozen=True, eq=False)
 class Stroke:
-    """Its coordinates are in space at first, and in the plane once it is `flattened`."""
+    """A line or curve between two `ends`: in space at first, in the plane once `flattened`."""
 
     ends: Array
     #: Empty if it is straight.
@@ -25,14 +25,14 @@ class Stroke:
     dashes: str = ""
 
     def mapped(self, matrix: Array, shift: Array) -> "Stroke":
-        """Its image under x -> x @ matrix + shift."""
+        """Return its image under x -> x @ matrix + shift."""
         pieces = [(low, high, series @ matrix) for low, high, series in self.pieces]
         for _, _, series in pieces:
             series[0] += shift
         return replace(self, ends=self.ends @ matrix + shift, pieces=pieces)
 
     def between(self, ends: Array) -> "Stroke":
-        """Moved onto these ends, by an amount that is linear in its parameter."""
+        """Move it onto these ends, by an amount that is linear in its parameter."""
         miss = ends - self.ends
         pieces = [(low, high, series.copy()) for low, high, series in self.pieces]
         for low, high, series in pieces:
@@ -41,7 +41,7 @@ class Stroke:
         return replace(self, ends=ends, pieces=pieces)
 
     def part(self, first: float, last: float, ends: Array) -> "Stroke":
-        """From one parameter to another, at which it has these ends."""
+        """Cut out the part between two parameters, at which it has these ends."""
         pieces, span = [], last - first
         for low, high, series in self.pieces:
             start, end = max(low, first), min(high, last)
@@ -61,12 +61,12 @@ class Stroke:
 
 
 def table(strokes: list[Stroke]) -> Curves:
-    """Of strokes in the plane; the straight ones too."""
+    """Collect planar strokes, the straight ones too, so that they can be evaluated together."""
     return Curves.of([stroke.pieces or through(stroke.ends) for stroke in strokes])
 
 
 def flattened(strokes: list[Stroke]) -> tuple[list[Stroke], list[Notice]]:
-    """In the two axes of their plane, with a note unless those are x and y."""
+    """Project strokes onto the two axes of their plane, with a note unless those are x and y."""
     points = [stroke.ends for stroke in strokes]
     if series := [piece[2] for stroke in strokes for piece in stroke.pieces]:
         basis = chebyshev.chebvander(np.linspace(-1, 1, 5), len(series[0]) - 1)

@@ -1,4 +1,4 @@
-"""What the model space shows: layers, blocks and arrays of blocks, resolved into strokes."""
+"""Collect the curves that a drawing's model space shows, resolving layers, blocks and arrays."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -37,7 +37,7 @@ class _Content:
 def visible_strokes(
     drawing: Any, layers: Sequence[str] | None
 ) -> tuple[list[Stroke], list[Notice]]:
-    """The strokes on these layers or on all visible ones, and what may be missed among them."""
+    """Return the curves on these layers, or on all visible ones, and warn of those left out."""
     reader = _Reader(drawing, layers)
     strokes = _copied(reader.content(drawing.modelspace(), "0", ()))
     if not (strokes or reader.skipped) and (sheets := _sheets(drawing)):
@@ -71,7 +71,7 @@ def visible_strokes(
 
 
 def _sheets(drawing: Any) -> list[str]:
-    """The layouts of the paper space that hold more than notes."""
+    """List the layouts of the paper space that hold more than annotations."""
     return [
         layout.name
         for layout in drawing.layouts
@@ -80,7 +80,7 @@ def _sheets(drawing: Any) -> list[str]:
 
 
 class _Reader:
-    """Layers are known by their names in lower case, since DXF ignores case."""
+    """A walk through layers and blocks. Layers are keyed in lower case, as DXF ignores case."""
 
     def __init__(self, drawing: Any, layers: Sequence[str] | None) -> None:
         states = {layer.dxf.name.casefold(): layer for layer in drawing.layers}
@@ -101,6 +101,7 @@ class _Reader:
         self._blocks: dict[tuple[str, str], _Content] = {}
 
     def content(self, entities: Iterable[Any], inherited: str, within: tuple[str, ...]) -> _Content:
+        """Collect what entities show, in the blocks `within`, inserted on the layer `inherited`."""
         content = _Content()
         for entity in entities:
             kind = entity.dxftype()
@@ -181,11 +182,9 @@ class _Reader:
 
 
 def _too_much(content: _Content) -> str:
-    count, limit, what = (
-        (content.copies, MAX_COPIES, "copies of blocks")
-        if content.copies > MAX_COPIES
-        else (content.curves, MAX_CURVES, "curves")
-    )
+    count, limit, what = content.curves, MAX_CURVES, "curves"
+    if content.copies > MAX_COPIES:
+        count, limit, what = content.copies, MAX_COPIES, "copies of blocks"
     return (
         f"brings the drawing to {count:,} {what}, past the limit of {limit:,}. Model a part of "
         "the pattern, or leave it out by `layers`."
@@ -193,7 +192,7 @@ def _too_much(content: _Content) -> str:
 
 
 def _array(insert: Any) -> tuple[int, int]:
-    """Its columns and rows. With no spacing they coincide, and count once."""
+    """Count an insert's columns and rows. With no spacing they coincide, and count once."""
     given = insert.dxf
     return (
         max(given.column_count, 1) if given.column_spacing else 1,
@@ -202,7 +201,7 @@ def _array(insert: Any) -> tuple[int, int]:
 
 
 def _offsets(insert: Any) -> Array:
-    """An array turns with its insert, but its spacing is not scaled by it."""
+    """Return the offset of each copy. An array turns with its insert, but is not scaled by it."""
     given, angle = insert.dxf, math.radians(insert.dxf.rotation)
     turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
     steps = np.indices(_array(insert)).reshape(2, -1).T * [given.column_spacing, given.row_spacing]
@@ -210,6 +209,7 @@ def _offsets(insert: Any) -> Array:
 
 
 def _copied(content: _Content) -> list[Stroke]:
+    """Expand the inserts into strokes."""
     strokes = []
     for item in content.items:
         if isinstance(item, Stroke):
