@@ -31,9 +31,9 @@ from amfem_dolfinx.hybrid.supports.couplings import (
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.numbering import Numbering, skeleton
+from amfem_dolfinx.problem.edges import spring_axes
 from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Model
-from amfem_dolfinx.problem.on_edges.mounts import spring_axes
 
 #: lambda / mu for weighing a wrong change of volume where the true ratio would lock. It stands in
 #: for the inverse square of the inf-sup constant.

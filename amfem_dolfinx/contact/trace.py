@@ -7,8 +7,8 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, dot, norm
 from amfem_dolfinx.base.reference import edge_basis, edge_rule, on_sides
+from amfem_dolfinx.problem.edges import Rigid
 from amfem_dolfinx.problem.fields import Field
-from amfem_dolfinx.problem.on_edges.mounts import Rigid
 from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.start.legend import Names
 from amfem_dolfinx.start.seats.layout import Seat

@@ -7,7 +7,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, Pair, dot, norm, pair
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_rule, on_sides
-from amfem_dolfinx.problem.on_edges.mounts import Rigid
+from amfem_dolfinx.problem.edges import Rigid
 from amfem_dolfinx.quantities.fields import Fields
 
 # Of the misfit, squared: ample for the round-off of the fit, which is all that a held motion has.

@@ -14,8 +14,8 @@ from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_rule, lattice
 from amfem_dolfinx.base.spatial import near_pairs, to_segments
 from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.problem.edges import rigid_motions, spring_axes
 from amfem_dolfinx.problem.found_shape import FoundShape
-from amfem_dolfinx.problem.on_edges.mounts import rigid_motions, spring_axes
 from amfem_dolfinx.problem.read_loads import read_loads
 from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.quantities.peaks.governing import with_safety

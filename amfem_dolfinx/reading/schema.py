@@ -12,9 +12,9 @@ from types import NoneType, UnionType
 from typing import Any, TypeAliasType, get_args, get_origin
 
 from amfem_dolfinx.problem import conditions, options
-from amfem_dolfinx.problem.items.strength import CRITERIA, STRENGTHS
 from amfem_dolfinx.problem.material import MODELS, Material
 from amfem_dolfinx.problem.problem import CHOICES, Problem
+from amfem_dolfinx.problem.strength import CRITERIA, STRENGTHS
 from amfem_dolfinx.reading import problem_file
 
 type Schema = dict[str, Any]

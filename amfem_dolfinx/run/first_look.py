@@ -18,7 +18,7 @@ from amfem_dolfinx.output.pictures import png
 from amfem_dolfinx.output.pictures.availability import NoPictures
 from amfem_dolfinx.output.pictures.groups import groups_scene, layers_scene
 from amfem_dolfinx.output.pictures.scenes import Scene
-from amfem_dolfinx.problem.items.selection import is_drawing
+from amfem_dolfinx.problem.checked import is_drawing
 from amfem_dolfinx.start.conditions.cracks import connect
 from amfem_dolfinx.start.conditions.near import DrawnCurves, drawn_curves
 from amfem_dolfinx.start.findings.borders import census

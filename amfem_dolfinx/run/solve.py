@@ -15,7 +15,7 @@ from amfem_dolfinx.output.files.lock import locking_out
 from amfem_dolfinx.output.files.ownership import CHECKPOINT
 from amfem_dolfinx.output.result import Result
 from amfem_dolfinx.problem.cases import require_one
-from amfem_dolfinx.problem.items.limits import check_counts
+from amfem_dolfinx.problem.checked import check_counts
 from amfem_dolfinx.problem.options import evaluated, spelt_out
 from amfem_dolfinx.problem.options import options as checked_options
 from amfem_dolfinx.problem.parameters import Parameters

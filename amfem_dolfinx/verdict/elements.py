@@ -16,7 +16,7 @@ from amfem_dolfinx.base.reference import CORNERS, SIDES, cell_basis, cell_gradie
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.numbering import skeleton
-from amfem_dolfinx.problem.on_edges.mounts import spring_axes
+from amfem_dolfinx.problem.edges import spring_axes
 
 #: From (xx, xy, yy) to a matrix.
 MATRIX = np.array([[0, 1], [1, 2]])

@@ -20,7 +20,7 @@ from amfem_dolfinx.base.reference import edge_basis
 from amfem_dolfinx.hybrid.linear import solvers
 from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks, Constraints, Means
 from amfem_dolfinx.hybrid.supports.couplings import bordered, holding, unit_forces
-from amfem_dolfinx.problem.on_edges.mounts import rigid_motions, spring_axes
+from amfem_dolfinx.problem.edges import rigid_motions, spring_axes
 from amfem_dolfinx.verdict.elements import Elements, combined
 
 # As in start/findings/bodies.py: a motion that is resisted this little is free.

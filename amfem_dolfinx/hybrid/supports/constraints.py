@@ -20,8 +20,8 @@ from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.numbering import Numbering
+from amfem_dolfinx.problem.edges import spring_axes
 from amfem_dolfinx.problem.model import Edge, Model
-from amfem_dolfinx.problem.on_edges.mounts import spring_axes
 
 #: Of the diagonal. It makes a matrix with a kernel definite; refinement removes its effect.
 SHIFT = 1e-13

@@ -21,8 +21,8 @@ from amfem_dolfinx.output.pictures.symbols import (
     zigzags,
 )
 from amfem_dolfinx.problem.cases import require_one
+from amfem_dolfinx.problem.edges import Couple
 from amfem_dolfinx.problem.model import REACTION, Edge, Load, Model, Pin, Spot
-from amfem_dolfinx.problem.on_edges.couple import Couple
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.problem.read_loads import read_loads
 from amfem_dolfinx.start.prepare import prepare

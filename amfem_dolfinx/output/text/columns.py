@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
-from amfem_dolfinx.problem.items.strength import CRITERIA
+from amfem_dolfinx.problem.strength import CRITERIA
 
 #: The content of a result.json; or, for a run without one, its `status` and `message`.
 type Stored = dict[str, Any]

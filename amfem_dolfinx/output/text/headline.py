@@ -5,7 +5,7 @@ import math
 from amfem_dolfinx.base.arrays import Pair
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.text.digits import rounded, with_error
-from amfem_dolfinx.problem.items.strength import CRITERIA
+from amfem_dolfinx.problem.strength import CRITERIA
 from amfem_dolfinx.quantities.peaks.exclusions import Exclusion, grows
 from amfem_dolfinx.verdict.checks import SHARPEST
 

@@ -11,7 +11,7 @@ from amfem_dolfinx.output.text import columns
 from amfem_dolfinx.output.text.columns import Stored, safety_of, verdict_of
 from amfem_dolfinx.output.text.digits import with_error
 from amfem_dolfinx.output.text.summary import Table, named_lines, printable, table_lines
-from amfem_dolfinx.problem.items.strength import CRITERIA
+from amfem_dolfinx.problem.strength import CRITERIA
 
 # A result of an earlier release has no verdict, and is not the safer for that.
 _WORST_FIRST = ("fails", "open", None, "holds")

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
-from amfem_dolfinx.problem.items.strength import RATIOS
 from amfem_dolfinx.problem.model import Zone
+from amfem_dolfinx.problem.strength import RATIOS
 from amfem_dolfinx.quantities.fields import Fields, in_axes, principal, von_mises
 
 # Tresca's stress is at most this much of von Mises's. The largest principal one gets the same.

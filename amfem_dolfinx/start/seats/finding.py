@@ -8,7 +8,7 @@ from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.spatial import near_pairs
 from amfem_dolfinx.boundary.vertices import SMOOTH
 from amfem_dolfinx.errors import InputError, at
-from amfem_dolfinx.problem.items.contact import Counterpart
+from amfem_dolfinx.problem.checked_boundary import Counterpart
 from amfem_dolfinx.problem.model import Edge
 from amfem_dolfinx.start.conditions.edge_set import EdgeSet, circle_of, edge_set, neighbours
 from amfem_dolfinx.start.draft import Draft

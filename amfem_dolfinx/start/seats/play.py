@@ -11,8 +11,8 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.problem.checked_boundary import Counterpart
 from amfem_dolfinx.problem.formulas.expression import ONE, X, Y, apply
-from amfem_dolfinx.problem.items.contact import Counterpart
 from amfem_dolfinx.problem.regularization import Regularization
 from amfem_dolfinx.start.conditions.edge_set import EdgeSet, circle_of, edge_set
 from amfem_dolfinx.start.draft import Draft

@@ -7,7 +7,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, dot, norm
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.problem.items.contact import Counterpart
+from amfem_dolfinx.problem.checked_boundary import Counterpart
 from amfem_dolfinx.start.conditions.point_sites import Site
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.findings import bodies
