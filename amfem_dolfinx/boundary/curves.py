@@ -204,9 +204,8 @@ class Curves:
     def bend(self, curve: Array, t: Array, side: Array | float = 0.0) -> Array:
         """Return the curvature vector (..., 2), towards its centre. `__call__` explains `side`."""
         first, second = (self(curve, t, order, side) for order in (1, 2))
-        return (
-            turned(first) * (cross(first, second) / np.maximum(norm(first), 1e-60) ** 4)[..., None]
-        )
+        rate = cross(first, second) / np.maximum(norm(first), 1e-60) ** 4
+        return turned(first) * rate[..., None]
 
     def curvature(self, curve: Array, t: Array) -> tuple[Array, Array]:
         """The curvature, positive to the left as t grows, and its rate by arc length."""

@@ -15,6 +15,8 @@ STRAIGHT = 1e-9
 #: Radians. Exact curves meet in a corner if they turn by more. A kink changes the stress by about
 #: its angle, so this is the default tolerance.
 SMOOTH = 1e-3
+#: Radians. Nodes that were rounded off a line may turn by this much; anything more is a feature.
+ROUNDED_KINK = 2e-3
 #: Radians. The stress at such a kink, like r^-0.01, does not double over 30 decades.
 SLIGHT = 0.016
 #: Radians. Straight edges may be the facets of a curve if they turn by no more: twelve to a circle

@@ -4,6 +4,7 @@ A side of degree k has the curve's own end points and end tangents. Without the 
 boundary would have small kinks, which this method's exact tractions take for real corners.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -34,6 +35,17 @@ def _bulge_operator(degree: int) -> tuple[Array, Array, Array]:
     nodes, to_coefficients = reference.nodal_basis(degree)
     a, b = np.column_stack([1 - nodes.sum(axis=1), nodes]).T[SIDES.T][..., None]
     return s, fit[0], to_coefficients @ (a * b * (b - a) ** j) @ to_p
+
+
+def bisect(
+    before: Callable[[Array], Array], low: Array | float, high: Array | float, steps: int
+) -> Array:
+    """Find where `before` turns false between `low` and `high`, by halving all brackets at once."""
+    for _ in range(steps if np.size(high) else 0):
+        middle = np.add(low, high) / 2
+        passed = before(middle)
+        low, high = np.where(passed, middle, low), np.where(passed, high, middle)
+    return np.asarray(high)
 
 
 def inward_step(points: Array, length: Array | float) -> Array:
@@ -267,13 +279,14 @@ class Geometry:
         # Round-off would have a side that runs along the segment cross it anywhere.
         left = (aside > 0) & (abs(aside).max(axis=1, initial=0) > slack)[:, None]
         found, gaps = np.nonzero(left[:, 1:] != left[:, :-1])
-        which, low, high = near[found], samples[gaps], samples[gaps + 1]
-        for _ in range(50 if len(which) else 0):
-            middle = (low + high) / 2
-            before = (cross(direction, points(which, middle[:, None])[:, 0] - start) > 0) == left[
+        which = near[found]
+
+        def before(s: Array) -> Array:
+            return (cross(direction, points(which, s[:, None])[:, 0] - start) > 0) == left[
                 found, gaps
             ]
-            low, high = np.where(before, middle, low), np.where(before, high, middle)
+
+        high = bisect(before, samples[gaps], samples[gaps + 1], 50)
         x = points(which, high[:, None])[:, 0]
         within = abs(dot(x - start, direction) - length / 2) <= length / 2 + slack
         return which[within], high[within], x[within]
@@ -293,10 +306,8 @@ class Geometry:
             inverse = inverted(tangents)
             before = ref[todo]
             ref[todo] = reference.into_cell(before + miss @ inverse, tangents, inverse)
-            todo = todo[
-                (self._slot[rows[todo]] != NONE)
-                & (abs(ref[todo] - before).max(axis=(1, 2)) > _SETTLED)
-            ]
+            moving = abs(ref[todo] - before).max(axis=(1, 2)) > _SETTLED
+            todo = todo[moving & (self._slot[rows[todo]] != NONE)]
             if not len(todo):
                 break
         return ref[:, 0], norm(self.points(ref, rows)[:, 0] - points)

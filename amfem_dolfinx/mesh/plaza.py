@@ -172,11 +172,8 @@ def _split_sides(mesh: Mesh, sides: Array, places: Array) -> tuple[Mesh, Array, 
     moved = np.take_along_axis(nodes[new], order[new], axis=1)
     plaza.geometry.x[moved, :2] = skewed(cells["x"][new])
     carried = None if mesh.carried is None else mesh.carried[parents]
-    return (
-        Mesh(mesh.comm, mesh.model, mesh.curves, cells, plaza, order, carried, mesh.memo),
-        parents,
-        upright,
-    )
+    fine = Mesh(mesh.comm, mesh.model, mesh.curves, cells, plaza, order, carried, mesh.memo)
+    return fine, parents, upright
 
 
 def _nearest(points: Array, candidates: Array) -> Array:

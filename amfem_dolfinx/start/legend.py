@@ -33,6 +33,10 @@ class Legend:
     #: Factors on what acts per area; see `totals.with_shares`.
     shares: Mapping[str, float] = field(default_factory=dict)
 
+    def labels(self, name: str) -> list[int]:
+        """List the labels of the sides that belong to the boundary `name`."""
+        return [label for label, names in enumerate(self.edges) if name in names]
+
     def share(self, names: Names) -> float:
         return next((self.shares[name] for name in names if name in self.shares), 1.0)
 

@@ -1,5 +1,6 @@
 """The starting mesh on one rank, while it is being labelled and repaired."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.boundary.curves import Curves
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE, blank, vertex_order
-from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.mesh.geometry import Geometry, Sides
 from amfem_dolfinx.reading.input_mesh import InputMesh
 
 
@@ -41,8 +42,13 @@ class SerialMesh:
         return float(np.linalg.norm(np.ptp(self.cells["x"], axis=(0, 1))))
 
     @cached_property
+    def pairs(self) -> Array:
+        """The two vertices of each side: shape (cells, 3, 2)."""
+        return self.corners[:, SIDES]
+
+    @cached_property
     def keys(self) -> Array:
-        return edge_keys(self.corners[:, SIDES])
+        return edge_keys(self.pairs)
 
     @cached_property
     def across(self) -> Array:
@@ -73,8 +79,7 @@ class SerialMesh:
     @cached_property
     def seams(self) -> Array:
         """Which sides (cells, 3) lie on the boundary or between zones."""
-        zone = self.cells["zone"]
-        return (self.across == NONE) | (zone[self.across // 3] != zone[:, None])
+        return self.borders(np.arange(self.cells["zone"].max() + 1))
 
     def borders(self, materials: Array) -> Array:
         """Mark the sides (cells, 3) on the boundary or between materials, which go by zone."""
@@ -90,7 +95,22 @@ class SerialMesh:
 
     def ends(self, rows: Array, sides: Array) -> Array:
         """The two vertices (n, 2) of some sides."""
-        return self.corners[rows[:, None], SIDES[sides]]
+        return self.pairs[rows, sides]
+
+    def constrained(self) -> Array:
+        """Mark the sides (cells, 3) that edits may split, but not flip away."""
+        return self.seams | (self.cells["label"] != NONE) | np.isin(self.keys, self.kept)
+
+    def rays(self, rows: Array, sides: Array) -> Array:
+        """Return the tangents (2 n, 2) with which n sides leave their first and second vertex."""
+        velocity = self.geometry.true_sides(rows, sides, np.array([0.0, 1.0])).velocity
+        return (velocity * [[1], [-1]]).reshape(-1, 2)
+
+    def boundary(self, s: Array, body: int | None = None) -> Iterator[tuple[int, Sides]]:
+        """Yield each label with its sides on the exact curves at parameters s, or one body's."""
+        for label, rows, sides in self.geometry.boundary():
+            if (own := (self.cells["body"][rows] == body) | (body is None)).any():
+                yield label, self.geometry.true_sides(rows[own], sides[own], s)
 
 
 def serial_mesh_of(source: InputMesh) -> SerialMesh:

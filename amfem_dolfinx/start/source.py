@@ -15,7 +15,6 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.parallel import on_root
-from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.boundary.curves import fit
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.problem.checked import CheckedProblem
@@ -114,7 +113,7 @@ def _add_curves(source: InputMesh, curves: Mapping[Any, Curve], names: Parameter
         else:
             mesh = serial_mesh_of(source)
             rows, sides = mesh.outline
-            ends = mesh.corners[rows[:, None], SIDES[sides]]
+            ends = mesh.ends(rows, sides)
             points = source.points[ends][:, [0, 0, 1, 1]]
             edges = ends[satisfy(selector(curve.where, place, names), points, mesh.size)]
         if not len(edges):

@@ -8,6 +8,7 @@ from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.notice import Notice, gathered
 from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.base.spatial import components, near_pairs
+from amfem_dolfinx.boundary.vertices import ROUNDED_KINK
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE, signed_areas
 from amfem_dolfinx.problem.checked import CheckedProblem
@@ -22,8 +23,6 @@ _TOUCHING = 1e-6
 _CUSP = 1e-4
 #: Of the body's size: no node moves further. Six digits round by less.
 REACH = 5e-6
-# Radians. Anything more is a feature, however small.
-_KINK = 2e-3
 
 
 def accept(source: InputMesh, checked: CheckedProblem, cell_limit: int) -> Draft:
@@ -90,15 +89,14 @@ def check_cells(
     reach = np.minimum(1e-3 * mesh.size, mesh.geometry.lengths[mesh.outline])
     twins, others = near_pairs(middles, _TOUCHING * reach, middles)
     twins = twins[twins != others]
-    if not len(twins):
-        return []
     return [
         Notice(
             "slit",
-            f"Two boundary edges coincide at {at(middles[twins.min()])} and are treated as a "
+            f"Two boundary edges coincide at {at(middles[first])} and are treated as a "
             "slit, with no bond and no contact. If the parts are bonded, merge their nodes (in "
             "Gmsh: Coherence or BooleanFragments).",
         )
+        for first in np.sort(twins)[:1]
     ]
 
 
@@ -146,11 +144,8 @@ def refuse_cusps(mesh: SerialMesh) -> None:
     if not len(mesh.geometry.curved):
         return
     rows, sides = np.nonzero(mesh.seams)
-    rays = mesh.geometry.true_sides(rows, sides, np.array([0.0, 1.0])).velocity * [[1], [-1]]
-    rays, vertices = (
-        (rays / (norm(rays)[..., None] + 1e-300)).reshape(-1, 2),
-        mesh.ends(rows, sides).ravel(),
-    )
+    rays, vertices = mesh.rays(rows, sides), mesh.ends(rows, sides).ravel()
+    rays /= norm(rays)[:, None] + 1e-300
     chords = (np.diff(mesh.points[mesh.ends(rows, sides)], axis=1) * [[1], [-1]]).reshape(-1, 2)
     # Whether the cell lies counterclockwise of the ray.
     left = np.outer(mesh.geometry.sense[rows, sides], [1, -1]).ravel() > 0
@@ -169,7 +164,7 @@ def straighten(source: InputMesh) -> None:
     """Move the source's points, in place."""
     mesh, points = serial_mesh_of(source), source.points
     rows, sides = mesh.outline
-    edges = mesh.corners[rows[:, None], SIDES[sides]]
+    edges = mesh.ends(rows, sides)
     chords = points[edges[:, 1]] - points[edges[:, 0]]
     order = np.argsort(edges, axis=None)
     vertices, starts, counts = np.unique(
@@ -179,7 +174,7 @@ def straighten(source: InputMesh) -> None:
     pairs = np.column_stack([order[starts], order[starts + 1]])
     a, b = (chords[pairs // 2] * (1 - 2 * (pairs % 2))[..., None]).swapaxes(0, 1)
     plain = (mesh.cells["curve"][rows, sides][pairs // 2] == NONE).all(axis=1)
-    within = plain & (abs(cross(a, b)) < -_KINK * dot(a, b))
+    within = plain & (abs(cross(a, b)) < -ROUNDED_KINK * dot(a, b))
     kinked = within & (abs(cross(a, b)) > 1e-13 * norm(a) * norm(b))
     runs = components(len(edges), *(pairs[within] // 2).T)
     for run in np.unique(runs[pairs[kinked, 0] // 2]):

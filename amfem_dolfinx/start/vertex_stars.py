@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, cross, dot, norm
+from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.base.spatial import least_by
+from amfem_dolfinx.boundary.conics import angle_between
 from amfem_dolfinx.boundary.vertices import SMOOTH, STRAIGHT
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.start.serial_mesh import SerialMesh
@@ -49,10 +51,17 @@ class Star:
         return [(self.rays[a], self.rays[b], self.zones[a]) for a, b in zip(starts, ends)]
 
     @property
+    def kink(self) -> float:
+        """The angle by which the boundary or interface turns here; infinite if several meet."""
+        first, last, _ = self.sectors[0]
+        return (
+            abs(last - first - np.pi) if len(self.sectors) == (1 if self.labels else 2) else np.inf
+        )
+
+    @property
     def smooth(self) -> bool:
         """Whether it lies on a smooth stretch of the boundary, or of one interface."""
-        first, last, _ = self.sectors[0]
-        return len(self.sectors) == (1 if self.labels else 2) and abs(last - first - np.pi) < SMOOTH
+        return self.kink < SMOOTH
 
     @property
     def plain(self) -> bool:
@@ -84,11 +93,8 @@ def stars(mesh: SerialMesh, materials: Array, sliding: Sequence[int] = ()) -> li
     """Of the vertices where something changes. Zones of one material count as the first."""
     zone = np.unique(materials, return_index=True)[1][materials][mesh.cells["zone"]]
     inner = np.where(mesh.across == NONE, NONE, mesh.cells["label"])
-    seam, geometry = (
-        (mesh.across == NONE) | (zone[mesh.across // 3] != zone[:, None]) | (inner != NONE),
-        mesh.geometry,
-    )
-    vertices = np.unique(mesh.corners[:, SIDES][seam])
+    seam, geometry = mesh.borders(materials) | (inner != NONE), mesh.geometry
+    vertices = np.unique(mesh.pairs[seam])
     rows, local = np.nonzero(np.isin(mesh.corners, vertices))
     # The side at which a counterclockwise turn round the vertex enters the cell, and leaves it.
     turn = np.where(geometry.det[rows] > 0, 1, -1)
@@ -99,30 +105,23 @@ def stars(mesh: SerialMesh, materials: Array, sliding: Sequence[int] = ()) -> li
         return geometry.true_sides(rows, sides, far * 1.0).velocity[:, 0] * np.where(far, -1, 1)
 
     first, last = directions(enters), directions(leaves)
-    angles = np.arctan2(cross(first, last), dot(first, last)) % (2 * np.pi)
+    angles = angle_between(first, last) % (2 * np.pi)
     numbers = mesh.corners[rows, local]
     # Most lie on a smooth stretch of one boundary or interface, where nothing is to be found.
     count = len(mesh.points)
-    turning, own = (
-        np.bincount(numbers, angles * w, count)
-        for w in (1, zone[rows] == _at(np.minimum, numbers, zone[rows], count)[numbers])
-    )
-    ends, marks = mesh.corners[:, SIDES][seam].ravel(), np.repeat(mesh.cells["label"][seam], 2)
+    first_zone = zone[rows] == _at(np.minimum, numbers, zone[rows], count)[numbers]
+    turning, own = (np.bincount(numbers, angles * w, count) for w in (1, first_zone))
+    ends, marks = mesh.pairs[seam].ravel(), np.repeat(mesh.cells["label"][seam], 2)
     alike = _at(np.minimum, ends, marks, count) == _at(np.maximum, ends, marks, count)
     meeting = np.bincount(ends, minlength=count)
-    plain = (
-        alike
-        & (abs(own - np.pi) < _EXACTLY_STRAIGHT)
-        & (meeting == np.where(turning > 1.5 * np.pi, 4, 2))
-    )
+    plain = alike & (abs(own - np.pi) < _EXACTLY_STRAIGHT)
+    plain &= meeting == np.where(turning > 1.5 * np.pi, 4, 2)
     slides = np.isin(np.arange(count), sliding)
     slot = {key: i for i, key in enumerate(zip(numbers.tolist(), rows.tolist()))}
     following = mesh.across[rows, leaves] // 3
     # Records on the boundary if the vertex is there, else on an interface.
     rank = (mesh.across[rows, enters] == NONE) * 1 + seam[rows, enters]
-    by_vertex = np.lexsort((-rank, numbers))
-    found = []
-    starts = by_vertex[np.unique(numbers[by_vertex], return_index=True)[1]]
+    found, starts = [], least_by(numbers, -rank)
     for start in starts[(slides | ~plain)[numbers[starts]]]:
         chain = [start]
         while (step := slot.get((numbers[start], following[chain[-1]]), start)) != start:

@@ -8,7 +8,7 @@ from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.boundary.conics import CIRCLE, ELLIPSE, LINE
 from amfem_dolfinx.boundary.fitting.chain import Chain, Run, kink
 from amfem_dolfinx.boundary.fitting.runs import find_runs, gaps, spans
-from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET
+from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET, ROUNDED_KINK
 
 #: The slope and curvature, at its ends, of the first Legendre polynomial that each kind lacks.
 _LEFT_OUT = {LINE: (3, 3), CIRCLE: (6, 15), ELLIPSE: (15, 105)}
@@ -16,8 +16,6 @@ _LEFT_OUT = {LINE: (3, 3), CIRCLE: (6, 15), ELLIPSE: (15, 105)}
 _GRADUAL = 6
 #: Meshers change the length of edges less abruptly than this.
 _UNEVEN = 4
-#: Radians: an angle this near to none or to a right one may be noise that the digits do not show.
-_NEARLY = 2e-3
 #: Radians: smaller turns are never corners amid a smooth run.
 _SLIGHT = np.radians(2)
 #: So many turns that rounding alone could have made are not all meant.
@@ -48,7 +46,7 @@ def divide(chain: Chain, tolerances: list[Array], rounded: Array) -> Division:
     most = np.clip(rounded, 0.03 * shorter, 0.15 * shorter)
     # Rounding makes a staircase of a fine curve, and each of its steps is exactly straight.
     turns, noise = abs(chain.turns), (4 * rounded / shorter)[: -1 : chain.step]
-    stairs = ((turns > _NEARLY) & (turns < np.minimum(noise, FACET))).sum() >= _STAIRS
+    stairs = ((turns > ROUNDED_KINK) & (turns < np.minimum(noise, FACET))).sum() >= _STAIRS
     best = None
     for tolerance in tolerances:
         as_written = bool((tolerance < rounded).any())
@@ -72,8 +70,8 @@ def _divided(chain: Chain) -> Division:
         return Division(chain, runs, [], [], runs[0].kind, False)
     runs += _tangent_edges(chain, runs)
     owners = _owners(chain, runs)
-    soft = _soft(chain, owners < 0)
     loose = owners < 0
+    soft = _soft(chain, loose)
     standing = runs
     while gone := [run for run in standing if _is_approximate(run, runs, owners, soft, loose)]:
         standing = [run for run in standing if run not in gone]
@@ -92,18 +90,11 @@ def _divided(chain: Chain) -> Division:
     for before, after in zip(runs[-1:] + runs, runs):
         if before.end % chain.count == after.start and (after.start or chain.closed):
             angle, doubt = kink(before, after)
-            near_misses += doubt < min(abs(angle), abs(abs(angle) - np.pi / 2)) < _NEARLY
+            near_misses += doubt < min(abs(angle), abs(abs(angle) - np.pi / 2)) < ROUNDED_KINK
     cost = sum(run.kind for run in runs) + 2 * int(guessed.sum()) + near_misses
     ragged = bool(guesses or unsure or near_misses or (chain.step > 1 and plain.any()))
-    return Division(
-        chain,
-        runs,
-        guesses,
-        unsure,
-        cost,
-        ragged,
-        bool((guessed & soft & np.roll(guessed, 1)).all()),
-    )
+    periodic = bool((guessed & soft & np.roll(guessed, 1)).all())
+    return Division(chain, runs, guesses, unsure, cost, ragged, periodic)
 
 
 def _owners(chain: Chain, runs: list[Run]) -> Array:
@@ -136,7 +127,7 @@ def _soft(chain: Chain, loose: Array) -> Array:
     noise = 4 * chain.tolerance[: -1 : chain.step] / shorter * chain.step**2
     if chain.step > 1:
         bends = np.maximum(abs(chain.bends), abs(np.roll(chain.bends, 1)))
-        return size <= np.minimum(bends + noise + _NEARLY, FACET / 2)
+        return size <= np.minimum(bends + noise + ROUNDED_KINK, FACET / 2)
     small = size <= FACET
     spans_ = lengths + np.roll(lengths, 1)
     curvatures = np.where(small, turns / spans_, 0)

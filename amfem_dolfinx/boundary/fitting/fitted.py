@@ -35,6 +35,15 @@ class FittedCurve:
     #: Of a guess, which is a polynomial of degree 5 between these.
     knots: Array = field(default_factory=lambda: np.zeros(0))
 
+    @property
+    def edges(self) -> Array:
+        """The pairs of vertices (n, 2) that follow each other along it."""
+        return np.column_stack([self.vertices[:-1], self.vertices[1:]])
+
+    def breaks(self, low: float, high: float) -> Array:
+        """Return two parameters with the knots between them."""
+        return np.array([low, *self.knots[(self.knots > low) & (self.knots < high)], high])
+
     def pieces(self, first: int, last: int, points: Array) -> list[Piece]:
         """From one of its vertices to a later one, as t runs from 0 to 1."""
         low, high = self.along[[first, last]]
@@ -43,15 +52,10 @@ class FittedCurve:
         if self.kind != "guess":
             ends = points[self.vertices[[first, last]]]
             return exact_pieces(lambda t: self.position(low + t * (high - low)), ends, "the shape")
-        breaks = [low, *self.knots[(self.knots > low) & (self.knots < high)], high]
-        return [
-            (
-                float((a - low) / (high - low)),
-                float((b - low) / (high - low)),
-                through(self.position(np.linspace(a, b, 6)))[0][2],
-            )
-            for a, b in pairwise(breaks)
-        ]
+        breaks = self.breaks(low, high)
+        series = [through(self.position(np.linspace(a, b, 6)))[0][2] for a, b in pairwise(breaks)]
+        t = ((breaks - low) / (high - low)).tolist()
+        return list(zip(t, t[1:], series))
 
 
 def line(vertices: Array, x: Array) -> FittedCurve:

@@ -116,9 +116,8 @@ def _level(run: Run, anchors: list[tuple[int, Array]]) -> Conic:
     for axis in (0, 1) if run.kind == LINE else ():
         for value in (middle[axis] * (abs(middle[axis]) > 1e-3 * tolerance.min()), middle[axis]):
             if (abs(x[:, axis] - value) <= tolerance).all():
-                return fixed_line(
-                    np.where(np.arange(2) == axis, value, middle), np.eye(2)[1 - axis]
-                )
+                point = np.where(np.arange(2) == axis, value, middle)
+                return fixed_line(point, np.eye(2)[1 - axis])
     return run.conic
 
 

@@ -157,7 +157,7 @@ def _settle_joints(runs: list[Run]) -> None:
                 runs[i - 1], runs[i] = moved
 
 
-def _meant(run: Run, last: bool, runs: list[Run]) -> tuple[bool, bool]:
+def _meant(run: Run, last: bool, runs: list[Run]) -> bool:
     """Whether at this end it is tangent to what lies beyond, and whether square to it."""
     chain, vertex, way = run.chain, run.end if last else run.start, 1 if last else -1
 
@@ -166,34 +166,33 @@ def _meant(run: Run, last: bool, runs: list[Run]) -> tuple[bool, bool]:
         return [chain.run(kind, low, high)] if chain.holds(low, high) else []
 
     tangent, doubt = run.tangent(last), run.angle_doubt(last)
-    if not chain.holds(*sorted((vertex, vertex + way))):
+    if not (goes_on := chain.holds(*sorted((vertex, vertex + way)))):
         others = [(direction, doubt, True) for direction in chain.beside[last]]
     else:
         known = [r for r in runs if ((r.start if last else r.end) - vertex) % chain.count == 0]
         if not known:
             # Another short arc will do, unless it only continues this one.
             known = beyond(LINE, 1) if chain.step == 1 else []
-            known += [
-                other
-                for other in beyond(CIRCLE, 2 // chain.step)
-                if not chain.run(CIRCLE, *sorted((vertex - 2 * way, vertex + 2 * way))).fits
-            ] if chain.holds(vertex - 2, vertex + 2) else []  # fmt: skip
+            if (
+                chain.holds(vertex - 2, vertex + 2)
+                and not chain.run(CIRCLE, vertex - 2, vertex + 2).fits
+            ):
+                known += beyond(CIRCLE, 2 // chain.step)
         others = [(r.tangent(not last), r.angle_doubt(not last), r.kind == LINE) for r in known]
-    smooth = square = False
     for direction, own, straight in others:
         angle = abs(float(angle_between(tangent, direction)))
-        angle = angle if chain.holds(*sorted((vertex, vertex + way))) else min(angle, np.pi - angle)
-        if doubt + own < _TELLING:
-            smooth |= angle <= doubt + own
-            square |= straight and abs(angle - np.pi / 2) <= doubt + own
-    return smooth, square
+        angle = angle if goes_on else min(angle, np.pi - angle)
+        offset = min(angle, abs(angle - np.pi / 2)) if straight else angle
+        if offset <= doubt + own < _TELLING:
+            return True
+    return False
 
 
 def _fine_enough(run: Run, runs: list[Run]) -> bool:
     """Steep facets make an arc only if they go most of the way round, or its ends are meant."""
     if run.kind != CIRCLE or run.spare > 2 or run.chain.sharpest(run.start, run.end) <= FACET:
         return True
-    return all(any(_meant(run, last, runs)) for last in (False, True))
+    return all(_meant(run, last, runs) for last in (False, True))
 
 
 def _evidence(run: Run, runs: list[Run]) -> float:
@@ -205,12 +204,12 @@ def _evidence(run: Run, runs: list[Run]) -> float:
     if run.kind == ELLIPSE and not run.conic.is_oval:
         return 0
     # With no node to spare it needs both ends, and most fail at the first.
-    if not run.spare and not any(_meant(run, False, runs)):
+    if not run.spare and not _meant(run, False, runs):
         return 0
     bent = abs(float(angle_between(run.tangent(False), run.tangent(True))))
     if (run.kind == ELLIPSE and not _is_ellipse(run)) or bent < 4 * run.angle_doubt(False):
         return 0
-    ends = sum(any(_meant(run, last, runs)) for last in (False, True))
+    ends = sum(_meant(run, last, runs) for last in (False, True))
     if turn > FACET and ends < 2:
         return 0
     # The corners of any even trapezium lie on a circle, but its sides are seldom equal.
@@ -222,7 +221,7 @@ def _evidence(run: Run, runs: list[Run]) -> float:
 def could_be_trapezium(run: Run, runs: list[Run]) -> bool:
     """Whether it has three straight edges, and only their equal lengths speak for a circle."""
     three = run.chain.step == 1 and len(run.edges) == 3
-    return three and not any(any(_meant(run, last, runs)) for last in (False, True))
+    return three and not any(_meant(run, last, runs) for last in (False, True))
 
 
 def _with_short_runs(chain: Chain, runs: list[Run]) -> list[Run]:

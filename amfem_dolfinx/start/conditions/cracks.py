@@ -23,14 +23,10 @@ from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
 _ROUND_OFF = 1e-7
 
 
-def _loaded(draft: Draft) -> list[int]:
-    """The labels of inner curves that carry a load, and stay shut."""
-    return [label for label, names in enumerate(draft.legend.edges) if INNER in names]
-
-
 def open_slits(draft: Draft) -> Draft:
     """Open the inner sides that have a label, and number the bodies."""
-    mesh, pinches = connect(ready_to_open(draft.mesh, _loaded(draft)), _loaded(draft))
+    shut = draft.legend.labels(INNER)
+    mesh, pinches = connect(ready_to_open(draft.mesh, shut), shut)
     return replace(draft, mesh=mesh).warned(pinches)
 
 
@@ -45,13 +41,10 @@ def cut_polylines(draft: Draft) -> Draft:
         if length < 1e-8 * mesh.size:
             raise InputError(f"{place}.points: it has next to no length. Give points that differ.")
         snapped = np.array([_snapped(mesh, point, length) for point in points])
-        draft = draft.warned(
-            Notice(
-                "moved-crack", f"{place}: its point {at(old)} is moved by {gap:.2g} onto an edge."
-            )
-            for old, gap in zip(points, norm(snapped - points))
-            if gap > _ROUND_OFF * length
-        )
+        for old, gap in zip(points, norm(snapped - points)):
+            if gap > _ROUND_OFF * length:
+                text = f"{place}: its point {at(old)} is moved by {gap:.2g} onto an edge."
+                draft = draft.warned([Notice("moved-crack", text)])
         mesh, count = cutting.cut(mesh, snapped, len(names), place)
         if not count:
             low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
@@ -60,9 +53,7 @@ def cut_polylines(draft: Draft) -> Draft:
                 "Move it into the material."
             )
         names.append((place,))
-    return draft.labelled(
-        mend(connect(ready_to_open(mesh, _loaded(draft)), _loaded(draft))[0]), names
-    )
+    return draft.labelled(mend(open_slits(replace(draft, mesh=mesh)).mesh), names)
 
 
 def _snapped(mesh: SerialMesh, point: Array, length: float) -> Array:
@@ -87,12 +78,7 @@ def ready_to_open(mesh: SerialMesh, shut: Sequence[int] = ()) -> SerialMesh:
     rows, sides = np.nonzero(_slits(mesh, shut))
     ends = np.unique(mesh.ends(rows, sides), axis=0)
     alone = ends[(np.bincount(ends.ravel())[ends] == 1).all(axis=1)] if len(ends) else ends
-    if not len(alone):
-        return mesh
-    mender = Mender(mesh)
-    for a, b in alone.tolist():
-        mender.halve(a, b)
-    return mender.mesh()
+    return Mender(mesh).halve_all(alone).mesh() if len(alone) else mesh
 
 
 def connect(mesh: SerialMesh, shut: Sequence[int] = ()) -> tuple[SerialMesh, list[Notice]]:
@@ -108,9 +94,7 @@ def connect(mesh: SerialMesh, shut: Sequence[int] = ()) -> tuple[SerialMesh, lis
     corners = components(mesh.corners.size, mine, theirs).astype(np.int64)
     first = np.unique(corners, return_index=True)[1]
     before = mesh.corners.ravel()[first]
-    pinched = first[
-        (np.bincount(before)[before] > 1) & ~np.isin(before, mesh.corners[:, SIDES][opened])
-    ]
+    pinched = first[(np.bincount(before)[before] > 1) & ~np.isin(before, mesh.pairs[opened])]
     warnings = [
         Notice(
             "pinch",

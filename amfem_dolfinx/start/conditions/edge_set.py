@@ -8,6 +8,7 @@ from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.reference import edge_rule
 from amfem_dolfinx.boundary.conics import ROUND, form_of
 from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.problem.formulas.expression import Node, X, Y, number
 from amfem_dolfinx.start.conditions.labels import WHERE_TOLERANCE
 from amfem_dolfinx.start.draft import Draft
 
@@ -37,6 +38,10 @@ class EdgeSet:
         spans = np.ptp(self.points, axis=0)
         return spans[::-1] > WHERE_TOLERANCE * spans
 
+    def reach(self, point: Array) -> float:
+        """Return the largest distance of the edges from a point."""
+        return float(norm(self.points - point).max())
+
     def moment_of(self, force: Array, at: Array | None) -> float:
         """About the centroid, which is known to round-off. That is no lever."""
         moment = 0.0 if at is None else float(cross(at - self.centroid, force))
@@ -45,8 +50,7 @@ class EdgeSet:
 
 def edge_set(draft: Draft, name: str) -> EdgeSet:
     cells, (s, weights) = draft.mesh.cells, edge_rule(16)
-    labels = [n for n, names in enumerate(draft.legend.edges) if name in names]
-    rows, sides = np.nonzero(np.isin(cells["label"], labels))
+    rows, sides = np.nonzero(np.isin(cells["label"], draft.legend.labels(name)))
     along = draft.mesh.geometry.true_sides(rows, sides, s)
     shares = np.array([draft.legend.share(names) for names in draft.legend.edges])
     thickness = draft.checked.thickness * shares[cells["label"][rows, sides], None]
@@ -54,6 +58,12 @@ def edge_set(draft: Draft, name: str) -> EdgeSet:
     return EdgeSet(
         rows, sides, along.points.reshape(-1, 2), along.normals.reshape(-1, 2), areas.ravel()
     )
+
+
+def rigid_field(point: Array, x: float, y: float, turn: float) -> tuple[Node, Node]:
+    """Return the formulas of the field that is (x, y) at `point`, and turns about it."""
+    px, py = point.tolist()
+    return number(x) - (Y - py) * turn, number(y) + (X - px) * turn
 
 
 def neighbours(draft: Draft, name: str) -> list[tuple[str, Array, Array]]:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.boundary.vertices import STRAIGHT
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.model import Edge
@@ -55,7 +54,7 @@ def free_corners(draft: Draft) -> tuple[Draft, list[Star]]:
             return replace(draft, mesh=mesh), found
         mender = Mender(mesh)
         for star, i in widest:
-            a, b = mesh.corners[star.rows[i], SIDES[star.local[i]]].tolist()
+            a, b = mesh.pairs[star.rows[i], star.local[i]].tolist()
             # An earlier cut may have changed the cell; then the next round sees to it.
             if star.vertex in (mender.left.get(edge, (NONE,))[0] for edge in ((a, b), (b, a))):
                 new = mender.split(a, b)

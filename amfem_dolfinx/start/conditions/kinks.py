@@ -11,6 +11,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.reference import edge_rule
 from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.mesh.geometry import bisect
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.formulas import expression
 from amfem_dolfinx.problem.formulas.expression import Node
@@ -50,8 +51,7 @@ def follow(draft: Draft) -> Draft:
 
 def _cut(mesh: SerialMesh, cuts: Cuts, pinned: set[int]) -> SerialMesh:
     """The new vertices join the `pinned` ones."""
-    mender, touched = Mender(mesh), set[int]()
-    mender.pinned = pinned
+    mender, touched = Mender(mesh, pinned), set[int]()
     for (a, b), fraction in zip(cuts[0].tolist(), cuts[1].tolist()):
         # A vertex may slide onto a cut, which changes the fractions of the side beyond it. And
         # both cells at an interface list their side.
@@ -71,6 +71,11 @@ def _at_knots(mesh: SerialMesh) -> Cuts:
     fractions = np.where(abs(fractions - 0.5) < 0.5 - _SLIVER, fractions, middle)
     wanted = (angles.max(axis=1) > _TELLING) & (abs(fractions - 0.5) < 0.5 - _SLIVER)
     return mesh.ends(rows[wanted], sides[wanted]), fractions[wanted]
+
+
+def values_at(node: Node, x: Array) -> Array:
+    """Evaluate an expression, even a constant one, at each of the points x (..., 2)."""
+    return expression.evaluate(node, {"x": x[..., 0], "y": x[..., 1]}) + np.zeros(x.shape[:-1])
 
 
 def switches(field: Field) -> list[Node]:
@@ -93,25 +98,22 @@ def _at_roots(mesh: SerialMesh, labels: list[int], field: Field, switch: Node) -
         return mesh.geometry.true_sides(rows[which], sides[which], s).points
 
     def values(which: Array, s: Array) -> Array:
-        x = points(which, s)
-        return expression.evaluate(switch, {"x": x[..., 0], "y": x[..., 1]}) + np.zeros(x.shape[:2])
+        return values_at(switch, points(which, s))
 
     s = np.clip(_SAMPLES, _SLIVER, 1 - _SLIVER)
     seen = values(np.arange(len(rows)), s)
     # Along its own line of zeros, round-off would have it change its sign anywhere.
     middles = points(np.arange(len(rows)), np.array([0.5]))
-    x = middles + 1e-8 * mesh.size * np.eye(2)
-    beside = expression.evaluate(switch, {"x": x[..., 0], "y": x[..., 1]})
+    beside = values_at(switch, middles + 1e-8 * mesh.size * np.eye(2))
     noise = abs(beside - seen[:, len(s) // 2, None]).max(axis=1)
     above = (seen > 0) & (abs(seen).max(axis=1) > 10 * noise)[:, None]
     changes = above[:, 1:] != above[:, :-1]
     which = np.flatnonzero(changes.any(axis=1))
     gaps = (changes[which] * (1 - abs(s[:-1] - 0.5))).argmax(axis=1)
-    low, high = s[gaps], s[gaps + 1]
-    for _ in range(44 if len(which) else 0):
-        middle = (low + high) / 2
-        before = (values(which, middle[:, None])[:, 0] > 0) == above[which, gaps]
-        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    first = above[which, gaps]
+    high = bisect(
+        lambda t: (values(which, t[:, None])[:, 0] > 0) == first, s[gaps], s[gaps + 1], 44
+    )
     # At a jump of the load, a vertex would need the rays of a corner.
     near = field(points(which, high[:, None] + [-1e-10, 1e-10, -_SLIVER, _SLIVER]))
     jump, change = (abs(near[:, i] - near[:, j]).max(axis=1) for i, j in ((0, 1), (0, 2)))

@@ -7,15 +7,17 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.notice import Notice
-from amfem_dolfinx.base.reference import SIDES, edge_rule
+from amfem_dolfinx.base.reference import edge_rule
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.mesh.geometry import bisect
 from amfem_dolfinx.problem.checked import CRACK, CheckedProblem
 from amfem_dolfinx.problem.formulas import expression
 from amfem_dolfinx.problem.formulas.enclosure import enclose
 from amfem_dolfinx.problem.formulas.formula import Condition
 from amfem_dolfinx.problem.items.selection import Selector
 from amfem_dolfinx.reading.input_mesh import Group, InputMesh
+from amfem_dolfinx.start.conditions.kinks import values_at
 from amfem_dolfinx.start.conditions.near import drawn_curves
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
@@ -74,7 +76,7 @@ def _label_zones(mesh: SerialMesh, groups: list[Group], regions: Iterable[str]) 
 def _in_group(mesh: SerialMesh, faces: Array, group: Group, place: str) -> Array:
     """Which of the sides in the mask `faces` belong to the group."""
     if group.dim == 0:
-        inside = np.isin(mesh.corners[:, SIDES][faces], group.members).all(axis=1)
+        inside = np.isin(mesh.pairs[faces], group.members).all(axis=1)
         if not inside.any():
             raise InputError(
                 f"{place}: this is a point group, where the stress would be unbounded. Use a short "
@@ -172,13 +174,15 @@ def _cuts(mesh: SerialMesh, where: Condition) -> tuple[Array, Array]:
         return mesh.geometry.true_sides(rows[edges], sides[edges], s).points
 
     def above(node: expression.Node, edges: Array, s: Array) -> Array:
-        x = points(edges, s)
-        value = expression.evaluate(node, {"x": x[..., 0], "y": x[..., 1]})
-        return np.broadcast_to(value > 0, x.shape[:2])
+        return values_at(node, points(edges, s)) > 0
+
+    def root(node: expression.Node, edges: Array, low: Array, high: Array, sign: Array) -> Array:
+        return bisect(lambda s: above(node, edges, s[:, None])[:, 0] == sign, low, high, 46)
 
     samples = np.linspace(0, 1, max(17, 2**16 // len(rows)))
     x = points(np.arange(len(rows)), samples)
     boxes = np.minimum(x[:, 1:], x[:, :-1]), np.maximum(x[:, 1:], x[:, :-1])
+    margin = np.maximum(_SLIVER, WHERE_TOLERANCE * mesh.size / mesh.geometry.lengths[rows, sides])
     roots: dict[int, list[float]] = {}
     for node in (test.difference for test in where.inequalities()):
         # A narrow stretch can lie between two samples, but not outside the formula's bounds.
@@ -191,22 +195,11 @@ def _cuts(mesh: SerialMesh, where: Condition) -> tuple[Array, Array]:
         s = np.linspace(samples[gaps], samples[gaps + 1], 65, axis=1)
         signs = above(node, edges, s)
         which, gaps = np.nonzero(signs[:, 1:] != signs[:, :-1])
-        edges, low, high, first = (
-            edges[which],
-            s[which, gaps],
-            s[which, gaps + 1],
-            signs[which, gaps],
-        )
-        for _ in range(46):
-            middle = (low + high) / 2
-            before = above(node, edges, middle[:, None])[:, 0] == first
-            low, high = np.where(before, middle, low), np.where(before, high, middle)
-        margin = np.maximum(
-            _SLIVER, WHERE_TOLERANCE * mesh.size / mesh.geometry.lengths[rows, sides]
-        )
-        for edge, root in zip(edges.tolist(), high.tolist()):
-            if margin[edge] < root < 1 - margin[edge]:
-                roots.setdefault(edge, []).append(root)
+        edges = edges[which]
+        places = root(node, edges, s[which, gaps], s[which, gaps + 1], signs[which, gaps])
+        for edge, place in zip(edges.tolist(), places.tolist()):
+            if margin[edge] < place < 1 - margin[edge]:
+                roots.setdefault(edge, []).append(place)
 
     cuts = []
     for edge, found in roots.items():
@@ -223,17 +216,13 @@ def _cut_at_changes(mesh: SerialMesh, conditions: list[Selector]) -> SerialMesh:
     pinned: set[int] = set()
     formulas = [where for where in conditions if isinstance(where, Condition)]
     while cuts := next((c for where in formulas if len((c := _cuts(mesh, where))[0])), None):
-        mender, touched, rim = Mender(mesh), set[int](), mesh.ends(*mesh.outline)
+        mender, rim = Mender(mesh, pinned), mesh.ends(*mesh.outline)
         points = mesh.geometry.true_sides(*mesh.outline, _TEST_POINTS).points
         for where in conditions:
             # A vertex at which a condition changes already must not slide away.
             inside = satisfy(where, points, mesh.size)
             pinned |= {*np.intersect1d(rim[inside], rim[~inside]).tolist()}
-        mender.pinned = pinned
-        for (a, b), fraction in zip(rim[cuts[0]].tolist(), cuts[1].tolist()):
-            if touched.isdisjoint((a, b)):
-                mender.place(a, b, fraction)
-                touched |= {a, b}
+        mender.place_apart(rim[cuts[0]], cuts[1])
         mesh = mender.mesh()
     return mend(mesh) if pinned else mesh
 
@@ -245,8 +234,7 @@ def _conditions(draft: Draft) -> tuple[dict[str, Selector], list[Notice]]:
         if isinstance(where, Condition):
             rows, sides = mesh.outline
             if name in draft.checked.near:
-                own = [n for n, names in enumerate(draft.legend.edges) if name in names]
-                rows, sides = np.nonzero(np.isin(mesh.cells["label"], own))
+                rows, sides = np.nonzero(np.isin(mesh.cells["label"], draft.legend.labels(name)))
             points = mesh.geometry.true_sides(rows, sides, _TEST_POINTS).points
             found[name], more = _without_margins(
                 where, points, mesh.size, WHERE_TOLERANCE * mesh.size, f"boundary.{name}.where"
@@ -292,8 +280,8 @@ def measure(draft: Draft) -> Draft:
     mesh, names = draft.mesh, draft.legend.edges
     s, weights = edge_rule(16)
     lengths: dict[str, float] = {}
-    for label, rows, sides in mesh.geometry.boundary():
-        length = (mesh.geometry.true_sides(rows, sides, s).speed @ weights).sum()
+    for label, along in mesh.boundary(s):
+        length = (along.speed @ weights).sum()
         for name in names[label]:
             lengths[name] = lengths.get(name, 0.0) + length * draft.legend.share(names[label])
     return replace(draft, size=mesh.size, legend=replace(draft.legend, lengths=lengths))

@@ -71,11 +71,8 @@ def _rules(dim: int) -> tuple[Array, Array, Array]:
     points, weights = np.column_stack([1 - ref.sum(axis=1), ref]), weights / weights.sum()
     count = len(_parts(dim))
     fine = np.append(0 * weights, np.tile(weights, count) / count)
-    return (
-        np.vstack([points, *(points @ _parts(dim))]),
-        np.append(weights, 0 * fine[len(weights) :]),
-        fine,
-    )
+    rough = np.append(weights, 0 * fine[len(weights) :])
+    return np.vstack([points, *(points @ _parts(dim))]), rough, fine
 
 
 def _means(
@@ -256,8 +253,5 @@ def resolve(draft: Draft, cell_limit: int) -> Draft:
                 f"{field.place}: it changes too quickly at {at(mesh.points[ends[0]].mean(axis=0))} "
                 "for any mesh to follow. Give a smoother value, or a [point] force."
             )
-        mender = Mender(mesh)
-        for a, b in np.vstack([ends for _, ends in wanted]).tolist():
-            mender.halve(a, b)
-        mesh = mend(mender.mended())
+        mesh = mend(Mender(mesh).halve_all(np.vstack([ends for _, ends in wanted])).mended())
     return replace(draft, mesh=mesh)

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, cross, dot, norm
-from amfem_dolfinx.base.spatial import components, near_pairs, to_segments
+from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.base.spatial import components, least_by, near_pairs, to_segments
+from amfem_dolfinx.boundary.conics import angle_between
 from amfem_dolfinx.boundary.fitting.recover import Unrecoverable
 from amfem_dolfinx.boundary.vertices import FACET
 from amfem_dolfinx.errors import InputError, at
@@ -68,12 +69,11 @@ def drawn_curves(mesh: SerialMesh, among: Array, source: InputMesh) -> DrawnCurv
     along = mesh.geometry.true_sides(rows, sides, _STEPS)
     curve = mesh.cells["curve"][rows, sides]
     # End 2 e + k is end k of edge e. Each gets the end that goes on from it most nearly straight.
-    rays = (along.velocity[:, [0, -1]] * [[1], [-1]]).reshape(-1, 2)
+    rays = mesh.rays(rows, sides)
     vertices = np.outer(mesh.ends(rows, sides), [1.0, 0.0])
     a, b = near_pairs(vertices, 0.5, vertices)
-    turns = abs(np.arctan2(cross(rays[a], rays[b]), -dot(rays[a], rays[b])))
-    order = np.lexsort((turns, a))
-    best = order[np.unique(a[order], return_index=True)[1]]
+    turns = abs(angle_between(rays[a], -rays[b]))
+    best = least_by(a, turns)
     onward, turn = b[best], turns[best]
 
     own, other = np.arange(len(rays)) // 2, onward // 2
@@ -94,11 +94,10 @@ def drawn_curves(mesh: SerialMesh, among: Array, source: InputMesh) -> DrawnCurv
 
 def _found_curves(mesh: SerialMesh, source: InputMesh, keys: Array) -> Array:
     """Number the curves that the nodes of a mesh lie on. An edge on none gets NaN."""
-    seams = seams_of(
-        mesh, len(source.points), Wanted([], {"": np.column_stack(divmod(keys, 2**32))}, {})
-    )
+    pairs = np.column_stack(divmod(keys, 2**32))
+    seams = seams_of(mesh, len(source.points), Wanted([], {"": pairs}, {}))
     numbers = np.full(len(seams.edges), np.nan)
     with suppress(Unrecoverable):
         for number, own in enumerate(shape_of_mesh(source, mesh, seams).stretches):
-            numbers[seams.find(np.column_stack([own.vertices[:-1], own.vertices[1:]]))] = number
-    return numbers[seams.find(np.column_stack(divmod(keys, 2**32)))]
+            numbers[seams.find(own.edges)] = number
+    return numbers[seams.find(pairs)]

@@ -24,7 +24,7 @@ from amfem_dolfinx.start.groups import find_group
 from amfem_dolfinx.start.serial_mesh import SerialMesh
 from amfem_dolfinx.start.vertex_stars import Star, stars
 
-#: Of the body's size: the widest patch of our own (see widths.py), and the narrowest of any.
+#: Of the body's size: the widest patch of our own, and the narrowest of any.
 WIDTH, NARROWEST = 1e-3, 1e-7
 # Up to this angle the stress at a free corner vanishes faster than r.
 _BLUNT = np.radians(100)
@@ -80,28 +80,20 @@ def find_sites(mesh: SerialMesh, source: InputMesh, checked: CheckedProblem) -> 
         if on_boundary:
             ends = mesh.points[rim[0]]
             nearest = ends[norm(ends - rim[2]).argmin()]
-            point = (
-                nearest if norm(nearest - rim[2]) <= 1e-6 * min(mesh.size, 100 * local) else rim[2]
-            )
+            at_vertex = norm(nearest - rim[2]) <= 1e-6 * min(mesh.size, 100 * local)
+            point = nearest if at_vertex else rim[2]
         others = [d for _, other in asked if (d := float(norm(other - point))) > 1e-4 * local]
         room = min([*others, np.inf if on_boundary else gap])
-        width = checked.points[name].width
-        if width is None:
+        item, widest = checked.points[name], min(room * (1 if on_boundary else 1.3), mesh.size / 4)
+        if (width := item.width) is None:
             # A patch that is held also resists turning, by the square of its width.
-            width = min(
-                WIDTH * mesh.size, local / (100 if checked.points[name].held else 2), room / 2
-            )
-            width = one_digit(width)
-        elif (
-            not NARROWEST * mesh.size
-            <= width
-            <= min(room * (1 if on_boundary else 1.3), mesh.size / 4)
-        ):
+            width = one_digit(min(WIDTH * mesh.size, local / (100 if item.held else 2), room / 2))
+        elif not NARROWEST * mesh.size <= width <= widest:
             raise InputError(
                 f"point.{name}.width: {width:g} does not fit. It must leave room to the boundary "
                 f"and to other points, and be at least {NARROWEST * mesh.size:.1g}."
             )
-        body, stated = int(mesh.cells["body"][row]), checked.points[name].width is not None
+        body, stated = int(mesh.cells["body"][row]), item.width is not None
         moved = float(norm(point - given))
         found.append(Site(name, point, on_boundary, body, width, stated, moved))
     return found

@@ -7,6 +7,7 @@ rigid motions are loaded with the reactions that statics gives. Others constrain
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -17,10 +18,12 @@ from amfem_dolfinx.base.reference import cell_rule, edge_rule
 from amfem_dolfinx.base.spatial import components
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.mesh.geometry import bisect
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.formulas.expression import ONE, X, Y, number
 from amfem_dolfinx.problem.model import REACTION, Edge, Load, Model, Pin, Spot, Support
 from amfem_dolfinx.problem.regularization import SmearedLoad
+from amfem_dolfinx.start.conditions.edge_set import rigid_field
 from amfem_dolfinx.start.conditions.labels import WHERE_TOLERANCE
 from amfem_dolfinx.start.conditions.point_sites import Site, smeared_loads
 from amfem_dolfinx.start.draft import Draft
@@ -108,13 +111,13 @@ def _new_holds(
     mesh: SerialMesh, site: Site, held: dict[int, float], model: Model
 ) -> dict[int, float]:
     """Those that the boundary's supports do not hold already."""
-    for support, _ in _edges_at(mesh, site, model):
+    for support, _ in (supports := _edges_at(mesh, site, model)):
         if support.rigid and held:
             raise InputError(
                 f"point.{site.name}: it holds a point of the rigid boundary.{support.name}. Hold "
                 "that by its own at, ux and uy instead."
             )
-    rows = [[*d, float(s.values(site.point))] for s, d in _edges_at(mesh, site, model)]
+    rows = [[*d, float(s.values(site.point))] for s, d in supports]
     new = {}
     for axis, value in held.items():
         known = np.reshape(rows, (-1, 3))
@@ -189,14 +192,12 @@ def _sinking(draft: Draft) -> list[Notice]:
     names = dict.fromkeys(
         pin.name for pin in draft.pins if pin.reaction and id(pin.point) in blurred
     )
-    return [
-        Notice(
-            "sinking-points",
-            f"A point that carries a force sinks in without limit, so all displacements depend on "
-            f"the width of {', '.join(names)}. Their ± covers a tenfold change of it; stresses "
-            "are not affected. Give the real width.",
-        )
-    ][: len(names)]
+    text = (
+        "A point that carries a force sinks in without limit, so all displacements depend on "
+        f"the width of {', '.join(names)}. Their ± covers a tenfold change of it; stresses "
+        "are not affected. Give the real width."
+    )
+    return [Notice("sinking-points", text)] if names else []
 
 
 def _indeterminate(names: str) -> Notice:
@@ -229,8 +230,8 @@ def _load_patch(draft: Draft, site: Site, name: str, force: Array) -> Draft:
     # At a corner or on a curve the patch's centre is off the point. A couple makes up for it.
     twist = -cross(centre, force) / (measure @ dot(arms - centre, arms - centre))
     twist *= norm(centre) > 1e-10 * site.width
-    (fx, fy), (cx, cy) = (force / measure.sum()).tolist(), (site.point + centre).tolist()
-    nodes = shape * (number(fx) - (Y - cy) * twist), shape * (number(fy) + (X - cx) * twist)
+    fx, fy = (force / measure.sum()).tolist()
+    nodes = tuple(shape * node for node in rigid_field(site.point + centre, fx, fy, twist))
     value = Field(f"point.{site.name}.force", 2, nodes)
     acting = Edge((), (Load(name, "traction", value),))
     return _relabel(draft, "label" if site.on_boundary else "zone", where, acting)
@@ -270,12 +271,9 @@ def _hole(draft: Draft, site: Site, square: Array) -> tuple[Draft, Array, tuple[
     rows, sides = np.nonzero(rim)
     along = mesh.geometry.true_sides(rows, sides, edge_rule(2)[0])
     lengths, arms = edge_rule(2)[1] * along.speed, along.points - site.point
-    (px, py), loads = site.point.tolist(), []
+    moments, loads = [lengths.sum(), lengths.sum(), np.vdot(lengths, dot(arms, arms))], []
     for name, totals in _resultants(draft, site, square).items():
-        fx, fy, twist = (
-            totals / [*[lengths.sum()] * 2, np.vdot(lengths, dot(arms, arms))]
-        ).tolist()
-        nodes = number(fx) - (Y - py) * twist, number(fy) + (X - px) * twist
+        nodes = rigid_field(site.point, *(totals / moments).tolist())
         loads.append(Load(name, "traction", Field(f"point.{site.name}", 2, nodes)))
     mesh = replace(
         mesh, cells=mesh.cells[~square], corners=mesh.corners[~square], floors=mesh.floors[~square]
@@ -310,12 +308,9 @@ def _resultants(draft: Draft, site: Site, cells: Array) -> dict[str, Array]:
 def _cut_out(draft: Draft, site: Site) -> tuple[Draft, Array]:
     """With a mask of the patch's sides, or of its cells if it is inside."""
     if not any(spot.point is site.point for spot in draft.spots):
-        stated = draft.checked.points[site.name].width is not None
-        draft = replace(
-            draft,
-            mesh=mend((_cut_boundary_patch if site.on_boundary else _cut_square)(draft.mesh, site)),
-            spots=(*draft.spots, Spot(site.name, site.point, site.width, stated, site.body)),
-        )
+        mesh = mend((_cut_boundary_patch if site.on_boundary else _cut_square)(draft.mesh, site))
+        patch = Spot(site.name, site.point, site.width, site.stated, site.body)
+        draft = replace(draft, mesh=mesh, spots=(*draft.spots, patch))
     mesh, reach = draft.mesh, site.width / 2
     if site.on_boundary:
         covered = np.zeros(mesh.across.shape, bool)
@@ -357,22 +352,20 @@ def _cut_boundary_patch(mesh: SerialMesh, site: Site) -> SerialMesh:
     mesh = cutting.with_vertex(mesh, site.point, 1e-5 * site.width, set())[0]
     # Far from the origin, round-off keeps a vertex off a small circle.
     slack = 1e-9 + 1e-14 * float(norm(site.point)) / site.width
+
+    def inside(mender: Mender, a: int, b: int, s: Array) -> Array:
+        return np.array(math.dist(mender.between(a, b, float(s))[0], site.point) < site.width / 2)
+
     while True:
         ends = mesh.ends(*_sides_from(mesh, site))
         gaps = norm(mesh.points[ends] - site.point) / (site.width / 2) - 1
         crossed = (gaps.min(axis=1) < -slack) & (gaps.max(axis=1) > slack)
         if not crossed.any():
             return mesh
-        mender, (a, b) = Mender(mesh), ends[crossed][0].tolist()
-        mender.pinned = {*ends[(abs(gaps) <= slack) | (gaps < -0.999)].tolist()}
+        mender = Mender(mesh, {*ends[(abs(gaps) <= slack) | (gaps < -0.999)].tolist()})
+        a, b = ends[crossed][0].tolist()
         low, high = (0.0, 1.0) if gaps[crossed][0, 0] < 0 else (1.0, 0.0)
-        for _ in range(60):
-            inside = (
-                math.dist(mender.between(a, b, middle := (low + high) / 2)[0], site.point)
-                < site.width / 2
-            )
-            low, high = (middle, high) if inside else (low, middle)
-        mender.place(a, b, high)
+        mender.place(a, b, float(bisect(partial(inside, mender, a, b), low, high, 60)))
         mesh = mender.mesh()
 
 

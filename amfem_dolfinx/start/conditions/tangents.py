@@ -18,8 +18,6 @@ from amfem_dolfinx.errors import at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.start.draft import Draft
 
-# Radians. A smaller kink is the round-off of a tangent.
-_ROUND_OFF = STRAIGHT
 # A CAD kernel's own tolerance, which is nothing that the user placed.
 _NOTED = 1e-7
 # Moving a part of a wall's area changes its stress by up to so many times that part.
@@ -36,8 +34,7 @@ def restore(draft: Draft) -> Draft:
         return draft
     own = np.arange(mesh.across.size).reshape(-1, 3)
     rows, sides = np.nonzero(mesh.seams & (own > mesh.across))
-    rays = mesh.geometry.true_sides(rows, sides, np.array([0.0, 1.0])).velocity * [[1], [-1]]
-    rays, vertices = rays.reshape(-1, 2), mesh.ends(rows, sides).ravel()
+    rays, vertices = mesh.rays(rows, sides), mesh.ends(rows, sides).ravel()
     curve, label = (np.repeat(mesh.cells[key][rows, sides], 2) for key in ("curve", "label"))
     spans = np.stack([t := mesh.cells["t"][rows, sides], t[:, ::-1]], axis=1).reshape(-1, 2)
     order = np.lexsort((curve, vertices))
@@ -52,7 +49,7 @@ def restore(draft: Draft) -> Draft:
     meant = (abs(quarters) == 2) | ((abs(quarters) == 1) & held & (curve[fixed] == NONE))
     # A curve that comes to rest at its end has no tangent to turn.
     moving = norm(rays) > 1e-3 * np.repeat(mesh.geometry.lengths[rows, sides], 2)
-    slight = (abs(turns) > _ROUND_OFF) & (abs(turns) < draft.regularization.largest_kink)
+    slight = (abs(turns) > STRAIGHT) & (abs(turns) < draft.regularization.largest_kink)
     chosen = meant & moving[fixed] & moving[bent] & slight
     if not chosen.any():
         return draft
@@ -99,11 +96,9 @@ def _notice(points: Array, kinks: Array, least: float) -> list[Notice]:
     if not len(kinks):
         return []
     more = f" and {len(kinks) - 1} more points" * (len(kinks) > 1)
-    return [
-        Notice(
-            "rounded-kink",
-            f"At {at(points[kinks.argmax()])}{more}, an arc misses being tangent, or square to a "
-            f"support, by up to {kinks.max():.1g} radians. It is bent to be so, which leaves "
-            f"no point tolerance under {least:.1g}.",
-        )
-    ]
+    text = (
+        f"At {at(points[kinks.argmax()])}{more}, an arc misses being tangent, or square to a "
+        f"support, by up to {kinks.max():.1g} radians. It is bent to be so, which leaves "
+        f"no point tolerance under {least:.1g}."
+    )
+    return [Notice("rounded-kink", text)]

@@ -17,7 +17,13 @@ from amfem_dolfinx.problem.items.totals import Totals
 from amfem_dolfinx.problem.model import REACTION, Edge, Load, Support
 from amfem_dolfinx.problem.on_edges.couple import Couple
 from amfem_dolfinx.problem.on_edges.mounts import Mean, Rigid, rigid_motions
-from amfem_dolfinx.start.conditions.edge_set import EdgeSet, circle_of, edge_set, neighbours
+from amfem_dolfinx.start.conditions.edge_set import (
+    EdgeSet,
+    circle_of,
+    edge_set,
+    neighbours,
+    rigid_field,
+)
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing import cutting
 from amfem_dolfinx.start.editing.mending import Mender, mend
@@ -89,36 +95,24 @@ def _couple(draft: Draft, name: str, totals: Totals) -> list[Load]:
     )
     value = Field(place, 2, parts)
     at = centre if totals.at is None else totals.at
-    return [
-        Couple(
-            name,
-            "traction",
-            value,
-            at=at,
-            centroid=centre,
-            force=totals.force,
-            moment=totals.moment,
-        )
-    ]
+    force, moment = totals.force, totals.moment
+    return [Couple(name, "traction", value, at=at, centroid=centre, force=force, moment=moment)]
 
 
 def _cut_bearing_ends(draft: Draft, name: str, force: Array) -> Draft:
     """With a vertex at each end of the pressure, where it has a kink."""
     centre, radius = circle_of(edge_set(draft, name), f"boundary.{name}.bearing")
-    labels = [n for n, names in enumerate(draft.legend.edges) if name in names]
-    mesh, pinned = draft.mesh, set[int]()
+    mesh, labels, pinned = draft.mesh, draft.legend.labels(name), set[int]()
     for sign in (1, -1):
         end = centre + sign * radius * turned(force) / norm(force)
-        ends, fraction, point = cutting.nearest_seam(
-            mesh, end, np.isin(mesh.cells["label"], labels)
-        )
+        among = np.isin(mesh.cells["label"], labels)
+        ends, fraction, point = cutting.nearest_seam(mesh, end, among)
         gaps = norm(mesh.points[ends] - point)
         if gaps.min() <= _AT_VERTEX * abs(radius):
             pinned.add(int(ends[gaps.argmin()]))
             continue
-        mender = Mender(mesh)
-        mender.pinned = set(pinned)
-        pinned.add(mender.place(int(ends[0]), int(ends[1]), fraction))
+        mender = Mender(mesh, pinned)
+        mender.place(int(ends[0]), int(ends[1]), fraction)
         mesh = mender.mesh()
     return draft if mesh is draft.mesh else replace(draft, mesh=mend(mesh))
 
@@ -194,7 +188,7 @@ def _reference(stretch: EdgeSet, name: str, totals: Totals) -> Array:
 def _rigid_supports(draft: Draft, name: str, totals: Totals) -> tuple[Support, ...]:
     stretch = edge_set(draft, name)
     point = _reference(stretch, name, totals)
-    size = float(np.linalg.norm(stretch.points - point, axis=1).max())
+    size = stretch.reach(point)
     wanted = [(name, np.eye(3)[i], v * (size if i == 2 else 1)) for i, v in totals.held.items()]
     wanted += _met_at_ends(draft, name, totals.rigid, point, size)
     axes = ["xy".index(axis) for axis in totals.rigid]
@@ -220,8 +214,7 @@ def _rigid_supports(draft: Draft, name: str, totals: Totals) -> tuple[Support, .
     body = int(draft.mesh.cells["body"][stretch.rows[0]])
     held = tuple((n, row) for n, row, _ in holds)
     rigid = Rigid(name, point, size, body, free, held, prescribed, _bypass(stretch, totals))
-    (px, py), (ux, uy, turn) = point.tolist(), (prescribed / [1, 1, size]).tolist()
-    nodes = number(ux) - (Y - py) * turn, number(uy) + (X - px) * turn
+    nodes = rigid_field(point, *(prescribed / [1, 1, size]).tolist())
     value = Field(f"boundary.{name}.rigid", 2, nodes)
     return tuple(Support(name, "xy"[axis], value, axis, rigid) for axis in axes)
 
@@ -265,19 +258,11 @@ def _means(draft: Draft, name: str, totals: Totals) -> tuple[Mean, ...]:
             "Select others, or use rigid = true."
         )
     point = stretch.centroid if totals.at is None else totals.at
-    size = float(np.linalg.norm(stretch.points - point, axis=1).max())
+    size = stretch.reach(point)
     motions = rigid_motions(stretch.points, point, size)
     fit = np.linalg.inv(np.einsum("n,nai,naj->ij", stretch.areas, motions, motions))
     return tuple(
-        Mean(
-            name,
-            int(body[0]),
-            point,
-            size,
-            i,
-            v * (size if i == 2 else 1),
-            fit[i] * checked.thickness,
-        )
+        Mean(name, int(body[0]), point, size, i, v * (1, 1, size)[i], fit[i] * checked.thickness)
         for i, v in totals.held.items()
     )
 
@@ -295,9 +280,7 @@ def balance_averages(draft: Draft) -> Draft:
         work = np.array([body.free_weights(mean.at, mean.size)[mean.motion] for mean in own])
         left = body.free @ bodies.resultants(draft.mesh, model, index)[0][:3]
         for mean, force in zip(own, np.linalg.lstsq(work.T, -left, rcond=_RANK_TOLERANCE)[0]):
-            (fx, fy, turn), (px, py) = (force * mean.weights).tolist(), mean.at.tolist()
-            turn /= mean.size
-            nodes = number(fx) - (Y - py) * turn, number(fy) + (X - px) * turn
+            nodes = rigid_field(mean.at, *(force * mean.weights / [1, 1, mean.size]).tolist())
             value = Field(f"boundary.{mean.name}.average", 2, nodes)
             edge = found[mean.name]
             load = Load(REACTION + mean.name, "traction", value)

@@ -28,19 +28,14 @@ def cut(mesh: SerialMesh, points: Array, label: int, place: str) -> tuple[Serial
             continue
         mesh = _clear_of_curves(mesh, np.array([start, end]), close)
         while len((found := _crossings(mesh, start, end, close))[0]):
-            mender, touched = Mender(mesh), set[int]()
-            mender.pinned = pinned | set(_on_line(mesh, start, end, close)[0].tolist())
-            for (a, b), fraction in zip(found[0].tolist(), found[1].tolist()):
-                if touched.isdisjoint((a, b)):
-                    pinned.add(mender.place(a, b, fraction))
-                    touched |= {a, b}
+            mender = Mender(mesh, pinned | set(_on_line(mesh, start, end, close)[0].tolist()))
+            pinned.update(mender.place_apart(*found))
             mesh = mender.mesh()
         for point in (start, end):
             mesh, vertex = with_vertex(mesh, point, close, pinned)
             pinned.add(vertex)
         vertices, along = _on_line(mesh, start, end, close)
-        mender = Mender(mesh)
-        mender.pinned = pinned
+        mender = Mender(mesh, pinned)
         for vertex, here in zip(vertices.tolist(), along.tolist()):
             if len(ahead := vertices[along > here + close]):
                 middle = (mesh.points[vertex] + mesh.points[ahead[0]]) / 2
@@ -62,10 +57,6 @@ def nearest_seam(mesh: SerialMesh, point: Array, among: Array) -> tuple[Array, f
     return mesh.ends(rows, sides)[best], float(s[best, 0]), found[best]
 
 
-def _fixed(mesh: SerialMesh) -> Array:
-    return mesh.seams | (mesh.cells["label"] != NONE) | np.isin(mesh.keys, mesh.kept)
-
-
 def _on_line(mesh: SerialMesh, start: Array, end: Array, close: float) -> tuple[Array, Array]:
     """The vertices on the segment, in order, and their distances from its start."""
     length = norm(end - start)
@@ -79,7 +70,7 @@ def _on_line(mesh: SerialMesh, start: Array, end: Array, close: float) -> tuple[
 
 def _crossings(mesh: SerialMesh, start: Array, end: Array, close: float) -> tuple[Array, Array]:
     """The seams that the segment meets between their ends, and at which fraction."""
-    rows, sides = np.nonzero(_fixed(mesh))
+    rows, sides = np.nonzero(mesh.constrained())
     which, s, x = mesh.geometry.crossings(rows, sides, start, end, close, exact=True)
     ends = mesh.ends(rows[which], sides[which])
     between = norm(mesh.points[ends] - x[:, None]).min(axis=1) > close
@@ -92,21 +83,16 @@ def _clear_of_curves(mesh: SerialMesh, points: Array, close: float) -> SerialMes
     """With curved sides so short that none of the points lies between one and its chord."""
     for _ in range(40):
         rows, sides = np.nonzero(mesh.cells["curve"] != NONE)
-        bulge = norm(
-            mesh.geometry.true_sides(rows, sides, np.array([0.5])).points[:, 0]
-            - mesh.midpoints[rows, sides]
-        )
+        middles = mesh.midpoints[rows, sides]
+        bulge = norm(mesh.geometry.true_sides(rows, sides, np.array([0.5])).points[:, 0] - middles)
         crowded = np.zeros(len(rows), bool)
         for point in points if len(rows) else ():
             gap = norm(nearest_seam(mesh, point, mesh.cells["curve"] != NONE)[2] - point)
-            near = norm(mesh.midpoints[rows, sides] - point) < mesh.geometry.lengths[rows, sides]
+            near = norm(middles - point) < mesh.geometry.lengths[rows, sides]
             crowded |= near & (close < gap) & (gap < 3 * bulge)
         if not crowded.any():
             break
-        mender = Mender(mesh)
-        for a, b in mesh.ends(rows[crowded], sides[crowded]).tolist():
-            mender.halve(a, b)
-        mesh = mender.mended()
+        mesh = Mender(mesh).halve_all(mesh.ends(rows[crowded], sides[crowded])).mended()
     return mesh
 
 
@@ -124,9 +110,8 @@ def with_vertex(
     vertex = int(mesh.corners[row, gaps.argmin()])
     if gaps.min() <= close:
         return mesh, vertex
-    mender, (x, y) = Mender(mesh), point.tolist()
-    mender.pinned = set(pinned)
-    ends, fraction, on_seam = nearest_seam(mesh, point, _fixed(mesh))
+    mender, (x, y) = Mender(mesh, set(pinned)), point.tolist()
+    ends, fraction, on_seam = nearest_seam(mesh, point, mesh.constrained())
     new: int | None = vertex
     if norm(on_seam - point) <= close:
         new = mender.place(int(ends[0]), int(ends[1]), fraction)

@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, dot, norm
-from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.base.spatial import angles
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
@@ -45,22 +44,35 @@ def _shell(length: float) -> float:
 
 
 class Mender(Triangulation):
-    def __init__(self, mesh: SerialMesh) -> None:
+    def __init__(self, mesh: SerialMesh, pinned: set[int] | None = None) -> None:
         super().__init__(mesh)
         self._first_new = len(self.x)
         self._shortest = 1e-11 * max(mesh.size, float(abs(mesh.points).max()))
-        #: Vertices that must stay where they are, though nothing changes at them.
-        self.pinned: set[int] = set()
+        #: Vertices that must not slide, though nothing changes at them. `place` adds to it.
+        self.pinned = set() if pinned is None else pinned
         poor = mesh.corners[angles(mesh.cells["x"]).min(axis=1) < mesh.floors].tolist()
         x = self.x
         self.fresh = [(a, b, c) if turn(x[a], x[b], x[c]) > 0 else (a, c, b) for a, b, c in poor]
 
     def halve(self, a: int, b: int) -> None:
         """An edge, unless it is gone already."""
-        if (a, b) in self.left or (b, a) in self.left:
-            if (new := self.split(a, b)) is None:
-                raise too_coarse(self.between(a, b, 0.5)[0])
-            self.relax(list(self.around(new)))
+        if ((a, b) in self.left or (b, a) in self.left) and not self._cut(a, b, 0.5):
+            raise too_coarse(self.between(a, b, 0.5)[0])
+
+    def halve_all(self, ends: Array) -> "Mender":
+        """Halve the edges between these pairs of vertices (n, 2), and return itself."""
+        for a, b in ends.tolist():
+            self.halve(a, b)
+        return self
+
+    def place_apart(self, ends: Array, fractions: Array) -> list[int]:
+        """`place` a vertex on each edge (n, 2) that touches no earlier one, and return them."""
+        touched, placed = set[int](), []
+        for (a, b), fraction in zip(ends.tolist(), fractions.tolist()):
+            if touched.isdisjoint((a, b)):
+                placed.append(self.place(a, b, fraction))
+                touched |= {a, b}
+        return placed
 
     def place(self, a: int, b: int, fraction: float) -> int:
         """A vertex at this fraction of a seam, which stays there from now on."""
@@ -203,10 +215,7 @@ def mend(mesh: SerialMesh) -> SerialMesh:
         bad = np.flatnonzero((poor & (turns > 0.002)) | (turns > _LARGEST_TURN))
         if not len(bad):
             break
-        mender = Mender(mesh)
-        for a, b in mesh.corners[rows[bad, None], SIDES[sides[bad]]].tolist():
-            mender.halve(a, b)
-        mesh = mender.mended()
+        mesh = Mender(mesh).halve_all(mesh.ends(rows[bad], sides[bad])).mended()
     if len(mesh.geometry.curved) and (quality := mesh.geometry.quality).min() < 0.05:
         raise too_coarse(mesh.cells["x"][mesh.geometry.curved[quality.argmin()]].mean(axis=0))
     return mesh

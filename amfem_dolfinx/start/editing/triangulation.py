@@ -50,12 +50,10 @@ class Triangulation:
         self.fresh = []
         #: In both directions.
         self.seams: dict[tuple[int, int], Seam] = {}
-        on = mesh.seams | (cells["label"] != NONE) | np.isin(mesh.keys, mesh.kept)
-        columns = cells["label"][on], cells["curve"][on], *cells["t"][on].T
-        for (a, b), *seam in zip(
-            mesh.corners[:, SIDES][on].tolist(), *(c.tolist() for c in columns)
-        ):
-            self.keep(a, b, (seam[0], seam[1], seam[2], seam[3]))
+        on = mesh.constrained()
+        columns = mesh.pairs[on], cells["label"][on], cells["curve"][on], cells["t"][on]
+        for (a, b), label, curve, (start, end) in zip(*(column.tolist() for column in columns)):
+            self.keep(a, b, (label, curve, start, end))
 
     def mesh(self) -> SerialMesh:
         """The cells as they are now. Vertices keep their numbers."""
@@ -68,11 +66,8 @@ class Triangulation:
         kept = np.unique(edge_keys(np.array(list(self.seams))))
         on = np.isin(edge_keys(pairs), kept)
         seams = np.array([self.seams[a, b] for a, b in pairs[on].tolist()])
-        cells["label"][on], cells["curve"][on], cells["t"][on] = (
-            seams[:, 0],
-            seams[:, 1],
-            seams[:, 2:],
-        )
+        cells["label"][on], cells["curve"][on] = seams[:, :2].T
+        cells["t"][on] = seams[:, 2:]
         return SerialMesh(cells, corners, self.curves, table[:, 5], kept)
 
     def keep(self, a: int, b: int, seam: Seam = PLAIN) -> None:

@@ -8,7 +8,6 @@ from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.reference import cell_rule, edge_rule
 from amfem_dolfinx.errors import InputError, at
-from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.model import Body, Model
 from amfem_dolfinx.problem.on_edges.mounts import spring_axes
 from amfem_dolfinx.start.serial_mesh import SerialMesh
@@ -35,20 +34,18 @@ def with_bodies(model: Model, mesh: SerialMesh) -> Model:
         resistance, enclosed = [np.zeros((3, 3))], True
         tied: dict[str, list[Array]] = {}
         swept: dict[str, Array] = {}
-        for label, rows, sides in mesh.geometry.boundary():
-            own = mesh.cells["body"][rows] == index
-            along = mesh.geometry.true_sides(rows[own], sides[own], s)
+        for label, along in mesh.boundary(s, index):
             slip = edges[label].freedom(along.normals) @ along.normals[..., None]
             enclosed &= edges[label].inner or bool((abs(slip) < 1e-9).all())
             motions = body.rigid_motions(along.points)
             axes = spring_axes(along.normals)[..., edges[label].spring_rates > 0, :]
             resistance.append((axes @ motions).reshape(-1, 3))
-            if (rigid := edges[label].rigid) and own.any():
+            if rigid := edges[label].rigid:
                 moving = rigid.motions(along.points) @ rigid.free.T
                 motions = np.concatenate([motions, moving], axis=-1)
                 flux = np.einsum("nq,nqa,nqam->m", weights * along.speed, along.normals, moving)
                 swept[rigid.name] = swept.get(rigid.name, 0) + flux / rigid.size
-            for support in edges[label].supports if own.any() else ():
+            for support in edges[label].supports:
                 held = support.directions(along.normals)[..., None]
                 into = tied.setdefault(rigid.name, []) if rigid else resistance
                 into.append((held * motions).sum(axis=2).reshape(-1, motions.shape[-1]))
@@ -79,9 +76,8 @@ def resultants(mesh: SerialMesh, model: Model, index: int, coarser: int = 0) -> 
         parts.append((np.stack(columns, axis=-1) * weights[..., None]).reshape(-1, 4))
 
     s, weights = edge_rule(12, pieces)
-    for label, rows, sides in geometry.boundary():
-        own = mesh.cells["body"][rows] == index
-        along, edge = geometry.true_sides(rows[own], sides[own], s), model.edges[label]
+    for label, along in mesh.boundary(s, index):
+        edge = model.edges[label]
         moved = edge.displacements(along.points, along.normals, along.inward)
         force = edge.tractions(along.points, along.normals, along.inward)
         add(along.points, weights * along.speed, force, dot(moved, along.normals))
@@ -91,9 +87,8 @@ def resultants(mesh: SerialMesh, model: Model, index: int, coarser: int = 0) -> 
             rows = np.flatnonzero((mesh.cells["zone"] == number) & (mesh.cells["body"] == index))
             x = geometry.points(ref, rows)
             force = sum((load.value(x) for load in zone.forces), np.zeros_like(x))
-            add(
-                x, weights * geometry.stretch(ref, rows), force, -zone.free_strain_at(x) @ [1, 0, 1]
-            )
+            growth = -zone.free_strain_at(x) @ [1, 0, 1]
+            add(x, weights * geometry.stretch(ref, rows), force, growth)
     values = np.vstack(parts)
     return values.sum(axis=0), abs(values).sum(axis=0)
 
@@ -136,10 +131,8 @@ def check_balance(mesh: SerialMesh, model: Model) -> None:
 def _across_knots(mesh: SerialMesh, model: Model, index: int) -> float:
     """The force that the rule may miss across a spline's knots, by how it misses the chords."""
     (s, weights), missed = edge_rule(12, _pieces(mesh)), 0.0
-    for label, rows, sides in mesh.geometry.boundary():
-        own = mesh.cells["body"][rows] == index
-        along = mesh.geometry.true_sides(rows[own], sides[own], s)
-        chords = np.diff(mesh.points[mesh.ends(rows[own], sides[own])], axis=1)[:, 0]
+    for (label, along), (_, ends) in zip(*(mesh.boundary(t, index) for t in (s, np.arange(2.0)))):
+        chords = ends.points[:, 1] - ends.points[:, 0]
         force = norm(model.edges[label].tractions(along.points, along.normals, along.inward))
         missed += norm(weights @ along.velocity - chords) @ force.max(axis=1)
     return 2 * missed
@@ -152,8 +145,7 @@ def _pieces(mesh: SerialMesh) -> int:
 def _sliding(mesh: SerialMesh, model: Model) -> float:
     """The change of area that round-off makes of displacements along the boundary."""
     largest = 0.0
-    for label, rows, sides in mesh.geometry.boundary():
-        along = mesh.geometry.true_sides(rows, sides, edge_rule(3)[0])
+    for label, along in mesh.boundary(edge_rule(3)[0]):
         moved = model.edges[label].displacements(along.points, along.normals)
         largest = float(abs(moved).max(initial=largest))
     return 1e-12 * largest * mesh.size
@@ -165,12 +157,10 @@ def _acted_on(mesh: SerialMesh, model: Model, index: int) -> tuple[bool, bool]:
     zones = [model.zones[zone] for zone in np.unique(mesh.cells["zone"][within])]
     loaded = any(zone.forces or zone.thermal_strain for zone in zones)
     supported, held = any(pin.body == index for pin in model.pins), [np.zeros((1, 4))]
-    for label in np.setdiff1d(mesh.cells["label"][within], NONE):
+    for label, along in mesh.boundary(edge_rule(3)[0], index):
         edge = model.edges[label]
         loaded |= bool(edge.loads) or any(mean.value for mean in edge.means)
         supported |= edge.mounted
-        rows, sides = np.nonzero(within[:, None] & (mesh.cells["label"] == label))
-        along = mesh.geometry.true_sides(rows, sides, edge_rule(3)[0])
         axes = [(s.directions(along.normals), s.values(along.points)) for s in edge.supports]
         axes += [(e, 0 * along.speed) for e in np.eye(2) if edge.springs or edge.means]
         for direction, values in axes:
@@ -207,28 +197,22 @@ def unloaded(model: Model) -> list[Notice]:
     loaded |= any(zone.forces or zone.thermal_strain for zone in model.zones)
     if loaded or moved or any(p.value for p in model.pins) or any(m.value for m in model.means):
         return []
-    return [
-        Notice(
-            "no-load",
-            "Nothing loads the body, so its stress is zero. Add a load, or move a support.",
-        )
-    ]
+    text = "Nothing loads the body, so its stress is zero. Add a load, or move a support."
+    return [Notice("no-load", text)]
 
 
 def check_springs(mesh: SerialMesh, model: Model) -> None:
     if not any(edge.springs for edge in model.edges):
         return
-    bare = with_bodies(
-        replace(model, edges=tuple(replace(e, springs=()) for e in model.edges)), mesh
-    )
+    unsprung = tuple(replace(edge, springs=()) for edge in model.edges)
+    bare = with_bodies(replace(model, edges=unsprung), mesh)
     s, weights = edge_rule(4)
     for index, (body, loose) in enumerate(zip(model.bodies, bare.bodies)):
         mu, roots, names = model.mu[mesh.cells["zone"][mesh.cells["body"] == index]], [], []
-        for label, rows, sides in mesh.geometry.boundary():
-            edge, own = model.edges[label], mesh.cells["body"][rows] == index
-            if not edge.springs or not own.any():
+        for label, along in mesh.boundary(s, index):
+            if not (edge := model.edges[label]).springs:
                 continue
-            along, rates = mesh.geometry.true_sides(rows[own], sides[own], s), edge.spring_rates
+            rates = edge.spring_rates
             names.append(f"boundary.{edge.springs[0].name}.spring")
             # Along x and y, the two directions do not mix.
             oblique = along.normals.all(axis=-1).any()
@@ -241,10 +225,7 @@ def check_springs(mesh: SerialMesh, model: Model) -> None:
             scale = np.sqrt((weights * along.speed)[..., None] * rates)[..., None]
             roots.append((stretches * scale).reshape(2 * along.speed.size, len(loose.free)))
         sprung = len(loose.free) - len(body.free)
-        if (
-            sprung > 0
-            and np.linalg.svdvals(np.vstack(roots))[sprung - 1] ** 2 < _SOFTEST * mu.max()
-        ):
+        if sprung > 0 and np.linalg.svdvals(np.vstack(roots))[sprung - 1] ** 2 < _SOFTEST * max(mu):
             raise InputError(
                 f"{names[0]}: it is too soft to carry the body in double precision. Give a stiffer "
                 "spring, or none: a body whose loads balance needs no support."

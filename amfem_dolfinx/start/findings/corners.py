@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, turned
-from amfem_dolfinx.base.reference import SIDES, edge_rule
+from amfem_dolfinx.base.reference import edge_rule
 from amfem_dolfinx.boundary.vertices import SLIGHT, SMOOTH, STRAIGHT, Vertices
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
@@ -31,13 +31,15 @@ _STIFF = 1 / 10
 _AT_CONTACT_END, _AT_CURVATURE_JUMP = 1.5, 2.0
 
 
+def _unit(angle: float) -> Array:
+    return np.array([np.cos(angle), np.sin(angle)])
+
+
 def _faces(star: Star, model: Model) -> list[tuple[Edge, Array, Array]]:
     """For its two boundary edges: what acts there, the direction, and the outward normal."""
-    faces = []
-    for label, angle, sign in zip(star.labels or (), star.rays[[0, -1]], (-1, 1)):
-        ray = np.array([np.cos(angle), np.sin(angle)])
-        faces.append((model.edges[label], ray, sign * turned(ray)))
-    return faces
+    rays = [_unit(angle) for angle in star.rays[[0, -1]]]
+    sides = zip(star.labels or (), rays, (-1, 1))
+    return [(model.edges[label], ray, sign * turned(ray)) for label, ray, sign in sides]
 
 
 def _inward(star: Star, ray: Array, normal: Array) -> Array:
@@ -94,7 +96,7 @@ def vertex_table(
         return Vertices()
     vertices, causes, angles, exponents, unbounded, kinks = map(np.array, zip(*rows))
     reaches = np.full(len(mesh.points), np.inf)
-    np.minimum.at(reaches, mesh.corners[:, SIDES], mesh.geometry.lengths[..., None])
+    np.minimum.at(reaches, mesh.pairs, mesh.geometry.lengths[..., None])
     points, jumping = mesh.points[vertices.astype(int)], np.isin(vertices, jumps)
     reaches = reaches[vertices.astype(int)]
     return Vertices(points, causes, angles, jumping, exponents, unbounded, kinks, reaches)
@@ -144,11 +146,8 @@ def _singularity(star: Star, model: Model, artefact: bool, width: float) -> tupl
 
 def _slight_kink(star: Star, model: Model, artefact: bool) -> float:
     """Its angle, if the vertex is but a slight kink of a free boundary or an interface."""
-    sectors = star.sectors
-    kink = abs(sectors[0][1] - sectors[0][0] - np.pi)
     held = any(model.edges[label].supports for label in star.labels or ())
-    simple = len(sectors) == (1 if star.labels else 2) and not held
-    return kink if artefact or (simple and SMOOTH <= kink < SLIGHT) else 0.0
+    return star.kink if artefact or (not held and SMOOTH <= star.kink < SLIGHT) else 0.0
 
 
 def _solvable(matrix: Array, data: Array, scale: float) -> bool:
@@ -177,15 +176,12 @@ def _data(edge: Edge) -> list[Any]:
         trees = [expression.fold(n, lambda n, args: (n.op, n.value, *args)) for n in field.nodes]
         return trees[part] or field.function
 
-    return [
-        {
-            s.direction: (content(s.value, slice(s.component, s.component + 1)), id(s.rigid))
-            for s in edge.supports
-        },
-        sorted(repr((load.kind, load.factor, content(load.value))) for load in edge.loads),
-        edge.spring_rates.tolist(),
-        [mean.key for mean in edge.means],
-    ]
+    supports = {
+        s.direction: (content(s.value, slice(s.component, s.component + 1)), id(s.rigid))
+        for s in edge.supports
+    }
+    loads = sorted(repr((load.kind, load.factor, content(load.value))) for load in edge.loads)
+    return [supports, loads, edge.spring_rates.tolist(), [mean.key for mean in edge.means]]
 
 
 def _faded(load: Load, star: Star) -> bool:
@@ -223,17 +219,11 @@ def _exponent(star: Star, model: Model, beyond: float = 0.0) -> float:
             return 0.0, np.pi / 2
         return tuple(round((np.arctan2(y, x) - star.rays[0]) % np.pi, 9) for x, y in directions[:1])
 
-    first, last = (held(edge, normal) for edge, _, normal in _faces(star, model))
-    alike = len({(edge.rigid and edge.rigid.name) for edge, _, _ in _faces(star, model)}) == 1
-    polynomial = all(p.value.degree < np.inf for e, _, _ in _faces(star, model) for p in e.parts)
-    if (
-        star.smooth
-        and len(sectors) == 1
-        and first == last
-        and len(first) != 1
-        and alike
-        and polynomial
-    ):
+    faces = _faces(star, model)
+    first, last = (held(edge, normal) for edge, _, normal in faces)
+    alike = first == last and len({edge.rigid and edge.rigid.name for edge, _, _ in faces}) == 1
+    polynomial = all(part.value.degree < np.inf for edge, _, _ in faces for part in edge.parts)
+    if star.smooth and alike and len(first) != 1 and polynomial:
         # Only the data can change here. `_tip_conditions` tells whether they jump.
         return _AT_CURVATURE_JUMP
     return wedge.exponent(sectors, (first, last))
@@ -285,8 +275,8 @@ def _unknown_motion(star: Star, model: Model, stiffness: float) -> tuple[Array, 
 
 def _slope(support: Support, star: Star, ray: Array, inward: Array) -> tuple[float, float]:
     """Return the slope of a support's value along the ray, and a size to judge that slope by."""
-    step, middle = 1e-6 * star.reach, star.rays[[0, -1]].mean()
-    within = 1e3 * step * np.array([np.cos(middle), np.sin(middle)])
+    step = 1e-6 * star.reach
+    within = 1e3 * step * _unit(star.rays[[0, -1]].mean())
     here, near, far, inside = support.values(
         star.point + np.array([0 * ray, step * ray, star.reach * ray, within]), inward
     )
@@ -305,14 +295,11 @@ def _tip_conditions(star: Star, model: Model) -> tuple[Array, Array, float]:
 
     If they have no solution, as at a jump in shear traction, the stress has a logarithm.
     """
-    sectors = star.sectors
-    stiffness = min(model.mu[star.zones])
+    sectors, stiffness = star.sectors, min(model.mu[star.zones])
 
     def state(index: int, end: int) -> Array:
-        sector = sectors[index]
-        local = _angular_stresses(
-            model.zones[sector[2]], star.point, sector[0], sector[end], stiffness
-        )
+        start, _, zone = sector = sectors[index]
+        local = _angular_stresses(model.zones[zone], star.point, start, sector[end], stiffness)
         rows = np.zeros((5, 5 * len(sectors) + 1))
         rows[:, 5 * index : 5 * index + 5], rows[:, -1] = local[:, :5], local[:, 5]
         return rows
@@ -322,14 +309,14 @@ def _tip_conditions(star: Star, model: Model) -> tuple[Array, Array, float]:
     equations, scale = [], 0.0
     for start, end, zone in sectors:
         # A thermal strain that is zero but for rounding is small against its value close by.
-        middle = np.array([np.cos((start + end) / 2), np.sin((start + end) / 2)])
+        middle = _unit((start + end) / 2)
         strain = model.zones[zone].free_strain_at(star.point + 1e-3 * star.reach * middle)
         scale = max(scale, stiffness * abs(strain).max())
     for i in range(last + (star.labels is None)):
         following = (i + 1) % len(sectors)
         jump = state(i, 1) - state(following, 0)
         if (label := star.borders[following]) != NONE:
-            ray = np.array([np.cos(sectors[i][1]), np.sin(sectors[i][1])])
+            ray = _unit(sectors[i][1])
             frame = np.array([ray, turned(ray)])
             # Each side of an inner curve has half of its load.
             here, beside = 2 * model.edges[label].tractions(
@@ -350,20 +337,15 @@ def _tip_conditions(star: Star, model: Model) -> tuple[Array, Array, float]:
             factor = (1 + 0.4 * mean.motion) * turn * stiffness / abs(mean.weights).max()
             applied = applied + factor * mean.tractions(star.point)
         equations += list(edge.freedom(normal) @ (traction - np.outer(applied, constant)))
-        step = 1e-6 * star.reach
-        scale = float(abs(edge.tractions(star.point + 1e3 * step * ray, normal)).max(initial=scale))
+        beside = edge.tractions(star.point + 1e-3 * star.reach * ray, normal)
+        scale = float(abs(beside).max(initial=scale))
         for support in edge.supports:
             direction = support.directions(normal) @ frame
             slope, size = _slope(support, star, ray, inward)
-            slope += (
-                turn
-                * direction[1]
-                * bool(support.rigid and abs(support.rigid.free[:, 2]).max(initial=0) > 1e-6)
-            )
+            if support.rigid and abs(support.rigid.free[:, 2]).max(initial=0) > 1e-6:
+                slope += turn * direction[1]
             scale = max(scale, stiffness * size)
-            equations += [
-                direction @ rows[2:4] - stiffness * slope * constant,
-                direction[1] * rows[4],
-            ]
+            equations.append(direction @ rows[2:4] - stiffness * slope * constant)
+            equations.append(direction[1] * rows[4])
     system = np.array(equations)
     return system[:, :-1], system[:, -1], scale

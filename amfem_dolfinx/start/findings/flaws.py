@@ -44,14 +44,11 @@ def faceting(mesh: SerialMesh, found: list[Star], drawn: bool) -> list[Notice]:
     """A warning if straight edges follow each other with three or more small kinks."""
     count = int(mesh.corners.max()) + 1
     kinks, steepest = np.zeros(count), FACET if drawn else COARSE_FACET
-    for star in found:
-        sectors, kinks[star.vertex] = star.sectors, np.inf
-        if len(sectors) == (1 if star.labels else 2):
-            kinks[star.vertex] = abs(sectors[0][1] - sectors[0][0] - np.pi)
-    ends: Array = mesh.corners[:, SIDES][mesh.seams & (mesh.cells["curve"] == NONE)]
+    kinks[[star.vertex for star in found]] = [star.kink for star in found]
+    ends: Array = mesh.pairs[mesh.seams & (mesh.cells["curve"] == NONE)]
     ends = ends[(kinks[ends] < steepest).all(axis=1)]
     runs = components(count, ends[:, 0], ends[:, 1])
-    kinked = [star for star in found if SMOOTH < kinks[star.vertex] < steepest]
+    kinked = [star for star in found if SMOOTH < star.kink < steepest]
     sizes = np.bincount([runs[star.vertex] for star in kinked], minlength=count)
     return [
         Notice(
@@ -89,30 +86,20 @@ def _slivers(mesh: SerialMesh) -> list[Notice]:
     worst = found.min(axis=1)
     if worst.min() >= _SLIVER:
         return []
-    return [
-        Notice(
-            "slivers",
-            f"The mesh has {(worst < _SLIVER).sum():,} slivers; the worst, at "
-            f"{at(mesh.cells['x'][worst.argmin()].mean(axis=0))}, has an angle of "
-            f"{worst.min():.2g} degrees. Refinement keeps their shape, and they can show false "
-            "peaks of stress. Give the geometry, or a better mesh.",
-        )
-    ]
+    text = (
+        f"The mesh has {(worst < _SLIVER).sum():,} slivers; the worst, at "
+        f"{at(mesh.cells['x'][worst.argmin()].mean(axis=0))}, has an angle of "
+        f"{worst.min():.2g} degrees. Refinement keeps their shape, and they can show false "
+        "peaks of stress. Give the geometry, or a better mesh."
+    )
+    return [Notice("slivers", text)]
 
 
 def kinked_arcs(mesh: SerialMesh, found: list[Star]) -> list[Star]:
     """Where two curved sides of a user's mesh meet with a kink that no designer drew."""
-    curved = np.bincount(
-        mesh.corners[:, SIDES][mesh.cells["curve"] != NONE].ravel(), minlength=len(mesh.points)
-    )
-    return [
-        star
-        for star in found
-        if curved[star.vertex]
-        and len(sectors := star.sectors) == (1 if star.labels else 2)
-        and (not star.labels or star.labels[0] == star.labels[1])
-        and _SLIGHT_KINK[0] < abs(sectors[0][1] - sectors[0][0] - np.pi) < _SLIGHT_KINK[1]
-    ]
+    curved, (least, most) = {*mesh.pairs[mesh.cells["curve"] != NONE].flat}, _SLIGHT_KINK
+    on_one_curve = [s for s in found if s.vertex in curved and len({*(s.labels or ())}) < 2]
+    return [star for star in on_one_curve if least < star.kink < most]
 
 
 def kink_warning(kinked: list[Star]) -> list[Notice]:
@@ -124,5 +111,5 @@ def kink_warning(kinked: list[Star]) -> list[Notice]:
             "DXF) for its true value.",
         )
         for star in kinked
-        if abs(star.sectors[0][1] - star.sectors[0][0] - np.pi) > SMOOTH
+        if star.kink > SMOOTH
     ][:1]

@@ -41,14 +41,7 @@ def with_findings(
     model = replace(model, tips=tuple(t for t in model.tips if (t.point != ends).any(axis=1).all()))
     artefacts = {star.vertex for star in kinked}
     table = corners.vertex_table(model, mesh, stars, artefacts, np.array([*bounded], int))
-    model = discs.with_discs(
-        replace(
-            model,
-            vertices=table,
-        ),
-        draft,
-        stars,
-    )
+    model = discs.with_discs(replace(model, vertices=table), draft, stars)
     warnings = gathered(
         model.warnings,
         outside,

@@ -40,9 +40,8 @@ def with_tips(model: Model, mesh: SerialMesh, found: list[Star], names: Sequence
             heights = cross(rays[0], mesh.cells["x"][mesh.cells["body"] == body] - star.point)
             held = sum(edge.mounted for edge in edges)
             # On a hole that a line of symmetry cuts, the free side is curved and no crack.
-            curved = (mesh.cells["curve"][star.rows] != NONE)[
-                mesh.corners[star.rows] != star.vertex
-            ].any()
+            at_tip = mesh.corners[star.rows] != star.vertex
+            curved = (mesh.cells["curve"][star.rows][at_tip] != NONE).any()
             if sum(mirrors) != 1 or held != 1 or curved or heights.min() < -1e-9 * mesh.size:
                 continue
             half, direction = (1, rays[0]) if mirrors[0] else (-1, rays[1])
@@ -60,11 +59,8 @@ def with_tips(model: Model, mesh: SerialMesh, found: list[Star], names: Sequence
         own = [name for label in star.labels for name in names[label]]
         crack = next((n.removeprefix(CRACK) for n in own if n.startswith(CRACK)), "")
         radius, wake = _clearance(mesh, star, direction, by_vertex, model)
-        tips.append(
-            Tip(
-                crack, star.point, direction, body, int(star.zones[0]), radius, wake, half, obstacle
-            )
-        )
+        zone = int(star.zones[0])
+        tips.append(Tip(crack, star.point, direction, body, zone, radius, wake, half, obstacle))
     tips.sort(key=lambda tip: (tip.crack, *tip.point.round(12)))
     return replace(model, tips=tuple(tips))
 

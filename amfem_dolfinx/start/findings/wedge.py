@@ -6,6 +6,7 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.reference import edge_basis, edge_derivative, edge_rule
+from amfem_dolfinx.mesh.geometry import bisect
 
 #: At or above this an exponent counts as 1, from which round-off splits whole roots by less.
 BOUNDED = 0.999
@@ -57,13 +58,8 @@ def alike_faces(opening: float, kappa: float) -> float:
         # The stress is bounded, and for steering refinement a rough value will do.
         return min(2 * np.pi / opening - 1 if kappa == 1 else np.pi / opening, _SMOOTH)
     # Importing scipy.optimize for this would add a tenth to the time of a small run.
-    low, high = 0.5, np.pi / opening
-    for _ in range(50):
-        a = (low + high) / 2
-        low, high = (
-            (a, high) if kappa * np.sin(a * opening) > a * abs(np.sin(opening)) else (low, a)
-        )
-    return low
+    sine = abs(np.sin(opening))
+    return float(bisect(lambda a: kappa * np.sin(a * opening) > a * sine, 0.5, np.pi / opening, 50))
 
 
 def _matrices(sectors: tuple[Sector, ...]) -> Array:

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, cross, dot, norm
+from amfem_dolfinx.base.arrays import Array, cross, norm
 from amfem_dolfinx.base.spatial import components, near_pairs
+from amfem_dolfinx.boundary.conics import angle_between
 from amfem_dolfinx.boundary.curves import Curves, through
 from amfem_dolfinx.boundary.outline import Outline
 from amfem_dolfinx.errors import InputError, at
@@ -102,7 +103,7 @@ class Layout:
         """Keys for the pieces' middles, and how far the tangent has turned either way by then."""
         arcs, t = self.curves.curve, self.curves.interval.mean(axis=1)
         rays = self.curves(arcs, t, 1)
-        turns = abs(np.arctan2(cross(rays[:-1], rays[1:]), dot(rays[:-1], rays[1:])))
+        turns = abs(angle_between(rays[:-1], rays[1:]))
         return 2 * arcs + t, np.append(0, turns.cumsum())
 
     def least_turn(self, arcs: Array, low: Array, high: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, batches, cross, dot, norm
 from amfem_dolfinx.base.spatial import near_pairs, to_segments
+from amfem_dolfinx.boundary.conics import angle_between
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.start.meshing.layout import VOID, Layout
 
@@ -28,20 +29,16 @@ class _Samples:
 
     def __init__(self, layout: Layout, arc: Array, low: Array, high: Array) -> None:
         self.layout, self.arc, self.low, self.high = layout, arc, low, high
-        x = layout.curves(
-            arc[:, None], low[:, None] + np.outer(high - low, [0, 0.25, 0.5, 0.75, 1])
-        )
+        x = layout.curves(arc[:, None], low[:, None] + np.outer(high - low, np.linspace(0, 1, 5)))
         self.start, self.middle, self.end = x[:, 0].copy(), x[:, 2].copy(), x[:, 4].copy()
         steps = np.diff(x, axis=1)
         self.length = norm(steps).sum(axis=1)
         self.tangent = (self.end - self.start) / (norm(self.end - self.start)[:, None] + 1e-300)
-        turns = np.arctan2(cross(steps[:, :-1], steps[:, 1:]), dot(steps[:, :-1], steps[:, 1:]))
+        turns = angle_between(steps[:, :-1], steps[:, 1:])
         # Inner chords miss what an arc turns at its very ends, as at the tip of a slender ellipse.
         ends = layout.curves(arc[:, None], np.column_stack([low, high]), 1)
-        outer = np.arctan2(cross(ends, steps[:, [0, -1]]), dot(ends, steps[:, [0, -1]]))
-        turn = abs(turns).sum(axis=1) + abs(outer).sum(
-            axis=1, where=norm(ends) > 1e-9 * layout.size
-        )
+        outer = abs(angle_between(ends, steps[:, [0, -1]])) * (norm(ends) > 1e-9 * layout.size)
+        turn = abs(turns).sum(axis=1) + outer.sum(axis=1)
         turn = np.maximum(turn, layout.least_turn(arc, low, high))
         straight = np.array([not arc.pieces for arc in layout.outline.arcs])[arc]
         self.radius = self.length / np.where(straight, 1e-30, np.maximum(turn, 1e-30))
@@ -118,9 +115,8 @@ def node_parameters(layout: Layout) -> dict[int, Array]:
     steps = np.tile(np.arange(4) / 4, len(arcs))
     samples = _Samples(layout, np.repeat(arcs, 4), steps, steps + 0.25)
     wedges = _wedges(layout, arcs)[0]
-    while (
-        bent := samples.length > np.maximum(0.3 * samples.radius, _SMALLEST * layout.size)
-    ).any():
+    least = _SMALLEST * layout.size
+    while (bent := samples.length > np.maximum(0.3 * samples.radius, least)).any():
         samples = samples.halved(bent)
     while (long := samples.length > 0.6 * (size := _sizes(samples, wedges))).any():
         if len(long) > _MAX_SAMPLES:
@@ -137,9 +133,8 @@ def node_parameters(layout: Layout) -> dict[int, Array]:
         # A slit of one edge could not open, and a loop needs three.
         closed = layout.ends[arc, 0] == layout.ends[arc, 1]
         count = max(int(np.ceil(edges[-1] - 0.2)), 3 if closed else 2 if arc in layout.slits else 1)
-        nodes[arc] = np.interp(
-            np.linspace(0, edges[-1], count + 1), edges, [0, *samples.high[rows]]
-        )
+        even = np.linspace(0, edges[-1], count + 1)
+        nodes[arc] = np.interp(even, edges, [0, *samples.high[rows]])
     for arc, (first, same) in layout.twins.items():
         nodes[arc] = nodes[first] if same else 1 - nodes[first][::-1]
     return nodes

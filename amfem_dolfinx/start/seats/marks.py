@@ -5,8 +5,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.boundary.vertices import curvature_jumps, flat_curvature
 from amfem_dolfinx.problem.fields import Field
-from amfem_dolfinx.problem.formulas import expression
-from amfem_dolfinx.start.conditions.kinks import switches
+from amfem_dolfinx.start.conditions.kinks import switches, values_at
 from amfem_dolfinx.start.draft import Draft
 
 _SAMPLES = np.linspace(0, 1, 257)
@@ -32,7 +31,7 @@ def marks_of(
     places = (breaks[:-1, None] + steps * (lengths / steps[:, -1])[:, None]).ravel()
     x = np.array([along.points, along.points + 1e-8 * mesh.size * along.normals]).reshape(2, -1, 2)
     for switch in switches(gap):
-        on, off = expression.evaluate(switch, {"x": x[..., 0], "y": x[..., 1]}) + 0 * x[..., 0]
+        on, off = values_at(switch, x)
         # Along its own line of zeros, round-off would have it change its sign anywhere.
         values, at = (array[abs(on) > 10 * abs(off - on)] for array in (on, places))
         for i in np.flatnonzero(values[1:] * values[:-1] < 0):

@@ -123,7 +123,7 @@ def _held(marks: Draft, seat: Seat, other: Counterpart, stretch: EdgeSet) -> Edg
     free = facing(stretch, seat.pin.free)
     motions = np.pad(free, ((0, 0), (0, 1)))
     holds = np.linalg.svd(np.vstack([motions, np.zeros((3, 3))]))[2][len(free) :]
-    size, body = float(norm(stretch.points - centre).max()), marks.mesh.cells["body"][stretch.rows]
+    size, body = stretch.reach(centre), marks.mesh.cells["body"][stretch.rows]
     pin = Rigid(name, centre, size, int(body[0]), motions, tuple((name, row) for row in holds))
     # Patches act on a sheet of the problem's thickness.
     ones = np.ones(len(stretch.rows))

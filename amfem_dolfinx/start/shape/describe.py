@@ -40,7 +40,7 @@ def described(shape: Shape, points: Array, fate: str) -> FoundShape:
     facets, curves = [np.zeros((0, 2, 2))], [np.zeros((0, len(_STEPS), 2))]
     doubts, reaches, guessed = [np.zeros(0)], [np.zeros(0)], [np.zeros(0, bool)]
     for own in shape.curved:
-        facets.append(points[np.column_stack([own.vertices[:-1], own.vertices[1:]])])
+        facets.append(points[own.edges])
         curves.append(own.position(own.along[:-1, None] + np.diff(own.along)[:, None] * _STEPS))
         lengths = norm(facets[-1][:, 1] - facets[-1][:, 0])
         # A ripple dies away within its wavelength, and a change of size within that size.

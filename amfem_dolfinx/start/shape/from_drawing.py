@@ -11,7 +11,7 @@ from amfem_dolfinx.boundary.curves import Curves
 from amfem_dolfinx.boundary.fitting.chain import Chain, chains_of, with_neighbours
 from amfem_dolfinx.boundary.fitting.precision import rounding
 from amfem_dolfinx.boundary.fitting.recover import Shape, Unrecoverable, recover
-from amfem_dolfinx.boundary.outline import Arc, Face, Outline
+from amfem_dolfinx.boundary.outline import Arc, Outline
 from amfem_dolfinx.boundary.vertices import FACET
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.reading.input_mesh import InputMesh
@@ -53,9 +53,8 @@ def _shape(outline: Outline, scale: float) -> Shape | None:
     anchors: list[tuple[int, Array]] = []
     for arc in (arc for arc in arcs if arc.pieces):
         # Just inside, since a spline may come to rest at its very end.
-        at_ends, within = Curves.of([arc.pieces])(
-            np.array(0), np.array([[0, 1], [1e-7, 1 - 1e-7]]), 1
-        )
+        t = np.array([[0, 1], [1e-7, 1 - 1e-7]])
+        at_ends, within = Curves.of([arc.pieces])(np.array(0), t, 1)
         moving = norm(at_ends) > 0.5 * norm(within)
         anchors += zip((arc.start, arc.end), np.where(moving[:, None], at_ends, within))
     rounded = rounding(points[np.unique(edges)], scale)
@@ -93,8 +92,7 @@ def _smoothed(outline: Outline, shape: Shape) -> Outline:
     def kept(indices: list[int]) -> list[int]:
         return [int(numbers[index]) for index in indices if arcs[index]]
 
-    def renumbered(face: Face) -> Face:
-        return replace(face, boundary=kept(face.boundary), embedded=kept(face.embedded))
-
-    faces = [renumbered(face) for face in outline.faces]
+    faces = [
+        replace(f, boundary=kept(f.boundary), embedded=kept(f.embedded)) for f in outline.faces
+    ]
     return replace(outline, points=shape.points, arcs=[arc for arc in arcs if arc], faces=faces)

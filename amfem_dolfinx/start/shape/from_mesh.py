@@ -16,14 +16,12 @@ from amfem_dolfinx.boundary.fitting.chain import (
 from amfem_dolfinx.boundary.fitting.fitted import FittedCurve
 from amfem_dolfinx.boundary.fitting.precision import rounding
 from amfem_dolfinx.boundary.fitting.recover import Shape, recover
-from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET
+from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET, ROUNDED_KINK
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.reading.input_mesh import STRAIGHT_SIDE, InputMesh
 from amfem_dolfinx.start.serial_mesh import SerialMesh
 from amfem_dolfinx.start.shape.seams import Seams
 
-#: Radians. Less is the rounding of nodes on a line.
-_KINK = 2e-3
 #: Into how many parts a coarser mesh may have been split.
 _STRIDES = (16, 8, 4, 3, 2)
 
@@ -59,7 +57,7 @@ def _has_facets(x: Array, bent: Array) -> bool:
     """Whether straight edges between these vertices turn gently, twice in a row."""
     steps = np.diff(x, axis=0)
     turns = abs(angle_between(steps[:-1], steps[1:]))
-    gentle = (turns > _KINK) & (turns <= FACET) & ~bent[:-1] & ~bent[1:]
+    gentle = (turns > ROUNDED_KINK) & (turns <= FACET) & ~bent[:-1] & ~bent[1:]
     return bool((gentle[:-1] & gentle[1:]).any())
 
 
@@ -78,7 +76,7 @@ def middle_nodes(source: InputMesh, seams: Seams) -> tuple[Array, Array]:
 
 def _stride(mesh: SerialMesh, chains: list[Chain]) -> int:
     """Into how many parts each edge of a coarser mesh was split to make this one."""
-    kinks = [np.flatnonzero(abs(chain.turns) > _KINK) for chain in chains]
+    kinks = [np.flatnonzero(abs(chain.turns) > ROUNDED_KINK) for chain in chains]
     if not all(map(len, kinks)):
         return 1
     turns = np.concatenate([abs(chain.turns[own]) for chain, own in zip(chains, kinks)])
@@ -115,7 +113,9 @@ def _of_coarser(
     """None unless conics alone explain it: blocks of a mapped mesh look the same."""
     coarse, rounded, within = [], [], {}
     for chain, own in zip(chains, roundings):
-        rows = chain.rows(first := int((abs(chain.turns) > _KINK).argmax()), first + chain.count)
+        rows = chain.rows(
+            first := int((abs(chain.turns) > ROUNDED_KINK).argmax()), first + chain.count
+        )
         vertices, kept = chain.vertices[rows].tolist(), rows[::stride]
         for k in range(0, chain.count, stride):
             within[vertices[k], vertices[k + stride]] = vertices[k : k + stride]

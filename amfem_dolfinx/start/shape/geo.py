@@ -116,7 +116,7 @@ def _curves(
     if own.kind == "line":
         return [script.add("Line", ends)]
     if oval is None:
-        t = np.array([low, *own.knots[(own.knots > low) & (own.knots < high)], high])
+        t = own.breaks(low, high)
         if len(t) == 2 and ends[0] == ends[1]:
             t = np.linspace(low, high, 3)
     else:

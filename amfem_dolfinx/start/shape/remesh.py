@@ -8,6 +8,7 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.base.reference import edge_rule
 from amfem_dolfinx.base.spatial import angles
 from amfem_dolfinx.boundary.fitting.fitted import FittedCurve
 from amfem_dolfinx.boundary.fitting.recover import Shape, Unrecoverable
@@ -119,10 +120,10 @@ def _mended(source: InputMesh) -> SerialMesh:
 
 def _area(mesh: SerialMesh) -> float:
     """From its boundary alone, so that it holds whatever the cells within."""
-    s, weights = np.polynomial.legendre.leggauss(8)
-    along = mesh.geometry.true_sides(*mesh.outline, (s + 1) / 2)
+    s, weights = edge_rule(8)
+    along = mesh.geometry.true_sides(*mesh.outline, s)
     lever = ((along.points - mesh.points.mean(axis=0)) * along.normals).sum(axis=2)
-    return float(((lever * along.speed) @ weights).sum() / 4)
+    return float(((lever * along.speed) @ weights).sum() / 2)
 
 
 @dataclass(frozen=True)
@@ -141,10 +142,8 @@ def bent(source: InputMesh, seams: Seams, shape: Shape) -> InputMesh:
     for own in shape.curved:
         t = ((own.along - own.along[0]) / (own.along[-1] - own.along[0])).tolist()
         for (a, b), (start, end) in zip(pairwise(own.vertices.tolist()), pairwise(t)):
-            along[a, b], along[b, a] = (
-                (len(mesh.curves), start, end),
-                (len(mesh.curves), end, start),
-            )
+            along[a, b] = len(mesh.curves), start, end
+            along[b, a] = len(mesh.curves), end, start
         mesh.curves.append(own.pieces(0, len(t) - 1, shape.points))
     sides = np.vstack([seams.sides, seams.sides[:, ::-1]])
     for (a, b), (p, q) in zip(sides.tolist(), seams.welded[sides].tolist()):
@@ -174,7 +173,7 @@ def outline_of(seams: Seams, shape: Shape, wanted: Wanted) -> tuple[Outline, lis
     branches = np.bincount(seams.edges.ravel()) != 2
     parts, seam_of = [], []
     for own in shape.stretches:
-        rows = seams.find(np.column_stack([own.vertices[:-1], own.vertices[1:]]))
+        rows = seams.find(own.edges)
         cut = (traits[rows[1:]] != traits[rows[:-1]]).any(axis=1) | branches[own.vertices[1:-1]]
         for first, last in pairwise([0, *(np.flatnonzero(cut) + 1).tolist(), len(rows)]):
             parts.append(CurveSpan(own, first, last))
@@ -213,11 +212,5 @@ def carried_over(ours: InputMesh, source: InputMesh, points: Array, wanted: Want
         own = points[np.unique(vertices)]
         groups.append(Group((name,), 0, len(x) + np.arange(len(own))))
         x = np.vstack([x, own])
-    return replace(
-        ours,
-        points=x,
-        groups=groups,
-        slits={"": slits} if slits else {},
-        inner_curves=[],
-        warnings=list(source.warnings),
-    )
+    ours = replace(ours, points=x, groups=groups, slits={"": slits} if slits else {})
+    return replace(ours, inner_curves=[], warnings=list(source.warnings))
