@@ -1,4 +1,4 @@
-"""The discontinuous spaces of the hybrid system, and the conforming one of the error bound.
+"""Define the discontinuous elements of the hybrid system, and the conforming one of the bound.
 
 The discontinuous bases are orthonormal on the reference cell and hierarchical: a field of lower
 degree is a leading slice of the coefficients.

@@ -1,4 +1,4 @@
-"""The residual estimator. It measures how far the strain e = A s + e0 is from a displacement's.
+"""State the residual estimator in UFL: how far the strain e = A s + e0 is from a displacement's.
 
     eta(T)^2 = h_T^4 |rot rot e|_T^2 + sum over the sides of T of h_e |[r1]|_e^2 + h_e^3 |[r2]|_e^2
 
@@ -14,7 +14,7 @@ import ufl
 
 
 def rot(field: Any) -> Any:
-    """The scalar curl of a vector, or of each row of a tensor."""
+    """Take the scalar curl of a vector, or of each row of a tensor."""
     if len(field.ufl_shape) == 2:
         return ufl.as_vector([rot(field[row, :]) for row in range(2)])
     return field[1].dx(0) - field[0].dx(1)

@@ -1,4 +1,4 @@
-"""The hybrid system for stress s, displacement u and multiplier m:
+"""State in UFL the hybrid system for the stress s, displacement u and multiplier m:
 
     (A s, t) + (div t, u) - <t n, m>_dT = -(e0, t)    each cell
     (div s, v)                          = (f, v)      each cell
@@ -13,7 +13,7 @@ import ufl
 
 
 def measure(kind: str, domain: Any, degree: int, curved: bool, **options: Any) -> Any:
-    """The measure "dx" or "ds" for stresses of this degree, which curved cells share.
+    """Build the measure "dx" or "ds" for stresses of this degree.
 
     On curved cells the rule is exact for the divergence term, so that forces balance exactly.
     """
@@ -22,10 +22,10 @@ def measure(kind: str, domain: Any, degree: int, curved: bool, **options: Any) -
 
 
 def compliance(s: Any, flexibility: Any) -> Any:
-    """A s, with flexibility = (1 / (2 mu), 1 / (2 (lambda + mu))); the second may be zero.
+    """Apply the compliance: A s.
 
-    For any material, `flexibility` is the 3 x 3 matrix that takes (xx, xy, yy) of s to those of A
-    s.
+    `flexibility` is (1 / (2 mu), 1 / (2 (lambda + mu))), of which the second may be zero. For any
+    material, it is the 3 x 3 matrix that takes (xx, xy, yy) of s to those of A s.
     """
     if getattr(flexibility, "ufl_shape", ()) == (3, 3):
         xx, xy, yy = ufl.dot(ufl.as_vector([s[0, 0], s[0, 1], s[1, 1]]), flexibility)
@@ -35,7 +35,7 @@ def compliance(s: Any, flexibility: Any) -> Any:
 
 
 def carried(v: Any, straight: Any | None) -> Any:
-    """A displacement of the straight cell, carried onto the curved one by one Taylor step.
+    """Carry a displacement of the straight cell onto the curved one, by one Taylor step.
 
     `straight` is the position in the straight cell, or None on a straight mesh. Mapped polynomials
     below the geometry's degree lack the rotation. These hold every linear field, so moments

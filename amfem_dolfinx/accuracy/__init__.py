@@ -1,1 +1,1 @@
-"""How wrong a solution is: estimator, conforming displacement, bound, true error."""
+"""Measure the error of a solution: the estimator, the bound, errors at points, the true error."""

@@ -1,4 +1,7 @@
-"""The continuous displacement, one degree above the stress, whose strain is closest to A s + e0."""
+"""Find the continuous displacement w whose strain is closest to that of the computed stress.
+
+w is one degree above the stress. What is left between them, the *gap*, gives the error bound.
+"""
 
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -38,7 +41,7 @@ from amfem_dolfinx.problem.model import Model
 #: lambda / mu for weighing a wrong change of volume where the true ratio would lock. It stands in
 #: for the inverse square of the inf-sup constant.
 SOFT_RATIO = 30.0
-# At a point, w's change of volume says even less of the pressure.
+# The same for the gap at a point, where w's change of volume says even less of the pressure.
 _POINT_RATIO = 3.0
 _MAX_PASSES = 8
 # Supports whose directions differ by less than 0.02 radians at a vertex count as one.
@@ -47,6 +50,8 @@ _SAME_DIRECTION = 1e-4
 
 @dataclass(frozen=True)
 class Conforming:
+    """The continuous displacement w, and the gap between its stress and the computed one."""
+
     #: Shape (cells, basis, 2), in the orthonormal basis.
     coefficients: Array
     #: |s - C (eps(w) - e0)|^2 in the energy norm, and the same with lambda capped at SOFT_RATIO.
@@ -54,8 +59,8 @@ class Conforming:
     soft_gap_squared: float
     #: The latter for each cell.
     gaps_squared: Array
-    #: The coefficients (cells, basis, 3) of C (eps(w) - e0) - s, with lambda <= 3 mu, along the
-    #: modes.
+    #: The coefficients (cells, basis, 3) of C (eps(w) - e0) - s along the modes, with lambda <= 3
+    #: mu.
     stress_gap: Array
 
 
@@ -96,7 +101,7 @@ def nodal_supports(
 
 
 def _constraints(solution: Solution, nodes: Numbering) -> Constraints:
-    """All that holds the conforming displacement, but springs. Collective."""
+    """Build the supports, ties and means of w. Collective."""
     geometry, model = solution.system.geometry, solution.mesh.model
     s, of_side = side_nodes(solution.degree)
     found = nodal_supports(geometry, model, nodes, solution.degree)
@@ -110,7 +115,7 @@ def _constraints(solution: Solution, nodes: Numbering) -> Constraints:
 
 
 def conforming(solution: Solution) -> Conforming:
-    """Collective."""
+    """Minimize the gap over w, by iterative refinement of one condensed solve. Collective."""
     system, mesh, degree = solution.system, solution.mesh, solution.degree
     nodes = skeleton(mesh.vertices, mesh.edges, degree)
     springs, stretches = nodal_springs(solution, nodes)
@@ -207,13 +212,17 @@ def conforming(solution: Solution) -> Conforming:
 
 @cache
 def side_nodes(degree: int) -> tuple[Array, Array]:
-    """The parameters of the nodes of w on a side, and their numbers (3, nodes) in the cell."""
+    """Return the parameters of the nodes of w on a side, and their cell numbers (3, nodes)."""
     s = np.concatenate([[0, 1], nodal_basis(degree + 1)[0][3 + 2 * degree : 3 + 3 * degree, 0]])
     return s, np.hstack([SIDES, 3 + np.arange(3 * degree).reshape(3, degree)])
 
 
 def nodal_springs(solution: Solution, nodes: Numbering) -> tuple[Springs | None, Array]:
-    """The springs at the nodes, and the stretch (springs, 2) that each should have."""
+    """Put the springs on the nodes of w, with the stretch (springs, 2) that the stress implies.
+
+    Their part of the gap is summed over Lobatto nodes. On a straight side that rule is exact but
+    for the highest mode, which it overrates, so the bound holds.
+    """
     mesh, geometry, degree = solution.mesh, solution.system.geometry, solution.degree
     none = np.zeros((0, 2))
     if solution.system.data.supports.springs is None:

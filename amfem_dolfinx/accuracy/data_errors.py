@@ -46,18 +46,18 @@ _PAIRS, _FEWEST = 200_000, 48
 
 @dataclass(frozen=True, eq=False)
 class DataGeometryError:
-    """Arrays are for this rank's cells."""
+    """The errors from approximating the data and the curves, on this rank's cells."""
 
-    #: The stress error within each.
+    #: The stress error within each cell.
     stress: Array
-    #: The rows of `sources.py`, for what carries further.
+    #: Shape (n, 5): the errors that act at a distance.
     sources: Array
-    #: The part of any result that is in doubt, from the loads' quadrature and the body's shape.
+    #: The relative uncertainty of any result, from the loads' quadrature and the body's shape.
     relative: float
 
 
 def unseen(solution: Solution) -> DataGeometryError:
-    """Collective."""
+    """Estimate the data and geometry errors of a solution. Collective."""
     system, geometry = solution.system, solution.system.geometry
     stress, work = system.data.stress_error.copy(), 0.0
     with together(solution.mesh.comm):
@@ -80,7 +80,7 @@ def unseen(solution: Solution) -> DataGeometryError:
 
 
 def _relevant_stress(model: Model, labels: Array, stress: Array) -> Array:
-    """The size of the stress (sides, s, 3) by which the place and direction of a side matter.
+    """Reduce stresses (sides, s, 3) to the size by which a side's place and direction matter.
 
     A pressure turns with its edge, so there only the difference of the principal stresses does.
     """
@@ -94,13 +94,13 @@ def _relevant_stress(model: Model, labels: Array, stress: Array) -> Array:
 
 
 def blurred_stress(model: Model, points: Array) -> Array:
-    """What our own widths of point forces do to the stress at points (..., 2)."""
+    """Estimate the stress error at points (..., 2) from smearing point forces over a width."""
     parts = (blur.stress(norm(points - blur.point)) for blur in model.blurs)
     return sum(parts, np.zeros(points.shape[:-1])) / model.thickness_ratios.min()
 
 
 def blurred_displacement(model: Model, geometry: Geometry, mu: Array) -> Array:
-    """Likewise for the displacement anywhere in each cell."""
+    """Estimate the displacement error in each cell from smearing point forces."""
     found = np.zeros(len(mu))
     for blur in model.blurs:
         distance = norm(geometry.x - blur.point).min(axis=1)
@@ -114,17 +114,17 @@ def _rows(places: Array, radii: Array, stress: Array, power: float) -> Array:
 
 
 def _of_sizes(places: Array, radii: Array, sizes: Array, power: int) -> Array:
-    """`sizes` are forces, or stresses times areas."""
+    """Make sources from forces (power 1), or from stresses times areas (power 2)."""
     return _rows(places, radii, _FLAMANT * sizes / radii**power, power)
 
 
 def _halves(geometry: Geometry, rows: Array, sides: Array) -> tuple[Array, Array]:
-    """The middles of sides, and half their lengths."""
+    """Return the middles of sides, and half their lengths."""
     return geometry.x[rows[:, None], SIDES[sides]].mean(axis=1), geometry.lengths[rows, sides] / 2
 
 
 def _of_tractions(solution: Solution) -> list[Array]:
-    """The force that the quadrature loses, and the moments that the fit does.
+    """Make sources of the force that quadrature loses, and of the moments that the fit does.
 
     On a straight side the fit gives up its two highest moments for the end values.
     """
@@ -146,7 +146,7 @@ def _of_tractions(solution: Solution) -> list[Array]:
 
 
 def _of_cells(solution: Solution) -> list[Array]:
-    """What the quadrature loses of body forces and of thermal strain."""
+    """Make sources of what quadrature loses of body forces and of thermal strain."""
     geometry, data, found = solution.system.geometry, solution.system.data, []
     for number, zone in enumerate(solution.mesh.model.zones):
         fields = [(load.value, data.force_osc_squared, 1.0, 1) for load in zone.forces]
@@ -164,13 +164,16 @@ def _of_cells(solution: Solution) -> list[Array]:
 
 
 def source_stress(sources: Array, distances: Array) -> Array:
-    """Of each source, at distances (..., sources)."""
+    """Evaluate the stress of each source at the distances (..., sources)."""
     _, _, radius, stress, power = sources.T
     return stress * (radius / np.maximum(distances, radius)) ** power
 
 
 def carried_errors(solution: Solution, sources: Array) -> tuple[Array, Array]:
-    """The stress and the displacement that all ranks' sources leave in each cell. Collective."""
+    """Sum the stress and the displacement that all ranks' sources leave in each cell.
+
+    Collective.
+    """
     mesh, geometry = solution.mesh, solution.system.geometry
 
     def strongest(rows: Array) -> Array:
@@ -190,9 +193,9 @@ def carried_errors(solution: Solution, sources: Array) -> tuple[Array, Array]:
 
 
 def bending_error(solution: Solution, sources: Array) -> float:
-    """The displacement from the kinks that all ranks' sources leave in a slender body. Collective.
+    """Estimate the displacement from the kinks that the sources leave in a slender body.
 
-    Only at degree 3 does the fit of a traction lose a moment that a beam feels.
+    Only at degree 3 does the fit of a traction lose a moment that a beam feels. Collective.
     """
     if solution.degree > 3:
         return 0.0

@@ -1,4 +1,4 @@
-"""The Prager-Synge bound on the stress error, and whether it is a guarantee. See docs/error.md."""
+"""Bound the stress error by Prager and Synge's theorem, and say whether that is guaranteed."""
 
 import logging
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ log = logging.getLogger("amfem_dolfinx")
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """The error of the stress in the energy norm."""
+    """A bound on the error of the stress in the energy norm, and the displacement that gives it."""
 
     absolute: float
     relative: float
@@ -37,22 +37,23 @@ class Bound:
     displacement_coefficients: Array
     #: Roughly how the squared bound is spread over the cells of this rank.
     gaps_squared: Array
-    #: See `Conforming`.
+    #: The coefficients (cells, basis, 3) of that displacement's stress less the computed one.
     stress_gap: Array = field(default_factory=lambda: np.zeros((0, 0, 3)))
     #: The part of `absolute` that allows for inexact arithmetic.
     round_off: float = 0.0
-    #: What neither answer shows, for the errors at points.
+    #: The data and geometry errors, for the errors at points.
     unseen: DataGeometryError = field(
         default_factory=lambda: DataGeometryError(np.zeros(0), np.zeros(0), 0.0)
     )
 
     @property
     def kind(self) -> str:
+        """ "guaranteed", or "estimated" if there are `reasons`."""
         return "estimated" if self.reasons else "guaranteed"
 
 
 def _unrepresented(model: Model, degree: int) -> list[str]:
-    """The data that are not known to be polynomials which the spaces hold."""
+    """List the data that are not known to be polynomials of the discrete spaces."""
     limits: list[tuple[Field | None, int]]
     limits = [(load.value, degree - 1) for zone in model.zones for load in zone.forces]
     limits += [(zone.thermal_strain, degree) for zone in model.zones]
@@ -69,7 +70,7 @@ def _unrepresented(model: Model, degree: int) -> list[str]:
 
 
 def _support_residual(solution: Solution, coefficients: Array) -> float:
-    """An estimate of the energy it would take to put the displacement onto its supports."""
+    """Estimate the energy norm of the change that would put w exactly onto its supports."""
     mesh, geometry, degree = solution.mesh, solution.system.geometry, solution.degree
     s, weights = edge_rule(2 * degree + 10)
     to_modes = edge_basis(len(s) - 1, s) * weights[:, None]
@@ -91,7 +92,7 @@ def _support_residual(solution: Solution, coefficients: Array) -> float:
 
 
 def _bending_noise(solution: Solution) -> float:
-    """Curves are known to some 1e-13 of their coordinates. That much bends a thin wall."""
+    """Estimate how a thin wall bends because curves are known only to 1e-13 of their place."""
     mesh, geometry = solution.mesh, solution.system.geometry
     rim = geometry.lengths[mesh.cells["label"] != NONE].sum()
     area, rim = total(mesh.comm, np.array([geometry.area.sum(), rim]))
@@ -101,7 +102,10 @@ def _bending_noise(solution: Solution) -> float:
 
 @timed("bound")
 def bound(solution: Solution, estimate: Estimate) -> Bound:
-    """Collective."""
+    """Bound the error of a solution of `solve_on`, given its `estimate`. Collective.
+
+    It costs one more sparse solve, and raises SolverError if that fails. See docs/error.md.
+    """
     mesh, model = solution.mesh, solution.mesh.model
     if solution.dofs >= SLOW_DOFS:
         log.info("bounding the error")

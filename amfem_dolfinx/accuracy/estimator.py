@@ -19,13 +19,16 @@ from amfem_dolfinx.hybrid.supports.constraints import SpringBed, beds
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.model import Edge, Support
 
-#: By degree, the typical ratio of eta to the error bound where the stress is smooth.
+#: By degree, the ratio of eta to the error bound. Fitted to meshes on which the stress is smooth.
 OVERESTIMATE = {3: 42.0, 4: 90.0, 5: 150.0, 6: 240.0, 7: 380.0, 8: 520.0}
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """In the units of the energy norm: the paper's eta times sqrt(mu), its osc over sqrt(mu)."""
+    """The residual estimate: the paper's eta times sqrt(mu), and its osc over sqrt(mu).
+
+    Both have the units of the energy norm, but are tens to hundreds of times the error.
+    """
 
     #: eta^2 + osc^2 for each of this rank's cells.
     indicators_squared: Array
@@ -43,7 +46,7 @@ class Estimate:
 
 @timed("estimate")
 def estimate(solution: Solution) -> Estimate:
-    """Collective."""
+    """Compute the error indicator of each cell, for a solution of `solve_on`. Collective."""
     system, mesh = solution.system, solution.mesh
     geometry, degree = system.geometry, solution.degree
     strain = system.strain(solution.stress_coefficients)
@@ -74,7 +77,7 @@ def estimate(solution: Solution) -> Estimate:
 
 
 def _jumps(solution: Solution, residuals: Array) -> Array:
-    """The terms of interior edges, which count in both cells, as in the paper."""
+    """Sum the terms of interior edges, which count in both cells, as in the paper."""
     mesh, system = solution.mesh, solution.system
     h = system.geometry.lengths
     sides = np.empty((*h.shape, 2 * solution.degree + 3))
@@ -89,7 +92,7 @@ def _jumps(solution: Solution, residuals: Array) -> Array:
 
 
 def _curve_error(solution: Solution) -> Array:
-    """The energy by which a side's distance from its curve disturbs the stress beside it."""
+    """Estimate by cell the energy of the error from a side's distance from its curve."""
     system, geometry = solution.system, solution.system.geometry
     miss = np.zeros(len(geometry.det))
     if len(geometry.curved):
@@ -105,7 +108,7 @@ def _curve_error(solution: Solution) -> Array:
 
 
 class _SideCalculus:
-    """Some sides at Gauss points, with derivatives by counterclockwise arc length."""
+    """Gauss points on some sides, with derivatives by counterclockwise arc length."""
 
     def __init__(self, solution: Solution, rows: Array, sides: Array) -> None:
         degree = solution.degree + 3
@@ -124,12 +127,12 @@ class _SideCalculus:
         return values @ self._by_s.T * self._sense / self.speed
 
     def variation(self, rate: Array) -> Array:
-        """The function of zero mean that has this rate."""
+        """Integrate a rate along each side, to a function of zero mean."""
         values = (rate * self._sense * self.speed) @ np.linalg.pinv(self._by_s, rcond=1e-10).T
         return values - (values @ self.weights)[:, None]
 
     def data(self, support: Support) -> tuple[Array, Array]:
-        """The first two derivatives of its value: exact, unless a callable gives it."""
+        """Differentiate a support's value once and twice: exactly, unless a callable gives it."""
         if support.value.nodes:
             # On a slit where it jumps, the derivatives too are those of this lip.
             jumps = support.values(self.points, self._inward) != support.values(self.points)
@@ -143,7 +146,7 @@ class _SideCalculus:
 def supported_residuals(
     solution: Solution, edge: Edge, rows: Array, sides: Array, coefficients: Array
 ) -> Array:
-    """h |first|^2 + h^3 |second|^2 on these sides, given the coefficients of (r1, r2) there."""
+    """Integrate h |first|^2 + h^3 |second|^2 on supported sides, from the modes of (r1, r2)."""
     path = _SideCalculus(solution, rows, sides)
     r1, r2 = np.moveaxis(edge_basis(solution.degree, path.s) @ coefficients, -1, 0)
     first = np.zeros_like(r1)
@@ -169,7 +172,7 @@ def supported_residuals(
 
 
 def sprung_residuals(solution: Solution, bed: SpringBed, coefficients: Array) -> Array:
-    """The same on springs, whose stretches d and e along n and t are the data.
+    """Integrate the same on springs, whose stretches d and e along n and t are the data.
 
     Then r1 = e' - c d and w = d' + c e. Each counts as far as its spring is stiff beside the cell.
     """
@@ -191,7 +194,7 @@ def sprung_residuals(solution: Solution, bed: SpringBed, coefficients: Array) ->
 def _roller_terms(
     solution: Solution, path: _SideCalculus, rows: Array, sides: Array, r1: Array, sliding: Array
 ) -> Array:
-    """c r1 + c' u.t, which r2 equals if u.n = 0. The curvature is the exact curve's."""
+    """Compute c r1 + c' u.t, which r2 equals if u.n = 0. The curvature is the exact curve's."""
     geometry, on = solution.system.geometry, path.curved
     terms = np.zeros_like(r1)
     if on.any():

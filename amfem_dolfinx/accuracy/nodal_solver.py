@@ -1,4 +1,4 @@
-"""The linear solver of the conforming displacement: two-level PCG, or a factorization.
+"""Solve the linear system of the conforming displacement, by two-level PCG or a factorization.
 
 Any displacement gives a bound, but errors at points need the minimizer itself. So the iteration
 does not stop after a few smoothing steps: it has a coarse space, and converges.
@@ -22,8 +22,7 @@ from amfem_dolfinx.mesh.numbering import Numbering, interpolation, skeleton
 log = logging.getLogger("amfem_dolfinx")
 
 _PREFIX = f"{solvers.PREFIX}bound_"
-#: From this many nodes on, the iteration is the quicker. Graded meshes, which factor cheaply, draw
-#: level only here.
+#: Fitted to timings: from this many nodes on the iteration is the quicker, even on graded meshes.
 ITERATED = 150_000
 # From this many on, low-rank fronts repay their overhead.
 _COMPRESSED = 100_000
@@ -34,7 +33,7 @@ _REDUCTION = 1e-6
 
 
 class NodalSolver:
-    """For the `matrix` that sums `blocks` over the `nodes`. Collective.
+    """A solver for the `matrix` that sums the cell matrices `blocks` over the `nodes`. Collective.
 
     It iterates only if the material is `ordinary`, and factors after all if that fails.
     """
@@ -68,7 +67,7 @@ class NodalSolver:
         )
 
     def solve(self, forces: Array, enough: float) -> Array:
-        """See `LinearSolver.solve`."""
+        """Solve for forces (nodes, 2). An iteration may stop at the relative residual `enough`."""
         if self._iterating:
             try:
                 return self._solver.solve(forces, enough)
@@ -79,7 +78,7 @@ class NodalSolver:
         return self._solver.solve(forces)
 
     def left_squared(self) -> float:
-        """Roughly the energy of the last solve's own error."""
+        """Estimate the energy of the last solve's algebraic error."""
         return float(self._solver.ksp.getResidualNorm() ** 2) if self._iterating else 0.0
 
     def destroy(self) -> None:
@@ -89,7 +88,7 @@ class NodalSolver:
 def _quadratics(
     mesh: Mesh, nodes: Numbering, blocks: ConstrainedBlocks
 ) -> tuple[PETSc.Mat, PETSc.Mat]:
-    """The interpolation from continuous P2, and the Galerkin matrix, built cell by cell."""
+    """Build the coarse space: the interpolation from continuous P2, and its Galerkin matrix."""
     coarse, count = skeleton(mesh.vertices, mesh.edges, 1), nodes.of_cell.shape[1]
     weights = cell_basis(2, nodal_basis(count // 3)[0][:count]) @ nodal_basis(2)[1]
     on_cell = np.kron(weights, np.eye(2))

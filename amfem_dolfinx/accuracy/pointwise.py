@@ -1,4 +1,4 @@
-"""Estimates of the error at any point of each cell. See docs/error.md.
+"""Estimate the error of the stress and the displacement at any point. See docs/error.md.
 
 The stress s and the stress of the conforming displacement w are independent answers, which err
 to opposite sides. Their largest difference in a cell stands for the error there, whether that
@@ -20,17 +20,18 @@ from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.mesh import Mesh
 
-#: The weights of the difference at the point, of its mean over the cell, and of the neighbours'.
-#: They were chosen on closed forms and the first seeds of tests/battery; later seeds check them.
+# The weights in this file are fitted to closed forms and the first seeds of tests/battery; later
+# seeds check them. First, those of the difference at the point, its cell mean, and the neighbours'.
 _HERE, _CELL, _NEAR = 1.15, 0.5, 0.06
 #: As a part of the last, that of the cells up to three away.
 _FURTHER = 0.1
 #: In rubber w's strain says little of the pressure, whose error carries further. The factor on the
 #: neighbours' weight, and the part of the body's mean difference that reaches every point.
 _RUBBERY, EVERYWHERE = 10, 0.02
+# The ratio lambda / mu from which a material counts as rubber.
 _RUBBER = 30
-#: The part of a cell's unseen error that reaches the cells that touch it. What is missed of
-#: a datum tells most at the vertices.
+# The parts of a cell's geometry error and of its data error that reach the cells that touch it. The
+# second tells most at the vertices.
 _BESIDE, _BESIDE_DATA = 0.3, 0.8
 #: For the displacement, the weights of a cell's own error: inside, on an edge, where w is held from
 #: one side only, and over the degree at a rough corner. Then the part that reaches its neighbours.
@@ -45,9 +46,9 @@ _OCTAVES = 50
 
 
 def stress_error_at(basis: Array, gap: Array, spread: Array) -> Array:
-    """For each component and von Mises: shape (cells, n), for the basis at n reference points.
+    """Estimate the error (cells, n) of each stress component and of von Mises, at n points.
 
-    `gap` is that of the `Bound`, and `spread` that of `spread_errors`, for some cells.
+    `basis` is evaluated at them. `gap` is `Bound.stress_gap`, and `spread` is from `spread_errors`.
     """
     values = basis @ gap
     here = np.sqrt(np.einsum("cni,cni->cn", values, values))
@@ -62,7 +63,7 @@ def largest_around(mesh: Mesh, values: Array) -> Array:
 
 
 def spread_errors(solution: Solution, bound: Bound, carried: Array) -> Array:
-    """The part of the stress error that a cell's own difference does not show. Collective.
+    """Estimate by cell the stress error that its own difference does not show. Collective.
 
     `carried` is the stress of `carried_errors`.
     """
@@ -90,7 +91,7 @@ def spread_errors(solution: Solution, bound: Bound, carried: Array) -> Array:
 
 
 def largest_errors(degree: int, gap: Array, spread: Array) -> Array:
-    """The largest stress error in each cell."""
+    """Find the largest stress error in each cell."""
     basis, errors = cell_basis(degree, lattice(3)), np.empty(len(gap))
     for batch in batches(len(gap), 16 * len(basis)):
         errors[batch] = stress_error_at(basis, gap[batch], spread[batch]).max(axis=1)
@@ -100,7 +101,10 @@ def largest_errors(degree: int, gap: Array, spread: Array) -> Array:
 def displacement_errors(
     solution: Solution, estimate: Estimate, bound: Bound, carried: Array
 ) -> Array:
-    """For any point of each cell. `carried` is the motion of `carried_errors`. Collective."""
+    """Estimate the displacement error in each cell. `carried` is from `carried_errors`.
+
+    Collective.
+    """
     system, mesh, comm = solution.system, solution.mesh, solution.mesh.comm
     geometry, w = system.geometry, bound.displacement_coefficients
     # The means of u and w over a cell differ by what distant errors do to each.
@@ -126,7 +130,7 @@ def displacement_errors(
 
 
 def _nearby(solution: Solution, bound: Bound) -> Array:
-    """What the strain's error adds up to within a wave of w. Collective."""
+    """Estimate what the strain's error adds up to within one wave of w. Collective."""
     system, mesh, degree = solution.system, solution.mesh, solution.degree
     model, cells, data = mesh.model, mesh.cells, system.data
     # What the spaces miss of the data shows in neither answer.
@@ -150,10 +154,7 @@ def _nearby(solution: Solution, bound: Bound) -> Array:
 
 
 def _openings(solution: Solution) -> Array:
-    """For each cell, the least angle of its corners of the body that no support holds, or pi.
-
-    Collective.
-    """
+    """Find for each cell the least opening angle of its unsupported corners, or pi. Collective."""
     mesh = solution.mesh
     held = np.array([*(bool(edge.supports) for edge in mesh.model.edges), False])
     rows, sides = np.nonzero(held[mesh.cells["label"]])
@@ -164,7 +165,7 @@ def _openings(solution: Solution) -> Array:
 
 
 def _wedge_compliance(openings: Array, usual: float) -> Array:
-    """How much further an error of one energy moves these tips than one of the `usual` angle.
+    """Compare the compliance of tips of these angles with that of the `usual` angle.
 
     By Michell, a wedge of the angle a yields to a force across it like 1 / (a - sin a).
     """
@@ -172,7 +173,7 @@ def _wedge_compliance(openings: Array, usual: float) -> Array:
 
 
 def _from_corners(solution: Solution, bound: Bound) -> Array:
-    """The squared relative error times the motion, in the disc about the nearest rough corner.
+    """Estimate the displacement error from the nearest singular corner.
 
     The error in the rings of a corner dies away slowly, and in the whole body it is lost.
     Collective.

@@ -1,4 +1,4 @@
-"""The errors against a known stress and a known displacement."""
+"""Integrate the true error, for a problem whose exact stress or displacement is known."""
 
 from collections.abc import Iterator
 
@@ -25,7 +25,7 @@ def _quadrature(solution: Solution) -> Iterator[tuple[Array, Array, Array, Array
 
 @timed("exact error")
 def exact_error(solution: Solution) -> float | None:
-    """The energy norm of the error, or None if the problem has no `exact_stress`. Collective."""
+    """Compute the energy norm of the stress error; None without an `exact_stress`. Collective."""
     mesh, compliance, square = solution.mesh, solution.system.compliance, 0.0
     if (exact := mesh.model.exact_stress) is None:
         return None
@@ -41,7 +41,7 @@ def exact_error(solution: Solution) -> float | None:
 
 @timed("exact error")
 def exact_displacement_error(solution: Solution) -> float | None:
-    """The L2 norm of the error of u, or None without an `exact_displacement`. Collective.
+    """Compute the L2 norm of the error of u; None without an `exact_displacement`. Collective.
 
     Rigid motions that the supports leave free do not count.
     """

@@ -1,1 +1,1 @@
-"""The adaptive loop, when it stops, and marking."""
+"""Refine the mesh until the tolerances are met: the loop, its stopping test, and marking."""

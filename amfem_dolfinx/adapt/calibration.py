@@ -1,4 +1,4 @@
-"""From indicators to an error figure, between one error bound and the next.
+"""Calibrate the estimator by the error bound, to predict the error between two bounds.
 
 eta overestimates the error by a steady factor on smooth cells, and by a steady but smaller one on
 the tips: the cells that touch a singular point. As refinement shifts the error between the two
@@ -18,23 +18,23 @@ from amfem_dolfinx.mesh.mesh import Mesh
 
 @dataclass(frozen=True)
 class Calibration:
-    """The bound is expected to be `scale` times the estimate with the tips' part times `tips`."""
+    """Factors such that the bound is `scale` times eta, with the tips' part times `tips`."""
 
     scale: float
     tips: float = 2.0
 
     @staticmethod
     def typical(degree: int) -> "Calibration":
-        """At corners, cracks and clamped ends the tips' factor lies between 1.3 and 3."""
+        """Guess the factors. At corners, cracks and clamped ends, `tips` is between 1.3 and 3."""
         return Calibration(1 / OVERESTIMATE[degree], 2.4)
 
     def error(self, mesh: Mesh, estimate: Estimate) -> float:
-        """Absolute. Collective."""
+        """Predict the absolute error bound. Collective."""
         at_tips, elsewhere = _split(mesh, estimate.indicators_squared)
         return self.scale * float(np.sqrt(self.tips**2 * at_tips + elsewhere))
 
     def updated(self, mesh: Mesh, estimate: Estimate, bound: Bound) -> "Calibration":
-        """The calibration that gives this bound. Collective."""
+        """Fit the factors to this bound. Collective."""
         at_tips, elsewhere = _split(mesh, estimate.indicators_squared)
         gap_at_tips, gap_elsewhere = _split(mesh, bound.gaps_squared)
         if not min(at_tips + elsewhere, bound.absolute) > 0:
@@ -49,11 +49,15 @@ class Calibration:
 
 
 def tips_dominate(mesh: Mesh, estimate: Estimate) -> bool:
-    """A bound would then tell little more than the typical calibration does. Collective."""
+    """Decide whether the tips hold so much of eta that a bound would calibrate little.
+
+    Collective.
+    """
     at_tips, elsewhere = _split(mesh, estimate.indicators_squared)
     return bool(at_tips > 4 * elsewhere)
 
 
 def _split(mesh: Mesh, values: Array) -> Array:
+    """Sum values over the cells that touch a singular point, and over the others. Collective."""
     tips = (mesh.model.vertices.find_rough(mesh.cells["x"]) >= 0).any(axis=1)
     return total(mesh.comm, np.array([values[tips].sum(), values[~tips].sum()]))

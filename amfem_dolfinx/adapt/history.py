@@ -1,4 +1,4 @@
-"""What the loop remembers from step to step."""
+"""Hold what the adaptive loop remembers from step to step, which checkpoints store."""
 
 from dataclasses import dataclass, field
 
@@ -10,7 +10,7 @@ from amfem_dolfinx.problem.options import Options
 
 @dataclass(frozen=True)
 class Step:
-    """One solve. Norms are absolute energy norms at unit thickness."""
+    """One row of a run's history. Norms are absolute energy norms at unit thickness."""
 
     step: int
     cells: int
@@ -40,7 +40,7 @@ class Step:
 
 @dataclass(frozen=True)
 class LoopState:
-    """With the next mesh, all that decides how the loop goes on."""
+    """All that decides, with the next mesh, how the loop goes on."""
 
     solves: int = 0
     #: From the last error bound; None before the first.
@@ -51,7 +51,7 @@ class LoopState:
     stalled: tuple[Pair, ...] = ()
 
     def solver(self, options: Options) -> str:
-        """What failed on one mesh would fail on its children, which have the same shapes."""
+        """Choose the linear solver. One that failed on a mesh would fail on its children too."""
         return "direct" if self.two_level_failed and options.solver == "auto" else options.solver
 
 

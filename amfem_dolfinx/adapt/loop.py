@@ -1,4 +1,4 @@
-"""The adaptive algorithm: solve, estimate, mark, refine."""
+"""Run the adaptive algorithm: solve, estimate, mark, refine."""
 
 from collections.abc import Callable, Iterator
 
@@ -17,7 +17,7 @@ type StoppingTest = Callable[[Solution, Estimate, Options, LoopState], Assessmen
 def adapt(
     mesh: Mesh, options: Options, memory: LoopState, assess: StoppingTest = assess
 ) -> Iterator[Assessment | Mesh]:
-    """Yields the verdict on each solution, and each new mesh before it is solved."""
+    """Yield the assessment of each solution, and each new mesh before it is solved. Collective."""
     while True:
         solver = memory.solver(options)
         solution = solve_on(mesh, options.degree, solver, options.condense, options.accuracy)

@@ -1,4 +1,4 @@
-"""The third stage: which cells to refine. A rule gives a boolean for each cell of this rank."""
+"""Choose the cells to refine, by the marking rule in force, and make the next mesh."""
 
 import math
 from collections.abc import Callable
@@ -39,12 +39,17 @@ _LEAST_DROP = 2.5
 
 
 def mark_uniform(mesh: Mesh) -> Array:
+    """Mark every cell of this rank."""
     return np.ones(len(mesh.cells), bool)
 
 
 @timed("mark")
 def mark_dorfler(mesh: Mesh, indicators_squared: Array, theta: float = 0.3) -> Array:
-    """The fewest cells with eta(M) >= theta eta, and any that tie with the last. Collective."""
+    """Mark the fewest cells with eta(M) >= theta eta, and any that tie with the last. Collective.
+
+    `indicators_squared` are those of `estimate`. Returns a boolean for each of this rank's cells.
+    Raises InputError if `theta` is out of range.
+    """
     theta = checked("theta", theta)
     wanted = theta**2 * total(mesh.comm, indicators_squared.sum())
     level = threshold(mesh.comm, indicators_squared, indicators_squared, lambda s: s >= wanted)
@@ -70,7 +75,7 @@ def mark_by(rule: Callable[[Mesh, Array], Array], mesh: Mesh, indicators_squared
 
 
 def threshold(comm: Comm, values: Array, weights: Array, enough: Callable[[Array], Array]) -> float:
-    """The largest level at which the weights of the values at or above it sum to enough.
+    """Find the largest level at which the weights of the values at or above it are `enough`.
 
     Nothing is gathered: each round narrows the level by one histogram, summed over the ranks.
     """
@@ -92,7 +97,7 @@ def threshold(comm: Comm, values: Array, weights: Array, enough: Callable[[Array
 
 
 def mark_and_refine(assessment: Assessment, options: Options) -> Mesh:
-    """Collective."""
+    """Make the next mesh from the assessment of the last solution. Collective."""
     solution, indicators = assessment.solution, assessment.estimate.indicators_squared
     large = options.solver == "auto" and solution.dofs > two_level_from(options.degree) / 8
     iterative = large or options.solver in ("icc", "two-level")
@@ -123,7 +128,10 @@ def mark_and_refine(assessment: Assessment, options: Options) -> Mesh:
 
 
 def _drop(error: float, tol: float | None, first: float, largest: float) -> float:
-    """The fewest steps that land on the tolerance. They are equal, unless `first` is less."""
+    """Choose the gain of the next step, of the fewest equal ones that reach the tolerance.
+
+    No step gains more than `largest`, and this one no more than `first` unless it must.
+    """
     remaining = max(_MARGIN * error / tol if tol else _USUAL_DROP, _MARGIN)
     steps = math.ceil(math.log(remaining, largest))
     least = min(remaining ** (1 / steps), first)

@@ -1,4 +1,4 @@
-"""Predictive marking: refine by several levels between two solves, steered by forecast.py.
+"""Refine by several levels between two solves, steered by forecast.py: predictive marking.
 
 Passes of bisection go on until the forecast meets the aim in the energy norm, and at points
 (`Demand`). A cell's stress error reaches a point at the distance r damped by (h / (r + h))^3, or

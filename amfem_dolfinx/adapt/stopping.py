@@ -1,4 +1,4 @@
-"""When the loop stops: on meeting the tolerances, or at a limit."""
+"""Decide when the adaptive loop stops: on meeting the tolerances, or at a limit."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,6 +14,7 @@ from amfem_dolfinx.mesh.plaza import divisible
 from amfem_dolfinx.problem.options import Options
 from amfem_dolfinx.quantities.survey import Survey, survey
 
+# These three are chosen by trial.
 # Until there is a bound to calibrate eta by, the first one is taken here, where it is cheap.
 _FIRST_BOUND = 0.02
 # This near to the tolerance the next mesh may be the last, so the points must have their say in it.
@@ -58,7 +59,9 @@ def assess(
     before: LoopState,
     known: Bound | None = None,
 ) -> Assessment:
-    """Unless it is `known`, the bound is taken only where it may end the run, or calibrates eta.
+    """Assess a solution against the tolerances and the limits.
+
+    Unless it is `known`, the bound is computed only where it may end the run, or calibrates eta.
 
     Collective.
     """
@@ -81,7 +84,10 @@ def assess(
 
 
 def with_bound(assessment: Assessment, options: Options, limit: str) -> Assessment:
-    """With its bound and points, and ended by `limit` unless the tolerances are met. Collective."""
+    """Add the bound and the results at points; end by `limit` unless the tolerances are met.
+
+    Collective.
+    """
     solution, estimate, memory = assessment.solution, assessment.estimate, assessment.memory
     found = assessment.bound or bound(solution, estimate)
     if assessment.bound is None:
@@ -105,6 +111,7 @@ def with_bound(assessment: Assessment, options: Options, limit: str) -> Assessme
 
 
 def _out_of_reach(assessment: Assessment, wanted: Targets) -> bool:
+    """Decide whether refinement can no longer meet the missed targets."""
     smallest = 1e-11 * assessment.solution.mesh.model.size
     hopeless = (t.misses >= _PATIENCE or t.size < smallest for t in wanted.missed)
     # More cells would make a peak of that noise.
@@ -112,14 +119,14 @@ def _out_of_reach(assessment: Assessment, wanted: Targets) -> bool:
 
 
 def limit_reached(assessment: Assessment, options: Options) -> str:
-    """The user's limit that this mesh has reached, if any."""
+    """Name the user's limit that this mesh has reached, if any."""
     if assessment.solution.mesh.num_cells >= options.cell_limit:
         return "max_cells"
     return "max_steps" if assessment.memory.solves >= options.max_steps else ""
 
 
 def _limit(assessment: Assessment, options: Options) -> str:
-    """The limit that ends the run on this mesh, if any."""
+    """Name the limit that ends the run on this mesh, if any."""
     mesh, estimate = assessment.solution.mesh, assessment.estimate
     if limit := limit_reached(assessment, options):
         return limit
@@ -135,6 +142,6 @@ def _limit(assessment: Assessment, options: Options) -> str:
 
 
 def _noisy(solution: Solution, error: float) -> str:
-    """Once round-off is half of the error, more cells only add to it."""
+    """Return "precision_limit" once round-off is half of the error: more cells only add to it."""
     drowned = error * solution.reference_norm <= 2 * solution.round_off
     return "precision_limit" if drowned else ""

@@ -1,4 +1,4 @@
-"""The numbers at points that a run must get right, and which of them it has not yet."""
+"""Hold the results at points to their tolerance, and list those that miss it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,6 +18,7 @@ from amfem_dolfinx.quantities.peaks.maxima import Maxima
 from amfem_dolfinx.quantities.survey import Survey
 
 PEAK = "the peak of stress"
+# The constants of this file are chosen by trial, not derived.
 # So many summits may rival the highest and draw on distant cells; the others refine only their own.
 _RIVALS = 12
 # A peak on a flank is looked for down to this part of its height. A cantilever's has 7e-3.
@@ -37,14 +38,14 @@ _TINY, _GROWING = 1e-7, 0.0
 
 @dataclass(frozen=True)
 class Target:
-    """A number whose error is above what is allowed."""
+    """A result at a point whose error is above what is allowed."""
 
     name: str
     point: Pair
     value: float
     error: float
     allowed: float
-    #: Of its cell.
+    #: The diameter of its cell.
     size: float
     #: For a crack tip, the distance at which its field is read; else zero.
     radius: float = 0.0
@@ -61,7 +62,7 @@ class Target:
         )
 
     def after(self, earlier: "Target | None") -> "Target":
-        """With what the last solve's miss at the same place tells."""
+        """Add what the last solve's miss at the same place tells: its count and rate of gain."""
         if earlier is None or math.dist(self.point, earlier.point) > 2 * earlier.size:
             return self
         order = earlier.order
@@ -89,6 +90,8 @@ class Target:
 
 @dataclass(frozen=True, eq=False)
 class Targets:
+    """What the point tolerance still asks of the mesh."""
+
     missed: tuple[Target, ...]
     #: The places of summits that may yet prove the highest, with the error allowed there.
     rivals: tuple[Target, ...]
@@ -104,7 +107,11 @@ class Targets:
 def targets(
     survey: Survey, tolerance: float, earlier: tuple[Target, ...], margin: Array | float = 0.0
 ) -> Targets:
-    """Each cell's stress may be off by `margin` more than its error says. Collective."""
+    """Compare the errors of a survey with the relative `tolerance`. Collective.
+
+    `earlier` are the last solve's misses. Each cell's stress may be off by `margin` beyond its
+    error.
+    """
     fields, peak_map, found = survey.fields, survey.relief, survey.search
     tolerance = fields.model.pursued(tolerance)
     least = 2 * _BEYOND * _blurred(survey) if fields.model.blurs else 0.0
@@ -136,7 +143,7 @@ def targets(
 
 
 def _blurred(survey: Survey) -> Array:
-    """In each cell, the largest error outside the discs from our own widths of point forces."""
+    """Bound by cell the error from smearing point forces, outside the discs."""
     geometry, found = survey.fields.geometry, np.zeros(len(survey.relief.error))
     for blur in survey.fields.model.blurs:
         rim = min(
@@ -175,13 +182,13 @@ def _tips(survey: Survey, tolerance: float) -> list[Target]:
 
 
 def _below(survey: Survey, height: Array, top: Array | float, part: float) -> Array:
-    """A cell may keep any error that cannot lift it above `top`, by more than this part of it."""
+    """Allow each cell any error that cannot lift it above `top` by more than this part of it."""
     height = np.maximum(height, 0)
     return np.maximum(top - height, 0) + part * np.maximum(np.maximum(height, top), survey.typical)
 
 
 def _governing_room(survey: Survey, tolerance: float, margin: Array | float) -> Array:
-    """The error that each cell's maximum of the criterion may have."""
+    """Compute the error that each cell's maximum of the criterion may have."""
     found = survey.search
     height, (rows, which, _) = found.maxima.height + margin, found.maxima.cover.arcs
     top = np.maximum(found.top.value, 0) / found.criterion.weights
@@ -198,7 +205,7 @@ def _governing_room(survey: Survey, tolerance: float, margin: Array | float) -> 
 
 
 def _hot_spot_room(survey: Survey, tolerance: float, margin: Array | float) -> Array:
-    """Likewise of the von Mises stress, for the highest hot spot."""
+    """Compute the error that each cell's von Mises stress may have, for the highest hot spot."""
     peak_map, best = survey.relief, survey.hot_spots[0].von_mises if survey.hot_spots else 0.0
     height = peak_map.maxima.height
     # What stands above the best hot spot is a flank, unless a closer look shows a peak in it.
@@ -210,7 +217,7 @@ def _hot_spot_room(survey: Survey, tolerance: float, margin: Array | float) -> A
 
 
 def _rivals(survey: Survey, watched: list[tuple[Maxima, Array, Array]]) -> list[Target]:
-    """The cells whose error is above their room, those that could be highest first. Collective."""
+    """List the cells whose error is too large, those that could be highest first. Collective."""
     geometry, tables = survey.fields.geometry, []
     for maxima, error, room in watched:
         rows = np.flatnonzero(error > room)
@@ -225,7 +232,7 @@ def _rivals(survey: Survey, watched: list[tuple[Maxima, Array, Array]]) -> list[
 
 
 def stalled_points(wanted: Targets, model: Model) -> tuple[Pair, ...]:
-    """The singular points that only refinement shows: in a formula, or too weak for the wedge.
+    """Find the singular points that only refinement shows: in a formula, or a weak corner.
 
     Away from corners, polynomial data leave the stress smooth, whatever round-off may suggest.
     So it is with the tiny cells in which a slow cusp is pursued.

@@ -1,1 +1,1 @@
-"""Frictionless contact with a rigid counterpart, as a search for the right linear problem."""
+"""Solve frictionless contact with a rigid counterpart, by searching for the zones that press."""

@@ -1,4 +1,4 @@
-"""Iterative refinement on the residual of the whole hybrid system.
+"""Solve the hybrid system by iterative refinement on its whole residual.
 
 Each pass solves with a shifted matrix and a capped lambda, perhaps inexactly. The residual has the
 true ones, so the passes remove the shift, the round-off and the cap together; for the cap this is
@@ -44,8 +44,10 @@ type Triple = tuple[Array, Array, Array]
 
 @dataclass(frozen=True)
 class Corrected:
+    """The unknowns after iterative refinement, and how accurate they are."""
+
     unknowns: Triple
-    #: See `Solution`.
+    #: The algebraic error, and the size of the terms that cancel, in the energy norm.
     error: float
     magnitude: float
     #: Whether the passes stopped gaining before the accuracy that was asked.
@@ -53,11 +55,13 @@ class Corrected:
 
 
 def noise_of(magnitude: float, degree: int) -> float:
-    """What round-off leaves of terms of this size; derivatives magnify it by the degree squared."""
+    """Estimate the round-off of terms of this size, which derivatives magnify by degree^2."""
     return 1e-15 * degree**2 * magnitude
 
 
 class _Equations:
+    """The residual of the hybrid system, and the correction that one pass makes for it."""
+
     def __init__(
         self, system: System, condensed: Condensation, solver: LinearSolver, watch: Stopwatch
     ) -> None:
@@ -95,7 +99,7 @@ class _Equations:
         return stress + more[0], displacement + more[1]
 
     def start(self, guess: tuple[Array, Array] | None) -> tuple[Triple, Triple]:
-        """Zero but for the supports and a guessed stress and multiplier; and its residual."""
+        """Return the first iterate, zero but for the supports and a `guess`, and its residual."""
         data, displacement = self.system.data, np.zeros_like(self.force)
         if guess:
             unknowns = guess[0], displacement, self.supports.impose(guess[1])
@@ -114,7 +118,7 @@ class _Equations:
         return -strain, self.force - force, self.supports.free(traction)
 
     def smoothed(self, multiplier: Array) -> Array:
-        """Without the shifted modes in tiny cells. The next pass restores those that are real.
+        """Remove the shifted modes in tiny cells. The next pass restores those that are real.
 
         A pass leaves its round-off, over the shift, in the kernel vectors of singular vertices. A
         curve or rounded coordinates make a stress of that, on too small an area for any norm.
@@ -137,11 +141,11 @@ class _Equations:
             return *self._local_solve(strain, force), multiplier
 
     def weighted(self, stress: Array) -> Array:
-        """Scaled so that its Euclidean norm is the L2 norm over sqrt(2 mu), near enough."""
+        """Scale a stress so that its Euclidean norm is about its L2 norm over sqrt(2 mu)."""
         return stress * np.sqrt(self.det / (2 * self.system.mu))[:, None, None]
 
     def measure(self, unknowns: Triple, residual: Triple, step: Array) -> tuple[float, ...]:
-        """Energy norms of the stress, residual, step and magnitude; and the residual's work."""
+        """Measure the stress, residual, step and magnitude in energy, and the residual's work."""
         mu, owned = self.system.mu, self.edges.owned
         (stress, displacement, multiplier), (strain, force, traction) = unknowns, residual
         squares = row_squares(strain) * mu / self.det + row_squares(force) / mu
@@ -165,7 +169,7 @@ def iterate(
     watch: Stopwatch,
     guess: tuple[Array, Array] | None,
 ) -> Corrected:
-    """Solve to this relative accuracy, or to round-off. Raises if the residual stays large."""
+    """Solve to this relative accuracy, or to round-off. Raises SolverError if that fails."""
     equations, pressure = _Equations(system, condensed, solver, watch), MeanPressure(system)
     unknowns, residual = equations.start(guess)
     history: list[tuple[Triple, Array]] = []
@@ -219,7 +223,7 @@ def iterate(
 
 
 def _extrapolate(system: System, history: list[tuple[Triple, Array]]) -> Triple:
-    """The affine combination of the iterates whose step is least."""
+    """Combine the iterates affinely so that their step is least (Anderson's method)."""
     last, last_step = history[-1]
     steps = np.array([(last_step - step).ravel() for _, step in history[:-1]] + [last_step.ravel()])
     gram = total(system.mesh.comm, steps @ steps.T)

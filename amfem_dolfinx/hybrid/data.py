@@ -1,4 +1,4 @@
-"""Loads and supports on one mesh, and how much of them its spaces miss."""
+"""Discretize the loads and supports on one mesh, and measure the error of doing so."""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -54,7 +54,7 @@ _STRAIGHT_ON = 0.05
 
 @dataclass(frozen=True)
 class Data:
-    """An edge's numbers run by basis function, then component."""
+    """The discrete loads and supports. An edge's numbers run by basis function, then component."""
 
     #: (f, v), shape (cells, basis, 2).
     force: Array
@@ -75,7 +75,7 @@ class Data:
 
 @dataclass(frozen=True)
 class _FitErrors:
-    """Gathered datum by datum."""
+    """The errors of fitting the data, gathered one datum after another."""
 
     stress: Array
     #: For forces and for strains: the sum of the squared misses of cells and sides, the scale, and
@@ -87,7 +87,7 @@ class _FitErrors:
 
 
 def _project(field: Field, geometry: Geometry, rows: Array, keep: int) -> tuple[Array, Array]:
-    """Coefficients (rows, basis, size), and the squared norm of what lies beyond degree `keep`."""
+    """Project a field: coefficients (rows, basis, size), and the squared rest beyond `keep`."""
     degree = geometry.degree
     exact = field.degree <= keep and not len(geometry.curved)
     ref, weights = cell_rule(2 * degree) if exact else data_rule(degree)
@@ -106,6 +106,7 @@ def _project(field: Field, geometry: Geometry, rows: Array, keep: int) -> tuple[
 def _cell_data(
     mesh: Mesh, geometry: Geometry, missed: _FitErrors
 ) -> tuple[Array, Array | None, Array, Array]:
+    """Discretize the body force and the thermal strain, each with its squared oscillation."""
     degree, count, zones = geometry.degree, len(mesh.cells), mesh.model.zones
     force = np.zeros((count, dimension(degree - 1), 2))
     heated = any(zone.thermal_strain for zone in zones)
@@ -137,7 +138,7 @@ def _cell_data(
 
 
 def inward(geometry: Geometry, model: Model, rows: Array, along: Sides) -> Array:
-    """`along.inward`, but at a corner into the side's own cell, as at the mouth of a crack.
+    """Return `along.inward`, but at a corner into the side's own cell, as at a crack's mouth.
 
     Elsewhere the two sides at a vertex must see one value, even where a formula jumps.
     """
@@ -150,7 +151,7 @@ def inward(geometry: Geometry, model: Model, rows: Array, along: Sides) -> Array
 def _tractions(
     edge: Edge, mesh: Mesh, geometry: Geometry, rows: Array, sides: Array, missed: _FitErrors
 ) -> tuple[Array, Array]:
-    """<g, q> for some sides, and h |g - g_h|^2.
+    """Compute <g, q> on some sides, and h |g - g_h|^2.
 
     On straight sides the fit keeps the end values. At a singular boundary vertex the two
     tractions are tied to each other, and separate L2 projections would leave no solution.
@@ -173,7 +174,7 @@ def _tractions(
 def _supports(
     edge: Edge, mesh: Mesh, degree: int, rows: Array, sides: Array
 ) -> tuple[Array, Array]:
-    """The projectors and the prescribed multipliers. Supports hold at the Gauss points."""
+    """Build the projectors and the prescribed multipliers. Supports act at the Gauss points."""
     geometry, size = mesh.geometry(degree), 2 * degree + 2
     s, fit = edge_fit(degree, degree + 8, keep_ends=False)
     along = geometry.sides(rows, sides, s[:-2])
@@ -199,7 +200,10 @@ def _with_means(supports: Constraints, mesh: Mesh, degree: int) -> Constraints:
 
 
 def discretize(mesh: Mesh, degree: int, free: FreeMotions | None) -> Data:
-    """Collective."""
+    """Discretize the model's loads and supports. `free` are its free rigid motions, if any.
+
+    Collective.
+    """
     geometry, edges, size = mesh.geometry(degree), mesh.edges, 2 * degree + 2
     traction = np.zeros((len(edges), degree + 1, 2))
     held = [(np.zeros(0, int), np.zeros((0, size, size)), np.zeros((0, size)))]
@@ -241,7 +245,7 @@ def discretize(mesh: Mesh, degree: int, free: FreeMotions | None) -> Data:
 
 
 def _stress_beside(rest: Array) -> Array:
-    """The stress error from a traction's miss (sides, s, 2) at the points of `edge_fit`.
+    """Estimate the stress error from a traction's fit error (sides, s, 2) at `edge_fit`'s points.
 
     The stress along an edge is the pressure there, plus twice Hilbert's transform of the shear.
     """
@@ -254,7 +258,7 @@ def _stress_beside(rest: Array) -> Array:
 
 
 def _at_kinks(mesh: Mesh, geometry: Geometry, traction: Array) -> Array:
-    """By cell, the stress error at a vertex where the load has a kink, as a bearing's end has.
+    """Estimate by cell the stress error at a kink of the load, as at the end of a bearing.
 
     `traction` is <g, q> by edge. Its fit is exact there, but the stress goes like r log r, which
     neither answer has. Collective.
@@ -278,7 +282,7 @@ def _at_kinks(mesh: Mesh, geometry: Geometry, traction: Array) -> Array:
 
 
 def traction_sums(edge: Edge, geometry: Geometry, rows: Array, sides: Array) -> tuple[Array, Array]:
-    """The force (sides, 2) on the true curves and by another rule, and the sum of its size."""
+    """Integrate a traction (sides, 2) and its size on the true curves, by a finer rule."""
     s, weights = edge_rule(geometry.degree + 8, 3)
     along = geometry.true_sides(rows, sides, s)
     values = edge.tractions(along.points, along.normals, along.inward) * along.speed[..., None]
@@ -287,7 +291,7 @@ def traction_sums(edge: Edge, geometry: Geometry, rows: Array, sides: Array) -> 
 
 @cache
 def _samples(degree: int) -> tuple[Array, Array]:
-    """A finer rule than the solver's, and with no weight points beside the sides and vertices."""
+    """Build a finer rule than the solver's, with weightless points beside sides and vertices."""
     ref, weights = data_rule(degree, _PIECES)
     rim = lattice(2 * degree)
     rim = rim[np.minimum(rim.min(axis=1), 1 - rim.sum(axis=1)) < 1e-9]
@@ -296,7 +300,7 @@ def _samples(degree: int) -> tuple[Array, Array]:
 
 
 def quadrature_error(field: Field, geometry: Geometry, rows: Array) -> Array:
-    """How far the solver's integral over each cell is from that by a finer rule."""
+    """Compare the solver's integral of a field over each cell with that by a finer rule."""
     found = np.zeros((len(rows), field.size))
     for sign, pieces in ((1, 1), (-1, _PIECES)):
         ref, weights = data_rule(geometry.degree, pieces)
@@ -306,7 +310,7 @@ def quadrature_error(field: Field, geometry: Geometry, rows: Array) -> Array:
 
 
 def _fit_errors(field: Field, geometry: Geometry, rows: Array, fit: Array) -> tuple[Array, ...]:
-    """For the `fit` (rows, basis, size): its largest miss, that of its sum, and the sum's scale."""
+    """Measure a `fit` (rows, basis, size): its largest error, that of its sum, and the scale."""
     ref, weights = _samples(geometry.degree)
     basis, found = cell_basis(geometry.degree, ref), np.empty((3, len(rows)))
     for batch in batches(len(rows), 8 * len(ref)):

@@ -1,4 +1,4 @@
-"""The matrices of the paper's last section, for those who try solvers of their own."""
+"""Assemble the matrices of the paper's last section, for those who try solvers of their own."""
 
 from dataclasses import dataclass
 

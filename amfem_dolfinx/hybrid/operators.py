@@ -20,7 +20,7 @@ _PAIRS = np.triu_indices(4)
 
 
 def on_cells(name: str, geometry: Geometry, rows: Array | slice, *inputs: Array) -> Array:
-    """A form on some cells, for inputs that have one row each. Only curved cells pay for curves."""
+    """Run the compiled form `name` on the cells `rows`, for inputs that have one row each."""
     out = kernel(name, geometry.degree)(geometry.vertices[rows], *inputs)
     among, slots = geometry.curved_among(rows)
     if len(among):
@@ -48,7 +48,7 @@ class Gram:
             )
 
     def apply(self, coefficients: Array) -> Array:
-        """Moments (cells, basis, components) from coefficients."""
+        """Multiply coefficients (cells, basis, components) by the mass matrix, to give moments."""
         out = coefficients * abs(self.geometry.det)[:, None, None]
         out[self.geometry.curved] = self.dense @ coefficients[self.geometry.curved]
         return out
@@ -60,7 +60,7 @@ class Gram:
 
 
 class Compliance:
-    """(A s, t), for the `modes` and a `flexibility` of each zone; see `material.Law`."""
+    """The operator (A s, t), for the `modes` and `flexibility` of each region's `Law`."""
 
     def __init__(
         self, gram: Gram, modes: Array, flexibility: Array, zone: Array | None = None
@@ -72,7 +72,7 @@ class Compliance:
 
     @cached_property
     def modes(self) -> Array:
-        """By cell: shape (cells, 3, 3)."""
+        """The material's three modes of stress in each cell: shape (cells, 3, 3)."""
         return self._modes[self._zone]
 
     @cached_property
@@ -87,7 +87,7 @@ class Compliance:
 
     @cached_property
     def inverse(self) -> Array:
-        """Of the cell's matrix if it is straight; if curved, of its part between components."""
+        """The inverse of a straight cell's matrix; if curved, of its part between components."""
         geometry = self.gram.geometry
         sizes = abs(geometry.det)
         sizes[geometry.curved] = 1
@@ -95,18 +95,18 @@ class Compliance:
         return stiffness[self._zone] / sizes[:, None, None]
 
     def by_mode(self, tensor: Array, rows: Array | slice = slice(None)) -> Array:
-        """The parts (rows, n, 3) of tensors (rows, n, 3) along the modes."""
+        """Resolve tensors (rows, n, 3) along the modes."""
         if (self._modes == self._modes[0]).all():
             return (tensor.reshape(-1, 3) @ (self._modes[0] * METRIC).T).reshape(tensor.shape)
         return tensor @ (self.modes[rows] * METRIC).swapaxes(1, 2)
 
     def squared_parts(self, tensor: Array) -> Array:
-        """The squared L2 norms (cells, 3) of those parts, from coefficients."""
+        """Compute the squared L2 norms (cells, 3) along the modes, from coefficients."""
         parts = self.by_mode(tensor)
         return np.einsum("cbi,cbi->ci", self.gram.apply(parts), parts)
 
     def strain(self, stress: Array) -> Array:
-        """The coefficients of A s."""
+        """Compute the coefficients of A s."""
         return stress @ self._matrix / METRIC
 
     def apply(self, stress: Array) -> Array:
@@ -118,12 +118,12 @@ class Compliance:
         return out
 
     def energies(self, stress: Array) -> Array:
-        """(A s, s) on each cell. The modes are summed apart, since one may be tiny."""
+        """Compute (A s, s) on each cell. The modes are summed apart, since one may be tiny."""
         return (self.squared_parts(stress) * self.flexibility).sum(axis=1)
 
 
 def _by_kernel(name: str, degree: int, nodes: Array) -> Array:
-    """The scalar matrices of one form for cells with these nodes.
+    """Compute the scalar matrices of one form, for cells with these nodes.
 
     Their rows are by derivative and basis function, and their columns those of one component.
     """
@@ -139,7 +139,7 @@ def _by_kernel(name: str, degree: int, nodes: Array) -> Array:
 
 
 def _divergence(degree: int, nodes: Array, vertices: Array) -> Array:
-    """Likewise for the divergence, whose kernel takes one derivative at a time."""
+    """Compute the same for the divergence, whose kernel takes one derivative at a time."""
     along = kernel("divergence", degree, nodes.shape[1] > 3)
     return np.hstack([along(nodes, vertices, np.tile(axis, (len(nodes), 1))) for axis in np.eye(2)])
 
@@ -154,7 +154,7 @@ def _reference(name: str, degree: int) -> Array:
 
 @cache
 def _reference_squares(name: str, degree: int) -> Array:
-    """For each two fluxes of `_PAIRS`, the symmetric product of their reference matrices."""
+    """Multiply the reference matrices of each two fluxes of `_PAIRS`, symmetrically."""
     by_derivative = _reference(name, degree).reshape(2, reference.dimension(degree), -1)
     by_flux = np.concatenate([np.kron(by_derivative, component) for component in np.eye(2)])
     products = by_flux[_PAIRS[0]].swapaxes(1, 2) @ by_flux[_PAIRS[1]]
@@ -163,7 +163,7 @@ def _reference_squares(name: str, degree: int) -> Array:
 
 @cache
 def _interleaved(size: int) -> Array:
-    """From four blocks of this size, by component, to rows and columns that alternate."""
+    """Index four blocks of this size, by component, as rows and columns that alternate."""
     return np.arange(4 * size**2).reshape(2, 2, size, size).transpose(2, 0, 3, 1).ravel()
 
 
@@ -173,7 +173,7 @@ def _cofactors(axes: Array) -> Array:
 
 @cache
 def _by_shape(name: str, degree: int) -> Array:
-    """For "strain" and "traction": the matrix for each number of a cell's axes, then its bulge.
+    """Tabulate "strain" or "traction" for each number of a cell's axes, then of its bulge.
 
     The cofactors of a plane map are linear in it, and so are these two forms. A few calls of the
     kernel thus serve every curved cell.
@@ -191,7 +191,7 @@ def _by_shape(name: str, degree: int) -> Array:
 
 
 def _curved(name: str, geometry: Geometry, slots: Array) -> Array:
-    """The scalar matrices of some curved cells."""
+    """Compute the scalar matrices of some curved cells."""
     degree, rows = geometry.degree, geometry.curved[slots]
     table = _by_shape("strain" if name == "strain" else "traction", degree)
     shape = np.hstack([flat(geometry.axes[rows]), flat(geometry.bulge[slots])])
@@ -203,7 +203,7 @@ def _curved(name: str, geometry: Geometry, slots: Array) -> Array:
 
 
 class CouplingOperator:
-    """Stresses against vectors.
+    """The operator C that couples stresses with vectors, in one of two forms.
 
     "hybrid" is (div t, u) - <t n, m>, with columns u, then m side by side.
     "strain" is (eps(w), t), with columns the nodal values of w, one degree above the stress.
@@ -232,12 +232,12 @@ class CouplingOperator:
             )
 
     def _scalar(self, columns: slice) -> tuple[Array, Array]:
-        """Some columns of the reference cell's matrix, and of the curved cells'."""
+        """Select columns of the reference cell's matrix, and of the curved cells'."""
         start, stop, _ = columns.indices(self.columns)
         return self._reference[:, start // 2 : stop // 2], self._dense[..., start // 2 : stop // 2]
 
     def test(self, stress: Array, columns: slice = slice(None)) -> Array:
-        """The pairing (cells, columns) of a stress with each vector."""
+        """Compute C^T s: shape (cells, columns)."""
         matrix, dense = self._scalar(columns)
         out = np.empty((len(stress), matrix.shape[1], 2))
         for batch in batches(len(out), 16 * self._basis):
@@ -249,7 +249,7 @@ class CouplingOperator:
         return flat(out)
 
     def apply(self, vector: Array, columns: slice = slice(None)) -> Array:
-        """The pairing (cells, basis, 3) of a vector with each stress."""
+        """Compute C v, for vectors (cells, columns): shape (cells, basis, 3)."""
         matrix, dense = (part.swapaxes(-1, -2) for part in self._scalar(columns))
         out = np.empty((len(vector), self._basis, 3))
         for batch in batches(len(out), 16 * self._basis):
@@ -266,7 +266,7 @@ class CouplingOperator:
         return self._geometry.curved[slots] - batch.start, slots
 
     def condense(self, compliance: Compliance, rows: Array) -> Array:
-        """The matrices C^T A^-1 C of some cells."""
+        """Compute the matrices C^T A^-1 C of some cells."""
         among, slots = self._geometry.curved_among(rows)
         flux, half = self._flux[rows], self.columns // 2
         weights = flux @ compliance.inverse[rows] @ flux.swapaxes(1, 2)

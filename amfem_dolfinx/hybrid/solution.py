@@ -1,4 +1,4 @@
-"""The solution on one mesh."""
+"""Hold the stress, displacement and multiplier that one solve gives."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,7 @@ from amfem_dolfinx.mesh.mesh import Mesh
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Coefficients are in the orthonormal bases of forms/elements.py, for this rank's cells."""
+    """The solution on this rank's cells, in the orthonormal bases of forms/elements.py."""
 
     system: System
     #: Shape (cells, basis, 3), with components xx, xy, yy.
@@ -69,7 +69,7 @@ class Solution:
         return self.noise + 2 * self.algebraic_error
 
     def displacement_at(self, ref: Array, rows: Array) -> Array:
-        """u (rows, n, 2) at reference points (n, 2) or (rows, n, 2)."""
+        """Evaluate u (rows, n, 2) at reference points (n, 2) or (rows, n, 2)."""
         return self.system.geometry.carried_basis(ref, rows) @ self.displacement_coefficients[rows]
 
     @cached_property
@@ -86,7 +86,7 @@ class Solution:
 
     @property
     def stress(self) -> Any:
-        """As a `dolfinx.fem.Function`. Collective on first use."""
+        """The stress as a `dolfinx.fem.Function`. Collective on first use."""
         return self._functions[0]
 
     @property

@@ -1,4 +1,4 @@
-"""The first stage: solve on one mesh."""
+"""Solve the hybrid system on one mesh, choosing the linear solver and a starting guess."""
 
 import logging
 from contextlib import ExitStack
@@ -24,7 +24,7 @@ from amfem_dolfinx.problem.options import checked
 
 log = logging.getLogger("amfem_dolfinx")
 
-#: Multipliers from which "auto" takes the two-level solver at degree 3.
+#: Multipliers from which "auto" takes the two-level solver at degree 3. Fitted to timings.
 TWO_LEVEL_FROM = 500_000
 #: From this many multipliers on, a solve takes long enough to say what it is doing.
 SLOW_DOFS = 300_000
@@ -33,7 +33,7 @@ _AUTO_LIMIT = 50
 
 
 def two_level_from(degree: int) -> int:
-    """Above degree 3 the direct solver stays the quicker for longer; see docs/performance.md."""
+    """Return the multipliers from which the two-level solver wins; see docs/performance.md."""
     return TWO_LEVEL_FROM * (1 if degree <= 3 else 2)
 
 
@@ -45,7 +45,12 @@ def solve_on(
     accuracy: float = 1e-10,
     watch: Stopwatch | None = None,
 ) -> Solution:
-    """Solve the hybrid system to this relative algebraic accuracy, or raise. Collective."""
+    """Solve the hybrid system on a mesh of `initial_mesh` or `refine`. Collective.
+
+    `degree`, `solver` and `condense` are as in `Options`. `accuracy` is the relative algebraic
+    error to reach, and `watch` takes the times of the stages. Raises InputError for a faulty
+    option, and SolverError if the solve does not converge.
+    """
     solvers.require_real()
     degree, solver = checked("degree", degree), checked("solver", solver)
     condense, watch = checked("condense", condense), watch or current()
@@ -98,7 +103,7 @@ def solve_on(
 def _attempt(
     system: System, solver: str, condense: str, accuracy: float, watch: Stopwatch, limit: int
 ) -> tuple[correction.Corrected, int]:
-    """The solution by one solver, and its iterations. `limit` is that of two-level PCG."""
+    """Solve by one linear solver, and count its iterations. `limit` is that of two-level PCG."""
     mesh = system.mesh
     with ExitStack() as cleanup:
         cleanup.callback(PETSc.garbage_cleanup, mesh.comm)

@@ -1,4 +1,4 @@
-"""The hybrid system on one mesh, and what a way to condense it must offer.
+"""Set up the hybrid system on one mesh, and define what a static condensation must offer.
 
 A s + D^T u - B^T m = -(e0, t)        D s = (f, v)        B s = <g, q> where m is free
 """
@@ -25,7 +25,10 @@ FACTORED_RATIO = 1e4
 
 
 class System:
-    """Collective to build. Stresses are (cells, basis, 3), the rest flat by cell or edge."""
+    """The operators and data of the system on one mesh. Collective to build.
+
+    Stresses have shape (cells, basis, 3). All other arrays are flat by cell or by edge.
+    """
 
     def __init__(self, mesh: Mesh, degree: int, cap: float = FACTORED_RATIO) -> None:
         """`cap` is the largest lambda / mu of the matrix that is factored."""
@@ -59,21 +62,21 @@ class System:
 
     @cached_property
     def initial_strain(self) -> Array | float:
-        """(e0, t)"""
+        """The moments (e0, t) of the thermal strain."""
         thermal = self.data.thermal
         return 0.0 if thermal is None else self.gram.apply(thermal[..., :3]) * METRIC
 
     def strain(self, stress: Array) -> Array:
-        """The coefficients of A s + e0."""
+        """Compute the coefficients of A s + e0."""
         strain, thermal = self.compliance.strain(stress), self.data.thermal
         return strain if thermal is None else strain + thermal[..., :3]
 
     def side_tractions(self, stress: Array) -> Array:
-        """<s n, q> for each side: shape (cells, 3, numbers)."""
+        """Compute <s n, q> on each side: shape (cells, 3, numbers)."""
         return -self.pairing.test(stress, self.m_columns).reshape(-1, 3, 2 * self.degree + 2)
 
     def on_sides(self, multiplier: Array) -> Array:
-        """The multipliers of each cell, side by side."""
+        """Gather the multipliers of each cell, side by side."""
         return flat(multiplier[self.mesh.edges.of_cell])
 
     def less_translation(self, displacement: Array, multiplier: Array) -> tuple[Array, Array]:
@@ -88,24 +91,27 @@ class System:
 
 
 class Condensation(Protocol):
-    """A0 is the factored compliance. Vectors on edges include the ghosts. All is collective."""
+    """A static condensation to the multiplier, with the factored compliance A0.
+
+    Vectors on edges include the ghosts. All methods are collective.
+    """
 
     #: The Schur complement of A0 in m, with held directions replaced by a diagonal.
     matrix: PETSc.Mat
 
     def local_solve(self, strain: Array, force: Array) -> tuple[Array, Array]:
-        """The s and u with A0 s + D^T u = strain and D s = force."""
+        """Solve A0 s + D^T u = strain and D s = force, for s and u."""
 
     def local_apply(
         self, stress: Array, displacement: Array, multiplier: Array
     ) -> tuple[Array, Array]:
-        """A s + D^T u - B^T m and D s, with the true compliance."""
+        """Compute A s + D^T u - B^T m and D s, with the true compliance."""
 
     def to_edges(self, stress: Array) -> Array:
-        """B s"""
+        """Compute B s."""
 
     def from_edges(self, multiplier: Array) -> Array:
-        """B^T m"""
+        """Compute B^T m."""
 
     def destroy(self) -> None:
         """Free the PETSc objects."""

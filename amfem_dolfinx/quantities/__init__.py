@@ -1,1 +1,1 @@
-"""The numbers that users read, from one solution."""
+"""Compute from one solution the numbers that users read, each with its error."""

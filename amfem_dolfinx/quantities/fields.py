@@ -1,4 +1,4 @@
-"""The output fields of a solution, at any points of its cells."""
+"""Evaluate the stress, the displacement and their errors at any points of the cells."""
 
 from dataclasses import dataclass, replace
 
@@ -31,7 +31,11 @@ _AT_KINK = 0.75
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """For this rank's cells. Coefficients are as in `Solution` and `Bound`, of true stresses."""
+    """The stress, displacement and error fields on this rank's cells.
+
+    Coefficients are as in `Solution` and `Bound`, of true stresses. The methods take reference
+    points `ref`, of shape (n, 2) or (rows, n, 2), and the cells `rows`.
+    """
 
     comm: Comm
     model: Model
@@ -50,24 +54,24 @@ class Fields:
 
     @property
     def arrays(self) -> list[Array]:
-        """Those with a row for each cell, in order."""
+        """The arrays that have a row for each cell, in the order of the fields."""
         return [value for value in vars(self).values() if isinstance(value, np.ndarray)]
 
     def part(self, rows: Array) -> "Fields":
-        """On some of the cells."""
+        """Restrict the fields to some of the cells."""
         geometry = Geometry(self.geometry.cells[rows], self.geometry.curves, self.geometry.degree)
         return Fields(self.comm, self.model, geometry, *(array[rows] for array in self.arrays))
 
     def angles(self, zones: Array) -> Array:
-        """Of the materials' axes in these zones; zero where a material has none."""
+        """Return the angles of the materials' axes in these regions; zero if they have none."""
         return np.array([zone.law.angle or 0.0 for zone in self.model.zones])[zones]
 
     def displacement_at(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
-        """Shape (rows, n, 2), at reference points (n, 2) or (rows, n, 2)."""
+        """Evaluate the displacement: shape (rows, n, 2)."""
         return cell_basis(self.geometry.degree + 1, ref) @ self.displacement[rows]
 
     def stress_error_at(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
-        """Shape (rows, n)."""
+        """Estimate the error of each stress component: shape (rows, n)."""
         basis = cell_basis(self.geometry.degree, ref)
         found = stress_error_at(basis, self.stress_gap[rows], self.spread[rows])
         if self.model.blurs:
@@ -75,7 +79,7 @@ class Fields:
         return found
 
     def stress_at(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
-        """Shape (rows, n, 4): xx, yy, xy, zz."""
+        """Evaluate the stress: shape (rows, n, 4), as xx, yy, xy, zz."""
         basis = cell_basis(self.geometry.degree, ref)
         stress = basis @ self.stress[rows]
         xx, xy, yy = np.moveaxis(stress, -1, 0)
@@ -96,7 +100,7 @@ def plain_fields(solution: Solution, displacement: Array) -> Fields:
 
 
 def fields_of(solution: Solution, estimate: Estimate, bound: Bound) -> Fields:
-    """Collective."""
+    """Build the fields of a solution, with the errors that its bound implies. Collective."""
     mesh, table = solution.mesh, solution.mesh.model.vertices
     stressed, moved = carried_errors(solution, bound.unseen.sources)
     spread = spread_errors(solution, bound, stressed)
@@ -137,7 +141,7 @@ def _at_curvature_jumps(solution: Solution) -> Array:
 
 
 def _at_force_jumps(solution: Solution) -> Array:
-    """Which cells touch the boundary where zones meet, if those bear body forces. Collective."""
+    """Mark the cells that touch the boundary where regions with body forces meet. Collective."""
     mesh, model, zone = solution.mesh, solution.mesh.model, solution.mesh.cells["zone"]
     loaded = np.array([bool(one.forces) for one in model.zones])
     if len(loaded) == 1 or not loaded.any():
@@ -153,7 +157,7 @@ def _at_force_jumps(solution: Solution) -> Array:
 
 
 def _at_kinks(solution: Solution) -> Array:
-    """Which cells touch a corner at which the data may have a kink. Collective.
+    """Mark the cells that touch a corner at which the data may have a kink. Collective.
 
     A roller is a mirror, so whatever varies at its end makes one with its image. So does a thermal
     strain that varies where it meets another.
@@ -177,19 +181,20 @@ def _at_kinks(solution: Solution) -> Array:
 
 
 def in_axes(stress: Array, angle: Array | float) -> Array:
-    """Stresses (..., 4) in axes at this angle from x."""
+    """Rotate stresses (..., 4) into axes at this angle from x, in radians."""
     xx, yy, xy, zz = np.moveaxis(stress, -1, 0)
     mean, deviator = (xx + yy) / 2, ((xx - yy) / 2 + 1j * xy) * np.exp(-2j * np.asarray(angle))
     return np.stack([mean + deviator.real, mean - deviator.real, deviator.imag, zz], axis=-1)
 
 
 def von_mises(stress: Array) -> Array:
+    """Compute the von Mises stress of stresses (..., 4), given as xx, yy, xy, zz."""
     xx, yy, xy, zz = np.moveaxis(stress, -1, 0)
     return np.sqrt(((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2 + 3 * xy**2)
 
 
 def principal(stress: Array) -> Array:
-    """All three principal stresses, the largest first."""
+    """Compute the three principal stresses (..., 3) of stresses (..., 4), the largest first."""
     xx, yy, xy, zz = np.moveaxis(stress, -1, 0)
     mean, radius = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
     return -np.sort(-np.stack([mean + radius, mean - radius, zz], axis=-1))

@@ -1,4 +1,4 @@
-"""The errors of reactions and of the forces through paths, at unit thickness.
+"""Estimate the errors of reactions and of the forces through paths, at unit thickness.
 
 The stress is in equilibrium. A force that statics gives is therefore exact, and by reciprocity any
 other errs by the product of two errors.
@@ -32,6 +32,7 @@ _ROUND_OFF = 1e-13
 _ROUNDING = 1e-15
 # Statics gives a pin's force by a quadrature of its own, and takes a smaller part for zero.
 _STATICS = 1e-9
+# The weights below are safety factors, not derived; tests/battery holds them to true errors.
 #: The weights of the two answers' difference in a reaction, of the cells where supports meet, and
 #: of the product of the whole error with its relative size.
 _DIFFERENCE, _MEETING, _SQUARE = 1.5, 1.5, 2.0
@@ -48,18 +49,18 @@ _STRAIGHT = 1e-3
 
 @dataclass(frozen=True)
 class ForceError:
-    """Errors of any force in the body."""
+    """The part of the error that is common to all forces in the body."""
 
-    #: Of one that statics gives: round-off, and the quadrature of the loads.
+    #: For a force that statics gives: round-off, and the quadrature of the loads.
     balance: float
-    #: More for one that depends on the stiffness.
+    #: What a statically indeterminate force has on top of that.
     redundant: float
-    #: Whether none through a cut does: the body has no hole, and is held along one stretch at most.
+    #: Whether statics gives the force through any cut: no hole, and one supported stretch at most.
     determinate: bool
 
 
 def for_paths(solution: Solution, bound: Bound, common: ForceError) -> ForceError:
-    """The error of any reaction may pass through them. Collective."""
+    """Widen the common error by that of any reaction, which may pass through a path. Collective."""
     edges = solution.mesh.model.edges
     names = [support.name for edge in edges for support in edge.supports]
     names += [spring.name for edge in edges for spring in edge.springs]
@@ -72,7 +73,7 @@ def for_paths(solution: Solution, bound: Bound, common: ForceError) -> ForceErro
 
 
 def force_error(solution: Solution, bound: Bound) -> ForceError:
-    """Collective."""
+    """Estimate the error that is common to all forces. Collective."""
     system, mesh, model = solution.system, solution.mesh, solution.mesh.model
     # In the plane, the L2 norm of a stress is a force.
     squares = system.compliance.squared_parts(solution.stress_coefficients).sum(axis=1)
@@ -96,7 +97,7 @@ def force_error(solution: Solution, bound: Bound) -> ForceError:
 
 
 def _coarseness(solution: Solution, bound: Bound) -> float:
-    """The relative error that the mesh would have under another load. Collective.
+    """Estimate the relative error that the mesh would have under another load. Collective.
 
     Any mesh holds a linear stress exactly, so that part of ours says nothing of it.
     """
@@ -116,7 +117,7 @@ def _coarseness(solution: Solution, bound: Bound) -> float:
 
 
 def _at_corners(solution: Solution, gaps_squared: Array) -> float:
-    """The error at each singular point, times the relative one of another load there. Collective.
+    """Multiply the error at each singular point by the relative one of another load. Collective.
 
     The second follows from the size of the cells alone, however little our own load stresses them.
     """
@@ -139,7 +140,7 @@ def _at_corners(solution: Solution, gaps_squared: Array) -> float:
 
 
 def _uses(mesh: Mesh, labels: list[int]) -> Array:
-    """For each vertex, how many sides with these labels end there. Collective."""
+    """Count for each vertex the sides with these labels that end there. Collective."""
     rows, sides = np.nonzero(np.isin(mesh.cells["label"], labels))
     marks = np.zeros((len(mesh.cells), 3, 1))
     np.add.at(marks, (rows[:, None], SIDES[sides]), 1)
@@ -149,7 +150,10 @@ def _uses(mesh: Mesh, labels: list[int]) -> Array:
 def reaction_errors(
     solution: Solution, bound: Bound, common: ForceError, names: list[str], left: Array
 ) -> Array:
-    """Rows of force and moment. `left` is the sum of all reactions and loads. Collective."""
+    """Estimate the errors (names, 3) of the forces and moments of the named supports. Collective.
+
+    `left` is the sum of all reactions and loads, which should be zero.
+    """
     errors = np.reshape([_shared(solution, bound, name, common) for name in names], (-1, 3))
     # They balance the loads, so none can be further off than all the others together.
     errors = np.minimum(errors, np.maximum(errors.sum(axis=0) - errors, 0))
@@ -159,7 +163,7 @@ def reaction_errors(
 
 
 def _components(edge: Edge, name: str) -> list[tuple[int, int]]:
-    """Those of the reaction `name` that act on this edge."""
+    """List the components of the reaction `name` that act on this edge."""
     through = [spring.name for spring in edge.springs] + [mean.name for mean in edge.means]
     through += [own for own, _ in edge.rigid.holds] if edge.rigid else []
     held = [HELD[one.direction] for one in edge.supports if one.name == name and not one.rigid]
@@ -167,7 +171,7 @@ def _components(edge: Edge, name: str) -> list[tuple[int, int]]:
 
 
 def _shared(solution: Solution, bound: Bound, name: str, common: ForceError) -> Array:
-    """The errors of a support's force and moment, should it share the loads with others.
+    """Estimate the errors of a support's force and moment, if it shares the loads with others.
 
     The conforming displacement has a reaction too: its work on a motion of this support alone.
     """
@@ -198,10 +202,10 @@ def _shared(solution: Solution, bound: Bound, name: str, common: ForceError) -> 
 
 
 def path_error(fields: Fields, points: Array, middle: Array, common: ForceError) -> Array:
-    """Those of the force, and of the moment about `middle`. Collective.
+    """Estimate the errors of the force through a polyline, and of the moment about `middle`.
 
     Errors cancel along a cut. What is left comes from an end inside the material or on a support,
-    from curved cells, and from loads that the cells miss.
+    from curved cells, and from loads that the cells miss. Collective.
     """
     geometry, model, degree = fields.geometry, fields.model, fields.geometry.degree
     cells, thickest = geometry.cells, model.thickness_ratios.max()

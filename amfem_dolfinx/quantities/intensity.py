@@ -1,4 +1,4 @@
-"""Stress intensity factors and the T-stress, by reciprocal work. See docs/cracks.md.
+"""Compute stress intensity factors and the T-stress, by reciprocal work. See docs/cracks.md.
 
 Betti's integral of the solution against one of Williams' fields of negative order picks out the
 solution's part of the opposite order. A weight q, which falls from 1 at the tip to 0 within the
@@ -41,7 +41,7 @@ type Tensor = tuple[Array, Array]
 
 @dataclass(frozen=True)
 class CrackTip:
-    """The numbers are None where no classical K exists; a warning says why."""
+    """The results at one crack tip. They are None where no classical K exists."""
 
     crack: str
     point: Pair
@@ -58,7 +58,7 @@ class CrackTip:
 
 
 def _acting(tensor: Tensor, vector: Array) -> Array:
-    """Vectors are complex numbers."""
+    """Apply a tensor to vectors, which are complex numbers."""
     return tensor[0] * vector + tensor[1] * vector.conj()
 
 
@@ -67,7 +67,7 @@ def _work(a: Array, b: Array) -> Array:
 
 
 class _Integral:
-    """In the tip's own axes."""
+    """Betti's integral round one tip, in the tip's own axes."""
 
     def __init__(self, fields: Fields, bound: Bound, tip: Tip, radius: float) -> None:
         self.fields, self.bound, self.tip = fields, bound, tip
@@ -102,14 +102,14 @@ class _Integral:
         return (xx + yy) / 2, ((xx - yy) / 2 + 1j * xy) * self.to_local**2
 
     def _anchors(self, rows: Array) -> tuple[Array, Array]:
-        """A point within each cell, and its polar angle, which jumps across the crack alone."""
+        """Pick a point in each cell, and its polar angle, which jumps only across the crack."""
         weights = 0.7 * self.q[rows] / self.q[rows].sum(axis=1, keepdims=True) + 0.1
         z = (self._vector(self.fields.geometry.x[rows] - self.tip.point) * weights).sum(axis=1)
         above = z.imag > np.interp(z.real, *self.tip.wake.T)
         return z, np.angle(z) + 2 * np.pi * (z.real < 0) * (above * 1 - (np.angle(z) > 0))
 
     def williams(self, order: float, a: complex, r: Array, angle: Array) -> tuple[Tensor, Array]:
-        """The stress and displacement that leave both faces free."""
+        """Evaluate Williams' stress and displacement of this order, for two free faces."""
         mu, b = self.law.mu, np.conj(a) * (1 if order % 1 else -1) - order * a
         kappa = 1 + 2 * mu / (self.law.lam + mu)
         z, power = r * np.exp(1j * angle), r ** (order - 1) * np.exp(1j * (order - 1) * angle)
@@ -118,7 +118,7 @@ class _Integral:
         return (2 * order * (a * power).real, -shear.conj()), u / (2 * mu)
 
     def units(self) -> Array:
-        """The integral for a unit amount of each mode."""
+        """Evaluate the integral for a unit amount of each mode."""
         s, weights = edge_rule(24)
         angle, found = np.pi * (2 * s - 1), []
         for order, a in _MODES:
@@ -130,7 +130,7 @@ class _Integral:
         return np.array(found)
 
     def _state(self, rows: Array, ref: Array) -> tuple[list[tuple[Tensor, Array]], Array]:
-        """The three dual fields, and the displacement less that of the uniform state."""
+        """Evaluate the three dual fields, and the displacement less that of the uniform state."""
         z = self._vector(self.fields.geometry.points(ref, rows, self.tip.point))
         anchor, angle = (values[:, None] for values in self._anchors(rows))
         polar = np.maximum(abs(z), 1e-14 * abs(anchor)), angle + np.angle(z / anchor)
@@ -140,7 +140,7 @@ class _Integral:
         return [self.williams(-order, a, *polar) for order, a in _MODES], u
 
     def over_cells(self, rows: Array, ref: Array, weights: Array) -> Array:
-        """For each mode: the integral, and its change if the stress were that of w."""
+        """Integrate over cells, for each mode: the value, and its change with the stress of w."""
         fields, geometry = self.fields, self.fields.geometry
         duals, u = self._state(rows, ref)
         basis = cell_basis(geometry.degree, ref)
@@ -167,7 +167,7 @@ class _Integral:
         return np.array(found)
 
     def over_faces(self) -> Array:
-        """Their loads, and the traction that the dual fields leave on a face that is curved."""
+        """Integrate the faces' loads, and the traction of the dual fields on a curved face."""
         geometry, found = self.fields.geometry, np.zeros(3)
         plain, weights = edge_rule(2 * geometry.degree + 12)
         for label, all_rows, all_sides in geometry.boundary():
@@ -198,13 +198,16 @@ class _Integral:
 
 
 def width_error(model: Model, tip: Tip) -> float:
-    """The part of K's error from our own widths of point forces, which no refinement lessens."""
+    """Estimate K's error from the smearing of point forces, which no refinement lessens."""
     gaps = [(b, norm(tip.point - b.point) + b.width) for b in model.blurs if b.body == tip.body]
     return float(sum(2 * blur.stress(gap) * np.sqrt(gap) for blur, gap in gaps))
 
 
 def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = None) -> CrackTip:
-    """`radius` may be any below the tip's own. Collective."""
+    """Compute K, T and their errors at a tip, within its own `radius` or a smaller one.
+
+    Collective.
+    """
     if tip.obstacle:
         return CrackTip(tip.crack, pair(tip.point))
     radius, degree = radius or tip.radius, fields.geometry.degree

@@ -1,4 +1,4 @@
-"""Along a polyline: the fields, and the force and moment that go through it."""
+"""Integrate the force and moment through a polyline, and tabulate the fields along it."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -20,7 +20,7 @@ _SAMPLES = 200
 
 @dataclass(frozen=True)
 class SectionError:
-    """Absolute estimates."""
+    """Absolute estimates of the errors of a `Section`."""
 
     force: Pair
     moment: float
@@ -43,7 +43,7 @@ class Section:
 
 
 def _breaks(fields: Fields, start: Array, end: Array) -> Array:
-    """The distances along a segment at which it passes from cell to cell, with both its ends."""
+    """Find the distances along a segment at which it passes from cell to cell, and its ends."""
     geometry, length = fields.geometry, float(norm(end - start))
     direction = (end - start) / length
     rows, sides = np.divmod(np.arange(3 * len(geometry.det)), 3)
@@ -57,7 +57,10 @@ def _breaks(fields: Fields, start: Array, end: Array) -> Array:
 def section(
     fields: Fields, points: Array, singular: list[SingularPoint], common: ForceError
 ) -> tuple[Section, dict[str, Array]]:
-    """With the columns of the path's table, which are NaN outside the body. Collective."""
+    """Integrate the traction along the polyline `points` (n, 2). Collective.
+
+    Also returns the columns of the path's table, which are NaN outside the body.
+    """
     lengths = norm(np.diff(points, axis=0))
     starts = np.append(0, np.cumsum(lengths))
     middle = np.array([np.interp(starts[-1] / 2, starts, axis) for axis in points.T])

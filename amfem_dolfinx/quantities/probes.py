@@ -1,4 +1,4 @@
-"""The displacement and the stress at the user's points."""
+"""Read the displacement and the stress at the user's probes."""
 
 from dataclasses import dataclass, replace
 
@@ -14,6 +14,8 @@ from amfem_dolfinx.start.conditions.labels import PROBE_TOLERANCE
 
 @dataclass(frozen=True)
 class Stress:
+    """The components of a stress; zz is the one out of the plane."""
+
     xx: float
     yy: float
     xy: float
@@ -22,7 +24,7 @@ class Stress:
 
 @dataclass(frozen=True)
 class MaterialStress:
-    """In the axes of an orthotropic material."""
+    """A stress in the axes of an orthotropic material."""
 
     s11: float
     s22: float
@@ -32,7 +34,7 @@ class MaterialStress:
 
 @dataclass(frozen=True)
 class ProbeError:
-    """Absolute estimates."""
+    """Absolute estimates of the errors at a probe."""
 
     #: For each component and von Mises; None where the exact stress is unbounded.
     stress: float | None
@@ -41,6 +43,8 @@ class ProbeError:
 
 @dataclass(frozen=True)
 class Probe:
+    """The results at one of the user's points."""
+
     point: Pair
     displacement: Pair
     stress: Stress
@@ -58,6 +62,7 @@ class Probe:
 
 
 def stresses(fields: Fields, stress: Array, zone: int) -> tuple[Stress, MaterialStress | None]:
+    """Name the components of a stress (4,), and those in its material's axes if it has any."""
     angle = fields.model.zones[zone].law.angle
     turned = None if angle is None else MaterialStress(*(in_axes(stress, angle) + 0.0).tolist())
     return Stress(*(stress + 0.0).tolist()), turned
@@ -71,7 +76,7 @@ def _principal(stress: Stress) -> tuple[float, float, float]:
 def flagged(
     fields: Fields, points: Array, singular: list[SingularPoint], slack: float = PROBE_TOLERANCE
 ) -> Samples:
-    """Samples whose stress error is infinite at singular points. Collective."""
+    """Sample the fields at points (n, 2), with an infinite error at singular points. Collective."""
     found = sample(fields, points, slack)
     unbounded = at_singular(fields.model, singular, points)
     # Deep inside a cell at a singular point, the exact stress outgrows both answers.
@@ -81,7 +86,7 @@ def flagged(
 
 
 def probes(fields: Fields, singular: list[SingularPoint]) -> tuple[dict[str, Probe], Samples]:
-    """Collective."""
+    """Read the model's probes: by name, and as arrays. Collective."""
     model, named = fields.model, {}
     # A cell's side may stand a little further from a probe than the curve that was checked.
     points = np.reshape([*model.probes.values()], (-1, 2))

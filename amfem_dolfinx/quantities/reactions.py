@@ -1,4 +1,4 @@
-"""What the supports and the loads exert on the body."""
+"""Sum the forces and moments that the supports and the loads exert on the body."""
 
 from dataclasses import dataclass, replace
 
@@ -17,7 +17,7 @@ from amfem_dolfinx.quantities.rigid_edges import passed_on
 
 @dataclass(frozen=True)
 class ReactionError:
-    """Absolute estimates."""
+    """Absolute estimates of the errors of a `Reaction`."""
 
     force: Pair
     moment: float
@@ -34,7 +34,7 @@ class Reaction:
 
 
 def reactions(solution: Solution, bound: Bound, common: ForceError) -> dict[str, Reaction]:
-    """Collective."""
+    """Compute the reaction of each support, by name, with its error. Collective."""
     sums, thickness = _sums(solution), solution.mesh.model.thickness
     applied = (np.array([*load.force, load.moment]) for load in loads(solution).values())
     left = sum(sums.values(), np.zeros(3)) + sum(applied) / thickness
@@ -51,7 +51,7 @@ def _resultant(position: Array, moments: Array) -> Array:
 
 
 def _sums(solution: Solution) -> dict[str, Array]:
-    """From the traction moments on supported edges, which balance the loads to round-off."""
+    """Sum each support's tractions to (Fx, Fy, M). They balance the loads to round-off."""
     system, mesh, degree = solution.system, solution.mesh, solution.degree
     edges = mesh.model.edges
     springs = [spring.name for edge in edges for spring in edge.springs]
@@ -104,7 +104,7 @@ def _with_thickness(sums: dict[str, Array], thickness: float) -> dict[str, React
 
 
 def loads(solution: Solution) -> dict[str, Reaction]:
-    """Each load as the solver's own quadrature applied it."""
+    """Sum each load, by name, as the solver's own quadrature applied it. Collective."""
     model = solution.mesh.model
     found = {n: v for n, v in _applied(solution).items() if not n.startswith(REACTION)}
     for rigid in model.rigids.values():
@@ -114,6 +114,7 @@ def loads(solution: Solution) -> dict[str, Reaction]:
 
 
 def _applied(solution: Solution) -> dict[str, Array]:
+    """Integrate each load to (Fx, Fy, M), at unit thickness. Collective."""
     mesh, geometry, degree = solution.mesh, solution.system.geometry, solution.degree
     every = [load for edge in mesh.model.edges for load in edge.loads]
     every += [load for zone in mesh.model.zones for load in zone.forces]

@@ -1,4 +1,4 @@
-"""How each rigid body has moved, and the rigid motion that puts a body on its means."""
+"""Find how each rigid body has moved, and how its supports share its force."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ _FIT = 1e-6
 
 @dataclass(frozen=True)
 class MotionError:
-    """Absolute estimates."""
+    """Absolute estimates of the errors of a `RigidMotion`."""
 
     displacement: float
     rotation: float
@@ -33,12 +33,12 @@ class RigidMotion:
 
 
 def rigid_motions(fields: Fields) -> dict[str, RigidMotion]:
-    """Collective."""
+    """Find the motion of each rigid body, by name. Collective."""
     return {name: _motion(fields, rigid) for name, rigid in fields.model.rigids.items()}
 
 
 def _motion(fields: Fields, rigid: Rigid) -> RigidMotion:
-    """Fitted to the displacement that users see, which follows it exactly."""
+    """Fit a rigid motion to the displacement of its edges, which follows it exactly."""
     geometry, (s, weights) = fields.geometry, edge_rule(4)
     sums, misfit_squared = np.zeros((3, 4)), 0.0
     for label, rows, sides in geometry.boundary():
@@ -70,7 +70,7 @@ def _motion(fields: Fields, rigid: Rigid) -> RigidMotion:
 
 
 def passed_on(rigid: Rigid, resultant: Array) -> list[tuple[str, Array]]:
-    """The part that each support of the body takes of a force and its moment about the origin."""
+    """Share a resultant (Fx, Fy, M about the origin) among the supports of a rigid body."""
     to_origin = np.array([[1, 0, 0], [0, 1, 0], [-rigid.at[1], rigid.at[0], rigid.size]])
     rows = np.reshape([row for _, row in rigid.holds], (-1, 3))
     sizes = np.linalg.solve(to_origin, resultant) @ np.linalg.pinv(rows)

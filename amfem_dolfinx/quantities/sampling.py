@@ -1,4 +1,4 @@
-"""The fields at any points of the body."""
+"""Sample the fields at any points of the body, and fix the rigid motion that is left free."""
 
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,7 @@ from amfem_dolfinx.start.conditions.labels import PROBE_TOLERANCE
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Arrays with a row for each point, the same on every rank. They are NaN outside the body."""
+    """The fields at some points, a row for each, on every rank. They are NaN outside the body."""
 
     points: Array
     displacement: Array
@@ -36,10 +36,10 @@ class Samples:
 
 
 def sample(fields: Fields, points: Array, slack: float = PROBE_TOLERANCE) -> Samples:
-    """The mean over the cells that meet at each point, in the first zone among them. Collective.
+    """Average the fields over the cells at each point (n, 2), in the first region there.
 
     On the boundary only cells with a side there count: they alone have the exact traction. A point
-    may lie outside by `slack` of the body's size.
+    may lie outside by `slack` of the body's size. Collective.
     """
     geometry, comm, count = fields.geometry, fields.comm, len(points)
     slack *= fields.model.size
@@ -83,7 +83,7 @@ def sample(fields: Fields, points: Array, slack: float = PROBE_TOLERANCE) -> Sam
 
 
 def _off_interfaces(fields: Fields, rows: Array, wanted: Array) -> Array:
-    """How far outside each of these cells a point may lie that is on the true curve of its side."""
+    """Find how far outside each cell a point on its true curved interface may lie."""
     geometry, found = fields.geometry, np.zeros(len(rows))
     inner = ~fields.model.outer
     curved = (geometry.cells["curve"][rows] != NONE) & inner[geometry.cells["label"][rows]]

@@ -1,4 +1,4 @@
-"""The points at which the exact stress is unbounded."""
+"""Find the points at which the exact stress is unbounded."""
 
 from dataclasses import dataclass
 
@@ -23,14 +23,14 @@ _EXCITED = 2e-3
 
 @dataclass(frozen=True)
 class SingularPoint:
-    """The stress grows like r^(exponent - 1), or like log r if the exponent is 1."""
+    """A point where the stress grows like r^(exponent - 1), or like log r for an exponent of 1."""
 
     point: Pair
     exponent: float
 
 
 def singular_points(solution: Solution, fields: Fields) -> list[SingularPoint]:
-    """Those of the model's corners at which this solution does not settle."""
+    """Pick the model's singular corners that these loads excite. Collective."""
     model, geometry, table = fields.model, fields.geometry, fields.model.vertices
     corner = table.find_rough(geometry.x)
     rows = np.nonzero(corner >= 0)[0]
@@ -48,7 +48,7 @@ def singular_points(solution: Solution, fields: Fields) -> list[SingularPoint]:
 
 
 def at_singular(model: Model, singular: list[SingularPoint], points: Array) -> Array:
-    """Which points have no stress that refinement would settle."""
+    """Mark the points (n, 2) that lie at a singular point or under a point force."""
     places = np.reshape([entry.point for entry in singular], (-1, 2))
     found = model.under_forces(points)
     if len(places) and len(points):

@@ -1,4 +1,4 @@
-"""All that an engineer reads at points, from one solution: peaks, probes and crack tips."""
+"""Gather from one solution the results at points: peaks of stress, probes and crack tips."""
 
 from dataclasses import dataclass, replace
 
@@ -24,6 +24,8 @@ from amfem_dolfinx.quantities.singular import SingularPoint, singular_points
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    """The results at points of one solution, and the searches that found them."""
+
     fields: Fields
     singular_points: list[SingularPoint]
     probes: dict[str, Probe]
@@ -48,7 +50,10 @@ class Survey:
 def survey(
     solution: Solution, estimate: Estimate, bound: Bound, stalled: tuple[Pair, ...]
 ) -> Survey:
-    """`stalled` are the singular points that only refinement has shown. Collective."""
+    """Build the fields of a solution, and read all results at points. Collective.
+
+    `stalled` are the singular points that only refinement has shown.
+    """
     with timed("points"):
         fields = anchored(fields_of(solution, estimate, bound))
         read = [crack_tip(fields, bound, tip) for tip in fields.model.tips]
@@ -59,7 +64,10 @@ def survey(
 def survey_of(
     solution: Solution, fields: Fields, read: list[CrackTip], stalled: tuple[Pair, ...]
 ) -> Survey:
-    """`read` is for each of the model's tips, or for none. Collective."""
+    """Read the results from given fields. `read` has each of the model's tips, or none.
+
+    Collective.
+    """
     mesh, model = solution.mesh, solution.mesh.model
     singular = singular_points(solution, fields) + [SingularPoint(point, 1.0) for point in stalled]
     cracks = [_is_crack(fields, tip, found) for tip, found in zip(model.tips, read)]
@@ -101,7 +109,7 @@ def survey_of(
 
 
 def _scales(solution: Solution) -> tuple[float, float]:
-    """The stress's root mean square; and if that is round-off, what the motion stands for."""
+    """Return the root mean square stress; and if that is round-off, a stress for the motion."""
     system, mesh = solution.system, solution.mesh
     squares = system.compliance.squared_parts(solution.true_stress).sum()
     squares, area = total(mesh.comm, np.array([squares, system.geometry.area.sum()]))
@@ -111,7 +119,10 @@ def _scales(solution: Solution) -> tuple[float, float]:
 
 
 def _is_crack(fields: Fields, tip: Tip, read: CrackTip) -> bool:
-    """One that lies shut, or opens by less than its error, merely overhangs. Collective."""
+    """Decide whether a tentative tip opens by more than its error, and so is a crack.
+
+    Collective.
+    """
     if not tip.tentative:
         return True
     if read.K_I is not None:

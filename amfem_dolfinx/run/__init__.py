@@ -1,1 +1,1 @@
-"""`load` and `solve`: teams of ranks, checkpoints and Ctrl-C, wrapped round the loop."""
+"""Load and solve problems: the adaptive loop with its ranks, checkpoints and Ctrl-C."""

@@ -1,4 +1,4 @@
-"""From the team's last verdict to the result on all ranks."""
+"""Turn the last assessment of a run into its result, with warnings, on all ranks."""
 
 from dataclasses import replace
 from decimal import ROUND_FLOOR, Context
@@ -44,7 +44,7 @@ _AMPLE = 100
 def conclude(
     assessment: Assessment, history: tuple[Step, ...], options: Options, zones: Review | None = None
 ) -> Findings:
-    """The numbers of the result, and its arrays by cell. Collective on the team."""
+    """Compute the result's numbers, and its arrays by cell. Collective on the mesh's ranks."""
     solution, bound, seen = assessment.solution, assessment.bound, assessment.survey
     assert bound is not None and seen is not None
     model, singular = solution.mesh.model, seen.singular_points
@@ -96,7 +96,10 @@ def conclude(
 
 
 def _with_contacts(numbers: Numbers, seen: Survey, bound: Bound, zones: Review) -> Numbers:
-    """Collective."""
+    """Add the results of the contacts, and withhold a safety factor that a gap voids.
+
+    Collective.
+    """
     top, warnings, others = numbers.governing, numbers.warnings, zones.seating.counterparts
     gaps = [other.gap.place for other in others.values() if not other.gap.vanishes()]
     if gaps and any(zone.limit.strength is not None for zone in seen.fields.model.zones):
@@ -134,6 +137,7 @@ def _unresolved(verdict: Verdict) -> list[Notice]:
 
 
 def _warnings(assessment: Assessment, seen: Survey, goal: float) -> list[Notice]:
+    """Warn of missed point tolerances, and of cracks whose faces overlap."""
     missed = assessment.targets.missed if assessment.targets else ()
     found = [
         Notice("point-tolerance", f"The point tolerance {goal:g} is not met: {target}.")
@@ -170,12 +174,13 @@ def _warnings(assessment: Assessment, seen: Survey, goal: float) -> list[Notice]
 
 
 def _blurred(seen: Survey, name: str) -> bool:
-    """Whether a probe's error is mostly from our own widths of point forces."""
+    """Decide whether a probe's error is mostly from the smearing of point forces."""
     probe = seen.probes[name.removeprefix("probe ")]
     return bool(2 * blurred_stress(seen.fields.model, np.array(probe.point)) > probe.error.stress)
 
 
 def _too_wide(seen: Survey, probes: list[str], goal: float) -> list[Notice]:
+    """Warn if the smearing of a point force keeps some result from its tolerance."""
     model, top, names = seen.fields.model, seen.governing, list(probes)
     if blurred_stress(model, np.array(top.point)) > goal * max(top.value, seen.typical) / 2:
         names.append("the governing stress")
@@ -197,7 +202,7 @@ def share(
     findings: Findings | None,
     timings: dict[str, float],
 ) -> Result:
-    """The result on all ranks, of which those outside the team have no findings. Collective."""
+    """Build the result on all ranks. Those that had no cells pass no `findings`. Collective."""
     world = problem.ranks
     blanks = (findings[0], [array[:0] for array in findings[1]]) if findings else None
     numbers, nothing = world.bcast(blanks)

@@ -30,7 +30,9 @@ _CELLS = 10**7
 
 
 def first_look(path: Path, folder: Path | None, comm: Comm, say: Callable[[str], None]) -> None:
-    """Draw into `folder`, if one is given. Collective.
+    """Describe a file, begin its problem file, and draw it into `folder` if one is given.
+
+    Collective.
 
     A drawing that bounds no body is refused only afterwards, since its picture shows the way out.
     """
@@ -58,6 +60,7 @@ def first_look(path: Path, folder: Path | None, comm: Comm, say: Callable[[str],
 
 
 def _look(path: Path) -> tuple[Contents, Scene, list[str], InputError | None]:
+    """Read the file: what the starter needs, a picture, lines to print, and any refusal."""
     try:
         source = read_mesh(path, False, _CELLS, {})
     except InputError as error:
@@ -119,7 +122,7 @@ def _layers_as_drawn(path: Path) -> tuple[dict[str, Array], tuple[str, float] | 
 
 
 def _far_ends(curves: DrawnCurves) -> tuple[Array, Array]:
-    """A point well within the curve that lies furthest left, and likewise right."""
+    """Pick a point well within the curve that lies furthest left, and likewise right."""
     lengths = norm(np.diff(curves.points, axis=1)).sum(axis=1)
     middles, totals = curves.points.mean(axis=1), np.bincount(curves.curve, lengths)
     centres = np.column_stack([np.bincount(curves.curve, lengths * x) / totals for x in middles.T])

@@ -1,4 +1,4 @@
-"""Ctrl-C ends a run after the step in hand, with its results. A second one ends it at once.
+"""Defer Ctrl-C until the step in hand has its results. A second one ends the run at once.
 
 Importing this module also takes back from PETSc the signals that mean no crash.
 """

@@ -1,4 +1,4 @@
-"""Problems by name or by file."""
+"""Load a problem: a built-in one by name, a problem file, or a deck."""
 
 import os
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ _FILES = {path.stem: path for path in sorted(Path(meshes.__file__).parent.glob("
 
 
 def built_ins() -> dict[str, str]:
-    """The names of the built-in problems, each with a line on what it is."""
+    """List the built-in problems by name, each with a line on what it is."""
     coded = {name: build.__doc__ or "" for name, build in manufactured.PROBLEMS.items()}
     filed = {name: read_text(path).lstrip("# ") for name, path in _FILES.items()}
     return {name: text.partition("\n")[0] for name, text in (coded | filed).items()}
@@ -39,7 +39,7 @@ def load(
     linear: bool = False,
     case: str | None = None,
 ) -> Problem:
-    """A built-in problem, a problem file, or an Abaqus or CalculiX deck. Collective.
+    """Load a built-in problem, a problem file, or an Abaqus or CalculiX deck. Collective.
 
     `lam` and `mu` set the material of the built-ins whose exact solution holds for any material.
     `parameters` override those of the file. With `linear`, a deck is taken as small-strain and

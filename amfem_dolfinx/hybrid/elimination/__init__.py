@@ -1,1 +1,1 @@
-"""Two ways to eliminate the unknowns inside the cells, and to recover them."""
+"""Eliminate the unknowns inside the cells and recover them: by NumPy, or by PETSc."""

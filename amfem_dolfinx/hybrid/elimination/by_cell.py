@@ -1,4 +1,4 @@
-"""Condensation cell by cell, once for each class of similar cells."""
+"""Condense the system cell by cell in NumPy, once for each class of similar cells."""
 
 from mpi4py import MPI  # noqa: F401  (it loads the MPI library that petsc4py needs)
 
@@ -18,7 +18,7 @@ _ALIKE = 30
 
 
 def eliminate(system: System) -> tuple[Array, ConstrainedBlocks]:
-    """The inverse of D A0^-1 D^T by class, and the cells' parts of the Schur complement."""
+    """Compute the inverse of D A0^-1 D^T by class, and the cells' Schur complements."""
     shapes = system.shapes
     with together(system.mesh.comm):
         inverse, schur = shapes.eliminate(
@@ -30,7 +30,7 @@ def eliminate(system: System) -> tuple[Array, ConstrainedBlocks]:
 def _shell(
     edges: Numbering, size: int, blocks: ConstrainedBlocks
 ) -> tuple[PETSc.Mat, list[PETSc.Object]]:
-    """The sum of the blocks, unassembled, and what to free with it."""
+    """Wrap the blocks as an unassembled PETSc matrix. Also returns what to free with it."""
     sharing, rows = Sharing(blocks.kinds()), (edges.owned * size, edges.count * size)
     like = PETSc.Vec().createMPI(rows, size, edges.comm)
     product = Stacked(sharing.groups(blocks(sharing.examples), edges.indices[edges.of_cell]), like)
@@ -43,7 +43,7 @@ def _shell(
 
 
 class ByCell:
-    """See `system.Condensation`."""
+    """The default `Condensation`, which inverts the cells' matrices in NumPy."""
 
     def __init__(self, system: System, watch: Stopwatch, assemble: bool = True) -> None:
         """Unless told to `assemble`, it keeps the `blocks`, and its matrix may only multiply."""

@@ -1,4 +1,4 @@
-"""Condensation by PETSc, of the blocks that DOLFINx assembles from the UFL forms."""
+"""Condense the system in PETSc, from the blocks that DOLFINx assembles from the UFL forms."""
 
 import warnings
 from typing import Any
@@ -152,7 +152,7 @@ def block_diagonal(comm: Comm, blocks: Array) -> PETSc.Mat:
 
 
 def _dense_blocks(comm: Comm, blocks: Array) -> PETSc.Mat:
-    """Like `block_diagonal`, in the block format. It is quicker, but has no matrix products."""
+    """Build a block-diagonal matrix in block format: quicker, but without matrix products."""
     count, size, _ = blocks.shape
     matrix = PETSc.Mat().createBAIJ(((count * size, None),) * 2, size, (1, 0), comm=comm)
     places = offset(comm, count) + np.arange(count, dtype=PETSc.IntType)[:, None]
@@ -162,7 +162,7 @@ def _dense_blocks(comm: Comm, blocks: Array) -> PETSc.Mat:
 
 
 class ByPetsc:
-    """See `system.Condensation`."""
+    """The `Condensation` of the paper, which forms the Schur complement by PETSc's products."""
 
     def __init__(self, system: System, watch: Stopwatch) -> None:
         self._system, self._stresses = system, 3 * dimension(system.degree)

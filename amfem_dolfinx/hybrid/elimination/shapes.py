@@ -1,4 +1,4 @@
-"""Elimination of a cell's inner unknowns, once for each class of similar cells."""
+"""Eliminate a cell's inner unknowns, once for each class of similar cells."""
 
 import math
 
@@ -13,7 +13,7 @@ from amfem_dolfinx.mesh.geometry import Geometry
 
 
 def _inverted(lower: Array) -> Array:
-    """Triangular matrices, by rows of blocks. NumPy would factor each of them anew."""
+    """Invert lower triangular matrices, by rows of blocks. NumPy would factor each anew."""
     count, size, _ = lower.shape
     if size == 1:
         return 1 / lower
@@ -29,7 +29,7 @@ def _inverted(lower: Array) -> Array:
 
 
 class SimilarCells:
-    """Classes of similar cells of one zone. Condensed matrices depend on the class alone."""
+    """Classes of similar cells of one region. Condensed matrices depend on the class alone."""
 
     # Condensed matrices only precondition the refinement, which sees each cell's own shape.
     _RESOLUTION = 2.0**40
@@ -72,7 +72,7 @@ class SimilarCells:
     def eliminate(
         self, compliance: Compliance, pairing: CouplingOperator, inner: slice, outer: slice
     ) -> tuple[Array, Array]:
-        """By class: the inverse of the `inner` block of C^T A^-1 C, and its Schur complement.
+        """Invert the `inner` block of C^T A^-1 C, and form its Schur complement, by class.
 
         Both are kept beside the factors, where memory peaks, so they are triangles.
         """

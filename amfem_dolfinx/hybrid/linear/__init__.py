@@ -1,1 +1,1 @@
-"""PETSc solvers for the condensed systems."""
+"""Solve the condensed systems with PETSc."""

@@ -1,4 +1,4 @@
-"""PETSc solvers for the condensed systems. Options with the prefix -amfem_ tune them."""
+"""Set up PETSc's solvers for the condensed systems. Options with the prefix -amfem_ tune them."""
 
 import logging
 from collections.abc import Iterator
@@ -25,6 +25,7 @@ log = logging.getLogger("amfem_dolfinx")
 
 
 def require_real() -> None:
+    """Raise SolverError unless PETSc computes in real double precision."""
     if np.dtype(PETSc.ScalarType) != np.float64:
         raise SolverError(
             f"this PETSc computes in {np.dtype(PETSc.ScalarType)}, and a real build in double "
@@ -35,7 +36,7 @@ def require_real() -> None:
 
 @contextmanager
 def _defaults(values: dict[str, object]) -> Iterator[None]:
-    """PETSc options that hold within the block, unless the user has set them."""
+    """Set PETSc options within the block, unless the user has. Its errors become SolverErrors."""
     options = PETSc.Options()
     added = [key for key in values if not options.hasName(key)]
     for key in added:
@@ -50,7 +51,7 @@ def _defaults(values: dict[str, object]) -> Iterator[None]:
 
 
 def factorization(prefix: str) -> dict[str, object]:
-    """The options that make a KSP a sparse Cholesky solve."""
+    """Return the options that make a KSP a sparse Cholesky solve."""
     options = {
         "ksp_type": "preonly",
         "pc_type": "cholesky",
@@ -65,7 +66,7 @@ def factorization(prefix: str) -> dict[str, object]:
 
 
 def compressed_factorization(prefix: str) -> dict[str, object]:
-    """The same with block low-rank fronts, whose work grows more slowly with the mesh.
+    """Return those for block low-rank fronts, whose work grows more slowly with the mesh.
 
     It loses about a digit more to round-off, and leaves the matrix scaled to a unit diagonal.
     """
@@ -111,6 +112,7 @@ class LinearSolver:
         return smoother
 
     def set_up(self, options: dict[str, object]) -> "LinearSolver":
+        """Apply these default options, and factor or build the preconditioner."""
         with _defaults(options):
             self.ksp.setFromOptions()
             self.ksp.setUp()
@@ -120,7 +122,7 @@ class LinearSolver:
         return self
 
     def _refactor(self) -> None:
-        """MUMPS guesses its workspace before it pivots, and fails if the guess is short."""
+        """Factor again with more workspace, if MUMPS guessed too little before it pivoted."""
         pc = self.ksp.getPC()
         pc = pc.getMGCoarseSolve().getPC() if pc.getType() == "mg" else pc
         if pc.getType() not in ("cholesky", "lu") or pc.getFactorSolverType() != "mumps":
@@ -151,7 +153,7 @@ class LinearSolver:
             )
 
     def solve(self, rhs: Array, enough: float = 0.0) -> Array:
-        """An iterative solver stops at its own relative tolerance, or at `enough` if larger."""
+        """Solve for `rhs`. An iteration stops at its relative tolerance, or `enough` if larger."""
         self.ksp.setTolerances(max(self._tolerance, enough), self.floor)
         self._b.array[:] = rhs[: self._numbering.owned].ravel()
         with _defaults({}):
@@ -174,12 +176,13 @@ class LinearSolver:
 
 
 def pcg(limit: int, prefix: str = PREFIX) -> dict[str, object]:
-    """The options for conjugate gradients of at most `limit` iterations."""
+    """Return the options for conjugate gradients of at most `limit` iterations."""
     options = {"type": "cg", "norm_type": "natural", "rtol": _PASS_REDUCTION, "max_it": limit}
     return {f"{prefix}ksp_{key}": value for key, value in (options | {"atol": 0}).items()}
 
 
 def direct(matrix: PETSc.Mat, numbering: Numbering, prefix: str = PREFIX) -> LinearSolver:
+    """Factor a matrix over this numbering by MUMPS. Raises SolverError if that fails."""
     options = factorization(prefix)
     if matrix.comm.size == 1:
         # Ordering whole blocks shortens the analysis. The estimate of the workspace is exact here,
@@ -190,6 +193,7 @@ def direct(matrix: PETSc.Mat, numbering: Numbering, prefix: str = PREFIX) -> Lin
 
 
 def compressed(matrix: PETSc.Mat, numbering: Numbering, prefix: str) -> LinearSolver:
+    """Factor likewise, with block low-rank fronts."""
     return LinearSolver(matrix, numbering, prefix).set_up(compressed_factorization(prefix))
 
 

@@ -1,4 +1,4 @@
-"""Sums of small dense matrices, applied without assembly.
+"""Multiply by a sum of small dense matrices, without assembling it.
 
 Bisection makes many cells and patches alike. Their vectors are stacked, so that one matrix product
 serves them all and the matrix stays in cache.
@@ -19,7 +19,7 @@ type Group = tuple[Array, Array]
 
 
 class Sharing:
-    """Which items share a matrix, from keys that are equal where their matrices are."""
+    """The items that share a matrix, from keys that are equal where their matrices are."""
 
     def __init__(self, keys: Array) -> None:
         _, first, kinds, uses = np.unique(keys, True, True, True)
@@ -30,7 +30,7 @@ class Sharing:
         self.examples = np.append(first[common], self._order[self._uses.sum() :])
 
     def groups(self, matrices: Array, nodes: Array) -> list[Group]:
-        """From the matrices of the examples, and the nodes of all items."""
+        """Group the items, given the matrices of the examples and the nodes of all items."""
         by_group = np.split(matrices, np.arange(1, len(self._uses) + 1))
         return list(zip(by_group, np.split(nodes[self._order], np.cumsum(self._uses))))
 

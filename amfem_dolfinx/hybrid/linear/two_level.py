@@ -26,7 +26,7 @@ _SHIFT = 1e-9
 
 
 def _coarse_space(mesh: Mesh, blocks: ConstrainedBlocks, size: int) -> tuple[PETSc.Mat, PETSc.Mat]:
-    """The interpolation from P2 traces, and the Galerkin matrix, built cell by cell."""
+    """Build the coarse space: the interpolation from P2 traces, and its Galerkin matrix."""
     nodes, edges = skeleton(mesh.vertices, mesh.edges, 1), mesh.edges
     on_edge = np.zeros((size // 2, 3))
     on_edge[:3] = np.linalg.inv(edge_basis(2, np.array([0, 1, 0.5])))
@@ -41,7 +41,7 @@ def _coarse_space(mesh: Mesh, blocks: ConstrainedBlocks, size: int) -> tuple[PET
 
 
 def needs_entries() -> bool:
-    """Whether the user's options replace the cycle or its smoother, which only multiply."""
+    """Decide whether the user's options replace the cycle or smoother, and so need assembly."""
     levels = ("", "mg_levels_", "mg_levels_1_", "mg_fine_")
     return any(PETSc.Options(PREFIX).hasName(f"{level}pc_type") for level in levels)
 
@@ -49,7 +49,7 @@ def needs_entries() -> bool:
 def two_level(
     matrix: PETSc.Mat, mesh: Mesh, blocks: ConstrainedBlocks, limit: int = ITERATION_LIMIT
 ) -> LinearSolver:
-    """At most `limit` iterations a pass. The coarse solver has the prefix -amfem_mg_coarse_."""
+    """Set up PCG of at most `limit` iterations. The coarse solver's prefix is -amfem_mg_coarse_."""
     solver, size = LinearSolver(matrix, mesh.edges), matrix.getBlockSize()
     like = matrix.createVecRight()
     patches = Patches(mesh, blocks, like)
@@ -63,7 +63,11 @@ def two_level(
 
 
 class Patches(Stacked):
-    """Collective."""
+    """Additive Schwarz on the edges round each vertex, as a PETSc shell. Collective.
+
+    A corner is a vertex of a cell with the two sides that meet there. It has the number 3 * cell +
+    vertex; those received from other ranks count down from -1.
+    """
 
     def __init__(self, mesh: Mesh, blocks: ConstrainedBlocks, like: PETSc.Vec) -> None:
         self._blocks, self._size = blocks, like.getBlockSize()
@@ -89,7 +93,7 @@ class Patches(Stacked):
         super().__init__(groups, like)
 
     def _owned_corners(self, mesh: Mesh) -> list[Array]:
-        """Their vertex, number, kind and two edges, sorted by vertex and kind."""
+        """List the corners of owned vertices: their vertex, number, kind and two edges."""
         vertices, edges = mesh.vertices, mesh.edges
         vertex = vertices.indices[vertices.of_cell].ravel()
         # The sides at vertex i are numbered like the vertices of side i.
@@ -110,7 +114,7 @@ class Patches(Stacked):
         return [column[order] for column in columns]
 
     def _matrices(self, corners: Array) -> Array:
-        """The matrices (corners, 2, 2, size, size) between the two sides of own corners."""
+        """Extract the matrices (corners, 2, 2, size, size) between the two sides of corners."""
         rows, sides = np.arange(len(corners))[:, None, None], SIDES[corners % 3]
         whole = self._blocks(corners // 3).reshape(-1, 3, self._size, 3, self._size)
         return whole[rows, sides[:, :, None], :, sides[:, None, :]]

@@ -1,1 +1,1 @@
-"""How supports enter the system, and the motions and pressures that they leave open."""
+"""Impose the supports on the system, and fix the motions and pressures that they leave open."""

@@ -30,7 +30,7 @@ _ROUNDING = 1e-15
 
 
 def edge_shift(degree: int) -> Array:
-    """The shift of one edge's multipliers, as a part of the mean diagonal.
+    """Build the shift of one edge's multipliers, as a part of the mean diagonal.
 
     A singular vertex's kernel vector is a spike at the ends of its edges, so shifting the two
     highest modes is enough. A shift of all modes would pull on the displacement itself, and at a
@@ -75,11 +75,11 @@ class Springs:
         return self.gauges.swapaxes(1, 2) * self.rates[:, None] @ self.gauges
 
     def stretches(self, blocks: Array) -> Array:
-        """From each group's own block."""
+        """Compute the stretch of each spring, from the unknowns of its group's node."""
         return (self.gauges @ blocks[..., None])[..., 0]
 
     def forces(self, stretches: Array) -> Array:
-        """What it takes to keep them so stretched, on all nodes. Collective."""
+        """Sum on all nodes the forces that keep the springs so stretched. Collective."""
         found = np.zeros((len(self.numbering), self.gauges.shape[2]))
         np.add.at(found, self.nodes, np.einsum("gs,gsb->gb", self.rates * stretches, self.gauges))
         return self.numbering.merge(found)
@@ -87,7 +87,10 @@ class Springs:
 
 @dataclass(frozen=True)
 class Constraints:
-    """For some local nodes, the projector (nodes, block, block) onto what is free, and values."""
+    """The supports of some nodes: projectors (nodes, block, block), and values (nodes, block).
+
+    A projector keeps what is free. The values are those of what is constrained.
+    """
 
     numbering: Numbering
     nodes: Array
@@ -99,7 +102,7 @@ class Constraints:
     means: Means | None = None
 
     def free(self, vector: Array) -> Array:
-        """Zero the held parts of a vector (nodes, block), in place. Collective."""
+        """Zero the constrained parts of a vector (nodes, block), in place. Collective."""
         if self.means:
             vector -= np.tensordot(self.along_means(vector), self.means.vectors, 1)
         if self.ties is None:
@@ -111,38 +114,38 @@ class Constraints:
         return vector
 
     def along_means(self, vector: Array) -> Array:
-        """Collective."""
+        """Compute the components of a vector along the constrained means. Collective."""
         assert self.means is not None
         owned = slice(self.numbering.owned)
         own = np.tensordot(self.means.vectors[:, owned], vector[owned], 2)
         return total(self.numbering.comm, own)
 
     def resistance(self, vector: Array) -> Array | float:
-        """The springs' matrix times a vector. Collective."""
+        """Multiply a vector by the springs' stiffness matrix. Collective."""
         springs = self.springs
         return springs.forces(springs.stretches(vector[springs.nodes])) if springs else 0.0
 
     def untied(self, vector: Array) -> Array:
-        """Like `free`, with the tied nodes held too."""
+        """Zero the constrained parts and those of the tied nodes too, in place."""
         vector[self.nodes] = (self.projectors @ vector[self.nodes, :, None])[..., 0]
         return vector
 
     def impose(self, vector: Array) -> Array:
-        """Set the held parts, in place."""
+        """Give the constrained parts of a vector their values, in place."""
         self.free(vector)[self.nodes] += self.values
         if self.means:
             vector += np.tensordot(self.means.values, self.means.vectors, 1)
         return vector
 
     def constrained_count(self) -> int:
-        """The number of held unknowns that this rank owns."""
+        """Count the constrained unknowns that this rank owns."""
         owned = self.projectors[self.nodes < self.numbering.owned]
         moving = self.ties.vectors.shape[2] if self.ties and not self.numbering.comm.rank else 0
         return round(owned.shape[0] * owned.shape[1] - np.einsum("nii->", owned)) - moving
 
 
 class ConstrainedBlocks:
-    """Cell matrices from their classes' triangles, with held directions replaced by a diagonal.
+    """The cell matrices, with their constrained directions replaced by a diagonal.
 
     It adds `shift` (block, block) to each node's own block.
     """
@@ -176,7 +179,7 @@ class ConstrainedBlocks:
         self._by_class, self._classes = by_class, classes
 
     def kinds(self) -> Array:
-        """Numbers that are equal for cells with the same matrix."""
+        """Number the cells so that those with the same matrix are equal."""
         return np.where(self._held_slot < 0, self._classes, len(self._by_class) + self._held_slot)
 
     def __call__(self, rows: Array | slice) -> Array:
@@ -189,7 +192,7 @@ class ConstrainedBlocks:
 
 
 def _longest_alike(normals: Array, lengths: Array, places: Array) -> Array:
-    """For each straight side, the longest whose normal is the same but for round-off.
+    """Find for each straight side the longest whose normal is the same but for round-off.
 
     A tiny side is turned by the rounding of its ends. Sliding over that kink would stress its cell
     like the inverse square of its size.
@@ -207,7 +210,7 @@ def _longest_alike(normals: Array, lengths: Array, places: Array) -> Array:
 
 
 def roller_normals(geometry: Geometry, model: Model, rows: Array, sides: Array, s: Array) -> Array:
-    """The normals (sides, s, 2) along which a roller holds.
+    """Compute the normals (sides, s, 2) along which a roller constrains these sides.
 
     They are the exact curve's: sliding along the cell's slightly wavy side would strain the body.
     A rigid motion that counts as free is made exactly so, or it would carry a spurious load.
@@ -242,17 +245,17 @@ class SpringBed:
     lengths: Array
 
     def stretches(self, mesh: Mesh, multiplier: Array) -> Array:
-        """Shape (sides, s, 2)."""
+        """Compute the normal and tangential stretch at the Gauss points: shape (sides, s, 2)."""
         own = multiplier[mesh.edges.of_cell[self.rows, self.sides]]
         return np.einsum("nqdi,ni->nqd", self.gauges, own)
 
     def moments(self, mesh: Mesh, multiplier: Array, rates: Array) -> Array:
-        """<-K m, q> for springs of these rates: shape (sides, basis, 2)."""
+        """Compute <-K m, q> for springs of these rates: shape (sides, basis, 2)."""
         forces = -self.stretches(mesh, multiplier) * rates * self.lengths[..., None]
         return np.einsum("nqd,nqdi->ni", forces, self.gauges).reshape(len(forces), -1, 2)
 
     def stretches_at(self, mesh: Mesh, multiplier: Array, s: Array) -> Array:
-        """The polynomials through those values, at other parameters."""
+        """Interpolate the stretches at other parameters."""
         degree = self.lengths.shape[1] - 1
         own, weights = edge_rule(degree + 1)
         through = edge_basis(degree, s) @ (edge_basis(degree, own).T * weights)
@@ -260,6 +263,7 @@ class SpringBed:
 
 
 def beds(mesh: Mesh, degree: int) -> Iterator[SpringBed]:
+    """Yield this rank's sides that rest on springs, label by label."""
     geometry, (s, weights) = mesh.geometry(degree), edge_rule(degree + 1)
     for label, rows, sides in geometry.boundary():
         if (edge := mesh.model.edges[label]).springs:
@@ -270,6 +274,7 @@ def beds(mesh: Mesh, degree: int) -> Iterator[SpringBed]:
 
 
 def multiplier_springs(mesh: Mesh, degree: int) -> Springs | None:
+    """Put the springs on the multipliers; None if the model has none."""
     if not any(edge.springs for edge in mesh.model.edges):
         return None
     size = 2 * degree + 2

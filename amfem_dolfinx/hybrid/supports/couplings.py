@@ -37,7 +37,7 @@ type Lumping = Callable[[Array, Array, Array], tuple[Array, Array]]
 
 
 def anchors(model: Model) -> dict[int, str]:
-    """For each body with rigid edges, the ones at which its free motions are stopped."""
+    """Name for each body with rigid edges the one at which its free motions are stopped."""
     return {
         support.rigid.body: support.name
         for edge in model.edges
@@ -47,7 +47,7 @@ def anchors(model: Model) -> dict[int, str]:
 
 
 def unknown_motions(model: Model) -> tuple[dict[str, Array], int]:
-    """For each rigid body the weights (3, unknowns) of its motions, and how many unknowns."""
+    """Number the unknown motions: each rigid body's weights (3, unknowns), and their count."""
     free, anchored = {}, anchors(model)
     for name, rigid in model.rigids.items():
         free[name], body = rigid.free, model.bodies[rigid.body]
@@ -60,7 +60,7 @@ def unknown_motions(model: Model) -> tuple[dict[str, Array], int]:
 
 
 def tied(supports: Constraints, nodes: Array, vectors: Array) -> Constraints:
-    """With these vectors (nodes, block, unknowns) free as well. Collective."""
+    """Free these vectors (nodes, block, unknowns) of the constrained nodes. Collective."""
     numbering = supports.numbering
     owned = vectors[nodes < numbering.owned]
     gram = total(numbering.comm, np.einsum("nbi,nbj->ij", owned, owned))
@@ -68,7 +68,7 @@ def tied(supports: Constraints, nodes: Array, vectors: Array) -> Constraints:
 
 
 def tied_multipliers(mesh: Mesh, degree: int, supports: Constraints) -> Constraints:
-    """Collective."""
+    """Let the multipliers of rigid edges follow their bodies' unknown motions. Collective."""
     weights, count = unknown_motions(mesh.model)
     if not count:
         return supports
@@ -87,7 +87,7 @@ def tied_multipliers(mesh: Mesh, degree: int, supports: Constraints) -> Constrai
 
 
 def bordered(solve: Solve, supports: Constraints, stiffness: Callable[[Array], Array]) -> Solve:
-    """From a `solve` that holds the tied nodes, one that lets them move. Collective.
+    """Wrap a `solve` that fixes the tied nodes into one that lets them move. Collective.
 
     `stiffness` multiplies by the matrix without its supports.
     """
@@ -123,7 +123,7 @@ def bordered(solve: Solve, supports: Constraints, stiffness: Callable[[Array], A
 def unit_forces(
     geometry: Geometry, model: Model, s: Array, weights: Array
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """For the cells and sides of each label, forces (sides, s, 2, means) that give the means.
+    """Yield the cells and sides of each label, and forces (sides, s, 2, means) for the means.
 
     Also their work (means, bodies, 3) on the free motions.
     """
@@ -145,7 +145,10 @@ def unit_forces(
 def with_means(
     supports: Constraints, geometry: Geometry, model: Model, rule: tuple[Array, ...], lump: Lumping
 ) -> Constraints:
-    """`rule` has the parameters and weights that `lump` expects. Collective."""
+    """Add the means to the supports. `rule` has the parameters and weights that `lump` takes.
+
+    Collective.
+    """
     if not (count := len(model.means)):
         return supports
     numbering, block = supports.numbering, supports.values.shape[1]
@@ -172,7 +175,7 @@ def with_means(
 
 
 def holding(solve: Solve, supports: Constraints) -> Solve:
-    """From a `solve` that knows nothing of the means, one that keeps them. Collective."""
+    """Wrap a `solve` that knows nothing of the means into one that keeps them. Collective."""
     if supports.means is None:
         return solve
     loose = replace(supports, means=None)

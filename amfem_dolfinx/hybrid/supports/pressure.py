@@ -1,4 +1,4 @@
-"""The mean pressure of a body that is held all round.
+"""Fix the mean pressure of a nearly incompressible body that is constrained all round.
 
 Only its change of volume sets it: tr(A s + e0) integrates to the flux of the supports. With a
 large lambda the iteration would creep towards that; if incompressible, the mean is set to zero.
@@ -13,7 +13,7 @@ from amfem_dolfinx.hybrid.system import System
 
 
 class MeanPressure:
-    """Collective."""
+    """The correction of each enclosed body's mean pressure. Collective."""
 
     def __init__(self, system: System) -> None:
         self._mesh = mesh = system.mesh

@@ -1,4 +1,4 @@
-"""The rigid motions that no support stops."""
+"""Handle the rigid motions that no support stops: pin them for the solve, and project them out."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from amfem_dolfinx.mesh.mesh import Mesh
 
 
 class FreeMotions:
-    """Three motions for each body, of which those that are held are zero. Collective."""
+    """The free rigid motions: three for each body, zero where constrained. Collective."""
 
     def __init__(self, mesh: Mesh, degree: int) -> None:
         self._mesh, self._geometry = mesh, mesh.geometry(degree)
@@ -33,7 +33,7 @@ class FreeMotions:
         self._true_inverse = np.linalg.pinv(mesh.sum_by_body(gram), hermitian=True)
 
     def at(self, points: Array, rows: Array | slice = slice(None)) -> Array:
-        """Their values (rows, n, 2, motions) at points (rows, n, 2) of some cells."""
+        """Evaluate the motions (rows, n, 2, motions) at points (rows, n, 2) of some cells."""
         values = np.zeros((*points.shape, 3))
         for index, body in enumerate(self._mesh.model.bodies):
             own = self._mesh.cells["body"][rows] == index
@@ -41,11 +41,11 @@ class FreeMotions:
         return values
 
     def work(self, moments: Array) -> Array:
-        """The work (cells, motions) of a load with these moments (cells, basis, 2)."""
+        """Compute the work (cells, motions) of a load with these moments (cells, basis, 2)."""
         return np.einsum("cba,cbam->cm", moments[:, :3], self.coefficients)
 
     def weights(self, work: Array) -> Array:
-        """For each cell, the weights of its body's motion which, as a load, does this work."""
+        """Find for each cell the weights of its body's motion which, as a load, does this work."""
         return self._solved(self._inverse, work)
 
     def _solved(self, inverse: Array, work: Array) -> Array:
@@ -53,11 +53,11 @@ class FreeMotions:
         return by_body[self._mesh.cells["body"]]
 
     def load(self, weights: Array) -> Array:
-        """The moments (cells, 3, 2) of that load."""
+        """Compute the moments (cells, 3, 2) of the motion with these weights, as a load."""
         return np.einsum("c,cbam,cm->cba", self._area, self.coefficients, weights)
 
     def part_of(self, displacement: Array) -> Array:
-        """The weights of the L2 projection onto them of u, or of w: (cells, basis, 2)."""
+        """Project u or w (cells, basis, 2) onto the motions in L2, and return the weights."""
         geometry, work = self._geometry, self.work(displacement) * self._area[:, None]
         basis = cell_basis(geometry.degree + 1, self._ref)
         if displacement.shape[1] != basis.shape[1]:
@@ -67,7 +67,7 @@ class FreeMotions:
         return self._solved(self._true_inverse, work)
 
     def pinned(self, supports: Constraints, degree: int) -> Constraints:
-        """With one more multiplier held for each free motion. Balanced loads feel nothing of it.
+        """Constrain one more multiplier for each free motion. Balanced loads do not feel it.
 
         A shift of the whole matrix would also stop them, but however small it outweighs the
         bending stiffness of a slender body. The mean that is held has a weight which vanishes
@@ -108,5 +108,6 @@ class FreeMotions:
 
 
 def free_motions(mesh: Mesh, degree: int) -> FreeMotions | None:
+    """Set up the free rigid motions; None if the supports stop them all. Collective."""
     free = any(len(body.free) for body in mesh.model.bodies)
     return FreeMotions(mesh, degree) if free else None

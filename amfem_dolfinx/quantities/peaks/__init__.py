@@ -1,1 +1,1 @@
-"""Where a quantity is largest: the governing stress, exclusions and hot spots."""
+"""Find where a quantity is largest: the governing stress, exclusions and hot spots."""

@@ -1,4 +1,4 @@
-"""The criteria of failure, zone by zone. See docs/governing.md.
+"""Evaluate the failure criteria, region by region. See docs/governing.md.
 
 Each is convex and in proportion to the stress. So an error of the stress changes it by at most
 that error times a constant, its `slope`.
@@ -20,6 +20,8 @@ _HEXAGON = 2 / np.sqrt(3)
 
 @dataclass(frozen=True)
 class Measure:
+    """A failure criterion for one material."""
+
     #: From stresses (..., 4) to the criterion's value.
     value: Callable[[Array], Array]
     slope: float
@@ -32,13 +34,13 @@ def _tresca(stress: Array) -> Array:
 
 
 def _max_stress(stress: Array, strength: tuple[float, ...]) -> Array:
-    """In the material's axes. Axis 3 is as strong as axis 2."""
+    """Find the largest ratio of a stress (material axes) to its strength. Axis 3 is like 2."""
     xt, xc, yt, yc, s = strength
     return np.maximum(stress / [xt, yt, s, yt], -stress / [xc, yc, s, yc]).max(axis=-1)
 
 
 def _tsai_wu(stress: Array, strength: tuple[float, ...]) -> Array:
-    """The inverse of the factor f on the stress for which a f^2 + b f = 1."""
+    """Invert the factor f on the stress for which Tsai and Wu's a f^2 + b f is 1."""
     xt, xc, yt, yc, s = strength
     b = stress @ [1 / xt - 1 / xc, 1 / yt - 1 / yc, 0, 1 / yt - 1 / yc]
     # With F_ij = -sqrt(F_ii F_jj) / 2, the quadratic part is von Mises's of the scaled stress.
@@ -47,6 +49,7 @@ def _tsai_wu(stress: Array, strength: tuple[float, ...]) -> Array:
 
 
 def measure(zone: Zone) -> Measure:
+    """Build the failure criterion of one region."""
     criterion, strength = zone.limit.criterion, zone.limit.strength
     if isinstance(strength, tuple):
         ratio, five = _tsai_wu if criterion == "tsai_wu" else _max_stress, strength
@@ -67,7 +70,7 @@ def measure(zone: Zone) -> Measure:
 
 
 class Criterion:
-    """The problem's, on this rank's cells."""
+    """The problem's failure criterion on this rank's cells."""
 
     def __init__(self, fields: Fields) -> None:
         self._fields, self._zones = fields, fields.geometry.cells["zone"]
@@ -78,7 +81,7 @@ class Criterion:
         self.weights = self.slopes / np.array([m.capacity or 1 for m in self.measures])[self._zones]
 
     def scaled(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
-        """The value (rows, n) over its slope, so that the stress's error is its error too."""
+        """Evaluate the criterion (rows, n) over its slope, so that it has the stress's error."""
         stress, zones = self._fields.stress_at(ref, rows), self._zones[rows]
         found = np.empty(stress.shape[:-1])
         for zone in np.unique(zones):

@@ -1,4 +1,4 @@
-"""The discs that the governing stress leaves out, and the largest stress on the rim of each."""
+"""Choose the discs round singular points that the search for the governing stress leaves out."""
 
 import math
 from dataclasses import dataclass, replace
@@ -29,6 +29,8 @@ _FLANK = 100
 
 @dataclass(frozen=True)
 class Exclusion:
+    """A disc that the governing stress leaves out, and the largest value on its circle."""
+
     point: Pair
     #: "corner", "support", "load", "point", "interface" or "crack".
     cause: str
@@ -41,7 +43,7 @@ class Exclusion:
 def discs_in_force(
     fields: Fields, stalled: tuple[Pair, ...], shut: list[Array], rest: float
 ) -> tuple[Disc, ...]:
-    """The model's, less those where the stress is plainly regular, and those of `stalled` points.
+    """Keep the model's discs that the loads excite, and add those of `stalled` points.
 
     `shut` are the tips of half cracks that do not open. `rest` is the stress against which that of
     a body without any is round-off. Collective.
@@ -96,20 +98,20 @@ def widened(discs: tuple[Disc, ...]) -> tuple[Disc, ...]:
 
 
 def at_centres(discs: tuple[Disc, ...], points: Array) -> Array:
-    """Which points are those that the discs are drawn round."""
+    """Mark the points (n, 2) that lie at the centre of a disc."""
     centres = np.reshape([disc.point for disc in discs], (-1, 2))
     slack = 1e-4 * np.array([disc.radius for disc in discs]) + 1e-15 * norm(centres)
     return distances(points, centres, slack) <= 0
 
 
 def grows(disc: Disc | Exclusion, singular: list[SingularPoint]) -> bool:
-    """Whether the stress has no limit at its centre."""
+    """Decide whether the stress is unbounded at the centre of a disc."""
     near = (math.dist(entry.point, disc.point) <= 1e-3 * disc.radius for entry in singular)
     return disc.cause == "point" or any(near)
 
 
 def exclusions(discs: tuple[Disc, ...], values: Array, errors: Array) -> list[Exclusion]:
-    """In the order of the discs."""
+    """Pair each disc with the largest value on its circle, and that value's error."""
     found = []
     for disc, value, error in zip(discs, values.tolist(), errors.tolist()):
         on_rim = (value, error) if value > -np.inf else (None, None)

@@ -1,4 +1,4 @@
-"""The largest stress and displacement in the body, outside the exclusions."""
+"""Find the largest stress and displacement in the body, outside the exclusions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +22,8 @@ from amfem_dolfinx.quantities.singular import SingularPoint
 
 @dataclass(frozen=True)
 class Governing:
+    """The stress that governs: the worst by the failure criterion, outside the exclusions."""
+
     point: Pair
     #: The criterion's, where the safety factor is least; or where it is largest, with no strength.
     value: float
@@ -38,7 +40,7 @@ class Governing:
 
 @dataclass(frozen=True)
 class Peak:
-    """The largest von Mises stress of this solution, whatever it means."""
+    """The largest von Mises stress of this solution, even if it lies at a singular point."""
 
     value: float
     point: Pair
@@ -49,7 +51,7 @@ class Peak:
 
 @dataclass(frozen=True)
 class Displacement:
-    """Its magnitude."""
+    """The largest magnitude of the displacement, with an absolute estimate of its error."""
 
     point: Pair
     value: float
@@ -57,7 +59,7 @@ class Displacement:
 
 
 def _read(fields: Fields, maxima: Maxima, top: Top) -> tuple[Pair, Array, int]:
-    """The place of the top, the stress there, and its zone. Collective."""
+    """Read the place of the largest value, the stress there, and its region. Collective."""
     if top.value == -np.inf:
         raise InputError(
             "critical_distance: its discs cover the whole body. Give a smaller radius, or none."
@@ -72,7 +74,7 @@ def _read(fields: Fields, maxima: Maxima, top: Top) -> tuple[Pair, Array, int]:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """For the governing stress: the criterion's `scaled` value in each cell, and its error."""
+    """The search for the governing stress: each cell's largest `scaled` value, and its error."""
 
     criterion: Criterion
     maxima: Maxima
@@ -130,7 +132,7 @@ def with_safety(top: Governing, capacity: float | None) -> Governing:
 
 
 def governing(fields: Fields, found: Search) -> tuple[Governing, list[Exclusion]]:
-    """With the exclusions, highest first. Collective."""
+    """Read the governing stress from a search, and the exclusions, highest first. Collective."""
     top, order = found.top, np.argsort(-found.on_rims[0], kind="stable").tolist()
     point, stress, zone = _read(fields, found.maxima, top)
     capacity = found.criterion.measures[zone].capacity
@@ -147,7 +149,7 @@ def governing(fields: Fields, found: Search) -> tuple[Governing, list[Exclusion]
 
 
 def peak(fields: Fields, peak_map: PeakMap, singular_points: list[SingularPoint]) -> Peak:
-    """Collective."""
+    """Find the largest von Mises stress anywhere, within the exclusions too. Collective."""
     cover, grid = peak_map.maxima.cover, lattice(fields.geometry.degree + 2)
     unbounded = [grows(disc, singular_points) for disc in cover.discs]
     top = peak_map.maxima.top(fields.comm, peak_map.error)
@@ -165,7 +167,7 @@ def peak(fields: Fields, peak_map: PeakMap, singular_points: list[SingularPoint]
 
 
 def largest_displacement(fields: Fields, discs: tuple[Disc, ...]) -> Displacement:
-    """Under a point force it is infinite, so those discs are left out. Collective."""
+    """Find the largest displacement, outside the discs of point forces. Collective."""
     maxima = Maxima(
         Cover(fields.geometry, tuple(disc for disc in discs if disc.cause == "point")),
         lambda ref, rows: norm(fields.displacement_at(ref, rows)),

@@ -1,4 +1,4 @@
-"""Hot spots: the true local maxima of the von Mises stress outside the exclusions.
+"""Find the hot spots: the true local maxima of the von Mises stress outside the exclusions.
 
 A cell is *overtopped* if its material goes on higher just beyond it, by more than both errors.
 Slopes and the flanks of singular points are. What it touches only in a clearly lower vertex or
@@ -30,6 +30,8 @@ _LEVEL = 3e-5
 
 @dataclass(frozen=True)
 class HotSpot:
+    """A local maximum of the von Mises stress."""
+
     point: Pair
     von_mises: float
     stress: Stress
@@ -42,7 +44,7 @@ class HotSpot:
 
 @dataclass(frozen=True, eq=False)
 class PeakMap:
-    """For each cell."""
+    """For each cell, how its largest von Mises stress compares with its neighbours'."""
 
     maxima: Maxima
     #: How far the true maximum in the cell may lie from its height.
@@ -60,7 +62,10 @@ class PeakMap:
 
 
 def relief(mesh: Mesh, maxima: Maxima) -> PeakMap:
-    """It climbs in `maxima` wherever a maximum may be. Collective."""
+    """Compare each cell's maximum with its neighbours', refining `maxima` near peaks.
+
+    Collective.
+    """
     nodes, height = skeleton(mesh.vertices, mesh.edges, 1), maxima.height
     material = mesh.model.materials[mesh.cells["zone"]]
     own = material[:, None] == np.arange(mesh.model.materials.max() + 1)
@@ -96,7 +101,7 @@ def relief(mesh: Mesh, maxima: Maxima) -> PeakMap:
 
 
 def _peak_groups(mesh: Mesh, peak_map: PeakMap, rows: Array) -> Array:
-    """For these cells, numbers that are the same within a connected set of one material."""
+    """Number these cells alike wherever they are connected within one material."""
     nodes, material = peak_map.nodes, mesh.model.materials[mesh.cells["zone"][rows]]
     cell, place = np.nonzero(peak_map.joins[rows])
     joined = nodes.of_cell[rows[cell], place]
@@ -114,7 +119,7 @@ def _peak_groups(mesh: Mesh, peak_map: PeakMap, rows: Array) -> Array:
 
 
 def hot_spots(mesh: Mesh, fields: Fields, peak_map: PeakMap) -> list[HotSpot]:
-    """Highest first. Collective."""
+    """List the hot spots, highest first. Collective."""
     rows, height = np.flatnonzero(peak_map.summit), peak_map.maxima.height
     summit, most = _peak_groups(mesh, peak_map, rows), height + peak_map.error
     tops, ceilings, exits = (

@@ -1,4 +1,8 @@
-"""The largest value of a quantity in each cell, outside some discs, and over the whole body."""
+"""Maximize a quantity in each cell and over the body, leaving out some discs.
+
+Each cell is sampled on a lattice, and searched more closely ("climbed") if it may hold the maximum.
+The circles of the discs ("rims") are searched arc by arc.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,7 +28,8 @@ _OUTLINE = on_sides(np.arange(3), np.linspace(0, 1, 9))
 _EIGHTHS = np.linspace(-np.pi, np.pi, 9)
 _SAMPLES = np.linspace(0, 1, 9)
 
-#: The highest of many maxima is likely to be one whose error is at its worst.
+#: The factor on the error of a maximum: the highest of many is likely to be one whose error is at
+#: its worst.
 MARGIN = 1.25
 #: Steps along the three sides of the reference cell, and none.
 _STEPS = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, -1), (-1, 1)])
@@ -40,7 +45,10 @@ _BESIDE = 0.3
 
 
 class Cover:
-    """`rows` and `which` pair each disc with the cells that it may reach, by row."""
+    """The exclusion discs as they lie on this rank's cells.
+
+    `rows` and `which` pair each cell with the discs that may reach it, sorted by cell.
+    """
 
     def __init__(self, geometry: Geometry, discs: tuple[Disc, ...]) -> None:
         self.geometry, self.discs = geometry, discs
@@ -62,7 +70,7 @@ class Cover:
     def disc_at(
         self, ref: Array, rows: Array | slice, scale: float = 1.0, own: Array | None = None
     ) -> Array:
-        """For each point (rows, n), a disc that holds it, or NONE. `own` discs do not count."""
+        """Find for each point (rows, n) a disc that holds it, or NONE. `own` discs do not count."""
         first, counts = self._first[:-1][rows], np.diff(self._first)[rows]
         found = np.full((len(first), ref.shape[-2]), NONE)
         for layer in range(counts.max(initial=0)):
@@ -78,7 +86,7 @@ class Cover:
         return found
 
     def _on_circle(self, rows: Array, which: Array, angles: Array) -> tuple[Array, Array]:
-        """The reference points (rows, n, 2) at these angles, and whether each lies in its cell."""
+        """Find the reference points (rows, n, 2) at these angles, and which lie in their cell."""
         centres, radii = self.centres[which, None], self.radii[which, None]
         x = centres + radii[..., None] * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
         ref, gaps = self.geometry.invert(np.repeat(rows, angles.shape[1]), x.reshape(-1, 2))
@@ -114,7 +122,7 @@ class Cover:
         return rows[pairs[inside[:, 0]]], which[pairs[inside[:, 0]]], ends[inside[:, 0]]
 
     def search(self, value: Reading, error: Reading) -> tuple[Array, Array, Array]:
-        """For each arc: its largest value outside other discs, where, and that of value + error."""
+        """Maximize on each arc, outside other discs: the value, its place, and value + error."""
         all_rows, all_which, ends = self.arcs
         height, ceiling = np.full((2, len(ends)), -np.inf)
         best = np.zeros((len(ends), 2))
@@ -144,7 +152,7 @@ class Cover:
 
 
 def touching(ref: Array, reach: float) -> Array:
-    """Whether each point is within reach of each vertex and each side: shape (n, 6)."""
+    """Mark the vertices and sides (n, 6) within `reach` of each reference point."""
     weights = np.column_stack([1 - ref.sum(axis=1), ref])
     return np.hstack([weights > 1 - reach, weights < reach])
 
@@ -163,7 +171,10 @@ class Top:
 
 
 class Maxima:
-    """For this rank's cells. Those that the discs cover have a `height` of minus infinity."""
+    """The largest `value` in each of this rank's cells, with estimates from `error`.
+
+    It is called the cell's `height`, and is minus infinity where the discs cover the cell.
+    """
 
     def __init__(self, cover: Cover, value: Reading, error: Reading) -> None:
         self.cover, self._value, self._error = cover, value, error
@@ -224,7 +235,7 @@ class Maxima:
         self.height[rows[better]] = values[better, best]
 
     def _newton(self, rows: Array) -> Array:
-        """The step (rows, 2) to the top of the osculating quadratic; none if it has no top."""
+        """Compute the step (rows, 2) to the top of the osculating quadratic, if it has one."""
         f = self._value(self.ref[rows, None] + _PROBE * _STEPS, rows)
         xx, yy, across = (f[:, 1::2] + f[:, 2::2] - 2 * f[:, :1]).T
         x, y, _ = (f[:, 1::2] - f[:, 2::2]).T / 2
@@ -234,11 +245,11 @@ class Maxima:
         return step / np.maximum(abs(step).max(axis=1, keepdims=True), 1)
 
     def offers(self) -> Array:
-        """The largest value (cells, 6) beside each vertex and side."""
+        """Return the largest value (cells, 6) beside each vertex and side."""
         return np.where(touching(self.ref, _BESIDE), self.height[:, None], self._beside)
 
     def climb_highest(self, comm: Comm, weights: Array | float = 1.0) -> None:
-        """In every cell that may hold the largest weighted value. Collective."""
+        """Climb in every cell that may hold the largest weighted value. Collective."""
         height = weights * self.height
         top = total(comm, height.max(initial=-np.inf), MPI.MAX)
         rows = np.flatnonzero((height >= top - NEAR_TOP * abs(top)) & (height > -np.inf))
@@ -247,20 +258,20 @@ class Maxima:
         self.climb(rows[highest], _FINE)
 
     def errors(self) -> Array:
-        """How far the true maximum in each cell may lie from its height."""
+        """Estimate how far the true maximum in each cell may lie from its height."""
         height = np.where(outside := self.height > -np.inf, self.height, 0)
         own = self._error(self.ref[:, None], slice(None))[:, 0]
         error = MARGIN * np.maximum(self._ceiling - height, own) + 1e-10 * abs(height)
         return np.where(outside, error, 0)
 
     def rims(self) -> Array:
-        """For each cell, the disc on whose rim its maximum lies, or NONE."""
+        """Find for each cell the disc on whose circle its maximum lies, or NONE."""
         # Climbing towards a rim stops just short of it.
         found = self.cover.disc_at(self.ref[:, None], slice(None), 1.001)[:, 0]
         return np.where(self._admitted, NONE, found)
 
     def top(self, comm: Comm, errors: Array, weights: Array | float = 1.0) -> Top:
-        """Of the values times each cell's weight. Collective."""
+        """Find the largest height times weight over all ranks. Collective."""
         best, height = (-np.inf, 0, 0, NONE), weights * self.height
         if len(height):
             row = int(height.argmax())
@@ -270,7 +281,7 @@ class Maxima:
         return Top(value, float(ceiling) - value, -rank, row, rim)
 
     def on_rims(self, comm: Comm, errors: Array, weights: Array) -> tuple[Array, Array]:
-        """Likewise the largest on each rim, and its error. Collective."""
+        """Find the largest weighted value on each disc's circle, and its error. Collective."""
         most = np.full((2, len(self.cover.discs)), -np.inf)
         free, rims = self._arc_heights > -np.inf, self.rims()
         tops = np.flatnonzero((rims != NONE) & (self.height > -np.inf))

@@ -1,1 +1,1 @@
-"""Several runs of one problem: its load cases, and sweeps."""
+"""Solve one problem several times: for its load cases, or over a sweep. Each run is a *row*."""

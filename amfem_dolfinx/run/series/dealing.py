@@ -1,4 +1,4 @@
-"""Rows side by side: on groups of ranks under mpirun, and otherwise in processes of their own."""
+"""Solve the rows of a table side by side: on groups of MPI ranks, or in worker processes."""
 
 import io
 import logging
@@ -23,7 +23,10 @@ _SKIPPED: Stored = {"status": "interrupted", "message": "It was not finished. Go
 
 
 def run_rows(rows: list[Row], comm: Comm, say: Say) -> list[Stored]:
-    """Their results, in their order, on every rank. An interrupt ends them all. Collective."""
+    """Solve the rows, and return their results in order on every rank. Ctrl-C ends them all.
+
+    Collective.
+    """
     found: dict[int, Stored] = {}
     # A DOLFINx mesh lives on its own ranks, and a user's function may communicate.
     packed = [_packed(row) for row in rows]
@@ -45,6 +48,7 @@ def _next(waiting: deque[int]) -> int | None:
 
 
 def _in_turn(rows: list[Row], waiting: deque[int], found: dict[int, Stored], say: Say) -> None:
+    """Solve the `waiting` rows one after another into `found`, until an interrupt."""
     comm = rows[0].problem.ranks
     with deferred_interrupt() as asked:
         while not total(comm, int(asked.is_set())) and (i := _next(waiting)) is not None:
@@ -63,7 +67,7 @@ class _DataOnly(pickle.Pickler):
 
 
 def _packed(row: Row) -> bytes:
-    """Empty unless it is plain data, which means the same in any process."""
+    """Pickle a row. Return nothing unless it is plain data, which means the same in any process."""
     buffer = io.BytesIO()
     try:
         _DataOnly(buffer).dump(replace(row, problem=replace(row.problem, comm=None)))
@@ -73,6 +77,7 @@ def _packed(row: Row) -> bytes:
 
 
 def _on_ranks(rows: list[Row], comm: Comm, say: Say) -> dict[int, Stored]:
+    """Deal the rows to groups of ranks, and gather their results. Collective."""
     groups, found, lines = min(comm.size, len(rows)), dict[int, Stored](), list[str]()
     number = comm.rank * groups // comm.size
     group = MPI.Intracomm(comm.Split(number))
@@ -118,7 +123,7 @@ class _Crew:
         return found
 
     def _wait_for(self, feeders: list[threading.Thread]) -> None:
-        """Ctrl-C does not reach the helpers by itself. It is passed on, and a second one raises."""
+        """Wait for the workers, passing Ctrl-C on to them. A second one raises."""
         told = False
         while alive := [feeder for feeder in feeders if feeder.is_alive()]:
             if not told and (told := self.asked.is_set()):
@@ -127,7 +132,7 @@ class _Crew:
             alive[0].join(0.1)
 
     def _feed(self, helper: subprocess.Popen[bytes]) -> None:
-        """See `helper.py` for the other side. One that never gets ready takes no row."""
+        """Send rows to one process of `helper.py`. One that never gets ready takes no row."""
         assert helper.stdin and helper.stdout
         i = None
         try:

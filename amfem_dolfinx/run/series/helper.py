@@ -1,4 +1,4 @@
-"""A process that solves rows for `dealing.py`, as the one rank of an MPI world of its own.
+"""Solve rows for `dealing.py` in a worker process, as the one rank of an MPI world of its own.
 
 It says that it is ready. Then it answers each row with lines to say, warnings, and a result.
 """
@@ -14,7 +14,7 @@ from typing import Any
 
 
 def _listen(rows: queue.SimpleQueue[bytes]) -> None:
-    """It must not outlive its parent, and go on writing into a folder."""
+    """Queue the rows that arrive. Exit with the parent, rather than write on into its folder."""
     try:
         while True:
             rows.put(pickle.load(sys.stdin.buffer))

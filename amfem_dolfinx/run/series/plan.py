@@ -1,4 +1,4 @@
-"""`solve_cases` and `sweep`: which rows there are, and where their files go."""
+"""Plan the rows of `solve_cases` and `sweep`, and the folders of their files."""
 
 import os
 import re
@@ -98,7 +98,7 @@ def _with_value(row: Row, parameter: str, value: float) -> Row:
 
 
 def _run(model: Row, parameter: str, values: dict[str, float], say: Say | None) -> Table:
-    """`values` are by the names of their folders."""
+    """Solve each case for each of the `values`, which are keyed by the names of their folders."""
     problem, comm, out = model.problem, model.problem.ranks, model.folder
     model = replace(model, options=spelt_out(model.options))
     checked_options(model.options)

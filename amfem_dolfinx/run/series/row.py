@@ -1,4 +1,4 @@
-"""One row of a table of runs: solved, taken over from an earlier run, or failed."""
+"""Solve one row of a table of runs, take it over from an earlier run, or report its failure."""
 
 import traceback
 from collections.abc import Callable
@@ -65,6 +65,7 @@ def run_row(row: Row, say: Say) -> Stored:
 
 
 def _resumed_row(row: Row, folder: Path, say: Say) -> Stored:
+    """Keep the earlier result if nothing has changed, and else solve from its checkpoint."""
     problem, comm, name = row.problem, row.problem.ranks, row.name
     earlier = comm.bcast(on_root(comm, lambda: ownership.earlier_result(folder)))
     started = comm.bcast((folder / ownership.CHECKPOINT).exists())
@@ -98,7 +99,7 @@ def _resumed_row(row: Row, folder: Path, say: Say) -> Stored:
 
 
 def _other_options(earlier: dict[str, Any], options: dict[str, Any]) -> list[str]:
-    """Those that are not given stay as they were, as for any resumed run."""
+    """List the options that have changed. Those that are not given stay as they were."""
     return [
         f"{key} was {before} and is {value}"
         for key, value in stated(options).items()
