@@ -74,8 +74,6 @@ class InputMesh:
     merged_into: Array = field(default_factory=lambda: np.zeros(0, int))
     #: The shape behind the file, if these cells are on that.
     found: FoundShape | None = None
-    #: Then, by boundary: the force and moment that its traction has on the file's own edges.
-    resultants: dict[str, Array] = field(default_factory=dict)
     #: For curves that are parts of one curve as drawn, a number that they share.
     wholes: dict[int, int] = field(default_factory=dict)
     #: The factor by which the file's lengths have been multiplied.

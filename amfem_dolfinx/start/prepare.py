@@ -43,7 +43,6 @@ from amfem_dolfinx.start.seats.layout import Layout
 from amfem_dolfinx.start.seats.pressing import pressed
 from amfem_dolfinx.start.seats.seating import Seating, seating_of
 from amfem_dolfinx.start.shape.corner_radius import with_fillets
-from amfem_dolfinx.start.shape.resultants import keep_resultants
 from amfem_dolfinx.start.source import at_hand, read
 
 
@@ -89,7 +88,6 @@ def _first_steps(
     # The mesh follows its curves and its loads.
     draft = tangents.restore(draft)
     draft = kinks.follow(draft)
-    draft = keep_resultants(draft, source)
     draft = onto_curves(draft, source.found)
     draft = narrow_loads.resolve(draft, cell_limit)
     draft = replace(draft, contour=contour_of(draft))

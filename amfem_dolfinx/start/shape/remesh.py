@@ -24,7 +24,6 @@ from amfem_dolfinx.start.mesh_files import mesh_outline
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys, serial_mesh_of
 from amfem_dolfinx.start.shape import describe
 from amfem_dolfinx.start.shape.from_mesh import shape_of_mesh
-from amfem_dolfinx.start.shape.resultants import resultants_on_file
 from amfem_dolfinx.start.shape.seams import Seams, seams_of
 
 # So many cells solve in the time that it takes to start Gmsh.
@@ -73,7 +72,6 @@ def reshaped(source: InputMesh, checked: CheckedProblem, path: Path, own_cells: 
     return replace(
         result,
         found=describe.described(shape, source.points, fate),
-        resultants=resultants_on_file(source, seams, shape, wanted, checked),
     )
 
 
