@@ -14,7 +14,8 @@ def sum_of(terms: Iterable[tuple[float, str]]) -> float | str:
     """Write coefficients times factors as a number, or as a formula. An empty factor is 1."""
     terms = [(float(c), factor) for c, factor in terms if c]
     if not any(factor for _, factor in terms):
-        return sum((c for c, _ in terms), 0.0)
+        # The last digits of a fit are round-off.
+        return float(f"{sum(c for c, _ in terms):.13g}")
     text = " + ".join(f"{c:.15g}{'*' * bool(factor)}{factor}" for c, factor in terms)
     return text.replace("+ -", "- ")
 

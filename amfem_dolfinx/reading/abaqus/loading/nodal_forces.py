@@ -140,6 +140,11 @@ def _sharing(strip: Strip, way: int, view: int) -> Array:
     return lengths if way == BY_INTEGRAL else lengths.sum(axis=2, keepdims=True) * nodes
 
 
+def _work(share: Array, along: Array) -> Array:
+    """Return what each sample gives (sides, n, samples), by node, axis and direction `along`."""
+    return np.einsum("sjq,sqda->sjadq", share, along).reshape(len(share), -1, len(SAMPLES))
+
+
 @dataclass(frozen=True, eq=False)
 class _Reading:
     way: int
@@ -204,8 +209,8 @@ class _Fitter:
         kept = ~np.tril(alike, -1).any(axis=1)
         return every[kept], np.array([0, 0, 0.2, 0.5, 0.5])[: len(every)][kept]
 
-    def _tolerance(self, mean: Array, around: Array) -> tuple[Array, list[Array]]:
-        """Return it, and the slack of each view. The second allows for facets and nodes' digits."""
+    def _tolerance(self, mean: Array, around: Array) -> tuple[Array, list[tuple[int, Array]]]:
+        """Return it, and views with their slack, which allows for facets and the nodes' digits."""
         strip, variation = self.strip, self.strip.largest(norm(np.ptp(around, axis=1)))
         tight = self.digits + profiles.FLOOR * mean[:, None]
         # A force that a support would take may have been left out.
@@ -214,16 +219,26 @@ class _Fitter:
         slack = np.minimum(moved, _BY_DESIGN) + strip.largest(self.facets)
         slack = slack * strip.largest(norm(around).max(axis=1)) + _RESOLVED * variation
         slack = (slack * self.lengths).repeat(2)
-        return tight.ravel(), [0 * slack, slack][: 1 + (slack > tight.ravel() / 2).any()]
+        views = [(0, 0 * slack), (1, 0 * slack)][: 1 + self.facets.any()]
+        return tight.ravel(), views + [(1, slack)] * bool((slack > tight.ravel() / 2).any())
 
     def readings(self, spans: list[range]) -> list[_Reading]:
         """Rank the loads on these ranges of sides, of which the first has forces at all nodes."""
         strip, forces, (directions, prices) = self.strip, self.forces, self._directions()
         around = (forces / self.lengths[:, None])[strip.rows]
         breaks = profiles.roughest(around.mean(axis=1), len(directions))
-        shapes = [Profiles(strip, span, breaks, True, forces.sum(axis=0)) for span in spans]
+        consistent = _work(_sharing(strip, CONSISTENT, 0), directions[:3] @ self.units[0])
+
+        def misfit(rows: slice, terms: Array) -> float:
+            work = np.zeros((*consistent.shape[:2], terms.shape[-1]))
+            work[rows] = consistent[rows] @ terms
+            columns = strip.at_nodes(work.reshape(len(work), 3, -1)) / self.lengths[:, None]
+            columns, data = columns.reshape(forces.size, -1), (forces.T / self.lengths).T.ravel()
+            return float(((columns @ np.linalg.lstsq(columns, data)[0] - data) ** 2).sum())
+
+        shapes = [Profiles(strip, own, breaks, True, forces.sum(axis=0), misfit) for own in spans]
         mean = self.lengths * norm(forces).sum() / self.lengths.sum()
-        tolerance, slacks = self._tolerance(mean, around)
+        tolerance, views = self._tolerance(mean, around)
         # The last columns are point forces.
         spots = np.isin(np.arange(len(forces)), strip.rows[breaks])[:, None] | self.idle
         spots &= forces != 0
@@ -234,29 +249,22 @@ class _Fitter:
         ways = range(EQUAL + 1 + (len({*map(strip.rim.curve, strip.sides)}) > 1))
         trials = {}
         for way, (view, slack), (span, own), ratio in product(
-            ways, enumerate(slacks), zip(spans, shapes), thicknesses
+            ways, views, zip(spans, shapes), thicknesses
         ):
             if span is spans[0] or way in (BY_VALUE, EQUAL):
                 share = _sharing(strip, way, view) if way < EQUAL else self._equal(way, span)
                 # Who takes a load's value at a node takes the curve's normal there.
                 along = directions @ self.units[1 if way == BY_VALUE or way >= EQUAL else view]
-                work = np.einsum("s,sjq,sqda->sjadq", ratio, share, along)
-                work = own.of_shapes(work.reshape(len(ratio), -1, len(SAMPLES)) @ own.terms[view])
+                work = own.of_shapes(_work(share * ratio[:, None, None], along) @ own.terms[view])
                 columns = strip.at_nodes(work.reshape(len(ratio), 3, 2, -1))
                 # What loads one node alone is a point force.
                 reached = abs(columns).sum(axis=1)
                 columns *= (reached > 1e-10 * reached.max(axis=0)).sum(axis=0) > 1
                 labels = np.vstack([*(np.add(own.labels, (p, 0)) for p in prices), spot_labels])
                 price = 0.5 * (way > CONSISTENT) + 0.1 * way
-                data = (
-                    np.hstack([columns.reshape(forces.size, -1), units]),
-                    labels,
-                    forces.ravel(),
-                    tolerance,
-                    price,
-                    slack,
-                )
-                trials[Trial(*data)] = way, own, ratio, share
+                columns = np.hstack([columns.reshape(forces.size, -1), units])
+                trial = Trial(columns, labels, forces.ravel(), tolerance, price, slack)
+                trials[trial] = way, own, ratio, share, self.facets * slack.any()
 
         def points(weights: Array) -> Array:
             return (units @ weights[-len(spot_labels) :]).reshape(-1, 2)
@@ -269,7 +277,7 @@ class _Fitter:
             return not (rough.any() or slight.any() or (sizes[1:] * sizes[:-1]).any())
 
         def reading(fit: Fit) -> _Reading:
-            way, own, ratio, share = trials[fit.trial]
+            way, own, ratio, share, vague = trials[fit.trial]
 
             def terms(weights: Array) -> Array:
                 by_unit = directions.T @ weights[: -len(spot_labels)].reshape(len(directions), -1)
@@ -279,21 +287,29 @@ class _Fitter:
             misses, lone = abs(residual * ~left_out), points(fit.weights)
             changes = fit.changes((self.digits + misses).ravel())
             band = np.sum([norm(self._values(own, terms(c)).sum(axis=2)) for c in changes], axis=0)
+            weights, lengths = terms(fit.weights), strip.at_nodes(share.sum(axis=2))
+            sizes = norm(self._values(own, weights).sum(axis=2))
+            band += vague[:, None] * sizes
             whole = (band * strip.measure).sum() + sum(norm(points(c)).sum() for c in changes)
             local = band.max(axis=1) + (norm(misses) / self.lengths)[strip.rows].max(axis=1)
             spread = forces - lone - residual * left_out
-            weights, lengths = terms(fit.weights), strip.at_nodes(share.sum(axis=2))
             if way >= EQUAL and weights.any():
                 # Equal shares say nothing of lengths, so only their sum gives the load's size.
-                sizes = norm(self._values(own, weights).sum(axis=2))
                 weights *= (sizes * share.sum(axis=1)).sum() / (sizes * strip.measure).sum()
             return _Reading(way, own, weights, lone, spread, lengths, local, whole)
 
         fits = ranked(list(trials), int(forces.any(axis=1).sum()), admits)
-        found = [*map(reading, fits)]
-        if not fits or fits[0].evidence < RIVAL:
-            found.append(self._as_they_stand(shapes[0], spans[0]))
-        return found
+        found, plain = [*map(reading, fits)], self._as_they_stand(shapes[0], spans[0])
+        if not fits:
+            return [plain]
+        # Three breaks on one side, or a break and a point force, mimic a step between its nodes.
+        used = np.flatnonzero(fits[0].weights[: -len(spot_labels)]) % len(found[0].profiles.labels)
+        marks = np.bincount(found[0].profiles.breaks[used] + 1, minlength=len(forces) + 1)[1:]
+        marks = (marks + 2 * (found[0].points * ~self.idle).any(axis=1))[strip.rows]
+        marks[:, 1] *= strip.quadratic
+        if ((marks.sum(axis=1) > 2) & (marks.max(axis=1) < marks.sum(axis=1))).any():
+            return [plain, *found]
+        return found + [plain] * (fits[0].evidence < RIVAL)
 
     def _as_they_stand(self, own: Profiles, span: range) -> _Reading:
         """Where nothing simpler explains the forces, join their values for each length by lines."""
@@ -362,8 +378,6 @@ class _Fitter:
             local = np.maximum(local, norm(load - solved).max(axis=1) + rival.local + lone)
             shear = np.cumsum(((load - solved) * measure[..., None]).reshape(-1, 2), axis=0)
             whole = max(whole, norm(shear).max() + rival.whole + moved.max())
-        local += self.facets * norm(solved).max(axis=1)
-        whole += self.facets @ (norm(solved) * measure).sum(axis=1)
         depth, shown = thickness * strip.ratios, self.forces.any(axis=1)
         per_area = self.forces / (best.lengths * strip.largest(depth) + 1e-300)[:, None]
         given = np.stack([strip.rim.at(strip.nodes), per_area], axis=1)

@@ -18,6 +18,9 @@ from amfem_dolfinx.reading.abaqus.loading.ranking import KINK, PLAIN, SMOOTH, ST
 from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side
 from amfem_dolfinx.reading.abaqus.writing import linear
 
+#: By how much the data are missed by a sum of terms (sides, samples, terms) on a range of sides.
+type Misfit = Callable[[slice, Array], float]
+
 #: Where each side is sampled: Chebyshev's points, among which are its ends and its middle.
 SAMPLES = (1 + chebyshev.chebpts2(9).round(15)) / 2
 NODES = [0, len(SAMPLES) // 2, -1]
@@ -26,11 +29,13 @@ FINE, _FINE_WEIGHTS = edge_rule(7, 4)
 _SERIES = np.linalg.inv(chebyshev.chebvander(2 * SAMPLES - 1, 8))
 INTEGRATE = _FINE_WEIGHTS[:, None] * chebyshev.chebvander(2 * FINE - 1, 8) @ _SERIES
 _SLOPES = chebyshev.chebval(2 * SAMPLES - 1, 2 * chebyshev.chebder(_SERIES)).T
-#: The terms of a curve: nine powers, then x and y, then waves and three more.
-_POWERS, _WAVES, _TERMS = 9, np.array([0.5, *range(1, 9)]), 35
+#: The terms of a curve: nine powers, then x and y, then waves and a few more.
+_POWERS, _WAVES, _TERMS = 9, np.array([0.5, *range(1, 9)]), 37
 PLANE = slice(_POWERS, _POWERS + 2)
 #: The most curves that each get shapes of their own. It only bounds the work.
 _MOST_CURVES = 24
+#: On fewer sides, a wave of any length would fit any data that are symmetric.
+_WAVY = 6
 #: Of the mean: data that a fit misses by more, beyond their digits, are rough. Sharing a load out
 #: by hand is no more exact than this.
 ROUGH = 0.03
@@ -106,10 +111,19 @@ class Profiles:
     """The shapes on the sides `span` of a strip, with their `labels` for a `Trial`.
 
     They may break at the start of the sides `breaks`, with a jump only if `jumps`. `total` is the
-    force of the load, which gives the direction of a pin's.
+    force of the load, which gives the direction of a pin's. With `misfit`, a strip on one curve also gets
+    the wave or exponential that suits the data best.
     """
 
-    def __init__(self, strip: Strip, span: range, breaks: Array, jumps: bool, total: Array) -> None:
+    def __init__(
+        self,
+        strip: Strip,
+        span: range,
+        breaks: Array,
+        jumps: bool,
+        total: Array,
+        misfit: Misfit | None = None,
+    ) -> None:
         self.strip, count = strip, len(strip.sides)
         #: The formulas of each side's terms, and their values (2, sides, samples, terms).
         self.names: list[list[str]] = [[""] * _TERMS] * count
@@ -123,7 +137,9 @@ class Profiles:
         for own in curves:
             first, end = own[0], own[-1] + 1
             closed = strip.sides[first][0] == strip.sides[end - 1][-1]
-            u = self._add_terms(slice(first, end), closed, total)
+            u = self._add_terms(
+                slice(first, end), closed, total, misfit if len(curves) == 1 else None
+            )
             found = [(end, a, a, c, kind) for a, c, kind in _smooth(closed)[: 6 * len(own)]]
             for at in (at for at in breaks.tolist() if first < at < end):
                 for one, two, cost, kind in _broken(u[at - first], jumps, not closed):
@@ -132,10 +148,12 @@ class Profiles:
                 shapes.append((first, at, end, a, b, (cost + np.log(len(curves)), kind)))
         firsts, middles, lasts, before, after, self.labels = map(np.array, zip(*shapes))
         side = np.arange(count)[:, None]
+        #: The node at which each shape breaks, or -1.
+        self.breaks = np.where(middles < lasts, strip.rows[middles % count, 0], -1)
         self._weights = before, after
         self._sides = (firsts <= side) & (side < middles), (middles <= side) & (side < lasts)
 
-    def _add_terms(self, rows: slice, closed: bool, total: Array) -> Array:
+    def _add_terms(self, rows: slice, closed: bool, total: Array, misfit: Misfit | None) -> Array:
         """Fill in the terms of one curve. Returns u at the start of each of its sides."""
         strip, x = self.strip, self.strip.x[:, rows]
         chord, curve = x[1, -1, -1] - x[1, 0, 0], strip.rim.curve(strip.sides[rows][0])
@@ -156,6 +174,14 @@ class Profiles:
         for rate, shift in [*((rate, 1) for rate in rates), (half, 0), (2 * half, 0)]:
             angle = f"({rate:.15g}*({name} + {shift}))"
             terms += [(f.__name__ + angle, f(rate * (u + shift))) for f in (np.sin, np.cos)]
+        rate = (
+            0.0
+            if closed or not misfit or len(u[0]) < _WAVY
+            else _best_rate(u[0], lambda own: misfit(rows, own))
+        )
+        forms = (f"sin({rate:.15g}*{name})", f"cos({rate:.15g}*{name})")
+        forms = forms if rate >= 0 else (f"exp({rate:.15g}*{name})", f"exp({-rate:.15g}*{name})")
+        terms += zip(forms, _pair(rate, u))
         # Hertz's pressure, and a pin's.
         terms.append(
             (f"sqrt(max(0, 1 - {name}^2))", np.sqrt(np.maximum(0, 1 - u**2)) * (not closed))
@@ -183,6 +209,26 @@ class Profiles:
         return [term for term in zip(weights, self.names[side]) if abs(term[0]) > least]
 
 
+def _pair(rate: float, u: Array) -> tuple[Array, Array]:
+    """Return two waves, or for a negative rate two exponentials."""
+    return (
+        (np.sin(rate * u), np.cos(rate * u)) if rate >= 0 else (np.exp(rate * u), np.exp(-rate * u))
+    )
+
+
+def _best_rate(u: Array, misfit: Callable[[Array], float]) -> float:
+    from scipy.optimize import minimize_scalar
+
+    def missed(rate: float) -> float:
+        return misfit(np.stack([u**0, *_pair(rate, u)], axis=-1))
+
+    # A wave needs at least three sides.
+    rate = min(np.arange(-6.25, min(len(u), 30), 0.5), key=missed)
+    return float(
+        minimize_scalar(missed, bounds=(rate - 0.5, rate + 0.5), options={"xatol": 1e-9}).x
+    )
+
+
 def _padded(powers: Sequence[float]) -> Array:
     return np.append(powers, np.zeros(_TERMS - len(powers)))
 
@@ -196,7 +242,7 @@ def _smooth(closed: bool) -> list[tuple[Array, float, int]]:
         (_padded(own), cost, SMOOTH * (len(own) > 2))
         for own, cost in [([1], 0.0), *powers * (not closed)]
     ]
-    costs = [*np.repeat(2 + _WAVES / 3, 2), 2.5, 2.5, 3, 3, 4, 2.5]
+    costs = [*np.repeat(2 + _WAVES / 3, 2), 2.5, 2.5, 3, 3, 5, 5, 4, 2.5]
     found += zip(np.eye(_TERMS)[PLANE.stop :], costs, repeat(SMOOTH))
     return sorted(found, key=lambda shape: shape[1])
 
