@@ -6,9 +6,13 @@ No other module knows that there were older formats. The cells are stored alike 
     2  knew it by samples of the data. Like 1, it took the facets of a mesh file as they were,
        bent no arc, and smeared point forces over widths that ignored the tolerance.
     3  recorded its inputs, and had flags for a run that began in format 1 or 2.
+
+Up to format 3, the values at a deck's nodes and sides were read by other rules.
 """
 
 import hashlib
+import logging
+import re
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -25,10 +29,14 @@ from amfem_dolfinx.hybrid.solve import solve_on
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.problem.problem import Problem
+from amfem_dolfinx.problem.read_loads import read_loads
 from amfem_dolfinx.problem.regularization import Regularization
 from amfem_dolfinx.run.resuming import identity
+from amfem_dolfinx.run.resuming.inputs import record_again, stored_inputs
 from amfem_dolfinx.start.mesh_files import MESH_SUFFIXES
 from amfem_dolfinx.start.prepare import prepare
+
+log = logging.getLogger("amfem_dolfinx")
 
 type Header = dict[str, Any]
 
@@ -46,7 +54,40 @@ def migrated(header: Header, version: int, records: Array, problem: Problem, pat
         header = _from_3(header, problem)
     if version == 1:
         header = _from_1(header, records, problem, path)
+    elif version <= 3 and problem.source.lower().endswith(".inp"):
+        header = _of_deck(header, problem, path)
     return header
+
+
+def _of_deck(header: Header, problem: Problem, path: Path) -> Header:
+    """If the same deck now gives other loads or supports, drop the steps that answered the old."""
+    origin, samples = header["origin"], header["origin"]["samples"]
+    if then := stored_inputs(origin["inputs"]):
+        now = record_again(problem, then)
+        # Numbers that agree to six digits are the same load.
+        old, new = (
+            {k: re.sub(r"\d+\.\d+", lambda n: f"{float(n[0]):.6g}", v) for k, v in own.items()}
+            for own in (then.problem, now.problem)
+        )
+        changed = {key for key in old | new if old.get(key) != new.get(key)}
+        read = all(re.match(r"(the list of .)?(boundary|point)\b", key) for key in changed)
+        if not read or any(then.files.get(name) != own for name, own in now.files.items()):
+            return header
+        if not changed:
+            return header | {"origin": origin | {"inputs": vars(now)}}
+    elif not read_loads(problem.warnings) or identity.same_data(
+        prepare(problem, own_cells=True).model,
+        identity.SampledValues(identity.Places(**samples["places"]), samples["data"]),
+    ):
+        return header
+    log.warning(
+        "%s: an earlier release read this deck's loads or supports otherwise, so its steps may "
+        "answer another load. They are dropped, and the run goes on with today's reading",
+        path,
+    )
+    empty = {"history": [], "memory": {"solves": 0, "calibration": None}, "seconds": 0.0}
+    fresh = {"inputs": then and vars(now), "samples": None, "keep_facets": False, "zones": None}
+    return header | {"origin": origin | fresh, "progress": empty}
 
 
 def _from_3(header: Header, problem: Problem) -> Header:
