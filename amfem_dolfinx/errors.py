@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """The problem or the options are at fault. The message names the item and the remedy."""
+    """A ValueError: the problem or the options are at fault. It names the item and the remedy."""
 
 
 class NoProblem(InputError):
@@ -14,7 +14,7 @@ class NoProblem(InputError):
 
 
 class SolverError(RuntimeError):
-    """The computation failed; no number from it is to be trusted."""
+    """A RuntimeError: the computation failed, and no number from it is to be trusted."""
 
 
 def unknown(kind: str, name: object, valid: Iterable[str], place: str = "") -> InputError:

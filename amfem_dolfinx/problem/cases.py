@@ -1,4 +1,4 @@
-"""Load cases, and other values for parameters: the variants of a problem."""
+"""Derive the variants of a problem: its load cases, and other values for its parameters."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,14 +14,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class DeckStep:
-    """A case that no parameters could express, since each step has its own supports and loads."""
+    """A load case from a step of a deck, which has supports and loads of its own."""
 
     #: The fields of `Problem` in which the steps differ.
     changes: Mapping[str, Any]
 
 
 def of_steps(steps: Mapping[str, "Problem"]) -> "Problem":
-    """The first of a deck's steps, with all of them as its cases."""
+    """Return the first of a deck's steps, with all of them as its load cases."""
     first, *others = steps.values()
     # By their texts, since the order of tables counts too.
     differing = [
@@ -37,13 +37,14 @@ def of_steps(steps: Mapping[str, "Problem"]) -> "Problem":
 
 
 def _declared(problem: "Problem", values: Mapping[str, Any], place: str) -> None:
+    """Refuse values for parameters that the problem does not declare."""
     for name in [name for name in values if name not in problem.parameters]:
         error = unknown("parameter", name, problem.parameters, place)
         raise InputError(f"{error} Declare it under [parameters].")
 
 
 def with_parameters(problem: "Problem", values: Mapping[str, Any]) -> "Problem":
-    """With other values for some of its parameters, in every case."""
+    """Return the problem with other values for some parameters, in every load case."""
     _declared(problem, values, problem.source or problem.name)
     if not values:
         return problem
@@ -80,7 +81,7 @@ def _variant(problem: "Problem", name: str, case: Any) -> "Problem":
 
 
 def variants(problem: "Problem") -> dict[str, "Problem"]:
-    """The problem in each of its cases."""
+    """Return the problem of each load case, by name. Raises InputError for a malformed case."""
     with naming(problem.source):
         if not isinstance(problem.cases, Mapping):
             raise InputError("cases: expected values for parameters, by the name of each case.")
@@ -88,6 +89,7 @@ def variants(problem: "Problem") -> dict[str, "Problem"]:
 
 
 def in_case(problem: "Problem", name: str) -> "Problem":
+    """Return the problem of one load case, or raise InputError if it has none of that name."""
     every, place = variants(problem), problem.source or problem.name
     if not every:
         raise InputError(f"{place}: it has no load cases, so there is no case {name!r}.")
@@ -97,7 +99,7 @@ def in_case(problem: "Problem", name: str) -> "Problem":
 
 
 def require_one(problem: "Problem", remedy: str) -> None:
-    """Where a single problem is needed, cases are never passed over."""
+    """Raise InputError, ending in `remedy`, if the problem has load cases."""
     if problem.cases:
         place, names = problem.source or problem.name, [*variants(problem)]
         listed = ", ".join(names[:10]) + ", ..." * bool(names[10:])

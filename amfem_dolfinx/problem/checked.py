@@ -1,4 +1,4 @@
-"""The values of a Problem, checked and parsed. This needs no mesh, and every rank does it."""
+"""Check and parse the values of a Problem. This needs no mesh, and every rank does it."""
 
 import os
 from dataclasses import dataclass, replace
@@ -45,6 +45,8 @@ CRACK = "crack."
 
 @dataclass(frozen=True)
 class CheckedPoint:
+    """A point force or support, in numbers. `at` is None if a group gives its place."""
+
     at: Array | None
     #: The displacement along each axis that is held.
     held: dict[int, float]
@@ -61,7 +63,7 @@ MOST_VERTICES = {"cracks": 2000, "paths": 5000}
 
 @dataclass(frozen=True)
 class CheckedProblem:
-    """`zones` has the problem's own values under the empty name."""
+    """A Problem with its formulas parsed. `zones[""]` has the values outside any region."""
 
     zones: dict[str, Zone]
     #: With the faces of each crack under the name CRACK + its own.
@@ -97,12 +99,10 @@ class CheckedProblem:
 
 
 def check(problem: Problem) -> CheckedProblem:
+    """Check and parse a problem, or raise InputError with the key that is at fault."""
     check_counts(problem)
-    names, model, sizes = (
-        Parameters(problem.parameters),
-        choice(problem.model),
-        choice(problem.mesh_sizes),
-    )
+    names = Parameters(problem.parameters)
+    model, sizes = choice(problem.model), choice(problem.mesh_sizes)
     if model not in MODELS:
         raise unknown("model", problem.model, MODELS, "model")
     for key, valid in CHOICES.items():
@@ -171,6 +171,7 @@ def check(problem: Problem) -> CheckedProblem:
 
 
 def is_drawing(mesh: object) -> bool:
+    """Tell whether `Problem.mesh` names a DXF file."""
     return isinstance(mesh, str | os.PathLike) and str(mesh).lower().endswith(".dxf")
 
 
@@ -194,6 +195,8 @@ def join_distance(distance: Any, mesh: object) -> float:
 def checked_zones(
     problem: Problem, model: str, names: Parameters, thickness: float
 ) -> dict[str, Zone]:
+    """Return the material and body loads of each region, and under "" those of the rest."""
+
     def numbers(material: Material, place: str) -> Material:
         values = vars(instance(material, Material, place))
         values = values | {"strength": None, "toughness": None}
@@ -207,14 +210,13 @@ def checked_zones(
         return load_field([*value, 0] if len(value) == 2 else value, 3, place, names)
 
     material = numbers(problem.material, "material")
+    own = law(model, "material", material)
     base = Zone(
         "",
-        law(model, "material", material),
+        own,
         load_field(problem.body_force, 2, "body_force", names),
         thermal(problem.thermal_strain, "thermal_strain"),
-    )
-    base = replace(
-        base, limit=checked_limit(problem.criterion, problem.material, base.law, "material", names)
+        limit=checked_limit(problem.criterion, problem.material, own, "material", names),
     )
     zones = {"": base}
     for name, region in problem.regions.items():
@@ -226,13 +228,11 @@ def checked_zones(
             limit = checked_limit(problem.criterion, region.material, own, place, names)
             zone = replace(zone, limit=limit)
         if region.body_force is not None:
-            zone = replace(
-                zone, body_force=load_field(region.body_force, 2, f"{place}.body_force", names)
-            )
+            force = load_field(region.body_force, 2, f"{place}.body_force", names)
+            zone = replace(zone, body_force=force)
         if region.thermal_strain is not None:
-            zone = replace(
-                zone, thermal_strain=thermal(region.thermal_strain, f"{place}.thermal_strain")
-            )
+            strain = thermal(region.thermal_strain, f"{place}.thermal_strain")
+            zone = replace(zone, thermal_strain=strain)
         if region.thickness is not None:
             key = f"{place}.thickness"
             zone = _thicker(zone, positive(names.number(region.thickness, key), key) / thickness)
@@ -241,11 +241,12 @@ def checked_zones(
 
 
 def _another(material: Material) -> bool:
-    """Whether a region's values make another material, with a strength of its own."""
+    """Tell whether a region's values make another material, with a strength of its own."""
     return any(value is not None for key, value in vars(material).items() if key != "angle")
 
 
 def _thicker(zone: Zone, ratio: float) -> Zone:
+    """Model a region `ratio` times as thick, by scaling its stiffness and body force."""
     if ratio == 1:
         return zone
     own, force = zone.law, zone.body_force
@@ -262,11 +263,8 @@ def checked_point(point: Point, place: str, names: Parameters, thickness: float)
         return finite(names.number(getattr(point, key), f"{place}.{key}"), f"{place}.{key}")
 
     instance(point, Point, place)
-    held = {
-        axis: number(key)
-        for axis, key in enumerate(("ux", "uy"))
-        if getattr(point, key) is not None
-    }
+    keys = enumerate(("ux", "uy"))
+    held = {axis: number(key) for axis, key in keys if getattr(point, key) is not None}
     if flag(point.fixed, f"{place}.fixed"):
         if any(held.values()):
             raise InputError(f"{place}: fixed conflicts with ux or uy. Keep one of the two.")
@@ -287,6 +285,7 @@ def checked_point(point: Point, place: str, names: Parameters, thickness: float)
 
 
 def check_counts(problem: Problem) -> None:
+    """Refuse so many cracks, points, paths or probes that a run would stall for minutes."""
     for key, limit in MOST.items():
         items = getattr(problem, key)
         advice = (

@@ -1,8 +1,4 @@
-"""Supports, loads, regions, curves, cracks and paths, as the user states them.
-
-A value is a number, a formula in x and y, a UFL expression of the position, or a callable that
-takes x of shape (3, n) as in DOLFINx. A vector is one of the last two, or a list of values.
-"""
+"""Supports, loads, regions, curves, cracks and paths, as the user states them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +13,13 @@ type Where = str | Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class Boundary:
-    """What acts on a group of boundary edges, or on those that `where` and `near` select."""
+    """Supports and loads on a group of boundary edges, or on those that `where` and `near` select.
+
+    A value is a number, a formula in x, y and the parameters, a UFL expression of the position, or
+    a callable of x (3, n). A vector is a list of two values, a UFL vector, or a callable that
+    returns (2, n). Totals cannot vary with x and y. Keys that conflict raise InputError when the
+    problem is solved.
+    """
 
     #: In place of a group: a condition on the edges, such as "y == 0 and x <= 2".
     where: Where | None = None
@@ -68,8 +70,9 @@ class Boundary:
 
 @dataclass(frozen=True)
 class Region:
-    """What differs from the problem's own values in a group of cells."""
+    """What differs from the problem's own values in a group of cells. Values are as in Boundary."""
 
+    #: Another material, or single values in place of the problem's.
     material: Material | None = None
     #: Force per volume.
     body_force: kinds.Vector = None
@@ -81,12 +84,11 @@ class Region:
 
 @dataclass(frozen=True)
 class Curve:
-    """The true shape of a group of edges, or of the boundary edges that satisfy `where`.
+    """The true shape of a group of edges, or of the boundary edges that satisfy `where`."""
 
-    `project` takes points (2, n) near the curve to points (2, n) on it.
-    """
-
+    #: Takes points (2, n) near the curve to points (2, n) on it.
     project: Callable[[Array], Array]
+    #: A condition as in Boundary.
     where: Where | None = None
 
 
@@ -110,7 +112,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Crack:
-    """A cut along a polyline, or along the inner curve of its name."""
+    """A cut along a polyline or, without `points`, along the inner curve of its name."""
 
     #: The polyline of the cut.
     points: kinds.Places = None

@@ -10,7 +10,7 @@ from amfem_dolfinx.problem.fields import Field
 
 
 def rigid_motions(points: Array, centre: Array, size: float) -> Array:
-    """Two translations and the rotation, of like size, at points: shape (..., 2, 3)."""
+    """Tabulate two translations and the rotation over `size` at points: shape (..., 2, 3)."""
     x, y = np.moveaxis((points - centre) / size, -1, 0)
     one, zero = np.ones_like(x), np.zeros_like(x)
     return np.stack([np.stack([one, zero, -y], -1), np.stack([zero, one, x], -1)], -2)
@@ -39,13 +39,13 @@ class Rigid:
     bypass: float = 0.0
 
     def motions(self, points: Array) -> Array:
-        """Shape (..., 2, 3)."""
+        """Tabulate its three rigid motions at points (..., 2): shape (..., 2, 3)."""
         return rigid_motions(points, self.at, self.size)
 
 
 @dataclass(frozen=True, eq=False)
 class Mean:
-    """The boundary `name` holds one weight of the rigid motion that best fits its displacement."""
+    """A distributing coupling: it constrains one component of the boundary's mean rigid motion."""
 
     name: str
     body: int
@@ -62,12 +62,13 @@ class Mean:
         return self.name, self.motion
 
     def tractions(self, points: Array) -> Array:
+        """Return the traction (..., 2) by which a unit reaction is distributed."""
         return rigid_motions(points, self.at, self.size) @ self.weights
 
 
 @dataclass(frozen=True)
 class Spring:
-    """Traction per displacement, on the boundary `name`."""
+    """An elastic foundation on the boundary `name`, in traction per displacement."""
 
     name: str
     normal: float
@@ -79,13 +80,13 @@ class Spring:
 
 
 def spring_axes(normals: Array) -> Array:
-    """The normal and the tangent as rows: shape (..., 2, 2)."""
+    """Stack the normal and the tangent as rows: shape (..., 2, 2)."""
     return np.stack([normals, turned(normals)], axis=-2)
 
 
 @dataclass(frozen=True)
 class Support:
-    """The boundary `name` holds the displacement along `direction` at a component of `value`."""
+    """A prescribed displacement along `direction`: one component of `value`, on boundary `name`."""
 
     name: str
     #: "x", "y", or "n" for the outward normal.
@@ -96,7 +97,7 @@ class Support:
     rigid: Rigid | None = None
 
     def directions(self, normals: Array) -> Array:
-        """The unit vector held at each point."""
+        """Return the constrained unit vector (..., 2) at points with these normals."""
         if self.direction == "n":
             return normals
         return np.broadcast_to(np.eye(2)["xy".index(self.direction)], normals.shape)
@@ -107,7 +108,7 @@ class Support:
 
 @dataclass(frozen=True)
 class Load:
-    """`factor` times a "traction", a "pressure" or "bearing", or the traction of a "stress".
+    """A load on an edge: `factor` times a "traction", "pressure", "bearing" or "stress".
 
     Of a "pin" only the part along the normal acts.
     """
@@ -122,6 +123,7 @@ class Load:
         return self.kind in ("pressure", "bearing")
 
     def tractions(self, points: Array, normals: Array, inward: Array | None = None) -> Array:
+        """Return the traction (..., 2) at points with these outward normals; see `Field`."""
         value = self.factor * self.value(points, inward)
         if self.kind == "stress":
             return np.stack([dot(value[..., row], normals) for row in ([0, 2], [2, 1])], axis=-1)
@@ -162,17 +164,17 @@ class Edge:
         return (*self.supports, *self.loads)
 
     def tractions(self, points: Array, normals: Array, inward: Array | None = None) -> Array:
-        """The applied traction (..., 2) at points with these outward normals; see `Field`."""
+        """Sum the applied tractions (..., 2) at points with these outward normals."""
         parts = (load.tractions(points, normals, inward) for load in self.loads)
         return sum(parts, np.zeros(points.shape))
 
     def displacements(self, points: Array, normals: Array, inward: Array | None = None) -> Array:
-        """The prescribed displacement (..., 2); zero in a direction that is free."""
+        """Return the prescribed displacement (..., 2); zero in a direction that is free."""
         parts = (s.values(points, inward)[..., None] * s.directions(normals) for s in self.supports)
         return sum(parts, np.zeros(points.shape))
 
     def mirrors(self, normals: Array) -> Array:
-        """Tell for each normal (..., 2) whether the edge is held there as a line of symmetry is."""
+        """Tell for each normal (..., 2) whether the edge is constrained as a line of symmetry."""
         if len(self.supports) != 1 or self.loads or self.springs or self.rigid:
             return np.zeros(normals.shape[:-1], bool)
         (support,) = self.supports
@@ -180,7 +182,7 @@ class Edge:
         return square & support.value.vanishes(support.component)
 
     def freedom(self, normals: Array) -> Array:
-        """The projectors (..., 2, 2) onto the directions that are not held."""
+        """Return the projectors (..., 2, 2) onto the directions that are not constrained."""
         held = (s.directions(normals) for s in self.supports)
         nothing = np.zeros((*normals.shape, 2))
         return np.eye(2) - sum((c[..., :, None] * c[..., None, :] for c in held), nothing)
@@ -188,7 +190,7 @@ class Edge:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Couple(Load):
-    """With the force and moment as they were stated, for the picture of the problem."""
+    """The traction that gives an even force its moment, with both as stated, for the picture."""
 
     at: Array
     centroid: Array

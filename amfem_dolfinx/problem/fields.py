@@ -1,4 +1,4 @@
-"""Loads and support values as functions of the position, however the user gave them."""
+"""Check users' values, and turn loads and support values into functions of the position."""
 
 import math
 from collections.abc import Callable
@@ -21,7 +21,7 @@ _ALONG_A_PATH = {"x": Node("x1"), "y": Node("y1"), "x1": Node("x2"), "y1": Node(
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """`size` components, given as expression `nodes` or by a `function` of x (3, points)."""
+    """A function with `size` components: expression `nodes`, or a `function` of x (3, points)."""
 
     place: str
     size: int
@@ -30,16 +30,16 @@ class Field:
 
     @cached_property
     def degree(self) -> float:
-        """An upper bound on the polynomial degree; infinite if there is none, or none is known."""
+        """Bound the polynomial degree from above; infinite if there is none, or none is known."""
         return max(map(expression.degree, self.nodes), default=math.inf)
 
     def vanishes(self, component: int | None = None) -> bool:
-        """Whether it, or one component, is known to be zero."""
+        """Tell whether it, or one component, is known to be zero."""
         nodes = self.nodes if component is None else self.nodes[component : component + 1]
         return bool(nodes) and all(node.equals(0) for node in nodes)
 
     def __call__(self, points: Array, inward: Array | None = None) -> Array:
-        """Values (..., size) at points (..., 2).
+        """Return the values (..., size) at points (..., 2), or raise InputError if not finite.
 
         Where it jumps within the tiny steps `inward`, they are its limits from that side. So each
         lip of a slit has its own value.
@@ -77,7 +77,7 @@ class Field:
         return values
 
     def _limits(self, x: Array) -> Array:
-        """The values a round-off away, where they stay bounded, or else NaN.
+        """Return the values a round-off away, where they stay bounded, or else NaN.
 
         Hertz's pressure sqrt(a^2 - x^2) is undefined if its end misses a by one round-off.
         """
@@ -103,7 +103,7 @@ class Field:
         )
 
     def along(self, points: Array, velocity: Array, acceleration: Array) -> tuple[Array, Array]:
-        """The exact first and second derivatives along a path. Needs `nodes`."""
+        """Return the exact first and second derivatives along a path. Needs `nodes`."""
         variables = {
             name + order: array[..., axis]
             for order, array in (("", points), ("1", velocity), ("2", acceleration))
@@ -120,7 +120,10 @@ class Field:
 
 
 def field(value: Any, size: int, place: str, names: Names | None = None) -> Field:
-    """A number, formula, UFL expression or callable, or a list of `size` of them, as a Field."""
+    """Convert a number, formula, UFL expression or callable, or a list of `size` of them.
+
+    `names` has the parameters' values. Anything else raises InputError, which starts with `place`.
+    """
     if isinstance(value, ufl.core.expr.Expr):
         if isinstance(value, ufl.Coefficient) or math.prod(value.ufl_shape) == size:
             return Field(place, size, tuple(from_ufl.components(value, place)))
@@ -140,7 +143,7 @@ def field(value: Any, size: int, place: str, names: Names | None = None) -> Fiel
 
 
 def finite(value: Any, place: str) -> float:
-    """A plain finite number."""
+    """Return a plain finite number, or raise InputError that starts with `place`."""
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(f"{place}: expected a number without quotes, not {_short(value)}.")
     if not -1e100 < (value.item() if isinstance(value, np.generic) else value) < 1e100:
@@ -149,14 +152,14 @@ def finite(value: Any, place: str) -> float:
 
 
 def positive(value: Any, place: str) -> float:
-    """A plain number above zero."""
+    """Return a plain number above zero, or raise InputError that starts with `place`."""
     if finite(value, place) <= 0:
         raise InputError(f"{place}: must be greater than zero, not {value}.")
     return float(value)
 
 
 def choice(value: Any) -> str:
-    """A word in the spelling of the docs, whatever its letter case and separators."""
+    """Spell a word as the docs do, whatever its letter case and separators."""
     return "_".join(str(value).replace("-", " ").replace("_", " ").lower().split())
 
 
@@ -175,6 +178,7 @@ def instance[T](value: Any, kind: type[T], place: str) -> T:
 
 
 def load_field(value: Any, size: int, place: str, names: Names) -> Field | None:
+    """Convert a load as `field` does. Returns None if it is absent or zero."""
     load = None if value is None else field(value, size, place, names)
     return None if load is None or load.vanishes() else load
 

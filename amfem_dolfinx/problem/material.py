@@ -20,12 +20,11 @@ _IN_PLANE, _ACROSS = ("E1", "E2", "G12", "nu12"), ("E3", "nu13", "nu23")
 
 @dataclass(frozen=True)
 class Material:
-    """Young's modulus and Poisson's ratio, or the Lame constants (`lam` may be infinite).
+    """An elastic material: give `E` and `nu`, or `lam` (which may be infinite) and `mu`.
 
-    Or the engineering constants of an orthotropic material, whose axis 1 lies at `angle` degrees
-    counterclockwise from x. Plane strain needs those of axis 3 too.
-
-    In a region, a single value overrides that value of the problem's material.
+    An orthotropic one needs `E1`, `E2`, `G12` and `nu12`, and in plane strain those of axis 3 too.
+    In a region, a single value overrides that value of the problem's material. Constants that are
+    missing, mixed or impossible raise InputError when the problem is solved.
     """
 
     #: Young's modulus.
@@ -60,7 +59,7 @@ class Material:
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """A material under a model. Tensors are (xx, xy, yy).
+    """A material's compliance in plane stress or plane strain. Tensors are (xx, xy, yy).
 
     The compliance is the sum over three orthonormal `modes` m of `flexibility` times m (m : s).
     The last mode is the one that may be stiff: for an isotropic material, the change of volume.
@@ -85,19 +84,19 @@ class Law:
 
     @property
     def channelling(self) -> float:
-        """About how many times further fibres carry a disturbance; 1 if it is isotropic."""
+        """Estimate how many times further fibres carry a disturbance; 1 if it is isotropic."""
         return (
             1.0 if self.isotropic else float(max(self.flexibility) / min(self.flexibility)) ** 0.5
         )
 
     @property
     def compliance(self) -> Array:
-        """The strain is the stress times this."""
+        """Return the matrix (3, 3) for which strain = stress @ compliance."""
         return (self.modes * METRIC).T * self.flexibility @ self.modes
 
 
 def rotation(angle: float) -> Array:
-    """A tensor in axes at this angle from x, times this, is the tensor in x and y."""
+    """Return the matrix R (3, 3) for which tensor @ R goes from axes at `angle` to x and y."""
     c, s = math.cos(angle), math.sin(angle)
     return np.array(
         [[c * c, c * s, s * s], [-2 * c * s, c * c - s * s, 2 * c * s], [s * s, -c * s, c * c]]
@@ -125,7 +124,10 @@ def _lame(values: dict[str, float], place: str) -> tuple[float, float]:
 
 
 def law(model: str, place: str, material: Material, override: Material | None = None) -> Law:
-    """The planar law of `material`, with the values of `override` in place of its own."""
+    """Return the planar law of `material`, with the values of `override` in place of its own.
+
+    Raises InputError, starting with `place`, for constants that are incomplete or impossible.
+    """
     values, changes = _given(material), _given(override or Material())
     was, becomes = (bool(v.keys() - {"E", "nu", "lam", "mu"}) for v in (values, changes))
     if changes and not was and not becomes:

@@ -1,4 +1,4 @@
-"""The problem once checked: what the labels on cells and edges stand for. Every rank has a copy."""
+"""The checked problem on a mesh: what the labels of cells and edges mean. Every rank has it."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -26,7 +26,7 @@ REACTION = "reaction of "
 
 @dataclass(frozen=True)
 class Zone:
-    """Cells with one material, one thickness and one set of loads."""
+    """A subdomain: cells with one material, one thickness and one set of body loads."""
 
     name: str
     law: Law
@@ -47,11 +47,11 @@ class Zone:
         return Load(name, "body", self.body_force), *self.patches
 
     def free_strain(self, thermal: Array) -> Array:
-        """The free strain (xx, xy, yy) and its s_zz, from values or coefficients (..., 1 or 3)."""
+        """Convert thermal strains (..., 1 or 3) to the free strain (xx, xy, yy) and its s_zz."""
         return (thermal * np.ones(3)) @ self.law.thermal
 
     def free_strain_at(self, points: Array) -> Array:
-        """Shape (..., 3)."""
+        """Return the free strain (..., 3) at points (..., 2)."""
         if self.thermal_strain is None:
             return np.zeros((*points.shape[:-1], 3))
         return self.free_strain(self.thermal_strain(points))[..., :3]
@@ -72,11 +72,11 @@ class Body:
         return rigid_motions(points, self.centre, self.size)
 
     def free_motions(self, points: Array) -> Array:
-        """The free ones among them: shape (..., 2, free)."""
+        """Tabulate the unconstrained rigid motions at points: shape (..., 2, free)."""
         return self.rigid_motions(points) @ self.free.T
 
     def free_weights(self, point: Array, size: float) -> Array:
-        """Their weights (3, free) among the rigid motions of another centre and size."""
+        """Express the free motions (3, free) in the rigid motions of another centre and size."""
         return np.vstack([self.free_motions(point), self.free[:, 2] * size / self.size])
 
 
@@ -95,7 +95,7 @@ class Pin:
 
 @dataclass(frozen=True)
 class Spot:
-    """Where a point force or support is spread out. What happens there depends on the width."""
+    """The patch over which a point force or support is smeared. Results there depend on it."""
 
     name: str
     point: Array
@@ -107,7 +107,7 @@ class Spot:
 
 @dataclass(frozen=True)
 class Notch:
-    """A singular point that the real part has too, so that no stress beside it says it holds."""
+    """A sharp notch or junction that the real part has too, so stress alone cannot judge it."""
 
     #: What it needs: a "fillet", a "toughness", or for a junction of materials "interface".
     kind: str
@@ -126,7 +126,7 @@ class Notch:
 
 @dataclass(frozen=True)
 class Disc:
-    """What the governing stress leaves out round a point where no mesh can settle the stress."""
+    """An exclusion circle: the governing stress leaves it out, since it holds a singular point."""
 
     point: Array
     cause: str
@@ -147,7 +147,7 @@ class Disc:
 
     @property
     def core(self) -> "Disc":
-        """The part of it in which nothing counts."""
+        """Return the inner circle, in which not even a true local maximum counts."""
         return replace(self, radius=self.inner_radius) if self.inner_radius < self.radius else self
 
 
@@ -172,13 +172,13 @@ class Tip:
 
     @property
     def tentative(self) -> bool:
-        """A free edge beside a roller is half a crack if it opens. Else it merely overhangs."""
+        """Tell whether it is a free edge beside a roller: that is half a crack only if it opens."""
         return bool(self.half) and not self.crack
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Indexed by a cell's `zone` and `body`, and by the `label` of its sides."""
+    """The data of a problem, indexed by a cell's `zone` and `body` and by its sides' `label`."""
 
     zones: tuple[Zone, ...]
     edges: tuple[Edge, ...]
@@ -214,7 +214,7 @@ class Model:
 
     @property
     def least_tolerance(self) -> float:
-        """Of points, rounded up to one digit. No mesh lessens the doubt from bent curves."""
+        """Return the least point tolerance that bending curves to be tangent leaves attainable."""
         unit = 10.0 ** np.floor(np.log10(4 * self.bent or 1))
         return float(np.ceil(4 * self.bent / unit) * unit)
 
@@ -229,11 +229,11 @@ class Model:
         return f"({x}, {y})"
 
     def pursued(self, tolerance: float) -> float:
-        """The point tolerance that a run aims at. Zero stays none."""
+        """Return the point tolerance that a run aims at. Zero stays zero."""
         return tolerance and max(tolerance, self.least_tolerance)
 
     def under_forces(self, points: Array, pads_too: bool = False) -> Array:
-        """Which points lie where a point force or support is spread out."""
+        """Tell which points (n, 2) lie where a point force or support is smeared."""
         spots = [spot for spot in self.spots if pads_too or not spot.stated]
         places = np.reshape([spot.point for spot in spots], (-1, 2))
         return distances(points, places, np.array([spot.width for spot in spots])) <= 0
@@ -248,7 +248,7 @@ class Model:
 
     @cached_property
     def outer(self) -> Array:
-        """By a side's label, NONE included: whether it lies on the boundary."""
+        """Tell for each label of a side, NONE included, whether it lies on the boundary."""
         return np.array([*(not edge.inner for edge in self.edges), False])
 
     @cached_property
@@ -261,7 +261,7 @@ class Model:
 
     @cached_property
     def materials(self) -> Array:
-        """For each zone, a number that is the same where the stress has no reason to jump."""
+        """Number the zones, alike where the stress has no reason to jump between them."""
         keys = [
             (z.law.compliance.tobytes(), z.thermal_strain, z.thickness_ratio) for z in self.zones
         ]
@@ -270,11 +270,11 @@ class Model:
 
     @cached_property
     def modes(self) -> Array:
-        """Those of each zone's law: shape (zones, 3, 3)."""
+        """Stack the modes of each zone's law: shape (zones, 3, 3)."""
         return np.array([zone.law.modes for zone in self.zones])
 
     def flexibility(self, largest_ratio: float = np.inf) -> Array:
-        """That of each zone's law (zones, 3), with lambda / mu capped if it is isotropic."""
+        """Stack each zone's flexibilities (zones, 3), with an isotropic lambda / mu capped."""
         flexibility = np.array([zone.law.flexibility for zone in self.zones])
         floor = [
             zone.law.isotropic / (2 * (largest_ratio + 1) * zone.law.mu) for zone in self.zones

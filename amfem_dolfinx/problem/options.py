@@ -1,4 +1,4 @@
-"""How to adapt: the [adapt] table, the command's flags and the keywords of `solve`."""
+"""The options of a run: the [adapt] table, the command's flags and the keywords of `solve`."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
@@ -31,7 +31,12 @@ class MarkingFunction(str):
 
 @dataclass(frozen=True)
 class Options:
-    """See docs/command.md. With `tol` None, only a limit ends the run."""
+    """How to adapt and when to stop. With `tol` None, only a limit ends the run.
+
+    Give these as keywords of `solve`, which raises InputError for a value out of range. `marking`
+    is "predictive", "dorfler" or "uniform"; `solver` is "auto", "direct", "icc" or "two-level";
+    `condense` is "cell" or "petsc".
+    """
 
     #: Of the stress, 3 to 8. "auto", or none, lets the run choose.
     degree: int = 5
@@ -56,24 +61,24 @@ class Options:
 
     @property
     def point_goal(self) -> float:
-        """`point_tol`, or its default. Zero if points have no say."""
+        """Return `point_tol`, or its default. Zero if values at points have no say."""
         if self.point_tol is not None:
             return self.point_tol
         return max(self.tol, 1e-3) if self.tol else 0.0
 
     @property
     def accuracy(self) -> float:
-        """The relative algebraic accuracy of each solve."""
+        """Return the relative algebraic accuracy of each solve."""
         return min(1e-10, 1e-3 * (self.tol or 1))
 
     @property
     def cell_limit(self) -> int:
-        """`max_cells`, or by default as many cells as fit in some 4 GB at this degree."""
+        """Return `max_cells`, or by default as many cells as fit in some 4 GB at this degree."""
         return self.max_cells or 3_200_000 // (self.degree + 1) ** 2
 
 
 def options(values: dict[str, Any], place: str = "") -> Options:
-    """Checked options. `place` starts any error message."""
+    """Check values by name, and return the Options. An InputError starts with `place`."""
     return Options(**{key: checked(key, value, place) for key, value in stated(values).items()})
 
 
@@ -90,7 +95,7 @@ def spelt_out(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def stated(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Without a degree that is left to the run."""
+    """Drop a degree of "auto", which the run chooses."""
     return {key: value for key, value in values.items() if not _auto(key, value)}
 
 
@@ -99,7 +104,7 @@ def _auto(key: str, value: Any) -> bool:
 
 
 def evaluated(adapt: Mapping[str, Any], parameters: Parameters) -> dict[str, Any]:
-    """The [adapt] table with numbers in place of its formulas."""
+    """Return the [adapt] table with numbers in place of its formulas."""
     return {
         key: value
         if key in CHOICES or _auto(key, value)
@@ -109,7 +114,7 @@ def evaluated(adapt: Mapping[str, Any], parameters: Parameters) -> dict[str, Any
 
 
 def checked(key: str, value: Any, place: str = "") -> Any:
-    """The value of one option, in its standard spelling."""
+    """Return the value of one option in its standard spelling, or raise InputError."""
     names = [entry.name for entry in fields(Options)]
     if key not in names:
         raise unknown("option", key, names, place.rstrip("."))

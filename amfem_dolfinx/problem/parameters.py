@@ -1,4 +1,4 @@
-"""Named numbers, for any number or formula of a problem."""
+"""Evaluate a problem's named parameters, and the numbers and points that may use them."""
 
 import keyword
 import re
@@ -14,7 +14,7 @@ from amfem_dolfinx.problem.formulas.formula import parse_formula
 
 
 class Parameters(Mapping[str, float]):
-    """Each may be a formula of those before it. It notes which of them are read."""
+    """The values of parameters, each perhaps a formula of earlier ones. `used` has those read."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         self.values_by_name: dict[str, float] = {}
@@ -28,9 +28,8 @@ class Parameters(Mapping[str, float]):
                 )
             place = f"parameters.{name}"
             words = re.findall(r"(?<![\w.])\w+\b(?!\s*\()", value) if isinstance(value, str) else ()
-            for word in (
-                word for word in words if word in given and word not in self.values_by_name
-            ):
+            undefined = [w for w in words if w in given and w not in self.values_by_name]
+            for word in undefined:
                 raise InputError(
                     f"{place}: its formula refers to {name} itself, but a new value replaces the "
                     f"old one. Declare a second parameter, such as {name}_0, and use that."
@@ -51,7 +50,7 @@ class Parameters(Mapping[str, float]):
         return len(self.values_by_name)
 
     def number(self, value: Any, place: str) -> Any:
-        """The value of a formula. Anything else is returned as it is, for the caller to check."""
+        """Evaluate a formula. Anything else is returned as it is, for the caller to check."""
         if not isinstance(value, str):
             return value
         node = parse_formula(value, place, self)
@@ -61,12 +60,14 @@ class Parameters(Mapping[str, float]):
 
 
 def point_of(value: Any, place: str, names: Parameters) -> Array:
+    """Evaluate a point [x, y], or raise InputError that starts with `place`."""
     if not isinstance(value, LIST) or len(value) != 2:
         raise InputError(f"{place}: expected a point [x, y].")
     return np.array([finite(names.number(coordinate, place), place) for coordinate in value])
 
 
 def polyline(value: Any, place: str, names: Parameters) -> Array:
+    """Evaluate the points (n, 2) of a polyline, without repeats, or raise InputError."""
     if not isinstance(value, LIST) or len(value) < 2:
         raise InputError(f"{place}.points: expected two or more points, as in [[0, 0], [1, 0]].")
     points = np.array([point_of(point, f"{place}.points", names) for point in value])

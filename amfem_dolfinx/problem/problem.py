@@ -1,4 +1,4 @@
-"""The problem as stated."""
+"""The problem as the user states it, before any check."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,10 +23,11 @@ _UNIT = Unstated(1.0)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A body, its material, supports and loads. It is checked when first solved or meshed.
+    """A body, its material, supports and loads.
 
     `mesh` is a DOLFINx mesh or the path of a geometry or mesh file. The keys of `boundary`,
     `regions` and `curves` are the names or numbers of its groups or tags; with `where`, any name.
+    Nothing is checked until it is meshed, drawn or solved: that raises InputError, naming the key.
     """
 
     #: The geometry, drawing or mesh.
@@ -39,8 +40,11 @@ class Problem:
     boundary: Mapping[Any, Boundary] = field(default_factory=dict)
     #: What differs in a part of the body, by the name of its group.
     regions: Mapping[Any, Region] = field(default_factory=dict)
+    #: DOLFINx MeshTags on the edges of a DOLFINx mesh, whose numbers `boundary` may use.
     facet_tags: Any = None
+    #: The same on its cells, for `regions`.
     cell_tags: Any = None
+    #: The true shape of curved edges, by group or tag.
     curves: Mapping[Any, Curve] = field(default_factory=dict)
     #: It scales forces, reactions and energy.
     thickness: float = _UNIT
@@ -54,9 +58,11 @@ class Problem:
     exact_stress: kinds.Tensor = None
     #: Defaults for the options of `solve`.
     adapt: Mapping[str, Any] = field(default_factory=dict)
+    #: For headings and the default folder of results.
     name: str = "problem"
-    #: The file that states the problem, for messages, and its text, for the report.
+    #: The file that states the problem, for messages.
     source: str = ""
+    #: The text of that file, for the report.
     text: str = field(default="", repr=False)
     #: The ranks that share the work. By default those of a DOLFINx mesh, or else all.
     comm: MPI.Intracomm | None = None
@@ -95,15 +101,18 @@ class Problem:
 
     @property
     def ranks(self) -> MPI.Intracomm:
-        """The communicator in force."""
+        """Return the communicator in force."""
         return self.comm or getattr(self.mesh, "comm", MPI.COMM_WORLD)
 
     def case(self, name: str) -> "Problem":
-        """The problem in one of its load cases."""
+        """Return the problem in one of its load cases. Raises InputError for an unknown name."""
         return in_case(self, name)
 
     def plot(self, screenshot: Any = None, show: bool = True) -> Any:
-        """Draw the starting mesh with its supports, loads and probes. Collective."""
+        """Draw the starting mesh with its supports, loads and probes. Collective.
+
+        `screenshot` is the path of a picture to write, and `show` displays it.
+        """
         from amfem_dolfinx.output.pictures.preview import plot_problem
 
         return plot_problem(self, screenshot, show)

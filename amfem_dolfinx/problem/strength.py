@@ -26,7 +26,7 @@ _TABLE = f"strength = {{ {', '.join(f'{key} = ...' for key in STRENGTHS)} }}"
 
 @dataclass(frozen=True)
 class Limit:
-    """What a material may bear."""
+    """A material's failure criterion, strength and toughness."""
 
     criterion: str = "von_mises"
     #: None, one stress, or those of STRENGTHS.
@@ -77,7 +77,7 @@ def _with_strength(criterion: Any, given: Any, law: Law, place: str, names: Para
 
 
 def check_together(limits: Sequence[Limit], laws: Sequence[Law]) -> None:
-    """Those of the materials that the body has."""
+    """Raise InputError unless the criterion and strengths suit all the body's materials."""
     criterion, lacking = limits[0].criterion, [one for one in limits if one.strength is None]
     if criterion in RATIOS and all(law.angle is None for law in laws):
         raise InputError(

@@ -34,18 +34,8 @@ _PLAIN = (
     "join_distance",
     *_LOADS,
 )
-TOP: tuple[str, ...] = (
-    "format",
-    "mesh",
-    "model",
-    "material",
-    "boundary",
-    "region",
-    "probes",
-    "adapt",
-    *_PLAIN,
-)
-TOP += ("parameters", "point", "crack", "path", "case")
+_TABLES = ("material", "boundary", "region", "probes", "adapt")
+TOP = ("format", "mesh", "model", *_TABLES, *_PLAIN, "parameters", "point", "crack", "path", "case")
 MATERIAL = tuple(entry.name.replace("lam", "lambda") for entry in fields(Material))
 REGION = (*_LOADS, "thickness")
 ITEMS = {"boundary": Boundary, "point": Point, "crack": Crack, "path": conditions.Path}
@@ -131,10 +121,7 @@ def _problem(document: dict[str, Any], text: str, path: Path) -> Problem:
         tables = _named(top.get(key, {}), key).items()
         return {name: kind(**defaults | _table(t, keys, f"{key}.{name}")) for name, t in tables}
 
-    boundary, parameters = (
-        items("boundary"),
-        _named(top.get("parameters", {}), "parameters"),
-    )
+    boundary, parameters = items("boundary"), _named(top.get("parameters", {}), "parameters")
     regions = {}
     for name, value in _named(top.get("region", {}), "region").items():
         table = _table(value, (*MATERIAL, *REGION), f"region.{name}")

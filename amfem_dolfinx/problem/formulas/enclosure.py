@@ -1,4 +1,4 @@
-"""Interval arithmetic: bounds on a formula over a box, which no narrow peak can slip through."""
+"""Bound a formula over boxes by interval arithmetic, which misses no narrow peak."""
 
 from itertools import product
 from typing import Any
@@ -50,7 +50,7 @@ def _apply(node: Node, args: list[Interval]) -> Interval:
 
 
 def enclose(root: Node, low: Array, high: Array) -> tuple[Array, Array]:
-    """Bounds on its values over the boxes from `low` to `high`, both (n, 2)."""
+    """Return lower and upper bounds (n,) of an expression over the boxes `low` to `high` (n, 2)."""
 
     def visit(node: Node, args: list[Interval]) -> Interval:
         if args:

@@ -82,7 +82,7 @@ RULES: dict[str, _Rule] = FUNCTIONS | {
 
 
 def apply(op: str, *operands: Node | float) -> Node:
-    """A new node. Numbers are folded, so that derivatives stay small and zero is seen as zero."""
+    """Make a node. Constants are folded, so that derivatives stay small and zeros are seen."""
     args = tuple(a if isinstance(a, Node) else number(a) for a in operands)
     if all(a.op == "number" for a in args):
         with np.errstate(all="ignore"):
@@ -112,7 +112,7 @@ def fold[T](root: Node, visit: Callable[[Node, list[T]], T]) -> T:
 
 
 def evaluate(root: Node, variables: Mapping[str, Any]) -> Any:
-    """The value for arrays of the variables. It may be infinite or NaN."""
+    """Evaluate for arrays of the variables. The result may be infinite or NaN."""
 
     def visit(node: Node, args: list[Any]) -> Any:
         if args:
@@ -124,7 +124,7 @@ def evaluate(root: Node, variables: Mapping[str, Any]) -> Any:
 
 
 def derivative(root: Node, rates: Mapping[str, Node]) -> Node:
-    """The rate of change when each variable changes at its given rate, or not at all."""
+    """Differentiate, with each variable changing at its given rate, or not at all."""
 
     def visit(node: Node, changes: list[Node]) -> Node:
         if not changes:
@@ -136,7 +136,7 @@ def derivative(root: Node, rates: Mapping[str, Node]) -> Node:
 
 
 def degree(root: Node) -> float:
-    """An upper bound on the polynomial degree; infinite for what is no polynomial."""
+    """Bound the polynomial degree from above; infinite for what is no polynomial."""
 
     def visit(node: Node, degrees: list[float]) -> float:
         if not degrees:

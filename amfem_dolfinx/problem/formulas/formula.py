@@ -1,4 +1,4 @@
-"""Users' formulas and conditions: parsed against a whitelist, never run as Python."""
+"""Parse users' formulas and conditions against a whitelist. They are never run as Python."""
 
 import ast
 import math
@@ -96,7 +96,7 @@ def _scalar(tree: ast.expr, place: str, names: Names) -> Node:
 
 
 def parse_formula(text: str, place: str, names: Names | None = None) -> Node:
-    """The expression that `text` spells. `place` starts any error message."""
+    """Parse a formula in x, y and `names`, or raise InputError that starts with `place`."""
     return _scalar(_syntax(text, place), place, names or {})
 
 
@@ -121,7 +121,7 @@ class Condition:
         return Condition(self.op, tuple(part.replacing(old, new) for part in self.parts))
 
     def holds(self, points: Array, tolerance: float) -> Array:
-        """For which edges it holds, given points (edges, n, 2) along each, its two ends included.
+        """Tell for which edges it holds, given points (edges, n, 2) along each, ends included.
 
         `tolerance` is a length.
         """
@@ -143,7 +143,7 @@ class Condition:
         return (inside >= -tolerance).all(axis=1) & (inside > tolerance).any(axis=1)
 
     def depth(self, points: Array) -> Array:
-        """To first order, the distance from where the sides are equal; positive where it holds."""
+        """Estimate the distance from where its two sides are equal; positive where it holds."""
         at = {"x": points[..., 0], "y": points[..., 1]}
         value = expression.evaluate(self.difference, at) + np.zeros(points.shape[:-1])
         value *= -1 if self.op[0] == "<" else 1
@@ -173,5 +173,5 @@ def _condition(tree: ast.expr, place: str, names: Names) -> Condition:
 
 
 def parse_condition(text: str, place: str, names: Names | None = None) -> Condition:
-    """The condition that `text` spells."""
+    """Parse a condition such as "x <= 2", or raise InputError that starts with `place`."""
     return _condition(_syntax(text, place), place, names or {})

@@ -1,4 +1,4 @@
-"""UFL expressions of the position as expression nodes, so that data never needs compiling."""
+"""Convert UFL expressions of the position to expression nodes, so that data needs no compiling."""
 
 from collections.abc import Callable
 from functools import cache
@@ -45,7 +45,7 @@ _LOGIC: dict[str, Callable[..., Node]] = {
 
 
 def components(expression: Any, place: str) -> list[Node]:
-    """One node for each component, in row-major order."""
+    """Return a node for each component, row by row. Raises InputError if it needs a mesh."""
 
     @cache
     def convert(e: Any, component: tuple[int, ...], bound: frozenset[tuple[int, int]]) -> Node:

@@ -1,4 +1,4 @@
-"""The syntax of a deck: keyword lines, their parameters and their rows of data."""
+"""Parse the syntax of a deck into cards: keyword lines, their parameters and rows of data."""
 
 import math
 import re
@@ -21,21 +21,21 @@ _PADDING = re.compile(r" +(?=[EeDd])|(?<=[EeDd+-]) +")
 
 
 def completed(word: str, names: Iterable[str]) -> str | None:
-    """The name that `word` spells in full, or abbreviates beyond doubt."""
+    """Return the name that `word` spells in full or abbreviates beyond doubt, or None."""
     found = [name for name in names if name.startswith(word)]
     return word if word in found else found[0] if len(found) == 1 and word else None
 
 
 @dataclass
 class Files:
-    """Those of one deck. Each may be named many times, so their sum is limited too."""
+    """The files of one deck. Each may be included many times, so their sum is limited too."""
 
     job: Path = Path()
     count: int = 0
     size: int = 0
 
     def find(self, name: str, folder: Path) -> Path:
-        """Both programs look in the job's folder. Failing that, beside the file that names it."""
+        """Look in the job's folder, as both programs do, and then beside the file that names it."""
         first, second = (start / name.replace("\\", "/") for start in (self.job, folder))
         return second if first != second and not opened.exists(first) else first
 
@@ -52,7 +52,7 @@ class Files:
 
 @dataclass
 class Card:
-    """Keywords and the names of parameters are in capitals, without blanks."""
+    """A keyword line and its data. Keywords and parameter names are in capitals, without blanks."""
 
     keyword: str
     #: As it was written, with its line.
@@ -71,13 +71,13 @@ class Card:
         return any(word and name.startswith(word) for word in self.parameters)
 
     def value(self, name: str) -> str:
-        """That of one parameter, or nothing, whatever the others are."""
+        """Return the value of one parameter, or "", without checking the others."""
         return next(
             (v for word, v in self.parameters.items() if word and name.startswith(word)), ""
         )
 
     def options(self, *known: str) -> dict[str, str]:
-        """Its parameters under their full names. Any other is refused."""
+        """Return its parameters by their full names, refusing any other. Reads rows from INPUT=."""
         found = {}
         for word, value in self.parameters.items():
             if (name := completed(word, known)) is None:
@@ -93,7 +93,7 @@ class Card:
         return found
 
     def number(self, text: str) -> float:
-        """An empty field is zero."""
+        """Parse a number, also as Fortran writes it. An empty field is zero."""
         try:
             value = float(text or 0)
         except ValueError:
@@ -108,8 +108,12 @@ class Card:
         return value
 
     def numbers(self, row: list[str], count: int) -> list[float]:
-        """The first so many, with those left out as zero."""
+        """Parse the first `count` fields of a row, with those left out as zero."""
         return [self.number(text) for text in [*row, *[""] * count][:count]]
+
+    def wholes(self, row: list[str], count: int) -> list[int]:
+        """Parse the first `count` fields of a row as integers, with those left out as zero."""
+        return [self.whole(text) for text in [*row, *[""] * count][:count]]
 
     def whole(self, text: str) -> int:
         if text.isdecimal() and len(text) < 20:
@@ -129,6 +133,7 @@ def _row(line: str) -> list[str]:
 
 
 def _goes_on(line: str) -> bool:
+    """Tell whether a line continues the keyword line before it."""
     word = line.partition(",")[0].strip().upper()
     return "=" in line or (len(word) > 2 and word.isalpha() and bool(completed(word, _FLAGS)))
 
@@ -136,7 +141,7 @@ def _goes_on(line: str) -> bool:
 def cards(
     path: Path, depth: int = 0, card: Card | None = None, files: Files | None = None
 ) -> Iterator[Card]:
-    """With included files in their place. A card has all its rows once the next is given."""
+    """Yield the cards, with included files in place. Each has all its rows once the next comes."""
     files = files or Files(path.parent)
     lines = [
         (number, line)
@@ -156,9 +161,7 @@ def cards(
         pairs = [item.partition("=") for item in items if item.strip()]
         parameters = {"".join(k.split()).upper(): v.strip().replace('"', "") for k, _, v in pairs}
         title = f"{f'{path.name}, ' * bool(depth)}line {number}: *{' '.join(word.split()).upper()}"
-        new = Card(
-            "".join(word.split()).upper(), title, parameters, folder=path.parent, files=files
-        )
+        new = Card("".join(word.split()).upper(), title, parameters, [], path.parent, files)
         if new.keyword != "INCLUDE":
             yield (card := new)
             continue

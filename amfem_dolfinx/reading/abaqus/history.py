@@ -1,4 +1,4 @@
-"""A deck of several steps as one deck for each, with what it inherits written out before its step.
+"""Split a deck of several steps into one deck for each, with the loads that the step inherits.
 
 Small-strain elasticity has no memory, so a step's result depends only on what acts at its end.
 """
@@ -25,6 +25,8 @@ _SHARED = ("AMPLITUDE", "NODEPRINT", "NODEOUTPUT", "FOUNDATION", "INITIALCONDITI
 
 @dataclass(frozen=True)
 class _Acting:
+    """A support or load that is in force."""
+
     card: Card
     #: The length of the step that gave it. An amplitude in step time stays at its value there.
     period: float
@@ -32,7 +34,7 @@ class _Acting:
 
 @dataclass
 class _Cards:
-    """Of one step: from *STEP to *END STEP, and the supports and loads that follow in no step."""
+    """The cards of one step, and the supports and loads that follow it outside any step."""
 
     own: list[Card]
     stray: list[Card] = field(default_factory=list)
@@ -44,7 +46,7 @@ class _Cards:
 
 
 def _split(assembly: Assembly) -> tuple[list[tuple[Card, str]], list[Card], list[_Cards]]:
-    """The model's cards, the supports and loads before the first step, and the steps."""
+    """Sort cards into the model's, the supports and loads before the first step, and the steps."""
     model, first, steps, inside = [], list[Card](), list[_Cards](), False
     for card, instance in assembly.rest:
         if card.keyword == "STEP":
@@ -68,7 +70,7 @@ def _without(card: Card, *names: str) -> dict[str, str]:
 
 
 class _History:
-    """Where the two programs differ, a deck with parts is read as Abaqus does, else as CalculiX."""
+    """The rules by which loads carry over: Abaqus's for a deck with parts, else CalculiX's."""
 
     def __init__(self, assembly: Assembly) -> None:
         self.assembly, self.abaqus = assembly, bool(assembly.axes)
@@ -80,7 +82,7 @@ class _History:
             self.notes.append(Notice("dialect", text, headline=True))
 
     def targets(self, card: Card, row: list[str]) -> tuple[Hashable, list]:
-        """The kind of a row's load, and the nodes, sides or elements that it acts on."""
+        """Return the kind of a row's load, and the nodes, sides or elements that it acts on."""
         whole, label = self.assembly.whole, [*row, ""][1].upper()
         if card.keyword == "CLOAD":
             return card.number(label), whole.members(card, "NSET", row[0])
@@ -90,13 +92,13 @@ class _History:
         return (label.rstrip("1234"), self.abaqus and card.keyword), sides
 
     def _added(self, old: list[str], card: Card, row: list[str]) -> bool:
-        """Whether the weight of a new row adds to that of an old one on the same elements."""
+        """Tell whether the gravity of a new row adds to that of an old one, or replaces it."""
         a, b = (np.array(card.numbers(own[3:], 3)) for own in (old, row))
         parallel = a @ b >= (1 - 1e-10) * np.linalg.norm(a) * np.linalg.norm(b)
         return not self.abaqus and not (parallel and old[0].upper() == row[0].upper())
 
     def _remainder(self, card: Card, row: list[str], members: list) -> list[str]:
-        """The row, for a set or surface that is made of some of its members."""
+        """Rewrite a row for a new set or surface, which has only some of its members."""
         whole, name = self.assembly.whole, f"{row[0] or 'all'}-rest"
         if card.keyword != "CLOAD" and loads.on_surface(card, row, self.assembly):
             known: dict[str, list] = whole.surfaces
@@ -109,7 +111,7 @@ class _History:
         return [name, *row[1:]]
 
     def _unreplaced(self, old: Card, new: list[Card]) -> Card:
-        """Without what the new cards load in the same way."""
+        """Remove from an old card what the new cards load in the same way."""
         given: dict[Hashable, set] = {}
         weights = []
         for card, row in ((own, row) for own in new for row in own.rows):
@@ -132,7 +134,7 @@ class _History:
         return replace(old, rows=rows)
 
     def inherited(self, before: list[_Acting], own: list[Card]) -> list[_Acting]:
-        """What is left after a step's cards. OP=NEW counts on the first of a kind."""
+        """Return what stays in force after a step's cards. OP=NEW counts on the first of a kind."""
 
         def family(card: Card) -> str:
             return "DLOAD" if card.keyword == "DSLOAD" and not self.abaqus else card.keyword
@@ -157,7 +159,7 @@ class _History:
 
 
 def _at_the_end(acting: _Acting, tables: dict[str, Card], total: float) -> Iterator[Card]:
-    """The card, after an amplitude of its own that has the value of the moment at all times."""
+    """Yield the card, after a constant amplitude with the value that its own has at this time."""
     card = acting.card
     if not (name := card.value("AMPLITUDE")) or name.upper() not in tables:
         yield card
@@ -179,7 +181,7 @@ def _names(steps: list[_Cards]) -> list[str]:
 
 
 def single_steps(assembly: Assembly) -> dict[str, tuple[Assembly, list[Notice]]]:
-    """By the name of each step, with notes. A deck of one step stays as it is, and has no name."""
+    """Return a one-step deck and its warnings for each step, by name; "" if there is only one."""
     if sum(card.keyword == "STEP" for card, _ in assembly.rest) < 2:
         return {"": (assembly, [])}
     model, first, steps = _split(assembly)
@@ -206,11 +208,8 @@ def single_steps(assembly: Assembly) -> dict[str, tuple[Assembly, list[Notice]]]
         stray += step.stray
         cards = [card for earlier in now for card in _at_the_end(earlier, tables, time)]
         cards.append(replace(opening, parameters=large | opening.parameters))
-        cards += [
-            c
-            for card in step.own[1:]
-            for c in _at_the_end(_Acting(card, step.period), tables, time)
-        ]
+        for card in step.own[1:]:
+            cards += _at_the_end(_Acting(card, step.period), tables, time)
         alone = copy(assembly)
         alone.rest = model + [(card, "") for card in cards + stray]
         found[name] = alone, history.notes
@@ -218,7 +217,7 @@ def single_steps(assembly: Assembly) -> dict[str, tuple[Assembly, list[Notice]]]
 
 
 def _base_state(acting: list[_Acting]) -> list[_Acting]:
-    """As a perturbation finds it: what is held stays where it is."""
+    """Return the supports that a perturbation step inherits, each with the value zero."""
     held = [own for own in acting if own.card.keyword == "BOUNDARY"]
     return [
         replace(own, card=replace(own.card, rows=[r[:3] for r in own.card.rows])) for own in held

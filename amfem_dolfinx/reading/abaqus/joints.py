@@ -20,6 +20,8 @@ _ONLY_EDGES = (
 
 @dataclass(frozen=True)
 class NodeCoupling:
+    """Nodes that are coupled to a reference node, by a rigid body, coupling or equation."""
+
     card: Card
     name: str
     #: "rigid", "distributing", or "equation", which has no rotation.
@@ -33,6 +35,7 @@ class NodeCoupling:
 
 
 def joints(assembly: Assembly) -> list[NodeCoupling]:
+    """Read all couplings of a deck. Raises InputError for a kind that is not solved."""
     found, pairs = [], defaultdict[int, list[tuple[Key, Key, Card, str]]](list)
     cards = [entry for entry in assembly.rest if entry[0].keyword in KEYWORDS]
     for (card, instance), (following, _) in pairwise([*cards, (Card("", ""), "")]):
@@ -57,7 +60,7 @@ def joints(assembly: Assembly) -> list[NodeCoupling]:
 
 
 def freedoms(found: list[NodeCoupling], node: Key) -> tuple[int | None, set[int]]:
-    """A node's degree of freedom that is a rotation in the plane, and those that are x and y."""
+    """Return a node's degree of freedom for rotation in the plane, and those for x and y."""
     turn = next((j.turning[1] for j in found if j.turning and j.turning[0] == node), None)
     # All three of CalculiX's rotational node are rotations.
     return turn, set() if turn == 3 else {1, 2}
@@ -79,7 +82,7 @@ def _one_node(card: Card, item: str | None, instance: str, assembly: Assembly) -
 
 
 def _axes(card: Card, rows: list[list[str]]) -> tuple[int, ...]:
-    """From rows of a first and a last degree of freedom. Without any, it couples all."""
+    """Read the coupled axes from rows of a first and a last degree of freedom; by default all."""
     spans = [card.numbers(row, 2) for row in rows if any(row)] or [[1, 6]]
     axes = tuple(a for a in (0, 1) if any(low <= a + 1 <= max(low, high) for low, high in spans))
     if not axes:
@@ -151,13 +154,12 @@ def _kinematic_coupling(card: Card, instance: str, assembly: Assembly) -> NodeCo
 
 
 def _equations(card: Card, instance: str, assembly: Assembly) -> list[tuple[int, Key, Key, str]]:
-    """The axis, two nodes that move alike along it, and the name of the first."""
+    """List for each equation its axis, two nodes that move alike, and the name of the first."""
     card.options("INPUT")
     words, found = [word for row in card.rows for word in row], []
     for start in range(0, len(words), 7):
-        count, first, axis, weight, second, other, against = [*words[start : start + 7], *[""] * 6][
-            :7
-        ]
+        terms = [*words[start : start + 7], *[""] * 6][:7]
+        count, first, axis, weight, second, other, against = terms
         if card.whole(count) != 2:
             raise card.refusal(_ONLY_EDGES)
         a, b, direction = card.number(weight), card.number(against), card.whole(axis)
@@ -172,6 +174,7 @@ def _equations(card: Card, instance: str, assembly: Assembly) -> list[tuple[int,
 
 
 def _moving_together(axis: int, pairs: list[tuple[Key, Key, Card, str]]) -> list[NodeCoupling]:
+    """Make one coupling of each connected set of nodes that equations link along an axis."""
     index = {key: i for i, key in enumerate(dict.fromkeys(n for pair in pairs for n in pair[:2]))}
     ends = np.array([[index[first], index[second]] for first, second, _, _ in pairs])
     groups, members = components(len(index), ends[:, 0], ends[:, 1]), defaultdict(set)

@@ -1,4 +1,4 @@
-"""A few lines of a deck can ask for billions of items. They are counted before any is made."""
+"""Refuse a deck that would generate too many nodes, elements or set members, before any is made."""
 
 import math
 from collections import Counter
@@ -20,6 +20,7 @@ type Sizes = Counter[tuple[str, str] | None]
 
 
 def check(cards: list[Card]) -> None:
+    """Count what the cards generate, and raise InputError at the card that passes a limit."""
     parts: dict[str, Sizes] = {}
     whole: Sizes = Counter()
     own, placed, made, members = whole, set(), 0, 0
@@ -56,26 +57,25 @@ def check(cards: list[Card]) -> None:
 
 
 def _counts(card: Card, sizes: Sizes) -> Iterator[int]:
-    """How many items it makes or names, or somewhat more."""
+    """Yield how many items the card makes or names, or somewhat more."""
     keyword, instance = card.keyword, card.value("INSTANCE")
 
     def size(item: str, *kinds: str) -> int:
         name = f"{instance}.{item}".upper().lstrip(".")
         return max(1, *(sizes[kind, name] for kind in kinds))
 
-    def wholes(row: list[str], count: int) -> list[int]:
-        return [card.whole(text) for text in [*row, *[""] * count][:count]]
-
     generates = keyword in ("NSET", "ELSET") and card.has("GENERATE")
     if keyword in ("NODE", "ELEMENT"):
         yield len(card.rows)
     elif keyword == "NGEN" or generates:
-        spans = (wholes(row, 3) for row in card.rows)
+        spans = (card.wholes(row, 3) for row in card.rows)
         yield from (abs((last - first) // (step or 1)) + 1 for first, last, step in spans)
     elif keyword == "NFILL":
-        yield from (size(row[0], "NSET") * (abs(wholes(row[2:], 1)[0]) + 1) for row in card.rows)
+        yield from (
+            size(row[0], "NSET") * (abs(card.wholes(row[2:], 1)[0]) + 1) for row in card.rows
+        )
     elif keyword == "ELGEN":
-        yield from (math.prod(abs(n) or 1 for n in wholes(row, 10)[1::3]) for row in card.rows)
+        yield from (math.prod(abs(n) or 1 for n in card.wholes(row, 10)[1::3]) for row in card.rows)
     elif keyword in ("NSET", "ELSET"):
         yield from (1 if i.isdecimal() else size(i, keyword) for row in card.rows for i in row)
         if keyword == "NSET" and (elements := card.value("ELSET")):

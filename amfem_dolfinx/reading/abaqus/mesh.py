@@ -1,4 +1,4 @@
-"""A deck's parts put together, and their mesh with its groups."""
+"""Assemble the parts of a deck, and convert them to a mesh with groups."""
 
 from collections import Counter
 from copy import deepcopy
@@ -44,6 +44,8 @@ _KEYWORDS = f"{_STRUCTURE} {_MESH} {_MOVES} TIE {_JOINS} {_OTHERS}".split()
 
 @dataclass
 class Assembly:
+    """A deck's instances as one part, and the cards that make no mesh."""
+
     whole: Part = field(default_factory=Part)
     #: The cards that make no mesh, each with the instance that it belongs to, if any.
     rest: list[tuple[Card, str]] = field(default_factory=list)
@@ -72,7 +74,7 @@ class Assembly:
         return pieces(self.whole, self.rest)
 
     def sides(self, listed: list[tuple[Key, int]]) -> list[tuple[Key, ...]]:
-        """The nodes along each of the sides of a surface."""
+        """List the nodes along each side of a surface, given as (element, side number)."""
         elements = self.whole.elements
         return [
             elements[key].side(n)
@@ -88,6 +90,7 @@ def node_name(key: Key) -> str:
 
 
 def assemble(path: Path) -> Assembly:
+    """Read a deck and place its instances. Raises InputError for a card that is not supported."""
     found, parts = Assembly(), dict[str, tuple[Part, list[Card]]]()
     current, own, opened, within = found.whole, list[Card](), list[Card](), ""
     deck = list(cards(path))
@@ -137,7 +140,7 @@ def assemble(path: Path) -> Assembly:
 
 
 def _placement(card: Card) -> tuple[Array, Array]:
-    """An instance is moved first, and then turned about an axis."""
+    """Return an instance's origin and axes. It is moved first, and then turned about an axis."""
     rows = card.rows if card.rows and len(card.rows[0]) < 7 else [[], *card.rows]
     origin, axes = np.array(card.numbers(rows[0], 3)), np.eye(3)
     for row in rows[1:]:
@@ -175,7 +178,7 @@ def read(path: Path, known: DeckMesh | None = None) -> InputMesh:
 
 
 def mesh_of(assembly: Assembly, strict: bool = False) -> InputMesh:
-    """A *TIE that fails is refused if `strict`, and else left out with a warning."""
+    """Convert to a mesh. A *TIE that fails is refused if `strict`, and else only warned of."""
     whole = assembly.whole
     index = {key: i for i, key in enumerate(whole.nodes)}
     index |= {key: index[into] for key, into in assembly.welded.items()}
@@ -215,40 +218,8 @@ def mesh_of(assembly: Assembly, strict: bool = False) -> InputMesh:
         ends = [[index.get(side[i], -1) for i in (0, -1)] for side in assembly.sides(listed)]
         found.append(Block("line", np.array(ends), names(name, taken)))
     source = input_mesh_of(np.array(list(whole.nodes.values())).reshape(-1, 3), found)
-    source.warnings += assembly.notes
+    source.warnings += assembly.notes + _left_out(assembly)
     source.node_names = {node_name(key): i for key, i in index.items()}
-    # A flat file has no end mark. Cut off between two elements, it shows only in spare nodes.
-    spare = len(whole.nodes.keys() - {node for e in whole.elements.values() for node in e.nodes})
-    spare -= len(assembly.welded)
-    joins = [card for card, _ in assembly.rest if card.keyword in _JOINS.split()]
-    # Each joint may have a reference node, and one for its rotation.
-    if spare > 2 + 2 * len(joins):
-        source.warnings.append(
-            Notice(
-                "spare-nodes",
-                f"{spare} nodes of the mesh belong to no element. If the file was cut short, so "
-                "is the body: check it with --preview.",
-            )
-        )
-    points = {e.type: e.card for e in whole.elements.values() if e.kind == "vertex"}
-    source.warnings += [
-        Notice(
-            "point-elements",
-            f"{c.title}: its {name} elements add no mass and no stiffness.",
-        )
-        for name, c in points.items()
-    ]
-    source.warnings += [
-        Notice(
-            "unread-joint",
-            f"{card.title} is not read: only shared nodes and *TIE join the parts.",
-        )
-        for card in [card for card in joins if card.keyword not in _COUPLINGS][:1]
-    ]
-    source.warnings += [
-        Notice("unread-coupling", f"{card.title} is not read when a deck serves only as a mesh.")
-        for card in [card for card in joins if card.keyword in _COUPLINGS][:1]
-    ]
     source.merged_into = np.arange(len(source.points))
     for card, instance in assembly.rest:
         try:
@@ -263,10 +234,36 @@ def mesh_of(assembly: Assembly, strict: bool = False) -> InputMesh:
     return source
 
 
+def _left_out(assembly: Assembly) -> list[Notice]:
+    """Warn of the nodes, elements and joints of a deck that its mesh does not have."""
+    elements, notes = assembly.whole.elements.values(), []
+    # A flat file has no end mark. Cut off between two elements, it shows only in spare nodes.
+    spare = len(assembly.whole.nodes.keys() - {node for e in elements for node in e.nodes})
+    spare -= len(assembly.welded)
+    joins = [card for card, _ in assembly.rest if card.keyword in _JOINS.split()]
+    # Each joint may have a reference node, and one for its rotation.
+    if spare > 2 + 2 * len(joins):
+        text = (
+            f"{spare} nodes of the mesh belong to no element. If the file was cut short, so "
+            "is the body: check it with --preview."
+        )
+        notes.append(Notice("spare-nodes", text))
+    for name, card in {e.type: e.card for e in elements if e.kind == "vertex"}.items():
+        text = f"{card.title}: its {name} elements add no mass and no stiffness."
+        notes.append(Notice("point-elements", text))
+    for card in [card for card in joins if card.keyword not in _COUPLINGS][:1]:
+        text = f"{card.title} is not read: only shared nodes and *TIE join the parts."
+        notes.append(Notice("unread-joint", text))
+    for card in [card for card in joins if card.keyword in _COUPLINGS][:1]:
+        text = f"{card.title} is not read when a deck serves only as a mesh."
+        notes.append(Notice("unread-coupling", text))
+    return notes
+
+
 def _tied(
     assembly: Assembly, card: Card, row: list[str], instance: str, index: dict[Key, int]
 ) -> tuple[Array, Array]:
-    """The edges of the two surfaces in a row of *TIE."""
+    """Return the edges of the two surfaces in a row of *TIE."""
     whole, found = assembly.whole, []
     for item in [*row, ""][:2]:
         name = f"{instance}.{item}".upper().lstrip(".")

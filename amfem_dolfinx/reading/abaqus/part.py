@@ -1,4 +1,4 @@
-"""The nodes, elements, sets and surfaces of one part, instance or flat deck."""
+"""Read the nodes, elements, sets and surfaces of one part, instance or flat deck."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -36,11 +36,11 @@ class Element:
 
     @property
     def shell(self) -> bool:
-        """Or a membrane."""
+        """Tell whether it is a shell or a membrane."""
         return bool(_SHELLS.fullmatch(self.type))
 
     def side(self, number: int) -> tuple[Key, ...]:
-        """The nodes along side 1, 2, ..., in order."""
+        """Return the nodes along side 1, 2, ..., in order."""
         count, first = self.corners, number - 1
         middle = self.nodes[count + first : count + first + 1]
         return self.nodes[first], *middle, self.nodes[number % count]
@@ -48,6 +48,8 @@ class Element:
 
 @dataclass
 class Part:
+    """The mesh of a part. The method `_read_KEYWORD` adds what a card of that keyword defines."""
+
     nodes: dict[Key, Array] = field(default_factory=dict)
     elements: dict[Key, Element] = field(default_factory=dict)
     #: By "NSET" or "ELSET", and then by name in capitals.
@@ -62,14 +64,14 @@ class Part:
     frame: tuple[Array, Array] = field(default_factory=lambda: (np.zeros(3), np.eye(3)))
 
     def read(self, card: Card) -> bool:
-        """Whether the card is one that makes a mesh."""
+        """Read a card that makes a mesh. Returns False for any other."""
         reader = getattr(self, f"_read_{card.keyword.lower()}", None)
         if reader:
             reader(card)
         return reader is not None
 
     def members(self, card: Card, kind: str, item: str, instance: str = "") -> list[Key]:
-        """The nodes or elements that a number or the name of a set stands for."""
+        """List the nodes or elements that a number or the name of a set stands for."""
         name = f"{instance}.{item}".upper().lstrip(".")
         if name in self.sets[kind]:
             return self.sets[kind][name]
@@ -145,18 +147,11 @@ class Part:
         if shape not in ("L", "C", "P"):
             raise card.refusal(f"has LINE={shape}, which is not supported. Use L, C or P.")
         for row in card.rows:
-            first, last, step, extra = (card.whole(text) for text in [*row, "", "", ""][:4])
+            first, last, step, extra = card.wholes(row, 4)
             numbers = _span(card, first, last, step)
-            a, b, t = (
-                self._node(card, ("", first)),
-                self._node(card, ("", last)),
-                np.linspace(0, 1, len(numbers))[:, None],
-            )
-            c = (
-                self._node(card, ("", extra))
-                if extra
-                else self._global(card, row[4:], options.get("SYSTEM", "R").upper())
-            )
+            a, b = self._node(card, ("", first)), self._node(card, ("", last))
+            t, system = np.linspace(0, 1, len(numbers))[:, None], options.get("SYSTEM", "R").upper()
+            c = self._node(card, ("", extra)) if extra else self._global(card, row[4:], system)
             x = a + t * (b - a)
             if shape == "P":
                 x += 4 * t * (1 - t) * (c - (a + b) / 2)
@@ -169,11 +164,10 @@ class Part:
         options = card.options("NSET", "BIAS")
         for row in card.rows:
             ends = [sorted(set(self.members(card, "NSET", name))) for name in [*row, ""][:2]]
-            count, step = (card.whole(text) for text in [*row[2:], "", ""][:2])
+            count, step = card.wholes(row[2:], 2)
             numbers = _span(card, 0, count * (step or 1), step)
-            t = np.cumsum(
-                [0, *card.number(options.get("BIAS", "1")) ** -np.arange(count, dtype=float)]
-            )
+            bias = card.number(options.get("BIAS", "1"))
+            t = np.cumsum([0, *bias ** -np.arange(count, dtype=float)])
             for first, last in zip(*ends):
                 a, b = self._node(card, first), self._node(card, last)
                 inner = [("", first[1] + n) for n in numbers[1:-1]]
@@ -204,7 +198,7 @@ class Part:
     def _read_elgen(self, card: Card) -> None:
         name = card.options("ELSET").get("ELSET")
         for row in card.rows:
-            master, *rest = (card.whole(text) for text in [*row, *[""] * 9][:10])
+            master, *rest = card.wholes(row, 10)
             counts, by_node, by_element = np.reshape([n or 1 for n in rest], (3, 3)).T
             if ("", master) not in self.elements or counts.min() < 1:
                 raise card.refusal(
@@ -224,9 +218,7 @@ class Part:
         if kind not in options:
             raise card.refusal(f"has no name. Add {kind}=.")
         if "GENERATE" in options:
-            spans = (
-                _span(card, *map(card.whole, [*row, "", ""][:3]), exact=False) for row in card.rows
-            )
+            spans = (_span(card, *card.wholes(row, 3), exact=False) for row in card.rows)
             members = [(instance, number) for span in spans for number in span]
         else:
             items = (item for row in card.rows for item in row if item)
@@ -275,7 +267,7 @@ def _span(card: Card, first: int, last: int, step: int, *, exact: bool = True) -
 
 
 def _arc(card: Card, a: Array, b: Array, normal: Array, t: Array) -> Array:
-    """From a to b round the origin: the short way, or counterclockwise about a normal."""
+    """Return points from a to b round the origin: the short way, or turning about `normal`."""
     normal = normal if normal.any() else np.cross(a, b)
     if np.linalg.norm(normal) <= 1e-12 * (a @ a):
         raise card.refusal(
@@ -289,9 +281,8 @@ def _arc(card: Card, a: Array, b: Array, normal: Array, t: Array) -> Array:
 def _kind(card: Card, name: str) -> tuple[str, int]:
     if line := _LINES.fullmatch(name):
         # Beams may have a node for their orientation, and meshio calls a line of three nodes B33H.
-        return "line", min(map(len, card.rows), default=3) - 1 if line[2] else int(
-            line[1] or line[3]
-        )
+        listed = min(map(len, card.rows), default=3) - 1
+        return "line", listed if line[2] else int(line[1] or line[3])
     if planar := _PLANAR.fullmatch(name):
         return _FACES[int(planar[1])], int(planar[1])
     if name in _POINTS:
@@ -304,12 +295,15 @@ def _kind(card: Card, name: str) -> tuple[str, int]:
     raise card.refusal(f"has {name or 'untyped'} elements, {reason}")
 
 
-#: Of the element's longest side.
+#: A side this short, over the element's longest, is round-off.
 _NO_LENGTH = 1e-9
 
 
 def weld_collapsed(part: Part) -> dict[Key, Key]:
-    """Let its elements share one node at each such place. Returns it for each of the others."""
+    """Merge the nodes of quadrilateral sides of no length, as round a crack tip.
+
+    In an elastic body they are one. Returns the node that replaces each of the others.
+    """
     quads = [e for e in part.elements.values() if e.corners == 4]
     unknown = np.full(3, np.nan)
     x = np.reshape([part.nodes.get(n, unknown) for e in quads for n in e.nodes[:4]], (-1, 4, 3))
@@ -325,7 +319,6 @@ def weld_collapsed(part: Part) -> dict[Key, Key]:
     into = {node: nodes[first] for node, first in zip(nodes, firsts) if node != nodes[first]}
     for key, element in part.elements.items() if into else ():
         if not into.keys().isdisjoint(element.nodes):
-            part.elements[key] = replace(
-                element, nodes=tuple(into.get(node, node) for node in element.nodes)
-            )
+            welded = tuple(into.get(node, node) for node in element.nodes)
+            part.elements[key] = replace(element, nodes=welded)
     return into

@@ -1,4 +1,4 @@
-"""What a deck's elements are made of."""
+"""Read a deck's materials and sections: what each element is made of, and how thick it is."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -13,17 +13,15 @@ from amfem_dolfinx.reading.abaqus.part import Key
 
 #: Properties that a static stress analysis does not use.
 _UNUSED = ("CONDUCTIVITY", "SPECIFICHEAT", "DAMPING", "LATENTHEAT", "ELECTRICALCONDUCTIVITY")
+_PROPERTIES = ("ELASTIC", "DENSITY", "EXPANSION")
 KEYWORDS = (
     "TRANSVERSESHEARSTIFFNESS",
     "MATERIAL",
-    "ELASTIC",
-    "DENSITY",
-    "EXPANSION",
+    *_PROPERTIES,
     "ORIENTATION",
     *SECTIONS,
     *_UNUSED,
 )
-_PROPERTIES = ("ELASTIC", "DENSITY", "EXPANSION")
 #: It holds the elastic constants too.
 _RAMBERG_OSGOOD = "DEFORMATIONPLASTICITY"
 #: They concern only the bending of a shell, or the change of its thickness.
@@ -32,6 +30,8 @@ _OF_SHELLS = ("POISSON", "SECTIONINTEGRATION")
 
 @dataclass
 class Section:
+    """A set of elements with one material and thickness."""
+
     card: Card
     #: The name of its element set in the mesh.
     name: str
@@ -45,7 +45,7 @@ class Section:
 
 
 def _row(card: Card, count: int) -> list[float]:
-    """Its one set of numbers, which may run over lines of eight."""
+    """Read a card's one set of numbers, which may run over lines of eight."""
     if len(card.rows) != math.ceil(count / 8):
         raise card.refusal(
             "must have one set of values: they cannot vary with temperature. Keep one."
@@ -66,22 +66,16 @@ def _elastic(card: Card) -> dict[str, float]:
 
 
 def _angle(card: Card) -> float:
-    """Degrees from x to axis 1."""
+    """Read an *ORIENTATION as degrees from x to axis 1."""
     options = card.options("NAME", "SYSTEM", "DEFINITION")
-    plain = (
-        options.get("SYSTEM", "R")[:1].upper() == "R"
-        and options.get("DEFINITION", "C")[:1].upper() == "C"
-    )
+    system, definition = options.get("SYSTEM", "R"), options.get("DEFINITION", "C")
+    plain = system[:1].upper() == "R" and definition[:1].upper() == "C"
     first, second = ([*card.rows, [], []])[:2]
     a, b, origin = np.reshape(card.numbers(first, 9), (3, 3))
     axis, turn = card.numbers(second, 2)
     a, normal = a - origin, np.cross(a - origin, b - origin)
-    if (
-        not plain
-        or not normal[2]
-        or abs(normal[:2]).max() > 1e-6 * abs(normal[2])
-        or (turn and axis != 3)
-    ):
+    tilted = not normal[2] or abs(normal[:2]).max() > 1e-6 * abs(normal[2])
+    if not plain or tilted or (turn and axis != 3):
         raise card.refusal(
             "must be rectangular, by coordinates, with axes 1 and 2 in the plane. Correct it."
         )
@@ -89,7 +83,7 @@ def _angle(card: Card) -> float:
 
 
 def _refuse_rivals(assembly: Assembly) -> None:
-    """Of two definitions of one name, CalculiX takes a material's first; people mean the last."""
+    """Refuse two different definitions of one name: CalculiX takes the first, people the last."""
     definitions: list[tuple[str, list[Card]]] = []
     material: list[Card] = []
     for card, instance in assembly.rest:
@@ -109,6 +103,7 @@ def _refuse_rivals(assembly: Assembly) -> None:
 
 
 def sections(assembly: Assembly) -> list[Section]:
+    """Read the sections, split where body loads differ. Each element must have exactly one."""
     _refuse_rivals(assembly)
     materials: dict[str, dict[str, Card]] = {}
     orientations, current = {}, dict[str, Card]()
@@ -129,30 +124,18 @@ def sections(assembly: Assembly) -> list[Section]:
         options = card.options(
             "ELSET", "MATERIAL", "ORIENTATION", "CONTROLS", "OFFSET", *_OF_SHELLS
         )
-        name, material = (
-            options.get("ELSET", ""),
-            materials.get(options.get("MATERIAL", "").upper(), {}),
-        )
+        name, elements = options.get("ELSET", ""), assembly.whole.elements
+        material = materials.get(options.get("MATERIAL", "").upper(), {})
         if "ELASTIC" not in material:
             raise card.refusal("names no material with *ELASTIC. Define one.")
-        members = (
-            set(assembly.whole.members(card, "ELSET", name, instance))
-            & assembly.whole.elements.keys()
-        )
-        if other := next(
-            (e for key in members if not (e := assembly.whole.elements[key]).corners), None
-        ):
+        members = set(assembly.whole.members(card, "ELSET", name, instance)) & elements.keys()
+        if other := next((elements[key] for key in members if not elements[key].corners), None):
             raise card.refusal(
                 f"makes bars of {other.type} elements, and bars are not solved. Model "
                 f"them as regions."
             )
-        section = Section(
-            card,
-            f"{instance}.{name}".lstrip("."),
-            members,
-            _thickness(card, options),
-            _elastic(material["ELASTIC"]),
-        )
+        name, thickness = f"{instance}.{name}".lstrip("."), _thickness(card, options)
+        section = Section(card, name, members, thickness, _elastic(material["ELASTIC"]))
         if "DENSITY" in material:
             (section.density,) = _row(material["DENSITY"], 1)
         if expansion := material.get("EXPANSION"):

@@ -17,6 +17,7 @@ from amfem_dolfinx.reading.abaqus.writing import Table, sum_of
 
 
 def region(section: Section, step: Step, thickness: float) -> Table:
+    """Return the keys of a section's region: material, thickness, body force and thermal strain."""
     table: Table = dict(section.constants)
     if not math.isclose(section.thickness, thickness):
         table["thickness"] = section.thickness
@@ -49,7 +50,7 @@ _KEYS = ("ux", "uy", "rotation")
 
 
 def coupled_boundaries(step: Step, rim: Rim, used: set[Key]) -> list[tuple[str, list[Side], Table]]:
-    """Their names, sides and keys. What they take is removed from the step."""
+    """Return the name, sides and keys of each coupling, and take its loads out of the step."""
     found = []
     for joint in step.joints:
         own = {joint.reference, *(joint.turning or ())[:1]}
@@ -82,14 +83,14 @@ def _sides(joint: NodeCoupling, rim: Rim, used: set[Key]) -> list[Side]:
 
 
 def _table(joint: NodeCoupling, sides: list[Side], step: Step, rim: Rim) -> Table:
+    """Return the keys of one coupling, with the loads and supports of its reference node."""
     # A node that no element has, and that moves with the edges, is one more handle on them.
     on_edges = {node for side in sides for node in side}
     handles = {joint.reference} | (joint.nodes - on_edges)
     at = rim.x[joint.reference]
     loads, held = np.zeros(3), _held(joint, sides, step, rim)
-    for node in (handles if joint.kind == "distributing" else joint.nodes | handles) & {
-        *step.forces
-    }:
+    loaded = handles if joint.kind == "distributing" else joint.nodes | handles
+    for node in loaded & {*step.forces}:
         force = step.forces[node] * np.isin((0, 1), joint.axes)
         step.forces[node] = step.forces[node] - force
         loads += [*force, cross(rim.x[node] - at, force)]
@@ -121,7 +122,7 @@ def _table(joint: NodeCoupling, sides: list[Side], step: Step, rim: Rim) -> Tabl
 
 
 def _held(joint: NodeCoupling, sides: list[Side], step: Step, rim: Rim) -> dict[int, float]:
-    """The value of each motion of the reference node that is held."""
+    """Return the prescribed value of each constrained motion of the reference node."""
     held: dict[int, float] = {}
     for axis in (0, 1):
         nodes = {node for node, own in step.held if own == axis}
@@ -145,7 +146,10 @@ SMALL_SET, MAX_PROBES = 10, 50
 def probes(
     step: Step, used: set[Key], pinned: set[Key]
 ) -> tuple[dict[str, list[float]], list[Notice]]:
-    """`used` are the nodes of elements, and `pinned` those that a pin inside the body holds."""
+    """Turn the nodes of output requests into probes, and warn of those that cannot be.
+
+    `used` are the nodes of elements, and `pinned` those that are constrained inside the body.
+    """
     assembly, names, loose = step.assembly, dict[Key, str](), set[Key]()
     whole, undefined = assembly.whole, list[Notice]()
     # The motion of any other joint is a result in itself.
@@ -164,9 +168,8 @@ def probes(
         if len(nodes) <= min(SMALL_SET, MAX_PROBES - len(names)):
             loose |= averaged.intersection(listed)
             for key in nodes:
-                names.setdefault(
-                    key, whole.spelling[name] + f"-{node_name(key)}" * (len(nodes) > 1)
-                )
+                suffix = f"-{node_name(key)}" * (len(nodes) > 1)
+                names.setdefault(key, whole.spelling[name] + suffix)
     places = {key: tuple(whole.nodes[key][:2].tolist()) for key in (used if names else ())}
     shared = Counter(places.values())
     unfit = [key for key in names if shared[places[key]] > 1 or key in pinned]

@@ -1,4 +1,4 @@
-"""*TIE: two surfaces along a common line become one, whether their nodes match or not.
+"""Apply *TIE: join two surfaces of a mesh along their common line, whether nodes match or not.
 
 Nodes that coincide are merged, and each other node is put into the cell that it faces.
 """
@@ -18,21 +18,15 @@ from amfem_dolfinx.reading.input_mesh import InputMesh
 
 # Of an edge's length: nodes this close are one, and Abaqus ties those within the second.
 _SAME, _TIED = 1e-3, 0.05
-# Radians. A larger turn is a corner, and says nothing of the curve beside it.
+# Radians, chosen to separate facets (45 degrees with 8 to a circle) from corners, which say
+# nothing of the curve beside them.
 _FACET = 0.8
 
 
 def tie(source: InputMesh, card: Card, surfaces: list[tuple[Array, Array]]) -> InputMesh:
-    """`surfaces` has the edges of each pair, by the file's vertices; the first one may move."""
-    options = card.options(
-        "NAME",
-        "ADJUST",
-        "POSITIONTOLERANCE",
-        "TYPE",
-        "NOROTATION",
-        "NOTHICKNESS",
-        "CONSTRAINTRATIO",
-    )
+    """Tie pairs of surfaces, given as edges (n, 2) of the file. The first of each pair may move."""
+    ignored = ("TYPE", "NOROTATION", "NOTHICKNESS", "CONSTRAINTRATIO")
+    options = card.options("NAME", "ADJUST", "POSITIONTOLERANCE", *ignored)
     given = card.number(options["POSITIONTOLERANCE"]) if "POSITIONTOLERANCE" in options else None
     if not surfaces:
         raise card.refusal("names no surfaces. Give a pair of them.")
@@ -64,7 +58,7 @@ def _free_edges(source: InputMesh) -> Array:
 
 
 def _still_free(source: InputMesh, edges: Array) -> Array:
-    """The boundary edges, as they are after earlier ties, that lie along these of the file."""
+    """Find the boundary edges, as they are after earlier ties, along these of the file."""
     keys = _free_edges(source)
     free, x = np.column_stack([keys >> 32, keys & 0xFFFFFFFF]), source.points
     edges = source.merged_into[edges]
@@ -78,25 +72,22 @@ def _still_free(source: InputMesh, edges: Array) -> Array:
 
 
 def _leeway(source: InputMesh, edges: Array) -> Array:
-    """How far from each edge the curve may lie that it is a facet of."""
+    """Estimate how far from each edge the curve may lie that it is a facet of."""
     x = source.points
     rays = (x[edges[:, ::-1]] - x[edges]).reshape(-1, 2)
     order = np.argsort(edges.ravel(), kind="stable")
     pairs = np.flatnonzero(np.diff(edges.ravel()[order]) == 0)
     a, b = order[pairs], order[pairs + 1]
-    turn, turns = (
-        abs(np.arctan2(cross(rays[a], rays[b]), -dot(rays[a], rays[b]))),
-        np.zeros(len(rays)),
-    )
+    turn = abs(np.arctan2(cross(rays[a], rays[b]), -dot(rays[a], rays[b])))
+    turns = np.zeros(len(rays))
     turns[a] = turns[b] = np.where(turn < _FACET, turn, 0)
     bent = np.array([(a, b) in source.curved_edges for a, b in edges.tolist()])
-    return norm(rays[::2]) * (
-        _SAME + np.maximum(turns.reshape(-1, 2).max(axis=1), bent * _FACET) / 5
-    )
+    largest = np.maximum(turns.reshape(-1, 2).max(axis=1), bent * _FACET)
+    return norm(rays[::2]) * (_SAME + largest / 5)
 
 
 def _nearest(source: InputMesh, nodes: Array, edges: Array, reach: Array) -> tuple[Array, ...]:
-    """The nodes that face an edge within its reach: they, that edge, how far along, and the gap."""
+    """Find the nodes within reach of an edge: rows of node, edge, how far along, and the gap."""
     x, ends = source.points[nodes], source.points[edges]
     chords = ends[:, 1] - ends[:, 0]
     edge, node = near_pairs(ends.mean(axis=1), norm(chords) / 2 + reach, x)
@@ -110,7 +101,7 @@ def _nearest(source: InputMesh, nodes: Array, edges: Array, reach: Array) -> tup
 def _gap_closed(
     source: InputMesh, card: Card, first: Array, second: Array, given: float | None
 ) -> InputMesh:
-    """As in Abaqus, nodes of the first surface that lie near the second are moved onto it."""
+    """Move the nodes of the first surface that lie near the second onto it, as Abaqus does."""
     leeway, lengths = _leeway(source, second), norm(np.diff(source.points[second], axis=1))[:, 0]
     reach = np.maximum(leeway, _TIED * lengths.mean() if given is None else given)
     nodes, edges, _, gaps = _nearest(source, np.unique(first), second, reach)
@@ -133,7 +124,7 @@ def _gap_closed(
 
 
 def _merged(source: InputMesh, first: Array, second: Array) -> tuple[InputMesh, Array]:
-    """With the vertex that each one has become."""
+    """Merge coinciding nodes. Also returns the vertex that each one has become."""
     x, both = source.points, np.vstack([first, second])
     shortest = np.full(len(x), np.inf)
     np.minimum.at(shortest, both, norm(x[both[:, 1]] - x[both[:, 0]])[:, None])
@@ -155,7 +146,7 @@ def _merged(source: InputMesh, first: Array, second: Array) -> tuple[InputMesh, 
 
 
 def _facing(source: InputMesh, first: Array, second: Array) -> dict[tuple[int, int], list[int]]:
-    """For edges of the second surface, the nodes of the first that lie within them, in order."""
+    """List for edges of the second surface the nodes of the first within them, in order."""
     nodes, edges, along, _ = _nearest(
         source, np.setdiff1d(first, second), second, _leeway(source, second)
     )
@@ -168,7 +159,7 @@ def _facing(source: InputMesh, first: Array, second: Array) -> dict[tuple[int, i
 
 
 def _split(source: InputMesh, splits: dict[tuple[int, int], list[int]]) -> InputMesh:
-    """The cell at each of these edges becomes a fan."""
+    """Split the cell at each of these edges into a fan through the listed nodes."""
     near = np.flatnonzero(np.isin(source.triangles, list(splits)).sum(axis=1) > 1)
     triangles = dict(zip(near.tolist(), source.triangles[near].tolist()))
     owner = {frozenset(t) - {apex}: row for row, t in triangles.items() for apex in t}
