@@ -27,9 +27,9 @@ _TABLE = np.array(
         (350, 2.909, 0.5294, 3.480),
     ]
 )
-# The part of the rise in stress that the two fields may miss. Fitted to the parts of
-# benchmarks/verdicts.py, with their fillets drawn.
-_UNCERTAINTY = 0.15
+# The two fields alone fall short of the rise in stress by the first factor in the mean, and may
+# then miss this part of it. Fitted to seeds 0 to 38 of benchmarks/verdicts.py, with fillets drawn.
+_SHORTFALL, _UNCERTAINTY = 1.12, 0.15
 
 
 def utilization(
@@ -46,7 +46,9 @@ def utilization(
     symmetric, exponent, antisymmetric = (np.interp(degrees, _TABLE[:, 0], c) for c in _TABLE.T[1:])
     # Fibres raise a notch's stress, as they do a hole's by Lekhnitskii's formula. This is rough.
     fibres = np.sqrt(zone.law.channelling)
-    first = fibres * symmetric * (radii / disc.radius) ** (disc.exponent - 1)
+    first = (
+        fibres * (1 + _SHORTFALL * (symmetric - 1)) * (radii / disc.radius) ** (disc.exponent - 1)
+    )
     second = fibres * antisymmetric * (radii / disc.radius) ** (exponent - 1) * (not notch.halved)
     # Less the pressure on the faces, which acts alike in all directions.
     _, hoop, shear, _ = in_axes(stress, bisector) + notch.pressure * np.array([1, 1, 0, 0])
