@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from amfem_dolfinx.problem.checked import CheckedProblem
-from amfem_dolfinx.problem.items.boundary import merged
+from amfem_dolfinx.problem.checked_boundary import merged
+from amfem_dolfinx.problem.edges import Spring
 from amfem_dolfinx.problem.model import Edge, Model, Zone
-from amfem_dolfinx.problem.on_edges.mounts import Spring
 
 type Names = tuple[str, ...]
 

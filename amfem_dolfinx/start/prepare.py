@@ -15,8 +15,7 @@ from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.mesh.cells import CELL
 from amfem_dolfinx.mesh.mesh import Mesh, Records
 from amfem_dolfinx.problem.cases import require_one
-from amfem_dolfinx.problem.checked import CheckedProblem, check
-from amfem_dolfinx.problem.items.selection import is_drawing
+from amfem_dolfinx.problem.checked import CheckedProblem, check, is_drawing
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.problem.regularization import Regularization

@@ -18,8 +18,8 @@ from amfem_dolfinx.base.parallel import on_root
 from amfem_dolfinx.boundary.curves import fit
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.problem.checked import CheckedProblem
+from amfem_dolfinx.problem.checked_boundary import selector
 from amfem_dolfinx.problem.conditions import Curve
-from amfem_dolfinx.problem.items.selection import selector
 from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.reading import from_dolfinx

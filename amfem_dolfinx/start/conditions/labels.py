@@ -12,10 +12,10 @@ from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import bisect
 from amfem_dolfinx.problem.checked import CRACK, CheckedProblem
+from amfem_dolfinx.problem.checked_boundary import Selector
 from amfem_dolfinx.problem.formulas import expression
 from amfem_dolfinx.problem.formulas.enclosure import enclose
 from amfem_dolfinx.problem.formulas.formula import Condition
-from amfem_dolfinx.problem.items.selection import Selector
 from amfem_dolfinx.reading.input_mesh import Group, InputMesh
 from amfem_dolfinx.start.conditions.kinks import values_at
 from amfem_dolfinx.start.conditions.near import drawn_curves

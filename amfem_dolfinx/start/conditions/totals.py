@@ -11,12 +11,11 @@ from amfem_dolfinx.base.arrays import Array, cross, dot, norm, turned
 from amfem_dolfinx.boundary.conics import ROUND
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.problem.checked_boundary import Totals
+from amfem_dolfinx.problem.edges import Couple, Mean, Rigid, rigid_motions
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.formulas.expression import X, Y, apply, number
-from amfem_dolfinx.problem.items.totals import Totals
 from amfem_dolfinx.problem.model import REACTION, Edge, Load, Support
-from amfem_dolfinx.problem.on_edges.couple import Couple
-from amfem_dolfinx.problem.on_edges.mounts import Mean, Rigid, rigid_motions
 from amfem_dolfinx.start.conditions.edge_set import (
     EdgeSet,
     circle_of,

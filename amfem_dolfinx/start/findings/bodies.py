@@ -8,8 +8,8 @@ from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.reference import cell_rule, edge_rule
 from amfem_dolfinx.errors import InputError, at
+from amfem_dolfinx.problem.edges import spring_axes
 from amfem_dolfinx.problem.model import Body, Model
-from amfem_dolfinx.problem.on_edges.mounts import spring_axes
 from amfem_dolfinx.start.serial_mesh import SerialMesh
 
 # A support that resists a motion this little does so through the rounding of its coordinates.

@@ -11,11 +11,11 @@ from amfem_dolfinx.boundary.vertices import SLIGHT, SMOOTH, STRAIGHT, Vertices
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import inward_step
+from amfem_dolfinx.problem.edges import spring_axes
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.formulas import expression
 from amfem_dolfinx.problem.material import METRIC, Law, rotation
 from amfem_dolfinx.problem.model import Edge, Load, Model, Support, Zone
-from amfem_dolfinx.problem.on_edges.mounts import spring_axes
 from amfem_dolfinx.start.contour import jumping_vertices
 from amfem_dolfinx.start.findings import wedge
 from amfem_dolfinx.start.serial_mesh import SerialMesh

@@ -8,8 +8,8 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.notice import Notice, gathered
 from amfem_dolfinx.errors import InputError, at
-from amfem_dolfinx.problem.items.strength import check_together
 from amfem_dolfinx.problem.model import Model
+from amfem_dolfinx.problem.strength import check_together
 from amfem_dolfinx.reading.input_mesh import InputMesh
 from amfem_dolfinx.start.conditions import labels
 from amfem_dolfinx.start.draft import Draft
