@@ -7,10 +7,10 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.problem.checked_boundary import Counterpart
+from amfem_dolfinx.problem.edges import Rigid
 from amfem_dolfinx.problem.fields import field
-from amfem_dolfinx.problem.items.contact import Counterpart
 from amfem_dolfinx.problem.model import REACTION, Edge, Load, Support
-from amfem_dolfinx.problem.on_edges.mounts import Rigid
 from amfem_dolfinx.start.conditions.edge_set import EdgeSet, edge_set
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
