@@ -24,6 +24,8 @@ from amfem_dolfinx.problem.model import Model
 
 # A ripple of slope a on a free edge changes the stress along it by 2 a.
 _RIPPLE = 2.0
+# A weight that is not derived, like `_RULES` and `_MOMENT`; tests/battery holds them to true
+# errors.
 # Of a side's waves about its curve, the part that does not cancel a cell's width away.
 _WAVES = 0.1
 # Moving one face of a wall by d changes its energy by d / t, and the stress by up to 3 d / t.

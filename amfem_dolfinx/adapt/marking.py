@@ -26,6 +26,7 @@ _BINS = 256
 # Indicators below this part of the largest are as good as zero.
 _RANGE = 1e-40
 
+# The constants from here on are heuristic. They set the cost of a run, and not its accuracy.
 #: By degree, what predictive marking tries to gain in a first step, and at most in any. At a low
 #: degree a wrong forecast costs many cells. At a high one nearly all the error is at singular
 #: points, and a small step tells their strengths.

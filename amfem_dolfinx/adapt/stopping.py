@@ -14,7 +14,7 @@ from amfem_dolfinx.mesh.plaza import divisible
 from amfem_dolfinx.problem.options import Options
 from amfem_dolfinx.quantities.survey import Survey, survey
 
-# These three are chosen by trial.
+# These three are heuristic, not derived.
 # Until there is a bound to calibrate eta by, the first one is taken here, where it is cheap.
 _FIRST_BOUND = 0.02
 # This near to the tolerance the next mesh may be the last, so the points must have their say in it.

@@ -18,7 +18,7 @@ from amfem_dolfinx.quantities.peaks.maxima import Maxima
 from amfem_dolfinx.quantities.survey import Survey
 
 PEAK = "the peak of stress"
-# The constants of this file are chosen by trial, not derived.
+# The constants of this file are heuristic, not derived.
 # So many summits may rival the highest and draw on distant cells; the others refine only their own.
 _RIVALS = 12
 # A peak on a flank is looked for down to this part of its height. A cantilever's has 7e-3.

@@ -16,6 +16,8 @@ from amfem_dolfinx.errors import InputError, SolverError, at
 from amfem_dolfinx.start.seats.layout import End, Layout, Seat, Zones
 from amfem_dolfinx.start.seats.seating import Seating, Statics
 
+# The constants of this file are heuristic, not derived. They steer the search, and the stopping
+# test judges its result.
 # Of an end's room, the size of its cells while it is far from its place, and at most when near.
 _FAR, _NEAR = 1 / 256, 1 / 512
 # The stress in the cells at an end errs like the root of their size. With this times the squared
@@ -39,6 +41,7 @@ _SLACK = 1e-9
 
 
 def unsettled(seating: Seating) -> SolverError:
+    """Make the error for a search that does not converge."""
     return SolverError(
         f"{', '.join(f'boundary.{name}' for name in seating.counterparts)}: the search for the "
         "zones of contact does not settle. The body may rest on a sharp corner, be about to tip, "
@@ -47,7 +50,7 @@ def unsettled(seating: Seating) -> SolverError:
 
 
 def next_layout(seen: Review, shifts: list[list[float]], least: float, goal: float) -> Layout:
-    """With the ends shifted, and the faults above the stress `least` mended.
+    """Shift the ends, and mend the violations above the stress `least`.
 
     It goes only so far that the zones can still bear the loads.
     """
@@ -82,7 +85,7 @@ def _stepped(seen: Review, shifts: list[list[float]], least: float, part: float)
 
 
 def lets_go(seen: Review, shifts: list[list[float]], least: float) -> bool:
-    """Whether whole zones would go with this step, and the rest could not bear the loads."""
+    """Decide whether this step removes whole zones, so that the rest cannot bear the loads."""
     seating, new = seen.seating, _stepped(seen, shifts, least, 1.0)
     fewer = (
         len(after.spans(seat)) < len(before.spans(seat))
@@ -92,7 +95,7 @@ def lets_go(seen: Review, shifts: list[list[float]], least: float) -> bool:
 
 
 def resettled(seen: Review) -> Layout:
-    """The zones on which the loads come to rest, which need not be near the present ones."""
+    """Find the zones on which the loads come to rest, however far from the present ones."""
     seating, layout = seen.seating, []
     rests = _bedded(seen.traces, seating.statics, seen.modulus / seating.width)
     for seat, spans in zip(seating.seats, rests):
@@ -116,7 +119,7 @@ def _refuse_barred(seat: Seat, zones: Zones) -> None:
 
 
 def _without_grazing(seating: Seating, layout: Layout) -> Layout:
-    """A zone that can carry no force would shrink for ever, so it goes at once."""
+    """Remove the zones that can carry no force, which would otherwise shrink for ever."""
     statics, found = seating.statics, list(layout)
     for index, (seat, zones) in enumerate(zip(seating.seats, layout)):
         for low, high in zones.spans(seat) if zones.ends else ():
@@ -131,7 +134,7 @@ def _bounds(end: End, seat: Seat, low: float, high: float) -> bool:
 
 
 def bearable(seen: Review, shifts: list[list[float]]) -> list[list[float]]:
-    """If the zones could not bear the loads after these shifts, each is cut short on its own.
+    """Shorten each shift on its own, if the zones could not bear the loads after all of them.
 
     Cut short together, an end that nears the line of a pin's force would hold up all the others.
     """
@@ -157,7 +160,7 @@ def bearable(seen: Review, shifts: list[list[float]]) -> list[list[float]]:
 
 
 def _shifted(seat: Seat, zones: Zones, shifts: list[float]) -> Zones:
-    """Ends that pass each other vanish, and so do those that leave the seat."""
+    """Shift the ends. Those that pass each other vanish, as do those that leave the surface."""
     ends = [replace(end, at=end.at + end.inward * shift) for end, shift in zip(zones.ends, shifts)]
     for i, limit in ((0, 0.0), (-1, seat.length)):
         if ends and seat.barred[i] and abs(ends[i].at - zones.ends[i].at) > 0:
@@ -167,6 +170,7 @@ def _shifted(seat: Seat, zones: Zones, shifts: list[float]) -> Zones:
 
 
 def _tidied(seat: Seat, ends: list[End], whole: bool) -> Zones:
+    """Remove the zones and openings of no length, and sort the ends."""
     short = _SHORTEST * seat.length
     while ends:
         places = [end.at for end in ends]
@@ -183,7 +187,7 @@ def _tidied(seat: Seat, ends: list[End], whole: bool) -> Zones:
 
 
 def _with(seat: Seat, zones: Zones, span: tuple[float, float], pressed: bool) -> Zones:
-    """With this span pressed, or free."""
+    """Make this span pressed, or free."""
     low, high = span
     if not seat.closed:
         margin = (high - low) / 10
@@ -200,6 +204,7 @@ def _with(seat: Seat, zones: Zones, span: tuple[float, float], pressed: bool) ->
 
 
 def _sized(seat: Seat, zones: Zones, width: float, part: float, finest: float) -> Zones:
+    """Ask at each end for cells of this `part` of its room."""
     rooms = (zones.clear(seat, i, width) for i in range(len(zones.ends)))
     least = max(1e-3 * _SHORTEST * seat.length, 30 * finest)
     ends = (
@@ -210,7 +215,11 @@ def _sized(seat: Seat, zones: Zones, width: float, part: float, finest: float) -
 
 
 def _bedded(traces: list[Trace], statics: Statics, rate: float) -> list[list[tuple[float, float]]]:
-    """For each seat, the spans that press on springs of this rate."""
+    """Find for each contact surface the spans that press on springs of this rate.
+
+    The springs stand in for the body's elasticity, and start from the solution's pressures and
+    gaps.
+    """
     before = [_pressures(trace, rate) for trace in traces]
     works = [statics.at(index, trace.places.ravel()) for index, trace in enumerate(traces)]
     weights = np.concatenate([trace.samples["weight"].ravel() for trace in traces])
@@ -219,7 +228,7 @@ def _bedded(traces: list[Trace], statics: Statics, rate: float) -> list[list[tup
 
 
 def _pressures(trace: Trace, rate: float) -> Array:
-    """At the samples. A gap counts as the tension that would close it."""
+    """Return the pressure at the samples. A gap counts as the tension that would close it."""
     found = -rate * trace.gaps(edge_rule(POINTS)[0])
     if (own := trace.pressed).any():
         # The ripple within a side would break a zone into pieces.
@@ -229,7 +238,7 @@ def _pressures(trace: Trace, rate: float) -> Array:
 
 
 def _rest(pressures: Array, works: Array, weights: Array, statics: Statics) -> Array:
-    """The motions, times the rate. By Newton's method on the energy, which is convex."""
+    """Find the rigid motions at rest, times the rate, by Newton's method on the convex energy."""
 
     def unbalanced(trial: Array) -> Array:
         return statics.loads + weights * np.maximum(pressures - works @ trial, 0) @ works
@@ -250,7 +259,7 @@ def _rest(pressures: Array, works: Array, weights: Array, statics: Statics) -> A
 
 
 def _spans(trace: Trace, pressed: Array) -> list[tuple[float, float]]:
-    """Each reaches the free samples beside it, so that it surely bears what the bed does."""
+    """Join pressed samples to spans. Each reaches the free ones beside it, to bear enough."""
     places = np.concatenate([[0], trace.places.ravel(), [trace.seat.length]])
     changes = np.flatnonzero(np.diff(np.pad(pressed, 1)))
     return list(zip(places[changes[::2]].tolist(), places[changes[1::2] + 1].tolist()))

@@ -1,4 +1,4 @@
-"""The stopping test of the adaptive loop for a problem with contact.
+"""Decide when the adaptive loop stops, for a problem with contact.
 
 The loop solves a linear problem on fixed zones of contact. This test adds the error of those zones
 to the bound, and ends the loop with the status MOVED when they must be placed anew.
@@ -198,7 +198,7 @@ def _with_targets(
 
 
 def _without_ends(memory: LoopState, seen: Review) -> LoopState:
-    """For the loop, which would take an end whose error does not fall for a singular point."""
+    """Forget the targets at ends, which the loop would take for singular points."""
     missed = (
         target
         for target in memory.missed
@@ -213,7 +213,7 @@ def _around(end: ZoneEnd) -> float:
 
 
 def _relax_lesser_peaks(assessment: Assessment, seen: Review, options: Options) -> Assessment:
-    """An end is often a lesser peak. It then needs no smaller error than the governing stress."""
+    """Allow a lesser peak at an end as large an error as the governing stress may have."""
     if not (wanted := assessment.targets) or wanted.met or not assessment.survey:
         return assessment
     top, x = assessment.survey.governing, assessment.solution.system.geometry.x
@@ -246,7 +246,7 @@ def _relax_lesser_peaks(assessment: Assessment, seen: Review, options: Options) 
 def _drop_stalled_ends(
     assessment: Assessment, seen: Review, options: Options, before: LoopState
 ) -> Assessment:
-    """Well placed ends whose error has ceased to fall ask for nothing more."""
+    """Give up the targets at well placed ends whose error has ceased to fall."""
     if (
         assessment.done
         or not (wanted := assessment.targets)
@@ -284,7 +284,7 @@ def _near(targets: tuple[Target, ...], end: ZoneEnd, reach: float) -> list[Targe
 
 
 def _size_end_cells(assessment: Assessment, seen: Review, goal: float) -> Assessment:
-    """A miss at an end asks for cells of a fit size there, and for a finer mesh."""
+    """Turn a missed target at an end into a fixed cell size there, and a finer mesh elsewhere."""
     if not (wanted := assessment.targets) or wanted.met or not (survey := assessment.survey):
         return assessment
     x, allowed, gain = assessment.solution.system.geometry.x, wanted.allowed.copy(), 1.0

@@ -1,4 +1,4 @@
-"""What users read of each contact: its zones, its pressure and the motion of its pin."""
+"""Report each contact: its zones, its largest pressure, and the motion of its pin."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,10 @@ _FAINT = 1e-4
 
 @dataclass(frozen=True)
 class Contact:
-    #: The two end points of each, with the body on the left. Round a whole hole they are equal.
+    """The results of one contact."""
+
+    #: The two end points of each zone, with the body on the left. Round a whole hole they are
+    #: equal.
     zones: list[tuple[Pair, Pair]]
     #: Outside the exclusions, with an absolute estimate, and its place if anything presses.
     max_pressure: float
@@ -37,6 +40,8 @@ class Contact:
 
 @dataclass(frozen=True)
 class PeakPressure:
+    """The largest pressure of a contact, with an absolute estimate of its error."""
+
     point: Pair
     value: float
     error: float
@@ -46,7 +51,7 @@ class PeakPressure:
 
 
 def highest_pressures(survey: Survey, seating: Seating) -> dict[str, PeakPressure]:
-    """Of the contacts that press outside the exclusions. Collective."""
+    """Find by name the largest pressure of each contact, outside the exclusions. Collective."""
     rows: dict[str, list[Array]] = {}
     centres = np.reshape([disc.point for disc in survey.discs], (-1, 2))
     radii = np.array([disc.radius for disc in survey.discs])
@@ -70,7 +75,7 @@ def highest_pressures(survey: Survey, seating: Seating) -> dict[str, PeakPressur
 
 
 def _with_rims(trace: Trace, centres: Array, radii: Array) -> Array:
-    """Parameters for each side, among them those at which it enters a disc."""
+    """Choose parameters on each side, among them those at which it enters a disc."""
     s = np.tile(_S, (len(trace.lengths), 1))
     gaps = distances(trace.at("x", s).reshape(-1, 2), centres, radii).reshape(s.shape)
     for side, i in zip(*np.nonzero((gaps[:, 1:] < 0) != (gaps[:, :-1] < 0))):
@@ -80,7 +85,7 @@ def _with_rims(trace: Trace, centres: Array, radii: Array) -> Array:
 
 
 def end_errors(survey: Survey, bound: Bound, seen: Review) -> list[float]:
-    """How far the errors of the cells may misplace each end. Collective.
+    """Estimate how far the errors of the cells may misplace each end. Collective.
 
     As for a crack's K, that goes with the squared error nearby, against the end's own energy.
     """
@@ -94,7 +99,7 @@ def end_errors(survey: Survey, bound: Bound, seen: Review) -> list[float]:
 
 
 def contacts(survey: Survey, bound: Bound, seen: Review) -> dict[str, Contact]:
-    """Collective."""
+    """Gather the results of each contact, by name. Collective."""
     seating, found, doubts = seen.seating, {}, iter(end_errors(survey, bound, seen))
     errors = [[next(doubts) + 2 * abs(e.shift) + _BIAS * e.size for e in own] for own in seen.ends]
     tops = highest_pressures(survey, seating)
@@ -111,6 +116,7 @@ def contacts(survey: Survey, bound: Bound, seen: Review) -> dict[str, Contact]:
 
 
 def _zones(trace: Trace) -> list[tuple[Pair, Pair]]:
+    """List the two end points of each run of pressed sides."""
     pressed = trace.pressed
     before, after = np.roll(pressed, 1), np.roll(pressed, -1)
     if not trace.seat.closed or pressed.all():
@@ -121,7 +127,7 @@ def _zones(trace: Trace) -> list[tuple[Pair, Pair]]:
 
 
 def pins(survey: Survey, seating: Seating) -> dict[str, RigidMotion]:
-    """Collective."""
+    """Find the translation of each pin, by name. Collective."""
     return {
         name: RigidMotion(pair(t.pin + 0.0), 0.0, pair(centre), MotionError(t.pin_error, 0.0))
         for t in traces(survey.fields, seating)
@@ -130,7 +136,7 @@ def pins(survey: Survey, seating: Seating) -> dict[str, RigidMotion]:
 
 
 def pressure_curves(seen: Review) -> dict[str, Array]:
-    """For each contact, rows of the distance along its edges, the pressure, x and y."""
+    """Tabulate each contact, in rows of the distance along its edges, the pressure, x and y."""
     found: dict[str, Array] = {}
     for trace in seen.traces:
         before = found.get(trace.seat.name, np.zeros((0, 4)))

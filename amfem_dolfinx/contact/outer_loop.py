@@ -1,4 +1,4 @@
-"""The outer loop of a problem with contact: place the zones, adapt, and repeat if they moved."""
+"""Run the outer loop of contact: place the zones, adapt, and repeat if they moved."""
 
 import logging
 import math
@@ -23,7 +23,7 @@ _ALIKE = 1.3
 
 
 class ContactLoop:
-    """Each round meshes for fixed zones and adapts. Collective on the problem's ranks."""
+    """The rounds of meshing for fixed zones and adapting. Collective on the problem's ranks."""
 
     def __init__(self, starts: Starts, seating: Seating, options: Options) -> None:
         self._starts, self._options, self._rounds = starts, options, 0

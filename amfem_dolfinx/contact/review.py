@@ -27,7 +27,7 @@ _WINDOW = 32
 _CLEAR = 30
 # Of the typical stress: a singular term this small is round-off, as where nothing presses.
 _NOTHING = 1e-7
-#: The stress error at a well placed end, as a part of the pressure one cell inside it.
+#: The stress error at a well placed end, as a part of the pressure one cell inside it. Not derived.
 OWN = 0.35
 # The error that round-off may show at an end, as a part of the strain of its cells' whole motion.
 # It varies much between meshes, and grows faster than that strain in still smaller cells.
@@ -40,14 +40,16 @@ _MEAN = 0.1
 
 @dataclass(frozen=True)
 class ZoneEnd:
+    """One end of a zone of contact, with the fit of the pressure beside it."""
+
     point: Array
-    #: Of its sides.
+    #: The length of the cell's side there.
     size: float
     #: The distance within which nothing else happens.
     room: float
     #: The length of its zone.
     inside: float
-    #: a and c.
+    #: The coefficients a and c of the fit.
     singular: float
     regular: float
     #: How far it should move into its zone.
@@ -61,7 +63,7 @@ class ZoneEnd:
 def _ends(
     trace: Trace, zones: Zones, width: float, modulus: float, typical: float
 ) -> list[ZoneEnd]:
-    """`width` and `modulus` are the body's, and `typical` is its stress."""
+    """Fit each end of the zones. `width`, `modulus` and the `typical` stress are the body's."""
     return [_end(trace, zones, i, width, modulus, typical) for i in range(len(zones.ends))]
 
 
@@ -102,7 +104,7 @@ def _end(
 
 
 def _fit(trace: Trace, s: Array, size: float, reach: float, a: float = 0.0) -> tuple[float, float]:
-    """a, unless it is given, and c. Whole sides count: their moments are far better than values."""
+    """Fit a, unless it is given, and c. Whole sides count: their moments are better than values."""
     middles = s.mean(axis=1)
     own = trace.pressed & (middles > max(size, reach / _WINDOW)) & (middles < reach)
     if not own.any():
@@ -118,7 +120,7 @@ def _fit(trace: Trace, s: Array, size: float, reach: float, a: float = 0.0) -> t
 
 
 def _extent(distances: Array, values: Array, limit: float) -> float:
-    """How far the values, which are means over sides, stay negative."""
+    """Find how far the values, which are means over sides, stay negative."""
     order = np.argsort(distances)
     order = order[(distances[order] > 0) & (distances[order] < limit)]
     x, y = distances[order], values[order]
@@ -131,6 +133,8 @@ def _extent(distances: Array, values: Array, limit: float) -> float:
 
 @dataclass(frozen=True)
 class Violation:
+    """A stretch where a zone pulls, or where the free edge penetrates its counterpart."""
+
     pulls: bool
     #: Its samples' places in order, which may pass the length of a closed seat, and the tension
     #: or overlap at each.
@@ -143,7 +147,7 @@ class Violation:
     point: Array
 
     def worst(self, part: float) -> tuple[float, float]:
-        """The span round its deepest place that has about this part of its length."""
+        """Return the span round its deepest place that has about this part of its length."""
         if part == 1:
             return self.span
         half, (low, high) = part * (self.span[1] - self.span[0]) / 2, self.span
@@ -152,7 +156,7 @@ class Violation:
 
 
 def _parameters(trace: Trace) -> Array:
-    """Even ones on each side, and more round its least gap: a small counterpart hides there."""
+    """Sample each side evenly, and more round its least gap: a small counterpart hides there."""
     even = np.linspace(0, 1, _SAMPLES + 2)[1:-1]
     s, step = np.tile(even, (len(trace.lengths), 1)), even[0]
     for _ in range(3):
@@ -163,7 +167,7 @@ def _parameters(trace: Trace) -> Array:
 
 
 def _explains(end: ZoneEnd, distances: Array) -> bool:
-    """Whether a fault at these distances from an end is that end's own matter."""
+    """Decide whether a misplaced end accounts for a violation at these distances from it."""
     if end.near:
         return bool(distances.max() < max(4 * abs(end.shift), end.room / 8))
     return bool(distances.min() < 2 * end.size)
@@ -172,7 +176,7 @@ def _explains(end: ZoneEnd, distances: Array) -> bool:
 def violations(
     trace: Trace, zones: Zones, ends: list[ZoneEnd], width: float, modulus: float
 ) -> list[Violation]:
-    """Those that stand out from the error of the cells. `width` and `modulus` are the body's."""
+    """Find the violations that exceed the cells' error. `width` and `modulus` are the body's."""
     s, pressed, length = _parameters(trace), trace.pressed[:, None], trace.breaks[-1]
     depths = -np.where(pressed, trace.at("pressure", s), trace.gaps(s))
     ripple = np.where(trace.pressed, trace.ripple("pressure"), trace.ripple("moved"))[:, None]
@@ -209,7 +213,7 @@ def violations(
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    """Lists are by seat."""
+    """How well one solution meets the contact conditions. Its lists are by contact surface."""
 
     seating: Seating
     traces: list[Trace]
@@ -225,12 +229,12 @@ class Review:
 
     @property
     def worst(self) -> float:
-        """The largest stress of a fault."""
+        """The largest stress of a violation."""
         return max((violation.stress for own in self.violations for violation in own), default=0.0)
 
 
 def review(solution: Solution, seating: Seating) -> Review:
-    """Collective, and the same on every rank."""
+    """Fit the ends of the zones, and find the violations. Collective; all ranks get the same."""
     # The displacement is the stress's own, so that the two agree on each end.
     nodes, to_coefficients = nodal_basis(solution.degree + 1)
     u = to_coefficients @ solution.displacement_at(nodes, np.arange(len(solution.mesh.cells)))

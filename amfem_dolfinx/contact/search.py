@@ -1,4 +1,4 @@
-"""Find the zones on starting meshes, each cut and graded for the zones that it tries."""
+"""Search for the zones of contact on coarse meshes, each cut for the zones that it tries."""
 
 import logging
 from collections import Counter
@@ -19,6 +19,7 @@ from amfem_dolfinx.start.seats.seating import Seating
 
 log = logging.getLogger("amfem_dolfinx")
 
+# The constants of this file are heuristic, not derived.
 _TRIALS = 80
 # Of the typical stress: a smaller fault is left for the refined meshes to judge.
 _FAULT = 3e-3
@@ -39,9 +40,11 @@ def search(
     goal: float,
     graded: bool,
 ) -> Layout:
-    """From a first guess. It runs on the one rank that has the starting mesh.
+    """Improve the guess `layout` until its ends settle. Raises SolverError if they do not.
 
-    If `graded`, that is graded towards all singular points, and not only those that zones reach.
+    It runs on the one rank that has the starting mesh, which `build` cuts for given zones. `goal`
+    is the relative tolerance. If `graded`, the mesh is graded towards all singular points, and not
+    only those that zones reach.
     """
     before: list[tuple[float, ZoneEnd]] = []
     tried, waited, wary, close = Counter[tuple[int, ...]](), 0, 0, False
@@ -85,7 +88,7 @@ def search(
 
 
 def _graded(mesh: Mesh, seating: Seating, everywhere: bool) -> Mesh:
-    """A singular point that a zone runs up to takes much of its force, and so places its end."""
+    """Grade towards the singular points that zones reach: they take much of a zone's force."""
     model, chosen = mesh.model, np.full(len(mesh.model.vertices), everywhere)
     for seat, zones in zip(seating.seats, seating.layout):
         if zones.ends and not seat.closed:
@@ -107,7 +110,7 @@ def _calm(end: ZoneEnd) -> bool:
 
 
 def _step(end: ZoneEnd, step: float, last: ZoneEnd) -> float:
-    """A slender body peels off by only its width at a time, unless the steps are made to grow."""
+    """Lengthen Newton's step by a secant, or a slender body would peel off a width at a time."""
     if _calm(end) or not step or last.singular == end.singular:
         return end.shift
     secant = step * end.singular / (last.singular - end.singular)
@@ -122,12 +125,12 @@ def _step(end: ZoneEnd, step: float, last: ZoneEnd) -> float:
 
 
 def _wary(end: ZoneEnd, step: float) -> float:
-    """Once zones have come and gone, none grows over all that overlaps: that was tried before."""
+    """Shorten a guessed step that grows a zone: growing over all the overlap was tried before."""
     return step * _WARY if step < 0 and not end.near else step
 
 
 def _placed(end: ZoneEnd, last: tuple[float, ZoneEnd] | None) -> bool:
-    """Whether one more step is as good as these meshes can make it."""
+    """Decide whether one more step is as good as these meshes can make it."""
     if not end.near or not last or not last[1].near:
         return end.near and not end.shift
     stalls = abs(last[0]) / 3 < abs(end.shift) < end.room / 100

@@ -1,4 +1,4 @@
-"""The pressure and the gap along each seat. Every rank gets all of it: it is only an outline."""
+"""Sample the pressure and the gap along each contact surface. Every rank gets all of them."""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -39,12 +39,13 @@ _ALONG = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """The sides of one seat, in order."""
+    """The pressure and displacement on the sides of one contact surface, in order along it."""
 
     seat: Seat
     gap: Field
     degree: int
-    #: Shape (sides, POINTS).
+    #: Records (sides, POINTS); the two ends (sides, 2, 2) of each side; and which sides are
+    #: pressed.
     samples: Array
     tips: Array
     pressed: Array
@@ -62,36 +63,36 @@ class Trace:
 
     @cached_property
     def places(self) -> Array:
-        """Of the samples."""
+        """The distance of each sample along the surface."""
         speed = _modes(self.samples["weight"] / edge_rule(POINTS)[1])
         return self.breaks[:-1, None] + speed @ _integrals().T
 
     def at(self, key: str, s: Array) -> Array:
-        """A column of the samples at parameters (n,), or (sides, n)."""
+        """Interpolate a column of the samples at parameters (n,), or (sides, n)."""
         basis = edge_basis(POINTS - 1, s.ravel()).reshape(*s.shape, POINTS)
         modes = _modes(self.samples[key])
         return basis @ modes if modes.ndim == 3 else (basis @ modes[..., None])[..., 0]
 
     def gaps(self, s: Array) -> Array:
-        """What is left of the gap under load."""
+        """Evaluate what is left of the gap under load."""
         return self.gap(self.at("x", s))[..., 0] - self.at("moved", s)
 
     def means(self, values: Array) -> Array:
-        """Over each side, of values at the samples."""
+        """Average values at the samples over each side."""
         return (values * self.samples["weight"]).sum(axis=1) / self.lengths
 
     def ripple(self, key: str) -> Array:
-        """For each side, the size of the highest mode that the cells hold: about their error."""
+        """Estimate the error on each side, by the size of the highest mode that the cells hold."""
         highest = self.degree - (key == "moved")
         return np.sqrt(2 * highest + 1) * abs(_modes(self.samples[key])[:, highest:]).sum(axis=1)
 
     def distances(self, places: Array, origin: float, direction: int) -> Array:
-        """From `origin`, in that direction; round a closed seat they are never negative."""
+        """Measure from `origin` in that direction; round a closed surface, never negative."""
         ahead = direction * (places - origin)
         return ahead % self.breaks[-1] if self.seat.closed else ahead
 
     def vertex(self, place: float) -> int:
-        """The index of the break between pressed and free sides that is nearest to `place`."""
+        """Find the index of the break between pressed and free sides that is nearest to `place`."""
         changes = np.flatnonzero(self.pressed != np.roll(self.pressed, 1))
         changes = changes if self.seat.closed else changes[changes > 0]
         misses = [self.distances(self.breaks[changes], place, way) for way in (1, -1)]
@@ -106,18 +107,18 @@ def _to_modes() -> Array:
 
 @cache
 def _integrals() -> Array:
-    """Of each mode, from the start of a side to each sample."""
+    """Integrate each mode from the start of a side to each sample."""
     s, weights = edge_rule(POINTS)
     return np.array([upto * weights @ edge_basis(POINTS - 1, upto * s) for upto in s])
 
 
 def _modes(values: Array) -> Array:
-    """Of values (sides, POINTS), or (sides, POINTS, 2)."""
+    """Convert values (sides, POINTS), or (sides, POINTS, 2), to Legendre coefficients."""
     return _to_modes() @ values if values.ndim == 3 else values @ _to_modes().T
 
 
 def traces(fields: Fields, seating: Seating) -> list[Trace]:
-    """For each seat. Collective."""
+    """Sample each contact surface, relative to its counterpart. Collective."""
     found = {}
     for name, other in seating.counterparts.items():
         parts = fields.comm.allgather(_own_sides(fields, seating.names, name))
@@ -148,7 +149,7 @@ def traces(fields: Fields, seating: Seating) -> list[Trace]:
 
 
 def _unheld(seating: Seating, name: str, rigid: Rigid | None) -> Array:
-    """The directions, as rows, in which a pin could move and no zone holds it."""
+    """Find the directions, as rows, in which a pin could move and no zone holds it."""
     pin = next(seat.pin for seat in seating.seats if seat.name == name)
     if pin is None or rigid is None:
         return pin.free if pin else np.zeros((0, 2))
@@ -157,7 +158,7 @@ def _unheld(seating: Seating, name: str, rigid: Rigid | None) -> Array:
 
 
 def _within_play(found: list[Trace], seating: Seating) -> list[Trace]:
-    """With what is loose moved clear of the counterparts, as far as there is room."""
+    """Move what is loose clear of the counterparts: no equation says where in its play it lies."""
     if not (loose := seating.statics.loose(seating.layout)).size:
         return found
     openings = [seating.statics.at(i, t.places.ravel()) @ loose for i, t in enumerate(found)]
@@ -173,6 +174,7 @@ def _within_play(found: list[Trace], seating: Seating) -> list[Trace]:
 
 
 def _own_sides(fields: Fields, names: tuple[Names, ...], name: str) -> tuple[Array, Array, Array]:
+    """Sample this rank's sides of one contact: the samples, their ends, and which are pressed."""
     geometry, model, (s, weights) = fields.geometry, fields.model, edge_rule(POINTS)
     parts = [(np.zeros((0, POINTS), _SAMPLE), np.zeros((0, 2, 2)), np.zeros(0, bool))]
     for label, rows, sides in geometry.boundary():
@@ -203,7 +205,7 @@ def _own_sides(fields: Fields, names: tuple[Names, ...], name: str) -> tuple[Arr
 
 
 def clearing(gaps: Array, openings: Array, weights: Array) -> Array:
-    """The motions that leave no overlap, or else the least, which then balances.
+    """Find the rigid motions that leave no overlap, or else the least, which then balances.
 
     `openings` (samples, motions) is what each adds to the gaps. `weights` are the samples' lengths.
     """
@@ -220,7 +222,7 @@ def clearing(gaps: Array, openings: Array, weights: Array) -> Array:
 
 
 def _least_overlap(gaps: Array, openings: Array, roots: Array, motion: Array) -> Array:
-    """By Newton's method on the integral of its square."""
+    """Minimize the integral of the squared overlap, by Newton's method."""
 
     def overlaps(trial: Array) -> Array:
         return roots * np.maximum(-gaps - openings @ trial, 0)

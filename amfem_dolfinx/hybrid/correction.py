@@ -20,6 +20,8 @@ from amfem_dolfinx.hybrid.supports.couplings import bordered, holding
 from amfem_dolfinx.hybrid.supports.pressure import MeanPressure
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO, Condensation, System
 
+# The constants of this file are heuristic, not derived. First, the most passes, and how many of
+# them the extrapolation combines.
 _MAX_PASSES = 80
 _MEMORY = 20
 # Passes without progress before giving up.

@@ -34,6 +34,7 @@ from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Edge, Model
 
+# The weights of this file are safety factors, not derived; tests/battery holds them to true errors.
 # Two rules err alike in part, and a missed force may have a longer lever than the rest.
 _QUADRATURE = 5.0
 # The sides of a curve all fall short of it, so their misses add up. A moment falls shorter still.

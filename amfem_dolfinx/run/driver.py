@@ -1,4 +1,8 @@
-"""Drive the adaptive loop: on how many ranks, with the clock, history, checkpoints and Ctrl-C."""
+"""Drive the adaptive loop, with the clock, the history, checkpoints and Ctrl-C.
+
+A small mesh is quickest on few ranks, so the loop runs on a sub-communicator that grows with the
+mesh. The other ranks sleep.
+"""
 
 import threading
 import time
@@ -69,7 +73,7 @@ class Driver:
         return subcomm_size(self.world, cells, self.options.cells_per_rank)
 
     def _work(self, check: ContactCheck | None, subcomm: Comm) -> str:
-        """Adapt on this team. Return the final status, or "" to go on with `self.last`."""
+        """Adapt on these ranks. Return the final status, or "" to go on with `self.last`."""
         if self._presolve:
             mesh, origin = self.last.on(subcomm), self._clock()
             self.last = presolved(mesh, self.options).records()
@@ -86,7 +90,7 @@ class Driver:
         return outcome.status
 
     def _follow(self, mesh: Mesh, assess: StoppingTest) -> Assessment | Mesh:
-        """Run the loop to its last verdict, or to a mesh that has outgrown the team."""
+        """Run the loop to its last assessment, or to a mesh that has work for more ranks."""
         origin = self._clock() - self.progress.seconds
         comm, events = mesh.comm, adapt(mesh, self.options, self.progress.memory, assess)
         # What has been worked out for the first mesh goes when the loop has left it.
@@ -143,18 +147,18 @@ class Driver:
 
 
 def subcomm_size(world: Comm, cells: int, cells_per_rank: int) -> int:
-    """All ranks if each gets enough cells, else a power of two: growing costs a repartition."""
+    """Choose all ranks if each gets enough cells, else a power of two: growing repartitions."""
     fit = max(cells // cells_per_rank, 1)
     return world.size if fit >= world.size else 1 << (fit.bit_length() - 1)
 
 
 def first_ranks(world: Comm, size: int) -> Comm:
-    """A new communicator, for the caller to free; null on the other ranks. Collective."""
+    """Split off the first ranks, for the caller to free; null on the others. Collective."""
     return MPI.Intracomm(world.Split(0 if world.rank < size else MPI.UNDEFINED))
 
 
 def on_subcomm[T](world: Comm, subcomm: Comm, work: Callable[[Comm], T]) -> T | None:
-    """Do `work` on the team, which has rank 0. The others get None, or the same error."""
+    """Do `work` on `subcomm`, which has rank 0. The other ranks get None, or the same error."""
     if subcomm and subcomm.size == world.size:
         return work(subcomm)
     outcome, failure = None, None

@@ -1,4 +1,4 @@
-"""What a run does before its first solve, whether it is new or resumed."""
+"""Prepare a run, new or resumed: its options, its starting mesh and its checkpoint."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

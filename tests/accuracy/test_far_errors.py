@@ -7,7 +7,7 @@ from helpers import STEEL, hole, rectangle, solve, write
 
 import amfem_dolfinx as am
 from amfem_dolfinx.hybrid.supports.constraints import roller_normals
-from amfem_dolfinx.quantities.fields import _at_curvature_jumps
+from amfem_dolfinx.quantities.fields import fields_of
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,11 @@ def test_only_a_jump_in_curvature_counts_as_one(folder):
     problem = am.Problem(shape, STEEL, "plane_stress", boundary, body_force=[0, 1])
     mesh = am.initial_mesh(problem)
     ends = np.isclose(abs(mesh.cells["x"] - (2, 1)), (0, 1)).all(axis=2).any(axis=1)
-    assert ends.any() and (_at_curvature_jumps(am.solve_on(mesh, 3)) == ends).all()
+    solution = am.solve_on(mesh, 3)
+    bound = am.bound(solution, estimate := am.estimate(solution))
+    stated = fields_of(solution, estimate, bound).stress_gap
+    widened = (abs(stated) > abs(bound.stress_gap)).any(axis=(1, 2))
+    assert ends.any() and (widened == ends).all()
 
 
 @pytest.mark.parametrize(

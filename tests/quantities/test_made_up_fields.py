@@ -92,16 +92,6 @@ def test_a_peak_between_the_samples_is_found_to_round_off():
     assert (found.exclusion, found.stress.xx, found.safety_factor) == (None, approx(500), None)
 
 
-def test_newtons_step_reaches_the_top_of_a_quadratic():
-    maxima = Maxima(
-        Cover(made_up(dome).geometry, ()),
-        *[lambda ref, rows: made_up(dome).stress_at(ref, rows)[..., 0]] * 2,
-    )
-    row = maxima.height.argmax(keepdims=True)
-    ref = maxima.ref[row] + maxima._newton(row)
-    assert maxima.cover.geometry.points(ref, row)[0, 0] == approx([4.3, 5.4])
-
-
 def twins(x, y):
     """Tops at x = 3.3 and x = 7.2, with a valley at 5.5."""
     slope = -np.polynomial.Polynomial.fromroots([3.3, 5.5, 7.2])

@@ -18,6 +18,7 @@ from amfem_dolfinx.quantities.sampling import sample
 from amfem_dolfinx.quantities.singular import SingularPoint
 from amfem_dolfinx.start.findings.discs import section_disc
 
+# These three are heuristic, not derived.
 # At a point that the loads excite, the error stays a part of the stress that no refinement
 # removes: a thousandth or more. Where it is this small, the solution is a polynomial.
 _QUIET = 1e-6

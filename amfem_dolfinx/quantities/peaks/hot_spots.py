@@ -20,6 +20,7 @@ from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.quantities.peaks.maxima import NEAR_TOP, Maxima, touching
 from amfem_dolfinx.quantities.probes import MaterialStress, Stress, stresses
 
+# These three are heuristic, not derived.
 # Of the stress. A ridge may cross a side between its samples, so a smaller dip is no valley.
 _DIP = 1e-3
 # In reference coordinates: climbing towards a side ends this near to it.

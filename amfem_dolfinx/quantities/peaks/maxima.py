@@ -28,6 +28,7 @@ _OUTLINE = on_sides(np.arange(3), np.linspace(0, 1, 9))
 _EIGHTHS = np.linspace(-np.pi, np.pi, 9)
 _SAMPLES = np.linspace(0, 1, 9)
 
+#: The constants from here on are heuristic, not derived.
 #: The factor on the error of a maximum: the highest of many is likely to be one whose error is at
 #: its worst.
 MARGIN = 1.25
