@@ -18,6 +18,7 @@ from amfem_dolfinx.problem.parameters import Parameters, point_of
 
 
 def checked_edge(name: str, boundary: Boundary, names: Parameters) -> Edge:
+    """Parse the supports, loads and springs that act on each edge of a boundary."""
     place = f"boundary.{name}"
     instance(boundary, Boundary, place)
     supports = []
@@ -37,7 +38,7 @@ def checked_edge(name: str, boundary: Boundary, names: Parameters) -> Edge:
             if not (key == "force" and boundary.contact):
                 loads.append(Load(name, key, load))
     if rigid_axes(name, boundary) or flag(boundary.average, f"{place}.average"):
-        # They hold the edges as a whole: see totals.py.
+        # They constrain the edges as a whole: see `checked_totals`.
         supports = []
     return merged(supports, loads, _springs(name, boundary.spring, names))
 
@@ -56,12 +57,14 @@ def _springs(name: str, given: object, names: Parameters) -> list[Spring]:
 
 
 def _constant(support: Support) -> float:
-    """Its value if that is one number, else NaN."""
+    """Return the support's value if that is one number, else NaN."""
     constant = support.value.degree == 0
     return float(support.values(np.zeros(2))) if constant else np.nan
 
 
 def merged(supports: list[Support], loads: list[Load], springs: list[Spring]) -> Edge:
+    """Combine all that acts on one edge, or raise InputError if two of them conflict."""
+
     def conflict(first: Field, second: Field, remedy: str) -> InputError:
         return InputError(f"{first.place} and {second.place} conflict on the same edge. {remedy}")
 
@@ -99,17 +102,13 @@ def merged(supports: list[Support], loads: list[Load], springs: list[Spring]) ->
 
 
 def idle(given: dict[str, Boundary]) -> list[Notice]:
+    """Warn of each boundary that has no support and no load."""
+    text = "has no support and no load, so its edges are free."
+    selecting = ("where", "nodes", "near")
     return [
-        Notice(
-            "idle-boundary",
-            f"boundary.{name} has no support and no load, so its edges are free.",
-        )
+        Notice("idle-boundary", f"boundary.{name} {text}")
         for name, value in given.items()
-        if all(
-            v is None or v is False
-            for k, v in vars(value).items()
-            if k not in ("where", "nodes", "near")
-        )
+        if all(v is None or v is False for k, v in vars(value).items() if k not in selecting)
     ]
 
 
@@ -119,7 +118,7 @@ _HOLDS = {"ux": (0,), "uy": (1,), "rotation": (2,), "displacement": (0, 1)}
 
 @dataclass(frozen=True)
 class Totals:
-    """Forces and the moment include the thickness."""
+    """What a boundary states for all its edges together. Loads include the thickness."""
 
     force: Array
     moment: float
@@ -134,6 +133,7 @@ class Totals:
 
 
 def rigid_axes(name: str, boundary: Boundary) -> str:
+    """Return the axes along which the edges are rigid: "xy", "x", "y" or ""."""
     if isinstance(given := boundary.rigid, bool | np.bool_):
         return "xy" * bool(given)
     if not isinstance(given, str) or given.lower() not in ("x", "y"):
@@ -144,6 +144,7 @@ def rigid_axes(name: str, boundary: Boundary) -> str:
 
 
 def checked_totals(name: str, boundary: Boundary, names: Parameters) -> Totals:
+    """Parse the total loads, and the supports of rigid or averaged edges, and check them."""
     place = f"boundary.{name}"
 
     def numbers(key: str, size: int) -> Array:
@@ -218,6 +219,8 @@ _FLAG_WORDS = ("true", "false", "yes", "no", "on", "off")
 
 @dataclass(frozen=True)
 class Counterpart:
+    """The rigid, frictionless body that a contact boundary may press on."""
+
     gap: Field
     #: What it carries, thickness included; None if it stands still.
     force: Array | None
@@ -226,6 +229,7 @@ class Counterpart:
 
 
 def counterpart(place: str, boundary: Boundary, names: Parameters) -> Counterpart | None:
+    """Parse a boundary's contact. Returns None if it has none."""
     if names.number(boundary.friction, f"{place}.friction"):
         raise InputError(
             f"{place}.friction: contact with friction is not solved. Remove it; to bracket its "
@@ -258,6 +262,7 @@ type Selector = Condition | Callable[[Array], Array]
 
 
 def selector(where: Where, place: str, names: Parameters | None = None) -> Selector:
+    """Parse a `where`, which is a condition as text or a callable."""
     if isinstance(where, str):
         return parse_condition(where, place, names)
     if not callable(where):
@@ -266,6 +271,7 @@ def selector(where: Where, place: str, names: Parameters | None = None) -> Selec
 
 
 def near_points(name: str, boundary: Boundary, names: Parameters) -> Array:
+    """Parse `near` into points (n, 2)."""
     place, given = f"boundary.{name}.near", boundary.near
     if boundary.nodes is not None:
         raise InputError(f"{place} conflicts with nodes. Keep one of the two.")
@@ -274,6 +280,7 @@ def near_points(name: str, boundary: Boundary, names: Parameters) -> Array:
 
 
 def node_pairs(name: str, boundary: Boundary) -> list[tuple[str, str]]:
+    """Parse `nodes` into the names of the two ends of each edge."""
     runs = boundary.nodes
     if isinstance(runs, LIST) and len(runs) and not isinstance(runs[0], LIST):
         runs = [runs]

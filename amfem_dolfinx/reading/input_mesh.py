@@ -21,7 +21,7 @@ STRAIGHT_SIDE = 2e-6
 
 
 def shape_of(kind: str) -> tuple[int, int]:
-    """The dimension and number of vertices of a kind in meshio's words, such as "triangle6"."""
+    """Return the dimension and number of vertices of a meshio cell type, such as "triangle6"."""
     return _KINDS.get(kind.rstrip("0123456789"), (3, 0))
 
 
@@ -39,7 +39,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Group:
-    """Members are vertices (dim 0), pairs of vertices (dim 1), or indices of triangles (dim 2)."""
+    """A named set of vertices (dim 0), pairs of vertices (dim 1), or triangle indices (dim 2)."""
 
     names: tuple[str, ...]
     dim: int
@@ -48,6 +48,8 @@ class Group:
 
 @dataclass
 class InputMesh:
+    """Points (n, 2), triangles (m, 3), groups and curved edges, and what else the file says."""
+
     points: Array
     triangles: Array
     groups: list[Group]
@@ -102,18 +104,22 @@ class InputMesh:
         )
 
     def add_curve(self, pieces: list[Piece], edges: Array, parameters: Array) -> None:
+        """Add a curve, with its edges (n, 2) and the parameters (n, 2) of their vertices."""
         for (a, b), (start, end) in zip(edges.tolist(), parameters.tolist()):
             self.curved_edges[a, b] = len(self.curves), start, end
             self.curved_edges[b, a] = len(self.curves), end, start
         self.curves.append(pieces)
 
     def add_edge_curve(self, pieces: list[Piece], a: int, b: int) -> None:
-        """A curve that runs from vertex a to its neighbour b."""
+        """Add a curve that runs from vertex a to its neighbour b."""
         self.add_curve(pieces, np.array([[a, b]]), np.array([[0.0, 1.0]]))
 
 
 def input_mesh_of(points: Array, blocks: list[Block]) -> InputMesh:
-    """Split quadrilaterals, merge repeated cells, and take curves from sides of higher order."""
+    """Build the mesh from points (n, 2 or 3) and elements, or raise InputError if not planar.
+
+    Quadrilaterals are split, repeated cells merged, and sides of higher order become curves.
+    """
     blocks = [block for block in blocks if len(block.nodes)]
     for block in blocks:
         _check(block, len(points))
@@ -165,7 +171,7 @@ def overlapping(surfaces: str, place: str = "") -> InputError:
 
 
 def plane_axes(x: Array) -> tuple[list[int], list[Notice]]:
-    """The two axes that span the plane of these points, with a note unless they are x and y."""
+    """Find the two axes that span the plane of points x, with a note unless they are x and y."""
     if not (abs(x) < 1e100).all():
         raise InputError("a node has a coordinate that is not finite. Export the mesh again.")
     extent = np.ptp(x, axis=0)
@@ -178,13 +184,11 @@ def plane_axes(x: Array) -> tuple[list[int], list[Notice]]:
             "Give a planar body in a plane of constant x, y or z."
         )
     normal = int(flat.argmax())
-    return [1 - normal, 2], [
-        Notice(
-            "other-plane",
-            f"The body lies in the plane {'xy'[normal]} = {x[0, normal]:.6g}. In the problem and "
-            f"its results, x is the file's {'yx'[normal]} and y is the file's z.",
-        )
-    ]
+    text = (
+        f"The body lies in the plane {'xy'[normal]} = {x[0, normal]:.6g}. In the problem and "
+        f"its results, x is the file's {'yx'[normal]} and y is the file's z."
+    )
+    return [1 - normal, 2], [Notice("other-plane", text)]
 
 
 def _triangles(block: Block, points: Array) -> Array:
