@@ -1,4 +1,4 @@
-"""What a run found, as data. Files, pictures and tables are made from this."""
+"""The result of a run as data, from which its files, pictures and tables are made."""
 
 from dataclasses import astuple, dataclass, field, fields, is_dataclass
 from typing import Any
@@ -49,7 +49,7 @@ class ErrorFigure:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Numbers:
-    """What is read from the last solution, to be sent to every rank."""
+    """The values that are read from the last solution and sent to every rank."""
 
     status: str
     cells: int
@@ -78,10 +78,8 @@ class Numbers:
 
     #: The columns of each path's CSV file.
     path_samples: dict[str, dict[str, Array]] = field(metadata={"stored": False})
-
     #: For each contact, rows of the distance along its edges and the pressure there.
     contact_samples: dict[str, Array] = field(metadata={"stored": False})
-
     #: The size of the cell at the place of each maximum.
     cell_sizes: dict[Pair, float] = field(metadata={"stored": False})
 
@@ -118,7 +116,7 @@ class Answer(Numbers):
 
     @property
     def shape(self) -> str | None:
-        """In one line, what was found behind the facets of a file."""
+        """One line on the curves that were recovered from the facets of a mesh file, or None."""
         found = self.fields.model.shape
         return found.summary if found else None
 
@@ -129,10 +127,8 @@ class Answer(Numbers):
         ranks = "1 rank" if size == 1 else f"{last.ranks} of {size} ranks"
         line = f"{_ROUTES[self.options.condense]}, {_ROUTES[last.solver or '']}, on {ranks}"
         if last.solver == "icc":
-            others = (
-                "error bound and the search for contact are" if self.contacts else "error bound is"
-            )
-            line += f"; the {others} solved apart, with MUMPS"
+            others = "and the search for contact are" if self.contacts else "is"
+            line += f"; the error bound {others} solved apart, with MUMPS"
         return line
 
     def criterion_at(self, point: HotSpot | Probe) -> tuple[float, float | None]:

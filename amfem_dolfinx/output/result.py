@@ -1,4 +1,4 @@
-"""What a run found."""
+"""`Result`, which `solve` returns."""
 
 import os
 from dataclasses import dataclass
@@ -37,11 +37,11 @@ class Result(Answer):
         return {"lines": dict(summary.headline(self)), "warnings": beside}
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of result.json."""
+        """Return the content of result.json."""
         return super().to_dict() | {"headline": self.headline}
 
     def at(self, points: Any) -> Samples:
-        """The fields and their errors at points (n, 2), which every rank must give alike."""
+        """Evaluate the fields and errors at points (n, 2), which all ranks give. Collective."""
         try:
             x = np.array(points, float, ndmin=2)
         except (TypeError, ValueError):
@@ -67,7 +67,7 @@ class Result(Answer):
         return interactive.present(scene, self.fields.comm, screenshot, show)
 
     def plot_convergence(self) -> Any:
-        """A matplotlib figure of the error against the number of cells."""
+        """Draw the error against the number of cells, and return the matplotlib figure."""
         return charts.convergence(self)
 
     def __repr__(self) -> str:

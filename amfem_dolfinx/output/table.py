@@ -1,4 +1,4 @@
-"""The results of load cases, of a sweep, or of both."""
+"""`Table`, which `solve_cases` and `sweep` return."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,9 +29,5 @@ class Table(series.Series):
         return series.as_text(self)
 
     def _repr_html_(self) -> str:
-        notes = series.notes(self)
-        return (
-            tables.lead(self)
-            + tables.table(series.brief(self))
-            + "".join(map(tables.warning, notes))
-        )
+        notes = "".join(map(tables.warning, series.notes(self)))
+        return tables.lead(self) + tables.table(series.brief(self)) + notes

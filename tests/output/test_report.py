@@ -15,7 +15,6 @@ import amfem_dolfinx as am
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.output.pictures import png
 from amfem_dolfinx.output.pictures.scenes import Label
-from amfem_dolfinx.output.report import frame
 from amfem_dolfinx.output.text.digits import with_error
 from amfem_dolfinx.problem.cases import DeckStep
 
@@ -134,7 +133,7 @@ def test_a_thinned_report_still_covers_the_solution(
     page, tutorial, room, tmp_path, monkeypatch, undrawn
 ):
     result = tutorial[0]
-    monkeypatch.setattr(frame, "MOST_BYTES", room + 60_000)
+    monkeypatch.setattr("amfem_dolfinx.output.report.page.MOST_BYTES", room + 60_000)
     result.save(tmp_path, plots=True)
     assert (tmp_path / "report.html").stat().st_size <= room + 60_000
     page.open(tmp_path / "report.html")

@@ -9,7 +9,6 @@ import hashlib
 import json
 import os
 import re
-import zlib
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +21,7 @@ CHECKPOINT = "checkpoint.amfem"
 MAGIC = b"amfem-dolfinx checkpoint\n"
 #: It opens the table of cases in a joint report.
 JOINT = '<div id="cases">'
+#: The text chunk that `png.save` puts first in each picture.
 _MARK = b"tEXtSoftware\0amfem-dolfinx"
 #: Of a path's name in that of its file, for which most file systems allow 255 bytes.
 _LETTERS, _BYTES = 180, 255 - len("path-.csv")
@@ -46,7 +46,7 @@ def _safe(name: str) -> str:
 
 
 def path_file(name: str) -> str:
-    """Whatever the path is called, its file stays in the folder, and is no other path's."""
+    """Name the CSV file of a path, so that it stays in the folder and is no other path's."""
     return f"path-{_safe(name)}.csv"
 
 
@@ -56,7 +56,7 @@ def _case_folder(name: str) -> str:
 
 
 def case_folders(names: Iterable[str]) -> dict[str, str]:
-    """Likewise the folder of each case, even where the file system ignores capitals."""
+    """Name each case's folder. Raises InputError if two would differ only in capitals."""
     folders, taken = {}, dict.fromkeys(("cases.csv", "report.html"), "a file of the results")
     for name in names:
         if not name.strip():
@@ -69,7 +69,7 @@ def case_folders(names: Iterable[str]) -> dict[str, str]:
 
 
 def earlier_tables(folder: Path) -> list[str]:
-    """The files of the paths in its result.json. Earlier releases cut long names short."""
+    """List the CSV files of the paths in a folder's result.json, also as once cut short."""
     names = earlier_result(folder).get("paths", ())
     cut = [own for name in names if len((own := _quoted(name)[:_LETTERS]).encode()) <= _BYTES]
     return list(dict.fromkeys([*map(path_file, names), *(f"path-{own}.csv" for own in cut)]))
@@ -79,15 +79,8 @@ def _quoted(name: str) -> str:
     return re.sub(r"[^\w .+=-]", lambda odd: quote(odd[0], safe=""), name)
 
 
-def mark_picture(path: Path) -> None:
-    data = path.read_bytes()
-    chunk = (len(_MARK) - 4).to_bytes(4) + _MARK + zlib.crc32(_MARK).to_bytes(4)
-    # After the signature and the header chunk.
-    path.write_bytes(data[:33] + chunk + data[33:])
-
-
 def earlier_result(folder: Path) -> dict[str, Any]:
-    """The content of its result.json, if that is ours."""
+    """Read a folder's result.json; return an empty dictionary unless it is ours."""
     try:
         result = json.loads((folder / "result.json").read_bytes())
     except (OSError, ValueError, RecursionError):
@@ -97,6 +90,7 @@ def earlier_result(folder: Path) -> dict[str, Any]:
 
 
 def ours(path: Path) -> bool:
+    """Tell by its content whether an earlier run wrote this file."""
     if path.is_symlink() or not path.is_file():
         return False
     if path.name == "result.json":
@@ -110,7 +104,7 @@ def ours(path: Path) -> bool:
 
 
 def _unmarked_picture(path: Path) -> bool:
-    """Version 0.1 marked none, but its report holds a copy of each. Its preview cannot be told."""
+    """Recognise a picture of version 0.1, which marked none, by its copy in the report."""
     report = path.with_name("report.html")
     return ours(report) and base64.b64encode(path.read_bytes()) in report.read_bytes()
 
@@ -144,7 +138,7 @@ def _of_series(picture: Path) -> bool:
 
 
 def _has_row(table: Path, way: tuple[str, ...]) -> bool:
-    """Whether a row has its results in the subfolder with these parts: a case, a value, or both."""
+    """Tell whether a row's subfolder has these parts: a case, a value, or both."""
     with open(table, newline="", encoding="utf-8", errors="replace") as file:
         heads, *rows = csv.reader(file)
 
@@ -161,7 +155,7 @@ def _has_row(table: Path, way: tuple[str, ...]) -> bool:
 
 
 def earlier_pieces(folder: Path) -> list[Path]:
-    """The files that its solution.pvtu names, if that is ours."""
+    """List the files that a folder's solution.pvtu names, if that is ours."""
     index = folder / "solution.pvtu"
     text = index.read_text("utf-8") if ours(index) else ""
     return [folder / name for name in re.findall(r'Source="(solution-[0-9a-f]{8}/\d+\.vtu)"', text)]

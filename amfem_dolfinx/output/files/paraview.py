@@ -3,7 +3,6 @@
 import base64
 from functools import cache
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -14,16 +13,18 @@ from amfem_dolfinx.quantities.fields import Fields, in_axes, principal, von_mise
 
 NAME = "solution.pvtu"
 _CELL_DATA = dict.fromkeys(("region", "indicator", "stress_error", "displacement_error"), 1)
-_LAGRANGE = 69
+_LAGRANGE = 69  # VTK's type of a Lagrange triangle
 _HEAD = """<?xml version="1.0"?>
 <VTKFile type="UnstructuredGrid" version="0.1" byte_order="LittleEndian" header_type="UInt64">
 <UnstructuredGrid><Piece NumberOfPoints="{}" NumberOfCells="{}">
 """
+_INDEX = """<?xml version="1.0"?><VTKFile type="PUnstructuredGrid" version="0.1">
+<PUnstructuredGrid GhostLevel="0">{}</PUnstructuredGrid></VTKFile>"""
 _ARRAY = '<DataArray type="{}" Name="{}" NumberOfComponents="{}" format="binary">'
 
 
 def _point_data(fields: Fields) -> dict[str, int]:
-    """The number of components of each array."""
+    """Map each array of point data to its number of components."""
     usual = {"displacement": 3, "stress": 9, "von_mises": 1, "principal_stresses": 3}
     orthotropic = any(zone.law.angle is not None for zone in fields.model.zones)
     return usual | ({"material_stress": 4} if orthotropic else {})
@@ -31,7 +32,7 @@ def _point_data(fields: Fields) -> dict[str, int]:
 
 @cache
 def _vtk_nodes(degree: int) -> Array:
-    """VTK's order: the vertices, the sides in turn, then the inner triangle in the same way."""
+    """List the nodes in VTK's order: vertices, sides, then the inner triangle likewise."""
     if degree <= 0:
         return np.zeros((int(degree == 0), 2))
     along = np.arange(1, degree)[:, None] / degree
@@ -58,10 +59,8 @@ def _piece(fields: Fields, path: Path) -> None:
     values = [displacement, tensor, von_mises(stress), principal(stress)]
     values.append(in_axes(stress, np.repeat(fields.angles(zones), len(ref))))
     by_cell = zones, fields.indicators, fields.stress_error, fields.displacement_error
-    offsets, types = (
-        len(ref) * np.arange(1, len(cells) + 1),
-        np.full(len(cells), _LAGRANGE, np.uint8),
-    )
+    offsets = len(ref) * np.arange(1, len(cells) + 1)
+    types = np.full(len(cells), _LAGRANGE, np.uint8)
     sections: dict[str, dict[str, Array]] = {
         "Points": {"Points": points},
         "Cells": {"connectivity": cells.ravel(), "offsets": offsets, "types": types},
@@ -74,9 +73,7 @@ def _piece(fields: Fields, path: Path) -> None:
         for tag, arrays in sections.items():
             file.write(f"<{tag}>\n".encode())
             for name, array in arrays.items():
-                kind = {"f": "Float64", "u": "UInt8", "i": f"Int{8 * array.itemsize}"}[
-                    array.dtype.kind
-                ]
+                kind = array.dtype.name.capitalize().replace("Ui", "UI")
                 width = array.shape[1] if array.ndim > 1 else 1
                 file.write(_ARRAY.format(kind, name, width).encode())
                 file.write(base64.b64encode(array.nbytes.to_bytes(8, "little") + array.tobytes()))
@@ -95,24 +92,16 @@ def write(fields: Fields, folder: Path, pieces: str) -> None:
             _piece(fields, folder / pieces / f"{comm.rank}.vtu")
         if comm.rank == 0:
             sources = [f"{pieces}/{rank}.vtu" for rank, count in enumerate(counts) if count]
-            _index(fields, sources).write(folder / NAME, xml_declaration=True)
+            (folder / NAME).write_text(_index(fields, sources))
 
 
-def _index(fields: Fields, sources: list[str]) -> ElementTree.ElementTree:
-    root = ElementTree.Element("VTKFile", type="PUnstructuredGrid", version="0.1")
-    grid = ElementTree.SubElement(root, "PUnstructuredGrid", GhostLevel="0")
-    sections = {
-        "PPoints": {"Points": 3},
-        "PPointData": _point_data(fields),
-        "PCellData": _CELL_DATA,
-    }
+def _index(fields: Fields, sources: list[str]) -> str:
+    sections = {"Points": {"Points": 3}, "PointData": _point_data(fields), "CellData": _CELL_DATA}
+    lines = []
     for tag, arrays in sections.items():
-        section = ElementTree.SubElement(grid, tag)
+        lines.append(f"<P{tag}>")
         for name, size in arrays.items():
             kind = "Int32" if name == "region" else "Float64"
-            ElementTree.SubElement(
-                section, "PDataArray", type=kind, Name=name, NumberOfComponents=str(size)
-            )
-    for source in sources:
-        ElementTree.SubElement(grid, "Piece", Source=source)
-    return ElementTree.ElementTree(root)
+            lines.append(f'<PDataArray type="{kind}" Name="{name}" NumberOfComponents="{size}"/>')
+        lines.append(f"</P{tag}>")
+    return _INDEX.format("\n".join([*lines, *(f'<Piece Source="{own}"/>' for own in sources)]))

@@ -29,7 +29,7 @@ _AS_OWNER = ', or mount a folder of yours and start the container with --user "$
 
 
 def result_files(paths: Iterable[object], plots: bool) -> list[str]:
-    """The names that a result with these paths is saved under; result.json comes last."""
+    """List the files that a result with these paths is saved as; result.json comes last."""
     tables = [ownership.path_file(str(name)) for name in paths]
     if plots and len(tables) > MAX_DRAWN_PATHS:
         raise InputError(
@@ -40,7 +40,7 @@ def result_files(paths: Iterable[object], plots: bool) -> list[str]:
 
 
 def writable(folder: Path, comm: Comm, names: Iterable[str]) -> Path:
-    """Make the folder. Refuse it if it is not writable, or others' files have these names."""
+    """Make the folder. Raises InputError if it is read-only, or others' files have these names."""
     with together(comm):
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -78,7 +78,7 @@ def writing(what: Path) -> Iterator[None]:
 
 @contextmanager
 def staged(folder: Path, comm: Comm) -> Iterator[Path]:
-    """An empty folder within, which is gone afterwards. Collective."""
+    """Provide an empty staging folder inside `folder`, and remove it afterwards. Collective."""
     staging = folder / _STAGING
 
     def begin() -> None:
@@ -95,13 +95,14 @@ def staged(folder: Path, comm: Comm) -> Iterator[Path]:
 
 
 def publish(staging: Path, names: Iterable[str]) -> None:
+    """Move those of the named files that exist from a staging folder into its parent."""
     for name in names:
         if (staging / name).exists():
             os.replace(staging / name, staging.parent / name)
 
 
 def write_table(path: Path, heads: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
-    """As CSV. NaN is an empty cell, and text cannot start a spreadsheet's formula."""
+    """Write a CSV file. NaN is an empty cell, and text cannot start a spreadsheet's formula."""
 
     def cell(value: Any) -> Any:
         if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
@@ -121,7 +122,7 @@ def withdraw_tables(folder: Path) -> list[Path]:
 
 
 def save_numbers(result: Answer, folder: Path) -> None:
-    """All but the pictures and the report, which an earlier result loses. Collective."""
+    """Write all but the pictures and report, and remove the earlier ones. Collective."""
     comm = result.fields.comm
     # New pieces get a new folder, so that the index file never names a mixture.
     pieces = comm.bcast(f"solution-{secrets.token_hex(4)}")
@@ -161,7 +162,7 @@ def save_numbers(result: Answer, folder: Path) -> None:
 
 
 def save_report(result: Answer, folder: Path) -> None:
-    """With its pictures. Collective."""
+    """Write the report and its pictures. Collective."""
     with staged(folder, result.fields.comm) as staging:
         page.write(result, staging)
         on_root(result.fields.comm, lambda: publish(staging, page.FILES))

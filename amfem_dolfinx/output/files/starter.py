@@ -13,7 +13,7 @@ _MOST = 30
 
 @dataclass(frozen=True)
 class Contents:
-    """What a file holds."""
+    """What a geometry or mesh file holds."""
 
     #: The line on its bodies and holes, or why it has none.
     summary: str
@@ -44,7 +44,7 @@ def _listed(names: list[str]) -> str:
 
 
 def starter_text(file: str, contents: Contents) -> str:
-    """Supports and loads stay comments, lest anyone get a number for conditions that we made up."""
+    """Write the problem file. Supports and loads are only comments, since we made them up."""
     # The adding of zero turns -0 into 0.
     left, right = (
         f"[{x + 0.0:.10g}, {y + 0.0:.10g}]" for x, y in contents.places or [(0, 0), (1, 0)]
@@ -76,9 +76,10 @@ def starter_text(file: str, contents: Contents) -> str:
         '# A condition such as where = "x == 0" picks edges too, alone or within that curve.',
     ]
     if contents.boundaries:
+        kind, names = "layer" if contents.layers else "group", contents.boundaries
         lines += _comment(
-            f"With neither, a table takes the {'layer' if contents.layers else 'group'} of its name, "
-            f"as [boundary.{_key(contents.boundaries[0])}] would: {_listed(contents.boundaries)}."
+            f"With neither, a table takes the {kind} of its name, "
+            f"as [boundary.{_key(names[0])}] would: {_listed(names)}."
         )
     lines += [
         "",

@@ -26,7 +26,7 @@ _OF_THE_METHOD = ("lambda", "mu", "degree", "theta")
 
 
 def files(out: Path, folders: list[str], swept: bool, plots: bool) -> list[tuple[Path, list[str]]]:
-    """The names that `save` writes, by folder. `folders` are those of the cases, or one blank."""
+    """List by folder the files that `save` writes. `folders` are the cases', or one blank."""
     found = [(out, list(_OF_CASES[: 1 + plots]))] * any(folders)
     return found + [(out / folder, list(_OF_A_SWEEP[: 1 + plots])) for folder in folders * swept]
 
@@ -46,7 +46,7 @@ def reserved(tables: list[tuple[Path, list[str]]], rows: list[Path], comm: Comm)
 
 
 def _chart(series: Series, path: Path) -> None:
-    panels: dict[str, charts.Series] = {}
+    panels: dict[str, charts.Panel] = {}
     for key, (kind, found, errors) in quantities(series.results).items():
         name = key.removeprefix("probe.").removesuffix(".von_mises")
         panels.setdefault(kind, {})[name] = found, errors
@@ -69,7 +69,7 @@ def _publish(series: Series, staging: Path, names: tuple[str, str]) -> None:
 
 
 def _name_leftovers(series: Series, out: Path, folders: list[Path]) -> None:
-    """They may have cost hours, so they stay. But they must not pass for this run's."""
+    """Name the results of earlier runs that the table omits. They are kept, being costly."""
     fresh = {own for own, result in zip(folders, series.results) if "governing" in result}
     stored = [*out.glob("*/result.json"), *out.glob("*/*=*/result.json")]
     near = {out, *folders, *(path.parent for path in stored)}
@@ -79,7 +79,7 @@ def _name_leftovers(series: Series, out: Path, folders: list[Path]) -> None:
 
 
 def save(series: Series, out: Path, folders: list[Path], title: str, plots: bool) -> None:
-    """`folders` are those of the rows. For one rank."""
+    """Write the tables of a series, whose rows are in `folders`, on the calling rank alone."""
     for folder in dict.fromkeys(own.parent for own in folders if series.values):
         part = series.part([i for i, own in enumerate(folders) if own.parent == folder])
         with saving.staged(folder, MPI.COMM_SELF) as staging:

@@ -1,4 +1,4 @@
-"""What pictures need, and saying so when it is missing."""
+"""Checks that the optional libraries for pictures are there."""
 
 import importlib.util
 from functools import cache
@@ -11,6 +11,7 @@ class NoPictures(RuntimeError):
 
 
 def require(module: str) -> None:
+    """Raise NoPictures unless this module is installed."""
     if importlib.util.find_spec(module) is None:
         raise NoPictures(f"No pictures: {module} is missing. Install amfem-dolfinx[plot].")
 
@@ -24,6 +25,7 @@ def _has_opengl() -> bool:
 
 
 def require_renderer() -> None:
+    """Raise NoPictures unless pyvista is installed and finds OpenGL."""
     require("pyvista")
     if not _has_opengl():
         raise NoPictures(

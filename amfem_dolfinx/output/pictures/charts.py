@@ -11,8 +11,8 @@ from amfem_dolfinx.output.pictures.png import new_figure, plain
 from amfem_dolfinx.output.pictures.scenes import INK, VERDICT_COLOURS
 from amfem_dolfinx.output.text.headline import criterion
 
-#: For each series, by its name: values and their errors.
-type Series = dict[str, tuple[Array, Array]]
+#: For each curve, by its name: values and their errors.
+type Panel = dict[str, tuple[Array, Array]]
 #: For each run, by its name: the `history` of its result.json.
 type Histories = dict[str, list[dict[str, Any]]]
 
@@ -28,7 +28,7 @@ _MOST_CONTACTS = 8
 
 
 def _charts(count: int) -> tuple[Any, list[Any]]:
-    """One above the other."""
+    """Make a figure with so many axes, one above the other."""
     height = 1.0 + 3.2 * count
     figure = new_figure(6.6, height)
     figure.subplots_adjust(0.15, 0.6 / height, 0.97, 1 - 0.35 / height, hspace=0.3)
@@ -36,11 +36,6 @@ def _charts(count: int) -> tuple[Any, list[Any]]:
     for axes in every:
         axes.grid(alpha=0.3)
     return figure, every
-
-
-def _chart() -> tuple[Any, Any]:
-    figure, (axes,) = _charts(1)
-    return figure, axes
 
 
 def _error_axes(axes: Any, cells: Sequence[int]) -> None:
@@ -67,7 +62,7 @@ def convergence(result: Answer) -> Any:
     """Draw the errors against the number of cells."""
     steps = result.history
     cells, norm = [step.cells for step in steps], steps[-1].stress_norm or 1.0
-    drawn, axes = _chart()
+    drawn, (axes,) = _charts(1)
     if len(steps) > 1:
         # Only its slope means anything: it is some tens of times the error.
         residual = [(step.cells, np.hypot(step.eta, step.osc) / norm) for step in steps]
@@ -101,20 +96,20 @@ def _overlay(axes: Any, histories: Histories) -> None:
 
 
 def governing(result: Answer) -> Any:
-    """The governing value and its error, on the steps that worked them out."""
+    """Draw the governing value and its error, on the steps that computed them."""
     steps = [step for step in result.history if step.governing is not None]
-    figure, axes = _chart()
+    figure, (axes,) = _charts(1)
     values, errors = [step.governing for step in steps], [step.governing_error for step in steps]
-    axes.errorbar(
-        [step.step for step in steps], values, errors, fmt="o-", color="#c2410c", capsize=4
-    )
-    axes.set_xticks([step.step for step in steps][:: len(steps) // 10 + 1])
+    numbers = [step.step for step in steps]
+    axes.errorbar(numbers, values, errors, fmt="o-", color="#c2410c", capsize=4)
+    axes.set_xticks(numbers[:: len(steps) // 10 + 1])
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.set(xlabel="step", ylabel=f"governing {criterion(result)}")
     return figure
 
 
 def paths(result: Answer) -> Any:
+    """Draw the stresses along each path."""
     figure, every = _charts(len(result.path_samples))
     names = {"snn": "across", "stt": "along", "stn": "shear", "von_mises": "von Mises"}
     for axes, (name, columns) in zip(every, result.path_samples.items()):
@@ -128,7 +123,7 @@ def paths(result: Answer) -> Any:
 
 
 def contacts(result: Answer) -> Any:
-    """The unbounded pressure under a sharp corner runs off the chart."""
+    """Draw the pressure along each contact. A singular peak runs off the chart."""
     figure, every = _charts(min(len(result.contact_samples), _MOST_CONTACTS))
     highest = sorted(result.contacts, key=lambda name: -result.contacts[name].max_pressure)
     for axes, name in zip(every, highest):
@@ -146,7 +141,7 @@ def contacts(result: Answer) -> Any:
 def sweep(
     parameter: str,
     values: Array,
-    panels: dict[str, Series],
+    panels: dict[str, Panel],
     histories: Histories,
     verdicts: Sequence[str | None] = (),
 ) -> Any:
@@ -155,11 +150,7 @@ def sweep(
     `verdicts` has one for each of the `values`, to be written above the first of the `panels`.
     """
     if histories:
-        panels = {
-            kind: series
-            for kind, series in panels.items()
-            if not all(np.isnan(found).all() for found, _ in series.values())
-        }
+        panels = {k: own for k, own in panels.items() if not np.isnan([*own.values()]).all()}
     figure, every = _charts(len(panels) + bool(histories))
     if histories:
         _overlay(every.pop(0), histories)

@@ -17,19 +17,17 @@ _MOST = 16
 
 
 def layers_scene(layers: dict[str, Array], note: str) -> Scene:
-    """Curves (n, points, 2) by layer, as of a drawing that bounds no body."""
+    """Show a drawing that bounds no body, from its curves (n, points, 2) by layer."""
     scene = Scene(box_round(np.vstack(list(layers.values()))), notes=[note], axes=True)
     _add_curves(scene, layers)
     return scene
 
 
 def groups_scene(mesh: SerialMesh, points: Array, groups: list[Group], note: str) -> Scene:
-    """`groups` number the mesh's cells and vertices, which lie at `points`."""
+    """Show a mesh with its `groups`, which index its cells and its vertices at `points`."""
     geometry, steps = mesh.geometry, np.linspace(0, 1, 9)
-    ref, rim = (
-        lattice(3 if len(mesh.cells) < 3000 else 1),
-        geometry.true_sides(*mesh.outline, steps),
-    )
+    ref = lattice(3 if len(mesh.cells) < 3000 else 1)
+    rim = geometry.true_sides(*mesh.outline, steps)
     scene = Scene(box_round(rim.points), notes=[note], axes=True)
     regions = [group for group in groups if group.dim == 2 and len(group.members) < len(mesh.cells)]
     fill = np.zeros(len(mesh.cells), int)

@@ -11,8 +11,16 @@ from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm, on_root
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.output.pictures.availability import require_renderer
-from amfem_dolfinx.output.pictures.scenes import INK, Scene, mesh_scene, triangles
+from amfem_dolfinx.output.pictures.scenes import INK, Scene, alignment, mesh_scene, triangles
 from amfem_dolfinx.output.text.summary import printable
+
+# The styles of the colour bar, a label and the axes, as pyvista's keywords.
+_BAR: dict[str, Any] = {"vertical": True, "position_x": 0.82, "position_y": 0.06, "height": 0.7}
+_BAR |= {"width": 0.08, "label_font_size": 22, "title": "", "color": INK, "fmt": "%.6g"}
+_LABEL: dict[str, Any] = {"font_size": 22, "bold": False, "shape": None, "show_points": False}
+_LABEL |= {"always_visible": True}
+_AXES = {"show_zaxis": False, "xtitle": "x", "ytitle": "y", "color": INK, "fmt": "%.6g"}
+_AXES |= {"bold": False, "use_3d_text": False, "font_size": 11}
 
 
 def _in_space(points: Array) -> Array:
@@ -20,13 +28,13 @@ def _in_space(points: Array) -> Array:
 
 
 def _plain(text: str) -> str:
-    """VTK would set text between dollar signs as mathematics, and split it at bars."""
+    """Replace dollar signs and bars, which VTK takes for mathematics and columns."""
     lines = (printable(line)[:40].replace("$", "S").replace("|", "/") for line in text.split("\n"))
     return "\n".join(lines)
 
 
 def _new_plotter(box: Array) -> Any:
-    """A plotter that looks down on the box, with room for a legend on the right."""
+    """Make a plotter that looks down on the box, with room for a legend on the right."""
     import pyvista
     from vtkmodules.vtkCommonCore import vtkLogger
 
@@ -50,25 +58,14 @@ def _new_plotter(box: Array) -> Any:
 
 
 def _add_axes(plotter: Any, box: Array) -> None:
-    """VTK spreads its labels evenly from end to end, so the ends are round numbers."""
+    """Add axes between round numbers, since VTK spreads its labels evenly from end to end."""
     extent = float(np.ptp(box, axis=0).max())
     steps = 10 ** np.floor(np.log10(extent / 10)) * np.array([1, 2, 5, 10])
     step = steps[steps >= extent / 10][0]
     low, high = np.ceil(box[0] / step + 0.2), np.floor(box[1] / step - 0.2)
     (left, bottom), (right, top), counts = low * step, high * step, (high - low + 1).astype(int)
-    plotter.show_bounds(
-        bounds=(left, right, bottom, top, 0, 0),
-        n_xlabels=counts[0],
-        n_ylabels=counts[1],
-        show_zaxis=False,
-        xtitle="x",
-        ytitle="y",
-        color=INK,
-        fmt="%.6g",
-        bold=False,
-        use_3d_text=False,
-        font_size=11,
-    )
+    bounds = (left, right, bottom, top, 0, 0)
+    plotter.show_bounds(bounds=bounds, n_xlabels=counts[0], n_ylabels=counts[1], **_AXES)
 
 
 def _plotter(scene: Scene) -> Any:
@@ -80,21 +77,9 @@ def _plotter(scene: Scene) -> Any:
         if isinstance(paint, str) or scene.ticks is None:
             plotter.add_mesh(surface, color=paint)
             continue
-        bar = {
-            "vertical": True,
-            "position_x": 0.82,
-            "position_y": 0.06,
-            "height": 0.7,
-            "width": 0.08,
-        }
-        bar |= {"label_font_size": 22, "n_labels": len(scene.ticks)}
-        plotter.add_mesh(
-            surface,
-            scalars=paint.ravel(),
-            clim=list(scene.ticks[[0, -1]]),
-            cmap="viridis",
-            scalar_bar_args={"title": "", "color": INK, "fmt": "%.6g"} | bar,
-        )
+        bar = _BAR | {"n_labels": len(scene.ticks)}
+        colours = {"clim": list(scene.ticks[[0, -1]]), "cmap": "viridis", "scalar_bar_args": bar}
+        plotter.add_mesh(surface, scalars=paint.ravel(), **colours)
     for points, colour, width in scene.lines:
         count, length, _ = points.shape
         if count:
@@ -104,18 +89,10 @@ def _plotter(scene: Scene) -> Any:
     for label in scene.labels:
         if label.marker:
             plotter.add_points(_in_space(label.point), color=label.colour, point_size=11)
-        plotter.add_point_labels(
-            _in_space(label.point + 0.006 * np.ptp(scene.box, axis=0).max() * label.away),
-            [_plain(label.text)],
-            font_size=22,
-            text_color=label.colour,
-            bold=False,
-            shape=None,
-            show_points=False,
-            always_visible=True,
-            justification_horizontal=("right", "center", "left")[1 + round(label.away[0])],
-            justification_vertical=("top", "center", "bottom")[1 + round(label.away[1])],
-        )
+        at = _in_space(label.point + 0.006 * np.ptp(scene.box, axis=0).max() * label.away)
+        sides = zip(("justification_horizontal", "justification_vertical"), alignment(label.away))
+        style = _LABEL | dict(sides)
+        plotter.add_point_labels(at, [_plain(label.text)], text_color=label.colour, **style)
     if scene.axes:
         _add_axes(plotter, scene.box)
     notes = "\n".join(scene.notes).replace(" near ", " near\n")
@@ -126,7 +103,7 @@ def _plotter(scene: Scene) -> Any:
 
 
 def present_mesh(comm: Comm, geometry: Geometry, screenshot: Any, show: bool) -> Any:
-    """See `Mesh.plot`."""
+    """Show a mesh, for `Mesh.plot`. Collective."""
     return present(mesh_scene(comm, geometry), comm, screenshot, show)
 
 

@@ -1,4 +1,4 @@
-"""Renders one tiny picture. Without OpenGL VTK may crash, so a child process tries first."""
+"""A child process that tries to render, since VTK may crash where there is no OpenGL."""
 
 from amfem_dolfinx.base.child import serve
 

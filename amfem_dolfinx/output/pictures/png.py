@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
-from amfem_dolfinx.output.files.ownership import mark_picture
+from amfem_dolfinx.output.pictures import scenes
 from amfem_dolfinx.output.pictures.availability import require
-from amfem_dolfinx.output.pictures.scenes import GREY, INK, Label, Scene, round_ticks, triangles
+from amfem_dolfinx.output.pictures.scenes import GREY, INK, Label, Scene
 from amfem_dolfinx.output.text.summary import printable
 
 DPI = 110
@@ -23,7 +23,7 @@ _SIDES = list(np.array([[1, 1], [1, -1], [-1, 1], [-1, -1], [1, 0], [-1, 0], [0,
 
 
 def new_figure(width: float, height: float) -> Any:
-    """Tied to no window."""
+    """Make a matplotlib figure, in inches, that is tied to no window."""
     require("matplotlib")
     from matplotlib.figure import Figure
 
@@ -31,13 +31,14 @@ def new_figure(width: float, height: float) -> Any:
 
 
 def plain(text: str, letters: int = 60) -> str:
-    """matplotlib would set text between dollar signs as mathematics."""
+    """Shorten each line of a user's text, and keep matplotlib from setting it as mathematics."""
     return "\n".join(printable(line)[:letters].replace("$", r"\$") for line in text.split("\n"))
 
 
 def save(figure: Any, path: Path) -> None:
+    """Write a figure as a PNG file that is marked as ours."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from PIL import Image
+    from PIL import Image, PngImagePlugin
 
     canvas = FigureCanvasAgg(figure)
     with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -45,12 +46,13 @@ def save(figure: Any, path: Path) -> None:
         canvas.draw()
     # Without its alpha channel, a picture is smaller and sooner packed.
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    image.save(path, "png", compress_level=2, dpi=(DPI, DPI))
-    mark_picture(path)
+    mark = PngImagePlugin.PngInfo()
+    mark.add_text("Software", "amfem-dolfinx")
+    image.save(path, "png", compress_level=2, dpi=(DPI, DPI), pnginfo=mark)
 
 
 def _add_axes(axes: Any, scene: Scene, height: float) -> None:
-    """Coordinates, a grid to read them by, and the key."""
+    """Add coordinates, a grid to read them by, and the key."""
     from matplotlib.patches import Patch
 
     axes.set_position((0.1, 0.5 / height, 0.68 if scene.key else 0.88, 1 - 0.85 / height))
@@ -62,20 +64,14 @@ def _add_axes(axes: Any, scene: Scene, height: float) -> None:
     axes.grid(color=GREY, alpha=0.3, linewidth=0.5)
     axes.spines[:].set_color(GREY)
     if scene.key:
-        axes.figure.legend(
-            [Patch(color=colour) for _, colour in scene.key],
-            [plain(name if len(name) <= 18 else name[:16] + "...") for name, _ in scene.key],
-            loc="center left",
-            bbox_to_anchor=(0.78, 0.5),
-            frameon=False,
-            fontsize=9,
-            handlelength=1,
-            labelspacing=0.3,
-        )
+        colours = [Patch(color=colour) for _, colour in scene.key]
+        names = [plain(name if len(name) <= 18 else name[:16] + "...") for name, _ in scene.key]
+        style = {"frameon": False, "fontsize": 9, "handlelength": 1, "labelspacing": 0.3}
+        axes.figure.legend(colours, names, loc="center left", bbox_to_anchor=(0.78, 0.5), **style)
 
 
 def _add_frame(figure: Any, box: Array, room: Array) -> Any:
-    """The transform that fits the box into `room`, in pixels, with coordinates round it.
+    """Frame the box with coordinates in `room`, in pixels, and return the transform to there.
 
     Axes of matplotlib's own would take longer than the whole body.
     """
@@ -88,7 +84,7 @@ def _add_frame(figure: Any, box: Array, room: Array) -> Any:
     strokes = [(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)]
     style = {"color": INK, "fontsize": 9, "transform": None}
     for axis, (low, high) in enumerate(box.T):
-        ticks = [tick for tick in round_ticks(low, high) if low <= tick <= high]
+        ticks = [tick for tick in scenes.round_ticks(low, high) if low <= tick <= high]
         crowded = scale * (high - low) < len(ticks) * (80, 30)[axis]
         for tick in ticks[:: 1 + crowded]:
             x, y = place.transform((tick, tick))
@@ -112,7 +108,7 @@ def _add_bar(figure: Any, ticks: Array, palette: Any, top: float) -> None:
 
 
 def _free_sides(labels: list[Label], pixels: Array, room: Array) -> list[Array | None]:
-    """For each label the side that it wants, or else a free one.
+    """Choose for each label the side that it wants, or else a free one, or else None.
 
     Those without a marker cannot move, so they choose first. Of the others, the last do.
     """
@@ -134,6 +130,7 @@ def _free_sides(labels: list[Label], pixels: Array, room: Array) -> list[Array |
 
 
 def draw(scene: Scene | None, path: Path) -> None:
+    """Write a scene as a PNG file. Ranks that have no scene do nothing."""
     if scene is None:
         return
     low, high = scene.box
@@ -161,7 +158,7 @@ def draw(scene: Scene | None, path: Path) -> None:
         axes, place = figure, _add_frame(figure, scene.box, room)
     within = {"transform": place, "clip_box": TransformedBbox(Bbox(scene.box), place)}
     for points, paint in scene.surfaces:
-        x, faces = points.reshape(-1, 2), triangles(points)
+        x, faces = points.reshape(-1, 2), scenes.triangles(points)
         if isinstance(paint, str) or scene.ticks is None:
             flat = PolyCollection(list(x[faces]), color=paint, lw=0, antialiased=False, **within)
             axes.add_artist(flat)
@@ -186,15 +183,8 @@ def draw(scene: Scene | None, path: Path) -> None:
             ring: dict[str, Any] = {"marker": label.marker, "mfc": "none", "mew": 1.8, "ms": 8}
             figure.add_artist(Line2D(at[:1], at[1:], **ring, **style, path_effects=halo))
         if away is not None:
-            figure.text(
-                *at + _GAP * away * bool(label.marker),
-                plain(label.text),
-                fontsize=11,
-                ha=("right", "center", "left")[1 + round(away[0])],
-                va=("top", "center", "bottom")[1 + round(away[1])],
-                **backing,
-                **style,
-            )
+            (ha, va), start = scenes.alignment(away), at + _GAP * away * bool(label.marker)
+            figure.text(*start, plain(label.text), fontsize=11, ha=ha, va=va, **backing, **style)
     notes = "; ".join(map(plain, scene.notes))
     figure.text(0.99, 0.99 * top, notes, ha="right", va="top", color=INK, fontsize=11)
     save(figure, path)

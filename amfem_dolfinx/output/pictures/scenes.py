@@ -28,9 +28,14 @@ _MAX_TRIANGLES = 15_000
 # Of the picture's size: the width of a letter, or half the height of a line.
 _LETTER = 0.014
 
+#: From reference points (n, 2) to a field's values (cells, n).
+type Reader = Callable[[Fields, Array], Array]
+
 
 @dataclass(frozen=True)
 class Label:
+    """A text at a point of the body."""
+
     text: str
     point: Array
     #: The side of the point that the text stands on.
@@ -42,6 +47,8 @@ class Label:
 
 @dataclass
 class Scene:
+    """The surfaces, lines and texts of one picture."""
+
     #: The lower left and upper right of what must be in view.
     box: Array
     #: Points (cells, lattice, 2), each with a colour or with values (cells, lattice).
@@ -61,64 +68,64 @@ class Scene:
 
 
 def box_round(points: Array, margin: float = 0.05) -> Array:
+    """Return the corners (2, 2) of a box round the points, with a margin relative to its size."""
     low, high = points.reshape(-1, 2).min(axis=0), points.reshape(-1, 2).max(axis=0)
     return np.array([low, high]) + np.array([[-margin], [margin]]) * (high - low).max()
 
 
-def _stress(read: Callable[[Array], Array]) -> Callable[[Fields, Array], Array]:
-    return lambda fields, ref: read(fields.stress_at(ref))
+def alignment(away: Array) -> tuple[str, str]:
+    """Name the horizontal and vertical alignment of a text on that side of its point."""
+    x, y = 1 + round(away[0]), 1 + round(away[1])
+    return ("right", "center", "left")[x], ("top", "center", "bottom")[y]
 
 
-def _material(i: int) -> Callable[[Fields, Array], Array]:
-    return lambda f, ref: in_axes(f.stress_at(ref), f.angles(f.geometry.cells["zone"])[:, None])[
-        ..., i
-    ]
+def _in_material_axes(fields: Fields, ref: Array) -> Array:
+    return in_axes(fields.stress_at(ref), fields.angles(fields.geometry.cells["zone"])[:, None])
 
 
-#: The values (cells, points) of each field at reference points.
-FIELDS: dict[str, Callable[[Fields, Array], Array]] = {
-    "von_mises": _stress(von_mises),
+def _components(names: str, read: Reader) -> dict[str, Reader]:
+    def component(i: int) -> Reader:
+        return lambda fields, ref: read(fields, ref)[..., i]
+
+    return {name: component(i) for i, name in enumerate(names.split())}
+
+
+def _by_cell(read: Callable[[Fields], Array]) -> Reader:
+    return lambda fields, ref: np.outer(read(fields), np.ones(len(ref)))
+
+
+FIELDS: dict[str, Reader] = {
+    "von_mises": lambda fields, ref: von_mises(fields.stress_at(ref)),
     "criterion": lambda fields, ref: (own := Criterion(fields)).scaled(ref) * own.slopes[:, None],
-    "sxx": _stress(lambda s: s[..., 0]),
-    "syy": _stress(lambda s: s[..., 1]),
-    "sxy": _stress(lambda s: s[..., 2]),
-    "szz": _stress(lambda s: s[..., 3]),
-    "s1": _stress(lambda s: principal(s)[..., 0]),
-    "s2": _stress(lambda s: principal(s)[..., 1]),
-    "s3": _stress(lambda s: principal(s)[..., 2]),
-    **{name: _material(i) for i, name in enumerate(("s11", "s22", "s12"))},
+    **_components("sxx syy sxy szz", Fields.stress_at),
+    **_components("s1 s2 s3", lambda fields, ref: principal(fields.stress_at(ref))),
+    **_components("s11 s22 s12", _in_material_axes),
     "displacement": lambda fields, ref: norm(fields.displacement_at(ref)),
-    "ux": lambda fields, ref: fields.displacement_at(ref)[..., 0],
-    "uy": lambda fields, ref: fields.displacement_at(ref)[..., 1],
-    "region": lambda fields, ref: np.outer(fields.geometry.cells["zone"], np.ones(len(ref))),
-    "indicator": lambda fields, ref: np.outer(fields.indicators, np.ones(len(ref))),
-    "error": lambda fields, ref: np.outer(fields.stress_error, np.ones(len(ref))),
-    "displacement_error": lambda fields, ref: np.outer(
-        fields.displacement_error, np.ones(len(ref))
-    ),
+    **_components("ux uy", Fields.displacement_at),
+    "region": _by_cell(lambda fields: fields.geometry.cells["zone"]),
+    "indicator": _by_cell(lambda fields: fields.indicators),
+    **dict.fromkeys(("error", "stress_error"), _by_cell(lambda fields: fields.stress_error)),
+    "displacement_error": _by_cell(lambda fields: fields.displacement_error),
 }
-FIELDS["stress_error"] = FIELDS["error"]
 
 
 def _small_triangles(divisions: int) -> Array:
-    """The triangles between the points of `reference.lattice`."""
+    """Triangulate the points of `reference.lattice`."""
     index = {(round(i), round(j)): n for n, (i, j) in enumerate(lattice(divisions) * divisions)}
     shapes = [((0, 0), (1, 0), (0, 1)), ((1, 0), (1, 1), (0, 1))]
-    found = [
-        [index.get((i + a, j + b), -1) for a, b in shape] for i, j in index for shape in shapes
-    ]
+    found = [[index.get((i + a, j + b), -1) for a, b in own] for i, j in index for own in shapes]
     return np.array([triangle for triangle in found if min(triangle) >= 0])
 
 
 def triangles(points: Array) -> Array:
-    """Those that fill a surface of a scene, as indices into its flattened points."""
+    """Triangulate a surface (cells, lattice, 2), by indices into its flattened points."""
     divisions = (math.isqrt(8 * points.shape[1] + 1) - 3) // 2
     starts = points.shape[1] * np.arange(len(points))[:, None, None]
     return (starts + _small_triangles(divisions)).reshape(-1, 3)
 
 
 def round_ticks(low: float, high: float) -> Array:
-    """Four to nine round numbers that span the range."""
+    """Choose four to nine round numbers that span the range."""
     scale = max(abs(low), abs(high))
     if high - low <= 1e-7 * scale:
         # A uniform field should not show its round-off.
@@ -134,6 +141,7 @@ def _gather(comm: Comm, *arrays: Array) -> list[Array]:
 
 
 def mesh_scene(comm: Comm, geometry: Geometry) -> Scene | None:
+    """Show the edges of the cells."""
     ref = on_sides(np.arange(3), np.linspace(0, 1, 5 if len(geometry.curves.curve) else 2))
     gathered = _gather(comm, geometry.points(ref.reshape(-1, 2)).reshape(-1, ref.shape[1], 2))
     if not gathered:
@@ -178,7 +186,7 @@ def field_scene(
     edges: bool = False,
     close_up: bool = False,
 ) -> Scene | None:
-    """A `close_up` is of the governing stress."""
+    """Show one of FIELDS, or "mesh", as `Result.plot` does; or close up at the governing stress."""
     fields, comm, model = result.fields, result.fields.comm, result.fields.model
     if name == "mesh":
         return mesh_scene(comm, fields.geometry)
@@ -191,16 +199,11 @@ def field_scene(
         if top.exclusion is not None:
             reach = 4 * result.exclusions[top.exclusion].radius
         box = np.add(top.point, [[-reach], [reach]])
-        gaps = (
-            abs(fields.geometry.centres - box.mean(axis=0)).max(axis=1) - fields.geometry.diameters
-        )
+        gaps = abs(fields.geometry.centres - top.point).max(axis=1) - fields.geometry.diameters
         fields = fields.part(np.flatnonzero(gaps < reach))
         count = comm.allreduce(len(fields.stress))
-    divisions = int(
-        np.clip(
-            np.sqrt(_MAX_TRIANGLES / count), 2 if count < 10**5 else 1, 2 * result.options.degree
-        )
-    )
+    fewest, most = 2 if count < 10**5 else 1, 2 * result.options.degree
+    divisions = int(np.clip(np.sqrt(_MAX_TRIANGLES / count), fewest, most))
     ref, rim = lattice(divisions), on_sides(np.arange(3), np.linspace(0, 1, divisions + 1))
     if warp is True:
         largest = max(comm.allgather(norm(fields.displacement_at(ref)).max(initial=0.0)))
@@ -215,21 +218,12 @@ def field_scene(
     places = np.reshape([entry.point for entry in result.exclusions], (-1, 2))
     radii = np.array([entry.radius for entry in result.exclusions])
     settled = distances(fields.geometry.points(ref).reshape(-1, 2), places, radii) > 0
-    gathered = _gather(
-        comm,
-        moved(ref),
-        FIELDS[name](fields, ref),
-        settled,
-        sides[outline],
-        before,
-        sides[: None if edges else 0],
-    )
-    if not gathered:
+    values, inner = FIELDS[name](fields, ref), sides[: None if edges else 0]
+    if not (gathered := _gather(comm, moved(ref), values, settled, sides[outline], before, inner)):
         return None
     points, values, settled, sides, before, inner = gathered
-    scene = Scene(
-        box_round(np.concatenate([sides, before])) if box is None else box, [(points, values)]
-    )
+    box = box_round(np.concatenate([sides, before])) if box is None else box
+    scene = Scene(box, [(points, values)])
     words = name.replace("von_m", "von M").replace("_", " ")
     scene.notes.append(criterion(result) if name == "criterion" else words)
     shown = values.ravel()
@@ -248,15 +242,9 @@ def field_scene(
     circles = places[:, None] + radii[:, None, None] * np.column_stack([np.cos(turn), np.sin(turn)])
     scene.lines += [(circles, VIOLET, 1.2)] * bool(len(circles))
     if name in ("von_mises", "criterion"):
-        low, high = scene.box
-        scene.title = (
-            verdict_line(result).replace(" below)", ")"),
-            VERDICT_COLOURS.get(result.verdict.status or "", INK),
-        )
-        scene.labels = [
-            m
-            for m in _marks(result, scene.box, judged)
-            if (low <= m.point).all() and (m.point <= high).all()
-        ]
+        colour = VERDICT_COLOURS.get(result.verdict.status or "", INK)
+        scene.title = verdict_line(result).replace(" below)", ")"), colour
+        marks = _marks(result, box, judged)
+        scene.labels = [m for m in marks if (box[0] <= m.point).all() and (m.point <= box[1]).all()]
         scene.lines += [(line[None], GREEN, 1.0) for line in model.paths.values()]
     return scene

@@ -6,13 +6,13 @@ from amfem_dolfinx.base.arrays import Array, norm, turned
 
 
 def wedges(tips: Array, directions: Array, size: float) -> Array:
-    """Triangles that point at the tips from the given side."""
+    """Draw triangles that point at the tips (n, 2) from the given directions."""
     base, half = tips + size * directions, 0.5 * size * turned(directions)
     return np.stack([tips, base + half, base - half, tips], axis=1)
 
 
 def arrows(tails: Array, vectors: Array, size: float) -> Array:
-    """`size` is the body's."""
+    """Draw the vectors (n, 2), with heads that suit a body of this `size`."""
     heads, length = tails + vectors, np.maximum(norm(vectors), 1e-300)[:, None]
     barbs = wedges(heads, -vectors / length, 1.0) - heads[:, None]
     barbs = heads[:, None] + barbs * np.minimum(0.4 * length, 0.012 * size)[:, None]
@@ -20,7 +20,7 @@ def arrows(tails: Array, vectors: Array, size: float) -> Array:
 
 
 def zigzags(ends: Array, directions: Array, length: float) -> Array:
-    """Springs from these ends to a stroke of ground."""
+    """Draw springs from these ends (n, 2) to a stroke of ground."""
     along = np.array([0, 0.15, 0.25, 0.42, 0.58, 0.75, 0.85, 1, 1, 1])
     aside = np.array([0, 0, 0.15, -0.15, 0.15, -0.15, 0, 0, 0.25, -0.25])
     steps = along[:, None] * directions[:, None] + aside[:, None] * turned(directions)[:, None]
@@ -28,7 +28,7 @@ def zigzags(ends: Array, directions: Array, length: float) -> Array:
 
 
 def turning_arrow(centre: Array, radius: float, sense: float) -> Array:
-    """A moment: counterclockwise if `sense` is positive."""
+    """Draw a moment, counterclockwise if `sense` is positive."""
     angles = np.sign(sense) * np.linspace(-2.2, 2.2, 25)
     arc = centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
     back = (arc[-3] - arc[-1]) / norm(arc[-3] - arc[-1])
@@ -36,10 +36,10 @@ def turning_arrow(centre: Array, radius: float, sense: float) -> Array:
 
 
 def square(centre: Array, half: float) -> Array:
-    """A held rotation."""
+    """Draw the symbol of a constrained rotation."""
     return (centre + half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]))[None]
 
 
 def spokes(hub: Array, points: Array) -> Array:
-    """The spider that joins a reference point to its edges."""
+    """Draw the spider that joins a reference point to points (n, 2) of its edges."""
     return np.stack([np.broadcast_to(hub, points.shape), points], axis=1)

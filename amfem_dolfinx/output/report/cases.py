@@ -6,8 +6,8 @@ from html import escape
 from pathlib import Path
 
 from amfem_dolfinx.output.files import ownership
-from amfem_dolfinx.output.report import frame, tables
-from amfem_dolfinx.output.report.page import CASE, DATA
+from amfem_dolfinx.output.report import tables
+from amfem_dolfinx.output.report.page import CASE, DATA, MOST_BYTES, document
 from amfem_dolfinx.output.report.view import View
 from amfem_dolfinx.output.text import series
 from amfem_dolfinx.output.text.columns import verdict_of
@@ -19,7 +19,7 @@ _PICTURES = 0.35
 
 
 def stored_case(folder: Path) -> str:
-    """The verdict, the tables and the data of the report in this folder; or nothing."""
+    """Read the verdict, tables and data from the report in this folder; empty with none."""
     path = folder / "report.html"
     text = path.read_text("utf-8", "replace") if ownership.ours(path) else ""
     case, closed, _ = text.partition(CASE[0])[2].partition(CASE[1])
@@ -35,12 +35,13 @@ def _sections(names: list[str], folders: list[Path], room: float) -> list[str]:
         heads.append(f'<section data-name="{escape(name)}"><h2>Case {escape(name)}</h2>{text}')
         views.append(View.from_json(data.removesuffix(DATA[1])))
         room -= len(heads[-1].encode()) + len(replace(views[-1], patches=[]).to_json())
-    share = max(room, 0.1 * frame.MOST_BYTES) / max(len(views), 1)
+    share = max(room, 0.1 * MOST_BYTES) / max(len(views), 1)
     scripts = [view.within(share).to_json().join(DATA) for view in views]
     return [f"{head}{own}</section>" for head, own in zip(heads, scripts)]
 
 
 def page(found: series.Series, folders: list[Path], title: str) -> str:
+    """Write the joint report as HTML. `folders` hold the report of each row."""
     shown = [i for i in found.ranking[:_MOST] if stored_case(folders[i])]
     links = [
         (f' data-case="{shown.index(i)}"' if i in shown else "")
@@ -54,9 +55,8 @@ def page(found: series.Series, folders: list[Path], title: str) -> str:
     lead = tables.lead(found, but=shown[:1])
     failed = "".join(map(tables.warning, series.unsettled(found)))
     cases = f"{ownership.JOINT}{table}{failed}</div>"
-    end = (
-        '<p class="small">The folder of each case has its own report, with its input and more.</p>'
-    )
-    room = frame.MOST_BYTES - len(frame.document(title, lead + cases + end).encode())
+    end = "The folder of each case has its own report, with its input and more."
+    end = f'<p class="small">{end}</p>'
+    room = MOST_BYTES - len(document(title, lead + cases + end).encode())
     sections = _sections([found.names[i] for i in shown], [folders[i] for i in shown], room)
-    return frame.document(title, "\n".join([lead, *sections[:1], cases, *sections[1:], end]))
+    return document(title, "\n".join([lead, *sections[:1], cases, *sections[1:], end]))

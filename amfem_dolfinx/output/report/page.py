@@ -1,6 +1,7 @@
 """report.html of one result: one file, with its pictures and the data to explore."""
 
 import base64
+import hashlib
 import logging
 import platform
 from dataclasses import replace
@@ -19,7 +20,7 @@ from amfem_dolfinx.base.parallel import on_root
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.pictures import charts, png, preview, scenes
 from amfem_dolfinx.output.pictures.availability import NoPictures
-from amfem_dolfinx.output.report import frame, tables
+from amfem_dolfinx.output.report import tables
 from amfem_dolfinx.output.report.view import View, view_of
 from amfem_dolfinx.output.text import summary
 
@@ -44,6 +45,51 @@ CASE = "<!--case-->", "<!--/case-->"
 DATA = '<script type="application/json">', "</script>"
 #: Of the input's text. A deck's lists of nodes can be far longer.
 _LETTERS = 100_000
+#: For all of a report. Mail servers refuse files of 10 MB.
+MOST_BYTES = 9_500_000
+_SCRIPTS = ("cells.js", "quantities.js", "drawing.js", "explorer.js")
+
+_EXPLORER = """<div id="explorer" hidden>
+<div class="controls">
+<label hidden>Case <select id="case"></select></label>
+<label>Field <select id="field"></select></label>
+<span class="views"><label><input type="checkbox" id="mesh"> Mesh</label>
+<label><input type="checkbox" id="deformed"> Deformed</label>
+<input type="range" id="warp" min="-2" max="1" step="0.1" value="0" hidden
+  aria-label="Scale of the deformation">
+<span class="zoom"><button id="closer" aria-label="Zoom in">+</button><button id="further"
+  aria-label="Zoom out">&minus;</button><button id="whole">All</button></span></span>
+</div>
+<output id="reading"></output>
+<canvas id="canvas" tabindex="0" role="img"
+  aria-label="The field on the body. Arrow keys pan, and + and - zoom."></canvas>
+<p class="key"><span class="held">held</span> <span class="loaded">loaded</span>
+<span class="disc">left out</span> <span id="note"></span></p>
+</div>"""
+
+
+def _asset(name: str) -> str:
+    return Path(__file__).with_name(name).read_text("utf-8")
+
+
+def document(title: str, body: str) -> str:
+    """Wrap a body in our style and script. The browser runs no other, and fetches nothing."""
+    script = '"use strict";\n' + "".join(map(_asset, _SCRIPTS))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    # `ownership` knows a report by its first lines, so no text of the user's comes before them.
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline';
+  script-src 'sha256-{digest}'">
+<style>{_asset("style.css")}</style><title>{escape(title)}</title></head><body>
+<h1>{escape(title)}</h1>
+{body}
+{_EXPLORER}
+<script>{script}</script>
+</body></html>
+"""
 
 
 def _figure(folder: Path, name: str, result: Answer) -> str:
@@ -56,7 +102,7 @@ def _figure(folder: Path, name: str, result: Answer) -> str:
 
 
 def _case(result: Answer, view: View, picture: str) -> str:
-    """The verdict, a place for the explorer with the short tables beside it, and the others."""
+    """Set the verdict, a place for the explorer with the short tables beside it, and the others."""
     beside, below = "", ""
     for table in summary.tables(result):
         if "at" in table.heads and sum(map(bool, table.heads)) <= 6:
@@ -71,21 +117,13 @@ def _case(result: Answer, view: View, picture: str) -> str:
 
 
 def _steps(result: Answer) -> str:
-    rows = [
-        [
-            str(s.step),
-            f"{s.cells:,}",
-            f"{s.dofs:,}",
-            f"{s.relative_error:.2e}",
-            f"{s.seconds:.2f}",
-            s.error_from or "-",
-        ]
-        for s in result.history
-    ]
-    steps = summary.Table(
-        ["Step", "cells", "unknowns", "relative error", "seconds", "error is"], rows
+    steps = summary.TextTable(
+        ["Step", "cells", "unknowns", "relative error", "seconds", "error is"], []
     )
-    shown = " open" * (len(rows) < 15)
+    for s in result.history:
+        row = [str(s.step), f"{s.cells:,}", f"{s.dofs:,}", f"{s.relative_error:.2e}"]
+        steps.rows.append([*row, f"{s.seconds:.2f}", s.error_from or "-"])
+    shown = " open" * (len(steps.rows) < 15)
     return f"<details{shown}><summary>Steps</summary>{tables.table(steps)}</details>"
 
 
@@ -116,14 +154,14 @@ norm. Each ± estimates the absolute error at that point, and covers the values 
 
     def page(shown: View) -> bytes:
         case = _case(result, shown, first).join(CASE)
-        return frame.document(result.problem.name, f"<section>{case}</section>\n{rest}").encode()
+        return document(result.problem.name, f"<section>{case}</section>\n{rest}").encode()
 
-    room = frame.MOST_BYTES - len(page(replace(view, patches=[])))
-    (folder / "report.html").write_bytes(page(view.within(max(room, 0.1 * frame.MOST_BYTES))))
+    room = MOST_BYTES - len(page(replace(view, patches=[])))
+    (folder / "report.html").write_bytes(page(view.within(max(room, 0.1 * MOST_BYTES))))
 
 
 def write(result: Answer, folder: Path) -> None:
-    """The pictures that can be drawn, and the report. Collective."""
+    """Write the pictures that can be drawn, and the report. Collective."""
     comm, missing = result.fields.comm, ""
     log.info("drawing the pictures")
     judged = "von_mises" if result.criterion == "von_mises" else "criterion"
@@ -148,5 +186,5 @@ def write(result: Answer, folder: Path) -> None:
         missing = str(error)
         log.warning(missing)
     # The pictures seldom take more than is left here. If they do, the cells are thinned again.
-    view = view_of(result, 0.75 * frame.MOST_BYTES)
+    view = view_of(result, 0.75 * MOST_BYTES)
     on_root(comm, lambda: _write_page(result, view, folder, missing))

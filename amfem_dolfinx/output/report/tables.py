@@ -13,8 +13,8 @@ _NAMING = {"Probe": "probe", "Path": "path", "Load": "edge", "Reaction": "edge"}
 _NAMING |= {"Rigid": "edge", "Principal": "probe"}
 
 
-def table(content: summary.Table, attributes: Sequence[str] = ()) -> str:
-    """`attributes` are those of each row."""
+def table(content: summary.TextTable, attributes: Sequence[str] = ()) -> str:
+    """Set a table, with these HTML `attributes` on its rows."""
 
     def row(tag: str, cells: list[str], own: str = "") -> str:
         return f"<tr{own}>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
@@ -28,8 +28,8 @@ def _link(found: list[int]) -> str:
     return f' data-mark="{found[0]}"' if found else ""
 
 
-def linked(content: summary.Table, marks: Sequence[Mark]) -> str:
-    """With each row tied to its mark."""
+def linked(content: summary.TextTable, marks: Sequence[Mark]) -> str:
+    """Set a table with each row tied to its mark, by its name or its place."""
     kind, by_name = _NAMING.get(content.heads[0]), dict[str, list[int]]()
     by_place: dict[object, list[int]] = {}
     for i, mark in reversed([*enumerate(marks)]):
@@ -43,6 +43,7 @@ def linked(content: summary.Table, marks: Sequence[Mark]) -> str:
 
 
 def pairs(named: list[tuple[str, str]]) -> str:
+    """Set names and texts in two columns."""
     rows = (f"<tr><th>{escape(name)}</th><td>{escape(value)}</td></tr>" for name, value in named)
     return f'<table class="overview">{"".join(rows)}</table>'
 
@@ -52,12 +53,13 @@ def warning(text: str) -> str:
 
 
 def warnings(result: Answer, beside_headline: bool = False) -> str:
+    """Set a result's warnings: those that qualify its first lines, or the others."""
     notices = summary.warnings(result)
     return "".join(warning(n.line) for n in notices if n.headline == beside_headline)
 
 
 def unbroken(text: str) -> str:
-    """No line ends between a value and its error, or within a place."""
+    """Escape a text, and let no line end between a value and its error, or within a place."""
     return re.sub(r"\S+ ± \S+|\([-+.e\d]+, [-+.e\d]+\)", r"<span>\g<0></span>", escape(text))
 
 
@@ -88,6 +90,6 @@ def lead(found: series.Series, but: Sequence[int] = ()) -> str:
 
 
 def summary_html(result: Answer) -> str:
-    """What Jupyter shows."""
+    """Set the whole result as Jupyter shows it."""
     tables = "".join(map(table, summary.tables(result)))
     return verdict(result) + tables + pairs(summary.overview(result)) + warnings(result)

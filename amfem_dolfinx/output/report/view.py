@@ -8,9 +8,8 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Pair, pair
 from amfem_dolfinx.output.answer import Answer
-from amfem_dolfinx.output.report.patches import Patch, patch_of
-from amfem_dolfinx.output.report.thinning import thinned
-from amfem_dolfinx.output.text.headline import cause, criterion, peak_place, place
+from amfem_dolfinx.output.report.patches import Patch, patch_of, thinned
+from amfem_dolfinx.output.text.headline import cause, criterion, peak_place, place, regions_differ
 from amfem_dolfinx.problem.model import Zone
 from amfem_dolfinx.quantities.peaks.criteria import measure
 from amfem_dolfinx.quantities.peaks.governing import Governing
@@ -39,23 +38,22 @@ class Mark:
 
 @dataclass(frozen=True)
 class View:
+    """The data that the report's script explores, for one result."""
+
     marks: list[Mark]
     patches: list[Patch]
     #: The rest, as the script reads it.
     setting: dict[str, Any]
 
     def within(self, room: float) -> "View":
-        """With at most so many bytes of cells."""
+        """Thin the cells to at most so many bytes."""
         close = np.array([mark.point for mark in self.marks[:_CLOSE]])
         return replace(self, patches=thinned(self.patches, close, room))
 
     def to_json(self) -> str:
-        """Safe inside a script element."""
-        stored = {
-            "marks": [asdict(mark) for mark in self.marks],
-            "patches": [patch.to_json() for patch in self.patches],
-            "setting": self.setting,
-        }
+        """Write it as JSON that is safe inside a script element."""
+        patches = [patch.to_json() for patch in self.patches]
+        stored = {"marks": [*map(asdict, self.marks)], "patches": patches, "setting": self.setting}
         return json.dumps(stored, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
     @staticmethod
@@ -100,7 +98,7 @@ def _points(result: Answer) -> list[Mark]:
 
 
 def _extents(result: Answer) -> list[Mark]:
-    """Of each path, load and support. Collective."""
+    """Mark the extent of each path, load and support. Collective."""
     model, geometry = result.fields.model, result.fields.geometry
     own = []
     for label, rows, sides in geometry.boundary():
@@ -114,14 +112,12 @@ def _extents(result: Answer) -> list[Mark]:
     named: dict[tuple[str, str], list] = {}
     for kind, name, points in pieces:
         named.setdefault((kind, str(name)), []).extend(points)
-    return [
-        Mark(
-            *key,
-            pair((np.min(x, axis=0) + np.max(x, axis=0)) / 2),
-            float(max(0.7 * np.ptp(x, axis=0).max(), 0.02 * model.size)),
-        )
-        for key, x in named.items()
-    ]
+    marks = []
+    for key, x in named.items():
+        low, high = np.min(x, axis=0), np.max(x, axis=0)
+        reach = max(0.7 * (high - low).max(), 0.02 * model.size)
+        marks.append(Mark(*key, pair((low + high) / 2), float(reach)))
+    return marks
 
 
 def _zone(zone: Zone, named: bool) -> dict[str, Any]:
@@ -131,20 +127,19 @@ def _zone(zone: Zone, named: bool) -> dict[str, Any]:
 
 
 def view_of(result: Answer, room: float) -> View:
-    """With at most `room` bytes of cells, which rank 0 alone gets. Collective."""
+    """Build the view, with at most `room` bytes of cells, which rank 0 alone gets. Collective."""
     fields, model = result.fields, result.fields.model
     discs = [
         Mark("disc", cause(disc, result), disc.point, 4 * disc.radius, place(disc.point, result))
         for disc in result.exclusions[:5]
     ]
-    several = model.materials.any() or len({zone.limit.strength for zone in model.zones}) > 1
     setting = {
         "cells": result.cells,
         "degree": result.options.degree,
         "size": float(model.size),
         "criterion": [result.criterion, criterion(result)],
         "proportional": "no-safety-factor" not in result.warning_names,
-        "zones": [_zone(zone, bool(several)) for zone in model.zones],
+        "zones": [_zone(zone, regions_differ(result)) for zone in model.zones],
         "discs": [[*disc.point, disc.radius] for disc in result.exclusions],
         "singular": [entry.point for entry in result.singular_points],
         "paths": [points.tolist() for points in model.paths.values()],

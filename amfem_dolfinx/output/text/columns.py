@@ -31,7 +31,7 @@ def criterion_of(results: list[Stored]) -> str:
 
 
 def _tip_numbers(results: list[Stored]) -> list[list[int]]:
-    """For each result, a number for each of its tips that stays with that tip from row to row.
+    """Number the crack tips of each result, so that a tip keeps its number from row to row.
 
     They are counted in the row that has the most, and followed from there in both directions.
     """
@@ -50,7 +50,7 @@ def _tip_numbers(results: list[Stored]) -> list[list[int]]:
 
 
 def _matched(tips: list[Stored], known: dict[int, Stored]) -> dict[int, int]:
-    """For tips by their index, the number of the known one of the same crack that moved least."""
+    """Match tips, by index, to the numbers of the known tips of their crack that moved least."""
     found: dict[int, int] = {}
     for crack in {tip["crack"] for tip in tips} & {tip["crack"] for tip in known.values()}:
         from scipy.optimize import linear_sum_assignment

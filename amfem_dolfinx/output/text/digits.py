@@ -7,7 +7,7 @@ _MOST = 1e-7
 
 
 def _place(error: float, scale: float) -> tuple[int, int]:
-    """The error, with room for the rounding of its value, as one digit and its power of ten."""
+    """Round the error up to one digit and its power of ten, with room to round its value."""
     error = max(error, _MOST * abs(scale), 1e-300)
     power = math.floor(math.log10(error))
     digit = math.ceil(error / 10.0**power + 0.5)
@@ -15,7 +15,7 @@ def _place(error: float, scale: float) -> tuple[int, int]:
 
 
 def _text(units: int, power: int, scale: float) -> str:
-    """So many units of 10^power, with an exponent only if the scale is far from 1."""
+    """Write so many units of 10^power, with an exponent only if the scale is far from 1."""
     if not units:
         return "0"
     if 1e-4 <= abs(scale) < 1e7:
@@ -24,17 +24,15 @@ def _text(units: int, power: int, scale: float) -> str:
 
 
 def rounded(values: tuple[float, ...], error: float) -> list[str]:
-    """The values to the last digit that the error leaves them, and then the error."""
+    """Write the values to the last digit that the error leaves them, and then the error."""
     scale = max(*map(abs, values), error)
     if not scale:
         return ["0"] * (len(values) + 1)
     digit, power = _place(error, scale)
-    return [
-        *(_text(round(v / 10.0**power), power, scale) for v in values),
-        _text(digit, power, scale),
-    ]
+    units = [round(value / 10.0**power) for value in values]
+    return [_text(count, power, scale) for count in (*units, digit)]
 
 
 def with_error(value: float, error: float) -> str:
-    """As in 159.86 ± 0.05."""
+    """Write a value and its error, as in 159.86 ± 0.05."""
     return " ± ".join(rounded((value,), error))

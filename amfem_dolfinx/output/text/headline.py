@@ -1,4 +1,4 @@
-"""The first lines of a result: what governs, where, and beside what."""
+"""The first lines of a result: the verdict, the safety factor, and the largest values."""
 
 import math
 
@@ -27,25 +27,30 @@ def place(point: Pair, result: Answer) -> str:
 
 
 def peak_place(point: Pair, result: Answer) -> str:
-    """A maximum is flat, so its place is known less well than its value."""
+    """Write the place of a maximum to a tenth of its cell's size, since a maximum is flat."""
     digits = 1 - math.floor(math.log10(result.cell_sizes[point]))
     x, y = (f"{round(value, digits) + 0.0:.12g}" for value in point)
     return f"({x}, {y})"
 
 
 def cause(exclusion: Exclusion, result: Answer) -> str:
-    """In an engineer's words."""
+    """Say in an engineer's words why a disc is left out."""
     bounded = exclusion.cause == "corner" and not grows(exclusion, result.singular_points)
     return "a corner" if bounded else _CAUSES[exclusion.cause]
 
 
-def _side(region: str, result: Answer) -> str:
+def regions_differ(result: Answer) -> bool:
+    """Tell whether regions differ in material or strength, so that a place must name its own."""
     model = result.fields.model
-    several = model.materials.any() or len({zone.limit.strength for zone in model.zones}) > 1
-    return f" in {region}" if region and several else ""
+    return bool(model.materials.any()) or len({zone.limit.strength for zone in model.zones}) > 1
+
+
+def _side(region: str, result: Answer) -> str:
+    return f" in {region}" if region and regions_differ(result) else ""
 
 
 def criterion(result: Answer) -> str:
+    """Name the criterion in words."""
     return CRITERIA[result.criterion]
 
 
@@ -90,10 +95,9 @@ def verdict_line(result: Answer) -> str:
     if verdict.status == "open":
         reason += ", which is within its error of the limit" * bool(verdict.safety_factor)
         return f"Open: {reason}. A tighter --point-tol may settle it."
-    unchecked = verdict.stress and result.fields.model.zones[0].limit.strength is None
-    return f"Holds: {reason}." + " The stress is not checked, for want of a strength." * bool(
-        unchecked
-    )
+    if verdict.stress and result.fields.model.zones[0].limit.strength is None:
+        reason += ". The stress is not checked, for want of a strength"
+    return f"Holds: {reason}."
 
 
 def _safety(result: Answer) -> list[tuple[str, str]]:
@@ -123,7 +127,7 @@ def _safety(result: Answer) -> list[tuple[str, str]]:
 
 
 def _largest_k(result: Answer) -> list[tuple[str, str]]:
-    """A negative K_I presses the crack shut, so it counts for nothing."""
+    """Give the line on the largest K. A negative K_I shuts the crack, and counts as zero."""
     tips = [
         (math.hypot(max(tip.K_I, 0), tip.K_II), tip.K_I, tip.K_II, tip.error, tip.point)
         for tip in result.crack_tips
@@ -142,18 +146,16 @@ def headline(result: Answer) -> list[tuple[str, str]]:
     top, said = result.governing, verdict_line(result)
     lines = [("Verdict", said)] * bool(said) + _safety(result) + _largest_k(result)
     text = f"{criterion(result)} {with_error(top.value, top.error)} at "
-    text += peak_place(top.point, result)
-    text += _side(top.region, result)
+    text += peak_place(top.point, result) + _side(top.region, result)
     if top.exclusion is not None:
         beside = result.exclusions[top.exclusion]
-        text += (
-            f", {beside.radius:.3g} from {cause(beside, result)} at {place(beside.point, result)}"
+        where, nearer = (
+            place(beside.point, result),
+            "nearer in the stress is bounded, but may be higher",
         )
-        text += (
-            "; the stress grows nearer in"
-            if grows(beside, result.singular_points)
-            else "; nearer in the stress is bounded, but may be higher"
-        )
+        if grows(beside, result.singular_points):
+            nearer = "the stress grows nearer in"
+        text += f", {beside.radius:.3g} from {cause(beside, result)} at {where}; {nearer}"
     lines.append(("Governing", text))
     for spot in result.hot_spots[:1]:
         if spot.point != top.point and result.criterion == "von_mises":

@@ -10,7 +10,7 @@ from typing import Any, Self
 from amfem_dolfinx.output.text import columns
 from amfem_dolfinx.output.text.columns import Stored, safety_of, verdict_of
 from amfem_dolfinx.output.text.digits import with_error
-from amfem_dolfinx.output.text.summary import Table, named_lines, printable, table_lines
+from amfem_dolfinx.output.text.summary import TextTable, named_lines, printable, table_lines
 from amfem_dolfinx.problem.strength import CRITERIA
 
 # A result of an earlier release has no verdict, and is not the safer for that.
@@ -19,6 +19,8 @@ _WORST_FIRST = ("fails", "open", None, "holds")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Series:
+    """The results of load cases, of a sweep, or of both, as they are stored."""
+
     #: For each row the content of its result.json, or else its `status` and `message`.
     results: list[Stored]
     #: For each row its case, and the value of the parameter. Either list may be empty.
@@ -28,7 +30,7 @@ class Series:
 
     @cached_property
     def columns(self) -> dict[str, list[Any]]:
-        """Those of cases.csv or sweep.csv."""
+        """The columns of cases.csv or sweep.csv, by name."""
         found = columns.columns(self.results)
         first: dict[str, list[Any]] = {"case": list(self.cases)} if self.cases else {}
         if self.values:
@@ -63,7 +65,7 @@ class Series:
         return "fails" if "fails" in found else "holds" if found == {"holds"} else "open"
 
     def part(self, rows: Sequence[int]) -> Self:
-        """Some rows of the sweep, without their cases."""
+        """Take some rows of the sweep, without their cases."""
         results, values = [self.results[i] for i in rows], [self.values[i] for i in rows]
         return replace(self, results=results, cases=[], values=values)
 
@@ -133,18 +135,12 @@ def doubts(series: Series) -> list[str]:
         if not safety_of(r := series.results[i])[0]
         and {"no-safety-factor", "unresolved-factor"} & {*r.get("warning_names", ())}
     ]
-    return [
-        f"{what} {_listed(names)}, which may be worse."
-        for what, names in (
-            ("There is no result for", missing),
-            ("The tolerance is not met in", short),
-            ("There is no safety factor for", unrated),
-        )
-        if names
-    ]
+    found = {"There is no result for": missing, "The tolerance is not met in": short}
+    found["There is no safety factor for"] = unrated
+    return [f"{why} {_listed(names)}, which may be worse." for why, names in found.items() if names]
 
 
-def brief(series: Series, only: Sequence[str] = ()) -> Table:
+def brief(series: Series, only: Sequence[str] = ()) -> TextTable:
     """Tabulate each row's verdict and status, and the columns `only` or else all stresses and K.
 
     Stresses are those of the chosen criterion.
@@ -160,7 +156,7 @@ def brief(series: Series, only: Sequence[str] = ()) -> Table:
             named = f" ({CRITERIA[criterion]})" * (key == "governing" and criterion != "von_mises")
             pairs = zip(values, errors)
             shown[key + named] = ["-" if math.isnan(v) else with_error(v, e) for v, e in pairs]
-    return Table([*heads, *shown], [*map(list, zip(*labels, *shown.values()))])
+    return TextTable([*heads, *shown], [*map(list, zip(*labels, *shown.values()))])
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -168,7 +164,7 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _whose(series: Series, rows: Sequence[int], among: Sequence[int]) -> str:
-    """These rows among those: by their cases alone, or their values, if that tells them."""
+    """Name some rows `among` others, by their cases or values alone if that tells them apart."""
     for labels in (series.cases, series.steps):
         own = dict.fromkeys(labels[i] for i in rows) if labels else {}
         if [i for i in among if labels and labels[i] in own] == list(rows):
@@ -189,7 +185,7 @@ def unsettled(series: Series) -> list[str]:
 
 
 def warnings(series: Series, beside_headline: bool = False, but: Sequence[int] = ()) -> list[str]:
-    """Each once, with its rows unless all that have a result have it. None of the rows `but`."""
+    """List each warning once, with its rows unless all have it. Omit those of the rows `but`."""
     owners: dict[str, dict[int, None]] = {}
     solved = [i for i, result in enumerate(series.results) if "message" not in result]
     for i, result in enumerate(series.results):
@@ -211,7 +207,7 @@ def warnings(series: Series, beside_headline: bool = False, but: Sequence[int] =
 
 
 def qualifiers(series: Series, but: Sequence[int] = ()) -> list[str]:
-    """What stands beside the headline of load cases, less the warnings of the rows `but`."""
+    """List the lines that qualify the headline of cases, less the warnings of rows `but`."""
     return doubts(series) + warnings(series, True, but) if series.cases else []
 
 
@@ -220,6 +216,7 @@ def notes(series: Series) -> list[str]:
 
 
 def as_text(series: Series) -> str:
+    """Write the whole series as the terminal shows it."""
     lead = [*named_lines(headline(series)), *qualifiers(series)]
     lead += [""] * bool(lead)
     routes = dict.fromkeys(f"{'Route':<16}{r['route']}" for r in series.results if "route" in r)

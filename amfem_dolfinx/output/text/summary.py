@@ -1,6 +1,7 @@
 """A result in words and tables, for the terminal, the report and Jupyter alike."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from decimal import ROUND_CEILING, Context
 
@@ -18,6 +19,7 @@ from amfem_dolfinx.quantities.peaks.exclusions import grows
 from amfem_dolfinx.quantities.peaks.hot_spots import HotSpot
 from amfem_dolfinx.quantities.probes import Probe
 from amfem_dolfinx.quantities.reactions import Reaction
+from amfem_dolfinx.quantities.rigid_edges import RigidMotion
 
 _LIMITS = {
     "max_cells": "Stopped at the limit on cells (--max-cells)",
@@ -29,15 +31,15 @@ _SHOWN = 5
 
 
 @dataclass(frozen=True)
-class Table:
-    """The first column names the rows."""
+class TextTable:
+    """A table of texts, whose first column names the rows."""
 
     heads: list[str]
     rows: list[list[str]]
 
 
 def outcome(result: Answer) -> str:
-    """How the run ended and how far to trust it, in one line."""
+    """Say in one line how the run ended, and how large the error of the stress field is."""
     error, tolerance = result.error, result.options.tol
     if result.status == "converged":
         how = "Converged"
@@ -60,14 +62,14 @@ def _places(points: list[Pair], result: Answer) -> str:
 
 
 def overview(result: Answer) -> list[tuple[str, str]]:
+    """List by name the lines that follow the tables: energy, mesh, input and error figure."""
     # The energy is good to about the square of the stress's error.
     digits = int(np.clip(-2 * math.log10(result.error.relative or 1e-9), 2, 9))
     mesh = f"{result.cells:,} cells of degree {result.options.degree}, {result.dofs:,} unknowns"
     lines = [("Strain energy", f"{result.strain_energy:.{digits}g}"), ("Mesh", mesh)]
-    lines.append(("Route", result.route))
-    lines.append(("Read", result.fields.model.census))
-    if shape := result.fields.model.shape:
-        lines.append(("Shape", shape.summary))
+    lines += [("Route", result.route), ("Read", result.fields.model.census)]
+    if result.shape is not None:
+        lines.append(("Shape", result.shape))
     tips = {tip.point for tip in result.crack_tips}
     if points := [entry.point for entry in result.singular_points if entry.point not in tips]:
         text = f"at {_places(points, result)}: a small disc round each is left out"
@@ -78,7 +80,7 @@ def overview(result: Answer) -> list[tuple[str, str]]:
 
 
 def _figures(values: tuple[float, ...], scale: float) -> list[str]:
-    """Six digits, with round-off shown as the zero it stands for."""
+    """Write values to six digits, and round-off beside `scale` as zero."""
     return [f"{0.0 if abs(value) < 1e-10 * scale else value:.6g}" for value in values]
 
 
@@ -121,7 +123,7 @@ def _linearized(entry: Section) -> list[str]:
 
 
 def _principal_rows(result: Answer) -> list[list[str]]:
-    """Only where they decide. The angle means nothing if the two are equal within their error."""
+    """List principal stresses if the criterion uses them; the angle only if they differ."""
     rows, slope = [], measure(result.fields.model.zones[0]).slope
     for name, probe in result.probes.items():
         (s1, s2, angle), error = probe.principal, probe.error.stress
@@ -156,83 +158,64 @@ def _contact_rows(result: Answer) -> list[list[str]]:
     return rows
 
 
-def tables(result: Answer) -> list[Table]:
+def _hot_spot_row(rank: int, spot: HotSpot, result: Answer) -> list[str]:
+    row = [str(rank), peak_place(spot.point, result), *_criterion_cells(spot, result)]
+    side = spot.region if result.fields.model.materials.any() else ""
+    return [*row, *rounded((spot.von_mises,), spot.error), side]
+
+
+def _rigid_row(name: str, motion: RigidMotion, result: Answer) -> list[str]:
+    shift = rounded(motion.displacement, motion.error.displacement)
+    turn = rounded((motion.rotation,), motion.error.rotation)
+    return [name, place(motion.point, result), *shift, *turn]
+
+
+def _load_rows(result: Answer) -> list[list[str]]:
     size = result.fields.model.size
-    forces = ["Fx", "Fy", "±", "moment", "±"]
     every: list[Reaction | Section]
     every = [*result.loads.values(), *result.reactions.values(), *result.paths.values()]
     largest = max((max(*map(abs, r.force), abs(r.moment) / size) for r in every), default=0.0)
     # Loads that balance by themselves leave round-off alone, so the stress gives a scale too.
     largest = max(largest, 1e-3 * result.max_von_mises.value * size * result.fields.model.thickness)
-
-    def applied(load: Reaction) -> list[str]:
-        return [*_figures(load.force, largest), *_figures((load.moment,), largest * size)]
-
-    several = bool(result.fields.model.materials.any())
-    spots = [
-        [
-            str(n),
-            peak_place(spot.point, result),
-            *_criterion_cells(spot, result),
-            *rounded((spot.von_mises,), spot.error),
-            spot.region * several,
-        ]
-        for n, spot in enumerate(result.hot_spots[:_SHOWN], 1)
+    return [
+        [name, *_figures(load.force, largest), *_figures((load.moment,), largest * size)]
+        for name, load in result.loads.items()
     ]
-    turned = [(n, p.material_stress, p.error.stress) for n, p in result.probes.items()]
-    turned += [
-        (f"hot spot {n}", s.material_stress, s.error)
-        for n, s in enumerate(result.hot_spots[:_SHOWN], 1)
-    ]
-    stress = ["sxx", "syy", "sxy", "szz", "von Mises", "±"]
+
+
+def tables(result: Answer) -> Iterator[TextTable]:
+    """Yield the tables of a result that have any rows, in the order that they are shown."""
+    needs, spots = result.verdict.needs, list(enumerate(result.hot_spots[:_SHOWN], 1))
     judged = [criterion(result), "±"] * (result.criterion != "von_mises")
-    needs = [
-        [need.text, place(need.point, result), "yes" if need.blocking else "no"]
-        for need in result.verdict.needs
-    ]
-    found = [
-        Table(["Needs", "at", "leaves it open"], needs),
-        Table(
-            ["Hot spots", "at", *judged, "von Mises", "±", ""], spots * bool(spots[1:] or judged)
-        ),
-        Table(
-            ["Left out", "at", "radius", f"{criterion(result)} on the rim", "±"],
-            _exclusion_rows(result),
-        ),
-        Table(["Contact", "from", "to", "±", "largest pressure", "±"], _contact_rows(result)),
-        Table(
-            ["Rigid", "at", "ux", "uy", "±", "rotation", "±"],
-            [
-                [
-                    name,
-                    place(motion.point, result),
-                    *rounded(motion.displacement, motion.error.displacement),
-                    *rounded((motion.rotation,), motion.error.rotation),
-                ]
-                for name, motion in result.rigid.items()
-            ],
-        ),
-        Table(
-            ["Crack tip", "at", "K_I", "K_II", "±", "T", "±", "G", "kink"],
-            [_tip_row(tip, result) for tip in result.crack_tips],
-        ),
-        Table(
-            ["Probe", "at", *judged, "ux", "uy", "±", *stress, ""],
-            [_probe_row(*item, result) for item in result.probes.items()],
-        ),
-        Table(["Principal", "s1", "s2", "±", "angle"], _principal_rows(result)),
-        Table(
-            ["Material axes", "s11", "s22", "s12", "s33", "±"],
-            [[n, *rounded(astuple(s), error)] for n, s, error in turned if s and error is not None],
-        ),
-        Table(
-            ["Path", *forces, "membrane", "±", "bending", "±"],
-            [[n, *_resultant(entry), *_linearized(entry)] for n, entry in result.paths.items()],
-        ),
-        Table(["Load", "Fx", "Fy", "moment"], [[n, *applied(r)] for n, r in result.loads.items()]),
-        Table(["Reaction", *forces], [[n, *_resultant(r)] for n, r in result.reactions.items()]),
-    ]
-    return [table for table in found if table.rows]
+    stress = ["sxx", "syy", "sxy", "szz", "von Mises", "±"]
+    forces = ["Fx", "Fy", "±", "moment", "±"]
+    turned = [(n, p.material_stress, p.error.stress) for n, p in result.probes.items()]
+    turned += [(f"hot spot {n}", s.material_stress, s.error) for n, s in spots]
+
+    def table(heads: list[str], rows: list[list[str]]) -> list[TextTable]:
+        return [TextTable(heads, rows)] if rows else []
+
+    rows = [[n.text, place(n.point, result), "yes" if n.blocking else "no"] for n in needs]
+    yield from table(["Needs", "at", "leaves it open"], rows)
+    rows = [_hot_spot_row(*item, result) for item in spots if spots[1:] or judged]
+    yield from table(["Hot spots", "at", *judged, "von Mises", "±", ""], rows)
+    on_rim = f"{criterion(result)} on the rim"
+    yield from table(["Left out", "at", "radius", on_rim, "±"], _exclusion_rows(result))
+    yield from table(["Contact", "from", "to", "±", "largest pressure", "±"], _contact_rows(result))
+    rows = [_rigid_row(*item, result) for item in result.rigid.items()]
+    yield from table(["Rigid", "at", "ux", "uy", "±", "rotation", "±"], rows)
+    rows = [_tip_row(tip, result) for tip in result.crack_tips]
+    yield from table(["Crack tip", "at", "K_I", "K_II", "±", "T", "±", "G", "kink"], rows)
+    rows = [_probe_row(*item, result) for item in result.probes.items()]
+    yield from table(["Probe", "at", *judged, "ux", "uy", "±", *stress, ""], rows)
+    yield from table(["Principal", "s1", "s2", "±", "angle"], _principal_rows(result))
+    rows = [[n, *rounded(astuple(s), error)] for n, s, error in turned if s and error is not None]
+    yield from table(["Material axes", "s11", "s22", "s12", "s33", "±"], rows)
+    rows = [[n, *_resultant(path), *_linearized(path)] for n, path in result.paths.items()]
+    yield from table(["Path", *forces, "membrane", "±", "bending", "±"], rows)
+    yield from table(["Load", "Fx", "Fy", "moment"], _load_rows(result))
+    rows = [[name, *_resultant(reaction)] for name, reaction in result.reactions.items()]
+    yield from table(["Reaction", *forces], rows)
 
 
 def warnings(result: Answer) -> list[Notice]:
@@ -252,21 +235,20 @@ def warnings(result: Answer) -> list[Notice]:
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out, so that a name cannot steer the terminal."""
+    """Spell out control characters, so that a user's name cannot steer the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def abridged(text: str) -> str:
-    """A problem file, without its long lists of nodes."""
-    lines = [
-        printable(line if len(line) <= 100 else line[:96] + " ...") for line in text.split("\n")
-    ]
-    return "\n".join(
-        lines[:120] + ["... and more: --write-problem saves all of it."] * (len(lines) > 120)
-    )
+    """Cut the long lines of a problem file, such as lists of nodes, and all but its start."""
+    lines = [line if len(line) <= 100 else line[:96] + " ..." for line in text.split("\n")]
+    if len(lines) > 120:
+        lines[120:] = ["... and more: --write-problem saves all of it."]
+    return "\n".join(map(printable, lines))
 
 
-def table_lines(table: Table) -> list[str]:
+def table_lines(table: TextTable) -> list[str]:
+    """Align a table for the terminal."""
     rows = [[printable(cell) for cell in row] for row in (table.heads, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows)]
     return [

@@ -11,9 +11,9 @@ from amfem_dolfinx.output.text.summary import printable
 
 
 class Terminal(logging.Handler):
-    """On a terminal a note stands, with its running time, until the next line replaces it.
+    """A log handler that also prints the steps.
 
-    Elsewhere it is a plain line.
+    On a terminal a note shows its running time until the next line replaces it.
     """
 
     def __init__(self) -> None:
@@ -64,7 +64,7 @@ class Terminal(logging.Handler):
             print(text, file=sys.stderr if error else sys.stdout, flush=True)
 
     def step(self, step: Step) -> None:
-        """One row. The rate is the slope of the true error, if known, against the cells."""
+        """Print a step's row. The rate is the slope of the error, the true one if known."""
         before, self._previous = self._previous, step
         if before is None:
             heads = "step     cells       dofs   estimate  true error   rate  seconds  estimate is"
