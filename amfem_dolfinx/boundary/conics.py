@@ -1,4 +1,4 @@
-"""Lines, circles and ellipses through nodes, as the zeros of c . terms(x)."""
+"""Fit lines, circles and ellipses to nodes by least squares, as the zeros of c . terms(x)."""
 
 from dataclasses import dataclass, replace
 
@@ -17,6 +17,7 @@ _TERMS = {
     CIRCLE: np.column_stack([np.eye(6)[:, :3], [0, 0, 0, 1, 0, 1]]),
     ELLIPSE: np.eye(6),
 }
+#: The largest ratio of an ellipse's axes. Chosen to tell it from a parabola or two lines.
 _SLENDEREST = 200
 #: Of the radius: so near is a circle to four cubic Bezier curves, which is how many programs draw
 #: one, and to the eight parabolas of a second-order mesh.
@@ -36,6 +37,8 @@ def _gradient(c: Array, u: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Conic:
+    """A fitted line, circle or ellipse, and the ways in which its nodes leave it uncertain."""
+
     kind: int
     #: The terms are those of u = (x - origin) / scale.
     origin: Array
@@ -47,7 +50,7 @@ class Conic:
     miss: float
 
     def distance(self, x: Array) -> Array:
-        """Signed, and right to first order."""
+        """Return the signed distance of points (..., 2), right to first order."""
         u = (x - self.origin) / self.scale
         return self.scale * (_terms(u) @ self.c) / norm(_gradient(self.c, u))
 
@@ -56,17 +59,18 @@ class Conic:
         return gradient / norm(gradient)[..., None]
 
     def tangent(self, x: Array, ahead: Array) -> Array:
-        """At one point, the way of `ahead`."""
+        """Return the unit tangent at one point, on the side of the vector `ahead`."""
         tangent = turned(self.normal(x))
         return tangent if dot(tangent, ahead) > 0 else -tangent
 
     def projected(self, x: Array) -> Array:
+        """Move nearby points (..., 2) onto the conic."""
         for _ in range(3):
             x = x - self.distance(x)[..., None] * self.normal(x)
         return x
 
     def rates(self, x: Array) -> tuple[Array, Array, Array]:
-        """At one point: the rates of distance and angle with `play`, and of the angle with x."""
+        """Differentiate at a point: distance and angle by each of `modes`, and angle by x."""
         u = (x - self.origin) / self.scale
         gradient = _gradient(self.c, u)
         squared = dot(gradient, gradient)
@@ -77,11 +81,11 @@ class Conic:
         )
 
     def angle_doubt(self, x: Array) -> float:
-        """Radians by which the tangent at x may be off: some five standard deviations."""
+        """Bound the error of the tangent at x, in radians: some five standard deviations."""
         return 2 * float(np.linalg.norm(self.rates(x)[1]))
 
     def curvature(self, x: Array, ahead: Array) -> float:
-        """Positive to the left, going the way of `ahead`."""
+        """Return the curvature at x, positive to the left when going the way of `ahead`."""
         return float(dot(self.rates(x)[2], self.tangent(x, ahead)))
 
     @property
@@ -95,7 +99,7 @@ class Conic:
         return bool(low > high / _SLENDEREST**2)
 
     def frame(self) -> tuple[Array, Array]:
-        """The centre, and as rows the major semi-axis and the minor one, to the left of it."""
+        """Return the centre, and as rows the major semi-axis and the minor one to its left."""
         centre = np.linalg.solve(self._form, -self.c[1:3] / 2)
         values, vectors = np.linalg.eigh(self._form / -(_terms(centre) @ self.c))
         major = vectors[:, 0] if self.kind == ELLIPSE else np.array([1.0, 0.0])
@@ -103,11 +107,12 @@ class Conic:
         return self.origin + self.scale * centre, self.scale * axes
 
     def moved(self, amounts: Array) -> "Conic":
+        """Return the conic changed by these amounts of its `modes`."""
         return replace(self, c=self.c + amounts @ self.play)
 
 
 def _fits(kind: int, x: Array, tolerance: Array) -> tuple[Array, ...]:
-    """For nodes (..., n, 2): origin, scale, singular values, rows that end with c, and miss."""
+    """Fit nodes (..., n, 2). Returns origin, scale, singular values, rows ending with c, residual."""
     origin = x.mean(axis=-2, keepdims=True)
     scale = abs(x - origin).max(axis=(-2, -1), keepdims=True)
     u = (x - origin) / scale
@@ -124,12 +129,15 @@ def _fits(kind: int, x: Array, tolerance: Array) -> tuple[Array, ...]:
 
 
 def misses(kind: int, x: Array, tolerance: Array) -> Array:
-    """For sets of nodes (..., n, 2): the largest distance from their best fit, in tolerances."""
+    """Return each node set's (..., n, 2) largest distance from its best fit, in tolerances."""
     return _fits(kind, x, tolerance)[-1]
 
 
 def fit(kind: int, x: Array, tolerance: Array) -> Conic:
-    """By least squares. For ELLIPSE it may be any conic; see `is_oval`."""
+    """Fit a LINE, CIRCLE or ELLIPSE to the nodes x (n, 2), weighted by their `tolerance` (n,).
+
+    For ELLIPSE the result may be any conic; see `Conic.is_oval`.
+    """
     origin, scale, values, rows, miss = _fits(kind, x, tolerance)
     play = rows[:-1] / np.maximum(values, 1e-30)[:, None]
     return Conic(kind, origin[0], float(scale[0, 0]), rows[-1], play, float(miss))
@@ -165,11 +173,11 @@ def form_of(x: Array) -> Form:
 
 
 def fixed_line(point: Array, direction: Array) -> Conic:
-    """One that has no play."""
+    """Return the line through a point along a direction, with no uncertainty."""
     normal = turned(direction) / norm(direction)
     return Conic(LINE, point, 1.0, np.array([0, *normal, 0, 0, 0]), np.zeros((0, 6)), 0.0)
 
 
 def angle_between(a: Array, b: Array) -> Array:
-    """From a to b, counterclockwise, in (-pi, pi]."""
+    """Return the angle from vectors a to b (..., 2), counterclockwise, in (-pi, pi]."""
     return np.arctan2(cross(a, b), dot(a, b))

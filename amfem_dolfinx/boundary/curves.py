@@ -29,9 +29,10 @@ type Piece = tuple[float, float, Array]
 
 
 def fit(position: Callable[[Array], Array], place: str) -> list[Piece]:
-    """Pieces for the curve t -> position(t) of shape (n, 2), with t in [0, 1].
+    """Approximate the curve t -> position(t), of shape (n, 2) with t in [0, 1], to round-off.
 
-    They end at its knots, if it has any.
+    The pieces end at its knots, if it has any. A curve with a corner raises an InputError that
+    begins with `place`.
     """
     scale = float(abs(position((_NODES + 1) / 2)).max())
     pieces = best = _halved(position, (0.0, 1.0), scale, place)
@@ -50,7 +51,7 @@ def fit(position: Callable[[Array], Array], place: str) -> list[Piece]:
 def _knots(
     position: Callable[[Array], Array], pieces: list[Piece], known: list[float]
 ) -> list[float]:
-    """Halving closes in on each knot. It is where the polynomials on its two sides part."""
+    """Find a spline's knots: halving closes in on each, and two polynomials part there."""
     starts, ends = np.array([piece[:2] for piece in pieces]).T
     widths = np.pad(ends - starts, 1, constant_values=np.inf)
     least = (widths[1:-1] <= widths[:-2]) & (widths[1:-1] < widths[2:]) & (widths[1:-1] < 2**-6)
@@ -80,6 +81,7 @@ def _knots(
 def _halved(
     position: Callable[[Array], Array], span: tuple[float, float], scale: float, place: str
 ) -> list[Piece]:
+    """Halve a span of parameters until a series fits each piece."""
     pieces: list[Piece] = []
     waiting = [span]
     while waiting:
@@ -100,7 +102,7 @@ def _halved(
 
 
 def interpolated(position: Callable[[Array], Array], start: float, end: float) -> Piece:
-    """One piece, for a curve that is known to be a polynomial there."""
+    """Make one piece of a curve that is known to be a polynomial from `start` to `end`."""
     points = position(start + (end - start) * (_NODES + 1) / 2)
     series = _TO_SERIES @ (points - points[0])
     series[0] += points[0]
@@ -108,7 +110,7 @@ def interpolated(position: Callable[[Array], Array], start: float, end: float) -
 
 
 def through(points: Array) -> list[Piece]:
-    """The polynomial through points at equal steps of t: a line, or a cell's curved side."""
+    """Interpolate points (n, 2) at equal steps of t: a line, or a cell's curved side."""
     series = np.zeros((_TERMS, 2))
     series[: len(points)] = _interpolation(len(points)) @ (points - points[0])
     series[0] += points[0]
@@ -130,6 +132,7 @@ class Curves:
 
     @staticmethod
     def of(curves: list[list[Piece]]) -> "Curves":
+        """Build the table from the pieces of each curve, which are numbered in that order."""
         pieces = [piece for curve in curves for piece in curve]
         return Curves(
             np.repeat(np.arange(len(curves)), [len(curve) for curve in curves]),
@@ -159,7 +162,7 @@ class Curves:
         return self.curve[joints[broken]], self.interval[joints[broken], 1]
 
     def break_near(self, curve: Array, spans: Array, fractions: Array) -> Array:
-        """As a fraction of each span (n, 2) of parameters: the break nearest to `fractions`.
+        """Find the break nearest to `fractions` of each span (n, 2), as a fraction of that span.
 
         It may lie outside the span, and is infinite if the curve has none.
         """
@@ -174,7 +177,7 @@ class Curves:
         return found[np.arange(len(curve)), abs(found - fractions[:, None]).argmin(axis=1)]
 
     def __call__(self, curve: Array, t: Array, order: int = 0, side: Array | float = 0.0) -> Array:
-        """The position (..., 2), or a derivative up to the third. `curve` broadcasts against t.
+        """Evaluate the position (..., 2), or a derivative up to the third; arguments broadcast.
 
         At a break it is the limit from above, or from below where `side` is negative.
         """
@@ -208,7 +211,7 @@ class Curves:
         return turned(first) * rate[..., None]
 
     def curvature(self, curve: Array, t: Array) -> tuple[Array, Array]:
-        """The curvature, positive to the left as t grows, and its rate by arc length."""
+        """Return the curvature, positive to the left as t grows, and its rate by arc length."""
         first, second, third = (self(curve, t, order) for order in (1, 2, 3))
         speed = norm(first)
         kappa = cross(first, second) / speed**3

@@ -15,7 +15,7 @@ type Memberships = tuple[tuple[str, ...], ...]
 
 @dataclass(frozen=True)
 class Arc:
-    """From point `start` to point `end`, as its parameter runs from 0 to 1."""
+    """A line or curve from point `start` to point `end`, as its parameter runs from 0 to 1."""
 
     start: int
     end: int
@@ -28,7 +28,7 @@ class Arc:
 
 @dataclass(frozen=True)
 class Face:
-    """Arcs are given by index, in any order and direction."""
+    """A region of the plane. Its arcs are given by index, in any order and direction."""
 
     boundary: list[int]
     groups: Memberships = ()
@@ -38,6 +38,8 @@ class Face:
 
 @dataclass
 class Outline:
+    """The points (n, 2), arcs and faces of a geometry, before meshing."""
+
     points: Array
     arcs: list[Arc]
     faces: list[Face]
@@ -46,7 +48,7 @@ class Outline:
 
 
 def exact_pieces(exact: Callable[[Array], Array], ends: Array, place: str) -> list[Piece]:
-    """The pieces of the curve t -> exact(t), moved onto its two ends. Empty if it is straight."""
+    """Fit the curve t -> exact(t), moved onto its `ends` (2, 2). A straight one has no pieces."""
     # CAD curves miss their vertices by the CAD tolerance, which refinement would come to see.
     miss = ends - exact(np.array([0.0, 1.0]))
 

@@ -1,1 +1,1 @@
-"""Distributed meshes: labels, curves, refinement. Every DOLFINx mesh hazard lives here."""
+"""The distributed mesh: cell records, their geometry, numbering, refinement and export."""

@@ -37,24 +37,24 @@ for _side in range(3):
 
 
 def blank(x: Array) -> Array:
-    """Records of straight, unlabelled cells with vertices x (cells, 3, 2)."""
+    """Make the records of straight, unlabelled cells with vertices x (cells, 3, 2)."""
     cells = np.zeros(len(x), CELL)
     cells["x"], cells["curve"], cells["label"] = x, NONE, NONE
     return cells
 
 
 def signed_areas(x: Array) -> Array:
-    """The areas of the straight cells with vertices x, negative if clockwise."""
+    """Return the areas of straight cells with vertices x (cells, 3, 2), negative if clockwise."""
     return cross(x[:, 1] - x[:, 0], x[:, 2] - x[:, 0]) / 2
 
 
 def vertex_order(x: Array) -> Array:
-    """The permutations (cells, 3) that sort the vertices by x, then y."""
+    """Return the permutations (cells, 3) that sort vertices (cells, 3, 2) by x, then y."""
     return np.argsort(x[..., 0] + 1j * x[..., 1], axis=1)
 
 
 def children(parents: Array, points: Array, between: Array, corners: Array) -> tuple[Array, Array]:
-    """Records of cells made from one parent each, and how their `corners` were sorted.
+    """Make the records of cells from one parent each, and return how `corners` were sorted.
 
     `points` (cells, 6, 2) are the parent's vertices and a point on each side, at the curve
     parameters `between` (cells, 3). `corners` (cells, 3) picks the child's vertices from them.

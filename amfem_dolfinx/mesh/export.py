@@ -1,4 +1,4 @@
-"""The true, curved mesh as DOLFINx's own, and coefficients as its functions."""
+"""Convert the curved mesh to a DOLFINx mesh, and coefficients to DOLFINx functions."""
 
 from typing import Any
 
@@ -16,7 +16,10 @@ from amfem_dolfinx.mesh.mesh import Mesh, partitioned
 
 
 class Export:
-    """DOLFINx keeps the order of a cell's vertices, and with `stay` its rank. Collective."""
+    """A curved DOLFINx mesh of these records, with global vertex numbers `corners`. Collective.
+
+    DOLFINx keeps the order of a cell's vertices, and with `stay` its rank.
+    """
 
     def __init__(
         self,
@@ -43,11 +46,11 @@ class Export:
         return Export(mesh.comm, mesh.cells, mesh.corners(), mesh.curves, degree, stay=True)
 
     def move(self, rows: Array) -> Array:
-        """An array with a row for each record, as one with a row for each cell of `mesh`."""
+        """Reorder an array with a row for each record to the cells of `mesh`. Collective."""
         return fetch(self.comm, self.origin, rows)[0]
 
     def function(self, coefficients: Array, name: str) -> Any:
-        """The tensor or vector field with coefficients (cells of `mesh`, basis, 3 or 2)."""
+        """Make the tensor or vector field with coefficients (cells of `mesh`, basis, 3 or 2)."""
         _, size, components = coefficients.shape
         degree = next(n for n in range(size) if dimension(n) == size)
         element = elements.tensor(degree) if components == 3 else elements.vector(degree)

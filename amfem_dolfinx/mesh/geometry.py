@@ -23,7 +23,7 @@ _SETTLED = 1e-11
 
 @cache
 def _bulge_operator(degree: int) -> tuple[Array, Array, Array]:
-    """Points s; and from a side's velocity there, its mean (s,) and its bulge (sides, basis, s)."""
+    """Return points s, and maps from a side's velocity there to its mean and its bulge."""
     s, fit = reference.edge_fit(degree - 1, degree + 8, keep_ends=True)
     # The side leaves its chord by s (1 - s) p(2 s - 1); its slope is the fit less its mean.
     probe = reference.edge_rule(degree)[0][:, None]
@@ -49,7 +49,7 @@ def bisect(
 
 
 def inward_step(points: Array, length: Array | float) -> Array:
-    """A distance that is tiny against a cell's `length`, but clears the round-off of `points`."""
+    """Return a distance that is tiny beside a cell's `length`, but clears round-off at `points`."""
     return np.minimum(1e-9 * length + 1e-13 * norm(points), 1e-2 * length)
 
 
@@ -126,7 +126,7 @@ class Geometry:
 
     @cached_property
     def curved_nodes(self) -> Array:
-        """Likewise the nodes (curved, nodes, 2) of the curved cells."""
+        """The nodes (curved, nodes, 2) of the curved cells, likewise from the first vertex."""
         nodes = reference.nodal_basis(self.degree)[0]
         return nodes @ self.axes[self.curved] + cell_basis(self.degree, nodes) @ self.bulge
 
@@ -138,7 +138,7 @@ class Geometry:
         return row_keys(np.hstack([places, cells["curve"]]))
 
     def curved_among(self, rows: Array | slice) -> tuple[Array, Array]:
-        """Where in `rows` the curved cells stand, and where in `curved`."""
+        """Return where the curved cells among `rows` stand in `rows`, and where in `curved`."""
         slots = self._slot[rows]
         among = np.flatnonzero(slots != NONE)
         return among, slots[among]
@@ -150,7 +150,7 @@ class Geometry:
     def points(
         self, ref: Array, rows: Array | slice = slice(None), origin: Array | float = 0.0
     ) -> Array:
-        """Positions (rows, n, 2) of reference points (n, 2), or of its own (rows, n, 2) each.
+        """Map reference points (n, 2), or (rows, n, 2), to positions (rows, n, 2).
 
         Taken from a nearby `origin`, they keep their digits in small cells.
         """
@@ -161,7 +161,7 @@ class Geometry:
         return points
 
     def tangents(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
-        """Like `axes`, but of the whole map at reference points: shape (rows, n, 2, 2)."""
+        """Return the map's derivatives (rows, n, 2, 2) at reference points, in rows as `axes`."""
         axes = np.repeat(self.axes[rows][:, None], ref.shape[-2], axis=1)
         among, bulge = self._bulges(rows)
         if len(among):
@@ -171,7 +171,7 @@ class Geometry:
         return axes
 
     def stretch(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
-        """The Jacobian determinant (rows, n), counted positive in the cell's own orientation."""
+        """Return the Jacobian determinant (rows, n), positive in the cell's own orientation."""
         det = self.det[rows]
         stretch = np.repeat(abs(det)[:, None], len(ref), axis=1)
         among, _ = self._bulges(rows)
@@ -187,7 +187,7 @@ class Geometry:
         return stretch.min(axis=1) / abs(self.det[self.curved])
 
     def sides(self, rows: Array, sides: Array, s: Array) -> Sides:
-        """Side `sides[i]` of cell `rows[i]`, as the cell has it."""
+        """Evaluate side `sides[i]` of cell `rows[i]` at s (n,), on the cell's own polynomial."""
         ref = reference.on_sides(np.arange(3), s)
         direction, axes = np.diff(reference.CORNERS[SIDES], axis=1), self.axes[rows]
         points = self.x[rows, :1] + ref[sides] @ axes
@@ -203,12 +203,12 @@ class Geometry:
         return Sides(points, velocity, self.sense[rows, sides][:, None])
 
     def parameters(self, rows: Array, sides: Array, s: Array) -> tuple[Array, Array, Array]:
-        """For curved sides: the curve (sides, 1), its parameter (sides, s), and that one's span."""
+        """Return the curve (sides, 1), its parameter (sides, s) and span, for curved sides."""
         start, end = self.cells["t"][rows, sides].T[..., None]
         return self.cells["curve"][rows, sides][:, None], start + s * (end - start), end - start
 
     def true_sides(self, rows: Array, sides: Array, s: Array) -> Sides:
-        """The same sides on the exact curves. `s` is (n,), or (sides, n) if each has its own."""
+        """Evaluate sides as `sides` does, but on the exact curves. `s` is (n,) or (sides, n)."""
         start, end = (self.x[rows, SIDES[sides, i]][:, None] for i in (0, 1))
         s = np.broadcast_to(s, (len(rows), s.shape[-1]))
         points = np.where(s[..., None] == 1, end, start + s[..., None] * (end - start))
@@ -231,7 +231,7 @@ class Geometry:
         return found
 
     def side_misses(self, rows: Array, sides: Array, s: Array) -> tuple[Array, Array]:
-        """How far (sides, s) curved sides stand outside their curves, and at what angle to them."""
+        """Return how far (sides, s) curved sides lie outside their curves, and at what angle."""
         own, true = self.sides(rows, sides, s), self.true_sides(rows, sides, s)
         gap = dot(own.points - true.points, true.normals)
         angle = abs(cross(own.normals, true.normals))
@@ -241,18 +241,18 @@ class Geometry:
         return np.sign(gap) * np.maximum(abs(gap) - noise, 0), angle
 
     def carried_basis(self, ref: Array, rows: Array) -> Array:
-        """That of u, at reference points (n, 2) or (rows, n, 2); see `forms.hybrid.carried`."""
+        """Evaluate the basis of u at reference points; see `forms.hybrid.carried`."""
         bulge = self.points(ref, rows) - self.affine_points(ref, rows)
         steps = (bulge @ inverted(self.axes[rows]))[..., None, :]
         slopes = (steps @ cell_gradients(self.degree - 1, ref))[..., 0, :]
         return cell_basis(self.degree - 1, ref) + slopes
 
     def affine_points(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
-        """Like `points`, in the straight cells."""
+        """Map reference points as `points` does, but into the straight cells."""
         return self.x[rows, :1] + ref @ self.axes[rows]
 
     def boundary(self) -> list[tuple[int, Array, Array]]:
-        """The boundary sides in groups: their label, their cells, and which side of each."""
+        """Group the labelled sides: each label, with its cells and which side of each."""
         rows, sides = np.nonzero(self.cells["label"] != NONE)
         labels = self.cells["label"][rows, sides]
         return [(n, rows[labels == n], sides[labels == n]) for n in np.unique(labels)]
@@ -260,7 +260,7 @@ class Geometry:
     def crossings(
         self, rows: Array, sides: Array, start: Array, end: Array, slack: float, exact: bool = False
     ) -> tuple[Array, Array, Array]:
-        """Where a segment, `slack` longer at each end, crosses sides: which, at which s, and where.
+        """Intersect sides with a segment, `slack` longer at each end. Returns which, s and x.
 
         Curved sides are the cells' own, or if `exact` the curves themselves.
         """
@@ -292,13 +292,13 @@ class Geometry:
         return which[within], high[within], x[within]
 
     def locate(self, point: Array) -> tuple[Array, Array, Array]:
-        """Cells that may hold `point`, the reference point in each nearest to it, and how near."""
+        """Find cells that may hold a point, each with its nearest reference point and distance."""
         gap = norm(self.centres - point) - 1.5 * self.diameters
         rows = np.flatnonzero(gap <= max(gap.min(initial=np.inf), 0))
         return rows, *self.invert(rows, np.broadcast_to(point, (len(rows), 2)))
 
     def invert(self, rows: Array, points: Array) -> tuple[Array, Array]:
-        """For each cell and its point, the reference point that comes nearest, and how near."""
+        """Find the reference point (n, 2) of each cell nearest to its point, and the distance."""
         ref, todo = np.full((len(rows), 1, 2), 1 / 3), np.arange(len(rows))
         for _ in range(12):
             miss = points[todo, None] - self.points(ref[todo], rows[todo])

@@ -29,7 +29,7 @@ _SKEW = np.array([[1.0, 0.0], [1.7e-4, 1.0 + 0.61e-4]])
 
 
 def skewed(x: Array) -> Array:
-    """Points (..., 2) as Plaza sees them."""
+    """Return points (..., 2) as the refinement algorithm sees them."""
     # No BLAS: its rounding may depend on where in the array a point stands.
     return x[..., :1] * _SKEW[0] + x[..., 1:] * _SKEW[1]
 
@@ -64,7 +64,7 @@ class Mesh:
 
     @cached_property
     def edges(self) -> Numbering:
-        """Collective on first use."""
+        """The numbering of the edges. Collective on first use."""
         self.plaza.topology.create_entities(1)
         return self._numbering(1)
 
@@ -78,12 +78,13 @@ class Mesh:
         return Numbering(self.comm, sorted_of_cell, index_map.size_local, indices)
 
     def geometry(self, degree: int) -> Geometry:
+        """Return the cells' maps, of this polynomial degree where they are curved."""
         if degree not in self._geometries:
             self._geometries[degree] = Geometry(self.cells, self.curves, degree, self.memo)
         return self._geometries[degree]
 
     def corners(self) -> Array:
-        """The global vertex numbers (cells, 3)."""
+        """Return the global vertex numbers (cells, 3)."""
         return self.vertices.indices[self.vertices.of_cell]
 
     def records(self) -> "Records":
@@ -103,7 +104,7 @@ class Mesh:
 
 
 def partitioned(comm: Comm, corners: Array, x: Array, stay: bool = False) -> tuple[Any, Array]:
-    """A partitioned straight mesh from cells on any ranks, and the input index of each cell.
+    """Build a straight DOLFINx mesh from cells on any ranks; also return each one's input index.
 
     With `stay`, each cell remains on its rank.
     """
@@ -128,7 +129,7 @@ def distribute(
     corners: Array,
     carried: Array | None = None,
 ) -> Mesh:
-    """A balanced mesh from records and their global vertex numbers, wherever they lie."""
+    """Build a balanced mesh from records and their global vertex numbers (cells, 3). Collective."""
     plaza, origin = partitioned(comm, corners, skewed(cells["x"]))
     (cells,) = parallel.fetch(comm, origin, cells)
     if carried is not None:
@@ -146,11 +147,11 @@ class Records:
     corners: Array
 
     def on(self, comm: Comm) -> Mesh:
-        """The mesh on these ranks, which must include all that have cells."""
+        """Distribute the mesh over these ranks, which must include all that have cells."""
         return distribute(comm, self.model, self.curves, self.cells, self.corners)
 
     def within(self, comm: Comm, size: int) -> "Records":
-        """With the cells moved to the first `size` ranks."""
+        """Move the cells to the first `size` ranks. Collective."""
         ranks = np.full(len(self.cells), comm.rank % size)
         cells, corners = parallel.exchange(comm, ranks, self.cells, self.corners)
         return replace(self, cells=cells, corners=corners)

@@ -1,4 +1,4 @@
-"""Unknowns shared between cells and ranks, and the PETSc matrices over them."""
+"""Number the unknowns that cells and ranks share, and assemble PETSc matrices over them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ class Numbering:
         return self.merge(sums.reshape(len(self), block))
 
     def max(self, values: Array) -> Array:
-        """The largest at each node, of values (cells, block) or (cells, nodes of a cell, block)."""
+        """Take the largest at each node, of values (cells, block) or (cells, nodes, block)."""
         values = values if values.ndim == 3 else values[:, None]
         tops = np.full((len(self), values.shape[2]), -np.inf)
         for column, own in zip(tops.T, np.moveaxis(values, 2, 0)):
@@ -54,7 +54,7 @@ class Numbering:
         return self._share(values, PETSc.InsertMode.ADD)
 
     def spread(self, owned: Array) -> Array:
-        """The values of all local nodes, from those of the owned ones."""
+        """Extend values (owned, block) to all local nodes. Collective."""
         values = np.empty((len(self), owned.shape[1]))
         values[: self.owned] = owned
         return self._share(values, None)
@@ -103,7 +103,7 @@ class Numbering:
 
 
 def skeleton(vertices: Numbering, edges: Numbering, per_edge: int) -> Numbering:
-    """The nodes of a Lagrange space on vertices and edges, in Basix's order within a cell."""
+    """Number the nodes of a Lagrange space on vertices and edges, in Basix's order within a cell."""
     comm = edges.comm
     owned = vertices.owned + per_edge * edges.owned
     start = offset(comm, owned)
@@ -119,7 +119,7 @@ def skeleton(vertices: Numbering, edges: Numbering, per_edge: int) -> Numbering:
 
 
 def sparse_rows(comm: Comm, columns: Array, values: Array, owned_columns: int) -> PETSc.Mat:
-    """The matrix whose rows on this rank have these values in these increasing global columns."""
+    """Build the matrix whose local rows have `values` (rows, n) in increasing global `columns`."""
     count, width = values.shape
     starts = width * np.arange(count + 1, dtype=PETSc.IntType)
     matrix = PETSc.Mat().createAIJ(
@@ -132,7 +132,7 @@ def sparse_rows(comm: Comm, columns: Array, values: Array, owned_columns: int) -
 
 
 def interpolation(coarse: Numbering, sources: Array, weights: Array) -> PETSc.Mat:
-    """From vectors at the `coarse` nodes to n vectors at each owned node of a finer numbering.
+    """Build the matrix from vectors at `coarse` nodes to n vectors at each owned fine node.
 
     Each has its global `sources` (nodes, m), and `weights` (nodes, n, m) for both components.
     """

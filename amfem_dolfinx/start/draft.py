@@ -1,4 +1,4 @@
-"""The start while it is being made. Each step takes a draft and returns the next."""
+"""The starting mesh and its data while they are made. Each step returns the next draft."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -15,7 +15,7 @@ from amfem_dolfinx.start.serial_mesh import SerialMesh
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """A step may relabel the cells in place, so only the newest draft is to be used."""
+    """A mesh, its legend and what was put on it. Steps relabel in place, so use only the newest."""
 
     checked: CheckedProblem
     mesh: SerialMesh
@@ -36,12 +36,12 @@ class Draft:
         return replace(self, warnings=gathered(self.warnings, notices))
 
     def labelled(self, mesh: SerialMesh, edges: Iterable[Names]) -> "Draft":
-        """With another mesh, and the names that the labels of its sides stand for."""
+        """Replace the mesh, and the names that the labels of its sides stand for."""
         return replace(self, mesh=mesh, legend=replace(self.legend, edges=tuple(edges)))
 
     @cached_property
     def model(self) -> Model:
-        """As far as it is known without the findings: it has no bodies, corners or tips."""
+        """The model as far as it is known: it has no bodies, corners or crack tips yet."""
         blank = Model(
             zones=(),
             edges=(),

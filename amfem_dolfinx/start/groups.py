@@ -13,7 +13,7 @@ from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
 
 @dataclass(frozen=True)
 class Wanted:
-    """The groups of a mesh that a problem uses."""
+    """The groups of a mesh that a problem uses. Only these bind a mesh that replaces it."""
 
     surfaces: list[Group]
     #: Pairs of vertices, by the name of the boundary or crack.
@@ -25,7 +25,10 @@ class Wanted:
 def find_group(
     groups: list[Group], name: str, dims: tuple[int, ...], place: str, advice: str = ""
 ) -> Group:
-    """The group of this name or number, of the first of `dims` that has one."""
+    """Find the group of this name or number, in the first of the dimensions `dims` that has one.
+
+    If there is none, the InputError begins with `place` and ends with `advice`.
+    """
     for spelling in (str, str.casefold):
         for dim in dims:
             found = [
@@ -49,7 +52,7 @@ def find_group(
 
 
 def boundary_group(source: InputMesh, checked: CheckedProblem, name: str) -> Group:
-    """A mesh that replaces a deck has a group of the boundary's name in place of its `nodes`."""
+    """Find a boundary's group, or make one of the deck's `nodes` that it lists."""
     place, named = f"boundary.{name}", any(name in group.names for group in source.groups)
     if name not in checked.nodes or (named and not source.node_names):
         return find_group(source.groups, name, (1, 0), place)
@@ -62,6 +65,7 @@ def boundary_group(source: InputMesh, checked: CheckedProblem, name: str) -> Gro
 
 
 def wanted_groups(source: InputMesh, mesh: SerialMesh, checked: CheckedProblem) -> Wanted:
+    """Collect the groups that the problem's regions, boundaries, cracks and points name."""
     groups = source.groups
     edges = {
         name: find_group(groups, name, (1,), CRACK + name, "Or give points.").members
@@ -88,7 +92,7 @@ def wanted_groups(source: InputMesh, mesh: SerialMesh, checked: CheckedProblem) 
 
 
 def _surfaces(source: InputMesh, mesh: SerialMesh, checked: CheckedProblem) -> list[Group]:
-    """A deck has sets for all purposes, such as the ragged row of elements along a surface."""
+    """List the surface groups; of a deck's many sets, only those bounded as its regions are."""
     used = [find_group(source.groups, n, (2,), f"region.{n}") for n in checked.zones if n]
     surfaces = [group for group in source.groups if group.dim == 2]
     if not source.node_names:
@@ -98,7 +102,7 @@ def _surfaces(source: InputMesh, mesh: SerialMesh, checked: CheckedProblem) -> l
 
 
 def _border(mesh: SerialMesh, group: Group) -> Array:
-    """The keys of the inner edges round it."""
+    """Return the keys of the inner edges round a group of cells."""
     inside = np.zeros(len(mesh.corners), bool)
     inside[group.members] = True
     rows = np.flatnonzero(inside)

@@ -20,6 +20,8 @@ INNER, SHARE = "\0inner", "\0share "
 
 @dataclass(frozen=True)
 class Legend:
+    """The names behind each zone and label of the mesh, and the data derived for them."""
+
     #: By `zone`: its name for output, its region, and the keys of its patches.
     zones: tuple[Names, ...] = ()
     #: By `label`: its boundaries, and the keys of its patches.
@@ -42,7 +44,7 @@ class Legend:
 
 
 def with_data(model: Model, legend: Legend, checked: CheckedProblem) -> Model:
-    """The model with its materials, supports and loads: all that may hold a callable."""
+    """Add a model's materials, supports and loads: all that may hold a callable."""
     return replace(
         model,
         zones=tuple(_zone(names, legend, checked) for names in legend.zones),
@@ -53,7 +55,7 @@ def with_data(model: Model, legend: Legend, checked: CheckedProblem) -> Model:
 
 
 def without_data(model: Model) -> Model:
-    """The rest, which can be sent."""
+    """Strip what `with_data` adds, so that the model can be sent to other ranks."""
     return replace(model, zones=(), edges=(), exact_stress=None, exact_displacement=None)
 
 

@@ -1,4 +1,4 @@
-"""Geometry and mesh files, by their suffix. Libraries see only private, vetted copies."""
+"""Read geometry and mesh files by their suffix. Libraries see only private, vetted copies."""
 
 import tempfile
 from collections.abc import Callable
@@ -70,6 +70,7 @@ def read_mesh(
 
 
 def mesh_outline(outline: Outline) -> InputMesh:
+    """Mesh an outline in Gmsh's process. Raises InputError if that fails."""
     return _through_gmsh(Job(outline))
 
 

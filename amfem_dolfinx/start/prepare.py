@@ -1,4 +1,4 @@
-"""From a Problem to its starting mesh and model. The steps run on rank 0.
+"""Turn a Problem into its starting mesh and model. The steps run on rank 0.
 
 `_first_steps` and `_last_steps` list them in order. They are two, since a search for zones of
 contact repeats only the last. `Starts` runs them and sends the model to the other ranks.
@@ -66,6 +66,7 @@ def _first_steps(
     cell_limit: int,
     rules: Regularization,
 ) -> _Begun:
+    """Label the cells, cut in boundaries and cracks, and refine for the curves and loads."""
     # The cells as they were read.
     with naming(file):
         draft = replace(validity.accept(source, checked, cell_limit), regularization=rules)
@@ -95,7 +96,7 @@ def _first_steps(
 
 
 def _last_steps(begun: _Begun, seating: Seating | None, trial: bool) -> tuple[Draft, Model]:
-    """The zones of a `trial` are known to bear the loads, which is slow to check."""
+    """Add contact and points, and check the result. A `trial` skips the slow check of balance."""
     draft, source, file, ends = begun.draft, begun.source, begun.file, np.zeros((0, 2))
     # Zones of contact become supports, and point forces narrow loads.
     if seating:
@@ -149,13 +150,13 @@ class Starts:
         return Records(model, curves, mesh.cells, vertices), draft.legend, seating
 
     def alone(self, layout: Layout) -> tuple[Records, Seating]:
-        """For rank 0 alone."""
+        """Make a trial start for these active sets, on rank 0 alone."""
         start, _, seating = self._made(layout, True)
         assert seating is not None
         return start, seating
 
     def shared(self, layout: Layout | None = None) -> tuple[Records, Seating | None]:
-        """The cells are on rank 0. By default all that may press does. Collective."""
+        """Make the start, with its cells on rank 0. By default all contacts press. Collective."""
         cells, vertices, sent = np.zeros(0, CELL), np.zeros((0, 3), np.int64), None
         if done := on_root(self.comm, lambda: self._made(layout, False)):
             start, legend, seating = done
@@ -171,12 +172,15 @@ def prepare(
     own_cells: bool = False,
     regularization: Regularization | None = None,
 ) -> Records:
-    """The starting cells, on rank 0, and their model. See `Starts` for the flags. Collective."""
+    """Make the starting cells, on rank 0, and their model. `Starts` has the flags. Collective."""
     return Starts(problem, cell_limit, own_cells, regularization or Regularization()).shared()[0]
 
 
 def initial_mesh(problem: Problem) -> Mesh:
-    """The mesh before any refinement, on all of the problem's ranks. Collective."""
+    """Return the mesh before any refinement, on all of the problem's ranks. Collective.
+
+    Raises InputError if the problem is invalid, has several cases, or has contact.
+    """
     require_one(problem, "Use problem.case(NAME).")
     with naming(problem.source):
         if name := next(iter(check(problem).contacts), None):

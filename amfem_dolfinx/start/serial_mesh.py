@@ -16,7 +16,7 @@ from amfem_dolfinx.reading.input_mesh import InputMesh
 
 
 def edge_keys(pairs: Array) -> Array:
-    """One number for each pair of vertices (..., 2), whichever comes first."""
+    """Return one number for each pair of vertices (..., 2), whichever comes first."""
     return pairs.min(axis=-1).astype(np.int64) << 32 | pairs.max(axis=-1)
 
 
@@ -78,7 +78,7 @@ class SerialMesh:
 
     @cached_property
     def seams(self) -> Array:
-        """Which sides (cells, 3) lie on the boundary or between zones."""
+        """A mask (cells, 3) of the feature edges: sides on the boundary or between zones."""
         return self.borders(np.arange(self.cells["zone"].max() + 1))
 
     def borders(self, materials: Array) -> Array:
@@ -94,7 +94,7 @@ class SerialMesh:
         return points
 
     def ends(self, rows: Array, sides: Array) -> Array:
-        """The two vertices (n, 2) of some sides."""
+        """Return the two vertices (n, 2) of side `sides[i]` of each cell `rows[i]`."""
         return self.pairs[rows, sides]
 
     def constrained(self) -> Array:
@@ -114,7 +114,7 @@ class SerialMesh:
 
 
 def serial_mesh_of(source: InputMesh) -> SerialMesh:
-    """Records with their curves and no labels, in the order of the source's triangles."""
+    """Make records with their curves and no labels, in the order of the source's triangles."""
     order = vertex_order(source.points[source.triangles])
     corners = np.take_along_axis(source.triangles, order, axis=1).astype(np.int64)
     cells = blank(source.points[corners])

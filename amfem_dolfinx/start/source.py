@@ -35,7 +35,7 @@ log = logging.getLogger("amfem_dolfinx")
 
 
 def at_hand(problem: Problem) -> Path | InputMesh | None:
-    """The file, or a copy of the cells that were given in code, for rank 0. Collective."""
+    """Return the file's path, or on rank 0 a copy of the cells given in code. Collective."""
     if isinstance(problem.mesh, str | os.PathLike):
         return Path(problem.mesh)
     if isinstance(problem.mesh, InputMesh):
@@ -54,7 +54,7 @@ def read(
     cell_limit: int,
     own_cells: bool,
 ) -> InputMesh:
-    """A geometry is meshed, and so is the shape behind a mesh file. See `prepare`. Serial."""
+    """Mesh a geometry, or read a mesh and recover its curves. `Starts` has the flags. Serial."""
     if isinstance(path := given, Path):
         log.info("reading %s", path.name)
         values = checked.parameters.values_by_name
@@ -82,7 +82,7 @@ def read(
 
 
 def _idle_parameters(source: InputMesh, checked: CheckedProblem) -> list[Notice]:
-    """Either fault would make a sweep silently flat."""
+    """Warn of parameters that are unused or overridden, which would make a sweep silently flat."""
     unused = [n for n in checked.parameters if n not in checked.parameters.used | source.mentioned]
     return [
         Notice(

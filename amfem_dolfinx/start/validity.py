@@ -26,7 +26,7 @@ REACH = 5e-6
 
 
 def accept(source: InputMesh, checked: CheckedProblem, cell_limit: int) -> Draft:
-    """The first draft: the cells as read, with no labels."""
+    """Check the cells as they were read, and make the first draft, with no labels."""
     check_size(len(source.triangles), cell_limit, source.generated)
     if not source.generated:
         straighten(source)
@@ -140,7 +140,7 @@ def _covered(mesh: SerialMesh, rows: Array, points: Array) -> Array:
 
 
 def refuse_cusps(mesh: SerialMesh) -> None:
-    """A cell with no angle has no stress that its two faces could agree on."""
+    """Refuse curves that meet with no angle, where no stress suits both faces."""
     if not len(mesh.geometry.curved):
         return
     rows, sides = np.nonzero(mesh.seams)
@@ -161,7 +161,11 @@ def refuse_cusps(mesh: SerialMesh) -> None:
 
 
 def straighten(source: InputMesh) -> None:
-    """Move the source's points, in place."""
+    """Put the nodes of each straight boundary back on their line, in place.
+
+    Mesh files round coordinates, which leaves an inclined edge with tiny kinks. The method takes
+    those for corners: two rollers at any angle hold a point fast.
+    """
     mesh, points = serial_mesh_of(source), source.points
     rows, sides = mesh.outline
     edges = mesh.ends(rows, sides)

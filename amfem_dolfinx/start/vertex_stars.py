@@ -20,7 +20,7 @@ _EXACTLY_STRAIGHT = STRAIGHT / 10
 
 @dataclass(frozen=True)
 class Star:
-    """n cells between n + 1 rays. A closed star, inside the body, ends on its first ray."""
+    """The n cells round a vertex, between n + 1 rays. Inside the body, the last ray is the first."""
 
     vertex: int
     point: Array
@@ -65,7 +65,7 @@ class Star:
 
     @property
     def plain(self) -> bool:
-        """Smooth, and with the same supports and loads on both sides."""
+        """Whether it is smooth, with the same supports and loads on both sides."""
         return self.smooth and self.alike and not self.slides
 
     @cached_property
@@ -82,7 +82,7 @@ class Star:
 
 
 def _at(pick: np.ufunc, where: Array, values: Array, count: int) -> Array:
-    """The least or the greatest of the values at each place."""
+    """Reduce the values at each place with `pick`: np.minimum or np.maximum."""
     found = np.zeros(count, int)
     found[where] = values
     pick.at(found, where, values)
@@ -90,7 +90,11 @@ def _at(pick: np.ufunc, where: Array, values: Array, count: int) -> Array:
 
 
 def stars(mesh: SerialMesh, materials: Array, sliding: Sequence[int] = ()) -> list[Star]:
-    """Of the vertices where something changes. Zones of one material count as the first."""
+    """Find the stars of the vertices where the direction, material or conditions change.
+
+    `materials` numbers the material of each zone; zones of one material count as the first of them.
+    The vertices `sliding` are always included; see `Star.slides`.
+    """
     zone = np.unique(materials, return_index=True)[1][materials][mesh.cells["zone"]]
     inner = np.where(mesh.across == NONE, NONE, mesh.cells["label"])
     seam, geometry = mesh.borders(materials) | (inner != NONE), mesh.geometry

@@ -1,1 +1,1 @@
-"""From chains of nodes to lines, circles, ellipses and smooth guesses. It knows no cells."""
+"""Recover lines, circles, ellipses and splines from chains of nodes. It knows no cells."""

@@ -1,4 +1,4 @@
-"""Edges that follow each other, and runs of them that lie on one curve."""
+"""Link edges into chains, and describe the runs of a chain that lie on one conic."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
@@ -14,7 +14,7 @@ from amfem_dolfinx.boundary.vertices import COARSE_FACET
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Edge k runs from vertex k to vertex k + 1. If it is closed, indices go round."""
+    """A polyline. Edge k runs from vertex k to k + 1; if it is closed, indices wrap round."""
 
     #: Their numbers among the points. If it is closed, the last is the first.
     vertices: Array
@@ -37,7 +37,7 @@ class Chain:
 
     @property
     def step(self) -> int:
-        """Nodes for each edge."""
+        """The number of nodes for each edge: 1, or 2 if the edges are curved."""
         return (len(self.nodes) - 1) // self.count
 
     @cached_property
@@ -58,7 +58,7 @@ class Chain:
 
     @cached_property
     def turns(self) -> Array:
-        """At the start of each edge. An open chain starts with half a turn."""
+        """The change of direction at the start of each edge; pi at the start of an open chain."""
         turns = angle_between(np.roll(self.chords, 1, axis=0), self.chords)
         turns -= self.bends + np.roll(self.bends, 1)
         turns[0] = turns[0] if self.closed else np.pi
@@ -71,18 +71,20 @@ class Chain:
         return np.arange(start, end) % self.count
 
     def rows(self, start: int, end: int) -> Array:
-        """The nodes from one vertex to another."""
+        """Return the indices of the nodes from one vertex to another."""
         rows = np.arange(start * self.step, end * self.step + 1)
         return rows % (len(self.nodes) - 1) if self.closed else rows
 
     def holds(self, start: int, end: int) -> bool:
+        """Tell whether the chain has all edges from vertex `start` to vertex `end`."""
         return end - start <= self.count and (self.closed or (start >= 0 and end <= self.count))
 
     def sharpest(self, start: int, end: int) -> float:
-        """The largest turn between two vertices."""
+        """Return the largest turn between two vertices."""
         return float(abs(self.turns[self.edges(start + 1, end)]).max(initial=0))
 
     def run(self, kind: int, start: int, end: int) -> "Run":
+        """Fit a conic of this kind to the edges from vertex `start` to vertex `end`."""
         shift = start // self.count * self.count
         if (key := (kind, start - shift, end - shift)) not in self._runs:
             rows = self.rows(start, end)
@@ -92,7 +94,7 @@ class Chain:
 
     @cached_property
     def _runs(self) -> dict[tuple[int, int, int], "Run"]:
-        """Along a rough chain, each short run is asked for by all its neighbours too."""
+        """The fits made so far: along a rough chain, each is asked for many times."""
         return {}
 
 
@@ -120,14 +122,14 @@ class Run:
 
     @property
     def spare(self) -> int:
-        """How many of its nodes could have missed it."""
+        """The number of its nodes beyond those that determine the conic."""
         return (self.end - self.start) * self.chain.step + 1 - self.kind
 
     def point(self, last: bool) -> Array:
         return self.chain.point(self.end if last else self.start)
 
     def tangent(self, last: bool) -> Array:
-        """At its first or last vertex, the way of the chain."""
+        """Return the tangent at its first or last vertex, in the direction of the chain."""
         return self._end(last)[0]
 
     def angle_doubt(self, last: bool) -> float:
@@ -141,13 +143,16 @@ class Run:
 
 
 def kink(before: Run, after: Run) -> tuple[float, float]:
-    """The angle at which two runs meet, and how far that may be off."""
+    """Return the angle at which two runs meet, and its uncertainty."""
     angle = float(angle_between(before.tangent(True), after.tangent(False)))
     return angle, before.angle_doubt(True) + after.angle_doubt(False)
 
 
 def chains_of(edges: Array, kinds: Array, points: Array) -> list[tuple[Array, Array]]:
-    """The vertices and edges of each chain. At a junction the straightest of a kind goes on."""
+    """Link edges (n, 2) between `points` into chains; return the vertices and edges of each.
+
+    Only edges of equal `kinds` (n,) are linked. At a junction, the straightest pair goes on.
+    """
     rays = (points[edges[:, ::-1]] - points[edges]).reshape(-1, 2)
     keys = edges.ravel() * (kinds.max(initial=0) + 1) + np.repeat(kinds, 2)
     order = np.argsort(keys, kind="stable")
@@ -174,7 +179,7 @@ def chains_of(edges: Array, kinds: Array, points: Array) -> list[tuple[Array, Ar
 
 
 def with_neighbours(chains: list[Chain], anchors: list[tuple[int, Array]]) -> list[Chain]:
-    """Each with `beside`, from the others and from vertices where a known curve leaves."""
+    """Set each chain's `beside` from the other chains and the `anchors` of `recover`."""
     ends = [chain.vertices[[0, -1]] for chain in chains]
     leaving = defaultdict(list)
     for vertex, direction in anchors:

@@ -1,4 +1,8 @@
-"""A chain divided into conics, smooth guesses and plain edges, at the precision that suits it."""
+"""Divide a chain into conics, guessed splines and plain edges, at a tolerance that suits it.
+
+The thresholds are empirical. They must tell a coarse mesh of a curve from a polygon, and a true
+conic from a short stretch of another smooth curve.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -24,6 +28,8 @@ _STAIRS = 8
 
 @dataclass(frozen=True)
 class Division:
+    """A chain's conics and guessed splines, which together cover all its edges."""
+
     chain: Chain
     runs: list[Run]
     #: The first and last vertex of each run of small turns that fits no conic.
@@ -38,7 +44,10 @@ class Division:
 
 
 def divide(chain: Chain, tolerances: list[Array], rounded: Array) -> Division:
-    """At the tightest tolerance that no wider one improves on. `rounded` is that of its nodes."""
+    """Divide at the tightest of `tolerances` that no wider one improves on.
+
+    Each tolerance, and `rounded`, has a distance for each node; see precision.py.
+    """
     # A node that may move by a good part of its edges could hide any feature. Only the file's own
     # digits can show that it has moved further.
     lengths = np.repeat(chain.lengths, chain.step)
@@ -65,6 +74,7 @@ def divide(chain: Chain, tolerances: list[Array], rounded: Array) -> Division:
 
 
 def _divided(chain: Chain) -> Division:
+    """Divide a chain at its own tolerance."""
     runs = find_runs(chain)
     if runs and len(runs[0].edges) == chain.count and runs[0].spare > 1:
         return Division(chain, runs, [], [], runs[0].kind, False)
@@ -98,7 +108,7 @@ def _divided(chain: Chain) -> Division:
 
 
 def _owners(chain: Chain, runs: list[Run]) -> Array:
-    """For each edge, the index of its run, or -1."""
+    """Return for each edge the index of its run, or -1."""
     owners = np.full(chain.count, -1)
     for index, run in enumerate(runs):
         owners[run.edges] = index
@@ -106,7 +116,7 @@ def _owners(chain: Chain, runs: list[Run]) -> Array:
 
 
 def _tangent_edges(chain: Chain, runs: list[Run]) -> list[Run]:
-    """A single edge that leaves an arc along its tangent is straight."""
+    """Find the single edges that leave an arc along its tangent, and so are lines."""
     free, found = _owners(chain, runs) < 0, []
     for run in runs if chain.step == 1 else ():
         for edge, last in ((run.start - 1, False), (run.end, True)):
@@ -121,7 +131,7 @@ def _tangent_edges(chain: Chain, runs: list[Run]) -> list[Run]:
 
 
 def _soft(chain: Chain, loose: Array) -> Array:
-    """Whether a smooth curve may pass the start of each edge."""
+    """Mark the edges at whose start a smooth curve may pass, rather than a corner stand."""
     turns, lengths = chain.turns, chain.lengths
     size, shorter = abs(turns), np.minimum(lengths, np.roll(lengths, 1))
     noise = 4 * chain.tolerance[: -1 : chain.step] / shorter * chain.step**2
@@ -139,7 +149,7 @@ def _soft(chain: Chain, loose: Array) -> Array:
 
 
 def _blurred(before: Run, after: Run) -> bool:
-    """Whether the two could as well be stretches of one smooth curve."""
+    """Tell whether two neighbouring runs could as well be parts of one smooth curve."""
     slope = bend = jump = 0.0
     for run, last in ((before, True), (after, False)):
         chain = run.chain
@@ -152,7 +162,7 @@ def _blurred(before: Run, after: Run) -> bool:
 
 
 def _is_approximate(run: Run, runs: list[Run], owners: Array, soft: Array, loose: Array) -> bool:
-    """Whether it fits only as any short stretch of a smooth curve does, or by its symmetry."""
+    """Tell whether a run fits only by chance: as any short part of a smooth curve does."""
     chain, count, vague = run.chain, run.chain.count, 0
     turns = chain.turns[[run.start, run.end % count]]
     # Three nodes round an inflection may lie on a line.
@@ -175,7 +185,7 @@ def _is_approximate(run: Run, runs: list[Run], owners: Array, soft: Array, loose
 
 
 def _guesses(chain: Chain, loose: Array, soft: Array) -> list[tuple[int, int]]:
-    """Three small turns in a row make a curve, or two curved edges."""
+    """Find where a spline is needed: at three small turns in a row, or two curved edges."""
     joined = soft & loose & np.roll(loose, 1)
     if joined.all():
         return [(0, chain.count)]
@@ -194,7 +204,7 @@ def _guesses(chain: Chain, loose: Array, soft: Array) -> list[tuple[int, int]]:
 
 
 def _unsure(chain: Chain, plain: Array, guessed: Array, runs: list[Run]) -> list[int]:
-    """Corners between single edges that a coarser mesher could have put on a curve."""
+    """Find the corners between single edges that a coarse mesh of a curve would have too."""
     turns, lengths, single = chain.turns, chain.lengths, plain | guessed
     if chain.steepest <= FACET:
         # Whoever draws a few lines means them.

@@ -22,6 +22,8 @@ _MOST_TURNED = 0.15
 
 @dataclass(frozen=True, eq=False)
 class FittedCurve:
+    """A line, arc or guessed spline, with the vertices of the file that lie along it."""
+
     #: "line", "circle", "ellipse" or "guess".
     kind: str
     vertices: Array
@@ -45,7 +47,7 @@ class FittedCurve:
         return np.array([low, *self.knots[(self.knots > low) & (self.knots < high)], high])
 
     def pieces(self, first: int, last: int, points: Array) -> list[Piece]:
-        """From one of its vertices to a later one, as t runs from 0 to 1."""
+        """Return its exact pieces from one of its vertices to a later one; none for a line."""
         low, high = self.along[[first, last]]
         if self.kind == "line":
             return []
@@ -59,7 +61,7 @@ class FittedCurve:
 
 
 def line(vertices: Array, x: Array) -> FittedCurve:
-    """From the first of the points x to the last."""
+    """Make the line from the first of the points x (n, 2) to the last."""
     start, chord = x[0].copy(), x[-1] - x[0]
     along = (x - start) @ chord / (chord @ chord)
     return FittedCurve(
@@ -68,7 +70,7 @@ def line(vertices: Array, x: Array) -> FittedCurve:
 
 
 def arc(kind: str, vertices: Array, x: Array, step: int, frame: tuple[Array, Array]) -> FittedCurve:
-    """Through the nodes x, of which every `step`-th is a vertex."""
+    """Make the arc of a `frame` through the nodes x (n, 2), of which every `step`-th is a vertex."""
     (centre, axes), start = frame, x[0].copy()
     unit = (x - centre) @ np.linalg.inv(axes)
     first = np.arctan2(unit[0, 1], unit[0, 0])
@@ -84,6 +86,8 @@ def arc(kind: str, vertices: Array, x: Array, step: int, frame: tuple[Array, Arr
 
 @dataclass(frozen=True)
 class Spline:
+    """A quintic spline through nodes that fit no conic."""
+
     #: SciPy's B-spline, by length along the curve.
     curve: Any
     #: Where each node lies along it, and the knots among those.
@@ -94,7 +98,7 @@ class Spline:
 
 
 def _lengths(x: Array) -> Array:
-    """Along arcs rather than chords, so that uneven steps leave the parameter smooth."""
+    """Return each node's arc length. By chords, uneven steps would leave a rough parameter."""
     steps = np.diff(x, axis=0)
     chords = norm(steps)
     curvatures = 2 * angle_between(steps[:-1], steps[1:]) / (chords[:-1] + chords[1:])
@@ -118,7 +122,7 @@ def _through(t: Array, x: Array, degree: int, closed: bool, ends: list[Array | N
 
 
 def _knots(t: Array, x: Array, tolerance: Array, needed: Array, closed: bool) -> Array:
-    """Few nodes whose spline passes the rest. One through all would follow their rounding."""
+    """Choose few nodes whose spline passes the rest. One through all would follow their noise."""
     chosen = np.union1d(np.linspace(0, len(t) - 1, min(len(t), 9)).round().astype(int), needed)
     while True:
         curve = _through(t[chosen], x[chosen], 5, closed, [None, None])
@@ -136,7 +140,7 @@ def _knots(t: Array, x: Array, tolerance: Array, needed: Array, closed: bool) ->
 def spline_through(
     x: Array, tolerance: Array, needed: Array, closed: bool, beside: list[list[tuple[Array, bool]]]
 ) -> Spline:
-    """It passes exactly through its ends and the nodes `needed`.
+    """Fit a spline to the nodes x (n, 2), exactly through its ends and the nodes `needed`.
 
     `beside` has for each end the directions of the other curves there, and whether each is a line.
     """

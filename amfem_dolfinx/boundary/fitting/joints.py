@@ -1,4 +1,4 @@
-"""Conics and their common vertices, moved as little as it takes to meet exactly as they are meant.
+"""Move fitted conics and their common vertices as little as it takes for them to meet exactly.
 
 A kink of 1e-5 is still a singular point. So where two curves are tangent or square to each other
 within the precision of their nodes, they are made so to round-off.
@@ -19,11 +19,14 @@ _TELLING = 0.02
 _FURTHEST = 8
 #: Radians, or parts of the body's size: far below the 1e-9 at which later steps see a kink.
 _EXACT = 2e-11
+#: Up to so many equations are solved densely, which spares importing SciPy.
 _DENSE = 600
 
 
 @dataclass(frozen=True)
 class Junction:
+    """A vertex at which several curves meet, and how far it may be from its true place."""
+
     point: Array
     tolerance: float
     #: The indices of the conics through it.
@@ -34,6 +37,8 @@ class Junction:
 
 @dataclass(frozen=True)
 class _Angle:
+    """The condition that two conics are tangent, or square to each other, at a joint."""
+
     joint: int
     first: int
     second: int
@@ -43,12 +48,13 @@ class _Angle:
 
 
 def _offset(first: Conic, second: Conic, x: Array, square: bool) -> float:
-    """Radians from being tangent, or from being square."""
+    """Return the angle by which two conics miss being tangent, or being square."""
     angle = float(angle_between(first.normal(x), second.normal(x)))
     return (angle + (0 if square else np.pi / 2)) % np.pi - np.pi / 2
 
 
 def _meant(conics: list[Conic], joints: list[Junction]) -> list[_Angle]:
+    """Find the conics that are tangent or square within the precision of their nodes."""
     found = []
     for index, joint in enumerate(joints):
         x = joint.point
@@ -72,7 +78,11 @@ def _meant(conics: list[Conic], joints: list[Junction]) -> list[_Angle]:
 def close_joints(
     conics: list[Conic], joints: list[Junction], size: float
 ) -> tuple[list[Conic], Array, list[int]]:
-    """The conics, the joints' points, and the joints of any part where that cannot be done."""
+    """Make the conics pass through their joints, and meet there at the intended angles.
+
+    Returns the moved conics, the joints' points (n, 2), and the indices of the joints of any
+    connected part where that cannot be done. `size` is the body's.
+    """
     conics, points = list(conics), np.reshape([joint.point for joint in joints], (-1, 2))
     links = np.reshape([(j.conics[0], c) for j in joints for c in j.conics], (-1, 2)).astype(int)
     part_of = components(len(conics), *links.T)
@@ -99,7 +109,7 @@ def close_joints(
 def _solve(
     given: list[Conic], joints: list[Junction], angles: list[_Angle], size: float
 ) -> tuple[dict[int, Conic], Array] | None:
-    """Newton's method for the least change, in tolerances, that meets the conditions."""
+    """Find by Newton's method the least change, in tolerances, that meets the conditions."""
     used = sorted({index for joint in joints for index in joint.conics})
     ends = 2 * len(joints) + np.cumsum([len(given[index].play) for index in used])
     columns = {i: np.arange(end - len(given[i].play), end) for i, end in zip(used, ends)}
@@ -131,7 +141,7 @@ def _solve(
 
 
 def _least_solution(rows: list[tuple[Array, Array]], values: Array, width: int) -> Array:
-    """The shortest solution of sparse equations, some of which may follow from the others."""
+    """Return the minimum-norm solution of sparse equations, which may be redundant."""
     lengths = np.array([np.linalg.norm(entries) for _, entries in rows]) + 1e-300
     i = np.repeat(np.arange(len(rows)), [len(where) for where, _ in rows])
     j, entries = (np.concatenate(column) for column in zip(*rows))

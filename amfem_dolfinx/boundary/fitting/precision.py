@@ -1,4 +1,4 @@
-"""How far the nodes of a file may lie from where they were meant to be."""
+"""Estimate how far the nodes of a file may lie from where they were meant to be."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ FINEST = 1e-9
 _HIDDEN = (2e-8, 2e-7, 2e-6, 1e-5)
 #: Of the body's size: numbers that are rounded by more than this are round by design.
 _COARSEST = 1e-3
+#: About so many coordinates are searched for their number of digits.
 _SAMPLE = 4000
 
 
@@ -19,7 +20,7 @@ def _is_whole(values: Array) -> bool:
 
 
 def rounding(points: Array, scale: float = 1.0) -> Array:
-    """For each point, the most by which writing it with the file's digits can have moved it.
+    """Bound how far writing them with the file's digits has moved each of the points (n, 2).
 
     The points are those of the file times `scale`.
     """
@@ -40,7 +41,10 @@ def rounding(points: Array, scale: float = 1.0) -> Array:
 
 
 def tolerances(rounded: Array, largest: float, size: float) -> list[Array]:
-    """The tolerances to try for nodes with this rounding, from the tightest on."""
+    """List the tolerances to try for nodes with this rounding, from the tightest on.
+
+    `largest` is the largest coordinate, and `size` that of the body.
+    """
     worst, floor = float(rounded.max()), FINEST * size
     # Weights that differ by more than this would leave the other nodes no say in a fit.
     own = np.maximum(rounded, max(floor, 0.01 * worst))

@@ -1,4 +1,4 @@
-"""From chains of edges to the curves that their nodes lie on."""
+"""Recover the curves that chains of nodes lie on: divide, fit, and close the joints."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -25,11 +25,13 @@ _ALIKE = 0.4
 
 
 class Unrecoverable(Exception):
-    """The message says why, as a clause."""
+    """No curves could be found safely. The message says why, as a clause."""
 
 
 @dataclass(frozen=True)
 class Shape:
+    """The curves that were fitted to the nodes of a file."""
+
     #: The file's points, with those of the chains moved onto their curves.
     points: Array
     stretches: list[FittedCurve]
@@ -48,8 +50,11 @@ class Shape:
 def recover(
     points: Array, chains: list[Chain], rounded: list[Array], anchors: list[tuple[int, Array]]
 ) -> Shape:
-    """`rounded` is that of each chain's nodes. `anchors` are vertices where a curve that is known
-    leaves, with its direction: they stay where they are."""
+    """Fit curves to chains whose vertices are among `points` (n, 2), or raise Unrecoverable.
+
+    `rounded` has the `precision.rounding` of each chain's nodes. `anchors` are the vertices where a
+    known curve leaves, each with its direction; they stay where they are.
+    """
     try:
         with np.errstate(all="ignore"):
             return _recover(points, chains, rounded, anchors)
@@ -106,7 +111,7 @@ def _vertices(chain: Chain, start: int, end: int) -> Array:
 
 
 def _level(run: Run, anchors: list[tuple[int, Array]]) -> Conic:
-    """A line along an axis, within its nodes' precision, is exactly that and stays."""
+    """Return a run's conic, or an exact line if it is parallel to an axis within tolerance."""
     rows = run.chain.rows(run.start, run.end)
     x, tolerance = run.chain.nodes[rows], run.chain.tolerance[rows]
     middle = np.sort(x, axis=0)[len(x) // 2]
@@ -124,7 +129,7 @@ def _level(run: Run, anchors: list[tuple[int, Array]]) -> Conic:
 def _joints(
     points: Array, divisions: list[Division], anchors: list[tuple[int, Array]]
 ) -> dict[int, Junction]:
-    """By vertex: those that more than one curve passes. Conics are numbered as their runs."""
+    """Find the vertices that several curves pass. Conics are numbered as their runs."""
     uses, through = np.zeros(len(points), int), defaultdict[int, list[int]](list)
     tolerance, spacing = np.zeros(len(points)), np.full(len(points), np.inf)
     for division in divisions:
@@ -152,8 +157,10 @@ def _joints(
 
 
 def _ripple(x: Array, offsets: Array, rounded: Array) -> float:
-    """The steepest slope of what the curve misses, if that is smooth and more than the digits
-    explain. It was taken for hidden noise, but may be the true shape."""
+    """Return the steepest slope of a smooth residual that the file's digits do not explain.
+
+    It was taken for hidden noise, but may be the true shape.
+    """
     offsets, least = offsets - offsets.mean(), precision.FINEST * norm(np.ptp(x, axis=0))
     if len(x) < 5 or abs(offsets).max() <= max(2 * rounded.max(), least):
         return 0.0
@@ -167,7 +174,7 @@ def _ripple(x: Array, offsets: Array, rounded: Array) -> float:
 def _conic_stretch(
     run: Run, conic: Conic, rounded: Array, moved: Array
 ) -> tuple[FittedCurve, float]:
-    """With the largest distance from a node."""
+    """Make the fitted curve of a run, and return it with its largest distance from a node."""
     chain, vertices = run.chain, _vertices(run.chain, run.start, run.end)
     rows = chain.rows(run.start, run.end)
     x, tolerance = chain.nodes[rows], chain.tolerance[rows]
@@ -195,7 +202,7 @@ def _conic_stretch(
 
 
 def _is_smooth(run: Run) -> bool:
-    """Whether a single curved edge leaves both its neighbours along or across their tangents."""
+    """Tell whether a single curved edge is tangent or square to both its neighbours."""
     turns = abs(run.chain.turns[[run.start, run.end % run.chain.count]])
     return bool((np.minimum(turns, abs(turns - np.pi / 2)) <= 3 * run.angle_doubt(False)).all())
 
@@ -208,7 +215,7 @@ def _guess(
     joints: dict[int, Junction],
     conics: list[Conic],
 ) -> tuple[FittedCurve, float]:
-    """With the largest distance from a node."""
+    """Pass a spline between two vertices, and return it with its largest distance from a node."""
     chain = division.chain
     rows, vertices = chain.rows(start, end), _vertices(chain, start, end)
     x = chain.nodes[rows]

@@ -1,7 +1,8 @@
-"""The lines, circles and ellipses that the nodes of a chain lie on, longest first.
+"""Find the lines, circles and ellipses that the nodes of a chain lie on, longest first.
 
 A conic needs two pieces of evidence: nodes beyond those that determine it, or ends at which it is
-tangent or square to what follows. A side that the mesh divides is a line.
+tangent or square to what follows. A side that the mesh divides is a line. The thresholds are
+empirical: they must keep the corners of polygons from passing for conics.
 """
 
 import heapq
@@ -24,7 +25,7 @@ _TELLING = 0.03
 
 
 def find_runs(chain: Chain) -> list[Run]:
-    """In order. Edges that lie in none are left out."""
+    """Find a chain's conics, in order. Edges that lie on none are left out."""
     for kind in (CIRCLE, ELLIPSE) if chain.closed and chain.count * chain.step > 6 else ():
         if (whole := chain.run(kind, 0, chain.count)).fits:
             if abs(chain.turns).max() <= _steepest(chain, kind) and _convincing(whole):
@@ -41,7 +42,7 @@ def _steepest(chain: Chain, kind: int) -> float:
 
 
 def _furthest(passes: Callable[[int], bool]) -> int:
-    """The largest n that passes, given that 0 does."""
+    """Return the largest n that passes, given that 0 does."""
     good, bad = 0, 1
     while passes(bad):
         good, bad = bad, 2 * bad + 1
@@ -52,7 +53,7 @@ def _furthest(passes: Callable[[int], bool]) -> int:
 
 
 def _candidates(chain: Chain, kind: int, simpler: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """Runs that cannot be made longer, grown from the shortest that have a node to spare."""
+    """Grow runs of one kind as far as they fit, from the shortest with a node to spare."""
     width, limit = -(-kind // chain.step), _steepest(chain, kind)
     if width > chain.count:
         return []
@@ -83,7 +84,7 @@ def _candidates(chain: Chain, kind: int, simpler: list[tuple[int, int]]) -> list
 
 
 def _convincing(run: Run) -> bool:
-    """Whether its nodes alone show it."""
+    """Tell whether a run's nodes alone are evidence enough for its conic."""
     if run.kind != ELLIPSE:
         return run.fits and run.spare >= (1 if run.kind == LINE else 2)
     if run.spare < 2 or not _is_ellipse(run):
@@ -106,6 +107,7 @@ def _is_ellipse(run: Run) -> bool:
 
 
 def _longest_first(chain: Chain) -> list[Run]:
+    """Choose among overlapping candidates, preferring long runs and simple conics."""
     waiting: list[tuple[float, int, int, int]] = []
     simpler: list[tuple[int, int]] = []
 
@@ -130,13 +132,13 @@ def _longest_first(chain: Chain) -> list[Run]:
 
 
 def spans(mask: Array) -> list[tuple[int, int]]:
-    """Where each series of True starts and ends."""
+    """Return where each series of True starts and ends."""
     changes = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(changes[::2], changes[1::2]))
 
 
 def _settle_joints(runs: list[Run]) -> None:
-    """Near a tangent point both runs fit, so the longer took too much. Find the least kink."""
+    """Shift each joint to the least kink: near a tangent point both runs fit the nodes."""
     for i in range(len(runs)) if len(runs) > 1 else ():
         chain = runs[i].chain
         if runs[i - 1].end % chain.count != runs[i].start or (i == 0 and not chain.closed):
@@ -158,7 +160,7 @@ def _settle_joints(runs: list[Run]) -> None:
 
 
 def _meant(run: Run, last: bool, runs: list[Run]) -> bool:
-    """Whether at this end it is tangent to what lies beyond, and whether square to it."""
+    """Tell whether a run's first or last end is tangent or square to what lies beyond."""
     chain, vertex, way = run.chain, run.end if last else run.start, 1 if last else -1
 
     def beyond(kind: int, edges: int) -> list[Run]:
@@ -189,14 +191,14 @@ def _meant(run: Run, last: bool, runs: list[Run]) -> bool:
 
 
 def _fine_enough(run: Run, runs: list[Run]) -> bool:
-    """Steep facets make an arc only if they go most of the way round, or its ends are meant."""
+    """Accept steep facets as an arc only if they are many, or both ends are `_meant`."""
     if run.kind != CIRCLE or run.spare > 2 or run.chain.sharpest(run.start, run.end) <= FACET:
         return True
     return all(_meant(run, last, runs) for last in (False, True))
 
 
 def _evidence(run: Run, runs: list[Run]) -> float:
-    """For a short run. Two will do."""
+    """Count the pieces of evidence for a short run. Two will do."""
     chain = run.chain
     turn, lengths = chain.sharpest(run.start, run.end), chain.lengths[run.edges]
     if turn > (chain.steepest if run.kind == CIRCLE else COARSE_FACET * 1.5) or not run.fits:
@@ -219,12 +221,13 @@ def _evidence(run: Run, runs: list[Run]) -> float:
 
 
 def could_be_trapezium(run: Run, runs: list[Run]) -> bool:
-    """Whether it has three straight edges, and only their equal lengths speak for a circle."""
+    """Tell whether only the equal lengths of a run's three edges speak for a circle."""
     three = run.chain.step == 1 and len(run.edges) == 3
     return three and not any(_meant(run, last, runs) for last in (False, True))
 
 
 def _with_short_runs(chain: Chain, runs: list[Run]) -> list[Run]:
+    """Add the short arcs in the gaps between runs for which there is evidence."""
     free = np.ones(chain.count, bool)
     for run in runs:
         free[run.edges] = False
@@ -247,7 +250,7 @@ def _with_short_runs(chain: Chain, runs: list[Run]) -> list[Run]:
 
 
 def _may_bend(chain: Chain, start: int, end: int) -> bool:
-    """Whether its nodes all turn one way, and none sharply."""
+    """Tell whether the nodes between two vertices all turn one way, and none sharply."""
     steps = np.diff(chain.nodes[chain.rows(start, end)], axis=0)
     turns = angle_between(steps[:-1], steps[1:])
     one_way = turns.min() * turns.max() > 0 and norm(steps.sum(axis=0)) > 0
@@ -255,7 +258,7 @@ def _may_bend(chain: Chain, start: int, end: int) -> bool:
 
 
 def gaps(chain: Chain, mask: Array) -> list[tuple[int, int]]:
-    """The spans of a mask of edges, which in a closed chain may pass its start."""
+    """Return the `spans` of a mask of edges, which in a closed chain may pass its start."""
     found = spans(mask)
     if chain.closed and len(found) > 1 and mask[0] and mask[-1]:
         return [*found[1:-1], (found[-1][0], found[0][1] + chain.count)]

@@ -57,7 +57,7 @@ def cut_polylines(draft: Draft) -> Draft:
 
 
 def _snapped(mesh: SerialMesh, point: Array, length: float) -> Array:
-    """A point of a crack of this length, on the boundary or another crack if it is meant to be.
+    """Move a point of a crack of this length onto a boundary or crack that it nearly lies on.
 
     A tip may well be meant to stop just short of an interface, so that takes only the nearest.
     """
@@ -70,11 +70,12 @@ def _snapped(mesh: SerialMesh, point: Array, length: float) -> Array:
 
 
 def _slits(mesh: SerialMesh, shut: Sequence[int]) -> Array:
+    """Mark the inner sides (cells, 3) whose label is not among those that stay `shut`."""
     return (mesh.across != NONE) & ~np.isin(mesh.cells["label"], [NONE, *shut])
 
 
 def ready_to_open(mesh: SerialMesh, shut: Sequence[int] = ()) -> SerialMesh:
-    """A crack of one edge has no vertex to double, so each gets a middle."""
+    """Halve each crack of a single edge, which has no vertex to double."""
     rows, sides = np.nonzero(_slits(mesh, shut))
     ends = np.unique(mesh.ends(rows, sides), axis=0)
     alone = ends[(np.bincount(ends.ravel())[ends] == 1).all(axis=1)] if len(ends) else ends

@@ -15,6 +15,8 @@ from amfem_dolfinx.start.draft import Draft
 
 @dataclass(frozen=True)
 class EdgeSet:
+    """Some sides of cells, and quadrature points along them."""
+
     rows: Array
     sides: Array
     #: On the true curves: shape (n, 2).
@@ -29,7 +31,7 @@ class EdgeSet:
 
     @property
     def second_moments(self) -> Array:
-        """Of x and of y, about the centroid."""
+        """The second moments of area in x and in y, about the centroid."""
         return self.areas @ (self.points - self.centroid) ** 2
 
     @property
@@ -43,12 +45,13 @@ class EdgeSet:
         return float(norm(self.points - point).max())
 
     def moment_of(self, force: Array, at: Array | None) -> float:
-        """About the centroid, which is known to round-off. That is no lever."""
+        """Return the moment about the centroid of a force that acts `at` a point; 0 if round-off."""
         moment = 0.0 if at is None else float(cross(at - self.centroid, force))
         return moment * bool(abs(moment) > 1e-12 * abs(self.points).max() * norm(force))
 
 
 def edge_set(draft: Draft, name: str) -> EdgeSet:
+    """Collect the edges of the boundary `name`."""
     cells, (s, weights) = draft.mesh.cells, edge_rule(16)
     rows, sides = np.nonzero(np.isin(cells["label"], draft.legend.labels(name)))
     along = draft.mesh.geometry.true_sides(rows, sides, s)
@@ -67,7 +70,7 @@ def rigid_field(point: Array, x: float, y: float, turn: float) -> tuple[Node, No
 
 
 def neighbours(draft: Draft, name: str) -> list[tuple[str, Array, Array]]:
-    """The other boundaries that touch it: their name, the vertex, and their normal there."""
+    """List the other boundaries that touch `name`: each name, vertex, and normal there."""
     mesh, own = draft.mesh, edge_set(draft, name)
     vertices, found = mesh.ends(own.rows, own.sides), []
     for label, rows, sides in mesh.geometry.boundary():
@@ -84,7 +87,10 @@ def neighbours(draft: Draft, name: str) -> list[tuple[str, Array, Array]]:
 
 
 def circle_of(stretch: EdgeSet, place: str) -> tuple[Array, float]:
-    """The centre, and the radius: positive for a hole, negative for a pin."""
+    """Return the centre and radius of circular edges: positive for a hole, negative for a pin.
+
+    Any other shape raises an InputError that begins with `place`.
+    """
     form = form_of(stretch.points)
     centre = form.frame[0] if form.frame else stretch.centroid
     # The normals tell a hole from a pin, and a circle from a polygon.

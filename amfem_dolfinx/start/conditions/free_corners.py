@@ -19,7 +19,7 @@ _NEARLY = 0.05
 
 
 def _overdetermined(star: Star, edges: Sequence[Edge]) -> bool:
-    """Whether the tractions on its two boundary edges could contradict each other.
+    """Tell whether the tractions on a vertex's two boundary edges could contradict each other.
 
     If all rays lie on two lines, a symmetric stress with continuous tractions ties one boundary
     traction to the other. That is harmless only within a smooth load.
@@ -37,7 +37,7 @@ def _overdetermined(star: Star, edges: Sequence[Edge]) -> bool:
 
 
 def _sliding(mesh: SerialMesh, edges: Sequence[Edge]) -> list[int]:
-    """The vertices where the curvature of a roller jumps."""
+    """Find the vertices where the curvature of a roller jumps."""
     rollers = [n for n, edge in enumerate(edges) if [s.direction for s in edge.supports] == ["n"]]
     return jumping_vertices(mesh, np.isin(mesh.cells["label"], rollers)).tolist() if rollers else []
 

@@ -33,6 +33,7 @@ type Cuts = tuple[Array, Array]
 
 
 def follow(draft: Draft) -> Draft:
+    """Cut sides at the knots of their curves and at the kinks of their loads."""
     mesh, edges = draft.mesh, draft.model.edges
     pinned: set[int] = set()
     for _ in range(2 * _ROUNDS if len(mesh.curves.breaks[0]) else 0):
@@ -50,7 +51,7 @@ def follow(draft: Draft) -> Draft:
 
 
 def _cut(mesh: SerialMesh, cuts: Cuts, pinned: set[int]) -> SerialMesh:
-    """The new vertices join the `pinned` ones."""
+    """Put a vertex at each cut, and add it to the `pinned` ones."""
     mender, touched = Mender(mesh, pinned), set[int]()
     for (a, b), fraction in zip(cuts[0].tolist(), cuts[1].tolist()):
         # A vertex may slide onto a cut, which changes the fractions of the side beyond it. And
@@ -61,6 +62,7 @@ def _cut(mesh: SerialMesh, cuts: Cuts, pinned: set[int]) -> SerialMesh:
 
 
 def _at_knots(mesh: SerialMesh) -> Cuts:
+    """Find the sides that leave their curve by too much, and a knot in each."""
     rows, sides = np.nonzero(np.isin(mesh.cells["curve"], mesh.curves.breaks[0]))
     s = edge_rule(40)[0]
     angles = mesh.geometry.side_misses(rows, sides, s)[1]
@@ -79,7 +81,7 @@ def values_at(node: Node, x: Array) -> Array:
 
 
 def switches(field: Field) -> list[Node]:
-    """The expressions at whose change of sign it passes from one branch to another."""
+    """Return the arguments of abs, min and max whose change of sign is a kink of the field."""
     found: list[Node] = []
 
     def visit(node: Node, _: list[None]) -> None:
@@ -92,6 +94,7 @@ def switches(field: Field) -> list[Node]:
 
 
 def _at_roots(mesh: SerialMesh, labels: list[int], field: Field, switch: Node) -> Cuts:
+    """Find where `switch` changes its sign on sides of these labels, if the field is continuous."""
     rows, sides = np.nonzero(np.isin(mesh.cells["label"], labels) & (mesh.across == NONE))
 
     def points(which: Array, s: Array) -> Array:

@@ -39,7 +39,7 @@ _ALWAYS, _NEVER = Condition(">"), Condition("<")
 
 
 def _combine(memberships: dict[str, Array], count: int) -> tuple[Array, list[Names]]:
-    """A label for each item, and for each label the names that its items belong to."""
+    """Give each distinct set of memberships a label; return the labels, and the names of each."""
     table = np.array([np.zeros(count, bool), *memberships.values()]).T
     rows, labels = np.unique(table, axis=0, return_inverse=True)
     names = [tuple(name for name, inside in zip(memberships, row[1:]) if inside) for row in rows]
@@ -74,7 +74,7 @@ def _label_zones(mesh: SerialMesh, groups: list[Group], regions: Iterable[str]) 
 
 
 def _in_group(mesh: SerialMesh, faces: Array, group: Group, place: str) -> Array:
-    """Which of the sides in the mask `faces` belong to the group."""
+    """Tell which of the sides in the mask `faces` belong to the group."""
     if group.dim == 0:
         inside = np.isin(mesh.pairs[faces], group.members).all(axis=1)
         if not inside.any():
@@ -95,7 +95,7 @@ def _in_group(mesh: SerialMesh, faces: Array, group: Group, place: str) -> Array
 def _loaded_inside(
     mesh: SerialMesh, source: InputMesh, checked: CheckedProblem
 ) -> tuple[set[str], Array]:
-    """The boundaries whose loads need no outward side, and a mask (cells, 3) of their sides."""
+    """Find the boundaries whose loads need no outward normal, and a mask (cells, 3) of them."""
     names, found = set[str](), np.zeros(mesh.keys.shape, bool)
     for name, totals in checked.totals.items():
         edge = checked.boundary[name]
@@ -158,7 +158,7 @@ def _label_sides(mesh: SerialMesh, source: InputMesh, checked: CheckedProblem) -
 
 
 def satisfy(where: Selector, points: Array, size: float) -> Array:
-    """Which edges satisfy the condition, given points (edges, n, 2) along each."""
+    """Tell which edges satisfy a `where`, from points (edges, n, 2) along them and the body's size."""
     if isinstance(where, Condition):
         return where.holds(points, WHERE_TOLERANCE * size)
     x = points.reshape(-1, 2).T
@@ -167,7 +167,7 @@ def satisfy(where: Selector, points: Array, size: float) -> Array:
 
 
 def _cuts(mesh: SerialMesh, where: Condition) -> tuple[Array, Array]:
-    """The edges of the outline within which the condition changes, and at what fraction."""
+    """Find the edges of the outline within which the condition changes, and at what fraction."""
     rows, sides = mesh.outline
 
     def points(edges: Array, s: Array) -> Array:
@@ -212,7 +212,7 @@ def _cuts(mesh: SerialMesh, where: Condition) -> tuple[Array, Array]:
 
 
 def _cut_at_changes(mesh: SerialMesh, conditions: list[Selector]) -> SerialMesh:
-    """With a vertex wherever one of the conditions starts or ends."""
+    """Put a vertex wherever one of the conditions starts or ends."""
     pinned: set[int] = set()
     formulas = [where for where in conditions if isinstance(where, Condition)]
     while cuts := next((c for where in formulas if len((c := _cuts(mesh, where))[0])), None):
@@ -276,7 +276,7 @@ def by_where(draft: Draft) -> Draft:
 
 
 def measure(draft: Draft) -> Draft:
-    """With the size of the body, and the length of each boundary."""
+    """Record the size of the body, and the length of each boundary."""
     mesh, names = draft.mesh, draft.legend.edges
     s, weights = edge_rule(16)
     lengths: dict[str, float] = {}
@@ -290,7 +290,7 @@ def measure(draft: Draft) -> Draft:
 def _without_margins(
     where: Condition, points: Array, size: float, tolerance: float, place: str
 ) -> tuple[Condition, list[Notice]]:
-    """Move each limit that runs closely along an edge onto that edge.
+    """Read a margin as its author means it: "x < 1e-3" is the edge x = 0.
 
     `points` (edges, 5, 2) lie along the edges to select from, ends included. `size` is the body's,
     and `tolerance` that of `Condition.holds`. A limit that is close to the edge, but too far to be

@@ -39,7 +39,7 @@ type Chart = Callable[[Array, Array], Array]
 
 @dataclass(frozen=True)
 class Miss:
-    """How much of a field the solver's rules miss on each of the sides or cells that it acts on."""
+    """The quadrature error of a field on each of the sides or cells that it acts on."""
 
     field: Field
     #: The side itself, or the longest one of the cell.
@@ -51,7 +51,7 @@ class Miss:
 
 @cache
 def _parts(dim: int) -> Array:
-    """The children of a panel, as barycentric coordinates (children, vertices, vertices)."""
+    """Return the children of a panel, as barycentric coordinates (children, vertices, vertices)."""
     unit = np.eye(dim + 1)
     corners = (unit[:, None] + unit) / 2
     return corners if dim == 1 else np.concatenate([corners, (1 - unit[None]) / 2])
@@ -59,7 +59,7 @@ def _parts(dim: int) -> Array:
 
 @cache
 def _rules(dim: int) -> tuple[Array, Array, Array]:
-    """Barycentric points that include the vertices, and the weights of a rough and a fine rule."""
+    """Return barycentric points, vertices included, and the weights of a rough and a fine rule."""
     if dim == 1:
         inner = np.polynomial.legendre.Legendre.basis(5).deriv().roots().real
         s = np.concatenate([[-1], inner, [1]])
@@ -78,7 +78,7 @@ def _rules(dim: int) -> tuple[Array, Array, Array]:
 def _means(
     field: Field, chart: Chart, sizes: Array, measures: Array, dim: int
 ) -> tuple[Array, float]:
-    """The mean of the field over each item, and the integral of its size over them all."""
+    """Integrate adaptively: the field's mean over each item, and the integral of its size."""
     points, rough, fine = _rules(dim)
     item = np.arange(len(sizes))
     panels = np.tile(np.eye(dim + 1)[:, 1:], (len(item), 1, 1))
@@ -120,7 +120,7 @@ def _means(
 def _missed(
     field: Field, chart: Chart, sizes: Array, measures: Array, dim: int, excused: Array | float = 0
 ) -> tuple[Array, float]:
-    """How far the solver's rules are from the independent integral on each item, and may be.
+    """Return the error of the solver's quadrature on each item, and how large it may be.
 
     A cell's miss does not count below the part `excused` of what its polynomials visibly leave.
     """
@@ -190,7 +190,7 @@ def _in_cells(
 
 
 def _places(acting: list[list[tuple[Field | None, bool]]]) -> list[tuple[Field, list[int]]]:
-    """From the fields of each label, and whether to split each, to the labels of each rough one."""
+    """Invert a list of (field, split into terms) by label: each rough field with its labels."""
     places: dict[tuple[Field, bool], list[int]] = {}
     for label, own in enumerate(acting):
         for field, split in own:
@@ -205,7 +205,7 @@ def _places(acting: list[list[tuple[Field | None, bool]]]) -> list[tuple[Field, 
 
 
 def misses(geometry: Geometry, model: Model) -> list[Miss]:
-    """Search each of the model's fields that is no polynomial of low degree."""
+    """Measure the quadrature error of each of the model's fields that is no low polynomial."""
     edges = _places([[(p.value, isinstance(p, Support)) for p in e.parts] for e in model.edges])
     zones = _places([[(z.body_force, False), (z.thermal_strain, True)] for z in model.zones])
     found = [_on_sides(geometry, model.size, *each) for each in edges]
@@ -232,7 +232,7 @@ def _edges_to_halve(mesh: SerialMesh, model: Model) -> list[tuple[Field, Array]]
 
 
 def _all_pressed(draft: Draft) -> Model:
-    """The model in which every gap acts, as it will wherever its edges press."""
+    """Return the model in which every gap of contact is a support."""
     gaps = {name: Support(name, "n", other.gap) for name, other in draft.checked.contacts.items()}
     edges = (
         replace(edge, supports=(*edge.supports, *(gaps[name] for name in names if name in gaps)))
@@ -242,7 +242,7 @@ def _all_pressed(draft: Draft) -> Model:
 
 
 def resolve(draft: Draft, cell_limit: int) -> Draft:
-    """Refine where the solver would apply another load than was given."""
+    """Refine where the solver would apply another load than was given, up to `cell_limit`."""
     mesh, model = draft.mesh, _all_pressed(draft)
     for rounds in range(_ROUNDS + 1):
         if not (wanted := _edges_to_halve(mesh, model)):

@@ -1,4 +1,4 @@
-"""`near`: the curve nearest to a point, with those that continue its line or circle.
+"""Select edges by `near`: the curve nearest to a point, and those on its line or circle.
 
 A geometry knows its curves. A mesh that is taken as given has only edges, so its curves are those
 that boundary/fitting finds behind its nodes.
@@ -42,7 +42,7 @@ class DrawnCurves:
     size: float
 
     def nearest(self, targets: Array, place: str) -> Array:
-        """The keys of the edges of the curve that is nearest to each target."""
+        """Return the edge keys of the curves nearest to targets (n, 2); a tie is an InputError."""
         chosen = []
         for target in targets:
             gaps = to_segments(target, self.points[:, :-1], self.points[:, 1:])
@@ -63,7 +63,7 @@ class DrawnCurves:
 
 
 def drawn_curves(mesh: SerialMesh, among: Array, source: InputMesh) -> DrawnCurves:
-    """Of the sides in the mask `among`, before any are split."""
+    """Sort the sides in the mask `among` (cells, 3) into curves, before any are split."""
     keys, first = np.unique(mesh.keys[among], return_index=True)
     rows, sides = (index[first] for index in np.nonzero(among))
     along = mesh.geometry.true_sides(rows, sides, _STEPS)

@@ -39,6 +39,8 @@ _UNSIGNED = ("von_mises", "tresca")
 
 @dataclass(frozen=True)
 class Site:
+    """Where a point force or support lies on the mesh, and the width of its patch."""
+
     name: str
     point: Array
     on_boundary: bool
@@ -51,12 +53,13 @@ class Site:
 
 
 def one_digit(width: float) -> float:
-    """Rounded down, so that the output can state it."""
+    """Round a width down to one digit, so that the output can state it."""
     unit = 10.0 ** math.floor(math.log10(width))
     return float(f"{math.floor(width / unit + 1e-9) * unit:.1g}")
 
 
 def find_sites(mesh: SerialMesh, source: InputMesh, checked: CheckedProblem) -> list[Site]:
+    """Locate each of the problem's points. Refuses one outside the body, or too wide to fit."""
     asked = []
     for name, item in checked.points.items():
         if item.at is None:
@@ -100,7 +103,10 @@ def find_sites(mesh: SerialMesh, source: InputMesh, checked: CheckedProblem) -> 
 
 
 def smeared_loads(draft: Draft, sites: list[Site]) -> tuple[list[Site], list[SmearedLoad]]:
-    """The sites with patches that fit their discs, and a unit force's width for the tolerance."""
+    """Fit each patch into its exclusion disc, and smear a unit force as narrowly as needed.
+
+    A width of our own must be so small that the force acts as a point within the tolerance.
+    """
     if not sites:
         return [], []
     mesh, model, rules = draft.mesh, draft.model, draft.regularization
@@ -137,7 +143,7 @@ def smeared_loads(draft: Draft, sites: list[Site]) -> tuple[list[Site], list[Sme
 
 
 def _within(site: Site, width: float, size: float) -> Site:
-    """Our own patch is no wider than this, if round-off allows."""
+    """Narrow a patch of our own to this width, if round-off allows."""
     if site.stated:
         return site
     return replace(site, width=min(site.width, _possible(width, site.point, size)))
@@ -150,6 +156,7 @@ def _possible(width: float, point: Array, size: float) -> float:
 def _smeared(
     mesh: SerialMesh, model: Model, site: Site, found: list[Star], depth: float
 ) -> SmearedLoad:
+    """Describe a unit force at a site, with the power of its width by which the error falls."""
     near = [star for star in found if math.dist(star.point, site.point) < site.width / 2]
     star, lips = next(iter(near), None), sum(bool(star.labels) for star in near) > 1
     rows, _, distances = mesh.geometry.locate(site.point)
@@ -171,7 +178,7 @@ def _smeared(
 def _narrowed(
     load: SmearedLoad, rim: float, signed: bool, read: Array, goal: float, size: float
 ) -> SmearedLoad:
-    """Results are read on a `rim` of this radius, and at the points `read` (n, 2).
+    """Narrow a load for results on a `rim` of this radius, and at the points `read` (n, 2).
 
     A `signed` criterion may pass over the force's own stress, and then the rim is like any place.
     """
@@ -183,6 +190,7 @@ def _narrowed(
 
 
 def onto_curves(draft: Draft, shape: FoundShape | None) -> Draft:
+    """Move probes and points from the file's facets onto the curves that replaced those."""
     if shape is None or not len(shape.facets):
         return draft
     slack, (starts, ends) = 10 * WHERE_TOLERANCE * draft.mesh.size, shape.facets.swapaxes(0, 1)

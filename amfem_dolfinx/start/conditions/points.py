@@ -39,7 +39,7 @@ _SPECK = 1e-4
 
 
 def place(draft: Draft, sites: list[Site]) -> Draft:
-    """The forces come first, since the supports' forces depend on them."""
+    """Apply the point forces, and then the point supports, whose reactions depend on them."""
     items = draft.checked.points
     sites, narrowed = smeared_loads(draft, sites)
     # A patch that is held keeps its width, on which the whole answer depends.
@@ -70,7 +70,7 @@ def place(draft: Draft, sites: list[Site]) -> Draft:
 
 
 def _holds(draft: Draft, sites: list[Site], body: int) -> tuple[list[Hold], Model]:
-    """Those on a body, and the model with the motions that its edges leave free."""
+    """List a body's point constraints, with the model of the motions that its edges leave free."""
     model, items = bodies.with_bodies(draft.model, draft.mesh), draft.checked.points
     return [
         (site, axis, value)
@@ -81,7 +81,7 @@ def _holds(draft: Draft, sites: list[Site], body: int) -> tuple[list[Hold], Mode
 
 
 def _motions(held: list[Hold], model: Model, body: int) -> tuple[Array, bool]:
-    """What each hold feels of the body's free motions, and whether statics leaves them open."""
+    """Return the body's free motions at each constraint, and whether any is redundant."""
     motions = np.array([model.bodies[body].free_motions(s.point)[axis] for s, axis, _ in held])
     rank = int((np.linalg.svd(motions, compute_uv=False) > 1e-9).sum()) if motions.size else 0
     return motions, rank < len(held)
@@ -95,7 +95,7 @@ def _load(draft: Draft, site: Site, blur: SmearedLoad, name: str, force: Array) 
 
 
 def _edges_at(mesh: SerialMesh, site: Site, model: Model) -> list[tuple[Support, Array]]:
-    """The supports of the boundary at the site, with the directions that they hold there."""
+    """List the supports of the boundary at a site, each with the direction that it constrains."""
     geometry, found = mesh.geometry, []
     for label, rows, sides in geometry.boundary() if site.on_boundary else ():
         if supports := model.edges[label].supports:
@@ -110,7 +110,7 @@ def _edges_at(mesh: SerialMesh, site: Site, model: Model) -> list[tuple[Support,
 def _new_holds(
     mesh: SerialMesh, site: Site, held: dict[int, float], model: Model
 ) -> dict[int, float]:
-    """Those that the boundary's supports do not hold already."""
+    """Drop the constraints that the boundary's supports impose already, or refuse a conflict."""
     for support, _ in (supports := _edges_at(mesh, site, model)):
         if support.rigid and held:
             raise InputError(
@@ -260,7 +260,7 @@ def _constrain_patch(
 
 
 def _hole(draft: Draft, site: Site, square: Array) -> tuple[Draft, Array, tuple[Load, ...]]:
-    """Without these cells, as for a rigid pin. With the mask of the rim, and their loads on it."""
+    """Remove a square's cells, as for a rigid pin. Also returns its rim, and their loads on that."""
     mesh = draft.mesh
     rim = (mesh.across != NONE) & square[mesh.across // 3] & ~square[:, None]
     if (mesh.cells["label"][rim] != NONE).any():
@@ -282,7 +282,7 @@ def _hole(draft: Draft, site: Site, square: Array) -> tuple[Draft, Array, tuple[
 
 
 def _resultants(draft: Draft, site: Site, cells: Array) -> dict[str, Array]:
-    """The force of each load on these cells and their sides, and its moment about the site."""
+    """Sum the force of each load on these cells and their sides, and its moment about the site."""
     geometry, model, found = draft.mesh.geometry, draft.model, dict[str, Array]()
 
     def add(name: str, x: Array, measure: Array, force: Array) -> None:
@@ -306,7 +306,7 @@ def _resultants(draft: Draft, site: Site, cells: Array) -> dict[str, Array]:
 
 
 def _cut_out(draft: Draft, site: Site) -> tuple[Draft, Array]:
-    """With a mask of the patch's sides, or of its cells if it is inside."""
+    """Cut a patch into the mesh. Also returns a mask of its sides, or if inside of its cells."""
     if not any(spot.point is site.point for spot in draft.spots):
         mesh = mend((_cut_boundary_patch if site.on_boundary else _cut_square)(draft.mesh, site))
         patch = Spot(site.name, site.point, site.width, site.stated, site.body)
@@ -334,7 +334,7 @@ def _relabel(draft: Draft, column: Literal["label", "zone"], where: Array, actin
 
 
 def _sides_from(mesh: SerialMesh, site: Site) -> tuple[Array, Array]:
-    """The cells and sides of the boundary from the site on, until it leaves the site's circle.
+    """Find the cells and sides of the boundary from the site on, until it leaves its circle.
 
     The far side of a wall may pass through that circle too, and is no part of the patch.
     """
@@ -348,7 +348,7 @@ def _sides_from(mesh: SerialMesh, site: Site) -> tuple[Array, Array]:
 
 
 def _cut_boundary_patch(mesh: SerialMesh, site: Site) -> SerialMesh:
-    """With vertices where the boundary leaves the circle of the site's width."""
+    """Put vertices where the boundary leaves the circle of the site's width."""
     mesh = cutting.with_vertex(mesh, site.point, 1e-5 * site.width, set())[0]
     # Far from the origin, round-off keeps a vertex off a small circle.
     slack = 1e-9 + 1e-14 * float(norm(site.point)) / site.width

@@ -28,7 +28,7 @@ type Bend = tuple[float, float, Array]
 
 
 def restore(draft: Draft) -> Draft:
-    """Also square to a support, as on a line of symmetry."""
+    """Bend arcs that are nearly tangent to their neighbour, or square to a support, to be so."""
     mesh, edges = draft.mesh, draft.model.edges
     if not len(mesh.geometry.curved):
         return draft

@@ -56,6 +56,7 @@ def with_shares(draft: Draft) -> Draft:
 
 
 def spread(draft: Draft) -> Draft:
+    """Work out the tractions and supports of each boundary's totals, and put them in the legend."""
     given = draft.checked.totals
     for name, totals in given.items():
         if totals.bearing.any():
@@ -75,7 +76,7 @@ def spread(draft: Draft) -> Draft:
 
 
 def _couple(draft: Draft, name: str, totals: Totals) -> list[Load]:
-    """The least traction that has the moment about the centroid, where an even force has none."""
+    """Return the least traction that has the given moment about the centroid."""
     stretch = edge_set(draft, name)
     centre, moment = stretch.centroid, totals.moment + stretch.moment_of(totals.force, totals.at)
     if not moment:
@@ -99,7 +100,7 @@ def _couple(draft: Draft, name: str, totals: Totals) -> list[Load]:
 
 
 def _cut_bearing_ends(draft: Draft, name: str, force: Array) -> Draft:
-    """With a vertex at each end of the pressure, where it has a kink."""
+    """Put a vertex at each end of a bearing pressure, where it has a kink."""
     centre, radius = circle_of(edge_set(draft, name), f"boundary.{name}.bearing")
     mesh, labels, pinned = draft.mesh, draft.legend.labels(name), set[int]()
     for sign in (1, -1):
@@ -117,7 +118,10 @@ def _cut_bearing_ends(draft: Draft, name: str, force: Array) -> Draft:
 
 
 def _bearing_load(draft: Draft, name: str, force: Array) -> Load:
-    """On a half model the force is that of the half, and its line of symmetry takes the rest."""
+    """Return a cosine pressure on the half of a circle that the force presses on.
+
+    On a half model the force is that of the half, and its line of symmetry takes the rest.
+    """
     place, stretch = f"boundary.{name}.bearing", edge_set(draft, name)
     centre, radius = circle_of(stretch, place)
     direction = force / norm(force)
@@ -157,18 +161,18 @@ def _join_bodies(draft: Draft, name: str, totals: Totals) -> None:
 
 
 def _hinged(stretch: EdgeSet, totals: Totals) -> bool:
-    """Whether the edges lie in line with their one axis, and so do not feel the body turn."""
+    """Tell whether the edges lie in line with their one axis, and so do not feel the body turn."""
     return len(totals.rigid) == 1 and not stretch.levers["xy".index(totals.rigid)]
 
 
 def _bypass(stretch: EdgeSet, totals: Totals) -> float:
-    """See `Rigid.bypass`."""
+    """Return the moment that goes straight into a constrained rotation; see `Rigid.bypass`."""
     held = _hinged(stretch, totals) and 2 in totals.held
     return stretch.moment_of(totals.force, totals.at) if held else 0.0
 
 
 def _reference(stretch: EdgeSet, name: str, totals: Totals) -> Array:
-    """The point `at`, unless nothing settles how it moves."""
+    """Choose the reference point of a rigid body: `at`, unless nothing settles how that moves."""
     if totals.at is None:
         return stretch.centroid
     if not _hinged(stretch, totals) or 2 in totals.held:
@@ -185,6 +189,7 @@ def _reference(stretch: EdgeSet, name: str, totals: Totals) -> Array:
 
 
 def _rigid_supports(draft: Draft, name: str, totals: Totals) -> tuple[Support, ...]:
+    """Tie a boundary to a rigid body, and work out which motions of that body stay free."""
     stretch = edge_set(draft, name)
     point = _reference(stretch, name, totals)
     size = stretch.reach(point)
@@ -221,7 +226,7 @@ def _rigid_supports(draft: Draft, name: str, totals: Totals) -> tuple[Support, .
 def _met_at_ends(
     draft: Draft, name: str, axes: str, point: Array, size: float
 ) -> list[tuple[str, Array, float]]:
-    """The displacement cannot jump, so a support that touches the edges holds their body there."""
+    """List the constraints that supports put on a rigid body where they touch its edges."""
     found, untied = [], np.array([axis not in axes for axis in "xy"])
     for other, vertex, normal in neighbours(draft, name):
         if other in draft.checked.totals and set(axes) & set(draft.checked.totals[other].rigid):
@@ -239,6 +244,7 @@ def _met_at_ends(
 
 
 def _means(draft: Draft, name: str, totals: Totals) -> tuple[Mean, ...]:
+    """Constrain the average motion of a boundary, which stays free to warp."""
     stretch, checked = edge_set(draft, name), draft.checked
     body = np.unique(draft.mesh.cells["body"][stretch.rows])
     others = {
@@ -267,7 +273,7 @@ def _means(draft: Draft, name: str, totals: Totals) -> tuple[Mean, ...]:
 
 
 def balance_averages(draft: Draft) -> Draft:
-    """Load the edges with the reactions that statics gives, as the pins of points are."""
+    """Load the edges whose average is constrained with the reactions that statics gives."""
     found = {name: edge for name, edge in draft.legend.totals.items() if edge.means}
     if not found:
         return draft

@@ -1,1 +1,1 @@
-"""Cut, split and mend triangles. Knows no loads."""
+"""Edit a serial triangulation locally: cut, split and improve cells. It knows no loads."""

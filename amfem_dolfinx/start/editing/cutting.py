@@ -1,4 +1,4 @@
-"""Cutting a polyline into a mesh, so that it runs along edges."""
+"""Cut a polyline or a point into a mesh, so that it lies on edges and vertices."""
 
 import math
 from itertools import pairwise
@@ -17,9 +17,10 @@ _ON_LINE = 1e-7
 
 
 def cut(mesh: SerialMesh, points: Array, label: int, place: str) -> tuple[SerialMesh, int]:
-    """The mesh with edges of this label along the parts of the polyline that lie in the body.
+    """Give the parts of a polyline (n, 2) within the body edges of this label, and count them.
 
-    Also how many there are. The cells are not mended yet.
+    The cells are not mended yet. A labelled cut along a boundary raises an InputError that begins
+    with `place`.
     """
     count, close = 0, _ON_LINE * norm(np.diff(points, axis=0)).sum()
     pinned: set[int] = set()
@@ -46,7 +47,7 @@ def cut(mesh: SerialMesh, points: Array, label: int, place: str) -> tuple[Serial
 
 
 def nearest_seam(mesh: SerialMesh, point: Array, among: Array) -> tuple[Array, float, Array]:
-    """Of the sides in the mask `among`: the ends of the nearest, the fraction, and the point."""
+    """Project a point on the nearest side in the mask `among`: its vertices, s, and the point."""
     rows, sides = np.nonzero(among)
     s = np.full((len(rows), 1), 0.5)
     for _ in range(12):
@@ -58,7 +59,7 @@ def nearest_seam(mesh: SerialMesh, point: Array, among: Array) -> tuple[Array, f
 
 
 def _on_line(mesh: SerialMesh, start: Array, end: Array, close: float) -> tuple[Array, Array]:
-    """The vertices on the segment, in order, and their distances from its start."""
+    """Find the vertices on a segment, in order, and their distances from its start."""
     length = norm(end - start)
     vertices = np.unique(mesh.corners)
     offsets, direction = mesh.points[vertices] - start, (end - start) / length
@@ -69,7 +70,7 @@ def _on_line(mesh: SerialMesh, start: Array, end: Array, close: float) -> tuple[
 
 
 def _crossings(mesh: SerialMesh, start: Array, end: Array, close: float) -> tuple[Array, Array]:
-    """The seams that the segment meets between their ends, and at which fraction."""
+    """Find the feature edges that a segment crosses, and at which fraction."""
     rows, sides = np.nonzero(mesh.constrained())
     which, s, x = mesh.geometry.crossings(rows, sides, start, end, close, exact=True)
     ends = mesh.ends(rows[which], sides[which])
@@ -80,7 +81,7 @@ def _crossings(mesh: SerialMesh, start: Array, end: Array, close: float) -> tupl
 
 
 def _clear_of_curves(mesh: SerialMesh, points: Array, close: float) -> SerialMesh:
-    """With curved sides so short that none of the points lies between one and its chord."""
+    """Halve curved sides until none of the points lies between one and its chord."""
     for _ in range(40):
         rows, sides = np.nonzero(mesh.cells["curve"] != NONE)
         middles = mesh.midpoints[rows, sides]
@@ -99,7 +100,7 @@ def _clear_of_curves(mesh: SerialMesh, points: Array, close: float) -> SerialMes
 def with_vertex(
     mesh: SerialMesh, point: Array, close: float, pinned: set[int]
 ) -> tuple[SerialMesh, int]:
-    """With a vertex at the point, and its number; NONE if the point is outside the body."""
+    """Put a vertex within `close` of a point. Also returns its number: NONE if outside the body."""
     rows, _, distances = mesh.geometry.locate(point)
     if distances.min() > close:
         return mesh, NONE

@@ -1,4 +1,4 @@
-"""Bad cells are mended where they are, by Ruppert's Delaunay refinement.
+"""Improve poorly shaped cells locally, by Ruppert's Delaunay refinement.
 
 Each cell has a floor for its angles. In our own meshes that is LEAST_ANGLE. In a user's mesh it
 lies below the cell's own angle, so that only what our cuts have spoilt is touched.
@@ -17,6 +17,7 @@ from amfem_dolfinx.start.serial_mesh import SerialMesh
 
 #: Degrees. Ruppert's method is sure to end below 20.7.
 LEAST_ANGLE = 20.0
+# Empirical: a curved side is halved below this `Geometry.quality`, or if it turns by more.
 _GOOD_QUALITY = 0.5
 _LARGEST_TURN = np.radians(50)
 # A cut nearer than this to a vertex that only the mesher chose moves that vertex instead.
@@ -24,6 +25,7 @@ _SLIDE = 0.35
 
 
 def floors(x: Array, generated: bool) -> Array:
+    """Return the least angle, in degrees, that edits must leave each of the cells x (n, 3, 2)."""
     own = np.minimum(0.7 * angles(x).min(axis=1), LEAST_ANGLE)
     return np.full(len(x), LEAST_ANGLE) if generated else own
 
@@ -36,7 +38,7 @@ def too_coarse(point: Array | Point) -> InputError:
 
 
 def _shell(length: float) -> float:
-    """How far from a sharp corner to cut a leg: the power of two that is nearest to its half.
+    """Return how far from a sharp corner to cut a leg: the power of two nearest to its half.
 
     Cuts at any other distance would chase each other down the two legs, to the very tip.
     """
@@ -44,6 +46,8 @@ def _shell(length: float) -> float:
 
 
 class Mender(Triangulation):
+    """A triangulation that can place vertices on feature edges, and then restore its angles."""
+
     def __init__(self, mesh: SerialMesh, pinned: set[int] | None = None) -> None:
         super().__init__(mesh)
         self._first_new = len(self.x)
@@ -55,7 +59,7 @@ class Mender(Triangulation):
         self.fresh = [(a, b, c) if turn(x[a], x[b], x[c]) > 0 else (a, c, b) for a, b, c in poor]
 
     def halve(self, a: int, b: int) -> None:
-        """An edge, unless it is gone already."""
+        """Halve an edge, unless it is gone already."""
         if ((a, b) in self.left or (b, a) in self.left) and not self._cut(a, b, 0.5):
             raise too_coarse(self.between(a, b, 0.5)[0])
 
@@ -75,7 +79,7 @@ class Mender(Triangulation):
         return placed
 
     def place(self, a: int, b: int, fraction: float) -> int:
-        """A vertex at this fraction of a seam, which stays there from now on."""
+        """Put a pinned vertex at this fraction of a feature edge, by a split or by sliding one."""
         near, far = (a, b) if fraction < 0.5 else (b, a)
         point, t = self.between(a, b, fraction)
         behind = self._behind(near, far) if min(fraction, 1 - fraction) < _SLIDE else None
@@ -92,7 +96,7 @@ class Mender(Triangulation):
         return new
 
     def _behind(self, vertex: int, ahead: int) -> int | None:
-        """The next vertex of a seam that runs on through `vertex` with no change of any kind."""
+        """Find the vertex before `vertex`, if its feature edge runs on with no change at all."""
         others = [n for n in self.seams_at(vertex) if n != ahead]
         if len(others) != 1 or vertex in self.pinned:
             return None
@@ -108,7 +112,7 @@ class Mender(Triangulation):
         return others[0] if smooth and alike else None
 
     def mended(self) -> SerialMesh:
-        """The mesh, once no triangle is below its floor but in a sharp corner."""
+        """Refine until no triangle is below its floor but in a sharp corner; return the mesh."""
         # Between sharp corners the method can go round in circles.
         budget = 4 * self._first_new + 3 * len(self.x) + 20_000
         while self.fresh and len(self.x) < budget:
@@ -145,7 +149,7 @@ class Mender(Triangulation):
         return new is not None
 
     def _add_centre(self, a: int, b: int, c: int) -> bool:
-        """Add the circumcentre, or split the seam that it would crowd. Says if it did."""
+        """Add the circumcentre, or split a feature edge that it encroaches on; say if it did."""
         x = self.x
         p, q, r = (complex(*x[n]) for n in (a, b, c))
         u, v = q - p, r - p
@@ -182,7 +186,7 @@ class Mender(Triangulation):
         return bool(new) and self.left.get((a, b), (None,))[0] != c
 
     def _split_seam(self, a: int, b: int) -> bool:
-        """Beside a sharp corner, at a power of two from it, so that its legs come to match."""
+        """Split a feature edge: beside a sharp corner by `_shell`, so that its legs match."""
         length = math.dist(self.x[a], self.x[b])
         if length < self._shortest:
             return False
@@ -192,7 +196,7 @@ class Mender(Triangulation):
         return self._cut(a, b, 0.5)
 
     def _sharp(self, vertex: int, ahead: int) -> bool:
-        """Whether another seam leaves the vertex within 60 degrees of the one to `ahead`."""
+        """Tell whether another feature edge leaves within 60 degrees of the one to `ahead`."""
         origin = complex(*self.x[vertex])
         rays = {n: complex(*self.x[n]) - origin for n in self.seams_at(vertex)}
         along = rays.pop(ahead).conjugate()
@@ -200,7 +204,10 @@ class Mender(Triangulation):
 
 
 def mend(mesh: SerialMesh) -> SerialMesh:
-    """The mesh with no angle below its floor, and each curved cell close to its straight one."""
+    """Refine until no angle is below its floor, and each curved cell is close to its straight one.
+
+    Raises InputError if a curve still crosses a side of its own cell.
+    """
     # Opening the mesh for edits is not worth it for the last tenth of an angle.
     if (angles(mesh.cells["x"]).min(axis=1) < 0.9 * mesh.floors).any():
         mesh = Mender(mesh).mended()

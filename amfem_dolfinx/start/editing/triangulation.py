@@ -22,17 +22,19 @@ PLAIN: Seam = (NONE, NONE, 0.0, 0.0)
 
 
 def turn(a: Point, b: Point, c: Point) -> float:
-    """Twice the area, positive if c lies to the left of a -> b."""
+    """Return twice the area of a triangle, positive if c lies to the left of a -> b."""
     return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
 
 
 def upright(a: Point, b: Point, c: Point) -> bool:
-    """Whether the triangle is counterclockwise by more than round-off."""
+    """Tell whether a triangle is counterclockwise by more than round-off."""
     size = max(abs(b[0] - a[0]) + abs(b[1] - a[1]), abs(c[0] - a[0]) + abs(c[1] - a[1]))
     return turn(a, b, c) > size * (1e-11 * size + 1e-15 * (abs(a[0]) + abs(a[1])))
 
 
 class Triangulation:
+    """An editable mesh. Feature edges (boundary, interfaces, cuts) split but never flip."""
+
     def __init__(self, mesh: SerialMesh) -> None:
         self.curves = mesh.curves
         self.x: list[Point] = [(x, y) for x, y in mesh.points.tolist()]
@@ -56,7 +58,7 @@ class Triangulation:
             self.keep(a, b, (label, curve, start, end))
 
     def mesh(self) -> SerialMesh:
-        """The cells as they are now. Vertices keep their numbers."""
+        """Return the cells as they are now. Vertices keep their numbers."""
         found = [(a, b, c, *own) for (a, b), (c, own) in self.left.items() if a < b and a < c]
         table, points = np.array(found), np.array(self.x)
         corners = table[:, :3].astype(np.int64)
@@ -79,7 +81,7 @@ class Triangulation:
         self.fresh.append((a, b, c))
 
     def around(self, vertex: int) -> Iterator[tuple[int, int]]:
-        """The far edges of the triangles at a vertex."""
+        """Yield the far edges of the triangles at a vertex."""
         first = b = self._out[vertex]
         while (vertex, b) in self.left:
             c = self.left[vertex, b][0]
@@ -92,7 +94,7 @@ class Triangulation:
             first = b
 
     def between(self, a: int, b: int, fraction: float) -> tuple[Point, float]:
-        """The point of an edge, on its curve if it has one, and the curve's parameter there."""
+        """Return a point of an edge, on its curve if it has one, and the curve's parameter."""
         _, curve, start, end = self.seams.get((a, b), PLAIN)
         (ax, ay), (bx, by), t = self.x[a], self.x[b], start + fraction * (end - start)
         if curve == NONE:
@@ -101,7 +103,7 @@ class Triangulation:
         return (x, y), t
 
     def split(self, a: int, b: int, fraction: float = 0.5) -> int | None:
-        """Put a new vertex on an edge, and return it. None if its curve crosses a seam there."""
+        """Put a new vertex on an edge and return it; None if its curve crosses a feature edge."""
         point, t = self.between(a, b, fraction)
         # On a curve the point may lie beyond the edge's own triangle. All in its way make room.
         gone: list[tuple[int, int]] = []
@@ -134,7 +136,7 @@ class Triangulation:
         return new
 
     def insert(self, point: Point, a: int, b: int) -> int | None:
-        """The new vertex at a point in the triangle on the left of a -> b, or on its sides."""
+        """Add a vertex in the triangle on the left of a -> b, or on its sides, and return it."""
         x, (c, traits) = self.x, self.left[a, b]
         for p, q in ((a, b), (b, c), (c, a)):
             dx, dy = x[q][0] - x[p][0], x[q][1] - x[p][1]
@@ -176,7 +178,7 @@ class Triangulation:
         return flipped
 
     def move(self, vertex: int, point: Point) -> bool:
-        """Unless a triangle at it would lose most of its area."""
+        """Move a vertex, unless a triangle would lose most of its area. Says if it did."""
         x, far = self.x, list(self.around(vertex))
         if any(turn(point, x[b], x[c]) < 0.3 * turn(x[vertex], x[b], x[c]) for b, c in far):
             return False
@@ -185,6 +187,6 @@ class Triangulation:
         return True
 
     def seams_at(self, vertex: int) -> list[int]:
-        """The vertices that it has a seam to."""
+        """List the vertices that feature edges join to this one."""
         neighbours = dict.fromkeys(n for edge in self.around(vertex) for n in edge)
         return [n for n in neighbours if (vertex, n) in self.seams]

@@ -25,6 +25,7 @@ _STIFFEST = 3e11
 
 
 def with_bodies(model: Model, mesh: SerialMesh) -> Model:
+    """Find for each connected body the rigid motions that no support, spring or tie resists."""
     (s, weights), edges = edge_rule(4), model.edges
     bodies = []
     for index in range(mesh.cells["body"].max() + 1):
@@ -63,7 +64,7 @@ def with_bodies(model: Model, mesh: SerialMesh) -> Model:
 
 
 def resultants(mesh: SerialMesh, model: Model, index: int, coarser: int = 0) -> tuple[Array, Array]:
-    """The force, the moment about the centre over the size, and the forced change of area.
+    """Sum a body's loads: the force, the moment about its centre over its size, the added area.
 
     The second array sums the sizes of their parts instead.
     """
@@ -129,7 +130,7 @@ def check_balance(mesh: SerialMesh, model: Model) -> None:
 
 
 def _across_knots(mesh: SerialMesh, model: Model, index: int) -> float:
-    """The force that the rule may miss across a spline's knots, by how it misses the chords."""
+    """Bound the force that quadrature misses across a spline's knots, by its error in chords."""
     (s, weights), missed = edge_rule(12, _pieces(mesh)), 0.0
     for (label, along), (_, ends) in zip(*(mesh.boundary(t, index) for t in (s, np.arange(2.0)))):
         chords = ends.points[:, 1] - ends.points[:, 0]
@@ -143,7 +144,7 @@ def _pieces(mesh: SerialMesh) -> int:
 
 
 def _sliding(mesh: SerialMesh, model: Model) -> float:
-    """The change of area that round-off makes of displacements along the boundary."""
+    """Bound the change of area that round-off makes of displacements along the boundary."""
     largest = 0.0
     for label, along in mesh.boundary(edge_rule(3)[0]):
         moved = model.edges[label].displacements(along.points, along.normals)
@@ -192,6 +193,7 @@ def cut_off(mesh: SerialMesh, model: Model) -> list[Notice]:
 
 
 def unloaded(model: Model) -> list[Notice]:
+    """Warn if nothing loads or moves the part."""
     moved = any(not s.value.vanishes(s.component) for edge in model.edges for s in edge.supports)
     loaded = any(edge.loads for edge in model.edges)
     loaded |= any(zone.forces or zone.thermal_strain for zone in model.zones)
@@ -202,6 +204,7 @@ def unloaded(model: Model) -> list[Notice]:
 
 
 def check_springs(mesh: SerialMesh, model: Model) -> None:
+    """Refuse springs that are too soft or too stiff, beside the body, for double precision."""
     if not any(edge.springs for edge in model.edges):
         return
     unsprung = tuple(replace(edge, springs=()) for edge in model.edges)

@@ -1,4 +1,4 @@
-"""How many bodies and holes were read, and the signs that a drawing's border was taken for one."""
+"""Count the bodies and holes that were read, and warn if a drawing's border was taken for one."""
 
 import json
 
@@ -16,12 +16,12 @@ from amfem_dolfinx.start.serial_mesh import SerialMesh
 
 
 def _loops(ends: Array) -> Array:
-    """A number for the loop of each edge (n, 2)."""
+    """Number the loop that each edge (n, 2) belongs to."""
     return np.unique(components(ends.max() + 1, *ends.T)[ends[:, 0]], return_inverse=True)[1]
 
 
 def census(mesh: SerialMesh) -> str:
-    """One line, for a mesh whose bodies are numbered."""
+    """Describe in one line the bodies, holes and size of a mesh whose bodies are numbered."""
     along = mesh.geometry.true_sides(*mesh.outline, np.linspace(0, 1, 33))
     low, high = along.points.min(axis=(0, 1)), along.points.max(axis=(0, 1))
     x, loop = along.points - low, _loops(mesh.ends(*mesh.outline))
@@ -35,7 +35,7 @@ def census(mesh: SerialMesh) -> str:
 
 
 def border(draft: Draft, source: InputMesh) -> list[Notice]:
-    """For a drawing. What lies within a border is a hole, and the holes of the part are bodies."""
+    """Warn if a drawing seems to have a border, which makes the part a hole and its holes bodies."""
     mesh, model, checked = draft.mesh, draft.model, draft.checked
     ends = mesh.ends(*mesh.outline)
     acted_on = np.array([bool(names) for names in draft.legend.edges])
@@ -74,7 +74,7 @@ def border(draft: Draft, source: InputMesh) -> list[Notice]:
 
 
 def _on_one_hole(draft: Draft, touched: Array, loop: Array, outermost: Array) -> Array | None:
-    """A point of the inner loop that has all conditions, if they are on different edges of it.
+    """Return a point of the inner loop that has all conditions, if on different edges of it.
 
     One alone is usual there, as a pressure or a hub is.
     """
@@ -89,7 +89,7 @@ def _on_one_hole(draft: Draft, touched: Array, loop: Array, outermost: Array) ->
 
 
 def _outermost_layers(source: InputMesh) -> tuple[str, list[str]]:
-    """The layers of the outermost loop, if no other loop is on them; and the other layers."""
+    """Name the layers of the outermost loop, if no other loop is on them, and the other layers."""
     layers = [group for group in source.groups if group.dim == 1]
     ends = np.vstack([group.members for group in layers])
     layer, loop = np.repeat(range(len(layers)), [len(g.members) for g in layers]), _loops(ends)

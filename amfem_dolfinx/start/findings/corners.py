@@ -1,4 +1,4 @@
-"""Where the exact stress can be unbounded, from the geometry and data at each vertex."""
+"""Build the table of vertices: where the exact stress is singular, how strongly, and why."""
 
 from dataclasses import replace
 from typing import Any
@@ -36,14 +36,14 @@ def _unit(angle: float) -> Array:
 
 
 def _faces(star: Star, model: Model) -> list[tuple[Edge, Array, Array]]:
-    """For its two boundary edges: what acts there, the direction, and the outward normal."""
+    """List a vertex's two boundary edges: what acts on each, its direction and outward normal."""
     rays = [_unit(angle) for angle in star.rays[[0, -1]]]
     sides = zip(star.labels or (), rays, (-1, 1))
     return [(model.edges[label], ray, sign * turned(ray)) for label, ray, sign in sides]
 
 
 def _inward(star: Star, ray: Array, normal: Array) -> Array:
-    """A tiny step into the material, along a face of the star."""
+    """Return a tiny step into the material, along a face of the star."""
     return inward_step(star.point, star.reach) * (ray - 0.3 * normal)
 
 
@@ -145,7 +145,7 @@ def _singularity(star: Star, model: Model, artefact: bool, width: float) -> tupl
 
 
 def _slight_kink(star: Star, model: Model, artefact: bool) -> float:
-    """Its angle, if the vertex is but a slight kink of a free boundary or an interface."""
+    """Return the angle of a slight kink in a free boundary or an interface, or else 0."""
     held = any(model.edges[label].supports for label in star.labels or ())
     return star.kink if artefact or (not held and SMOOTH <= star.kink < SLIGHT) else 0.0
 
@@ -193,7 +193,7 @@ def _faded(load: Load, star: Star) -> bool:
 
 
 def _exponent(star: Star, model: Model, beyond: float = 0.0) -> float:
-    """As seen from `beyond` this distance, at which stiff springs act as supports."""
+    """Return Williams' exponent, as seen from `beyond` a distance at which springs are supports."""
     laws = [(b - a, model.zones[zone].law) for a, b, zone in star.sectors]
 
     def moduli(law: Law) -> Array:
@@ -232,7 +232,7 @@ def _exponent(star: Star, model: Model, beyond: float = 0.0) -> float:
 def _angular_stresses(
     zone: Zone, point: Array, start: float, angle: float, stiffness: float
 ) -> Array:
-    """What the stresses that depend on the angle alone do on a ray, in a sector from `start` on.
+    """Evaluate on a ray the stresses that depend on the angle alone, in a sector from `start` on.
 
     Columns: a constant s_xx, the stress that grows with the angle, constant s_xy and s_yy, a
     rotation, and the thermal strain. Rows: the radial and angular traction, the same for
@@ -257,7 +257,7 @@ def _angular_stresses(
 
 
 def _unknown_motion(star: Star, model: Model, stiffness: float) -> tuple[Array, float]:
-    """Stand-ins for the displacement that stretches springs, and for a rigid edge's rotation.
+    """Make up values for the displacement that stretches springs, and a rigid edge's rotation.
 
     They are of no special direction, and stress the tip as much as its loads do.
     """
@@ -291,7 +291,7 @@ def _slope(support: Support, star: Star, ray: Array, inward: Array) -> tuple[flo
 
 
 def _tip_conditions(star: Star, model: Model) -> tuple[Array, Array, float]:
-    """The equations for a bounded stress that meets the data at the tip, and the data's size.
+    """Set up the equations for a bounded stress that meets the data at the tip, with their size.
 
     If they have no solution, as at a jump in shear traction, the stress has a logarithm.
     """

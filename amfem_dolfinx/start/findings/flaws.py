@@ -1,4 +1,4 @@
-"""Warnings about the shape of a user's mesh: facets, kinks, slivers and curves left closed."""
+"""Warn about the shape of a user's mesh: facets, kinks, slivers and curves left closed."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ _SLIVER = 3.0
 
 
 def as_given(mesh: SerialMesh, source: InputMesh) -> list[Notice]:
-    """Those to be found once the mesh is labelled, but before we cut or mend it."""
+    """Warn of closed curves and slivers, in a mesh that is labelled but not yet cut or mended."""
     return _unused_curves(mesh, source) + ([] if source.generated else _slivers(mesh))
 
 
@@ -41,7 +41,7 @@ def _unused_curves(mesh: SerialMesh, source: InputMesh) -> list[Notice]:
 
 
 def faceting(mesh: SerialMesh, found: list[Star], drawn: bool) -> list[Notice]:
-    """A warning if straight edges follow each other with three or more small kinks."""
+    """Warn if straight edges follow each other with three or more small kinks."""
     count = int(mesh.corners.max()) + 1
     kinks, steepest = np.zeros(count), FACET if drawn else COARSE_FACET
     kinks[[star.vertex for star in found]] = [star.kink for star in found]
@@ -64,7 +64,7 @@ def faceting(mesh: SerialMesh, found: list[Star], drawn: bool) -> list[Notice]:
 
 
 def kinked_rollers(found: list[Star], edges: Sequence[Edge]) -> list[Notice]:
-    """A warning if a roller follows a curve that has small kinks, as one from a mesh does."""
+    """Warn if a roller follows a curve that has small kinks, as one from a mesh does."""
     return [
         Notice(
             "kinked-rollers",
@@ -80,7 +80,7 @@ def kinked_rollers(found: list[Star], edges: Sequence[Edge]) -> list[Notice]:
 
 
 def _slivers(mesh: SerialMesh) -> list[Notice]:
-    """A warning about the worst cell, unless a sharp corner of the body is to blame."""
+    """Warn about the worst cell, unless a sharp corner of the body is to blame."""
     found = angles(mesh.cells["x"])
     found[mesh.seams[:, SIDES].all(axis=2)] = np.inf
     worst = found.min(axis=1)
@@ -96,7 +96,7 @@ def _slivers(mesh: SerialMesh) -> list[Notice]:
 
 
 def kinked_arcs(mesh: SerialMesh, found: list[Star]) -> list[Star]:
-    """Where two curved sides of a user's mesh meet with a kink that no designer drew."""
+    """Find where curved sides of a user's mesh meet with a kink that no designer drew."""
     curved, (least, most) = {*mesh.pairs[mesh.cells["curve"] != NONE].flat}, _SLIGHT_KINK
     on_one_curve = [s for s in found if s.vertex in curved and len({*(s.labels or ())}) < 2]
     return [star for star in on_one_curve if least < star.kink < most]

@@ -21,7 +21,11 @@ from amfem_dolfinx.start.vertex_stars import Star
 def with_findings(
     draft: Draft, stars: list[Star], source: InputMesh, ends: Array, check_balance: bool
 ) -> Model:
-    """The model with all that the finished mesh shows. Zones of contact end at `ends`."""
+    """Check the problem on its finished mesh, and add bodies, tips, vertices and warnings.
+
+    Zones of contact end at the points `ends` (n, 2). Raises InputError for conflicting supports,
+    unbalanced loads, and probes or paths outside the body.
+    """
     mesh, model = draft.mesh, bodies.with_bodies(draft.model, draft.mesh)
     stars = [star for star in stars if not corners.ends_idly(star, model)]
     bounded = {s.vertex: s for s in stars if (s.point == ends).all(axis=1).any() and s.smooth}
@@ -56,7 +60,7 @@ def with_findings(
 
 
 def _check_places(mesh: SerialMesh, model: Model) -> list[Notice]:
-    """Returns a warning for probes that lie just outside."""
+    """Refuse probes and paths that miss the body, and warn of probes just outside it."""
     moved = []
     geometry, slack = mesh.geometry, labels.PROBE_TOLERANCE * mesh.size
     for name, point in model.probes.items():

@@ -1,4 +1,4 @@
-"""The tip of every crack, and the room round it."""
+"""Find the tip of every crack, and the room round it for the stress intensity integrals."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -22,6 +22,7 @@ _BACKWARDS = 0.77
 
 
 def with_tips(model: Model, mesh: SerialMesh, found: list[Star], names: Sequence[Names]) -> Model:
+    """Add the crack tips among the stars, and those of half cracks on a line of symmetry."""
     tips, by_vertex = [], {star.vertex: star for star in found}
     for star in found:
         if star.labels is None:
@@ -66,6 +67,7 @@ def with_tips(model: Model, mesh: SerialMesh, found: list[Star], names: Sequence
 
 
 def obstacles(tips: Iterable[Tip]) -> list[Notice]:
+    """Warn of each tip that gets no stress intensity factor."""
     return [
         Notice(
             "no-intensity",
@@ -79,7 +81,7 @@ def obstacles(tips: Iterable[Tip]) -> list[Notice]:
 def _clearance(
     mesh: SerialMesh, star: Star, direction: Array, by_vertex: dict[int, Star], model: Model
 ) -> tuple[float, Array]:
-    """The tip's `radius` and `wake`."""
+    """Return a tip's `radius`, free of other features, and its `wake`; see `Tip`."""
     foreign = model.materials[mesh.cells["zone"]] != model.materials[star.zones[0]]
     rows, sides = np.nonzero((mesh.cells["label"] != NONE) | (foreign[:, None] & mesh.seams))
     ends = mesh.ends(rows, sides)

@@ -24,7 +24,7 @@ type Held = tuple[float, ...]
 
 @lru_cache(maxsize=1024)
 def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> float:
-    """The least real part that is positive and not whole, for sectors from angle 0 on.
+    """Return the least positive exponent that is not whole, for sectors from angle 0 on.
 
     `faces` is None inside the body.
     """
@@ -53,7 +53,7 @@ def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> fl
 
 
 def alike_faces(opening: float, kappa: float) -> float:
-    """Both faces free (kappa = 1) or clamped: the least root a of kappa sin(a w) = a |sin w|."""
+    """Solve kappa sin(a w) = a |sin w| for the exponent a: both faces free (kappa = 1) or clamped."""
     if opening <= np.pi:
         # The stress is bounded, and for steering refinement a rough value will do.
         return min(2 * np.pi / opening - 1 if kappa == 1 else np.pi / opening, _SMOOTH)
@@ -63,7 +63,7 @@ def alike_faces(opening: float, kappa: float) -> float:
 
 
 def _matrices(sectors: tuple[Sector, ...]) -> Array:
-    """The energy between radial and angular derivatives, on high-order elements in the angle."""
+    """Assemble the energy between radial and angular derivatives, on elements in the angle."""
     parts = [
         (opening / count, moduli)
         for opening, *moduli in sectors
@@ -94,6 +94,6 @@ def _matrices(sectors: tuple[Sector, ...]) -> Array:
 
 
 def _strains(shapes: Array, dx: Array, dy: Array) -> Array:
-    """(xx, yy, 2 xy) for each shape and component, whose gradient points along (dx, dy)."""
+    """Return (xx, yy, 2 xy) for each shape and component, whose gradient is along (dx, dy)."""
     pattern = np.array([[dx, 0 * dx], [0 * dx, dy], [dy, dx]])
     return np.einsum("caq,qi->qcia", pattern, shapes).reshape(len(dx), 3, -1)

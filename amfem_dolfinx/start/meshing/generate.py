@@ -1,4 +1,4 @@
-"""Gmsh fills the faces, between nodes that the size function has put on their arcs."""
+"""Have Gmsh triangulate the faces, between nodes that the size function has put on their arcs."""
 
 import gmsh
 import numpy as np
@@ -26,7 +26,10 @@ _OPTIONS = {
 
 
 def generate(layout: Layout, parameters: dict[int, Array]) -> InputMesh:
-    """Gmsh sees plain polygons, so neither a CAD kernel nor the file's settings have a say."""
+    """Mesh a layout whose arcs have nodes at these `parameters`.
+
+    Gmsh sees plain polygons, so neither a CAD kernel nor the file's settings have a say.
+    """
     outline = layout.outline
     parts, chains, count = [outline.points], {}, len(outline.points)
     hidden = {twin: arc for arc, twin in layout.slits.items() if twin != arc}
@@ -73,7 +76,7 @@ def generate(layout: Layout, parameters: dict[int, Array]) -> InputMesh:
 
 
 def _fill(layout: Layout, points: Array, chains: dict[int, Array]) -> tuple[Array, list[Array]]:
-    """All points, and the triangles of each face."""
+    """Call Gmsh on the chains of nodes. Returns all points, and the triangles of each face."""
     gmsh.clear()
     for name, value in _OPTIONS.items():
         gmsh.option.setNumber(name, value)

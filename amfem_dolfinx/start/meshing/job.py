@@ -8,6 +8,8 @@ from amfem_dolfinx.boundary.outline import Outline
 
 @dataclass(frozen=True)
 class Job:
+    """A request to mesh a geometry, or to read a mesh, in Gmsh's process."""
+
     #: A private, vetted copy of a file, or an outline that has been read already.
     subject: Path | Outline
     keep_sizes: bool = False

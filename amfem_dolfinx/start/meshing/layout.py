@@ -1,4 +1,4 @@
-"""How the arcs of an outline hang together: loops, slits, and which face lies on which side."""
+"""Work out the topology of an outline: its loops, its slits, and the faces beside each arc."""
 
 from collections import Counter, defaultdict
 from functools import cached_property
@@ -21,6 +21,8 @@ type Loop = list[tuple[int, bool]]
 
 
 class Layout:
+    """An outline with its arcs sorted into loops. Raises InputError if one is open."""
+
     def __init__(self, outline: Outline) -> None:
         self.outline, points = outline, outline.points
         self.ends = np.array([(arc.start, arc.end) for arc in outline.arcs])
@@ -78,7 +80,7 @@ class Layout:
         return np.array([self.ends[arc], self.ends[twin][:: 1 if same else -1]])
 
     def _without_slits(self, boundary: list[int]) -> list[int]:
-        """Gmsh would close a slit that one face bounds from both sides."""
+        """Move the arcs that a face has on both sides to `slits`: Gmsh would close them."""
         self.slits |= {arc: arc for arc, count in Counter(boundary).items() if count > 1}
         inside = set(boundary)
         self.slits |= {a: b for b, (a, _) in self.twins.items() if a in inside and b in inside}
@@ -107,7 +109,7 @@ class Layout:
         return 2 * arcs + t, np.append(0, turns.cumsum())
 
     def least_turn(self, arcs: Array, low: Array, high: Array) -> Array:
-        """Between two parameters. It shows a notch in a spline that samples would step over."""
+        """Bound from below how far arcs turn between two parameters, even within a narrow notch."""
         keys, turned = self._turned
         first, last = np.searchsorted(keys, 2 * arcs + [low, high]) - [[0], [1]]
         return turned[last] - turned[np.minimum(first, last)]

@@ -1,4 +1,4 @@
-"""The mesh that a .geo's own sizes and transfinite layout give, and whether it will do."""
+"""Mesh a .geo with its own sizes and transfinite layout, and judge whether that mesh will do."""
 
 import gmsh
 import numpy as np
@@ -19,7 +19,7 @@ _CALLS_PER_CELL = 100
 
 
 def prepare_defaults() -> list[float]:
-    """Settings that a script may override. Returns what `has_sizes` compares."""
+    """Set the options that a script may override. Returns what `has_sizes` compares."""
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", EDGES_PER_TURN)
     gmsh.option.setNumber("Mesh.MinimumCirclePoints", 3)
     # At the default 1e-9, Gmsh spends many seconds on the noise in an ellipse's curvature.
@@ -32,18 +32,19 @@ def _size_options() -> list[float]:
 
 
 def has_sizes(defaults: list[float], script: str) -> bool:
+    """Tell whether the script that has run asks for any mesh size or layout."""
     at_points = gmsh.model.mesh.getSizes(gmsh.model.getEntities(0))
     laid_out = any(word in script for word in ("Transfinite", "Layers", "Background Field"))
     return laid_out or bool(np.any(at_points)) or _size_options() != defaults
 
 
 def modest(nodes: dict[int, Array]) -> int:
-    """How many cells the file may ask for, where the geometry itself needs these nodes."""
+    """Return how many cells the file may ask for, where the geometry itself needs these nodes."""
     return max(_MODEST, 8 * sum(map(len, nodes.values())))
 
 
 def own_mesh(geometry: gmsh_model.Geometry, layout: Layout, limit: int) -> InputMesh | None:
-    """None once it is clear that it would have far more than `limit` cells."""
+    """Mesh with the file's sizes, or return None once that would far exceed `limit` cells."""
     largest = min(LARGEST * layout.size / geometry.scale, gmsh.option.getNumber("Mesh.MeshSizeMax"))
     for name, value in {"ElementOrder": 1, "RecombineAll": 0, "MeshSizeMax": largest}.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
@@ -87,7 +88,7 @@ def own_mesh(geometry: gmsh_model.Geometry, layout: Layout, limit: int) -> Input
 
 
 def _least_cells(geometry: gmsh_model.Geometry, layout: Layout) -> float:
-    """A low guess from the edges alone: the cells along them, or a body full of the longest."""
+    """Estimate the cell count from below: those along the edges, or a body full of the longest."""
     x, blocks, _ = gmsh_model.elements([])
     ends = geometry.planar(x)[np.vstack([block.nodes for block in blocks if block.kind == "line"])]
     longest = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).max()
@@ -95,7 +96,7 @@ def _least_cells(geometry: gmsh_model.Geometry, layout: Layout) -> float:
 
 
 def fault(own: InputMesh | None, layout: Layout, limit: int) -> str:
-    """Why our mesh should replace the file's own; empty if it should not."""
+    """Say why our mesh should replace the file's own; empty if it should not."""
     if own is None or len(own.triangles) > limit:
         return "far more cells than the geometry needs"
     # At a corner of the geometry, a small angle may be the corner's own.

@@ -13,6 +13,7 @@ from amfem_dolfinx.boundary.conics import angle_between
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.start.meshing.layout import VOID, Layout
 
+#: Empirical, like EDGES_PER_TURN: the start must be coarse, yet have well-shaped cells.
 SLOPE = 0.6
 EDGES_PER_TURN = 12
 #: Of the body's size.
@@ -53,11 +54,12 @@ class _Samples:
 
 
 def sharp_corners(layout: Layout) -> Array:
+    """Return the points (n, 2) at which two arcs meet at a sharp angle."""
     return _wedges(layout, layout.used)[1]
 
 
 def _wedges(layout: Layout, arcs: Array) -> tuple[Array, Array]:
-    """Keys for the pairs of arcs that meet at a sharp angle, and where. No width is left there."""
+    """Find the pairs of arcs that meet at a sharp angle, as keys, and where they do."""
     rays = layout.curves(arcs[:, None], np.array([1e-6, 1 - 1e-6]), 1) * [[1], [-1]]
     rays = (rays / (norm(rays)[..., None] + 1e-300)).reshape(-1, 2)
     places = layout.outline.points[layout.ends[arcs].ravel()]
@@ -67,7 +69,7 @@ def _wedges(layout: Layout, arcs: Array) -> tuple[Array, Array]:
 
 
 def _across(samples: _Samples, i: Array, j: Array) -> tuple[Array, Array, Array, Array]:
-    """From the middles of samples i to samples j: how far, and which pairs face each other.
+    """Measure from the middles of samples i to samples j, and find the pairs that face each other.
 
     For those, also whether each of the two sees the other on its right.
     """
@@ -86,6 +88,7 @@ def _across(samples: _Samples, i: Array, j: Array) -> tuple[Array, Array, Array,
 
 
 def _sizes(samples: _Samples, wedges: Array) -> Array:
+    """Evaluate the size function at each sample."""
     layout, arc = samples.layout, samples.arc
     lengths = np.bincount(arc, samples.length)[arc]
     own = np.minimum(2 * np.pi / EDGES_PER_TURN * samples.radius, LARGEST * layout.size)
@@ -110,7 +113,7 @@ def _sizes(samples: _Samples, wedges: Array) -> Array:
 
 
 def node_parameters(layout: Layout) -> dict[int, Array]:
-    """For each arc that bounds a face or lies in one, the parameters of its nodes."""
+    """Return the parameters of the nodes on each arc that bounds a face or lies in one."""
     arcs = np.setdiff1d(layout.used, [b for a, b in layout.slits.items() if a != b])
     steps = np.tile(np.arange(4) / 4, len(arcs))
     samples = _Samples(layout, np.repeat(arcs, 4), steps, steps + 0.25)

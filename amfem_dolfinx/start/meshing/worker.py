@@ -116,6 +116,7 @@ def _read(job: Job) -> InputMesh:
 
 
 def answer(job: Job) -> InputMesh | InputError | SolverError:
+    """Carry out a job. An error is returned, for the calling process to raise."""
     try:
         return _read(job)
     except InputError as error:

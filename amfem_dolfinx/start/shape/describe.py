@@ -1,4 +1,4 @@
-"""What the user is told of a shape."""
+"""Describe a recovered shape to the user: its summary, its uncertainty and its warnings."""
 
 from collections import Counter
 
@@ -36,7 +36,7 @@ def _listed(shape: Shape) -> str:
 
 
 def described(shape: Shape, points: Array, fate: str) -> FoundShape:
-    """`points` are the file's, and `fate` says what became of its cells."""
+    """Summarise a shape. `points` are the file's, and `fate` says what became of its cells."""
     facets, curves = [np.zeros((0, 2, 2))], [np.zeros((0, len(_STEPS), 2))]
     doubts, reaches, guessed = [np.zeros(0)], [np.zeros(0)], [np.zeros(0, bool)]
     for own in shape.curved:
@@ -68,6 +68,7 @@ def _places(points: list[Array]) -> str:
 
 
 def notices(shape: Shape) -> list[Notice]:
+    """Warn of guessed curves, and of places too coarse to tell a curve from corners."""
     guesses = [own for own in shape.stretches if own.kind == "guess"]
     found = []
     if guesses:

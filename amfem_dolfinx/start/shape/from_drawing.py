@@ -1,4 +1,4 @@
-"""A drawing with curves in place of the polylines that trace them."""
+"""Mesh a drawing with true curves in place of the polylines that trace them."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -20,7 +20,7 @@ from amfem_dolfinx.start.shape import describe
 
 
 def mesh_drawing(outline: Outline, scale: float = 1.0) -> InputMesh:
-    """Where nothing is safe, a mesh of it as drawn, with a warning."""
+    """Mesh an outline on its recovered curves, or where that is unsafe as drawn, with a warning."""
     notices = []
     try:
         if shape := _shape(outline, scale):
@@ -38,7 +38,7 @@ def mesh_drawing(outline: Outline, scale: float = 1.0) -> InputMesh:
 
 
 def _shape(outline: Outline, scale: float) -> Shape | None:
-    """None if no polyline traces a curve."""
+    """Fit curves to the outline's polylines; None if none of them traces a curve."""
     points, uses = outline.points, [n for face in outline.faces for n in face.boundary]
     arcs = [outline.arcs[n] for n in {*uses, *(n for f in outline.faces for n in f.embedded)}]
     edges = np.unique(np.sort([(a.start, a.end) for a in arcs if not a.pieces]), axis=0)
@@ -64,7 +64,7 @@ def _shape(outline: Outline, scale: float) -> Shape | None:
 
 
 def _smoothed(outline: Outline, shape: Shape) -> Outline:
-    """A curve is cut only where another joins it, or its layer changes."""
+    """Replace polylines by arcs, which end only where another joins or the layer changes."""
     index_of = defaultdict[frozenset[int], list[int]](list)
     for index, arc in enumerate(outline.arcs):
         index_of[frozenset((arc.start, arc.end))] += [] if arc.pieces else [index]

@@ -1,4 +1,4 @@
-"""The curves that the seams of a mesh lie on."""
+"""Recover the curves that the feature edges of a mesh lie on."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -27,6 +27,7 @@ _STRIDES = (16, 8, 4, 3, 2)
 
 
 def shape_of_mesh(source: InputMesh, mesh: SerialMesh, seams: Seams) -> Shape:
+    """Fit curves to the feature edges, with their middle nodes if any. Raises Unrecoverable."""
     points, rounded = source.points, rounding(source.points, source.scale)
     middles, bent = middle_nodes(source, seams)
     chords = np.diff(points[seams.edges], axis=1)[:, 0]
@@ -54,7 +55,7 @@ def shape_of_mesh(source: InputMesh, mesh: SerialMesh, seams: Seams) -> Shape:
 
 
 def _has_facets(x: Array, bent: Array) -> bool:
-    """Whether straight edges between these vertices turn gently, twice in a row."""
+    """Tell whether straight edges between these vertices turn gently, twice in a row."""
     steps = np.diff(x, axis=0)
     turns = abs(angle_between(steps[:-1], steps[1:]))
     gentle = (turns > ROUNDED_KINK) & (turns <= FACET) & ~bent[:-1] & ~bent[1:]
@@ -62,7 +63,7 @@ def _has_facets(x: Array, bent: Array) -> bool:
 
 
 def middle_nodes(source: InputMesh, seams: Seams) -> tuple[Array, Array]:
-    """A node within each seam, and whether the file has it off the chord."""
+    """Return a node within each feature edge, and whether the file has it off the chord."""
     middles, bent = source.points[seams.edges].mean(axis=1), np.zeros(len(seams.edges), bool)
     found = [source.curved_edges.get((a, b)) for a, b in seams.sides.tolist()]
     if rows := [row for row, entry in enumerate(found) if entry]:
@@ -75,7 +76,7 @@ def middle_nodes(source: InputMesh, seams: Seams) -> tuple[Array, Array]:
 
 
 def _stride(mesh: SerialMesh, chains: list[Chain]) -> int:
-    """Into how many parts each edge of a coarser mesh was split to make this one."""
+    """Find into how many parts each edge of a coarser mesh was split to make this one."""
     kinks = [np.flatnonzero(abs(chain.turns) > ROUNDED_KINK) for chain in chains]
     if not all(map(len, kinks)):
         return 1
@@ -89,7 +90,7 @@ def _stride(mesh: SerialMesh, chains: list[Chain]) -> int:
 
 
 def _is_split(mesh: SerialMesh, corners: Array, stride: int) -> bool:
-    """Strides along the edges find the coarse vertices. Euler's formula checks their number."""
+    """Test a stride: it must reach as many coarse vertices as Euler's formula demands."""
     from scipy.spatial import KDTree
 
     keys, x = np.unique(mesh.keys), mesh.points
@@ -110,7 +111,7 @@ def _is_split(mesh: SerialMesh, corners: Array, stride: int) -> bool:
 def _of_coarser(
     points: Array, chains: list[Chain], roundings: list[Array], stride: int
 ) -> Shape | None:
-    """None unless conics alone explain it: blocks of a mapped mesh look the same."""
+    """Fit every `stride`-th node. Only conics count, as blocks of a mapped mesh look the same."""
     coarse, rounded, within = [], [], {}
     for chain, own in zip(chains, roundings):
         rows = chain.rows(

@@ -1,4 +1,4 @@
-"""The shape behind a mesh as a Gmsh script, in which each radius is a parameter."""
+"""Write the shape behind a mesh as a Gmsh script, in which each radius is a parameter."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -36,6 +36,8 @@ type Place = dict[str, Array]
 
 @dataclass
 class _GeoWriter:
+    """The lines of a script, with its parameters and the numbers used so far."""
+
     lines: list[str] = field(default_factory=list)
     sizes: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=lambda: defaultdict(int))
@@ -135,7 +137,7 @@ def _curves(
 
 
 def as_geo(source: InputMesh, checked: CheckedProblem) -> str:
-    """With a physical group for each boundary and region. Raises `Unrecoverable`."""
+    """Return the script, with a physical group for each boundary and region, or raise Unrecoverable."""
     mesh = serial_mesh_of(source)
     wanted = wanted_groups(source, mesh, checked)
     seams = seams_of(mesh, len(source.points), wanted)

@@ -37,7 +37,11 @@ SLITS = ("\0",)
 
 
 def reshaped(source: InputMesh, checked: CheckedProblem, path: Path, own_cells: bool) -> InputMesh:
-    """Where nothing is safe, the file's own mesh with a warning. See `Starts` for the flags."""
+    """Put a mesh file on its recovered curves, or where that is unsafe return it with a warning.
+
+    The file's cells are kept if they are few and well shaped, or with `own_cells`. `path` is for
+    messages.
+    """
     mesh = serial_mesh_of(source)
     with naming(path):
         slits = validity.check_cells(mesh, generated=False)
@@ -80,7 +84,7 @@ def _warned(source: InputMesh, notices: list[Notice]) -> InputMesh:
 
 
 def _own(source: InputMesh, seams: Seams, shape: Shape) -> InputMesh | None:
-    """None if the curves would turn a cell over."""
+    """Bend the file's cells to the curves; None if that would turn one over."""
     if not shape.curved and not source.curved_edges:
         return source
     x, moved = source.points[source.triangles], shape.points[seams.welded[source.triangles]]
@@ -94,6 +98,7 @@ def _own(source: InputMesh, seams: Seams, shape: Shape) -> InputMesh | None:
 
 
 def _ours(source: InputMesh, seams: Seams, shape: Shape, wanted: Wanted) -> InputMesh:
+    """Mesh the outline of the curves anew. Raises InputError where that is unsafe."""
     if name := one_sided(seams, wanted):
         raise InputError(f"{name} acts on one face of a slit")
     ours = mesh_outline(outline_of(seams, shape, wanted)[0])
@@ -105,7 +110,7 @@ def _ours(source: InputMesh, seams: Seams, shape: Shape, wanted: Wanted) -> Inpu
 
 
 def _mended(source: InputMesh) -> SerialMesh:
-    """Raises what later steps would raise because of the curves."""
+    """Mend a copy of the mesh, to raise now what later steps would raise because of the curves."""
     mesh = serial_mesh_of(source)
     zones = np.zeros(len(mesh.cells), int)
     for group in (group for group in source.groups if group.dim == 2):
@@ -117,7 +122,7 @@ def _mended(source: InputMesh) -> SerialMesh:
 
 
 def _area(mesh: SerialMesh) -> float:
-    """From its boundary alone, so that it holds whatever the cells within."""
+    """Integrate the area along the boundary, so that it holds whatever the cells within."""
     s, weights = edge_rule(8)
     along = mesh.geometry.true_sides(*mesh.outline, s)
     lever = ((along.points - mesh.points.mean(axis=0)) * along.normals).sum(axis=2)
@@ -126,7 +131,7 @@ def _area(mesh: SerialMesh) -> float:
 
 @dataclass(frozen=True)
 class CurveSpan:
-    """What an arc of the outline is: a stretch, from one of its vertices to a later one."""
+    """The part of a fitted curve from one of its vertices to a later one: an arc of the outline."""
 
     stretch: FittedCurve
     first: int
@@ -134,7 +139,7 @@ class CurveSpan:
 
 
 def bent(source: InputMesh, seams: Seams, shape: Shape) -> InputMesh:
-    """The file's cells, with their nodes and sides on the curves."""
+    """Return the file's cells, with their nodes and sides on the curves."""
     mesh = replace(source, points=shape.points[seams.welded], curves=[], curved_edges={})
     along = {}
     for own in shape.curved:
@@ -151,7 +156,7 @@ def bent(source: InputMesh, seams: Seams, shape: Shape) -> InputMesh:
 
 
 def one_sided(seams: Seams, wanted: Wanted) -> str | None:
-    """A group that holds one face of a slit, which an outline cannot tell from the other."""
+    """Name a group that holds one face of a slit, which an outline cannot tell from the other."""
     for name, pairs in wanted.edges.items():
         rows = seams.find(pairs[np.unique(edge_keys(pairs), return_index=True)[1]])
         counts = np.bincount(rows[rows != NONE], minlength=len(seams.edges))
@@ -161,7 +166,7 @@ def one_sided(seams: Seams, wanted: Wanted) -> str | None:
 
 
 def outline_of(seams: Seams, shape: Shape, wanted: Wanted) -> tuple[Outline, list[CurveSpan]]:
-    """With a point only where a curve or a group that is wanted ends."""
+    """Build an outline with a point only where a curve or a wanted group ends, and its spans."""
     member = np.zeros((len(seams.edges), len(wanted.edges) + 1), bool)
     for column, pairs in enumerate(wanted.edges.values()):
         member[seams.find(pairs), column] = True
@@ -199,7 +204,7 @@ def outline_of(seams: Seams, shape: Shape, wanted: Wanted) -> tuple[Outline, lis
 
 
 def carried_over(ours: InputMesh, source: InputMesh, points: Array, wanted: Wanted) -> InputMesh:
-    """Our mesh of the outline, with the rest of what the file had. `points` are its own, moved."""
+    """Give our mesh the file's groups and warnings. `points` are the file's, moved."""
     slits = [group.members for group in ours.groups if group.names == SLITS]
     # The first group that a cell is in gives its region's name.
     order = {group.names: index for index, group in enumerate(wanted.surfaces)}

@@ -1,4 +1,4 @@
-"""The boundary, interfaces and slits of a mesh, and the faces between them."""
+"""Find the feature edges of a mesh (boundary, interfaces, slits), and the faces between them."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ _TOUCHING = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Seams:
-    """A slit is one seam here. Its two faces get the same curve, and are parted after meshing."""
+    """The feature edges of a mesh. A slit counts once: its two faces get the same curve."""
 
     #: For each point of the file, the one that stands for it on both faces of a slit.
     welded: Array
@@ -30,14 +30,14 @@ class Seams:
     sides: Array
 
     def find(self, pairs: Array) -> Array:
-        """The seam that each pair of the file's vertices is, or NONE."""
+        """Return the row in `edges` of each pair (n, 2) of the file's vertices, or NONE."""
         keys, own = edge_keys(self.edges), edge_keys(self.welded[pairs])
         rows = np.searchsorted(keys, own).clip(max=len(keys) - 1)
         return np.where(keys[rows] == own, rows, NONE)
 
 
 def seams_of(mesh: SerialMesh, count: int, wanted: Wanted) -> Seams:
-    """`count` is the number of the file's points."""
+    """Find the boundary and the borders of the wanted groups, in a file of `count` points."""
     across = mesh.across
     on = across == NONE
     for group in wanted.surfaces:
@@ -62,6 +62,7 @@ def seams_of(mesh: SerialMesh, count: int, wanted: Wanted) -> Seams:
 
 
 def _welded(mesh: SerialMesh, count: int) -> Array:
+    """Map each point to the one that stands for it on both faces of a slit."""
     ends = mesh.ends(*mesh.outline)
     x = mesh.points[ends]
     reach = _TOUCHING * np.minimum(1e-3 * mesh.size, norm(x[:, 1] - x[:, 0]))
