@@ -45,9 +45,9 @@ class Conic:
     scale: float
     c: Array
     #: Rows (n, 6): independent changes of c, each of which costs one tolerance at the nodes.
-    play: Array
+    modes: Array
     #: The largest distance of a node, in its tolerances.
-    miss: float
+    residual: float
 
     def distance(self, x: Array) -> Array:
         """Return the signed distance of points (..., 2), right to first order."""
@@ -75,12 +75,12 @@ class Conic:
         gradient = _gradient(self.c, u)
         squared = dot(gradient, gradient)
         return (
-            self.play @ _terms(u) * self.scale / np.sqrt(squared),
-            cross(gradient, _gradient(self.play, u)) / squared,
+            self.modes @ _terms(u) * self.scale / np.sqrt(squared),
+            cross(gradient, _gradient(self.modes, u)) / squared,
             cross(gradient, 2 * self._form) / squared / self.scale,
         )
 
-    def angle_doubt(self, x: Array) -> float:
+    def angle_uncertainty(self, x: Array) -> float:
         """Bound the error of the tangent at x, in radians: some five standard deviations."""
         return 2 * float(np.linalg.norm(self.rates(x)[1]))
 
@@ -108,11 +108,11 @@ class Conic:
 
     def moved(self, amounts: Array) -> "Conic":
         """Return the conic changed by these amounts of its `modes`."""
-        return replace(self, c=self.c + amounts @ self.play)
+        return replace(self, c=self.c + amounts @ self.modes)
 
 
 def _fits(kind: int, x: Array, tolerance: Array) -> tuple[Array, ...]:
-    """Fit nodes (..., n, 2). Returns origin, scale, singular values, rows ending with c, residual."""
+    """Fit nodes (..., n, 2): origin, scale, singular values, rows ending with c, and residual."""
     origin = x.mean(axis=-2, keepdims=True)
     scale = abs(x - origin).max(axis=(-2, -1), keepdims=True)
     u = (x - origin) / scale
@@ -123,12 +123,12 @@ def _fits(kind: int, x: Array, tolerance: Array) -> tuple[Array, ...]:
         _, values, rows = np.linalg.svd(matrix, full_matrices=x.shape[-2] <= kind)
         rows, before = rows @ _TERMS[kind].T, slopes
         slopes = norm(_gradient(rows[..., -1:, :], u)) + 1e-30
-    miss = abs((terms * rows[..., -1:, :]).sum(axis=-1)) * scale[..., 0] / tolerance / slopes
+    residual = abs((terms * rows[..., -1:, :]).sum(axis=-1)) * scale[..., 0] / tolerance / slopes
     values = values[..., :kind] * (before / slopes).mean(axis=-1, keepdims=True)
-    return origin, scale, values, rows, miss.max(axis=-1)
+    return origin, scale, values, rows, residual.max(axis=-1)
 
 
-def misses(kind: int, x: Array, tolerance: Array) -> Array:
+def residuals(kind: int, x: Array, tolerance: Array) -> Array:
     """Return each node set's (..., n, 2) largest distance from its best fit, in tolerances."""
     return _fits(kind, x, tolerance)[-1]
 
@@ -138,9 +138,9 @@ def fit(kind: int, x: Array, tolerance: Array) -> Conic:
 
     For ELLIPSE the result may be any conic; see `Conic.is_oval`.
     """
-    origin, scale, values, rows, miss = _fits(kind, x, tolerance)
-    play = rows[:-1] / np.maximum(values, 1e-30)[:, None]
-    return Conic(kind, origin[0], float(scale[0, 0]), rows[-1], play, float(miss))
+    origin, scale, values, rows, residual = _fits(kind, x, tolerance)
+    modes = rows[:-1] / np.maximum(values, 1e-30)[:, None]
+    return Conic(kind, origin[0], float(scale[0, 0]), rows[-1], modes, float(residual))
 
 
 @dataclass(frozen=True)
@@ -156,18 +156,18 @@ class Form:
         if not (self.frame and other.frame and self.kind == other.kind == "circle"):
             return False
         # An arc of a quarter turn places its centre ten times less well than it follows it.
-        misses = np.vstack(self.frame) - np.vstack(other.frame)
-        return bool(norm(misses).max() < 10 * ROUND * norm(self.frame[1][0]))
+        residuals = np.vstack(self.frame) - np.vstack(other.frame)
+        return bool(norm(residuals).max() < 10 * ROUND * norm(self.frame[1][0]))
 
 
 def form_of(x: Array) -> Form:
     """Name the simplest curve that the points x (n, 2) lie on, within ROUND of their extent."""
     extent = float(norm(x - x.mean(axis=0)).max())
-    if fit(LINE, x, np.full(len(x), STRAIGHT * extent)).miss <= 1:
+    if fit(LINE, x, np.full(len(x), STRAIGHT * extent)).residual <= 1:
         return Form("line")
     for kind, name in ((CIRCLE, "circle"), (ELLIPSE, "ellipse")):
         conic = fit(kind, x, np.full(len(x), ROUND * extent))
-        if conic.miss <= 1 and conic.is_oval:
+        if conic.residual <= 1 and conic.is_oval:
             return Form(name, conic.frame())
     return Form("spline")
 

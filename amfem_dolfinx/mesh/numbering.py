@@ -103,7 +103,7 @@ class Numbering:
 
 
 def skeleton(vertices: Numbering, edges: Numbering, per_edge: int) -> Numbering:
-    """Number the nodes of a Lagrange space on vertices and edges, in Basix's order within a cell."""
+    """Number a Lagrange space's nodes on vertices and edges, in Basix's order within a cell."""
     comm = edges.comm
     owned = vertices.owned + per_edge * edges.owned
     start = offset(comm, owned)

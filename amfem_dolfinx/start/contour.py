@@ -49,9 +49,9 @@ def jumping_vertices(mesh: SerialMesh, among: Array) -> Array:
 def contour_of(draft: Draft) -> Contour:
     """Trace the boundary and the interfaces between materials."""
     mesh, mirror = draft.mesh, mirror_sides(draft)
-    seams = mesh.borders(draft.model.materials)
-    curved, parts = seams & (mesh.cells["curve"] != NONE), []
-    for among, pieces in ((seams & ~curved, 1), (curved, _CHORDS // (curved.sum() + 1))):
+    features = mesh.borders(draft.model.materials)
+    curved, parts = features & (mesh.cells["curve"] != NONE), []
+    for among, pieces in ((features & ~curved, 1), (curved, _CHORDS // (curved.sum() + 1))):
         rows, sides = np.nonzero(among)
         steps = np.linspace(0, 1, np.clip(pieces, 1, 32) + 1)
         s = np.where(mesh.geometry.sense[rows, sides, None] > 0, steps, 1 - steps)

@@ -12,7 +12,7 @@ from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
 
 
 @dataclass(frozen=True)
-class Wanted:
+class UsedGroups:
     """The groups of a mesh that a problem uses. Only these bind a mesh that replaces it."""
 
     surfaces: list[Group]
@@ -64,7 +64,7 @@ def boundary_group(source: InputMesh, checked: CheckedProblem, name: str) -> Gro
     return Group((place,), 1, np.array(members))
 
 
-def wanted_groups(source: InputMesh, mesh: SerialMesh, checked: CheckedProblem) -> Wanted:
+def used_groups(source: InputMesh, mesh: SerialMesh, checked: CheckedProblem) -> UsedGroups:
     """Collect the groups that the problem's regions, boundaries, cracks and points name."""
     groups = source.groups
     edges = {
@@ -88,7 +88,7 @@ def wanted_groups(source: InputMesh, mesh: SerialMesh, checked: CheckedProblem) 
             else:
                 # The labelling refuses it.
                 points[name] = group.members
-    return Wanted(_surfaces(source, mesh, checked), edges, points)
+    return UsedGroups(_surfaces(source, mesh, checked), edges, points)
 
 
 def _surfaces(source: InputMesh, mesh: SerialMesh, checked: CheckedProblem) -> list[Group]:

@@ -77,7 +77,7 @@ class SerialMesh:
         return rows, sides
 
     @cached_property
-    def seams(self) -> Array:
+    def features(self) -> Array:
         """A mask (cells, 3) of the feature edges: sides on the boundary or between zones."""
         return self.borders(np.arange(self.cells["zone"].max() + 1))
 
@@ -99,7 +99,7 @@ class SerialMesh:
 
     def constrained(self) -> Array:
         """Mark the sides (cells, 3) that edits may split, but not flip away."""
-        return self.seams | (self.cells["label"] != NONE) | np.isin(self.keys, self.kept)
+        return self.features | (self.cells["label"] != NONE) | np.isin(self.keys, self.kept)
 
     def rays(self, rows: Array, sides: Array) -> Array:
         """Return the tangents (2 n, 2) with which n sides leave their first and second vertex."""

@@ -143,7 +143,7 @@ def refuse_cusps(mesh: SerialMesh) -> None:
     """Refuse curves that meet with no angle, where no stress suits both faces."""
     if not len(mesh.geometry.curved):
         return
-    rows, sides = np.nonzero(mesh.seams)
+    rows, sides = np.nonzero(mesh.features)
     rays, vertices = mesh.rays(rows, sides), mesh.ends(rows, sides).ravel()
     rays /= norm(rays)[:, None] + 1e-300
     chords = (np.diff(mesh.points[mesh.ends(rows, sides)], axis=1) * [[1], [-1]]).reshape(-1, 2)

@@ -20,7 +20,7 @@ _EXACTLY_STRAIGHT = STRAIGHT / 10
 
 @dataclass(frozen=True)
 class Star:
-    """The n cells round a vertex, between n + 1 rays. Inside the body, the last ray is the first."""
+    """The n cells round a vertex, between n + 1 rays. Inside the body, they close the circle."""
 
     vertex: int
     point: Array
@@ -97,8 +97,8 @@ def stars(mesh: SerialMesh, materials: Array, sliding: Sequence[int] = ()) -> li
     """
     zone = np.unique(materials, return_index=True)[1][materials][mesh.cells["zone"]]
     inner = np.where(mesh.across == NONE, NONE, mesh.cells["label"])
-    seam, geometry = mesh.borders(materials) | (inner != NONE), mesh.geometry
-    vertices = np.unique(mesh.pairs[seam])
+    feature, geometry = mesh.borders(materials) | (inner != NONE), mesh.geometry
+    vertices = np.unique(mesh.pairs[feature])
     rows, local = np.nonzero(np.isin(mesh.corners, vertices))
     # The side at which a counterclockwise turn round the vertex enters the cell, and leaves it.
     turn = np.where(geometry.det[rows] > 0, 1, -1)
@@ -115,7 +115,7 @@ def stars(mesh: SerialMesh, materials: Array, sliding: Sequence[int] = ()) -> li
     count = len(mesh.points)
     first_zone = zone[rows] == _at(np.minimum, numbers, zone[rows], count)[numbers]
     turning, own = (np.bincount(numbers, angles * w, count) for w in (1, first_zone))
-    ends, marks = mesh.pairs[seam].ravel(), np.repeat(mesh.cells["label"][seam], 2)
+    ends, marks = mesh.pairs[feature].ravel(), np.repeat(mesh.cells["label"][feature], 2)
     alike = _at(np.minimum, ends, marks, count) == _at(np.maximum, ends, marks, count)
     meeting = np.bincount(ends, minlength=count)
     plain = alike & (abs(own - np.pi) < _EXACTLY_STRAIGHT)
@@ -124,7 +124,7 @@ def stars(mesh: SerialMesh, materials: Array, sliding: Sequence[int] = ()) -> li
     slot = {key: i for i, key in enumerate(zip(numbers.tolist(), rows.tolist()))}
     following = mesh.across[rows, leaves] // 3
     # Records on the boundary if the vertex is there, else on an interface.
-    rank = (mesh.across[rows, enters] == NONE) * 1 + seam[rows, enters]
+    rank = (mesh.across[rows, enters] == NONE) * 1 + feature[rows, enters]
     found, starts = [], least_by(numbers, -rank)
     for start in starts[(slides | ~plain)[numbers[starts]]]:
         chain = [start]

@@ -71,7 +71,7 @@ def test_a_point_on_a_side_splits_it_and_a_seam_stays():
     assert edits.x[edits.insert((2, 2.75), 0, 1)] == (2, 2.75)
     assert triangles(edits.mesh()) == [[0, 1, 4], [0, 3, 4], [1, 2, 4], [2, 3, 4]]
     assert edits.x[edits.split(1, 0, 0.25)] == (4, 2)
-    assert sorted(edits.seams_at(5)) == [0, 1] and sorted(edits.around(5)) == [(1, 4), (4, 0)]
+    assert sorted(edits.features_at(5)) == [0, 1] and sorted(edits.around(5)) == [(1, 4), (4, 0)]
     assert not edits.flip(0, 5) and not edits.flip(4, 5)
     edits.keep(1, 4)
     assert not edits.flip(1, 4)

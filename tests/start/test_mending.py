@@ -61,7 +61,7 @@ def test_legs_of_a_sharp_corner_are_cut_at_a_power_of_two():
         x = np.insert(x, 2, (6, 6), axis=0)
         for ends in ((0, 1), (1, 0)):
             mender = Mender(mesh_of(x, [(0, 1, 3), (1, 2, 3)]))
-            assert mender._split_seam(*ends) and mender.x[4] == approx((1 + cut, 1))
+            assert mender._split_feature(*ends) and mender.x[4] == approx((1 + cut, 1))
 
 
 @pytest.mark.parametrize(("degrees", "cells"), [(18.1, 2), (17.9, 3)])
@@ -107,7 +107,7 @@ def test_a_cut_ends_on_the_true_curve(ends, inside):
 
 def test_the_nearest_point_of_a_curved_side():
     mesh = curved(ring())
-    ends, fraction, x = cutting.nearest_seam(mesh, xy(CENTRE + 3.7 * np.exp(0.1j)), mesh.seams)
+    ends, fraction, x = cutting.nearest_side(mesh, xy(CENTRE + 3.7 * np.exp(0.1j)), mesh.features)
     assert (ends.tolist(), fraction) == ([13, 12], approx(1 - 0.1 / np.radians(30)))
     assert x == approx(xy(CENTRE + 4 * np.exp(0.1j)))
 

@@ -118,7 +118,7 @@ class Run:
 
     @property
     def fits(self) -> bool:
-        return self.conic.miss <= conics.FITS
+        return self.conic.residual <= conics.FITS
 
     @property
     def spare(self) -> int:
@@ -132,20 +132,20 @@ class Run:
         """Return the tangent at its first or last vertex, in the direction of the chain."""
         return self._end(last)[0]
 
-    def angle_doubt(self, last: bool) -> float:
+    def angle_uncertainty(self, last: bool) -> float:
         return self._end(last)[1]
 
     def _end(self, last: bool) -> tuple[Array, float]:
         if last not in self._ends:
             x, ahead = self.point(last), self.chain.chords[self.edges[-last]]
-            self._ends[last] = self.conic.tangent(x, ahead), self.conic.angle_doubt(x)
+            self._ends[last] = self.conic.tangent(x, ahead), self.conic.angle_uncertainty(x)
         return self._ends[last]
 
 
 def kink(before: Run, after: Run) -> tuple[float, float]:
     """Return the angle at which two runs meet, and its uncertainty."""
     angle = float(angle_between(before.tangent(True), after.tangent(False)))
-    return angle, before.angle_doubt(True) + after.angle_doubt(False)
+    return angle, before.angle_uncertainty(True) + after.angle_uncertainty(False)
 
 
 def chains_of(edges: Array, kinds: Array, points: Array) -> list[tuple[Array, Array]]:

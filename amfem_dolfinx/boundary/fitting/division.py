@@ -99,8 +99,8 @@ def _divided(chain: Chain) -> Division:
     near_misses = 0
     for before, after in zip(runs[-1:] + runs, runs):
         if before.end % chain.count == after.start and (after.start or chain.closed):
-            angle, doubt = kink(before, after)
-            near_misses += doubt < min(abs(angle), abs(abs(angle) - np.pi / 2)) < ROUNDED_KINK
+            angle, uncertainty = kink(before, after)
+            near_misses += uncertainty < min(abs(angle), abs(abs(angle) - np.pi / 2)) < ROUNDED_KINK
     cost = sum(run.kind for run in runs) + 2 * int(guessed.sum()) + near_misses
     ragged = bool(guesses or unsure or near_misses or (chain.step > 1 and plain.any()))
     periodic = bool((guessed & soft & np.roll(guessed, 1)).all())
@@ -122,9 +122,9 @@ def _tangent_edges(chain: Chain, runs: list[Run]) -> list[Run]:
         for edge, last in ((run.start - 1, False), (run.end, True)):
             if run.kind != LINE and chain.holds(edge, edge + 1) and free[edge % chain.count]:
                 line = chain.run(LINE, edge, edge + 1)
-                angle, doubt = kink(run, line) if last else kink(line, run)
+                angle, uncertainty = kink(run, line) if last else kink(line, run)
                 turn = abs(chain.turns[(edge + (not last)) % chain.count])
-                if abs(angle) <= doubt < 0.3 * turn:
+                if abs(angle) <= uncertainty < 0.3 * turn:
                     found.append(line)
                     free[line.edges] = False
     return found
@@ -175,11 +175,15 @@ def _is_approximate(run: Run, runs: list[Run], owners: Array, soft: Array, loose
             vague += 1
         elif loose[edge % count]:
             low, high = min(run.start, edge), max(run.end, edge + 1)
-            miss = chain.run(run.kind, low, high).conic.miss if chain.holds(low, high) else np.inf
+            residual = (
+                chain.run(run.kind, low, high).conic.residual if chain.holds(low, high) else np.inf
+            )
             goes_on = soft[(vertex + way) % count] and loose[(edge + way) % count]
             # The fewer nodes a stretch has to spare, the more does one more change its fit.
             most = _GRADUAL * (1 + (goes_on and run.kind != LINE) * (12 / max(run.spare, 1)) ** 2)
-            vague += bool(miss < most or (chance and goes_on and len(run.edges) * chain.step > 1))
+            vague += bool(
+                residual < most or (chance and goes_on and len(run.edges) * chain.step > 1)
+            )
     short = len(run.edges) < 4 and not chance
     return vague >= (1 if run.kind != LINE or short else 2)
 

@@ -31,7 +31,7 @@ class FittedCurve:
     along: Array
     position: Callable[[Array], Array]
     #: For each edge, the part of the stress there that the nodes leave open.
-    doubts: Array
+    uncertainties: Array
     #: Of a circle or an ellipse: the centre, and the semi-axes as rows. The parameter is an angle.
     frame: tuple[Array, Array] | None = None
     #: Of a guess, which is a polynomial of degree 5 between these.
@@ -70,7 +70,7 @@ def line(vertices: Array, x: Array) -> FittedCurve:
 
 
 def arc(kind: str, vertices: Array, x: Array, step: int, frame: tuple[Array, Array]) -> FittedCurve:
-    """Make the arc of a `frame` through the nodes x (n, 2), of which every `step`-th is a vertex."""
+    """Make an arc of a `frame` through the nodes x (n, 2); every `step`-th is a vertex."""
     (centre, axes), start = frame, x[0].copy()
     unit = (x - centre) @ np.linalg.inv(axes)
     first = np.arctan2(unit[0, 1], unit[0, 0])
@@ -94,7 +94,7 @@ class Spline:
     along: Array
     knots: Array
     #: For each step between nodes, the part of the stress there that depends on the guess.
-    doubts: Array
+    uncertainties: Array
 
 
 def _lengths(x: Array) -> Array:
@@ -152,12 +152,12 @@ def spline_through(
     for end, inner in () if closed else ((0, 1), (-1, -2)):
         own, other = (curve(knots[end], 1) for curve in free)
         chord = (points[inner] - points[end]) / (knots[inner] - knots[end])
-        doubt = 3 * abs(angle_between(own, other)) + 0.5 * abs(angle_between(own, chord))
-        doubt += 10 * tolerance[rows[end]] / abs(knots[inner] - knots[end]) + 1e-3
-        doubt = np.minimum(doubt, _MOST_TURNED)
+        uncertainty = 3 * abs(angle_between(own, other)) + 0.5 * abs(angle_between(own, chord))
+        uncertainty += 10 * tolerance[rows[end]] / abs(knots[inner] - knots[end]) + 1e-3
+        uncertainty = np.minimum(uncertainty, _MOST_TURNED)
         meant = [sign * d for d, _ in beside[end] for sign in (1, -1)]
         meant += [sign * turned(d) for d, straight in beside[end] if straight for sign in (1, -1)]
-        ends[end] = next((d for d in meant if abs(angle_between(own, d)) <= doubt), None)
+        ends[end] = next((d for d in meant if abs(angle_between(own, d)) <= uncertainty), None)
     curve = _through(knots, points, 5, closed, ends)
 
     samples = t[:-1, None] + np.diff(t)[:, None] * np.linspace(0, 1, 5)

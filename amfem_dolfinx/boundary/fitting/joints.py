@@ -60,17 +60,19 @@ def _meant(conics: list[Conic], joints: list[Junction]) -> list[_Angle]:
         x = joint.point
         for i, j in combinations(joint.conics, 2):
             a, b = conics[i], conics[j]
-            if not (len(a.play) or len(b.play)):
+            if not (len(a.modes) or len(b.modes)):
                 continue
             way = np.array([1, -1]) * a.normal(x)[::-1]
             jump = abs(a.curvature(x, way) - b.curvature(x, way))
-            doubt = a.angle_doubt(x) + b.angle_doubt(x) + 2 * jump * joint.tolerance
+            uncertainty = (
+                a.angle_uncertainty(x) + b.angle_uncertainty(x) + 2 * jump * joint.tolerance
+            )
             # Where the next node is on both curves too, the tangent point need not be a node.
             slides = jump * joint.spacing**2 < 6 * joint.tolerance
-            if abs(_offset(a, b, x, False)) <= doubt + slides * 0.6 * jump * joint.spacing:
+            if abs(_offset(a, b, x, False)) <= uncertainty + slides * 0.6 * jump * joint.spacing:
                 reach = max(joint.tolerance, slides * joint.spacing / _FURTHEST)
                 found.append(_Angle(index, i, j, False, reach))
-            elif LINE in (a.kind, b.kind) and abs(_offset(a, b, x, True)) <= doubt < _TELLING:
+            elif LINE in (a.kind, b.kind) and abs(_offset(a, b, x, True)) <= uncertainty < _TELLING:
                 found.append(_Angle(index, i, j, True, joint.tolerance))
     return found
 
@@ -111,8 +113,8 @@ def _solve(
 ) -> tuple[dict[int, Conic], Array] | None:
     """Find by Newton's method the least change, in tolerances, that meets the conditions."""
     used = sorted({index for joint in joints for index in joint.conics})
-    ends = 2 * len(joints) + np.cumsum([len(given[index].play) for index in used])
-    columns = {i: np.arange(end - len(given[i].play), end) for i, end in zip(used, ends)}
+    ends = 2 * len(joints) + np.cumsum([len(given[index].modes) for index in used])
+    columns = {i: np.arange(end - len(given[i].modes), end) for i, end in zip(used, ends)}
     reach = np.array([joint.tolerance for joint in joints])
     for angle in angles:
         reach[angle.joint] = max(reach[angle.joint], angle.reach)
@@ -122,21 +124,21 @@ def _solve(
         x = start + reach[:, None] * change[: 2 * len(joints)].reshape(-1, 2)
         rates = {(n, i): conics[i].rates(x[n]) for n, j in enumerate(joints) for i in j.conics}
         rows: list[tuple[Array, Array]] = []
-        misses = []
-        for (n, i), (by_play, _, _) in rates.items():
-            entries = np.append(reach[n] * conics[i].normal(x[n]), by_play) / size
+        residuals = []
+        for (n, i), (by_modes, _, _) in rates.items():
+            entries = np.append(reach[n] * conics[i].normal(x[n]), by_modes) / size
             rows.append((np.append([2 * n, 2 * n + 1], columns[i]), entries))
-            misses.append(float(conics[i].distance(x[n])) / size)
+            residuals.append(float(conics[i].distance(x[n])) / size)
         for angle in angles:
             n, i, j = angle.joint, angle.first, angle.second
             (_, first, here), (_, second, there) = rates[n, i], rates[n, j]
             where = np.concatenate([[2 * n, 2 * n + 1], columns[i], columns[j]])
             rows.append((where, np.concatenate([reach[n] * (there - here), -first, second])))
-            misses.append(_offset(conics[i], conics[j], x[n], angle.square))
-        worst = np.abs(misses).max()
+            residuals.append(_offset(conics[i], conics[j], x[n], angle.square))
+        worst = np.abs(residuals).max()
         if worst < 1e-3 * _EXACT or not np.isfinite(worst):
             break
-        change -= _least_solution(rows, np.array(misses), len(change))
+        change -= _least_solution(rows, np.array(residuals), len(change))
     return (conics, x) if worst < _EXACT and abs(change).max() < _FURTHEST else None
 
 

@@ -81,7 +81,7 @@ def _recover(
     moved = points.copy()
     moved[list(joints)] = places
     for run, conic in zip(runs, conics):
-        if not len(conic.play):
+        if not len(conic.modes):
             # Conditions such as x == 0 should hold to the last digit.
             axis = int(abs(conic.c[2]) > abs(conic.c[1]))
             moved[_vertices(run.chain, run.start, run.end), axis] = conic.origin[axis]
@@ -186,25 +186,31 @@ def _conic_stretch(
         own, ends = fitted.line(vertices, moved[vertices]), x[[0, -1]].ravel().tolist()
         # Round numbers are meant as they stand.
         ragged = any(abs(float(f"{end:.4g}") - end) > 1e-3 * tolerance.min() for end in ends)
-        doubt = ragged * _PER_TILT * tolerance[[0, -1]].max() / norm(x[-1] - x[0])
-        return replace(own, doubts=own.doubts + max(doubt, ripple)), float(distances.max())
+        uncertainty = ragged * _PER_TILT * tolerance[[0, -1]].max() / norm(x[-1] - x[0])
+        return replace(own, uncertainties=own.uncertainties + max(uncertainty, ripple)), float(
+            distances.max()
+        )
     x[:: chain.step] = moved[vertices]
     kind, frame = "circle" if run.kind == CIRCLE else "ellipse", conic.frame()
     own = fitted.arc(kind, vertices, conic.projected(x), chain.step, frame)
     # Rounding leaves the size open, and the slope: each changes the stress by about its own part.
     major, minor = norm(frame[1])
     reach = min(minor**2 / major, chain.lengths[run.edges].sum() / 2)
-    doubt = run.kind * max(distances.max(), tolerance.max() / np.sqrt(1 + run.spare)) / reach
+    uncertainty = run.kind * max(distances.max(), tolerance.max() / np.sqrt(1 + run.spare)) / reach
     if chain.step > 1 and not run.spare:
         # Its three nodes could as well lie on the element's own parabola.
-        doubt += float(abs(chain.bends[run.start])) ** 3 * (not _is_smooth(run))
-    return replace(own, doubts=own.doubts + max(doubt, ripple)), float(distances.max())
+        uncertainty += float(abs(chain.bends[run.start])) ** 3 * (not _is_smooth(run))
+    return replace(own, uncertainties=own.uncertainties + max(uncertainty, ripple)), float(
+        distances.max()
+    )
 
 
 def _is_smooth(run: Run) -> bool:
     """Tell whether a single curved edge is tangent or square to both its neighbours."""
     turns = abs(run.chain.turns[[run.start, run.end % run.chain.count]])
-    return bool((np.minimum(turns, abs(turns - np.pi / 2)) <= 3 * run.angle_doubt(False)).all())
+    return bool(
+        (np.minimum(turns, abs(turns - np.pi / 2)) <= 3 * run.angle_uncertainty(False)).all()
+    )
 
 
 def _guess(
@@ -229,9 +235,15 @@ def _guess(
         for vertex in vertices[[0, -1]].tolist()
     ]
     spline = spline_through(x, chain.tolerance[rows], needed, division.periodic, beside)
-    doubts = spline.doubts.reshape(-1, chain.step).max(axis=1)
+    uncertainties = spline.uncertainties.reshape(-1, chain.step).max(axis=1)
     own = FittedCurve(
-        "guess", vertices, spline.along[:: chain.step], spline.curve, doubts, None, spline.knots
+        "guess",
+        vertices,
+        spline.along[:: chain.step],
+        spline.curve,
+        uncertainties,
+        None,
+        spline.knots,
     )
     normals = turned(spline.curve(spline.along, 1))
     offsets = ((chain.nodes[rows] - spline.curve(spline.along)) * normals).sum(axis=1)

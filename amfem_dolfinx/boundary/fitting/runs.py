@@ -64,13 +64,13 @@ def _candidates(chain: Chain, kind: int, simpler: list[tuple[int, int]]) -> list
         seeds[chain.edges(start, end - width + 1)] = False
     rows = starts[seeds, None] * chain.step + np.arange(width * chain.step + 1)
     rows = rows % (len(chain.nodes) - 1) if chain.closed else rows
-    seeds[seeds] = conics.misses(kind, chain.nodes[rows], chain.tolerance[rows]) <= conics.FITS
+    seeds[seeds] = conics.residuals(kind, chain.nodes[rows], chain.tolerance[rows]) <= conics.FITS
 
     def fits(start: int, end: int) -> bool:
         if not chain.holds(start, end) or chain.sharpest(start, end) > limit:
             return False
         rows = chain.rows(start, end)
-        return bool(conics.misses(kind, chain.nodes[rows], chain.tolerance[rows]) <= conics.FITS)
+        return bool(conics.residuals(kind, chain.nodes[rows], chain.tolerance[rows]) <= conics.FITS)
 
     def grown(start: int) -> tuple[int, int]:
         end = start + width + _furthest(lambda n: fits(start, start + width + n))
@@ -167,9 +167,9 @@ def _meant(run: Run, last: bool, runs: list[Run]) -> bool:
         low, high = sorted((vertex, vertex + way * edges))
         return [chain.run(kind, low, high)] if chain.holds(low, high) else []
 
-    tangent, doubt = run.tangent(last), run.angle_doubt(last)
+    tangent, uncertainty = run.tangent(last), run.angle_uncertainty(last)
     if not (goes_on := chain.holds(*sorted((vertex, vertex + way)))):
-        others = [(direction, doubt, True) for direction in chain.beside[last]]
+        others = [(direction, uncertainty, True) for direction in chain.beside[last]]
     else:
         known = [r for r in runs if ((r.start if last else r.end) - vertex) % chain.count == 0]
         if not known:
@@ -180,12 +180,14 @@ def _meant(run: Run, last: bool, runs: list[Run]) -> bool:
                 and not chain.run(CIRCLE, vertex - 2, vertex + 2).fits
             ):
                 known += beyond(CIRCLE, 2 // chain.step)
-        others = [(r.tangent(not last), r.angle_doubt(not last), r.kind == LINE) for r in known]
+        others = [
+            (r.tangent(not last), r.angle_uncertainty(not last), r.kind == LINE) for r in known
+        ]
     for direction, own, straight in others:
         angle = abs(float(angle_between(tangent, direction)))
         angle = angle if goes_on else min(angle, np.pi - angle)
         offset = min(angle, abs(angle - np.pi / 2)) if straight else angle
-        if offset <= doubt + own < _TELLING:
+        if offset <= uncertainty + own < _TELLING:
             return True
     return False
 
@@ -209,7 +211,7 @@ def _evidence(run: Run, runs: list[Run]) -> float:
     if not run.spare and not _meant(run, False, runs):
         return 0
     bent = abs(float(angle_between(run.tangent(False), run.tangent(True))))
-    if (run.kind == ELLIPSE and not _is_ellipse(run)) or bent < 4 * run.angle_doubt(False):
+    if (run.kind == ELLIPSE and not _is_ellipse(run)) or bent < 4 * run.angle_uncertainty(False):
         return 0
     ends = sum(_meant(run, last, runs) for last in (False, True))
     if turn > FACET and ends < 2:

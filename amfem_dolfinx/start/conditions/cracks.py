@@ -62,8 +62,8 @@ def _snapped(mesh: SerialMesh, point: Array, length: float) -> Array:
     A tip may well be meant to stop just short of an interface, so that takes only the nearest.
     """
     faces = (mesh.across == NONE) | (mesh.cells["label"] != NONE)
-    for among, reach in ((faces, PROBE_TOLERANCE), (mesh.seams, WHERE_TOLERANCE)):
-        nearest = cutting.nearest_seam(mesh, point, among)[2]
+    for among, reach in ((faces, PROBE_TOLERANCE), (mesh.features, WHERE_TOLERANCE)):
+        nearest = cutting.nearest_side(mesh, point, among)[2]
         if norm(nearest - point) <= min(reach * mesh.size, 2e-3 * length):
             return nearest
     return point

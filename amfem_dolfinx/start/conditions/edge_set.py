@@ -45,7 +45,7 @@ class EdgeSet:
         return float(norm(self.points - point).max())
 
     def moment_of(self, force: Array, at: Array | None) -> float:
-        """Return the moment about the centroid of a force that acts `at` a point; 0 if round-off."""
+        """Return the moment about the centroid of a force `at` a point, ignoring round-off."""
         moment = 0.0 if at is None else float(cross(at - self.centroid, force))
         return moment * bool(abs(moment) > 1e-12 * abs(self.points).max() * norm(force))
 

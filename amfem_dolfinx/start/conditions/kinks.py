@@ -56,7 +56,7 @@ def _cut(mesh: SerialMesh, cuts: Cuts, pinned: set[int]) -> SerialMesh:
     for (a, b), fraction in zip(cuts[0].tolist(), cuts[1].tolist()):
         # A vertex may slide onto a cut, which changes the fractions of the side beyond it. And
         # both cells at an interface list their side.
-        if touched.isdisjoint((a, b)) and (a, b) in mender.seams:
+        if touched.isdisjoint((a, b)) and (a, b) in mender.features:
             touched.add(mender.place(a, b, fraction))
     return mender.mesh()
 

@@ -152,13 +152,13 @@ def _label_sides(mesh: SerialMesh, source: InputMesh, checked: CheckedProblem) -
             memberships[name] = own[faces]
     mesh.cells["label"][faces], names = _combine(memberships, int(faces.sum()))
     # A curve inside one zone changes nothing, and straight cells are cheaper.
-    inner = ~faces & ~mesh.seams
+    inner = ~faces & ~mesh.features
     mesh.cells["curve"][inner], mesh.cells["t"][inner] = NONE, 0
     return names
 
 
 def satisfy(where: Selector, points: Array, size: float) -> Array:
-    """Tell which edges satisfy a `where`, from points (edges, n, 2) along them and the body's size."""
+    """Tell which edges satisfy a `where`, from points (edges, n, 2) along them."""
     if isinstance(where, Condition):
         return where.holds(points, WHERE_TOLERANCE * size)
     x = points.reshape(-1, 2).T

@@ -17,10 +17,10 @@ from amfem_dolfinx.boundary.vertices import FACET
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.reading.input_mesh import InputMesh
-from amfem_dolfinx.start.groups import Wanted
+from amfem_dolfinx.start.groups import UsedGroups
 from amfem_dolfinx.start.serial_mesh import SerialMesh
+from amfem_dolfinx.start.shape.feature_edges import feature_edges
 from amfem_dolfinx.start.shape.from_mesh import shape_of_mesh
-from amfem_dolfinx.start.shape.seams import seams_of
 
 # Radians. Lines that were drawn with few digits, or joined over a gap, turn by this much.
 _IN_LINE = 1e-4
@@ -95,9 +95,9 @@ def drawn_curves(mesh: SerialMesh, among: Array, source: InputMesh) -> DrawnCurv
 def _found_curves(mesh: SerialMesh, source: InputMesh, keys: Array) -> Array:
     """Number the curves that the nodes of a mesh lie on. An edge on none gets NaN."""
     pairs = np.column_stack(divmod(keys, 2**32))
-    seams = seams_of(mesh, len(source.points), Wanted([], {"": pairs}, {}))
-    numbers = np.full(len(seams.edges), np.nan)
+    features = feature_edges(mesh, len(source.points), UsedGroups([], {"": pairs}, {}))
+    numbers = np.full(len(features.edges), np.nan)
     with suppress(Unrecoverable):
-        for number, own in enumerate(shape_of_mesh(source, mesh, seams).stretches):
-            numbers[seams.find(own.edges)] = number
-    return numbers[seams.find(pairs)]
+        for number, own in enumerate(shape_of_mesh(source, mesh, features).stretches):
+            numbers[features.find(own.edges)] = number
+    return numbers[features.find(pairs)]

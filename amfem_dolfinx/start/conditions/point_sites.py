@@ -70,7 +70,7 @@ def find_sites(mesh: SerialMesh, source: InputMesh, checked: CheckedProblem) -> 
     found = []
     for name, given in asked:
         point = given
-        rim = cutting.nearest_seam(mesh, point, mesh.across == NONE)
+        rim = cutting.nearest_side(mesh, point, mesh.across == NONE)
         rows, _, distances = mesh.geometry.locate(point)
         row, gap = rows[distances.argmin()], float(norm(rim[2] - point))
         local = float(mesh.geometry.lengths[row].min())

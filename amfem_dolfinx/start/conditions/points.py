@@ -99,7 +99,7 @@ def _edges_at(mesh: SerialMesh, site: Site, model: Model) -> list[tuple[Support,
     geometry, found = mesh.geometry, []
     for label, rows, sides in geometry.boundary() if site.on_boundary else ():
         if supports := model.edges[label].supports:
-            ends, s, x = cutting.nearest_seam(mesh, site.point, mesh.cells["label"] == label)
+            ends, s, x = cutting.nearest_side(mesh, site.point, mesh.cells["label"] == label)
             if norm(x - site.point) <= 1e-6 * site.width:
                 own = (mesh.ends(rows, sides) == ends).all(axis=1)
                 normal = geometry.true_sides(rows[own], sides[own], np.array([s])).normals[0, 0]
@@ -260,7 +260,7 @@ def _constrain_patch(
 
 
 def _hole(draft: Draft, site: Site, square: Array) -> tuple[Draft, Array, tuple[Load, ...]]:
-    """Remove a square's cells, as for a rigid pin. Also returns its rim, and their loads on that."""
+    """Remove a square's cells, as for a rigid pin. Also returns the rim, with their loads."""
     mesh = draft.mesh
     rim = (mesh.across != NONE) & square[mesh.across // 3] & ~square[:, None]
     if (mesh.cells["label"][rim] != NONE).any():

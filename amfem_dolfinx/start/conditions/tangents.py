@@ -33,7 +33,7 @@ def restore(draft: Draft) -> Draft:
     if not len(mesh.geometry.curved):
         return draft
     own = np.arange(mesh.across.size).reshape(-1, 3)
-    rows, sides = np.nonzero(mesh.seams & (own > mesh.across))
+    rows, sides = np.nonzero(mesh.features & (own > mesh.across))
     rays, vertices = mesh.rays(rows, sides), mesh.ends(rows, sides).ravel()
     curve, label = (np.repeat(mesh.cells[key][rows, sides], 2) for key in ("curve", "label"))
     spans = np.stack([t := mesh.cells["t"][rows, sides], t[:, ::-1]], axis=1).reshape(-1, 2)

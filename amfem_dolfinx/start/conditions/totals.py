@@ -106,7 +106,7 @@ def _cut_bearing_ends(draft: Draft, name: str, force: Array) -> Draft:
     for sign in (1, -1):
         end = centre + sign * radius * turned(force) / norm(force)
         among = np.isin(mesh.cells["label"], labels)
-        ends, fraction, point = cutting.nearest_seam(mesh, end, among)
+        ends, fraction, point = cutting.nearest_side(mesh, end, among)
         gaps = norm(mesh.points[ends] - point)
         if gaps.min() <= _AT_VERTEX * abs(radius):
             pinned.add(int(ends[gaps.argmin()]))

@@ -46,7 +46,7 @@ def cut(mesh: SerialMesh, points: Array, label: int, place: str) -> tuple[Serial
     return mesh, count
 
 
-def nearest_seam(mesh: SerialMesh, point: Array, among: Array) -> tuple[Array, float, Array]:
+def nearest_side(mesh: SerialMesh, point: Array, among: Array) -> tuple[Array, float, Array]:
     """Project a point on the nearest side in the mask `among`: its vertices, s, and the point."""
     rows, sides = np.nonzero(among)
     s = np.full((len(rows), 1), 0.5)
@@ -88,7 +88,7 @@ def _clear_of_curves(mesh: SerialMesh, points: Array, close: float) -> SerialMes
         bulge = norm(mesh.geometry.true_sides(rows, sides, np.array([0.5])).points[:, 0] - middles)
         crowded = np.zeros(len(rows), bool)
         for point in points if len(rows) else ():
-            gap = norm(nearest_seam(mesh, point, mesh.cells["curve"] != NONE)[2] - point)
+            gap = norm(nearest_side(mesh, point, mesh.cells["curve"] != NONE)[2] - point)
             near = norm(middles - point) < mesh.geometry.lengths[rows, sides]
             crowded |= near & (close < gap) & (gap < 3 * bulge)
         if not crowded.any():
@@ -112,11 +112,11 @@ def with_vertex(
     if gaps.min() <= close:
         return mesh, vertex
     mender, (x, y) = Mender(mesh, set(pinned)), point.tolist()
-    ends, fraction, on_seam = nearest_seam(mesh, point, mesh.constrained())
+    ends, fraction, on_side = nearest_side(mesh, point, mesh.constrained())
     new: int | None = vertex
-    if norm(on_seam - point) <= close:
+    if norm(on_side - point) <= close:
         new = mender.place(int(ends[0]), int(ends[1]), fraction)
-    elif vertex in pinned or mender.seams_at(vertex) or not mender.move(vertex, (x, y)):
+    elif vertex in pinned or mender.features_at(vertex) or not mender.move(vertex, (x, y)):
         a, b = mesh.corners[row, :2].tolist()[:: 1 if mesh.geometry.det[row] > 0 else -1]
         new = mender.insert((x, y), a, b)
     if new is None:
@@ -134,7 +134,7 @@ def _join(mender: Mender, a: int, target: Array, label: int, close: float, place
         ahead = {n: dot(np.subtract(x[n], x[a]), target - x[a]) / length for n in aside}
         on = [n for n in aside if abs(aside[n]) <= 2 * close and 0 < ahead[n] <= length + 2 * close]
         if on:
-            old = mender.seams.get((a, on[0]), PLAIN)
+            old = mender.features.get((a, on[0]), PLAIN)
             if old[1] != NONE:
                 mender.halve(a, on[0])
                 continue
@@ -150,12 +150,12 @@ def _join(mender: Mender, a: int, target: Array, label: int, close: float, place
         b, c = next(((b, c) for b, c in far if aside[b] < 0 < aside[c]), (NONE, NONE))
         if b == NONE:
             break
-        if mender.seams.get((b, c), PLAIN)[1] != NONE:
+        if mender.features.get((b, c), PLAIN)[1] != NONE:
             mender.halve(b, c)
         elif not mender.flip(b, c):
             near = min((b, c), key=lambda n: abs(aside[n]))
             foot = x[a] + (target - x[a]) * ahead[near] / length
-            free = near not in mender.pinned and not mender.seams_at(near)
+            free = near not in mender.pinned and not mender.features_at(near)
             free = free and bool(0 < ahead[near] < 0.9 * length)
             moved = free and mender.move(near, (float(foot[0]), float(foot[1])))
             if not moved and mender.split(b, c, aside[b] / (aside[b] - aside[c])) is None:

@@ -85,7 +85,7 @@ class Mender(Triangulation):
         behind = self._behind(near, far) if min(fraction, 1 - fraction) < _SLIDE else None
         if behind is not None and self.move(near, point):
             for other in (far, behind):
-                label, curve, _, end = self.seams[near, other]
+                label, curve, _, end = self.features[near, other]
                 self.keep(near, other, (label, curve, t, end))
             new: int | None = near
         else:
@@ -97,10 +97,10 @@ class Mender(Triangulation):
 
     def _behind(self, vertex: int, ahead: int) -> int | None:
         """Find the vertex before `vertex`, if its feature edge runs on with no change at all."""
-        others = [n for n in self.seams_at(vertex) if n != ahead]
+        others = [n for n in self.features_at(vertex) if n != ahead]
         if len(others) != 1 or vertex in self.pinned:
             return None
-        first, second = self.seams[vertex, ahead], self.seams[vertex, others[0]]
+        first, second = self.features[vertex, ahead], self.features[vertex, others[0]]
         p, q, r = self.x[others[0]], self.x[vertex], self.x[ahead]
         span = math.dist(p, r)
         straight = abs(turn(p, q, r)) <= 1e-12 * span**2 and span > math.dist(q, r)
@@ -134,7 +134,7 @@ class Mender(Triangulation):
             return
         if self.relax([(a, b), (b, c), (c, a)]):
             self.fresh.append(triangle)
-        elif (a, b) in self.seams and (a, c) in self.seams:
+        elif (a, b) in self.features and (a, c) in self.features:
             # The corner is the geometry's own. Equal legs make the other two angles good.
             if middle < 0.999 * longest and twice_area < 0.6 * shortest * longest:
                 far = max((b, c), key=lambda n: math.dist(x[a], x[n]))
@@ -158,7 +158,7 @@ class Mender(Triangulation):
         reach = abs(centre - (q + r) / 2)
         centre += ((q + r) / 2 - centre) * max(1 - 2.0 * abs(q - r) / reach, 0)
         point, home = (centre.real, centre.imag), None
-        # The triangles that it would replace, and the seams round them.
+        # The triangles that it would replace, and the feature edges round them.
         waiting, seen, crowded = [(a, b)], {(a, b), (b, c), (c, a)}, []
         while waiting:
             i, j = waiting.pop()
@@ -168,7 +168,7 @@ class Mender(Triangulation):
                 home = i, j
             for m, n in sides:
                 ends = (complex(*x[m]) - centre).conjugate() * (complex(*x[n]) - centre)
-                if (m, n) in self.seams:
+                if (m, n) in self.features:
                     if ends.real < 0 or ends.imag < 0:
                         crowded.append((ends.real / (abs(ends) or 1), m, n))
                 elif (n, m) not in seen:
@@ -179,13 +179,13 @@ class Mender(Triangulation):
                         seen |= {(n, m), (m, far), (far, n)}
                         waiting.append((n, m))
         if crowded:
-            return self._split_seam(*min(crowded)[1:])
+            return self._split_feature(*min(crowded)[1:])
         new = home and self.insert(point, *home)
         if new:
             self.relax(list(self.around(new)))
         return bool(new) and self.left.get((a, b), (None,))[0] != c
 
-    def _split_seam(self, a: int, b: int) -> bool:
+    def _split_feature(self, a: int, b: int) -> bool:
         """Split a feature edge: beside a sharp corner by `_shell`, so that its legs match."""
         length = math.dist(self.x[a], self.x[b])
         if length < self._shortest:
@@ -198,7 +198,7 @@ class Mender(Triangulation):
     def _sharp(self, vertex: int, ahead: int) -> bool:
         """Tell whether another feature edge leaves within 60 degrees of the one to `ahead`."""
         origin = complex(*self.x[vertex])
-        rays = {n: complex(*self.x[n]) - origin for n in self.seams_at(vertex)}
+        rays = {n: complex(*self.x[n]) - origin for n in self.features_at(vertex)}
         along = rays.pop(ahead).conjugate()
         return any((along * ray).real > 0.5 * abs(along * ray) for ray in rays.values())
 

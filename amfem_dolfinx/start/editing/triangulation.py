@@ -16,9 +16,9 @@ type Triangle = tuple[int, int, int]
 #: A triangle's zone, its body, and the least angle that edits must leave it, in degrees.
 type Traits = tuple[int, int, float]
 #: An edge that stays: its label, its curve, and the curve's parameter at its two ends.
-type Seam = tuple[int, int, float, float]
+type Feature = tuple[int, int, float, float]
 
-PLAIN: Seam = (NONE, NONE, 0.0, 0.0)
+PLAIN: Feature = (NONE, NONE, 0.0, 0.0)
 
 
 def turn(a: Point, b: Point, c: Point) -> float:
@@ -51,7 +51,7 @@ class Triangulation:
             self._add(a, b, c, own)
         self.fresh = []
         #: In both directions.
-        self.seams: dict[tuple[int, int], Seam] = {}
+        self.features: dict[tuple[int, int], Feature] = {}
         on = mesh.constrained()
         columns = mesh.pairs[on], cells["label"][on], cells["curve"][on], cells["t"][on]
         for (a, b), label, curve, (start, end) in zip(*(column.tolist() for column in columns)):
@@ -65,15 +65,18 @@ class Triangulation:
         corners = np.take_along_axis(corners, vertex_order(points[corners]), axis=1)
         cells, pairs = blank(points[corners]), corners[:, SIDES]
         cells["zone"], cells["body"] = table[:, 3], table[:, 4]
-        kept = np.unique(edge_keys(np.array(list(self.seams))))
+        kept = np.unique(edge_keys(np.array(list(self.features))))
         on = np.isin(edge_keys(pairs), kept)
-        seams = np.array([self.seams[a, b] for a, b in pairs[on].tolist()])
-        cells["label"][on], cells["curve"][on] = seams[:, :2].T
-        cells["t"][on] = seams[:, 2:]
+        features = np.array([self.features[a, b] for a, b in pairs[on].tolist()])
+        cells["label"][on], cells["curve"][on] = features[:, :2].T
+        cells["t"][on] = features[:, 2:]
         return SerialMesh(cells, corners, self.curves, table[:, 5], kept)
 
-    def keep(self, a: int, b: int, seam: Seam = PLAIN) -> None:
-        self.seams[a, b], self.seams[b, a] = seam, (seam[0], seam[1], seam[3], seam[2])
+    def keep(self, a: int, b: int, feature: Feature = PLAIN) -> None:
+        self.features[a, b], self.features[b, a] = (
+            feature,
+            (feature[0], feature[1], feature[3], feature[2]),
+        )
 
     def _add(self, a: int, b: int, c: int, traits: Traits) -> None:
         self.left[a, b], self.left[b, c], self.left[c, a] = (c, traits), (a, traits), (b, traits)
@@ -95,7 +98,7 @@ class Triangulation:
 
     def between(self, a: int, b: int, fraction: float) -> tuple[Point, float]:
         """Return a point of an edge, on its curve if it has one, and the curve's parameter."""
-        _, curve, start, end = self.seams.get((a, b), PLAIN)
+        _, curve, start, end = self.features.get((a, b), PLAIN)
         (ax, ay), (bx, by), t = self.x[a], self.x[b], start + fraction * (end - start)
         if curve == NONE:
             return (ax + fraction * (bx - ax), ay + fraction * (by - ay)), 0.0
@@ -117,7 +120,7 @@ class Triangulation:
             for i, j in ((c, p), (q, c)):
                 if upright(self.x[i], self.x[j], point):
                     rim.append((i, j, traits))
-                elif (i, j) in self.seams:
+                elif (i, j) in self.features:
                     return None
                 else:
                     waiting.append((j, i))
@@ -129,10 +132,10 @@ class Triangulation:
             del self.left[edge]
         for i, j, traits in rim:
             self._add(i, j, new, traits)
-        if seam := self.seams.pop((a, b), None):
-            del self.seams[b, a]
-            self.keep(a, new, (seam[0], seam[1], seam[2], t))
-            self.keep(new, b, (seam[0], seam[1], t, seam[3]))
+        if feature := self.features.pop((a, b), None):
+            del self.features[b, a]
+            self.keep(a, new, (feature[0], feature[1], feature[2], t))
+            self.keep(new, b, (feature[0], feature[1], t, feature[3]))
         return new
 
     def insert(self, point: Point, a: int, b: int) -> int | None:
@@ -150,7 +153,7 @@ class Triangulation:
 
     def flip(self, a: int, b: int) -> bool:
         """Swap the diagonal a - b of two triangles, if that may be done."""
-        if (a, b) in self.seams or (a, b) not in self.left:
+        if (a, b) in self.features or (a, b) not in self.left:
             return False
         x, (c, first), (d, second) = self.x, self.left[a, b], self.left[b, a]
         if not (upright(x[a], x[d], x[c]) and upright(x[b], x[c], x[d])):
@@ -165,7 +168,7 @@ class Triangulation:
         x, left, flipped = self.x, self.left, False
         while edges:
             a, b = edges.pop()
-            if (a, b) in self.seams or (a, b) not in left:
+            if (a, b) in self.features or (a, b) not in left:
                 continue
             c, d = left[a, b][0], left[b, a][0]
             (ax, ay), (bx, by), (cx, cy), (dx, dy) = x[a], x[b], x[c], x[d]
@@ -186,7 +189,7 @@ class Triangulation:
         self.fresh += [(vertex, b, c) for b, c in far]
         return True
 
-    def seams_at(self, vertex: int) -> list[int]:
+    def features_at(self, vertex: int) -> list[int]:
         """List the vertices that feature edges join to this one."""
         neighbours = dict.fromkeys(n for edge in self.around(vertex) for n in edge)
-        return [n for n in neighbours if (vertex, n) in self.seams]
+        return [n for n in neighbours if (vertex, n) in self.features]

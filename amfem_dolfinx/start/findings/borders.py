@@ -35,7 +35,7 @@ def census(mesh: SerialMesh) -> str:
 
 
 def border(draft: Draft, source: InputMesh) -> list[Notice]:
-    """Warn if a drawing seems to have a border, which makes the part a hole and its holes bodies."""
+    """Warn if a drawing seems to have a border: the part is then a hole, and its holes bodies."""
     mesh, model, checked = draft.mesh, draft.model, draft.checked
     ends = mesh.ends(*mesh.outline)
     acted_on = np.array([bool(names) for names in draft.legend.edges])

@@ -28,7 +28,7 @@ def as_given(mesh: SerialMesh, source: InputMesh) -> list[Notice]:
 
 
 def _unused_curves(mesh: SerialMesh, source: InputMesh) -> list[Notice]:
-    inner = mesh.keys[~mesh.seams & (mesh.cells["label"] == NONE)]
+    inner = mesh.keys[~mesh.features & (mesh.cells["label"] == NONE)]
     return [
         Notice(
             "closed-curve",
@@ -45,7 +45,7 @@ def faceting(mesh: SerialMesh, found: list[Star], drawn: bool) -> list[Notice]:
     count = int(mesh.corners.max()) + 1
     kinks, steepest = np.zeros(count), FACET if drawn else COARSE_FACET
     kinks[[star.vertex for star in found]] = [star.kink for star in found]
-    ends: Array = mesh.pairs[mesh.seams & (mesh.cells["curve"] == NONE)]
+    ends: Array = mesh.pairs[mesh.features & (mesh.cells["curve"] == NONE)]
     ends = ends[(kinks[ends] < steepest).all(axis=1)]
     runs = components(count, ends[:, 0], ends[:, 1])
     kinked = [star for star in found if SMOOTH < star.kink < steepest]
@@ -82,7 +82,7 @@ def kinked_rollers(found: list[Star], edges: Sequence[Edge]) -> list[Notice]:
 def _slivers(mesh: SerialMesh) -> list[Notice]:
     """Warn about the worst cell, unless a sharp corner of the body is to blame."""
     found = angles(mesh.cells["x"])
-    found[mesh.seams[:, SIDES].all(axis=2)] = np.inf
+    found[mesh.features[:, SIDES].all(axis=2)] = np.inf
     worst = found.min(axis=1)
     if worst.min() >= _SLIVER:
         return []

@@ -83,7 +83,7 @@ def _clearance(
 ) -> tuple[float, Array]:
     """Return a tip's `radius`, free of other features, and its `wake`; see `Tip`."""
     foreign = model.materials[mesh.cells["zone"]] != model.materials[star.zones[0]]
-    rows, sides = np.nonzero((mesh.cells["label"] != NONE) | (foreign[:, None] & mesh.seams))
+    rows, sides = np.nonzero((mesh.cells["label"] != NONE) | (foreign[:, None] & mesh.features))
     ends = mesh.ends(rows, sides)
     x = mesh.geometry.true_sides(rows, sides, np.linspace(0, 1, 33)).points - star.point
     x = np.stack([dot(x, direction), cross(direction, x)], axis=-1)

@@ -53,7 +53,7 @@ def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> fl
 
 
 def alike_faces(opening: float, kappa: float) -> float:
-    """Solve kappa sin(a w) = a |sin w| for the exponent a: both faces free (kappa = 1) or clamped."""
+    """Solve kappa sin(a w) = a |sin w| for the exponent a of free (kappa = 1) or clamped faces."""
     if opening <= np.pi:
         # The stress is bounded, and for steering refinement a rough value will do.
         return min(2 * np.pi / opening - 1 if kappa == 1 else np.pi / opening, _SMOOTH)

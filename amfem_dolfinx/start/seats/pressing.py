@@ -91,9 +91,9 @@ def _cut(draft: Draft, seat: Seat, end: End) -> tuple[Draft, int]:
 def _keep_step(mender: Mender, vertex: int, ahead: int) -> None:
     """Halve the long curved sides at a vertex: small cells there would lie within their bulge."""
     x = mender.x
-    for other in mender.seams_at(vertex):
+    for other in mender.features_at(vertex):
         long = math.dist(x[vertex], x[other]) > 2.5 * math.dist(x[vertex], x[ahead])
-        if long and mender.seams[vertex, other][1] != NONE:
+        if long and mender.features[vertex, other][1] != NONE:
             mender.halve(vertex, other)
 
 

@@ -20,11 +20,11 @@ from amfem_dolfinx.problem.checked import CRACK
 from amfem_dolfinx.reading.input_mesh import InputMesh
 from amfem_dolfinx.start.contour import mirror_sides
 from amfem_dolfinx.start.draft import Draft
-from amfem_dolfinx.start.groups import wanted_groups
+from amfem_dolfinx.start.groups import used_groups
 from amfem_dolfinx.start.mesh_files import mesh_outline
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
 from amfem_dolfinx.start.shape import remesh
-from amfem_dolfinx.start.shape.seams import Seams, seams_of
+from amfem_dolfinx.start.shape.feature_edges import FeatureEdges, feature_edges
 from amfem_dolfinx.start.vertex_stars import stars
 
 # In front of the name of a slit that the file opens, while it is a group of the outline.
@@ -42,13 +42,13 @@ def with_fillets(source: InputMesh, sharp: Draft) -> InputMesh:
     notices = _notices(radius, [point for point, _ in corners], left)
     if not corners:
         return replace(source, warnings=source.warnings + notices)
-    wanted = wanted_groups(source, mesh, checked)
+    wanted = used_groups(source, mesh, checked)
     wanted.edges.update({_SLIT + name: np.vstack(edges) for name, edges in source.slits.items()})
-    seams = seams_of(mesh, len(source.points), wanted)
-    if name := remesh.one_sided(seams, wanted):
+    features = feature_edges(mesh, len(source.points), wanted)
+    if name := remesh.one_sided(features, wanted):
         raise InputError(f"corner_radius: {name} acts on one face of a slit. Draw the fillets.")
-    stretches, wholes = _exact_stretches(source, seams)
-    outline, parts = remesh.outline_of(seams, Shape(source.points, stretches, 0, [], []), wanted)
+    stretches, wholes = _exact_stretches(source, features)
+    outline, parts = remesh.outline_of(features, Shape(source.points, stretches, 0, [], []), wanted)
     outline.arcs = [replace(a, whole=wholes.get(p.stretch)) for a, p in zip(outline.arcs, parts)]
     try:
         outline = rounding.rounded(outline, corners, radius, kept)
@@ -107,19 +107,21 @@ def _corners(draft: Draft) -> tuple[list[tuple[Array, Array]], list[Array], Arra
 
 
 def _exact_stretches(
-    source: InputMesh, seams: Seams
+    source: InputMesh, features: FeatureEdges
 ) -> tuple[list[fitted.FittedCurve], dict[fitted.FittedCurve, int]]:
-    """Gather the seams into the lines and curves that they lie on, and number each drawn curve."""
+    """Gather the edges into the lines and curves that they lie on, and number each drawn curve."""
     curves, found, wholes = Curves.of(source.curves), [], {}
-    # For each seam, its curve and the parameters of its two ends.
-    table = np.tile([NONE, 0.0, 0.0], (len(seams.edges), 1))
-    for (a, b), row in zip(seams.sides.tolist(), seams.find(seams.sides)):
-        ends = (a, b) if seams.welded[a] == seams.edges[row, 0] else (b, a)
+    # For each feature edge, its curve and the parameters of its two ends.
+    table = np.tile([NONE, 0.0, 0.0], (len(features.edges), 1))
+    for (a, b), row in zip(features.sides.tolist(), features.find(features.sides)):
+        ends = (a, b) if features.welded[a] == features.edges[row, 0] else (b, a)
         table[row] = source.curved_edges.get(ends, table[row])
-    for vertices, edges in chains_of(seams.edges, table[:, 0].astype(int) + 1, source.points):
+    for vertices, edges in chains_of(features.edges, table[:, 0].astype(int) + 1, source.points):
         curve, chords = int(table[edges[0], 0]), np.diff(source.points[vertices], axis=0)
         t = np.where(
-            (seams.edges[edges, 0] == vertices[:-1])[:, None], table[edges, 1:], table[edges, :0:-1]
+            (features.edges[edges, 0] == vertices[:-1])[:, None],
+            table[edges, 1:],
+            table[edges, :0:-1],
         )
         before = np.roll(chords, 1, axis=0)
         noise = STRAIGHT + 1e-15 * abs(source.points).max() / np.minimum(norm(before), norm(chords))

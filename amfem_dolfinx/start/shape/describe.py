@@ -38,27 +38,27 @@ def _listed(shape: Shape) -> str:
 def described(shape: Shape, points: Array, fate: str) -> FoundShape:
     """Summarise a shape. `points` are the file's, and `fate` says what became of its cells."""
     facets, curves = [np.zeros((0, 2, 2))], [np.zeros((0, len(_STEPS), 2))]
-    doubts, reaches, guessed = [np.zeros(0)], [np.zeros(0)], [np.zeros(0, bool)]
+    uncertainties, reaches, guessed = [np.zeros(0)], [np.zeros(0)], [np.zeros(0, bool)]
     for own in shape.curved:
         facets.append(points[own.edges])
         curves.append(own.position(own.along[:-1, None] + np.diff(own.along)[:, None] * _STEPS))
         lengths = norm(facets[-1][:, 1] - facets[-1][:, 0])
         # A ripple dies away within its wavelength, and a change of size within that size.
         size = min(norm(own.frame[1]).max(), lengths.sum()) if own.frame else 0
-        doubts.append(own.doubts)
+        uncertainties.append(own.uncertainties)
         reaches.append(np.maximum(lengths, size))
         guessed.append(np.full(len(lengths), own.kind == "guess"))
     summary = f"{_listed(shape)}, at most {shape.distance:.1g} from the nodes{fate}"
-    lines = [own for own in shape.stretches if own.kind == "line" and own.doubts.any()]
+    lines = [own for own in shape.stretches if own.kind == "line" and own.uncertainties.any()]
     return FoundShape(
         summary,
         np.concatenate(facets),
         np.concatenate(curves),
-        np.concatenate(doubts),
+        np.concatenate(uncertainties),
         np.concatenate(reaches),
         np.concatenate(guessed),
         np.reshape([shape.points[own.vertices[[0, -1]]] for own in lines], (-1, 2, 2)),
-        np.array([own.doubts[0] for own in lines]),
+        np.array([own.uncertainties[0] for own in lines]),
     )
 
 
@@ -73,7 +73,7 @@ def notices(shape: Shape) -> list[Notice]:
     found = []
     if guesses:
         middles = [shape.points[own.vertices[len(own.vertices) // 2]] for own in guesses]
-        worst = max(own.doubts.max() for own in guesses)
+        worst = max(own.uncertainties.max() for own in guesses)
         text = (
             f"The edges through {_places(middles)} turn gently but fit no circle or ellipse, so a "
             f"smooth curve is passed through their nodes. Up to {100 * worst:.2g} % of the stress "

@@ -20,24 +20,24 @@ from amfem_dolfinx.boundary.vertices import COARSE_FACET, FACET, ROUNDED_KINK
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.reading.input_mesh import STRAIGHT_SIDE, InputMesh
 from amfem_dolfinx.start.serial_mesh import SerialMesh
-from amfem_dolfinx.start.shape.seams import Seams
+from amfem_dolfinx.start.shape.feature_edges import FeatureEdges
 
 #: Into how many parts a coarser mesh may have been split.
 _STRIDES = (16, 8, 4, 3, 2)
 
 
-def shape_of_mesh(source: InputMesh, mesh: SerialMesh, seams: Seams) -> Shape:
+def shape_of_mesh(source: InputMesh, mesh: SerialMesh, features: FeatureEdges) -> Shape:
     """Fit curves to the feature edges, with their middle nodes if any. Raises Unrecoverable."""
     points, rounded = source.points, rounding(source.points, source.scale)
-    middles, bent = middle_nodes(source, seams)
-    chords = np.diff(points[seams.edges], axis=1)[:, 0]
-    bulges = abs(cross(chords, middles - points[seams.edges[:, 0]])) / norm(chords)
+    middles, bent = middle_nodes(source, features)
+    chords = np.diff(points[features.edges], axis=1)[:, 0]
+    bulges = abs(cross(chords, middles - points[features.edges[:, 0]])) / norm(chords)
     # Many meshers put the middle nodes on the chords. Those tell nothing.
-    noise = np.minimum(4 * rounded[seams.edges].max(axis=1), 2e-5 * abs(points).max())
+    noise = np.minimum(4 * rounded[features.edges].max(axis=1), 2e-5 * abs(points).max())
     curved = (bulges > noise + 1e-3 * norm(chords)).any()
-    tied = np.isin(np.arange(len(chords)), seams.find(source.tied))
+    tied = np.isin(np.arange(len(chords)), features.find(source.tied))
     chains, roundings = [], []
-    for vertices, edges in chains_of(seams.edges, (seams.faces[:, 1] != NONE) * 1, points):
+    for vertices, edges in chains_of(features.edges, (features.faces[:, 1] != NONE) * 1, points):
         nodes, own, least = points[vertices], rounded[vertices], np.zeros(len(vertices))
         facets = source.first_order and _has_facets(nodes, bent[edges])
         if curved and not tied[edges].any() and not facets:
@@ -62,14 +62,14 @@ def _has_facets(x: Array, bent: Array) -> bool:
     return bool((gentle[:-1] & gentle[1:]).any())
 
 
-def middle_nodes(source: InputMesh, seams: Seams) -> tuple[Array, Array]:
+def middle_nodes(source: InputMesh, features: FeatureEdges) -> tuple[Array, Array]:
     """Return a node within each feature edge, and whether the file has it off the chord."""
-    middles, bent = source.points[seams.edges].mean(axis=1), np.zeros(len(seams.edges), bool)
-    found = [source.curved_edges.get((a, b)) for a, b in seams.sides.tolist()]
+    middles, bent = source.points[features.edges].mean(axis=1), np.zeros(len(features.edges), bool)
+    found = [source.curved_edges.get((a, b)) for a, b in features.sides.tolist()]
     if rows := [row for row, entry in enumerate(found) if entry]:
         curves = Curves.of([source.curves[entry[0]] for entry in found if entry])
         order = np.flatnonzero(curves.series.any(axis=(0, 2))).max()
-        which = seams.find(seams.sides[rows])
+        which = features.find(features.sides[rows])
         middles[which] = curves(np.arange(len(rows)), np.full(len(rows), order // 2 / order))
         bent[which] = True
     return middles, bent
@@ -137,7 +137,9 @@ def _of_coarser(
         along = np.interp(np.arange(len(vertices)) / stride, np.arange(len(ends)), own.along)
         inner = np.arange(len(vertices)) % stride > 0
         shape.points[vertices[inner]] = own.position(along[inner])
-        return replace(own, vertices=vertices, along=along, doubts=np.repeat(own.doubts, stride))
+        return replace(
+            own, vertices=vertices, along=along, uncertainties=np.repeat(own.uncertainties, stride)
+        )
 
     stretches = [filled(own) for own in shape.stretches]
     distance = max(shape.distance, float(norm(shape.points - points).max()))

@@ -13,12 +13,12 @@ from amfem_dolfinx.boundary.fitting.recover import Shape, Unrecoverable
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.problem.checked import CheckedProblem
 from amfem_dolfinx.reading.input_mesh import InputMesh
-from amfem_dolfinx.start.groups import wanted_groups
+from amfem_dolfinx.start.groups import used_groups
 from amfem_dolfinx.start.meshing.layout import Layout
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
 from amfem_dolfinx.start.shape import remesh
+from amfem_dolfinx.start.shape.feature_edges import feature_edges
 from amfem_dolfinx.start.shape.from_mesh import shape_of_mesh
-from amfem_dolfinx.start.shape.seams import seams_of
 
 # Radians. Gmsh takes an arc the short way round.
 _LONGEST_ARC = 2.2
@@ -137,14 +137,14 @@ def _curves(
 
 
 def as_geo(source: InputMesh, checked: CheckedProblem) -> str:
-    """Return the script, with a physical group for each boundary and region, or raise Unrecoverable."""
+    """Write the script, with a group for each boundary and region. Raises Unrecoverable."""
     mesh = serial_mesh_of(source)
-    wanted = wanted_groups(source, mesh, checked)
-    seams = seams_of(mesh, len(source.points), wanted)
-    shape = shape_of_mesh(source, mesh, seams)
-    if name := remesh.one_sided(seams, wanted):
+    wanted = used_groups(source, mesh, checked)
+    features = feature_edges(mesh, len(source.points), wanted)
+    shape = shape_of_mesh(source, mesh, features)
+    if name := remesh.one_sided(features, wanted):
         raise Unrecoverable(f"{name} acts on one face of a slit")
-    outline, parts = remesh.outline_of(seams, shape, wanted)
+    outline, parts = remesh.outline_of(features, shape, wanted)
     try:
         layout = Layout(outline)
     except InputError as error:

@@ -19,12 +19,12 @@ from amfem_dolfinx.problem.checked import CheckedProblem
 from amfem_dolfinx.reading.input_mesh import Group, InputMesh
 from amfem_dolfinx.start import validity
 from amfem_dolfinx.start.editing.mending import floors, mend
-from amfem_dolfinx.start.groups import Wanted, wanted_groups
+from amfem_dolfinx.start.groups import UsedGroups, used_groups
 from amfem_dolfinx.start.mesh_files import mesh_outline
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys, serial_mesh_of
 from amfem_dolfinx.start.shape import describe
+from amfem_dolfinx.start.shape.feature_edges import FeatureEdges, feature_edges
 from amfem_dolfinx.start.shape.from_mesh import shape_of_mesh
-from amfem_dolfinx.start.shape.seams import Seams, seams_of
 
 # So many cells solve in the time that it takes to start Gmsh.
 _FEW = 400
@@ -45,27 +45,27 @@ def reshaped(source: InputMesh, checked: CheckedProblem, path: Path, own_cells: 
     mesh = serial_mesh_of(source)
     with naming(path):
         slits = validity.check_cells(mesh, generated=False)
-    wanted = wanted_groups(source, mesh, checked)
-    seams = seams_of(mesh, len(source.points), wanted)
-    if any((seams.find(pairs) == NONE).any() for pairs in wanted.edges.values()):
+    wanted = used_groups(source, mesh, checked)
+    features = feature_edges(mesh, len(source.points), wanted)
+    if any((features.find(pairs) == NONE).any() for pairs in wanted.edges.values()):
         # The labelling refuses a group whose edges are none of the mesh's.
         return source
     try:
-        shape = shape_of_mesh(source, mesh, seams)
+        shape = shape_of_mesh(source, mesh, features)
     except Unrecoverable as fault:
         return _warned(source, [describe.kept_facets(str(fault))])
     source = _warned(source, describe.notices(shape))
     count, obstacle = len(source.triangles), ""
     good = angles(mesh.cells["x"]).min() >= _LEAST_ANGLE
-    own = _own(source, seams, shape) if own_cells or (good and count <= _FEW) else None
+    own = _own(source, features, shape) if own_cells or (good and count <= _FEW) else None
     result = own
     if result is None and not own_cells:
         try:
-            result = _warned(_ours(source, seams, shape, wanted), slits)
+            result = _warned(_ours(source, features, shape, wanted), slits)
         except InputError as error:
             obstacle = str(error).partition(". ")[0]
         if result is None or (good and count <= len(result.triangles)):
-            result = (own := _own(source, seams, shape)) or result
+            result = (own := _own(source, features, shape)) or result
     if result is None:
         reason = obstacle or "the file's cells cannot be bent to it"
         source.warnings = [w for w in source.warnings if w not in describe.notices(shape)]
@@ -83,30 +83,30 @@ def _warned(source: InputMesh, notices: list[Notice]) -> InputMesh:
     return replace(source, warnings=[*source.warnings, *notices])
 
 
-def _own(source: InputMesh, seams: Seams, shape: Shape) -> InputMesh | None:
+def _own(source: InputMesh, features: FeatureEdges, shape: Shape) -> InputMesh | None:
     """Bend the file's cells to the curves; None if that would turn one over."""
     if not shape.curved and not source.curved_edges:
         return source
-    x, moved = source.points[source.triangles], shape.points[seams.welded[source.triangles]]
+    x, moved = source.points[source.triangles], shape.points[features.welded[source.triangles]]
     if (signed_areas(moved) / signed_areas(x) < 0.1).any():
         return None
     try:
-        _mended(own := bent(source, seams, shape))
+        _mended(own := bent(source, features, shape))
     except InputError:
         return None
     return own
 
 
-def _ours(source: InputMesh, seams: Seams, shape: Shape, wanted: Wanted) -> InputMesh:
+def _ours(source: InputMesh, features: FeatureEdges, shape: Shape, wanted: UsedGroups) -> InputMesh:
     """Mesh the outline of the curves anew. Raises InputError where that is unsafe."""
-    if name := one_sided(seams, wanted):
+    if name := one_sided(features, wanted):
         raise InputError(f"{name} acts on one face of a slit")
-    ours = mesh_outline(outline_of(seams, shape, wanted)[0])
+    ours = mesh_outline(outline_of(features, shape, wanted)[0])
     # Curves that cross, or a loop taken for another, would show in the area.
-    own = bent(source, seams, shape)
+    own = bent(source, features, shape)
     if abs(_area(_mended(ours)) / _area(serial_mesh_of(own)) - 1) > _SAME_AREA:
         raise InputError("its outline does not enclose the file's cells")
-    return carried_over(ours, source, shape.points[seams.welded], wanted)
+    return carried_over(ours, source, shape.points[features.welded], wanted)
 
 
 def _mended(source: InputMesh) -> SerialMesh:
@@ -138,9 +138,9 @@ class CurveSpan:
     last: int
 
 
-def bent(source: InputMesh, seams: Seams, shape: Shape) -> InputMesh:
+def bent(source: InputMesh, features: FeatureEdges, shape: Shape) -> InputMesh:
     """Return the file's cells, with their nodes and sides on the curves."""
-    mesh = replace(source, points=shape.points[seams.welded], curves=[], curved_edges={})
+    mesh = replace(source, points=shape.points[features.welded], curves=[], curved_edges={})
     along = {}
     for own in shape.curved:
         t = ((own.along - own.along[0]) / (own.along[-1] - own.along[0])).tolist()
@@ -148,39 +148,41 @@ def bent(source: InputMesh, seams: Seams, shape: Shape) -> InputMesh:
             along[a, b] = len(mesh.curves), start, end
             along[b, a] = len(mesh.curves), end, start
         mesh.curves.append(own.pieces(0, len(t) - 1, shape.points))
-    sides = np.vstack([seams.sides, seams.sides[:, ::-1]])
-    for (a, b), (p, q) in zip(sides.tolist(), seams.welded[sides].tolist()):
+    sides = np.vstack([features.sides, features.sides[:, ::-1]])
+    for (a, b), (p, q) in zip(sides.tolist(), features.welded[sides].tolist()):
         if (p, q) in along:
             mesh.curved_edges[a, b] = along[p, q]
     return mesh
 
 
-def one_sided(seams: Seams, wanted: Wanted) -> str | None:
+def one_sided(features: FeatureEdges, wanted: UsedGroups) -> str | None:
     """Name a group that holds one face of a slit, which an outline cannot tell from the other."""
     for name, pairs in wanted.edges.items():
-        rows = seams.find(pairs[np.unique(edge_keys(pairs), return_index=True)[1]])
-        counts = np.bincount(rows[rows != NONE], minlength=len(seams.edges))
-        if (seams.slit & (counts == 1)).any():
+        rows = features.find(pairs[np.unique(edge_keys(pairs), return_index=True)[1]])
+        counts = np.bincount(rows[rows != NONE], minlength=len(features.edges))
+        if (features.slit & (counts == 1)).any():
             return name
     return None
 
 
-def outline_of(seams: Seams, shape: Shape, wanted: Wanted) -> tuple[Outline, list[CurveSpan]]:
+def outline_of(
+    features: FeatureEdges, shape: Shape, wanted: UsedGroups
+) -> tuple[Outline, list[CurveSpan]]:
     """Build an outline with a point only where a curve or a wanted group ends, and its spans."""
-    member = np.zeros((len(seams.edges), len(wanted.edges) + 1), bool)
+    member = np.zeros((len(features.edges), len(wanted.edges) + 1), bool)
     for column, pairs in enumerate(wanted.edges.values()):
-        member[seams.find(pairs), column] = True
-    member[:, -1] = seams.slit
+        member[features.find(pairs), column] = True
+    member[:, -1] = features.slit
     names = [*((name,) for name in wanted.edges), SLITS]
-    traits = np.column_stack([member, np.sort(seams.faces, axis=1)])
-    branches = np.bincount(seams.edges.ravel()) != 2
-    parts, seam_of = [], []
+    traits = np.column_stack([member, np.sort(features.faces, axis=1)])
+    branches = np.bincount(features.edges.ravel()) != 2
+    parts, edge_of = [], []
     for own in shape.stretches:
-        rows = seams.find(own.edges)
+        rows = features.find(own.edges)
         cut = (traits[rows[1:]] != traits[rows[:-1]]).any(axis=1) | branches[own.vertices[1:-1]]
         for first, last in pairwise([0, *(np.flatnonzero(cut) + 1).tolist(), len(rows)]):
             parts.append(CurveSpan(own, first, last))
-            seam_of.append(rows[first])
+            edge_of.append(rows[first])
     ends = np.array([part.stretch.vertices[[part.first, part.last]] for part in parts])
     used, numbers = np.unique(ends, return_inverse=True)
     arcs = [
@@ -188,22 +190,24 @@ def outline_of(seams: Seams, shape: Shape, wanted: Wanted) -> tuple[Outline, lis
             start,
             end,
             part.stretch.pieces(part.first, part.last, shape.points),
-            tuple(name for name, inside in zip(names, member[seam]) if inside),
+            tuple(name for name, inside in zip(names, member[feature]) if inside),
         )
-        for part, seam, (start, end) in zip(parts, seam_of, numbers.reshape(-1, 2).tolist())
+        for part, feature, (start, end) in zip(parts, edge_of, numbers.reshape(-1, 2).tolist())
     ]
-    groups: list[list[tuple[str, ...]]] = [[] for _ in range(seams.face_of_cell.max() + 1)]
+    groups: list[list[tuple[str, ...]]] = [[] for _ in range(features.face_of_cell.max() + 1)]
     for group in wanted.surfaces:
-        for face in np.unique(seams.face_of_cell[group.members]).tolist():
+        for face in np.unique(features.face_of_cell[group.members]).tolist():
             groups[face].append(group.names)
     faces = [Face([], tuple(own), [], []) for own in groups]
-    for arc, (left, right) in enumerate(seams.faces[seam_of].tolist()):
+    for arc, (left, right) in enumerate(features.faces[edge_of].tolist()):
         for face in {left, right} - {NONE}:
             (faces[face].embedded if left == right else faces[face].boundary).append(arc)
     return Outline(shape.points[used], arcs, faces), parts
 
 
-def carried_over(ours: InputMesh, source: InputMesh, points: Array, wanted: Wanted) -> InputMesh:
+def carried_over(
+    ours: InputMesh, source: InputMesh, points: Array, wanted: UsedGroups
+) -> InputMesh:
     """Give our mesh the file's groups and warnings. `points` are the file's, moved."""
     slits = [group.members for group in ours.groups if group.names == SLITS]
     # The first group that a cell is in gives its region's name.

@@ -21,7 +21,7 @@ def test_a_conic_through_exact_nodes(kind, b):
     x = oval(np.linspace(-0.4, 1.9, 9), b=b)
     conic, tip = conics.fit(kind, x, np.full(9, 1e-6)), CENTRE + 5 * MAJOR
     centre, axes = conic.frame()
-    assert conic.is_oval and conic.miss < 1e-3 and centre == pytest.approx(CENTRE)
+    assert conic.is_oval and conic.residual < 1e-3 and centre == pytest.approx(CENTRE)
     assert np.hypot(*axes.T) == pytest.approx([5, b]) and np.linalg.det(axes) > 0
     assert abs(conic.distance(tip + 1e-4 * MAJOR)) == pytest.approx(1e-4, rel=1e-3)
     assert conic.projected(tip + 0.01 * MAJOR) == pytest.approx(tip, abs=1e-12)
@@ -35,10 +35,10 @@ def test_a_conic_through_exact_nodes(kind, b):
 def test_a_miss_is_measured_in_tolerances():
     x = CENTRE + np.outer([0, 10, 20, 30], MAJOR) + np.outer([1, -1, -1, 1], 3e-4 * MINOR)
     line = conics.fit(LINE, x, np.full(4, 1e-4))
-    assert line.miss == pytest.approx(3, rel=1e-3)
-    assert conics.misses(LINE, x[None], np.full((1, 4), 1e-3)) == pytest.approx([0.3], rel=1e-3)
+    assert line.residual == pytest.approx(3, rel=1e-3)
+    assert conics.residuals(LINE, x[None], np.full((1, 4), 1e-3)) == pytest.approx([0.3], rel=1e-3)
     # Twice the standard error of a slope.
-    assert line.angle_doubt(x[0]) == pytest.approx(2e-4 / np.sqrt(500), rel=1e-3)
+    assert line.angle_uncertainty(x[0]) == pytest.approx(2e-4 / np.sqrt(500), rel=1e-3)
 
 
 def test_the_rates_of_a_conic_are_its_derivatives():
@@ -89,4 +89,6 @@ def test_a_guess_owns_up_to_its_slope_and_is_no_more_modest_than_that(closed):
     )
     assert spline.curve(spline.along) == pytest.approx(x, abs=1e-4)
     slopes = spline.curve(spline.along, 1) @ [1, 1j] / (curve(t + 1e-6) - curve(t - 1e-6))
-    assert (2 * abs(np.angle(slopes))[1:] < spline.doubts).all() and spline.doubts.max() < 0.1
+    assert (
+        2 * abs(np.angle(slopes))[1:] < spline.uncertainties
+    ).all() and spline.uncertainties.max() < 0.1

@@ -164,7 +164,7 @@ def test_a_known_curve_keeps_its_end_and_lends_its_tangent():
 @pytest.mark.parametrize(("end", "doubt"), [(3 + 4j, 0), (3.00036 + 4.00048j, 4e-6 / 5.0006)])
 def test_a_line_is_in_doubt_unless_its_ends_are_round(end, doubt):
     (own,) = recovered(xy(end * np.arange(4) / 3), closed=False, rounded=1e-6).stretches
-    assert own.doubts == approx([doubt] * 3) and own.along == approx(np.arange(4) / 3)
+    assert own.uncertainties == approx([doubt] * 3) and own.along == approx(np.arange(4) / 3)
     assert not own.pieces(0, 3, None)
 
 
@@ -176,7 +176,7 @@ def test_an_arc_is_in_doubt_by_its_tolerance_over_its_size(a, b, degrees, edges,
     z = np.exp(1j * np.radians(np.linspace(10, 10 + degrees, edges + 1)))
     shape = recovered(xy(a * z.real + 1j * b * z.imag), closed=False, rounded=1e-6)
     (own,), kind = shape.stretches, CIRCLE if a == b else ELLIPSE
-    assert own.doubts == approx([kind * 1e-6 / np.sqrt(edges + 2 - kind) / reach] * edges)
+    assert own.uncertainties == approx([kind * 1e-6 / np.sqrt(edges + 2 - kind) / reach] * edges)
     part = Curves.of([own.pieces(2, 6, shape.points)])(np.array(0), np.linspace(0, 1, 5))
     assert part == approx(shape.points[2:7])
 
@@ -187,7 +187,7 @@ def test_one_curved_edge_could_be_a_parabola_unless_its_ends_are_meant(before, s
     onward = bend[-1] + np.exp(1j * np.pi / 3) * np.arange(1, 5)
     z = np.concatenate([line(4 * before, 0, 4), bend, onward])
     (own,) = recovered(xy(z), step=2, closed=False, rounded=1e-7).curved
-    assert own.doubts == approx([0 if smooth else (np.pi / 6) ** 3], abs=1e-6)
+    assert own.uncertainties == approx([0 if smooth else (np.pi / 6) ** 3], abs=1e-6)
 
 
 @pytest.mark.parametrize(("edges", "doubted"), [(8, 1), (11, 1), (12, 0)])
@@ -203,7 +203,7 @@ def test_a_guess_leaves_its_neighbours_along_or_across_them(step):
     z = np.concatenate([line(-2, 0, 8), wave, line(2 + 1j, 2 + 3j, 2), line(2 + 3j, -2, 2)])
     shape = recovered(written(z * np.exp(0.3j), 8), step)
     (own,) = shape.curved
-    assert own.kind == "guess" and len(own.doubts) == 16 // step and shape.distance < 1e-5
+    assert own.kind == "guess" and len(own.uncertainties) == 16 // step and shape.distance < 1e-5
     ends = own.position(own.along[[0, -1]], 1) @ [1, 1j]
     assert np.angle(ends) == approx([0.3, 0.3], abs=1e-6)
     part = Curves.of([own.pieces(1, 6, shape.points)])(np.array(0), np.linspace(0, 1, 9))
@@ -218,9 +218,9 @@ def test_a_guess_along_a_circle_has_its_length_and_only_the_doubt_of_its_nodes()
     )
     assert fine.along == approx(np.linspace(0, 4 * np.pi, 61), rel=1e-6)
     assert len(coarse.knots) == 10 < len(fine.knots) < 40 and coarse.along[7] in coarse.knots
-    assert 8e-5 < fine.doubts.min() < fine.doubts.max() < 4e-3
+    assert 8e-5 < fine.uncertainties.min() < fine.uncertainties.max() < 4e-3
     # Four times the slope of two knots that are each off by twice their tolerance.
-    assert coarse.doubts.max() == approx(4 * 4e-2 / np.diff(coarse.knots).min(), rel=0.02)
+    assert coarse.uncertainties.max() == approx(4 * 4e-2 / np.diff(coarse.knots).min(), rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -253,16 +253,16 @@ def test_a_ripple_that_passes_for_hidden_noise_is_counted():
     """Three lobes of slope 0.009, far from the origin. They raise the stress by twice that."""
     turn = arc(0, 1, 0, 360, 36)
     (own,) = recovered(xy(5000 + 3000j + (10 + 0.03 * (turn**3).real) * turn)).stretches
-    assert own.kind == "circle" and 0.018 < own.doubts.min() < 0.04
+    assert own.kind == "circle" and 0.018 < own.uncertainties.min() < 0.04
     top = line(10, 0, 40)
     z = [*line(0, 10, 2), 10, 10 + 150j, *(top + 300j + 0.002j * np.cos(0.4 * np.pi * top))]
-    doubts = [own.doubts[0] for own in recovered(xy([*z, 300.002j, 150j])).stretches]
+    doubts = [own.uncertainties[0] for own in recovered(xy([*z, 300.002j, 150j])).stretches]
     assert len(doubts) == 4 and 0.005 < max(doubts) < 0.011
 
 
 def test_noise_that_the_digits_do_not_show_is_no_ripple():
     (own,) = recovered(written(arc(300 + 200j, 10, 0, 360, 200), 7) / 25.4).stretches
-    assert own.doubts.max() < 1e-4
+    assert own.uncertainties.max() < 1e-4
 
 
 def test_a_wider_tolerance_does_not_break_a_smooth_wave_into_arcs_and_kinks():

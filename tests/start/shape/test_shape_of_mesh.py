@@ -13,20 +13,20 @@ from amfem_dolfinx.boundary.curves import Curves, through
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.checked import check
 from amfem_dolfinx.reading.input_mesh import Block, Group, input_mesh_of
-from amfem_dolfinx.start.groups import wanted_groups
+from amfem_dolfinx.start.groups import used_groups
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
 from amfem_dolfinx.start.shape import remesh
+from amfem_dolfinx.start.shape.feature_edges import feature_edges
 from amfem_dolfinx.start.shape.from_mesh import middle_nodes, shape_of_mesh
-from amfem_dolfinx.start.shape.seams import seams_of
 
 HELD = am.Boundary(fixed=True)
 
 
 def studied(source, boundary=None, **more):
     mesh = serial_mesh_of(source)
-    wanted = wanted_groups(source, mesh, check(problem_of(boundary or {}, source, **more)))
-    seams = seams_of(mesh, len(source.points), wanted)
-    return wanted, seams, shape_of_mesh(source, mesh, seams)
+    wanted = used_groups(source, mesh, check(problem_of(boundary or {}, source, **more)))
+    features = feature_edges(mesh, len(source.points), wanted)
+    return wanted, features, shape_of_mesh(source, mesh, features)
 
 
 def slit_plate(gap=0.0):
@@ -52,10 +52,14 @@ def test_an_outline_has_points_only_where_a_curve_or_a_wanted_group_ends():
         right=(2, lambda x, y: x > 7),
         pin=(0, lambda x, y: (x == 5) & (y == 6)),
     )
-    wanted, seams, shape = studied(source, {"foot": HELD}, points={"pin": am.Point(fixed=True)})
-    assert (len(seams.edges), (seams.faces[:, 1] != NONE).sum(), seams.slit.any()) == (17, 3, False)
-    assert (seams.find(np.array([(4, 0), (0, 5), (18, 19)])) != NONE).tolist() == [1, 0, 1]
-    outline, _ = remesh.outline_of(seams, shape, wanted)
+    wanted, features, shape = studied(source, {"foot": HELD}, points={"pin": am.Point(fixed=True)})
+    assert (len(features.edges), (features.faces[:, 1] != NONE).sum(), features.slit.any()) == (
+        17,
+        3,
+        False,
+    )
+    assert (features.find(np.array([(4, 0), (0, 5), (18, 19)])) != NONE).tolist() == [1, 0, 1]
+    outline, _ = remesh.outline_of(features, shape, wanted)
     assert outline.points.tolist() == [[1, 2], [1, 8], [3, 2], [7, 2], [7, 8], [9, 2], [9, 8]]
     assert [({a.start, a.end}, a.groups) for a in outline.arcs if a.groups] == [
         ({0, 2}, (("foot",),))
@@ -87,10 +91,10 @@ def test_the_faces_of_a_slit_are_one_seam(gap, welded):
     source = slit_plate(gap)
     mesh = serial_mesh_of(source)
     for name in ("lip", "lips"):
-        wanted = wanted_groups(source, mesh, check(problem_of({name: HELD}, source)))
-        seams = seams_of(mesh, 21, wanted)
-        assert (seams.welded[20], seams.slit.sum()) == ((1, 1) if welded else (20, 0))
-        assert remesh.one_sided(seams, wanted) == (name if welded and name == "lip" else None)
+        wanted = used_groups(source, mesh, check(problem_of({name: HELD}, source)))
+        features = feature_edges(mesh, 21, wanted)
+        assert (features.welded[20], features.slit.sum()) == ((1, 1) if welded else (20, 0))
+        assert remesh.one_sided(features, wanted) == (name if welded and name == "lip" else None)
 
 
 @pytest.mark.parametrize("order", [2, 3, 4])
@@ -100,10 +104,10 @@ def test_the_middle_node_of_a_side_is_one_of_the_files_own(order):
     nodes = xy(1 + 2j + 2 * t - 0.1j * np.sin(np.pi * t**2))
     source.add_edge_curve(through(nodes), 0, 4)
     mesh = serial_mesh_of(source)
-    seams = seams_of(mesh, 20, wanted_groups(source, mesh, check(problem_of({}, source))))
-    middles, bent = middle_nodes(source, seams)
+    features = feature_edges(mesh, 20, used_groups(source, mesh, check(problem_of({}, source))))
+    middles, bent = middle_nodes(source, features)
     assert middles[bent] == approx(nodes[[order // 2]])
-    assert middles[~bent] == approx(source.points[seams.edges[~bent]].mean(axis=1))
+    assert middles[~bent] == approx(source.points[features.edges[~bent]].mean(axis=1))
 
 
 def split(source, parts):
@@ -128,7 +132,7 @@ def test_a_mesh_that_was_split_evenly_has_the_curves_of_the_coarser_one(parts):
     assert sorted(own.kind for own in shape.stretches) == ["circle"] * 2 + ["line"] * 2
     for own in shape.curved:
         z, radius = shape.points[own.vertices] @ [1, 1j] - CENTRE, own.frame[1][0, 0]
-        assert abs(z) == approx([radius] * (4 * parts + 1)) and len(own.doubts) == 4 * parts
+        assert abs(z) == approx([radius] * (4 * parts + 1)) and len(own.uncertainties) == 4 * parts
         assert np.sort(np.angle(z, deg=True)) == approx(np.linspace(10, 100, 4 * parts + 1))
     # The nodes within the coarse edges lie on their chords.
     assert shape.distance == approx((parts > 1) * 4 * (1 - np.cos(np.pi / 16)), rel=0.15, abs=1e-9)
@@ -155,12 +159,12 @@ def test_the_files_cells_are_bent_to_the_curves_and_kept_while_they_are_good():
 
 def test_cells_that_a_curve_would_fold_are_not_bent():
     source = ring(90, 2, radii=(2, 2.05), curved=False)
-    _, seams, shape = studied(ring(90, 2, radii=(2, 2.05)))
+    _, features, shape = studied(ring(90, 2, radii=(2, 2.05)))
     for share, kept in [(0.11, True), (0.09, False)]:
         points = source.points.copy()
         points[3:] += (1 - share) * (points[:3] - points[3:])
         straight = replace(shape, points=points, stretches=[])
-        own = remesh._own(replace(source, curved_edges={(0, 0): (0, 0, 1)}), seams, straight)
+        own = remesh._own(replace(source, curved_edges={(0, 0): (0, 0, 1)}), features, straight)
         assert (own is not None) == kept
 
 

@@ -48,8 +48,10 @@ def test_the_line_on_a_shape(stretches, words):
 @pytest.mark.parametrize(("count", "reach"), [(3, 12 * np.sin(0.05)), (20, 2)])
 def test_how_far_the_doubt_of_a_curve_reaches(count, reach):
     own, x = oval(2, 2, count)
-    guess = replace(fitted.line(np.array([0, 2]), x[[0, 2]]), kind="guess", doubts=np.ones(1))
-    tilted = replace(fitted.line(np.arange(3), x[:3]), doubts=np.full(2, 0.25))
+    guess = replace(
+        fitted.line(np.array([0, 2]), x[[0, 2]]), kind="guess", uncertainties=np.ones(1)
+    )
+    tilted = replace(fitted.line(np.arange(3), x[:3]), uncertainties=np.full(2, 0.25))
     found = describe.described(Shape(x, [own, guess, tilted, STRAIGHT], 0.0, [], []), x, "")
     assert found.reaches == approx([reach] * count + [4 * np.sin(0.1)])
     assert found.doubts.tolist() == found.guessed.tolist() == [0] * count + [1]
@@ -61,7 +63,9 @@ def test_how_far_the_doubt_of_a_curve_reaches(count, reach):
 @pytest.mark.parametrize(("doubt", "count"), [(0.049, 3), (0.051, 4), (0.051, 5)])
 def test_the_warnings_on_a_shape(doubt, count):
     x = xy(np.arange(5) * (1 + 2j))
-    guess = replace(fitted.line(np.arange(5), x), kind="guess", doubts=doubt * np.arange(4) / 3)
+    guess = replace(
+        fitted.line(np.arange(5), x), kind="guess", uncertainties=doubt * np.arange(4) / 3
+    )
     guessed, corners, circle = describe.notices(Shape(x, [guess], 0.0, [*x[:count]], [x[1]]))
     assert "through (2, 4) turn" in guessed and f"Up to {100 * doubt:.1f} %" in guessed
     more = f" and {count - 3} more places" * (count > 3)

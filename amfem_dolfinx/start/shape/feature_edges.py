@@ -7,7 +7,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, norm
 from amfem_dolfinx.base.spatial import components, near_pairs
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.start.groups import Wanted
+from amfem_dolfinx.start.groups import UsedGroups
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
 
 # Of an edge's length, as for the warning about slits.
@@ -15,7 +15,7 @@ _TOUCHING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Seams:
+class FeatureEdges:
     """The feature edges of a mesh. A slit counts once: its two faces get the same curve."""
 
     #: For each point of the file, the one that stands for it on both faces of a slit.
@@ -26,7 +26,7 @@ class Seams:
     faces: Array
     slit: Array
     face_of_cell: Array
-    #: The sides of the file's cells that are seams, as pairs of its own vertices.
+    #: The sides of the file's cells that are feature edges, as pairs of its own vertices.
     sides: Array
 
     def find(self, pairs: Array) -> Array:
@@ -36,7 +36,7 @@ class Seams:
         return np.where(keys[rows] == own, rows, NONE)
 
 
-def seams_of(mesh: SerialMesh, count: int, wanted: Wanted) -> Seams:
+def feature_edges(mesh: SerialMesh, count: int, wanted: UsedGroups) -> FeatureEdges:
     """Find the boundary and the borders of the wanted groups, in a file of `count` points."""
     across = mesh.across
     on = across == NONE
@@ -58,7 +58,7 @@ def seams_of(mesh: SerialMesh, count: int, wanted: Wanted) -> Seams:
         [face_of_cell[rows[one]], np.where(counts > 1, face_of_cell[rows[other]], NONE)]
     )
     slit = (counts > 1) & (across[rows[one], sides[one]] == NONE)
-    return Seams(welded, welded[ends[one]], faces, slit, face_of_cell, ends)
+    return FeatureEdges(welded, welded[ends[one]], faces, slit, face_of_cell, ends)
 
 
 def _welded(mesh: SerialMesh, count: int) -> Array:
