@@ -32,7 +32,7 @@ def outline_of(
     if scale != 1:
         strokes = [stroke.mapped(scale * np.eye(2), np.zeros(2)) for stroke in strokes]
     try:
-        outline = _outline(strokes, join)
+        outline = outline_of_strokes(strokes, join)
     except InputError as error:
         names = sorted({name for stroke in strokes for name in stroke.layers})
         if len(names) == 1:
@@ -69,7 +69,8 @@ def _dashed(strokes: list[Stroke]) -> list[Notice]:
     return [Notice("dashed-curves", text, headline=True)]
 
 
-def _outline(strokes: list[Stroke], join: float = 0.0) -> Outline:
+def outline_of_strokes(strokes: list[Stroke], join: float = 0.0) -> Outline:
+    """Join planar curves into bodies with holes. Raises InputError if they are open or cross."""
     spot_check(strokes, join)
     size, refusals = joining.extent(strokes), []
     # A side shorter than the gap is a feature if the loops are sound with it, and else a slip.

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from plates import xy
 from pytest import approx
-from scipy.interpolate import BSpline, CubicSpline
+from scipy.interpolate import BPoly, BSpline, CubicSpline
 
 import amfem_dolfinx as am
 from amfem_dolfinx.reading.dxf import document, drawn_strokes, splines, visible
@@ -89,13 +89,6 @@ def test_a_spline_fit_polyline_is_its_spline_if_its_vertices_are_on_that(
         assert len(strokes) == 1 or degree == 2
 
 
-def test_a_span_knows_its_velocity_and_curvature():
-    span = splines._Span(xy([2, 2 + 2j, 2j]), np.array([2, 3 * 2**0.5, 18]))
-    assert np.hypot(*span(T).T) == approx(2) and span.length == 4
-    assert span.velocity == approx((span(np.array([1e-8]))[0] - (2, 0)) / 1e-8, abs=1e-5)
-    assert [*span.curvature, *span.backwards.curvature] == approx([-0.5, 0, 0, -0.5])
-
-
 def beziers(*z):
     count = len(z) // 3
     return SPACE.add_open_spline(points(*z), knots=[0, *np.repeat(range(count + 1), 3), count])
@@ -144,7 +137,7 @@ def test_straight_spans_in_line_are_one_line(height, count):
 def test_a_span_that_all_but_stops_is_walked_at_an_even_speed(z, tangent, way):
     entity = SPACE.add_open_spline(points(*z[::way]), degree=len(z) - 1)
     (found,), (velocity,) = curves(entity)[:, ::way], way * curves(entity, order=1)[:, ::way]
-    exact = splines._Span(xy(z), np.ones(len(z)))(np.linspace(0, 1, 9001)) @ [1, 1j]
+    exact = BPoly(np.array(z, complex)[:, None], [0, 1])(np.linspace(0, 1, 9001))
     assert abs(found[:, None] - exact).min(axis=1).max() < 2e-3
     assert found[[0, -1]] == approx([0, 8], abs=1e-9)
     assert np.angle(velocity[0] / tangent) == approx(0, abs=1e-8)

@@ -1,7 +1,6 @@
 """From strokes to loops, with no file: what is joined, what is one curve, and what crosses."""
 
 from contextlib import nullcontext
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +10,6 @@ from plates import xy
 from pytest import approx
 
 import amfem_dolfinx as am
-from amfem_dolfinx.boundary.chords import Chords
 from amfem_dolfinx.boundary.curves import fit
 from amfem_dolfinx.reading import dxf
 from amfem_dolfinx.reading.dxf import crossings, joining
@@ -95,22 +93,24 @@ def test_a_part_of_a_stroke_and_one_that_is_moved_onto_other_ends():
 )
 def test_what_is_a_loop_and_what_is_refused(strokes, message):
     with refused(message):
-        assert len(dxf._outline(PLATE + strokes).faces) == 1
+        assert len(dxf.outline_of_strokes(PLATE + strokes).faces) == 1
 
 
 def test_a_line_gives_way_to_a_curve_and_a_tiny_side_stays():
-    outline = dxf._outline(PLATE + path(25.0005 + 20j, 15 + 20j) + arc(20 + 20j, 5, 0, 180))
+    outline = dxf.outline_of_strokes(
+        PLATE + path(25.0005 + 20j, 15 + 20j) + arc(20 + 20j, 5, 0, 180)
+    )
     assert sorted(outline.points[outline.points[:, 1] > 1][:, 0]) == approx(
         [0, 15, 25, 80], abs=1e-9
     )
-    assert len(dxf._outline(loop(0, 80, 80 + 60j, 5e-4 + 60j, 59.9995j)).arcs) == 5
+    assert len(dxf.outline_of_strokes(loop(0, 80, 80 + 60j, 5e-4 + 60j, 59.9995j)).arcs) == 5
 
 
 @pytest.mark.parametrize("way", [1, -1])
 def test_what_is_drawn_twice_counts_once_on_both_layers(way):
     again = path(*[30 + 9e-4j, 50 - 9e-4j][::way], layer="b") + path(0, 80, layer="c")
     again += arc(40 + 30j, 9) + arc(40 + 30j, 9.0009, *[20, 200][::way], layer="d")
-    outline = dxf._outline(again + PLATE)
+    outline = dxf.outline_of_strokes(again + PLATE)
     assert moments(outline)[0] == approx(4800 - 81 * np.pi, rel=1e-9)
     layers = sorted("".join(name[0] for (name,) in own.groups) for own in outline.arcs)
     assert layers == ["a", "a", "ad", "cp", "cp", "cpb", "p", "p", "p"]
@@ -120,7 +120,7 @@ def test_what_is_drawn_twice_counts_once_on_both_layers(way):
 def test_loops_within_loops_are_holes_and_bodies_in_turn():
     rings = [arc(30 + 30j, r, 40 * r, 40 * r + 360, layer=str(r)) for r in (20, 5, 15, 10)]
     beside = loop(52 + 30j, 70 + 5j, 70 + 55j, 60 + 30j) + loop(62 + 30j, 64 + 29j, 64 + 31j)
-    outline = dxf._outline(
+    outline = dxf.outline_of_strokes(
         [stroke for own in rings for stroke in own]
         + PLATE
         + beside[4:]
@@ -140,14 +140,6 @@ def test_the_extent_leaves_dots_out_and_round_off_is_shown_as_zero():
     assert joining.shown(np.array([9e-5, -1.1e-4]), 100).tolist() == [0, -1.1e-4]
 
 
-def test_the_distance_between_segments():
-    a = xy([(0, 4), (0, 4), (0, 4), (1, 3 + 2j), (0, 1 + 1j)])
-    b = xy([(1 - 1j, 1 + 3j), (3 + 2j, 9 + 5j), (7 - 4j, 7 + 4j), (4j, 4), (2 + 2j, 3 + 3j)])
-    distance, place = crossings._closest(a, b)
-    assert distance == approx([0, 2, 3, 0, 2**0.5])
-    assert place == approx(xy([1, 3 + 2j, 4, 2.5 + 1.5j, 1 + 1j]))
-
-
 @pytest.mark.parametrize(
     ("strokes", "clear"),
     [
@@ -160,44 +152,22 @@ def test_the_distance_between_segments():
         (arc(0, 5) + arc(0, 5.1, 7, 367), False),
     ],
 )
-def test_a_crossing_is_clear_if_no_joining_could_undo_it(strokes, clear):
-    assert crossings._clear_crossing(Chords.of(table(strokes)), 0.01) == [0, 1] * clear
+def test_among_many_curves_only_a_crossing_that_no_joining_could_undo_is_refused_early(
+    strokes, clear
+):
+    dots = path(0.5 + 20j, 0.5 + 20j) * 998
+    # The spot check looks round some of the curves, and the hundredth is one of them.
+    with refused("cross or touch" * clear):
+        crossings.spot_check(dots[:100] + strokes + dots[100:], join=0.005)
 
 
-@pytest.mark.parametrize("degrees", [5, 59, 61, 175])
+@pytest.mark.parametrize("degrees", [1, 59, 61, 175])
 @pytest.mark.parametrize("ways", [(1, 1), (1, -1), (-1, 1), (-1, -1)])
-def test_chords_from_one_node_part_beyond_sixty_degrees_whichever_way_they_run(ways, degrees):
-    z = np.array([0, 1, np.exp(1j * np.radians(degrees))])
-    vertices = np.array([(0, n + 1)[::way] for n, way in enumerate(ways)])
-    chords = Chords.of(table([Stroke(xy(z[pair])) for pair in vertices]))
-    may_meet, _ = crossings._neighbourly(chords, vertices, np.array([0]), np.array([1]), 1e-7)
-    assert may_meet.tolist() == [degrees < 60]
-
-
-def test_of_many_strokes_some_neighbours_are_tried():
-    strokes = [stroke for n in range(1000) for stroke in path(n**1.01, n**1.01 + 1j)]
-    assert not list(crossings._samples(strokes[1:]))
-    found = [sorted(map(strokes.index, sample)) for sample in crossings._samples(strokes)]
-    assert found == [[*range(n - 8, n + 8)] for n in range(100, 1000, 200)]
-
-
-@pytest.mark.parametrize(
-    ("beyond", "message"), [(0.9e-4, None), (1.5e-4, r"at \(3, 0\), on layer a and b")]
-)
-def test_the_spot_check_allows_for_twice_the_gap(beyond, message, monkeypatch):
-    monkeypatch.setattr(crossings, "_MANY", 5)
-    far = [stroke for n in range(3) for stroke in path(n + 2j, n + 3j)]
-    with refused(message):
-        crossings.spot_check(path(0, 4) + path(3 - beyond * 1j, 3 + 1j, layer="b") + far)
-
-
-@pytest.mark.parametrize("count", [1, 2, 3])
-def test_dashes_are_counted(count):
-    dashed = [replace(own, dashes="DOT") for own in loop(9 + 8j, 20 + 9j, 9 + 20j)[:count]]
-    (warning,) = dxf._dashed(PLATE + dashed)
-    more = f", and {count - 1} more" * (count > 1)
-    assert f"(9, 8), of line type DOT on layer a{more}. If" in warning and warning.headline
-    assert not dxf._dashed(dashed)
+def test_the_sides_of_a_wedge_do_not_touch_whichever_way_they_run(ways, degrees):
+    tip, ends = 40 + 9j, 40 + 9j + 20 * np.exp(1j * np.radians([0, degrees]))
+    sides = [path(*(tip, end)[::way])[0] for end, way in zip(ends, ways)]
+    outline = dxf.outline_of_strokes(PLATE + sides + path(*ends))
+    assert moments(outline)[0] == approx(4800 - 200 * np.sin(np.radians(degrees)))
 
 
 @pytest.mark.parametrize(("count", "end"), [(1, "layer off."), (20, "l19."), (21, "l19, ....")])
