@@ -1,1 +1,0 @@
-from amfem_dolfinx.problem.checked import *  # noqa: F403

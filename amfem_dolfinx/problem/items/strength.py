@@ -1,1 +1,0 @@
-from amfem_dolfinx.problem.strength import *  # noqa: F403

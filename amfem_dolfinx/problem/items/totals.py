@@ -1,1 +1,0 @@
-from amfem_dolfinx.problem.checked_boundary import *  # noqa: F403

@@ -1,1 +1,0 @@
-from amfem_dolfinx.problem.edges import *  # noqa: F403
