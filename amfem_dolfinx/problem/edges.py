@@ -44,7 +44,7 @@ class Rigid:
 
 
 @dataclass(frozen=True, eq=False)
-class Mean:
+class DistributingCoupling:
     """A distributing coupling: it constrains one component of the boundary's mean rigid motion."""
 
     name: str
@@ -141,7 +141,7 @@ class Edge:
     springs: tuple[Spring, ...] = ()
     #: Whether it lies inside the body. Each of its two cells then has half of the loads.
     inner: bool = False
-    means: tuple[Mean, ...] = ()
+    means: tuple[DistributingCoupling, ...] = ()
 
     @property
     def mounted(self) -> bool:

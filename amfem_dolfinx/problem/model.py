@@ -10,9 +10,9 @@ from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.spatial import distances
 from amfem_dolfinx.boundary.contour import Contour
 from amfem_dolfinx.boundary.vertices import Vertices
+from amfem_dolfinx.problem.edges import DistributingCoupling, Rigid, rigid_motions
 from amfem_dolfinx.problem.edges import Edge as Edge
 from amfem_dolfinx.problem.edges import Load as Load
-from amfem_dolfinx.problem.edges import Mean, Rigid, rigid_motions
 from amfem_dolfinx.problem.edges import Support as Support
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.found_shape import FoundShape
@@ -256,7 +256,7 @@ class Model:
         return {edge.rigid.name: edge.rigid for edge in self.edges if edge.rigid}
 
     @cached_property
-    def means(self) -> list[Mean]:
+    def means(self) -> list[DistributingCoupling]:
         return list({mean.key: mean for edge in self.edges for mean in edge.means}.values())
 
     @cached_property

@@ -75,7 +75,7 @@ def _shared_curves() -> int:
     return sum(len(gmsh.model.getAdjacencies(*curve)[0]) > 1 for curve in gmsh.model.getEntities(1))
 
 
-class Geometry:
+class GmshGeometry:
     """The loaded geometry. `outline` has its points, curves and body in the order of their tags."""
 
     def __init__(self, scale: float = 1.0) -> None:

@@ -21,7 +21,7 @@ from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, grouped, runs
 from amfem_dolfinx.reading.abaqus.loading.step import Step
 from amfem_dolfinx.reading.abaqus.mesh import Assembly, DeckMesh, assemble, mesh_of, node_name
 from amfem_dolfinx.reading.abaqus.part import Key
-from amfem_dolfinx.reading.abaqus.sections import Section, sections
+from amfem_dolfinx.reading.abaqus.sections import DeckSection, sections
 from amfem_dolfinx.reading.abaqus.tables import coupled_boundaries, probes, region
 from amfem_dolfinx.reading.abaqus.writing import Table, quoted, toml_key, toml_lines
 from amfem_dolfinx.reading.input_mesh import plane_axes
@@ -41,7 +41,7 @@ def as_problem_files(
     mesh = mesh_of(assembly, strict=True)
     if any(note.name == "other-plane" for note in mesh.warnings):
         _turn_into_plane(assembly)
-    texts, found = {}, list[Section]()
+    texts, found = {}, list[DeckSection]()
     for name, (alone, notes) in single_steps(assembly).items():
         step = Step(alone, linear).read()
         found = found or sections(assembly)
@@ -68,7 +68,7 @@ def _turn_into_plane(assembly: Assembly) -> None:
 
 
 def _problem_file(
-    path: Path, case: str, model: str, step: Step, found: list[Section]
+    path: Path, case: str, model: str, step: Step, found: list[DeckSection]
 ) -> tuple[str, list[Notice]]:
     assembly = step.assembly
     top: Table = {"mesh": path.name, "model": model, "thickness": found[0].thickness}
@@ -135,7 +135,7 @@ def _held_in_part(nodes: set[Key]) -> Notice:
 
 
 class _Writer:
-    def __init__(self, step: Step, found: list[Section]) -> None:
+    def __init__(self, step: Step, found: list[DeckSection]) -> None:
         self.step, self.thickness = step, found[0].thickness
         ratios = {key: s.thickness / self.thickness for s in found for key in s.elements}
         self.rim = Rim(step.assembly, ratios)

@@ -29,7 +29,7 @@ _OF_SHELLS = ("POISSON", "SECTIONINTEGRATION")
 
 
 @dataclass
-class Section:
+class DeckSection:
     """A set of elements with one material and thickness."""
 
     card: Card
@@ -102,7 +102,7 @@ def _refuse_rivals(assembly: Assembly) -> None:
             raise cards[0].refusal(f"defines {name} otherwise than {earlier[0].title}. Keep one.")
 
 
-def sections(assembly: Assembly) -> list[Section]:
+def sections(assembly: Assembly) -> list[DeckSection]:
     """Read the sections, split where body loads differ. Each element must have exactly one."""
     _refuse_rivals(assembly)
     materials: dict[str, dict[str, Card]] = {}
@@ -135,7 +135,7 @@ def sections(assembly: Assembly) -> list[Section]:
                 f"them as regions."
             )
         name, thickness = f"{instance}.{name}".lstrip("."), _thickness(card, options)
-        section = Section(card, name, members, thickness, _elastic(material["ELASTIC"]))
+        section = DeckSection(card, name, members, thickness, _elastic(material["ELASTIC"]))
         if "DENSITY" in material:
             (section.density,) = _row(material["DENSITY"], 1)
         if expansion := material.get("EXPANSION"):
@@ -175,7 +175,7 @@ def _thickness(card: Card, options: dict[str, str]) -> float:
     return thickness
 
 
-def _split(section: Section, assembly: Assembly) -> list[Section]:
+def _split(section: DeckSection, assembly: Assembly) -> list[DeckSection]:
     pieces = assembly.pieces.get(section.name, {})
     if len(pieces) > MAX_PIECES:
         raise section.card.refusal(
@@ -185,7 +185,7 @@ def _split(section: Section, assembly: Assembly) -> list[Section]:
     return [replace(section, name=n, elements=set(keys)) for n, keys in pieces.items()] or [section]
 
 
-def _check(assembly: Assembly, found: list[Section]) -> None:
+def _check(assembly: Assembly, found: list[DeckSection]) -> None:
     left = {key for key, element in assembly.whole.elements.items() if element.corners}
     for section in found:
         if not section.elements <= left:

@@ -12,11 +12,11 @@ from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side
 from amfem_dolfinx.reading.abaqus.loading.step import Step
 from amfem_dolfinx.reading.abaqus.mesh import node_name
 from amfem_dolfinx.reading.abaqus.part import Key
-from amfem_dolfinx.reading.abaqus.sections import Section
+from amfem_dolfinx.reading.abaqus.sections import DeckSection
 from amfem_dolfinx.reading.abaqus.writing import Table, sum_of
 
 
-def region(section: Section, step: Step, thickness: float) -> Table:
+def region(section: DeckSection, step: Step, thickness: float) -> Table:
     """Return the keys of a section's region: material, thickness, body force and thermal strain."""
     table: Table = dict(section.constants)
     if not math.isclose(section.thickness, thickness):

@@ -12,7 +12,7 @@ from amfem_dolfinx.boundary.conics import ROUND
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.checked_boundary import Totals
-from amfem_dolfinx.problem.edges import Couple, Mean, Rigid, rigid_motions
+from amfem_dolfinx.problem.edges import Couple, DistributingCoupling, Rigid, rigid_motions
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.formulas.expression import X, Y, apply, number
 from amfem_dolfinx.problem.model import REACTION, Edge, Load, Support
@@ -243,7 +243,7 @@ def _met_at_ends(
     return found
 
 
-def _means(draft: Draft, name: str, totals: Totals) -> tuple[Mean, ...]:
+def _means(draft: Draft, name: str, totals: Totals) -> tuple[DistributingCoupling, ...]:
     """Constrain the average motion of a boundary, which stays free to warp."""
     stretch, checked = edge_set(draft, name), draft.checked
     body = np.unique(draft.mesh.cells["body"][stretch.rows])
@@ -267,7 +267,9 @@ def _means(draft: Draft, name: str, totals: Totals) -> tuple[Mean, ...]:
     motions = rigid_motions(stretch.points, point, size)
     fit = np.linalg.inv(np.einsum("n,nai,naj->ij", stretch.areas, motions, motions))
     return tuple(
-        Mean(name, int(body[0]), point, size, i, v * (1, 1, size)[i], fit[i] * checked.thickness)
+        DistributingCoupling(
+            name, int(body[0]), point, size, i, v * (1, 1, size)[i], fit[i] * checked.thickness
+        )
         for i, v in totals.held.items()
     )
 

@@ -43,7 +43,7 @@ def modest(nodes: dict[int, Array]) -> int:
     return max(_MODEST, 8 * sum(map(len, nodes.values())))
 
 
-def own_mesh(geometry: gmsh_model.Geometry, layout: Layout, limit: int) -> InputMesh | None:
+def own_mesh(geometry: gmsh_model.GmshGeometry, layout: Layout, limit: int) -> InputMesh | None:
     """Mesh with the file's sizes, or return None once that would far exceed `limit` cells."""
     largest = min(LARGEST * layout.size / geometry.scale, gmsh.option.getNumber("Mesh.MeshSizeMax"))
     for name, value in {"ElementOrder": 1, "RecombineAll": 0, "MeshSizeMax": largest}.items():
@@ -87,7 +87,7 @@ def own_mesh(geometry: gmsh_model.Geometry, layout: Layout, limit: int) -> Input
     return mesh
 
 
-def _least_cells(geometry: gmsh_model.Geometry, layout: Layout) -> float:
+def _least_cells(geometry: gmsh_model.GmshGeometry, layout: Layout) -> float:
     """Estimate the cell count from below: those along the edges, or a body full of the longest."""
     x, blocks, _ = gmsh_model.elements([])
     ends = geometry.planar(x)[np.vstack([block.nodes for block in blocks if block.kind == "line"])]

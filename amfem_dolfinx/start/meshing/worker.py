@@ -43,7 +43,7 @@ def _ours(layout: Layout, nodes: dict) -> InputMesh:
 
 
 def _from_geometry(job: Job, script: str, defaults: list[float]) -> InputMesh:
-    geometry = gmsh_model.Geometry(job.scale)
+    geometry = gmsh_model.GmshGeometry(job.scale)
     layout, warnings = Layout(geometry.outline), geometry.outline.warnings
     known = gmsh.parser.getNames()
     overridden: dict[str, float | None] = {
