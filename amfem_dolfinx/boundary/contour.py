@@ -17,6 +17,8 @@ _RAYS = 44
 _FACING = 0.5
 # Of the body's size: points this near are one.
 _SAME = 1e-9
+#: Of the body's size, and in radians: how far rounded coordinates may leave a line of symmetry.
+ON_MIRROR = 1e-5
 
 
 @dataclass(frozen=True)
@@ -61,17 +63,17 @@ class Contour:
         arrays = [getattr(self, column.name)[rows] for column in fields(self)[:6]]
         return Contour(*arrays, self.size)  # type: ignore[call-arg]
 
-    def _mirror_lines(self, body: int) -> list[tuple[Array, Array]]:
+    def mirror_lines(self, body: int) -> list[tuple[Array, Array]]:
         """List a point and the normal of each line of symmetry of a body."""
         own = self.mirror & (self.body == body)
         points, normals = self.ends[own, 0], self.normals[own, 0]
         # A body lies on one side of each, so no two have the same normal.
-        first = np.unique(normals.round(6) + 0.0, return_index=True, axis=0)[1]
+        first = np.unique(normals.round(4) + 0.0, return_index=True, axis=0)[1]
         return list(zip(points[first], normals[first]))
 
     def images(self, x: Array, body: int, vectors: bool = False) -> Array:
         """Return points (n, ...) of a body, then their images in one and in two of its mirrors."""
-        lines, found = self._mirror_lines(body), [x]
+        lines, found = self.mirror_lines(body), [x]
         for word in (*permutations(lines, 1), *permutations(lines, 2)):
             image = x
             for origin, normal in word:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, dot, norm
-from amfem_dolfinx.boundary.contour import Contour
+from amfem_dolfinx.boundary.contour import ON_MIRROR, Contour
 from amfem_dolfinx.boundary.vertices import curvature_jumps, flat_curvature
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.start.draft import Draft
@@ -29,8 +29,8 @@ def mirror_sides(draft: Draft) -> Array:
         own = edge.mirrors(normals) & (mesh.cells["curve"][rows, sides] == NONE)
         for *normal, body in np.unique(np.column_stack([normals.round(9), bodies])[own], axis=0):
             top = dot(mesh.cells["x"][mesh.cells["body"] == body], np.array(normal)).max()
-            beyond = dot(points, np.array(normal)) < top - 1e-8 * mesh.size
-            own &= ~(beyond & (bodies == body) & (norm(normals - normal) < 1e-8))
+            beyond = dot(points, np.array(normal)) < top - ON_MIRROR * mesh.size
+            own &= ~(beyond & (bodies == body) & (norm(normals - normal) < ON_MIRROR))
         found[rows, sides] = own
     return found
 

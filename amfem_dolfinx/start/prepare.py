@@ -132,8 +132,10 @@ class Starts:
             source = read(given, problem, checked, cell_limit, own_cells)
             begun = _first_steps(source, checked, file, cell_limit, regularization)
             if checked.corner_radius:
-                source = with_fillets(source, begun.draft)
-                begun = _first_steps(source, checked, file, cell_limit, regularization)
+                rounded = with_fillets(source, begun.draft)
+                # The findings ask `source` what the user gave, such as the layers of a drawing.
+                begun = _first_steps(rounded, checked, file, cell_limit, regularization)
+                begun = replace(begun, source=source)
             return begun, seating_of(begun.draft, begun.sites) if checked.contacts else None
 
         self._on_root = on_root(self.comm, work)

@@ -10,8 +10,9 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, Pair, dot, norm, pair
 from amfem_dolfinx.base.parallel import total
+from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.boundary.contour import ON_MIRROR
 from amfem_dolfinx.hybrid.solution import Solution
-from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.verdict.elements import Elements, combined
 
 # Lanczos stops when no factor can lie lower by this ratio, unless its mode has less than the second
@@ -19,8 +20,6 @@ from amfem_dolfinx.verdict.elements import Elements, combined
 _SETTLED, _OVERLOOKED = 1.01, 1e-10
 # A strip in tension takes most: about two steps for each mode in which it would buckle if pushed.
 _MAX_STEPS = 400
-# Of a body's size, and in radians: the rounding of coordinates.
-_SLACK = 1e-5
 
 
 @dataclass(frozen=True)
@@ -83,41 +82,22 @@ def highest(comm: MPI.Intracomm, values: Array, points: Array) -> tuple[float, P
 
 
 def mirrors(solution: Solution) -> Array:
-    """Number the sides (cells, 3) that may lie on a line of symmetry 1 or 2, by line. Collective.
+    """Number the sides (cells, 3) that may lie on a line of symmetry 1 or 2, by line.
 
-    Such a line is a straight roller with the whole body on one side of it. No part of finite size
-    has two that face each other, and a body with more than two is taken to lie between walls.
+    No part of finite size has two that face each other, and a body with more than two is taken to
+    lie between walls.
     """
-    mesh, geometry = solution.mesh, solution.system.geometry
+    mesh, x, contour = solution.mesh, solution.system.geometry.x, solution.mesh.model.contour
+    assert contour is not None
+    rollers = np.array([len(edge.supports) == 1 for edge in mesh.model.edges] + [False])
     lines = np.zeros((len(mesh.cells), 3), int)
-    normals = np.zeros((*lines.shape, 2))
-    for label, rows, sides in geometry.boundary():
-        if len(supports := mesh.model.edges[label].supports) != 1:
-            continue
-        (held,) = supports
-        contact = held.value.place.endswith(".gap")
-        if held.value.vanishes(held.component) and not held.rigid and not contact:
-            own = geometry.sides(rows, sides, np.zeros(1)).normals[:, 0]
-            square = abs(dot(held.directions(own), own)) > 1 - _SLACK
-            square &= mesh.cells["curve"][rows, sides] == NONE
-            normals[rows[square], sides[square]] = own[square]
-    rows, sides = np.nonzero(normals.any(axis=2))
-    body, normals = mesh.cells["body"], normals[rows, sides]
-    first = np.unique(np.column_stack([body[rows], normals.round(4)]), True, axis=0)[1]
-    listed = [(int(body[rows[i]]), pair(normals[i])) for i in first]
-    found: dict[int, list[tuple[Array, Array]]] = {}
-    for index, direction in sorted(one for own in mesh.comm.allgather(listed) for one in own):
-        normal, known = np.array(direction), found.setdefault(index, [])
-        if all(normal @ other < 1 - _SLACK for other, _ in known):
-            heights = np.where(body[:, None] == index, geometry.x @ normal, -np.inf)
-            top = total(mesh.comm, heights.max(initial=-np.inf), MPI.MAX)
-            on = heights[rows].max(axis=1) > top - _SLACK * mesh.model.bodies[index].size
-            if total(mesh.comm, int((on := on & (normals @ normal > 1 - _SLACK)).sum())):
-                known.append((normal, on))
-    for known in found.values():
-        alone = [on for n, on in known if all(n @ other > _SLACK - 1 for other, _ in known)]
-        for number, on in enumerate(alone if len(alone) <= 2 else [], 1):
-            lines[rows[on], sides[on]] = number
+    for body in range(len(mesh.model.bodies)):
+        known = contour.mirror_lines(body)
+        alone = [(at, n) for at, n in known if all(n @ m > ON_MIRROR - 1 for _, m in known)]
+        own = rollers[mesh.cells["label"]] & (mesh.cells["body"] == body)[:, None]
+        for number, (origin, normal) in enumerate(alone if len(alone) <= 2 else [], 1):
+            on = abs(dot(x - origin, normal)) < ON_MIRROR * contour.size
+            lines[own & on[:, SIDES].all(axis=2)] = number
     return lines
 
 
