@@ -16,7 +16,7 @@ from amfem_dolfinx.problem.found_shape import FoundShape
 _KINDS = {"vertex": (0, 1), "line": (1, 2), "triangle": (2, 3), "quad": (2, 4)}
 _ORDERS = {f"triangle{(n + 1) * (n + 2) // 2}": n for n in range(2, 11)}
 _ORDERS |= {f"quad{(n + 1) ** 2}": n for n in range(2, 11)} | {"quad8": 2}
-#: Of the largest coordinate: a side that bulges less is straight, but written with six digits.
+#: A side that bulges less, over the largest coordinate, is straight but written with six digits.
 STRAIGHT_SIDE = 2e-6
 
 

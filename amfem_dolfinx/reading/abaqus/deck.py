@@ -1,4 +1,4 @@
-"""A deck as a problem: the text of the problem file that it amounts to."""
+"""Translate each step of a deck into the text of the problem file that it amounts to."""
 
 import re
 from collections import Counter, defaultdict
@@ -18,7 +18,7 @@ from amfem_dolfinx.reading.abaqus.loading import sampled
 from amfem_dolfinx.reading.abaqus.loading.nodal_forces import distributed
 from amfem_dolfinx.reading.abaqus.loading.profiles import Strip
 from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, grouped, runs
-from amfem_dolfinx.reading.abaqus.loading.step import Step
+from amfem_dolfinx.reading.abaqus.loading.step import StepConditions
 from amfem_dolfinx.reading.abaqus.mesh import Assembly, DeckMesh, assemble, mesh_of, node_name
 from amfem_dolfinx.reading.abaqus.part import Key
 from amfem_dolfinx.reading.abaqus.sections import DeckSection, sections
@@ -43,7 +43,7 @@ def as_problem_files(
         _turn_into_plane(assembly)
     texts, found = {}, list[DeckSection]()
     for name, (alone, notes) in single_steps(assembly).items():
-        step = Step(alone, linear).read()
+        step = StepConditions(alone, linear).read()
         found = found or sections(assembly)
         with naming(name and f"step {name}"):
             text, more = _problem_file(path, name, model, step, found)
@@ -68,8 +68,9 @@ def _turn_into_plane(assembly: Assembly) -> None:
 
 
 def _problem_file(
-    path: Path, case: str, model: str, step: Step, found: list[DeckSection]
+    path: Path, case: str, model: str, step: StepConditions, found: list[DeckSection]
 ) -> tuple[str, list[Notice]]:
+    """Write one step as a problem file, and return the warnings about it."""
     assembly = step.assembly
     top: Table = {"mesh": path.name, "model": model, "thickness": found[0].thickness}
     regions = {section.name: region(section, step, found[0].thickness) for section in found}
@@ -80,26 +81,23 @@ def _problem_file(
     writer.loads()
     writer.notes += _shells(assembly)
     if len(found) == 1:
-        top |= {
-            key: value for key, value in regions.popitem()[1].items() if key not in top["material"]
-        }
+        only = regions.popitem()[1]
+        top |= {key: value for key, value in only.items() if key not in top["material"]}
     watched, unwatched = probes(step, writer.used, writer.pinned)
     how = "as small-strain and elastic" if step.nonlinear else "as it was understood"
     how = f"step {quoted(case)}, {how}" if case else how
     lines = [f"# {quoted(path.name)}, {how}.", *toml_lines(top)]
     if watched:
         lines += ["", "[probes]", *toml_lines({toml_key(name): at for name, at in watched.items()})]
-    for kind, tables in (
-        ("region", regions),
-        ("boundary", writer.boundary),
-        ("point", writer.points),
-    ):
+    kinds = {"region": regions, "boundary": writer.boundary, "point": writer.points}
+    for kind, tables in kinds.items():
         for name, table in tables.items():
             lines += ["", f"[{kind}.{toml_key(name)}]", *toml_lines(table)]
     return "\n".join(lines) + "\n", step.notes + writer.notes + unwatched
 
 
 def _model(assembly: Assembly) -> str:
+    """Choose plane stress or plane strain from the element types, and refuse other elements."""
     first = None
     for element in {id(e.card): e for e in assembly.whole.elements.values()}.values():
         plane = element.shell or re.fullmatch(r"CP[SE]\d[RHIM]*", element.type)
@@ -135,7 +133,9 @@ def _held_in_part(nodes: set[Key]) -> Notice:
 
 
 class _Writer:
-    def __init__(self, step: Step, found: list[DeckSection]) -> None:
+    """The [boundary] and [point] tables of one step, as they are being collected."""
+
+    def __init__(self, step: StepConditions, found: list[DeckSection]) -> None:
         self.step, self.thickness = step, found[0].thickness
         ratios = {key: s.thickness / self.thickness for s in found for key in s.elements}
         self.rim = Rim(step.assembly, ratios)
@@ -151,7 +151,7 @@ class _Writer:
 
     @property
     def pinned(self) -> set[Key]:
-        """The nodes inside the body that are held."""
+        """Return the constrained nodes inside the body."""
         rim = {node for side in self.rim.sides for node in side}
         return {node for node, _ in self.step.held} - rim
 
@@ -179,6 +179,7 @@ class _Writer:
                 self._edge(_group(name, "joint"), sides, table)
 
     def supports(self) -> None:
+        """Write the prescribed displacements: by whole sides where possible, else at points."""
         held, elements = self.step.held, self.step.assembly.whole.elements
         by_side: dict[Side, dict[str, dict[str, Any]]] = defaultdict(lambda: defaultdict(dict))
         for axis, key in enumerate(("ux", "uy")):
@@ -202,9 +203,8 @@ class _Writer:
                 by_side[side][self._owner(side, names)][key] = value
                 self._holds[side].add(axis)
             for node in sorted(alone):
-                self._point(_group(held[node, axis][1], f"node-{node_name(node)}"), node)[key] = (
-                    values[node]
-                )
+                name = _group(held[node, axis][1], f"node-{node_name(node)}")
+                self._point(name, node)[key] = values[node]
         tables = defaultdict(list)
         for side, named in by_side.items():
             for name, table in named.items():
@@ -219,19 +219,17 @@ class _Writer:
         )
 
     def _load(self, name: str, sides: list[Side], kind: str, value: list[Any]) -> None:
-        """Without what acts along held directions: that goes straight into the support."""
+        """Write a load, without its part along constrained axes, which goes into the support."""
         for axes, own in grouped(sides, lambda side: frozenset(self._holds[side])).items():
             kept = [
                 0.0 if kind == "traction" and axis in axes else v for axis, v in enumerate(value)
             ]
             if len(axes) == 2 or kept != value:
-                self.notes.append(
-                    Notice(
-                        "held-load",
-                        f"Where the load {name} acts along a held direction it strains nothing, "
-                        "and is left out of the reactions.",
-                    )
+                text = (
+                    f"Where the load {name} acts along a held direction it strains nothing, "
+                    "and is left out of the reactions."
                 )
+                self.notes.append(Notice("held-load", text))
             if len(axes) < 2 and any(kept):
                 self._edge(name, own, {kind: kept if len(kept) == 2 else kept[0]})
 
@@ -286,7 +284,7 @@ class _Writer:
                 own = list((Counter(own) - Counter(once)).elements())
 
     def _even(self, name: str, sides: list[Side], traction: Array) -> None:
-        """An arc is longer than its facets, so there the traction is written as its total."""
+        """Write a uniform traction. An arc is longer than its facets, so there write its total."""
         for ratio, own in grouped(sides, self.rim.ratios.__getitem__).items():
             strip = Strip(self.rim, own)
             facets, curves = strip.lengths
@@ -299,5 +297,5 @@ class _Writer:
 
 
 def _group(item: str, otherwise: str) -> str:
-    """The name of a set, which a number is not."""
+    """Return the name of a set, or `otherwise` if the item is only a number."""
     return otherwise if not item or item.rpartition(".")[2].isdecimal() else item

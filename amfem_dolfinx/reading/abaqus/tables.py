@@ -9,14 +9,14 @@ from amfem_dolfinx.base.arrays import cross
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.reading.abaqus.joints import NodeCoupling
 from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side
-from amfem_dolfinx.reading.abaqus.loading.step import Step
+from amfem_dolfinx.reading.abaqus.loading.step import StepConditions
 from amfem_dolfinx.reading.abaqus.mesh import node_name
 from amfem_dolfinx.reading.abaqus.part import Key
 from amfem_dolfinx.reading.abaqus.sections import DeckSection
 from amfem_dolfinx.reading.abaqus.writing import Table, sum_of
 
 
-def region(section: DeckSection, step: Step, thickness: float) -> Table:
+def region(section: DeckSection, step: StepConditions, thickness: float) -> Table:
     """Return the keys of a section's region: material, thickness, body force and thermal strain."""
     table: Table = dict(section.constants)
     if not math.isclose(section.thickness, thickness):
@@ -49,7 +49,9 @@ def region(section: DeckSection, step: Step, thickness: float) -> Table:
 _KEYS = ("ux", "uy", "rotation")
 
 
-def coupled_boundaries(step: Step, rim: Rim, used: set[Key]) -> list[tuple[str, list[Side], Table]]:
+def coupled_boundaries(
+    step: StepConditions, rim: Rim, used: set[Key]
+) -> list[tuple[str, list[Side], Table]]:
     """Return the name, sides and keys of each coupling, and take its loads out of the step."""
     found = []
     for joint in step.joints:
@@ -82,7 +84,7 @@ def _sides(joint: NodeCoupling, rim: Rim, used: set[Key]) -> list[Side]:
     return sides
 
 
-def _table(joint: NodeCoupling, sides: list[Side], step: Step, rim: Rim) -> Table:
+def _table(joint: NodeCoupling, sides: list[Side], step: StepConditions, rim: Rim) -> Table:
     """Return the keys of one coupling, with the loads and supports of its reference node."""
     # A node that no element has, and that moves with the edges, is one more handle on them.
     on_edges = {node for side in sides for node in side}
@@ -121,7 +123,9 @@ def _table(joint: NodeCoupling, sides: list[Side], step: Step, rim: Rim) -> Tabl
     return table | ({"at": at.tolist()} if joint.kind != "equation" and table else {})
 
 
-def _held(joint: NodeCoupling, sides: list[Side], step: Step, rim: Rim) -> dict[int, float]:
+def _held(
+    joint: NodeCoupling, sides: list[Side], step: StepConditions, rim: Rim
+) -> dict[int, float]:
     """Return the prescribed value of each constrained motion of the reference node."""
     held: dict[int, float] = {}
     for axis in (0, 1):
@@ -144,7 +148,7 @@ SMALL_SET, MAX_PROBES = 10, 50
 
 
 def probes(
-    step: Step, used: set[Key], pinned: set[Key]
+    step: StepConditions, used: set[Key], pinned: set[Key]
 ) -> tuple[dict[str, list[float]], list[Notice]]:
     """Turn the nodes of output requests into probes, and warn of those that cannot be.
 

@@ -1,4 +1,4 @@
-"""Numbers, formulas and tables as a problem file spells them."""
+"""Write numbers, formulas and tables as a problem file spells them."""
 
 import json
 import re

@@ -72,7 +72,7 @@ def amplitude_at(table: Card, time: float) -> float:
 
 
 @dataclass
-class Step:
+class StepConditions:
     assembly: Assembly
     #: Whether large strains and inelastic materials are passed over, or else refused.
     linear: bool = False
@@ -104,7 +104,7 @@ class Step:
     #: What `linear` has passed over.
     nonlinear: list[str] = field(default_factory=list)
 
-    def read(self) -> "Step":
+    def read(self) -> "StepConditions":
         self.joints = joints.joints(self.assembly)
         for card, _ in self.assembly.rest:
             if self.ending and card.keyword in _OF_A_STEP:
