@@ -13,7 +13,7 @@ from mpi4py import MPI
 import numpy as np
 
 from amfem_dolfinx.accuracy.conforming import nodal_supports, side_nodes
-from amfem_dolfinx.base import triangles
+from amfem_dolfinx.base import symmetric
 from amfem_dolfinx.base.arrays import Array, flat, norm, turned
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_basis
@@ -56,7 +56,7 @@ def flexibility(
         ):
             row = sizes.argmax()
             elastic[row] += elements.moduli[row, 0] * np.outer(own[row], own[row])
-    packed, classes = triangles.packed(elastic), np.arange(len(elastic))
+    packed, classes = symmetric.packed(elastic), np.arange(len(elastic))
     with ExitStack() as cleanup:
         blocks = ConstrainedBlocks(packed, classes, supports, np.zeros((2, 2)))
         cleanup.callback((matrix := nodes.matrix(2, True, blocks)).destroy)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from amfem_dolfinx.base import threads, triangles
+from amfem_dolfinx.base import symmetric, threads
 from amfem_dolfinx.base.arrays import Array, batches, flat, row_keys
 from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.hybrid.linear.stacked import SHARED
@@ -56,7 +56,7 @@ class SimilarCells:
         out, size = np.empty_like(vectors), vectors.shape[1]
 
         def whole(kinds: Array | slice) -> Array:
-            return triangles.unpacked(matrices[kinds])
+            return symmetric.unpacked(matrices[kinds])
 
         for batch in batches(len(self.examples), 4 * size**2):
             rows = self.examples[batch]
@@ -90,7 +90,7 @@ class SimilarCells:
         compliance: Compliance, pairing: CouplingOperator, inner: slice, outer: slice, rows: Array
     ) -> tuple[Array, Array]:
         sizes = (len(range(pairing.columns)[part]) for part in (inner, outer))
-        inverse, schur = (np.empty((len(rows), triangles.entries(size))) for size in sizes)
+        inverse, schur = (np.empty((len(rows), symmetric.entries(size))) for size in sizes)
 
         def work(batch: slice) -> None:
             whole = pairing.condense(compliance, rows[batch])
@@ -104,9 +104,9 @@ class SimilarCells:
                 ) from None
             coupling = factor @ whole[:, inner, outer]
             # With a copy NumPy calls the general product, the quicker for small matrices.
-            inverse[batch] = triangles.packed(factor.swapaxes(1, 2).copy() @ factor)
+            inverse[batch] = symmetric.packed(factor.swapaxes(1, 2).copy() @ factor)
             square = coupling.swapaxes(1, 2).copy() @ coupling
-            schur[batch] = triangles.packed(np.subtract(whole[:, outer, outer], square, out=square))
+            schur[batch] = symmetric.packed(np.subtract(whole[:, outer, outer], square, out=square))
 
         threads.each(work, batches(len(rows), 2 * pairing.columns**2))
         return inverse, schur

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amfem_dolfinx.base import triangles
+from amfem_dolfinx.base import symmetric
 from amfem_dolfinx.base.arrays import Array, dot, norm
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_basis, edge_rule
@@ -153,8 +153,8 @@ class ConstrainedBlocks:
     def __init__(
         self, by_class: Array, classes: Array, constraints: Constraints, shift: Array
     ) -> None:
-        size, of_cell = triangles.size_of(by_class), constraints.numbering.of_cell
-        means = triangles.diagonals(by_class).mean(axis=1)[:, None, None]
+        size, of_cell = symmetric.size_of(by_class), constraints.numbering.of_cell
+        means = symmetric.diagonals(by_class).mean(axis=1)[:, None, None]
         slots = np.full(len(constraints.numbering), -1)
         slots[constraints.nodes] = np.arange(len(constraints.nodes))
         touched = np.flatnonzero((slots[of_cell] >= 0).any(axis=1))
@@ -163,7 +163,7 @@ class ConstrainedBlocks:
         block = len(shift)
         self._means, self._shift = means, np.kron(np.eye(size // block), shift)
         scale = means[classes[touched]]
-        self._held = triangles.unpacked(by_class[classes[touched]]) + scale * self._shift
+        self._held = symmetric.unpacked(by_class[classes[touched]]) + scale * self._shift
         if springs:
             own = springs.slots[:, None] * block + np.arange(block)
             cells = np.searchsorted(touched, springs.rows)[:, None, None]
@@ -184,7 +184,7 @@ class ConstrainedBlocks:
 
     def __call__(self, rows: Array | slice) -> Array:
         classes, slots = self._classes[rows], self._held_slot[rows]
-        blocks = triangles.unpacked(self._by_class[classes])
+        blocks = symmetric.unpacked(self._by_class[classes])
         i, j = np.nonzero(self._shift)
         blocks[:, i, j] += self._means[classes, 0] * self._shift[i, j]
         blocks[slots >= 0] = self._held[slots[slots >= 0]]
