@@ -14,7 +14,7 @@ from amfem_dolfinx.mesh.geometry import bisect
 from amfem_dolfinx.problem.checked import CRACK, CheckedProblem
 from amfem_dolfinx.problem.checked_boundary import Selector
 from amfem_dolfinx.problem.formulas import expression
-from amfem_dolfinx.problem.formulas.enclosure import enclose
+from amfem_dolfinx.problem.formulas.expression import enclose
 from amfem_dolfinx.problem.formulas.formula import Condition
 from amfem_dolfinx.reading.input_mesh import Group, InputMesh
 from amfem_dolfinx.start.conditions.kinks import values_at

@@ -17,8 +17,7 @@ from amfem_dolfinx.base.reference import CORNERS, cell_basis, cell_rule, data_ru
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.problem.fields import Field
-from amfem_dolfinx.problem.formulas.enclosure import enclose
-from amfem_dolfinx.problem.formulas.expression import ONE, Node, apply, derivative, fold
+from amfem_dolfinx.problem.formulas.expression import ONE, Node, apply, derivative, enclose, fold
 from amfem_dolfinx.problem.model import Model, Support
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
