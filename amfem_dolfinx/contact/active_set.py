@@ -13,8 +13,8 @@ from amfem_dolfinx.base.reference import edge_rule
 from amfem_dolfinx.contact.review import Review
 from amfem_dolfinx.contact.trace import POINTS, Trace
 from amfem_dolfinx.errors import InputError, SolverError, at
-from amfem_dolfinx.start.seats.layout import End, Layout, Seat, Zones
-from amfem_dolfinx.start.seats.seating import Seating, Statics
+from amfem_dolfinx.start.contact.active_sets import ActiveSet, ActiveSets, ContactSurface, End
+from amfem_dolfinx.start.contact.setup import ContactSetup, Statics
 
 # The constants of this file are heuristic, not derived. They steer the search, and the stopping
 # test judges its result.
@@ -40,7 +40,7 @@ _BALANCE = 1e-4
 _SLACK = 1e-9
 
 
-def unsettled(seating: Seating) -> SolverError:
+def unsettled(seating: ContactSetup) -> SolverError:
     """Make the error for a search that does not converge."""
     return SolverError(
         f"{', '.join(f'boundary.{name}' for name in seating.counterparts)}: the search for the "
@@ -49,7 +49,7 @@ def unsettled(seating: Seating) -> SolverError:
     )
 
 
-def next_layout(seen: Review, shifts: list[list[float]], least: float, goal: float) -> Layout:
+def next_layout(seen: Review, shifts: list[list[float]], least: float, goal: float) -> ActiveSets:
     """Shift the ends, and mend the violations above the stress `least`.
 
     It goes only so far that the zones can still bear the loads.
@@ -58,7 +58,7 @@ def next_layout(seen: Review, shifts: list[list[float]], least: float, goal: flo
     for part in _PARTS:
         if seating.statics.borne(moved := _stepped(seen, shifts, least, part)):
             layout = []
-            for seat, zones, ends in zip(seating.seats, moved, seen.ends):
+            for seat, zones, ends in zip(seating.surfaces, moved, seen.ends):
                 near = len(zones.ends) == len(ends) and all(end.near for end in ends)
                 # Cells far smaller than what Newton's step leaves would tell nothing more.
                 left = max((_LEFT * (end.shift / end.room) ** 2 for end in ends), default=0.0)
@@ -70,10 +70,10 @@ def next_layout(seen: Review, shifts: list[list[float]], least: float, goal: flo
     return resettled(seen)
 
 
-def _stepped(seen: Review, shifts: list[list[float]], least: float, part: float) -> Layout:
+def _stepped(seen: Review, shifts: list[list[float]], least: float, part: float) -> ActiveSets:
     found = []
     for seat, zones, moves, wrong in zip(
-        seen.seating.seats, seen.seating.layout, shifts, seen.violations
+        seen.seating.surfaces, seen.seating.active, shifts, seen.violations
     ):
         moved = _shifted(seat, zones, [part * move for move in moves])
         for violation in (violation for violation in wrong if violation.stress > least):
@@ -89,17 +89,17 @@ def lets_go(seen: Review, shifts: list[list[float]], least: float) -> bool:
     seating, new = seen.seating, _stepped(seen, shifts, least, 1.0)
     fewer = (
         len(after.spans(seat)) < len(before.spans(seat))
-        for seat, before, after in zip(seating.seats, seating.layout, new)
+        for seat, before, after in zip(seating.surfaces, seating.active, new)
     )
     return any(fewer) and not seating.statics.borne(new)
 
 
-def resettled(seen: Review) -> Layout:
+def resettled(seen: Review) -> ActiveSets:
     """Find the zones on which the loads come to rest, however far from the present ones."""
     seating, layout = seen.seating, []
     rests = _bedded(seen.traces, seating.statics, seen.modulus / seating.width)
-    for seat, spans in zip(seating.seats, rests):
-        zones = Zones(whole=False)
+    for seat, spans in zip(seating.surfaces, rests):
+        zones = ActiveSet(whole=False)
         for span in spans:
             zones = _with(seat, zones, span, True)
         layout.append(_sized(seat, zones, seating.width, _FAR, 0.0))
@@ -108,7 +108,7 @@ def resettled(seen: Review) -> Layout:
     return tuple(layout)
 
 
-def _refuse_barred(seat: Seat, zones: Zones) -> None:
+def _refuse_barred(seat: ContactSurface, zones: ActiveSet) -> None:
     reached = zones.pressed(seat.length * np.array([_REACHED, 1 - _REACHED])) & seat.barred
     for point in np.array([seat.first, seat.last])[reached]:
         raise InputError(
@@ -118,18 +118,18 @@ def _refuse_barred(seat: Seat, zones: Zones) -> None:
         )
 
 
-def _without_grazing(seating: Seating, layout: Layout) -> Layout:
+def _without_grazing(seating: ContactSetup, layout: ActiveSets) -> ActiveSets:
     """Remove the zones that can carry no force, which would otherwise shrink for ever."""
     statics, found = seating.statics, list(layout)
-    for index, (seat, zones) in enumerate(zip(seating.seats, layout)):
+    for index, (seat, zones) in enumerate(zip(seating.surfaces, layout)):
         for low, high in zones.spans(seat) if zones.ends else ():
             if statics.idle(layout, index, (low, high)):
                 kept = (e for e in found[index].ends if not _bounds(e, seat, low, high))
-                found[index] = Zones(tuple(kept), False)
+                found[index] = ActiveSet(tuple(kept), False)
     return tuple(found) if statics.borne(tuple(found)) else layout
 
 
-def _bounds(end: End, seat: Seat, low: float, high: float) -> bool:
+def _bounds(end: End, seat: ContactSurface, low: float, high: float) -> bool:
     return low <= end.at <= high or (seat.closed and end.at + seat.length <= high)
 
 
@@ -141,7 +141,7 @@ def bearable(seen: Review, shifts: list[list[float]]) -> list[list[float]]:
     seating = seen.seating
 
     def borne(moves: list[list[float]]) -> bool:
-        return seating.statics.borne(tuple(map(_shifted, seating.seats, seating.layout, moves)))
+        return seating.statics.borne(tuple(map(_shifted, seating.surfaces, seating.active, moves)))
 
     def alone(seat: int, end: int, shift: float) -> float:
         moves = [[0.0] * len(own) for own in shifts]
@@ -159,7 +159,7 @@ def bearable(seen: Review, shifts: list[list[float]]) -> list[list[float]]:
     return next(filter(borne, tries), [[0.0] * len(own) for own in shifts])
 
 
-def _shifted(seat: Seat, zones: Zones, shifts: list[float]) -> Zones:
+def _shifted(seat: ContactSurface, zones: ActiveSet, shifts: list[float]) -> ActiveSet:
     """Shift the ends. Those that pass each other vanish, as do those that leave the surface."""
     ends = [replace(end, at=end.at + end.inward * shift) for end, shift in zip(zones.ends, shifts)]
     for i, limit in ((0, 0.0), (-1, seat.length)):
@@ -169,7 +169,7 @@ def _shifted(seat: Seat, zones: Zones, shifts: list[float]) -> Zones:
     return _tidied(seat, ends, zones.whole)
 
 
-def _tidied(seat: Seat, ends: list[End], whole: bool) -> Zones:
+def _tidied(seat: ContactSurface, ends: list[End], whole: bool) -> ActiveSet:
     """Remove the zones and openings of no length, and sort the ends."""
     short = _SHORTEST * seat.length
     while ends:
@@ -183,10 +183,12 @@ def _tidied(seat: Seat, ends: list[End], whole: bool) -> Zones:
         gone = {i - 1, i % len(ends) if seat.closed else i}
         ends = [end for n, end in enumerate(ends) if n not in gone]
     ends = [replace(end, at=float(end.at % seat.length)) for end in ends]
-    return Zones(tuple(sorted(ends, key=lambda end: end.at)), bool(whole))
+    return ActiveSet(tuple(sorted(ends, key=lambda end: end.at)), bool(whole))
 
 
-def _with(seat: Seat, zones: Zones, span: tuple[float, float], pressed: bool) -> Zones:
+def _with(
+    seat: ContactSurface, zones: ActiveSet, span: tuple[float, float], pressed: bool
+) -> ActiveSet:
     """Make this span pressed, or free."""
     low, high = span
     if not seat.closed:
@@ -203,7 +205,9 @@ def _with(seat: Seat, zones: Zones, span: tuple[float, float], pressed: bool) ->
     return _tidied(seat, ends, bool(states[0]))
 
 
-def _sized(seat: Seat, zones: Zones, width: float, part: float, finest: float) -> Zones:
+def _sized(
+    seat: ContactSurface, zones: ActiveSet, width: float, part: float, finest: float
+) -> ActiveSet:
     """Ask at each end for cells of this `part` of its room."""
     rooms = (zones.clear(seat, i, width) for i in range(len(zones.ends)))
     least = max(1e-3 * _SHORTEST * seat.length, 30 * finest)

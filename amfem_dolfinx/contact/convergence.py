@@ -24,8 +24,8 @@ from amfem_dolfinx.contact.review import OWN, Review, ZoneEnd, review
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.problem.options import Options
-from amfem_dolfinx.start.seats.layout import Layout
-from amfem_dolfinx.start.seats.seating import Seating
+from amfem_dolfinx.start.contact.active_sets import ActiveSets
+from amfem_dolfinx.start.contact.setup import ContactSetup
 
 #: The status of a verdict after which the run starts again, on other zones.
 MOVED = "moved"
@@ -66,7 +66,7 @@ def zone_tolerance(options: Options) -> float:
 class ContactCheck:
     """The stopping test for one placing of the zones. It remembers what it last found."""
 
-    seating: Seating
+    seating: ContactSetup
     #: The error of the mesh that placed the ends. A coarser one cannot correct them.
     finest: float = np.inf
     #: Whether there is to be no further start.
@@ -74,7 +74,7 @@ class ContactCheck:
     #: The review of the zones on the last solution.
     seen: Review | None = None
     #: After a verdict of MOVED: the next zones, whether they need a search, and the mesh's error.
-    moved: tuple[Layout, bool, float] | None = None
+    moved: tuple[ActiveSets, bool, float] | None = None
 
     def assess(
         self, solution: Solution, indicators: Estimate, options: Options, memory: LoopState

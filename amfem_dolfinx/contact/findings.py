@@ -12,7 +12,7 @@ from amfem_dolfinx.contact.review import Review
 from amfem_dolfinx.contact.trace import Trace, traces
 from amfem_dolfinx.quantities.rigid_edges import MotionError, RigidMotion
 from amfem_dolfinx.quantities.survey import Survey
-from amfem_dolfinx.start.seats.seating import Seating
+from amfem_dolfinx.start.contact.setup import ContactSetup
 
 _S = np.linspace(0, 1, 129)
 # An end's own cells shift it by up to this part of their size.
@@ -50,7 +50,7 @@ class PeakPressure:
     size: float
 
 
-def highest_pressures(survey: Survey, seating: Seating) -> dict[str, PeakPressure]:
+def highest_pressures(survey: Survey, seating: ContactSetup) -> dict[str, PeakPressure]:
     """Find by name the largest pressure of each contact, outside the exclusions. Collective."""
     rows: dict[str, list[Array]] = {}
     centres = np.reshape([disc.point for disc in survey.discs], (-1, 2))
@@ -126,7 +126,7 @@ def _zones(trace: Trace) -> list[tuple[Pair, Pair]]:
     return [(pair(trace.tips[a, 0]), pair(trace.tips[b, 1])) for a, b in zip(first, last)]
 
 
-def pins(survey: Survey, seating: Seating) -> dict[str, RigidMotion]:
+def pins(survey: Survey, seating: ContactSetup) -> dict[str, RigidMotion]:
     """Find the translation of each pin, by name. Collective."""
     return {
         name: RigidMotion(pair(t.pin + 0.0), 0.0, pair(centre), MotionError(t.pin_error, 0.0))

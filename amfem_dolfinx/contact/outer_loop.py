@@ -10,9 +10,9 @@ from amfem_dolfinx.contact.convergence import MOVED, ContactCheck, zone_toleranc
 from amfem_dolfinx.contact.search import search
 from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.problem.options import Options
+from amfem_dolfinx.start.contact.active_sets import ActiveSets
+from amfem_dolfinx.start.contact.setup import ContactSetup
 from amfem_dolfinx.start.prepare import Starts
-from amfem_dolfinx.start.seats.layout import Layout
-from amfem_dolfinx.start.seats.seating import Seating
 
 log = logging.getLogger("amfem_dolfinx")
 
@@ -25,17 +25,17 @@ _ALIKE = 1.3
 class ContactLoop:
     """The rounds of meshing for fixed zones and adapting. Collective on the problem's ranks."""
 
-    def __init__(self, starts: Starts, seating: Seating, options: Options) -> None:
+    def __init__(self, starts: Starts, seating: ContactSetup, options: Options) -> None:
         self._starts, self._options, self._rounds = starts, options, 0
         #: The stopping test of the present round, which also holds its zones.
         self.check = ContactCheck(seating)
 
     def first_mesh(self) -> Records:
         """Search for the zones, and return the starting mesh that is cut for them."""
-        return self._next_mesh(self.check.seating.layout, True, math.inf)
+        return self._next_mesh(self.check.seating.active, True, math.inf)
 
     def run(
-        self, adapt: Callable[[ContactCheck], str], restart: Callable[[Records, Layout], None]
+        self, adapt: Callable[[ContactCheck], str], restart: Callable[[Records, ActiveSets], None]
     ) -> None:
         """Adapt until the zones stay where they are. Raises SolverError if they do not settle.
 
@@ -44,9 +44,9 @@ class ContactLoop:
         """
         while adapt(self.check) == MOVED:
             start = self._next_mesh(*self._starts.comm.bcast(self.check.moved))
-            restart(start, self.check.seating.layout)
+            restart(start, self.check.seating.active)
 
-    def _next_mesh(self, zones: Layout, rough: bool, error: float) -> Records:
+    def _next_mesh(self, zones: ActiveSets, rough: bool, error: float) -> Records:
         """Mesh for zones that a mesh of this `error` gave. A search first improves `rough` ones."""
         starts, options, self._rounds = self._starts, self._options, self._rounds + 1
         if self._rounds > _ROUNDS:

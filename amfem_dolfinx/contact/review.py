@@ -16,8 +16,8 @@ from amfem_dolfinx.contact.trace import POINTS, Trace, traces
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.quantities.fields import plain_fields
 from amfem_dolfinx.quantities.sampling import anchored
-from amfem_dolfinx.start.seats.layout import Zones
-from amfem_dolfinx.start.seats.seating import Seating
+from amfem_dolfinx.start.contact.active_sets import ActiveSet
+from amfem_dolfinx.start.contact.setup import ContactSetup
 
 # The first stands for what the cells at the end itself get wrong.
 _POWERS = np.array([-1, 0, 1, 2, 3])
@@ -61,14 +61,14 @@ class ZoneEnd:
 
 
 def _ends(
-    trace: Trace, zones: Zones, width: float, modulus: float, typical: float
+    trace: Trace, zones: ActiveSet, width: float, modulus: float, typical: float
 ) -> list[ZoneEnd]:
     """Fit each end of the zones. `width`, `modulus` and the `typical` stress are the body's."""
     return [_end(trace, zones, i, width, modulus, typical) for i in range(len(zones.ends))]
 
 
 def _end(
-    trace: Trace, zones: Zones, index: int, width: float, modulus: float, typical: float
+    trace: Trace, zones: ActiveSet, index: int, width: float, modulus: float, typical: float
 ) -> ZoneEnd:
     end = zones.ends[index]
     vertex = trace.vertex(end.at)
@@ -174,7 +174,7 @@ def _explains(end: ZoneEnd, distances: Array) -> bool:
 
 
 def violations(
-    trace: Trace, zones: Zones, ends: list[ZoneEnd], width: float, modulus: float
+    trace: Trace, zones: ActiveSet, ends: list[ZoneEnd], width: float, modulus: float
 ) -> list[Violation]:
     """Find the violations that exceed the cells' error. `width` and `modulus` are the body's."""
     s, pressed, length = _parameters(trace), trace.pressed[:, None], trace.breaks[-1]
@@ -215,7 +215,7 @@ def violations(
 class Review:
     """How well one solution meets the contact conditions. Its lists are by contact surface."""
 
-    seating: Seating
+    seating: ContactSetup
     traces: list[Trace]
     ends: list[list[ZoneEnd]]
     violations: list[list[Violation]]
@@ -233,7 +233,7 @@ class Review:
         return max((violation.stress for own in self.violations for violation in own), default=0.0)
 
 
-def review(solution: Solution, seating: Seating) -> Review:
+def review(solution: Solution, seating: ContactSetup) -> Review:
     """Fit the ends of the zones, and find the violations. Collective; all ranks get the same."""
     # The displacement is the stress's own, so that the two agree on each end.
     nodes, to_coefficients = nodal_basis(solution.degree + 1)
@@ -243,6 +243,6 @@ def review(solution: Solution, seating: Seating) -> Review:
     area = total(fields.comm, fields.geometry.area.sum())
     typical = fields.comm.bcast(float(solution.reference_norm * np.sqrt(modulus / area)))
     found, width = traces(fields, seating), seating.width
-    ends = [_ends(*each, width, modulus, typical) for each in zip(found, seating.layout)]
-    wrong = [violations(*each, width, modulus) for each in zip(found, seating.layout, ends)]
+    ends = [_ends(*each, width, modulus, typical) for each in zip(found, seating.active)]
+    wrong = [violations(*each, width, modulus) for each in zip(found, seating.active, ends)]
     return Review(seating, found, ends, wrong, typical, modulus)

@@ -14,8 +14,8 @@ from amfem_dolfinx.contact.review import ZoneEnd, review
 from amfem_dolfinx.hybrid.solve import solve_on
 from amfem_dolfinx.mesh.mesh import Mesh, Records
 from amfem_dolfinx.mesh.plaza import refine
-from amfem_dolfinx.start.seats.layout import Layout
-from amfem_dolfinx.start.seats.seating import Seating
+from amfem_dolfinx.start.contact.active_sets import ActiveSets
+from amfem_dolfinx.start.contact.setup import ContactSetup
 
 log = logging.getLogger("amfem_dolfinx")
 
@@ -34,12 +34,12 @@ _LEVELS = 12
 
 
 def search(
-    build: Callable[[Layout], tuple[Records, Seating]],
-    layout: Layout,
+    build: Callable[[ActiveSets], tuple[Records, ContactSetup]],
+    layout: ActiveSets,
     degree: int,
     goal: float,
     graded: bool,
-) -> Layout:
+) -> ActiveSets:
     """Improve the guess `layout` until its ends settle. Raises SolverError if they do not.
 
     It runs on the one rank that has the starting mesh, which `build` cuts for given zones. `goal`
@@ -87,10 +87,10 @@ def search(
     raise unsettled(seating)
 
 
-def _graded(mesh: Mesh, seating: Seating, everywhere: bool) -> Mesh:
+def _graded(mesh: Mesh, seating: ContactSetup, everywhere: bool) -> Mesh:
     """Grade towards the singular points that zones reach: they take much of a zone's force."""
     model, chosen = mesh.model, np.full(len(mesh.model.vertices), everywhere)
-    for seat, zones in zip(seating.seats, seating.layout):
+    for seat, zones in zip(seating.surfaces, seating.active):
         if zones.ends and not seat.closed:
             for tip in np.array([seat.first, seat.last])[zones.pressed(np.array([0, seat.length]))]:
                 chosen |= norm(model.vertices.points - tip) < 1e-9 * seat.length
@@ -101,7 +101,7 @@ def _graded(mesh: Mesh, seating: Seating, everywhere: bool) -> Mesh:
     return mesh
 
 
-def _kind(layout: Layout) -> tuple[int, ...]:
+def _kind(layout: ActiveSets) -> tuple[int, ...]:
     return tuple(len(zones.ends) or -zones.whole for zones in layout)
 
 

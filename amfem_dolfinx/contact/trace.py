@@ -10,9 +10,9 @@ from amfem_dolfinx.base.reference import edge_basis, edge_rule, on_sides
 from amfem_dolfinx.problem.edges import Rigid
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.quantities.fields import Fields
+from amfem_dolfinx.start.contact.active_sets import ContactSurface
+from amfem_dolfinx.start.contact.setup import ContactSetup
 from amfem_dolfinx.start.legend import Names
-from amfem_dolfinx.start.seats.layout import Seat
-from amfem_dolfinx.start.seats.seating import Seating
 
 #: Gauss points on each side.
 POINTS = 12
@@ -41,7 +41,7 @@ _ALONG = 1e-4
 class Trace:
     """The pressure and displacement on the sides of one contact surface, in order along it."""
 
-    seat: Seat
+    seat: ContactSurface
     gap: Field
     degree: int
     #: Records (sides, POINTS); the two ends (sides, 2, 2) of each side; and which sides are
@@ -117,7 +117,7 @@ def _modes(values: Array) -> Array:
     return _to_modes() @ values if values.ndim == 3 else values @ _to_modes().T
 
 
-def traces(fields: Fields, seating: Seating) -> list[Trace]:
+def traces(fields: Fields, seating: ContactSetup) -> list[Trace]:
     """Sample each contact surface, relative to its counterpart. Collective."""
     found = {}
     for name, other in seating.counterparts.items():
@@ -140,7 +140,7 @@ def traces(fields: Fields, seating: Seating) -> list[Trace]:
             if not rigid:
                 error = float((abs(gaps - moved + felt @ follows) + every["moved_error"]).max())
         samples["moved"] -= samples["normal"] @ pin
-        for index, seat in enumerate(seating.seats):
+        for index, seat in enumerate(seating.surfaces):
             if seat.name == name:
                 order = seat.follow(tips)
                 own = samples[order], tips[order], pressed[order]
@@ -148,18 +148,18 @@ def traces(fields: Fields, seating: Seating) -> list[Trace]:
     return _within_play([found[index] for index in range(len(found))], seating)
 
 
-def _unheld(seating: Seating, name: str, rigid: Rigid | None) -> Array:
+def _unheld(seating: ContactSetup, name: str, rigid: Rigid | None) -> Array:
     """Find the directions, as rows, in which a pin could move and no zone holds it."""
-    pin = next(seat.pin for seat in seating.seats if seat.name == name)
+    pin = next(seat.pin for seat in seating.surfaces if seat.name == name)
     if pin is None or rigid is None:
         return pin.free if pin else np.zeros((0, 2))
     held = rigid.free[:, :2]
     return np.linalg.svd(pin.free - pin.free @ held.T @ held)[2][: len(pin.free) - len(held)]
 
 
-def _within_play(found: list[Trace], seating: Seating) -> list[Trace]:
+def _within_play(found: list[Trace], seating: ContactSetup) -> list[Trace]:
     """Move what is loose clear of the counterparts: no equation says where in its play it lies."""
-    if not (loose := seating.statics.loose(seating.layout)).size:
+    if not (loose := seating.statics.loose(seating.active)).size:
         return found
     openings = [seating.statics.at(i, t.places.ravel()) @ loose for i, t in enumerate(found)]
     gaps = np.concatenate([trace.gaps(edge_rule(POINTS)[0]).ravel() for trace in found])

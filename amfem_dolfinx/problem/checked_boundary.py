@@ -34,7 +34,7 @@ def checked_edge(name: str, boundary: Boundary, names: Parameters) -> Edge:
         if load := load_field(getattr(boundary, key), size, f"{place}.{key}", names):
             if key == "force" and load.degree > 0:
                 raise InputError(f"{load.place}: a total cannot vary with x and y. Use traction.")
-            # In contact the counterpart carries the force: see start/seats/.
+            # In contact the counterpart carries the force: see start/contact/.
             if not (key == "force" and boundary.contact):
                 loads.append(Load(name, key, load))
     if rigid_axes(name, boundary) or flag(boundary.average, f"{place}.average"):

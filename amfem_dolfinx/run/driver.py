@@ -24,7 +24,7 @@ from amfem_dolfinx.errors import InputError, SolverError
 from amfem_dolfinx.mesh.mesh import Mesh, Records
 from amfem_dolfinx.run.conclusion import Findings, conclude
 from amfem_dolfinx.run.setup import Setup
-from amfem_dolfinx.start.seats.layout import Layout
+from amfem_dolfinx.start.contact.active_sets import ActiveSets
 
 
 class Driver:
@@ -62,7 +62,7 @@ class Driver:
             self._presolve = False
         return status
 
-    def restart(self, start: Records, zones: Layout) -> None:
+    def restart(self, start: Records, zones: ActiveSets) -> None:
         """Go on from the starting mesh for other zones of contact. The history is kept."""
         self.first = self.last = start
         self.progress = replace(self.progress, memory=LoopState(self.progress.memory.solves))

@@ -76,7 +76,7 @@ def set_up(
         inputs, checkpoint = record(problem, files), None
         if path:
             checkpoint = Checkpoint(path, replace(origin, adapt=table, inputs=inputs))
-            checkpoint.begin(first, contact.check.seating.layout if contact else None, world)
+            checkpoint.begin(first, contact.check.seating.active if contact else None, world)
     start, progress = resumed(stored, first, inputs, world) if stored else (first, Progress())
     presolve = not (stored or contact) and presolve_pays(first.model, cells, options)
     return Setup(options, inputs, first, start, progress, contact, checkpoint, presolve)

@@ -32,15 +32,15 @@ from amfem_dolfinx.start.conditions import (
 )
 from amfem_dolfinx.start.conditions.free_corners import free_corners
 from amfem_dolfinx.start.conditions.point_sites import Site, find_sites, onto_curves
+from amfem_dolfinx.start.contact.active_sets import ActiveSets
+from amfem_dolfinx.start.contact.constraints import pressed
+from amfem_dolfinx.start.contact.setup import ContactSetup, contact_setup
 from amfem_dolfinx.start.contour import contour_of
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import mend
 from amfem_dolfinx.start.findings import borders, flaws
 from amfem_dolfinx.start.findings.gather import with_findings
 from amfem_dolfinx.start.legend import Legend, with_data, without_data
-from amfem_dolfinx.start.seats.layout import Layout
-from amfem_dolfinx.start.seats.pressing import pressed
-from amfem_dolfinx.start.seats.seating import Seating, seating_of
 from amfem_dolfinx.start.shape.corner_radius import with_fillets
 from amfem_dolfinx.start.source import at_hand, read
 
@@ -95,12 +95,12 @@ def _first_steps(
     return _Begun(draft, source, file, cell_limit, census, sites)
 
 
-def _last_steps(begun: _Begun, seating: Seating | None, trial: bool) -> tuple[Draft, Model]:
+def _last_steps(begun: _Begun, contact: ContactSetup | None, trial: bool) -> tuple[Draft, Model]:
     """Add contact and points, and check the result. A `trial` skips the slow check of balance."""
     draft, source, file, ends = begun.draft, begun.source, begun.file, np.zeros((0, 2))
     # Zones of contact become supports, and point forces narrow loads.
-    if seating:
-        draft, ends = pressed(draft, seating)
+    if contact:
+        draft, ends = pressed(draft, contact)
     draft = points.place(draft, begun.sites)
     draft = totals.balance_averages(draft)
     # A corner or load jump with too few cells to bear its tractions gets one more edge.
@@ -126,7 +126,7 @@ class Starts:
         self.comm, self._checked = problem.ranks, check(problem)
         given, checked = at_hand(problem), self._checked
 
-        def work() -> tuple[_Begun, Seating | None]:
+        def work() -> tuple[_Begun, ContactSetup | None]:
             assert given is not None
             file = given if isinstance(given, Path) else None
             source = read(given, problem, checked, cell_limit, own_cells)
@@ -136,36 +136,38 @@ class Starts:
                 # The findings ask `source` what the user gave, such as the layers of a drawing.
                 begun = _first_steps(rounded, checked, file, cell_limit, regularization)
                 begun = replace(begun, source=source)
-            return begun, seating_of(begun.draft, begun.sites) if checked.contacts else None
+            return begun, contact_setup(begun.draft, begun.sites) if checked.contacts else None
 
         self._on_root = on_root(self.comm, work)
 
-    def _made(self, layout: Layout | None, trial: bool) -> tuple[Records, Legend, Seating | None]:
+    def _made(
+        self, active: ActiveSets | None, trial: bool
+    ) -> tuple[Records, Legend, ContactSetup | None]:
         assert self._on_root is not None
-        begun, seating = self._on_root
-        seating = seating and replace(seating, layout=layout or seating.layout)
-        draft, model = _last_steps(begun, seating, trial)
+        begun, contact = self._on_root
+        contact = contact and replace(contact, active=active or contact.active)
+        draft, model = _last_steps(begun, contact, trial)
         mesh = draft.mesh
         vertices = np.unique(mesh.corners, return_inverse=True)[1].reshape(-1, 3)
         curves = mesh.curves if len(mesh.geometry.curved) else Curves.of([])
-        seating = seating and replace(seating, names=draft.legend.edges)
-        return Records(model, curves, mesh.cells, vertices), draft.legend, seating
+        contact = contact and replace(contact, names=draft.legend.edges)
+        return Records(model, curves, mesh.cells, vertices), draft.legend, contact
 
-    def alone(self, layout: Layout) -> tuple[Records, Seating]:
+    def alone(self, active: ActiveSets) -> tuple[Records, ContactSetup]:
         """Make a trial start for these active sets, on rank 0 alone."""
-        start, _, seating = self._made(layout, True)
-        assert seating is not None
-        return start, seating
+        start, _, contact = self._made(active, True)
+        assert contact is not None
+        return start, contact
 
-    def shared(self, layout: Layout | None = None) -> tuple[Records, Seating | None]:
+    def shared(self, active: ActiveSets | None = None) -> tuple[Records, ContactSetup | None]:
         """Make the start, with its cells on rank 0. By default all contacts press. Collective."""
         cells, vertices, sent = np.zeros(0, CELL), np.zeros((0, 3), np.int64), None
-        if done := on_root(self.comm, lambda: self._made(layout, False)):
-            start, legend, seating = done
+        if done := on_root(self.comm, lambda: self._made(active, False)):
+            start, legend, contact = done
             cells, vertices = start.cells, start.corners
-            sent = without_data(start.model), start.curves, legend, seating
-        model, curves, legend, seating = self.comm.bcast(sent)
-        return Records(with_data(model, legend, self._checked), curves, cells, vertices), seating
+            sent = without_data(start.model), start.curves, legend, contact
+        model, curves, legend, contact = self.comm.bcast(sent)
+        return Records(with_data(model, legend, self._checked), curves, cells, vertices), contact
 
 
 def prepare(

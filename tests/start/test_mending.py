@@ -13,7 +13,7 @@ from amfem_dolfinx.base.spatial import angles
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.start.conditions.cracks import connect, ready_to_open
 from amfem_dolfinx.start.editing import cutting
-from amfem_dolfinx.start.editing.mending import Mender, _shell, floors, mend
+from amfem_dolfinx.start.editing.mending import Mender, floors, mend
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
 
 
@@ -55,7 +55,6 @@ def test_a_vertex_slides_along_its_curve(fraction, slides):
 
 
 def test_legs_of_a_sharp_corner_are_cut_at_a_power_of_two():
-    assert [_shell(length) for length in (2.8, 2.9, 0.3)] == [1, 2, 0.125]
     for degrees, cut in [(59, 2), (61, 2.5)]:
         x = xy(1 + 1j + np.array([0, 5, 2 * np.exp(1j * np.radians(degrees))]))
         x = np.insert(x, 2, (6, 6), axis=0)

@@ -175,15 +175,14 @@ def _is_approximate(run: Run, runs: list[Run], owners: Array, soft: Array, loose
             vague += 1
         elif loose[edge % count]:
             low, high = min(run.start, edge), max(run.end, edge + 1)
-            residual = (
-                chain.run(run.kind, low, high).conic.residual if chain.holds(low, high) else np.inf
-            )
+            residual = np.inf
+            if chain.holds(low, high):
+                residual = chain.run(run.kind, low, high).conic.residual
             goes_on = soft[(vertex + way) % count] and loose[(edge + way) % count]
             # The fewer nodes a stretch has to spare, the more does one more change its fit.
             most = _GRADUAL * (1 + (goes_on and run.kind != LINE) * (12 / max(run.spare, 1)) ** 2)
-            vague += bool(
-                residual < most or (chance and goes_on and len(run.edges) * chain.step > 1)
-            )
+            by_chance = chance and goes_on and len(run.edges) * chain.step > 1
+            vague += bool(residual < most or by_chance)
     short = len(run.edges) < 4 and not chance
     return vague >= (1 if run.kind != LINE or short else 2)
 

@@ -64,9 +64,8 @@ def _meant(conics: list[Conic], joints: list[Junction]) -> list[_Angle]:
                 continue
             way = np.array([1, -1]) * a.normal(x)[::-1]
             jump = abs(a.curvature(x, way) - b.curvature(x, way))
-            uncertainty = (
-                a.angle_uncertainty(x) + b.angle_uncertainty(x) + 2 * jump * joint.tolerance
-            )
+            uncertainty = a.angle_uncertainty(x) + b.angle_uncertainty(x)
+            uncertainty += 2 * jump * joint.tolerance
             # Where the next node is on both curves too, the tangent point need not be a node.
             slides = jump * joint.spacing**2 < 6 * joint.tolerance
             if abs(_offset(a, b, x, False)) <= uncertainty + slides * 0.6 * jump * joint.spacing:

@@ -187,30 +187,27 @@ def _conic_stretch(
         # Round numbers are meant as they stand.
         ragged = any(abs(float(f"{end:.4g}") - end) > 1e-3 * tolerance.min() for end in ends)
         uncertainty = ragged * _PER_TILT * tolerance[[0, -1]].max() / norm(x[-1] - x[0])
-        return replace(own, uncertainties=own.uncertainties + max(uncertainty, ripple)), float(
-            distances.max()
-        )
-    x[:: chain.step] = moved[vertices]
-    kind, frame = "circle" if run.kind == CIRCLE else "ellipse", conic.frame()
-    own = fitted.arc(kind, vertices, conic.projected(x), chain.step, frame)
-    # Rounding leaves the size open, and the slope: each changes the stress by about its own part.
-    major, minor = norm(frame[1])
-    reach = min(minor**2 / major, chain.lengths[run.edges].sum() / 2)
-    uncertainty = run.kind * max(distances.max(), tolerance.max() / np.sqrt(1 + run.spare)) / reach
-    if chain.step > 1 and not run.spare:
-        # Its three nodes could as well lie on the element's own parabola.
-        uncertainty += float(abs(chain.bends[run.start])) ** 3 * (not _is_smooth(run))
-    return replace(own, uncertainties=own.uncertainties + max(uncertainty, ripple)), float(
-        distances.max()
-    )
+    else:
+        x[:: chain.step] = moved[vertices]
+        kind, frame = "circle" if run.kind == CIRCLE else "ellipse", conic.frame()
+        own = fitted.arc(kind, vertices, conic.projected(x), chain.step, frame)
+        # Rounding leaves size and slope open: each changes the stress by about its own part.
+        major, minor = norm(frame[1])
+        reach = min(minor**2 / major, chain.lengths[run.edges].sum() / 2)
+        offset = max(distances.max(), tolerance.max() / np.sqrt(1 + run.spare))
+        uncertainty = run.kind * offset / reach
+        if chain.step > 1 and not run.spare and not _is_smooth(run):
+            # Its three nodes could as well lie on the element's own parabola.
+            uncertainty += float(abs(chain.bends[run.start])) ** 3
+    uncertainties = own.uncertainties + max(uncertainty, ripple)
+    return replace(own, uncertainties=uncertainties), float(distances.max())
 
 
 def _is_smooth(run: Run) -> bool:
     """Tell whether a single curved edge is tangent or square to both its neighbours."""
     turns = abs(run.chain.turns[[run.start, run.end % run.chain.count]])
-    return bool(
-        (np.minimum(turns, abs(turns - np.pi / 2)) <= 3 * run.angle_uncertainty(False)).all()
-    )
+    offsets = np.minimum(turns, abs(turns - np.pi / 2))
+    return bool(offsets.max() <= 3 * run.angle_uncertainty(False))
 
 
 def _guess(

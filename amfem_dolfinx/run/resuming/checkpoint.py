@@ -29,7 +29,7 @@ from amfem_dolfinx.problem.regularization import Regularization
 from amfem_dolfinx.run.resuming.identity import Places, SampledValues, samples_of
 from amfem_dolfinx.run.resuming.inputs import Inputs, stored_inputs
 from amfem_dolfinx.run.resuming.migration import migrated
-from amfem_dolfinx.start.seats.layout import End, Layout, Zones
+from amfem_dolfinx.start.contact.active_sets import ActiveSet, ActiveSets, End
 
 FORMAT = 4
 RECORD = np.dtype([("cell", CELL), ("corners", "<i8", 3)])
@@ -49,7 +49,7 @@ class Origin:
     #: Whether a file's facets are solved although curves lie behind them.
     keep_facets: bool = False
     #: The zones of contact that the cells were cut for.
-    zones: Layout | None = None
+    zones: ActiveSets | None = None
     #: What the run read, if that is known.
     inputs: Inputs | None = None
     #: The problem's data at some points, unless `inputs` say it all.
@@ -99,7 +99,7 @@ def _origin(stored: dict[str, Any]) -> Origin:
         stored["own_cells"],
         Regularization(**rules | {"widths": tuple(rules["widths"])}),
         stored["keep_facets"],
-        zones and tuple(Zones(tuple(End(**e) for e in z["ends"]), z["whole"]) for z in zones),
+        zones and tuple(ActiveSet(tuple(End(**e) for e in z["ends"]), z["whole"]) for z in zones),
         stored_inputs(stored["inputs"]),
         samples and SampledValues(Places(**samples["places"]), samples["data"]),
     )
@@ -112,7 +112,7 @@ class Checkpoint:
     path: Path
     origin: Origin
 
-    def begin(self, start: Records, zones: Layout | None, world: Comm) -> None:
+    def begin(self, start: Records, zones: ActiveSets | None, world: Comm) -> None:
         """Note the starting mesh that the next checkpoints descend from. Collective."""
         inputs = self.origin.inputs
         samples = None if inputs and inputs.complete else samples_of(start, world)

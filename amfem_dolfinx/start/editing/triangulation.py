@@ -73,10 +73,8 @@ class Triangulation:
         return SerialMesh(cells, corners, self.curves, table[:, 5], kept)
 
     def keep(self, a: int, b: int, feature: Feature = PLAIN) -> None:
-        self.features[a, b], self.features[b, a] = (
-            feature,
-            (feature[0], feature[1], feature[3], feature[2]),
-        )
+        label, curve, start, end = self.features[a, b] = feature
+        self.features[b, a] = label, curve, end, start
 
     def _add(self, a: int, b: int, c: int, traits: Traits) -> None:
         self.left[a, b], self.left[b, c], self.left[c, a] = (c, traits), (a, traits), (b, traits)

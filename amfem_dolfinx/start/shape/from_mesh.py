@@ -137,9 +137,8 @@ def _of_coarser(
         along = np.interp(np.arange(len(vertices)) / stride, np.arange(len(ends)), own.along)
         inner = np.arange(len(vertices)) % stride > 0
         shape.points[vertices[inner]] = own.position(along[inner])
-        return replace(
-            own, vertices=vertices, along=along, uncertainties=np.repeat(own.uncertainties, stride)
-        )
+        uncertainties = np.repeat(own.uncertainties, stride)
+        return replace(own, vertices=vertices, along=along, uncertainties=uncertainties)
 
     stretches = [filled(own) for own in shape.stretches]
     distance = max(shape.distance, float(norm(shape.points - points).max()))

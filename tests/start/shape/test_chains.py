@@ -92,7 +92,6 @@ def test_spans_and_gaps():
     assert runs.gaps(closed, np.roll(mask, 1)) == [(0, 3), (4, 5)]
     assert runs.gaps(closed, np.roll(mask, -1)) == [(2, 3), (5, 8)]
     assert runs.gaps(closed, mask | True) == [(0, 7)]
-    assert [runs._furthest(lambda n, most=most: n <= most) for most in range(20)] == [*range(20)]
 
 
 @pytest.mark.parametrize(

@@ -11,69 +11,22 @@ from amfem_dolfinx.boundary.fitting import division
 from amfem_dolfinx.boundary.vertices import FACET
 
 
-@pytest.mark.parametrize(
-    ("degrees", "lengths", "soft"),
-    [
-        ([30, 30, 31, 30, 30], 1.0, "011011"),
-        ([5, 14, 5], 1.0, "0111"),
-        ([5, 16, 5], 1.0, "0101"),
-        ([0.5, 1.9, 0.5], 1.0, "0111"),
-        ([0.5, 2.1, 0.5], 1.0, "0101"),
-        ([5, -5, 5], 1.0, "0101"),
-        ([5, -5, -5, 5], 1.0, "01111"),
-        ([5, 8, 12], np.array([1, 1, 3.9, 3.9]), "0111"),
-        ([5, 8, 12], np.array([1, 1, 4.1, 4.1]), "0101"),
-        ([5, 16, 5], np.array([1, 2, 2, 1]), "0111"),
-    ],
-)
-def test_where_a_smooth_curve_may_pass(degrees, lengths, soft):
-    own = walk(degrees, lengths)
-    assert "".join(map(str, 1 * division._soft(own, np.ones(own.count, bool)))) == soft
+def divided(own):
+    return division.divide(own, [own.tolerance], np.zeros(len(own.nodes)))
 
 
-def test_noise_is_no_corner():
-    loose = np.ones(4, bool)
-    for tolerance, soft in [(0.009, True), (0.008, False)]:
-        assert division._soft(walk([0.5, 3, 0.5], 2.0, tolerance=tolerance), loose)[2] == soft
+@pytest.mark.parametrize("corner", [25, -8, 60])
+def test_a_corner_amid_gentle_turns_parts_two_guesses(corner):
+    gentle = [3, 5, 4, 6]
+    assert divided(walk([*gentle, 5, *gentle])).guesses == [(0, 10)]
+    assert divided(walk([*gentle, corner, *gentle])).guesses == [(0, 5), (5, 10)]
 
 
-@pytest.mark.parametrize(
-    ("bend", "more", "tolerance", "soft"),
-    [
-        (5, 5.1, 1e-9, True),
-        (5, 5.2, 1e-9, False),
-        (20, 15, 1e-9, True),
-        (20, 16, 1e-9, False),
-        (5, 6, 2.1e-3, True),
-        (5, 6, 1.8e-3, False),
-    ],
-)
-def test_curved_edges_may_meet_at_as_much_as_they_bend(bend, more, tolerance, soft):
-    own = walk([bend, bend + more, bend], step=2, tolerance=tolerance)
-    assert division._soft(own, np.ones(2, bool)).tolist() == [False, soft]
-
-
-@pytest.mark.parametrize(("angle", "blurred"), [(0.0149, True), (0.0151, False)])
-def test_two_lines_may_be_one_curve_within_the_slope_that_their_tolerance_hides(angle, blurred):
-    own = walk([np.degrees(angle)], np.array([1, 4]), tolerance=1e-3)
-    assert division._blurred(own.run(LINE, 0, 1), own.run(LINE, 1, 2)) == blurred
-
-
-@pytest.mark.parametrize(("tolerance", "blurred"), [(1.15e-3, True), (1.07e-3, False)])
-def test_likewise_a_line_and_an_arc_within_the_curvature(tolerance, blurred):
-    """2 t (3 + 15) / 2^2 against 1 / 100."""
-    z = np.concatenate([line(-4 - 100j, -100j, 4), arc(0, 100, -90, -90 + np.degrees(0.05), 5)])
-    own = chain(z, tolerance=tolerance)
-    assert division._blurred(own.run(LINE, 0, 4), own.run(CIRCLE, 4, 8)) == blurred
-
-
-@pytest.mark.parametrize(
-    ("radius", "blurred"), [(10, True), (10.1, True), (12, False), (-10, False)]
-)
-def test_two_arcs_are_told_apart_by_the_difference_of_their_curvatures(radius, blurred):
-    second = radius * 1j * (1 - np.exp(1j * np.arange(5) / radius))
-    own = chain(arc(10j, 10, -90 - np.degrees(0.4), -90, 4), second, tolerance=2e-4)
-    assert division._blurred(own.run(CIRCLE, 0, 4), own.run(CIRCLE, 4, 8)) == blurred
+@pytest.mark.parametrize("radius", [20, -10])
+def test_tangent_arcs_of_different_curvature_stay_two_arcs(radius):
+    second = radius * 1j * (1 - np.exp(1j * np.arange(7) / radius))
+    found = divided(chain(arc(10j, 10, -90 - np.degrees(0.6), -90, 6), second))
+    assert listed(found.runs) == [(CIRCLE, 0, 6), (CIRCLE, 6, 12)] and not found.guesses
 
 
 @pytest.mark.parametrize(
@@ -91,7 +44,7 @@ def test_three_small_turns_are_a_guess_without_the_long_sides_at_its_ends(
     degrees, lengths, guesses
 ):
     own = walk(degrees, lengths)
-    found = division._divided(own)
+    found = divided(own)
     assert found.guesses == guesses and not found.periodic
     assert found.cost == 2 * own.count and found.ragged == bool(guesses or found.unsure)
 
@@ -100,11 +53,11 @@ def test_three_small_turns_are_a_guess_without_the_long_sides_at_its_ends(
 def test_a_smooth_curve_is_one_guess_though_conics_fit_stretches_of_it(tolerance, step):
     t = np.linspace(0, 2 * np.pi, 72, endpoint=False)
     z = (3 + 0.4 * np.cos(3 * t)) * np.exp(1j * t)
-    found = division._divided(chain(z, closed=True, step=step, tolerance=tolerance))
+    found = divided(chain(z, closed=True, step=step, tolerance=tolerance))
     assert (found.guesses, found.runs, found.periodic) == ([(0, 72 // step)], [], True)
     wave = np.linspace(-3, 3, 41)
     own = chain(wave + 0.5j * np.sin(wave), step=step, tolerance=tolerance)
-    assert division._divided(own).guesses == [(0, 40 // step)]
+    assert divided(own).guesses == [(0, 40 // step)]
 
 
 @pytest.mark.parametrize(("tolerance", "step"), [(1e-6, 1), (1e-8, 2)])
@@ -112,7 +65,7 @@ def test_a_line_and_an_arc_beside_a_guess_stay_what_they_are(tolerance, step):
     t = np.linspace(0, 2, 17)[:-1]
     before, after = line(-2, 0, 8), arc(2 + 2j, 1, -90, 0, 9)
     z = t + 0.5j * (1 - np.cos(np.pi * t / 2))
-    found = division._divided(chain(before, z, after, step=step, tolerance=tolerance))
+    found = divided(chain(before, z, after, step=step, tolerance=tolerance))
     assert listed(found.runs) == [(LINE, 0, 8 // step), (CIRCLE, 24 // step, 32 // step)]
     assert found.guesses == [(8 // step, 24 // step)]
 
@@ -133,8 +86,8 @@ def test_a_line_and_an_arc_beside_a_guess_stay_what_they_are(tolerance, step):
     ],
 )
 def test_corners_that_a_coarse_mesh_of_a_curve_would_have_too(degrees, lengths, unsure):
-    assert division._divided(walk(degrees, lengths)).unsure == unsure
-    assert not division._divided(walk(degrees, lengths, steepest=FACET)).unsure
+    assert divided(walk(degrees, lengths)).unsure == unsure
+    assert not divided(walk(degrees, lengths, steepest=FACET)).unsure
 
 
 @pytest.mark.parametrize(
@@ -146,14 +99,14 @@ def test_corners_that_a_coarse_mesh_of_a_curve_would_have_too(degrees, lengths, 
     ],
 )
 def test_a_polygon_on_a_circle_could_be_that_circle(z, unsure):
-    assert division._divided(chain(z, closed=True)).unsure == unsure
+    assert divided(chain(z, closed=True)).unsure == unsure
 
 
 @pytest.mark.parametrize("angle", [0, 90, -90])
 @pytest.mark.parametrize(("miss", "ragged"), [(1.9e-3, True), (2.1e-3, False)])
 def test_an_angle_that_is_nearly_meant_asks_for_a_wider_tolerance(angle, miss, ragged):
     own = walk([0, 0, 0, angle + np.degrees(miss), 0, 0, 0])
-    found = division._divided(own)
+    found = divided(own)
     assert (found.cost, found.ragged) == (4 + ragged, ragged)
     wider = division.divide(own, [np.full(9, t) for t in (1e-6, 5e-3)], np.zeros(9))
     assert wider.chain.tolerance[0] == (5e-3 if ragged else 1e-6)

@@ -1,4 +1,4 @@
-"""Given zones as an ordinary linear problem: supports along the normal, at the gap's value."""
+"""Make a linear problem of given active sets: constrain their normal displacement to the gap."""
 
 import math
 from dataclasses import replace
@@ -12,12 +12,11 @@ from amfem_dolfinx.problem.edges import Rigid
 from amfem_dolfinx.problem.fields import field
 from amfem_dolfinx.problem.model import REACTION, Edge, Load, Support
 from amfem_dolfinx.start.conditions.edge_set import EdgeSet, edge_set
+from amfem_dolfinx.start.contact.active_sets import ContactSurface, End
+from amfem_dolfinx.start.contact.setup import ContactSetup, not_taken_up
+from amfem_dolfinx.start.contact.surfaces import arc_lengths, facing, oriented_sides
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
-from amfem_dolfinx.start.seats.finding import arc_lengths, facing, rim_of
-from amfem_dolfinx.start.seats.layout import End, Seat
-from amfem_dolfinx.start.seats.play import not_taken_up
-from amfem_dolfinx.start.seats.seating import Seating
 
 #: Among the names of a label, in front of that of the boundary: these sides press.
 PRESSED = "\0pressed "
@@ -25,56 +24,58 @@ PRESSED = "\0pressed "
 _AT_VERTEX = 2e-3
 
 
-def pressed(draft: Draft, seating: Seating) -> tuple[Draft, Array]:
-    """A new draft with the zones held, and the points at which they end. `draft` stays as it is."""
+def pressed(draft: Draft, setup: ContactSetup) -> tuple[Draft, Array]:
+    """Return a copy of the draft with the zones constrained, and the points at which they end."""
     draft = replace(draft, mesh=replace(draft.mesh, cells=draft.mesh.cells.copy()))
-    seats, layout, others = seating.seats, seating.layout, seating.counterparts
+    surfaces, active, others = setup.surfaces, setup.active, setup.counterparts
     sizes: dict[int, float] = {}
-    for seat, zones in zip(seats, layout):
+    for surface, zones in zip(surfaces, active):
         for end in zones.ends:
-            draft, vertex = _cut(draft, seat, end)
+            draft, vertex = _cut(draft, surface, end)
             sizes[vertex] = end.size
     points = draft.mesh.points[list(sizes)]
     names, labels = list(draft.legend.edges), draft.mesh.cells["label"]
-    marked: list[tuple[Seat, Array, Array]] = []
-    for seat, zones in zip(seats, layout):
-        rim = rim_of(draft, seat.name)
-        order = seat.follow(rim.tips)
-        own = order[zones.pressed(np.cumsum(rim.lengths[order]) - rim.lengths[order] / 2)]
-        marked.append((seat, rim.rows[own], rim.sides[own]))
-    for seat, rows, sides in marked:
+    marked: list[tuple[ContactSurface, Array, Array]] = []
+    for surface, zones in zip(surfaces, active):
+        oriented = oriented_sides(draft, surface.name)
+        order = surface.follow(oriented.tips)
+        own = order[zones.pressed(np.cumsum(oriented.lengths[order]) - oriented.lengths[order] / 2)]
+        marked.append((surface, oriented.rows[own], oriented.sides[own]))
+    for surface, rows, sides in marked:
         for label in np.unique(before := labels[rows, sides]):
-            if (new := (*names[label], PRESSED + seat.name)) not in names:
+            if (new := (*names[label], PRESSED + surface.name)) not in names:
                 names.append(new)
             labels[rows[before == label], sides[before == label]] = names.index(new)
     marks = draft.labelled(draft.mesh, names)
     held = {}
-    for name, seat in {seat.name: seat for seat, rows, _ in marked if len(rows)}.items():
+    for name, surface in {
+        surface.name: surface for surface, rows, _ in marked if len(rows)
+    }.items():
         stretch = edge_set(marks, PRESSED + name)
-        held[PRESSED + name] = _held(marks, seat, others[name], stretch)
+        held[PRESSED + name] = _held(marks, surface, others[name], stretch)
         marks = marks.warned(not_taken_up(marks, name, others[name], stretch))
     legend = replace(marks.legend, patches={**marks.legend.patches, **held})
     return _graded(replace(marks, legend=legend), sizes), points
 
 
-def _cut(draft: Draft, seat: Seat, end: End) -> tuple[Draft, int]:
-    """With a vertex at the end."""
-    rim = rim_of(draft, seat.name)
-    order = seat.follow(rim.tips)
-    breaks = np.append(0, np.cumsum(rim.lengths[order]))
+def _cut(draft: Draft, surface: ContactSurface, end: End) -> tuple[Draft, int]:
+    """Put a vertex at the end of a zone, and return it with the new draft."""
+    oriented = oriented_sides(draft, surface.name)
+    order = surface.follow(oriented.tips)
+    breaks = np.append(0, np.cumsum(oriented.lengths[order]))
     index = int(np.clip(np.searchsorted(breaks, end.at) - 1, 0, len(order) - 1))
     side, misses = order[index], abs(breaks[index : index + 2] - end.at)
     if misses.min() < _AT_VERTEX * end.size:
-        return draft, int(rim.vertices[side, misses.argmin()])
-    part, start = misses[:1] / rim.lengths[side], 1.0 - rim.forward[[side]]
+        return draft, int(oriented.vertices[side, misses.argmin()])
+    part, start = misses[:1] / oriented.lengths[side], 1.0 - oriented.forward[[side]]
     for _ in range(12):
         stop = start + (1 - 2 * start) * part
-        length = arc_lengths(draft, rim.rows[[side]], rim.sides[[side]], start, stop)
-        if abs(length[0] - misses[0]) < 1e-13 * seat.length:
+        length = arc_lengths(draft, oriented.rows[[side]], oriented.sides[[side]], start, stop)
+        if abs(length[0] - misses[0]) < 1e-13 * surface.length:
             break
-        part = np.clip(part + (misses[0] - length) / rim.lengths[side], 1e-12, 1 - 1e-12)
+        part = np.clip(part + (misses[0] - length) / oriented.lengths[side], 1e-12, 1 - 1e-12)
     mender, fraction = Mender(draft.mesh), float(part[0])
-    first, last = rim.vertices[side].tolist()
+    first, last = oriented.vertices[side].tolist()
     # A cut beside a vertex would leave a sliver, which a curve could fold.
     while not 0.25 <= fraction <= 0.75:
         mender.halve(first, last)
@@ -98,7 +99,7 @@ def _keep_step(mender: Mender, vertex: int, ahead: int) -> None:
 
 
 def _graded(draft: Draft, sizes: dict[int, float]) -> Draft:
-    """With rings of cells round these vertices, down to these sizes."""
+    """Refine in rings round these vertices, down to these sizes."""
     if not sizes:
         return draft
     mender = Mender(mend(draft.mesh))
@@ -114,13 +115,13 @@ def _graded(draft: Draft, sizes: dict[int, float]) -> Draft:
     return replace(draft, mesh=mend(mender.mended()))
 
 
-def _held(marks: Draft, seat: Seat, other: Counterpart, stretch: EdgeSet) -> Edge:
-    """What acts on the pressed sides. A pin's force is any pressure there that sums to it."""
-    name = seat.name
-    if other.force is None or seat.pin is None:
+def _held(marks: Draft, surface: ContactSurface, other: Counterpart, stretch: EdgeSet) -> Edge:
+    """Return what acts on the pressed sides. A pin's force is any pressure that sums to it."""
+    name = surface.name
+    if other.force is None or surface.pin is None:
         return Edge((Support(name, "n", other.gap),))
-    centre = seat.pin.centre
-    free = facing(stretch, seat.pin.free)
+    centre = surface.pin.centre
+    free = facing(stretch, surface.pin.free)
     motions = np.pad(free, ((0, 0), (0, 1)))
     holds = np.linalg.svd(np.vstack([motions, np.zeros((3, 3))]))[2][len(free) :]
     size, body = stretch.reach(centre), marks.mesh.cells["body"][stretch.rows]

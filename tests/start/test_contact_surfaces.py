@@ -10,9 +10,9 @@ import amfem_dolfinx as am
 from amfem_dolfinx import Boundary
 from amfem_dolfinx.problem.model import REACTION
 from amfem_dolfinx.problem.regularization import Regularization
+from amfem_dolfinx.start.contact.active_sets import ActiveSet, ContactSurface, End
+from amfem_dolfinx.start.contact.setup import _outside_cone
 from amfem_dolfinx.start.prepare import Starts
-from amfem_dolfinx.start.seats.layout import End, Seat, Zones
-from amfem_dolfinx.start.seats.seating import _outside_cone
 
 FLOOR = {"floor": Boundary("y == 2", contact=True)}
 
@@ -23,12 +23,15 @@ def starts(*arguments, **more):
 
 @pytest.mark.parametrize(("closed", "rooms"), [(False, [1, 3, 3, 6]), (True, [7, 3, 3, 7])])
 def test_zones_and_the_room_of_their_ends(closed, rooms):
-    seat = Seat("a", 0, np.zeros(2), np.ones(2), 10.0, closed, (False, False), None)
+    seat = ContactSurface("a", 0, np.zeros(2), np.ones(2), 10.0, closed, (False, False), None)
     for way in (1, -1):
-        zones = Zones((End(1.0, way, 0.1), End(4.0, -way, 0.1)))
+        zones = ActiveSet((End(1.0, way, 0.1), End(4.0, -way, 0.1)))
         assert zones.pressed(np.array([0.5, 2, 5])).tolist() == [way < 0, way > 0, way < 0]
         assert [zones.room(seat, n, ahead) for n in (0, 1) for ahead in (-1, 1)] == rooms
-    assert Zones().pressed(np.ones(2)).all() and not Zones(whole=False).pressed(np.ones(2)).any()
+    assert (
+        ActiveSet().pressed(np.ones(2)).all()
+        and not ActiveSet(whole=False).pressed(np.ones(2)).any()
+    )
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -40,9 +43,9 @@ def test_the_distance_from_a_cone_is_that_of_least_squares_with_signs(seed):
 
 def test_a_corner_parts_two_seats_and_the_body_is_on_their_left():
     _, seating = starts({"a": Boundary("y == 2 or x == 9", contact=True)}).shared()
-    found = [(*seat.first, *seat.last, seat.length, seat.closed) for seat in seating.seats]
+    found = [(*seat.first, *seat.last, seat.length, seat.closed) for seat in seating.surfaces]
     assert np.ravel(found) == approx([1, 2, 9, 2, 8, 0, 9, 2, 9, 8, 6, 0])
-    assert seating.width == approx(2 * 48 / 28) and seating.layout == (Zones(),) * 2
+    assert seating.width == approx(2 * 48 / 28) and seating.active == (ActiveSet(),) * 2
 
 
 @pytest.mark.parametrize(("side", "at", "inward"), [(1, 0.8, 1), (9, 7.2, -1)])
@@ -52,7 +55,7 @@ def test_a_support_keeps_the_end_of_a_seat_off_a_counterpart_with_a_gap(side, at
         "a": Boundary(f"x == {side}", fixed=True),
         "b": Boundary("y == 2", contact=True, gap=gap),
     }
-    (zones,) = starts(boundary).shared()[1].layout
+    (zones,) = starts(boundary).shared()[1].active
     assert [(end.at, end.inward) for end in zones.ends] == [(approx(at), inward)] * bool(gap)
 
 
@@ -62,7 +65,7 @@ def test_a_support_keeps_the_end_of_a_seat_off_a_counterpart_with_a_gap(side, at
 def test_zones_bear_a_load_that_stands_over_them(ends, borne):
     point = {"p": am.Point((4, 8), force=(0, -1), width=1)}
     seating = starts(FLOOR, points=point).shared()[1]
-    assert seating.statics.borne((Zones((End(ends[0], 1, 1), End(ends[1], -1, 1))),)) == borne
+    assert seating.statics.borne((ActiveSet((End(ends[0], 1, 1), End(ends[1], -1, 1))),)) == borne
 
 
 @pytest.mark.parametrize("force", [(0, 1), (0.01, -1)])
@@ -79,7 +82,7 @@ def test_loads_that_miss_by_their_rounding_are_told_so():
 
 
 def test_a_zone_is_held_at_the_gap_and_has_small_cells_at_its_ends():
-    layout = (Zones((End(2.1, 1, 0.05), End(6.00001, -1, 0.2))),)
+    layout = (ActiveSet((End(2.1, 1, 0.05), End(6.00001, -1, 0.2))),)
     start, _ = starts(WALL | {"floor": Boundary("y == 2", contact=True, gap="(x - 1)^2")}).shared(
         layout
     )
@@ -99,9 +102,9 @@ def test_a_zone_is_held_at_the_gap_and_has_small_cells_at_its_ends():
 
 def test_a_pin_presses_on_its_zone_with_its_force():
     boundary = {"hole": Boundary(contact=True, force=(3, -4)), "rim": Boundary(fixed=True)}
-    layout = (Zones((End(6.0, 1, 0.3), End(10.0, -1, 0.3))),)
+    layout = (ActiveSet((End(6.0, 1, 0.3), End(10.0, -1, 0.3))),)
     start, seating = starts(boundary, ring(), thickness=2).shared(layout)
-    (seat,) = seating.seats
+    (seat,) = seating.surfaces
     assert (*seat.first, seat.length, seat.closed) == approx((1, 2, 4 * np.pi, True))
     assert all(has_vertex(start, xy(CENTRE - 2 * np.exp(-0.5j * s))) for s in (6, 10))
     assert seating.centres["hole"] == approx(xy(CENTRE))
@@ -129,21 +132,21 @@ def test_half_a_pin_stays_on_the_line_of_symmetry(force, mirror, message):
 def test_an_end_has_room_only_up_to_a_kink_of_the_gap_or_a_change_of_load():
     floor = Boundary("y == 2", contact=True, gap="abs(x - 3.3) + abs(y - 2)")
     load = Boundary("y == 2 and x >= 7", pressure=-1)
-    (seat,) = starts({"floor": floor, "load": load}).shared()[1].seats
+    (seat,) = starts({"floor": floor, "load": load}).shared()[1].surfaces
     assert sorted(seat.marks) == approx([2.3, 6])
-    assert Zones((End(2.0, 1, 0.1),)).clear(seat, 0, 5.0) == approx(0.3)
+    assert ActiveSet((End(2.0, 1, 0.1),)).clear(seat, 0, 5.0) == approx(0.3)
 
 
 @pytest.mark.parametrize("at", [(4, 2), (4, 2.3)])
 @pytest.mark.parametrize("does", [{"ux": 0}, {"force": (0, -1)}])
 def test_the_patch_of_a_point_does_not_change_with_the_zones(at, does):
     made = starts(WALL | FLOOR, points={"p": am.Point(at, **does)})
-    layouts = [(Zones((End(3.4, 1, size),)),) for size in (1, 1e-2, 1e-4)]
+    layouts = [(ActiveSet((End(3.4, 1, size),)),) for size in (1, 1e-2, 1e-4)]
     spots = [made.shared(layout)[0].model.spots for layout in layouts]
     assert len({(*spot.point, spot.width) for (spot,) in spots}) == 1
 
 
 def test_the_idle_ends_of_a_seat_on_a_smooth_edge_are_no_corners():
     floor = {"floor": Boundary("y == 2 and x >= 3 and x <= 7", contact=True)}
-    model = starts(floor).shared((Zones((End(1.0, 1, 0.1), End(3.0, -1, 0.1))),))[0].model
+    model = starts(floor).shared((ActiveSet((End(1.0, 1, 0.1), End(3.0, -1, 0.1))),))[0].model
     assert not model.discs and sorted(model.vertices.points[:, 0]) == approx([1, 1, 4, 6, 9, 9])

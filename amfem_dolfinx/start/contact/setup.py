@@ -1,0 +1,262 @@
+"""Set up a problem's contacts: their rigid-body statics, and the exact gap of a pin with play."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array, dot, norm
+from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.errors import InputError
+from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.problem.checked_boundary import Counterpart
+from amfem_dolfinx.problem.formulas.expression import ONE, X, Y, apply
+from amfem_dolfinx.problem.regularization import Regularization
+from amfem_dolfinx.start.conditions.edge_set import EdgeSet, circle_of, edge_set
+from amfem_dolfinx.start.conditions.point_sites import Site
+from amfem_dolfinx.start.contact.active_sets import (
+    ActiveSet,
+    ActiveSets,
+    ContactSurface,
+    all_pressed,
+)
+from amfem_dolfinx.start.contact.surfaces import find_surfaces, oriented_sides
+from amfem_dolfinx.start.draft import Draft
+from amfem_dolfinx.start.findings import bodies
+from amfem_dolfinx.start.legend import Names
+
+# Of the loads' size: what their quadrature and the rounding of coordinates leave unbalanced.
+_BALANCE = 1e-5
+# Of a zone's force: a part that nothing can balance, beyond what the sampling of curves explains.
+_GRAZES = 1e-2
+
+
+@dataclass(frozen=True, eq=False)
+class Statics:
+    """The rigid motions of bodies and pins that only contact stops, and the work done on them."""
+
+    surfaces: tuple[ContactSurface, ...]
+    #: For each surface some places, and the work (places, motions) there of a unit pressing force.
+    places: list[Array]
+    works: list[Array]
+    #: That of the loads, and their size.
+    loads: Array
+    scale: float
+
+    def at(self, surface: int, places: Array) -> Array:
+        """Interpolate the works (places, motions). Each is also what the motion adds to the gap."""
+        found = [
+            np.interp(places, self.places[surface], column) for column in self.works[surface].T
+        ]
+        return np.reshape(found, (len(self.loads), len(places))).T
+
+    def _within(self, surface: int, span: tuple[float, float]) -> Array:
+        (low, high), length = span, self.surfaces[surface].length
+        inside = (self.places[surface] - low) % (length if high > length else np.inf) <= high - low
+        ends = np.array([low, high - length * (high > length)])
+        return np.vstack([self.works[surface][inside], self.at(surface, ends)])
+
+    def _pressed(self, active: ActiveSets) -> Array:
+        rows = [
+            self._within(index, span)
+            for index, (surface, zones) in enumerate(zip(self.surfaces, active))
+            for span in zones.spans(surface)
+        ]
+        return np.vstack([np.zeros((len(self.loads) + 1, len(self.loads))), *rows])
+
+    def unborne(self, active: ActiveSets) -> float:
+        """Return how much of the loads no pressure on these zones can balance without pulling."""
+        return _outside_cone(self._pressed(active), -self.loads)
+
+    def borne(self, active: ActiveSets) -> bool:
+        return self.unborne(active) <= _BALANCE * self.scale
+
+    def idle(self, active: ActiveSets, surface: int, span: tuple[float, float]) -> bool:
+        """Tell whether nothing could balance a pressure on this zone, so that it only grazes."""
+        rows, size = self._pressed(active), np.linalg.norm(self.loads)
+        if size > _BALANCE * self.scale:
+            rows = np.vstack([rows, self.loads / size])
+        return _outside_cone(rows, -self._within(surface, span).mean(axis=0)) > _GRAZES
+
+    def loose(self, active: ActiveSets) -> Array:
+        """Return the motions that these zones leave open, as orthonormal columns."""
+        _, strengths, motions = np.linalg.svd(rows := self._pressed(active), full_matrices=False)
+        return motions[strengths < _BALANCE * np.sqrt(len(rows))].T
+
+
+@dataclass(frozen=True, eq=False)
+class ContactSetup:
+    """What every rank must know of the contacts of one starting mesh."""
+
+    counterparts: dict[str, Counterpart]
+    surfaces: tuple[ContactSurface, ...]
+    active: ActiveSets
+    #: What each label of the mesh stands for.
+    names: tuple[Names, ...]
+    #: Of each pin.
+    centres: dict[str, Array]
+    statics: Statics
+    #: The body's mean width: twice its area over its perimeter.
+    width: float
+
+
+def contact_setup(draft: Draft, sites: list[Site]) -> ContactSetup:
+    """Set up the contacts, all pressed, of a draft that has no zones and no points yet.
+
+    Raises InputError if no zones could bear the loads.
+    """
+    surfaces, geometry, others = find_surfaces(draft), draft.mesh.geometry, draft.checked.contacts
+    centres = {surface.name: surface.pin.centre for surface in surfaces if surface.pin}
+    width = float(2 * geometry.area.sum() / geometry.lengths[draft.mesh.across == NONE].sum())
+    balance, normals = _statics(draft, sites, surfaces)
+    loose = [name for name in others if _round_play(draft, name)]
+    for name, force in _resultants(balance, normals, loose).items():
+        if norm(force) > _BALANCE * balance.scale:
+            others = others | {name: _taken_up(draft, name, force)}
+    return ContactSetup(others, surfaces, all_pressed(surfaces), (), centres, balance, width)
+
+
+def _resultants(statics: Statics, normals: list[Array], names: list[str]) -> dict[str, Array]:
+    """Find the forces of these round contacts that balance the loads; the least, if several do."""
+    if not names:
+        return {}
+    rows = []
+    for name in names:
+        own = [i for i, surface in enumerate(statics.surfaces) if surface.name == name]
+        pushes, works = (np.vstack([each[i] for i in own]) for each in (normals, statics.works))
+        # Every pressure on a circle acts through its centre, so its resultant does all its work.
+        rows.append(np.linalg.lstsq(-pushes, works)[0])
+    rows += [
+        work for surface, work in zip(statics.surfaces, statics.works) if surface.name not in names
+    ]
+    forces = np.linalg.lstsq(np.vstack(rows).T, -statics.loads, rcond=_BALANCE)[0]
+    return dict(zip(names, forces[: 2 * len(names)].reshape(-1, 2)))
+
+
+def _outside_cone(rows: Array, wanted: Array) -> float:
+    """Return the distance of `wanted` from all sums of rows with weights >= 0 (Lawson-Hanson).
+
+    The rows are of size 1 or less, and there are few columns.
+    """
+    chosen, weights, left = np.zeros(0, int), np.zeros(0), wanted
+    for _ in range(20 * len(wanted)):
+        gains = rows @ left
+        if gains.max() <= 1e-9 * np.linalg.norm(left) + 1e-14 * np.linalg.norm(wanted):
+            break
+        chosen, weights = np.append(chosen, gains.argmax()), np.append(weights, 0.0)
+        while (best := np.linalg.lstsq(rows[chosen].T, wanted)[0]).min(initial=1) <= 0:
+            steps = np.where(best <= 0, weights / np.maximum(weights - best, 1e-300), np.inf)
+            weights = np.delete(weights + steps.min() * (best - weights), steps.argmin())
+            chosen = np.delete(chosen, steps.argmin())
+        weights, left = best, wanted - best @ rows[chosen]
+    return float(np.linalg.norm(left))
+
+
+def _statics(
+    draft: Draft, sites: list[Site], surfaces: tuple[ContactSurface, ...]
+) -> tuple[Statics, list[Array]]:
+    """Build the statics, and the outward normals at its places. Refuses unbearable loads."""
+    model, checked = bodies.with_bodies(draft.model, draft.mesh), draft.checked
+    s = np.linspace(0, 1, 9)
+    places, points, normals = [], [], []
+    for surface in surfaces:
+        oriented = oriented_sides(draft, surface.name)
+        order = surface.follow(oriented.tips)
+        own = np.where(oriented.forward[order, None], s, 1 - s)
+        along = draft.mesh.geometry.true_sides(oriented.rows[order], oriented.sides[order], own)
+        places.append(
+            (
+                np.cumsum(oriented.lengths[order]) - np.outer(1 - s, oriented.lengths[order])
+            ).T.ravel()
+        )
+        points.append(along.points.reshape(-1, 2))
+        normals.append(along.normals.reshape(-1, 2))
+    works: list[list[Array]] = [[np.zeros((len(own), 0))] for own in places]
+    loads, scale = [np.zeros(0)], 0.0
+    for index in sorted({surface.body for surface in surfaces}):
+        body, held = model.bodies[index], [np.zeros(len(model.bodies[index].free))] * 3
+        totals, sizes = (sums[:3] for sums in bodies.resultants(draft.mesh, model, index))
+        for site in (site for site in sites if site.body == index):
+            item = checked.points[site.name]
+            held += [body.free_motions(site.point)[axis] for axis in item.held]
+            totals = totals + item.force @ body.rigid_motions(site.point)
+            sizes = sizes + norm(item.force)
+        _, strengths, motions = np.linalg.svd(held, full_matrices=False)
+        free = motions[strengths < 1e-9] @ body.free
+        loads.append(free @ totals)
+        scale += sizes.max()
+        for surface, work, x, n in zip(surfaces, works, points, normals):
+            pushes = -np.einsum("na,nam->nm", n, body.rigid_motions(x) @ free.T)
+            work.append(pushes * (surface.body == index))
+    freedoms = {surface.name: surface.pin.free for surface in surfaces if surface.pin}
+    for name, other in checked.contacts.items():
+        if other.force is not None:
+            free = freedoms[name]
+            loads.append(free @ other.force / checked.thickness)
+            scale += float(norm(other.force)) / checked.thickness
+            for surface, work, n in zip(surfaces, works, normals):
+                work.append(dot(n[:, None], free) * (surface.name == name))
+    found = Statics(surfaces, places, [*map(np.hstack, works)], np.concatenate(loads), float(scale))
+    if not found.borne(whole := tuple(ActiveSet() for _ in surfaces)):
+        part = found.unborne(whole) / scale
+        advice = (
+            f"Only {part:.1g} of them is left over, as rounded numbers leave on an oblique edge: "
+            "give more digits, or hold one point against that motion."
+            if part < bodies.ROUNDED
+            else "Check the loads' signs, or add a support."
+        )
+        raise InputError(
+            f"{', '.join(f'boundary.{name}' for name in checked.contacts)}: contact cannot bear "
+            "these loads. They pull the body or a pin away, tip it over or slide it along, and "
+            f"contact neither pulls nor has friction. {advice}"
+        )
+    return found, normals
+
+
+def _round_play(draft: Draft, name: str) -> tuple[Array, float, float] | None:
+    """Return the centre, signed radius and clearance, if a circle has one clearance all round."""
+    gap = draft.checked.contacts[name].gap
+    if gap.degree > 0 or (play := float(gap(np.zeros(2))[0])) <= 0:
+        return None
+    try:
+        centre, radius = circle_of(edge_set(draft, name), name)
+    except InputError:
+        return None
+    return (centre, radius, play) if play / radius < 1 else None
+
+
+def _taken_up(draft: Draft, name: str, force: Array) -> Counterpart:
+    """Give a round pin with play the exact gap for the `force` (2,) that it exerts.
+
+    Small motions would leave the gap c (1 - cos a) at the angle a from where it touches a hole of
+    radius R. Near there, that is too little by the factor 1 - c / R.
+    """
+    other, circle = draft.checked.contacts[name], _round_play(draft, name)
+    assert circle is not None
+    centre, radius, play = circle
+    (cx, cy), (ax, ay) = centre.tolist(), (force / norm(force) / radius).tolist()
+    cosine, part = (X - cx) * ax + (Y - cy) * ay, play / radius
+    # In radii: the distance to the pin's centre, and what small motions take it to be.
+    exact, linear = apply("sqrt", cosine * (-2 * part) + (1 + part**2)), ONE - cosine * part
+    missing = (ONE - cosine * cosine) * (play * part) / (exact + linear)
+    gap = replace(other.gap, nodes=(missing + play,))
+    return replace(other, gap=gap, touches=centre + radius * force / norm(force))
+
+
+def not_taken_up(draft: Draft, name: str, other: Counterpart, zones: EdgeSet) -> list[Notice]:
+    """Warn if the `zones` have closed a gap that is too wide for small motions on their curve."""
+    geometry, s = draft.mesh.geometry, np.array([0.0, 0.5, 1.0])
+    x = geometry.true_sides(zones.rows, zones.sides, s).points
+    if other.touches is not None:
+        reach = geometry.lengths[zones.rows, zones.sides]
+        if (norm(x[:, 1] - other.touches) <= reach).any():
+            return []
+    parts = other.gap(x)[..., 0] * norm(geometry.curvatures(zones.rows, zones.sides, s))
+    # Hertz's pressure goes with the root of the curvature, so it errs by half of this part.
+    if (part := float(parts.min())) / 2 <= Regularization.point_tol:
+        return []
+    text = (
+        f"boundary.{name} closes a gap of {100 * part:.2g} % of its radius of curvature, which is "
+        f"taken as a small motion. The pressure may be off by {50 * part:.2g} % or more, beyond "
+        "its stated error. Give the gap as it is when the parts just touch."
+    )
+    return [Notice("wide-gap", text, headline=True)]

@@ -1,1 +1,0 @@
-"""The edges that may touch a rigid counterpart, and the linear problem of given zones."""
