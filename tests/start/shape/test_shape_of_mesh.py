@@ -147,7 +147,7 @@ def test_a_trapezium_whose_sides_are_divided_keeps_its_corners():
 
 def test_the_files_cells_are_bent_to_the_curves_and_kept_while_they_are_good():
     source = ring(90, 4, start=10, curved=False)
-    result = remesh.reshaped(source, check(problem_of({}, source)), Path("a.msh"), False, False)
+    result = remesh.reshaped(source, check(problem_of({}, source)), Path("a.msh"), False)
     assert result.found.summary.endswith("; the file's 8 triangles are kept")
     assert len(result.curved_edges) == 16 and not result.warnings
     assert remesh._area(serial_mesh_of(result)) == approx(3 * np.pi)
@@ -178,7 +178,7 @@ def test_what_is_said_if_the_shape_cannot_be_meshed(folds, monkeypatch):
     if folds:
         monkeypatch.setattr(remesh, "mend", refuse)
     source = ring(count=10, curved=False)
-    result = remesh.reshaped(source, check(problem_of({}, source)), Path("a.msh"), False, False)
+    result = remesh.reshaped(source, check(problem_of({}, source)), Path("a.msh"), False)
     expected = ["shape-not-used"] if folds else ["coarse-circle", "cells-kept"]
     assert [w.name for w in result.warnings] == expected and (result.found is None) == folds
     assert "since it is too thin." in result.warnings[-1] and "Widen" not in result.warnings[-1]

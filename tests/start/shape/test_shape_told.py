@@ -71,7 +71,6 @@ def test_the_warnings_on_a_shape(doubt, count):
     more = f" and {count - 3} more places" * (count > 3)
     assert f"at (0, 0), (1, 2), (2, 4){more}. They" in corners and "at (1, 2). It" in circle
     assert [w.headline for w in (guessed, corners, circle)] == [doubt > 0.05, True, True]
-    assert describe.resumed_on_facets().headline
 
 
 def script_of(source, boundary=None, **more):
@@ -150,7 +149,7 @@ def test_a_traced_curve_is_cut_only_where_its_layer_changes_or_a_point_is_named(
     arcs = [Arc(n, (n + 1) % 12, [], (("ab"[n >= layers],),)) for n in range(12)]
     arcs += [Arc(12, 13), Arc(13, 14), Arc(14, 12)]
     outline = Outline(x, arcs, [Face([*range(15)])], named)
-    smooth = from_drawing._smoothed(outline, from_drawing._shape(outline))
+    smooth = from_drawing._smoothed(outline, from_drawing._shape(outline, 1.0))
     assert [own.start for own in smooth.arcs if own.pieces] == ends
     assert smooth.faces[0].boundary == [*range(3 + len(ends))]
     assert [own.groups[0][0] for own in smooth.arcs if own.pieces][-1] == "ab"[layers < 12]
