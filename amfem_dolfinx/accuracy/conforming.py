@@ -26,7 +26,7 @@ from amfem_dolfinx.hybrid.supports.constraints import (
 )
 from amfem_dolfinx.hybrid.supports.couplings import (
     bordered,
-    holding,
+    keeping_means,
     tied,
     unknown_motions,
     with_means,
@@ -159,7 +159,7 @@ def conforming(solution: Solution) -> Conforming:
             forces = system.shapes.apply(schur, flat(values[nodes.of_cell]))
             return nodes.sum(forces.reshape(-1, 3 * degree + 3, 2)) + supports.resistance(values)
 
-        solve = holding(bordered(solver.solve, supports, stiffness), supports)
+        solve = keeping_means(bordered(solver.solve, supports, stiffness), supports)
 
         def misfit(springs: Springs) -> Array:
             at_nodes = w.reshape(-1, len(ref), 2)[springs.rows, springs.slots]

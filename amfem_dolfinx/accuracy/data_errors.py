@@ -58,7 +58,7 @@ class DataGeometryError:
     relative: float
 
 
-def unseen(solution: Solution) -> DataGeometryError:
+def data_geometry_error(solution: Solution) -> DataGeometryError:
     """Estimate the data and geometry errors of a solution. Collective."""
     system, geometry = solution.system, solution.system.geometry
     stress, work = system.data.stress_error.copy(), 0.0
@@ -95,19 +95,19 @@ def _relevant_stress(model: Model, labels: Array, stress: Array) -> Array:
     return np.where(turning, np.hypot(xx - yy, 2 * xy), np.sqrt(stress**2 @ METRIC)).max(axis=1)
 
 
-def blurred_stress(model: Model, points: Array) -> Array:
+def smearing_error(model: Model, points: Array) -> Array:
     """Estimate the stress error at points (..., 2) from smearing point forces over a width."""
-    parts = (blur.stress(norm(points - blur.point)) for blur in model.blurs)
+    parts = (load.stress(norm(points - load.point)) for load in model.blurs)
     return sum(parts, np.zeros(points.shape[:-1])) / model.thickness_ratios.min()
 
 
-def blurred_displacement(model: Model, geometry: Geometry, mu: Array) -> Array:
+def smearing_motion(model: Model, geometry: Geometry, mu: Array) -> Array:
     """Estimate the displacement error in each cell from smearing point forces."""
     found = np.zeros(len(mu))
-    for blur in model.blurs:
-        distance = norm(geometry.x - blur.point).min(axis=1)
-        effect = blur.displacement(distance, mu, model.bodies[blur.body].size)
-        found += effect * (geometry.cells["body"] == blur.body)
+    for load in model.blurs:
+        distance = norm(geometry.x - load.point).min(axis=1)
+        effect = load.displacement(distance, mu, model.bodies[load.body].size)
+        found += effect * (geometry.cells["body"] == load.body)
     return found
 
 

@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from amfem_dolfinx.accuracy.conforming import conforming
-from amfem_dolfinx.accuracy.data_errors import DataGeometryError, unseen
+from amfem_dolfinx.accuracy.data_errors import DataGeometryError, data_geometry_error
 from amfem_dolfinx.accuracy.estimator import Estimate
 from amfem_dolfinx.base.arrays import Array, dot
 from amfem_dolfinx.base.parallel import together, total
@@ -145,5 +145,5 @@ def bound(solution: Solution, estimate: Estimate) -> Bound:
         w.gaps_squared,
         w.stress_gap,
         round_off,
-        unseen(solution),
+        data_geometry_error(solution),
     )

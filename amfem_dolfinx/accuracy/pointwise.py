@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from amfem_dolfinx.accuracy.data_errors import bending_error, blurred_displacement
+from amfem_dolfinx.accuracy.data_errors import bending_error, smearing_motion
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.accuracy.estimator import Estimate
 from amfem_dolfinx.base.arrays import Array, batches, norm, row_squares
@@ -125,7 +125,7 @@ def displacement_errors(
         + _MISSED * (rippled + carried)
         + bending_error(solution, bound.unseen.sources)
         + _from_corners(solution, bound)
-        + blurred_displacement(solution.mesh.model, geometry, system.mu)
+        + smearing_motion(solution.mesh.model, geometry, system.mu)
     )
 
 

@@ -35,7 +35,7 @@ class Assessment:
     status: str
     #: For the next step.
     memory: LoopState
-    #: The last verdict always has these two.
+    #: The last assessment always has these two.
     bound: Bound | None = None
     survey: Survey | None = None
     #: None if points have no say, or have not been judged.

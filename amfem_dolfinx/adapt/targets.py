@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from amfem_dolfinx.accuracy.data_errors import blurred_stress
+from amfem_dolfinx.accuracy.data_errors import smearing_error
 from amfem_dolfinx.base.arrays import Array, Pair, norm, pair
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.errors import at
@@ -114,7 +114,7 @@ def targets(
     """
     fields, peak_map, found = survey.fields, survey.relief, survey.search
     tolerance = fields.model.pursued(tolerance)
-    least = 2 * _BEYOND * _blurred(survey) if fields.model.blurs else 0.0
+    least = 2 * _BEYOND * _smearing_errors(survey) if fields.model.blurs else 0.0
     room = np.maximum(_governing_room(survey, tolerance, margin), least)
     watched = [
         (found.maxima, found.error, room),
@@ -142,25 +142,25 @@ def targets(
     return Targets(followed, tuple(rivals[1:]), by_cell, total(fields.comm, on_rims, MPI.MIN))
 
 
-def _blurred(survey: Survey) -> Array:
+def _smearing_errors(survey: Survey) -> Array:
     """Bound by cell the error from smearing point forces, outside the discs."""
     geometry, found = survey.fields.geometry, np.zeros(len(survey.relief.error))
-    for blur in survey.fields.model.blurs:
+    for load in survey.fields.model.blurs:
         rim = min(
-            (d.radius for d in survey.discs if norm(d.point - blur.point) < d.radius), default=0
+            (d.radius for d in survey.discs if norm(d.point - load.point) < d.radius), default=0
         )
-        gaps = norm(geometry.centres - blur.point) - 0.7 * geometry.diameters
-        found += blur.stress(np.maximum(gaps, rim))
+        gaps = norm(geometry.centres - load.point) - 0.7 * geometry.diameters
+        found += load.stress(np.maximum(gaps, rim))
     return found / survey.fields.model.thickness_ratios.min()
 
 
 def _probes(survey: Survey, tolerance: float) -> list[Target]:
     missed, found = [], survey.at_probes
     restless = at_centres(survey.discs, found.points)
-    blurred = blurred_stress(survey.fields.model, found.points)
+    smeared = smearing_error(survey.fields.model, found.points)
     for i, (name, probe) in enumerate(survey.probes.items()):
         allowed = tolerance * max(probe.von_mises, abs(found.stress[i]).max(), survey.typical)
-        allowed = max(allowed, _BEYOND * blurred[i])
+        allowed = max(allowed, _BEYOND * smeared[i])
         if not restless[i] and (error := probe.error.stress or 0.0) > allowed:
             size = float(found.cell_size[i])
             missed.append(

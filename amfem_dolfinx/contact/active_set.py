@@ -25,9 +25,9 @@ _FAR, _NEAR = 1 / 256, 1 / 512
 _FINE = 60.0
 # What a step of Newton's method leaves, as a part of its square over the room.
 _LEFT = 0.3
-# Of the seat's length: a zone or an opening this short is none.
+# Of the surface's length: a zone or an opening this short is none.
 _SHORTEST = 1e-8
-# Of the seat's length: a zone that comes this near to a barred point has reached it.
+# Of the surface's length: a zone that comes this near to a barred point has reached it.
 _REACHED = 1e-6
 # An end goes at most this part of the way to where the zones would no longer bear the loads.
 _LEEWAY = 0.8

@@ -27,7 +27,7 @@ from amfem_dolfinx.problem.options import Options
 from amfem_dolfinx.start.contact.active_sets import ActiveSets
 from amfem_dolfinx.start.contact.setup import ContactSetup
 
-#: The status of a verdict after which the run starts again, on other zones.
+#: The status of an assessment after which the run starts again, on other zones.
 MOVED = "moved"
 # The next four are chosen by trial on the contact battery, not derived.
 # The part of any tolerance that the zones may use up.
@@ -73,7 +73,7 @@ class ContactCheck:
     last: bool = False
     #: The review of the zones on the last solution.
     seen: Review | None = None
-    #: After a verdict of MOVED: the next zones, whether they need a search, and the mesh's error.
+    #: With the status MOVED: the next zones, whether they need a search, and the mesh's error.
     moved: tuple[ActiveSets, bool, float] | None = None
 
     def assess(

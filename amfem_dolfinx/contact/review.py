@@ -136,7 +136,7 @@ class Violation:
     """A stretch where a zone pulls, or where the free edge penetrates its counterpart."""
 
     pulls: bool
-    #: Its samples' places in order, which may pass the length of a closed seat, and the tension
+    #: Its samples' places in order, which may pass the length of a closed surface, and the tension
     #: or overlap at each.
     places: Array
     depths: Array

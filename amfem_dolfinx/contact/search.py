@@ -21,9 +21,9 @@ log = logging.getLogger("amfem_dolfinx")
 
 # The constants of this file are heuristic, not derived.
 _TRIALS = 80
-# Of the typical stress: a smaller fault is left for the refined meshes to judge.
+# Of the typical stress: a smaller violation is left for the refined meshes to judge.
 _FAULT = 3e-3
-# An end that is far off makes faults of its own, so they wait for it, for so many trials at most.
+# An end that is far off makes violations of its own. They wait for it, so many trials at most.
 _WAIT = 4
 # The part of its step that an end takes, for as many trials, once zones have come and gone.
 _WARY = 0.4
@@ -81,7 +81,7 @@ def search(
         placed = all(_placed(end, before[i] if before else None) for i, end in enumerate(ends))
         if same and placed and seen.worst <= least:
             return new
-        # On a closed seat, an end that passes its first point changes their order.
+        # On a closed surface, an end that passes its first point changes their order.
         turns = [[end.inward for zones in own for end in zones.ends] for own in (layout, new)]
         before, layout = list(zip(steps, ends)) if same and turns[0] == turns[1] else [], new
     raise unsettled(seating)

@@ -16,7 +16,7 @@ from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.hybrid.linear.solvers import LinearSolver
 from amfem_dolfinx.hybrid.operators import Compliance
-from amfem_dolfinx.hybrid.supports.couplings import bordered, holding
+from amfem_dolfinx.hybrid.supports.couplings import bordered, keeping_means
 from amfem_dolfinx.hybrid.supports.pressure import MeanPressure
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO, Condensation, System
 
@@ -45,7 +45,7 @@ type Triple = tuple[Array, Array, Array]
 
 
 @dataclass(frozen=True)
-class Corrected:
+class RefinedSolution:
     """The unknowns after iterative refinement, and how accurate they are."""
 
     unknowns: Triple
@@ -85,7 +85,7 @@ class _Equations:
         self._twice = rubber and system.degree >= _HIGH and len(system.mesh.curves.curve) > 0
         with watch("solve"):
             tied = bordered(solver.solve, self.supports, self._stiffness)
-            self.solve = holding(tied, self.supports)
+            self.solve = keeping_means(tied, self.supports)
 
     def _stiffness(self, multiplier: Array) -> Array:
         strain = self.condensed.from_edges(multiplier)
@@ -170,7 +170,7 @@ def iterate(
     accuracy: float,
     watch: Stopwatch,
     guess: tuple[Array, Array] | None,
-) -> Corrected:
+) -> RefinedSolution:
     """Solve to this relative accuracy, or to round-off. Raises SolverError if that fails."""
     equations, pressure = _Equations(system, condensed, solver, watch), MeanPressure(system)
     unknowns, residual = equations.start(guess)
@@ -200,7 +200,7 @@ def iterate(
         error, previous = max(left, change * ratio), change
         done = error <= max(accuracy * size, noise) or max(change, left) <= 10 * noise
         if done and not rough and passes >= system.least_passes:
-            return Corrected(unknowns, error, magnitude)
+            return RefinedSolution(unknowns, error, magnitude)
         # The last pass of PCG need not gain more than is missing.
         enough = 0.0 if history else min(0.1 * accuracy * size / error, 0.01)
         if error < best / 2:
@@ -221,7 +221,7 @@ def iterate(
             f"{max(left, work / size) / size:.1e}. The body may be too slender, or its materials "
             "too unlike, for double precision."
         )
-    return Corrected(unknowns, max(error, work / size), magnitude, True)
+    return RefinedSolution(unknowns, max(error, work / size), magnitude, True)
 
 
 def _extrapolate(system: System, history: list[tuple[Triple, Array]]) -> Triple:

@@ -102,7 +102,7 @@ def solve_on(
 
 def _attempt(
     system: System, solver: str, condense: str, accuracy: float, watch: Stopwatch, limit: int
-) -> tuple[correction.Corrected, int]:
+) -> tuple[correction.RefinedSolution, int]:
     """Solve by one linear solver, and count its iterations. `limit` is that of two-level PCG."""
     mesh = system.mesh
     with ExitStack() as cleanup:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amfem_dolfinx.accuracy.data_errors import blurred_stress, carried_errors
+from amfem_dolfinx.accuracy.data_errors import carried_errors, smearing_error
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.accuracy.estimator import Estimate
 from amfem_dolfinx.accuracy.pointwise import (
@@ -75,7 +75,7 @@ class Fields:
         basis = cell_basis(self.geometry.degree, ref)
         found = stress_error_at(basis, self.stress_gap[rows], self.spread[rows])
         if self.model.blurs:
-            found += blurred_stress(self.model, self.geometry.points(ref, rows))
+            found += smearing_error(self.model, self.geometry.points(ref, rows))
         return found
 
     def stress_at(self, ref: Array, rows: Array | slice = slice(None)) -> Array:

@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from amfem_dolfinx.accuracy.data_errors import blurred_stress
+from amfem_dolfinx.accuracy.data_errors import smearing_error
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.base.arrays import Array, cross, norm, row_squares, turned
 from amfem_dolfinx.base.parallel import total
@@ -85,9 +85,9 @@ def force_error(solution: Solution, bound: Bound) -> ForceError:
     holes = len(model.bodies) - mesh.vertices.count + mesh.edges.count - mesh.num_cells
     stiffness = np.sqrt(2 * model.mu.max())
     product = _SQUARE * _coarseness(solution, bound) * gap + _at_corners(solution, gaps)
-    spread = sum(blur.share(blur.depth) * blur.force for blur in model.blurs)
+    spread = sum(load.share(load.depth) * load.force for load in model.blurs)
     rounded = _ROUND_OFF * sums[2] + sum(
-        _ROUNDING * norm(blur.point) / blur.width * blur.force for blur in model.blurs
+        _ROUNDING * norm(load.point) / load.width * load.force for load in model.blurs
     )
     return ForceError(
         float(rounded + (bound.unseen.relative + _STATICS * bool(model.pins)) * size),
@@ -190,7 +190,7 @@ def _shared(solution: Solution, bound: Bound, name: str, common: ForceError) -> 
     # Where two supports meet, the cell there decides how they share its traction.
     meeting = (on[..., 0] & beside[near]).any(axis=1) * geometry.diameters[near] / solution.degree
     forces = _MEETING * CONSTANT * np.sqrt(row_squares(gap)) * meeting
-    forces += blurred_stress(model, geometry.centres[near]) * norm((on * slopes).sum(axis=1))
+    forces += smearing_error(model, geometry.centres[near]) * norm((on * slopes).sum(axis=1))
     sums = [*nodal.sum(axis=(0, 1)), cross(x, nodal).sum(), forces.sum(), forces @ norm(x).max(1)]
     *difference, turning, force, moment = abs(total(mesh.comm, np.array(sums)))
     force += _DIFFERENCE * np.hypot(*difference)
@@ -228,15 +228,15 @@ def path_error(fields: Fields, points: Array, middle: Array, common: ForceError)
     sizes = np.nan_to_num(beyond.cell_size)
     forces = _AT_END / degree * thickest * np.nan_to_num(beyond.stress_error) * sizes
     redundant = common.redundant * (not common.determinate or found.any() or sizes.any())
-    for blur in model.blurs:
-        forces += (sizes > 0) * blur.share(norm(ends - blur.point)) * blur.force
-        gap = norm(to_segments(blur.point, points[:-1], points[1:])).min() / blur.width
+    for load in model.blurs:
+        forces += (sizes > 0) * load.share(norm(ends - load.point)) * load.force
+        gap = norm(to_segments(load.point, points[:-1], points[1:])).min() / load.width
         # A cut through the point itself halves the force. One beside it takes the wrong part.
-        wrong = 4 * gap + bool(len(geometry.curves.curve)) * blur.width / blur.depth
+        wrong = 4 * gap + bool(len(geometry.curves.curve)) * load.width / load.depth
         # At a corner of the body or of the path, how it is shared is all our patch's doing.
-        wrong += abs(np.sin(blur.opening)) > _STRAIGHT
-        wrong += (norm(points[1:-1] - blur.point) < blur.width).any()
-        shares = min(wrong, 1) * np.array([1, norm(blur.point - middle)]) + [0, blur.width]
-        found += (gap < 1) * blur.force * shares
+        wrong += abs(np.sin(load.opening)) > _STRAIGHT
+        wrong += (norm(points[1:-1] - load.point) < load.width).any()
+        shares = min(wrong, 1) * np.array([1, norm(load.point - middle)]) + [0, load.width]
+        found += (gap < 1) * load.force * shares
     found += [forces.sum(), forces @ (norm(ends - middle) + sizes)]
     return found + (common.balance + redundant) * np.array([1, model.size])

@@ -200,7 +200,7 @@ class _Integral:
 def width_error(model: Model, tip: Tip) -> float:
     """Estimate K's error from the smearing of point forces, which no refinement lessens."""
     gaps = [(b, norm(tip.point - b.point) + b.width) for b in model.blurs if b.body == tip.body]
-    return float(sum(2 * blur.stress(gap) * np.sqrt(gap) for blur, gap in gaps))
+    return float(sum(2 * load.stress(gap) * np.sqrt(gap) for load, gap in gaps))
 
 
 def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = None) -> CrackTip:

@@ -5,7 +5,7 @@ from decimal import ROUND_FLOOR, Context
 
 import numpy as np
 
-from amfem_dolfinx.accuracy.data_errors import blurred_stress
+from amfem_dolfinx.accuracy.data_errors import smearing_error
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.adapt.history import Step
 from amfem_dolfinx.adapt.stopping import Assessment
@@ -160,7 +160,7 @@ def _warnings(assessment: Assessment, seen: Survey, goal: float) -> list[Notice]
     loose = [
         n for n, (value, error) in points.items() if error > 1.01 * goal * max(value, seen.typical)
     ]
-    wide = [name for name in loose if _blurred(seen, name)]
+    wide = [name for name in loose if _mostly_smearing(seen, name)]
     found += _too_wide(seen, wide, goal)
     return found + [
         Notice(
@@ -173,16 +173,16 @@ def _warnings(assessment: Assessment, seen: Survey, goal: float) -> list[Notice]
     ]
 
 
-def _blurred(seen: Survey, name: str) -> bool:
+def _mostly_smearing(seen: Survey, name: str) -> bool:
     """Decide whether a probe's error is mostly from the smearing of point forces."""
     probe = seen.probes[name.removeprefix("probe ")]
-    return bool(2 * blurred_stress(seen.fields.model, np.array(probe.point)) > probe.error.stress)
+    return bool(2 * smearing_error(seen.fields.model, np.array(probe.point)) > probe.error.stress)
 
 
 def _too_wide(seen: Survey, probes: list[str], goal: float) -> list[Notice]:
     """Warn if the smearing of a point force keeps some result from its tolerance."""
     model, top, names = seen.fields.model, seen.governing, list(probes)
-    if blurred_stress(model, np.array(top.point)) > goal * max(top.value, seen.typical) / 2:
+    if smearing_error(model, np.array(top.point)) > goal * max(top.value, seen.typical) / 2:
         names.append("the governing stress")
     for tip, read in zip(seen.tips, seen.crack_tips):
         size = max(np.hypot(read.K_I or 0, read.K_II or 0), seen.typical * np.sqrt(tip.radius))

@@ -51,7 +51,7 @@ class Driver:
         world, status, size = self.world, "", 1
         while not status:
             size = max(size, self._ranks_for(total(world, len(self.last.cells))))
-            # Cells read from a checkpoint lie on every rank until the team takes them.
+            # Cells read from a checkpoint lie on every rank until they are gathered here.
             self.last, subcomm = self.last.within(world, size), first_ranks(world, size)
             try:
                 status = on_subcomm(world, subcomm, partial(self._work, check)) or ""

@@ -19,7 +19,7 @@ from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_basis
 from amfem_dolfinx.hybrid.linear import solvers
 from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks, Constraints, Means
-from amfem_dolfinx.hybrid.supports.couplings import bordered, holding, unit_forces
+from amfem_dolfinx.hybrid.supports.couplings import bordered, keeping_means, unit_forces
 from amfem_dolfinx.problem.edges import rigid_motions, spring_axes
 from amfem_dolfinx.verdict.elements import Elements, combined
 
@@ -71,7 +71,7 @@ def flexibility(
         motions, strengths, combinations = np.linalg.svd(felt)
         placed = int((strengths > _SLACK * strengths.max(initial=0)).sum())
         if len(straining := combined(combinations[placed:], conditions)):
-            solve = holding(solve, replace(supports, means=Means(straining, np.zeros(0))))
+            solve = keeping_means(solve, replace(supports, means=Means(straining, np.zeros(0))))
         stopped, loose = np.split(combined(motions.T, free), [placed])
         gauges = combined(combinations[:placed] / strengths[:placed, None], conditions)
         turns = _mean_rotations(elements, loose)

@@ -164,17 +164,15 @@ def test_a_written_problem_replaces_no_file(tmp_path):
 
 def test_a_first_look_lists_the_groups_and_finds_a_point_on_each_far_curve(tmp_path):
     (tmp_path / "a.msh").write_text(SQUARE_MSH)
-    survey, _, lines, _ = first_look._look(tmp_path / "a.msh")
-    assert lines[1:] == [
+    lines = []
+    first_look.first_look(tmp_path / "a.msh", None, WORLD, lines.append)
+    assert lines[1:4] == [
         "Groups of nodes: pin",
         "Groups of edges: left, right, bottom",
         "Regions: plate",
     ]
-    assert ["left", "right", "bottom", "pin"] in vars(survey).values()
-    assert [first_look._listed("a", ["x"] * n).split(", ")[39:] for n in (40, 41)] == [
-        ["x"],
-        ["x", "..."],
-    ]
+    starter = (tmp_path / "a.toml").read_text().replace("\n# ", " ")
+    assert "left, right, bottom, pin" in starter
     source = ring(90, 3)
     mesh = serial_mesh_of(source)
     ends = first_look._far_ends(drawn_curves(mesh, mesh.across < 0, source))

@@ -16,6 +16,7 @@ from amfem_dolfinx.base import symmetric
 from amfem_dolfinx.base.arrays import Array, dot, norm
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_basis, edge_rule
+from amfem_dolfinx.base.spatial import least_by
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.mesh import Mesh
@@ -204,8 +205,7 @@ def _longest_alike(normals: Array, lengths: Array, places: Array) -> Array:
     apart = np.diff(angles[order]) > noise[order][1:] + noise[order][:-1]
     groups = np.empty(len(order), int)
     groups[order] = np.append(0, np.cumsum(apart))
-    by_length = np.argsort(-lengths, kind="stable")
-    longest = by_length[np.unique(groups[by_length], True)[1]][groups]
+    longest = least_by(groups, -lengths)[groups]
     return np.where(abs(angles - angles[longest]) <= 2 * noise, longest, np.arange(len(order)))
 
 

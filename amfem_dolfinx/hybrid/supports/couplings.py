@@ -174,7 +174,7 @@ def with_means(
     return replace(supports, means=Means(np.tensordot(scaling, vectors, 1), scaling @ values))
 
 
-def holding(solve: Solve, supports: Constraints) -> Solve:
+def keeping_means(solve: Solve, supports: Constraints) -> Solve:
     """Wrap a `solve` that knows nothing of the means into one that keeps them. Collective."""
     if supports.means is None:
         return solve

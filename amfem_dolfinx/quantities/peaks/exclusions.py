@@ -23,7 +23,7 @@ from amfem_dolfinx.start.findings.discs import section_disc
 # removes: a thousandth or more. Where it is this small, the solution is a polynomial.
 _QUIET = 1e-6
 # Of the body's size: how well refinement has placed a point when it gives up on it.
-_BLUR = 5e-3
+_PLACED = 5e-3
 # Of a notch's own radius. That is five lengths of a short crack, which adds half a per cent there.
 _FLANK = 100
 
@@ -78,9 +78,9 @@ def _pressed_notches(fields: Fields, discs: list[Disc], shut: list[Array]) -> li
 def _stalled_disc(model: Model, point: Array, stalled: tuple[Pair, ...]) -> Disc:
     """Size the disc of a point that the start did not show, where only the data can be rough."""
     assert model.contour is not None
-    blur, gaps = _BLUR * model.size, norm(np.vstack([model.vertices.points, stalled]) - point)
-    patch = float(gaps[gaps > blur].min(initial=np.inf))
-    return section_disc(model, point, "load", *model.contour.place(point, blur), patch)
+    slack, gaps = _PLACED * model.size, norm(np.vstack([model.vertices.points, stalled]) - point)
+    patch = float(gaps[gaps > slack].min(initial=np.inf))
+    return section_disc(model, point, "load", *model.contour.place(point, slack), patch)
 
 
 def widened(discs: tuple[Disc, ...]) -> tuple[Disc, ...]:
