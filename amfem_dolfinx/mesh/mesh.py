@@ -88,6 +88,7 @@ class Mesh:
         return self.vertices.indices[self.vertices.of_cell]
 
     def records(self) -> "Records":
+        """Return this rank's cells in the form that moves to another communicator."""
         return Records(self.model, self.curves, self.cells, self.corners())
 
     def sum_by_body(self, values: Array) -> Array:

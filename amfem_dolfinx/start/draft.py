@@ -33,6 +33,7 @@ class Draft:
     contour: Contour | None = None
 
     def warned(self, notices: Iterable[Notice]) -> "Draft":
+        """Return the draft with these warnings added."""
         return replace(self, warnings=gathered(self.warnings, notices))
 
     def labelled(self, mesh: SerialMesh, edges: Iterable[Names]) -> "Draft":

@@ -40,6 +40,7 @@ class Legend:
         return [label for label, names in enumerate(self.edges) if name in names]
 
     def share(self, names: Names) -> float:
+        """Return the factor on what acts per area, for the sides with these names."""
         return next((self.shares[name] for name in names if name in self.shares), 1.0)
 
 
@@ -66,6 +67,7 @@ def _zone(names: Names, legend: Legend, checked: CheckedProblem) -> Zone:
 
 
 def _edge(names: Names, legend: Legend, checked: CheckedProblem) -> Edge:
+    """Combine the supports, loads and springs of all the names of one label."""
     parts = [checked.boundary[name] for name in names if name in checked.boundary]
     parts += [legend.totals[name] for name in names if name in legend.totals]
     loads = [

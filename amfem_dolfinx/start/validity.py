@@ -17,8 +17,8 @@ from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import floors
 from amfem_dolfinx.start.serial_mesh import SerialMesh, serial_mesh_of
 
-# Of an edge's length: mesh files carry seven digits or more.
-_TOUCHING = 1e-6
+#: Of an edge's length: mesh files carry seven digits or more.
+TOUCHING = 1e-6
 # Radians between two tangents. Less is the round-off of a fitted curve.
 _CUSP = 1e-4
 #: Of the body's size: no node moves further. Six digits round by less.
@@ -41,6 +41,7 @@ def accept(source: InputMesh, checked: CheckedProblem, cell_limit: int) -> Draft
 
 
 def check_size(cells: int, limit: int, generated: bool) -> None:
+    """Refuse a starting mesh that has more cells than the `limit`."""
     if cells > limit:
         remedy = "Leave out small features" if generated else "Give the geometry or a coarser mesh"
         raise InputError(
@@ -66,7 +67,7 @@ def check_cells(
         )
     sense = mesh.geometry.sense
     folded = (mesh.across != NONE) & (sense == sense.ravel()[mesh.across])
-    hanging = _hanging(mesh, _TOUCHING * (1e-4 if generated else 1))
+    hanging = _hanging(mesh, TOUCHING * (1e-4 if generated else 1))
     rows = np.unique(mesh.outline[0])
     covered = _covered(mesh, rows, x[rows].mean(axis=1))
     if folded.any() or len(hanging) or len(covered):
@@ -87,7 +88,7 @@ def check_cells(
         )
     middles = mesh.midpoints[mesh.outline]
     reach = np.minimum(1e-3 * mesh.size, mesh.geometry.lengths[mesh.outline])
-    twins, others = near_pairs(middles, _TOUCHING * reach, middles)
+    twins, others = near_pairs(middles, TOUCHING * reach, middles)
     twins = twins[twins != others]
     return [
         Notice(
@@ -126,11 +127,11 @@ def _hanging(mesh: SerialMesh, touching: float) -> Array:
     points = vertices[near]
     chord, offset = chords[edge], points - ends[edge, 0]
     along, aside = (product(chord, offset) / dot(chord, chord) for product in (dot, cross))
-    return points[(abs(aside) < touching) & (abs(along - 0.5) < 0.5 - 100 * _TOUCHING)]
+    return points[(abs(aside) < touching) & (abs(along - 0.5) < 0.5 - 100 * TOUCHING)]
 
 
 def _covered(mesh: SerialMesh, rows: Array, points: Array) -> Array:
-    """Of points (n, 2) within the cells `rows`, return those that lie in another cell too."""
+    """Return those of the points (n, 2), each within a cell of `rows`, that lie in another too."""
     x = mesh.cells["x"]
     centres = x.mean(axis=1)
     cell, near = near_pairs(centres, norm(x - centres[:, None]).max(axis=1), points)

@@ -68,6 +68,7 @@ class Chain:
         return self.nodes[self.rows(vertex, vertex)[0]]
 
     def edges(self, start: int, end: int) -> Array:
+        """Return the indices of the edges from vertex `start` to vertex `end`."""
         return np.arange(start, end) % self.count
 
     def rows(self, start: int, end: int) -> Array:
@@ -133,6 +134,7 @@ class Run:
         return self._end(last)[0]
 
     def angle_uncertainty(self, last: bool) -> float:
+        """Bound the error of the tangent at its first or last vertex, in radians."""
         return self._end(last)[1]
 
     def _end(self, last: bool) -> tuple[Array, float]:

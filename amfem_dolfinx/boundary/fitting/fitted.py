@@ -168,6 +168,7 @@ def spline_through(
     middles = knots[:-1] + widths / 2
     bends = cross(curve(middles, 1), curve(middles, 2)) * widths
     wrapped = np.pad(bends / widths, 1, "wrap" if closed else "edge")
+    # The factor is empirical: it must cover the slope that a jump in curvature leaves.
     rough = 0.04 * abs(np.diff(wrapped, 2)) * widths * (np.diff(rows) == 1)
     by_span = rough + 2 * (tolerance[rows[:-1]] + tolerance[rows[1:]]) / widths + 2 * _NEAR
     slopes += np.repeat(by_span, np.diff(rows))

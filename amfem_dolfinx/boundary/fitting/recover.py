@@ -16,11 +16,11 @@ from amfem_dolfinx.boundary.fitting.runs import could_be_trapezium
 from amfem_dolfinx.boundary.vertices import FACET
 from amfem_dolfinx.errors import at
 
-#: In tolerances: a node further than this from its curve shows that the curve is wrong.
+#: In tolerances, and empirical: a node further than this from its curve shows that the curve is wrong.
 _ASTRAY = 10
 #: Both ends of a line may be off, and the stress changes by about twice its tilt.
 _PER_TILT = 4
-#: Offsets that are this much alike from one node to the next are a ripple, and no noise.
+#: Empirical. Offsets that correlate so much from one node to the next are a ripple, not noise.
 _ALIKE = 0.4
 
 

@@ -30,6 +30,7 @@ _ROUNDS = 60
 _PANELS = {1: (1 / 256, 1 / 500), 2: (1 / 16, 1 / 48)}
 #: By dimension: how much of a load's size one side or cell may miss.
 _MISS = {1: 1e-6, 2: 3e-6}
+# Limits on the work of one search.
 _DEPTH, _MAX_PANELS, _MAX_SUSPECTS = 28, 60_000, 2000
 
 #: From items and their own reference points (items, n, dim) to positions (items, n, 2).
@@ -213,6 +214,7 @@ def misses(geometry: Geometry, model: Model) -> list[Miss]:
 
 
 def _edges_to_halve(mesh: SerialMesh, model: Model) -> list[tuple[Field, Array]]:
+    """List each field that is still missed, with the edges (n, 2) to halve for it."""
     found = misses(mesh.geometry, model)
     for exact in (model.exact_stress, model.exact_displacement):
         if not (exact and exact.nodes and _rough(exact)):

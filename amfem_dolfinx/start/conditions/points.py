@@ -43,19 +43,19 @@ def place(draft: Draft, sites: list[Site]) -> Draft:
     items = draft.checked.points
     sites, narrowed = smeared_loads(draft, sites)
     # A patch that is held keeps its width, on which the whole answer depends.
-    blurs = [
-        replace(blur, width=site.width)
+    smears = [
+        replace(smear, width=site.width)
         if (item := items[site.name]).held
         and item.force.any()
         and _motions(*_holds(draft, sites, site.body), site.body)[1]
-        else blur
-        for site, blur in zip(sites, narrowed)
+        else smear
+        for site, smear in zip(sites, narrowed)
     ]
-    taken = replace(draft.regularization, widths=tuple(blur.width for blur in blurs))
+    taken = replace(draft.regularization, widths=tuple(smear.width for smear in smears))
     draft = replace(draft, regularization=taken).warned(_moved(sites, draft.size))
-    for site, blur in zip(sites, blurs):
+    for site, smear in zip(sites, smears):
         if (force := items[site.name].force).any():
-            draft = _load(draft, site, blur, site.name, force)
+            draft = _load(draft, site, smear, site.name, force)
     for body in sorted({site.body for site in sites}):
         held, model = _holds(draft, sites, body)
         for mean in (mean for mean in model.means if held and mean.body == body):
@@ -64,7 +64,7 @@ def place(draft: Draft, sites: list[Site]) -> Draft:
                 "which is not solved. Give the point as a short edge with an average too."
             )
         if held:
-            draft = _support(draft, held, body, model, dict(zip(map(id, sites), blurs)))
+            draft = _support(draft, held, body, model, dict(zip(map(id, sites), smears)))
     draft = draft.warned(_spread(draft.spots, w) for w in sorted({s.width for s in draft.spots}))
     return draft.warned(_sinking(draft))
 
@@ -87,11 +87,11 @@ def _motions(held: list[Hold], model: Model, body: int) -> tuple[Array, bool]:
     return motions, rank < len(held)
 
 
-def _load(draft: Draft, site: Site, blur: SmearedLoad, name: str, force: Array) -> Draft:
-    draft = _load_patch(draft, replace(site, width=blur.width), name, force)
+def _load(draft: Draft, site: Site, smear: SmearedLoad, name: str, force: Array) -> Draft:
+    draft = _load_patch(draft, replace(site, width=smear.width), name, force)
     if site.stated:
         return draft
-    return replace(draft, blurs=(*draft.blurs, replace(blur, force=float(norm(force)))))
+    return replace(draft, blurs=(*draft.blurs, replace(smear, force=float(norm(force)))))
 
 
 def _edges_at(mesh: SerialMesh, site: Site, model: Model) -> list[tuple[Support, Array]]:
@@ -136,13 +136,9 @@ def _new_holds(
 
 
 def _support(
-    draft: Draft,
-    held: list[Hold],
-    index: int,
-    model: Model,
-    blurs: dict[int, SmearedLoad],
+    draft: Draft, held: list[Hold], index: int, model: Model, smears: dict[int, SmearedLoad]
 ) -> Draft:
-    """Hold the body `index` at these sites, each along an axis at a value. `blurs` go by `id`."""
+    """Constrain a body at these sites, or load them with the reactions. `smears` go by `id`."""
     body, (motions, redundant) = model.bodies[index], _motions(held, model, index)
     totals, sizes = bodies.resultants(draft.mesh, model, index)
     work = body.free @ totals[:3]
@@ -163,7 +159,7 @@ def _support(
         pins = (Pin(site.name, index, site.point, *entry) for entry in own)
         draft = replace(draft, pins=(*draft.pins, *pins))
         if (force := sum((np.eye(2)[axis] * f for axis, _, f in own), np.zeros(2))).any():
-            draft = _load(draft, site, blurs[id(site)], REACTION + site.name, force)
+            draft = _load(draft, site, smears[id(site)], REACTION + site.name, force)
     return draft.warned([_indeterminate(names)]) if redundant else draft
 
 
@@ -188,9 +184,9 @@ def _moved(sites: list[Site], size: float) -> list[Notice]:
 
 
 def _sinking(draft: Draft) -> list[Notice]:
-    blurred = {id(blur.point) for blur in draft.blurs}
+    smeared = {id(smear.point) for smear in draft.blurs}
     names = dict.fromkeys(
-        pin.name for pin in draft.pins if pin.reaction and id(pin.point) in blurred
+        pin.name for pin in draft.pins if pin.reaction and id(pin.point) in smeared
     )
     text = (
         "A point that carries a force sinks in without limit, so all displacements depend on "

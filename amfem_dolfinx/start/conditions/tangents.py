@@ -65,8 +65,8 @@ def restore(draft: Draft) -> Draft:
     noted = chosen & (abs(turns) > _NOTED)
     moved = abs(turns[chosen]) @ norm(rays[bent[chosen]]) ** 2 / 30 / mesh.geometry.area.sum()
     # A kernel that leaves such a kink has the whole curve wrong by as much, as Gmsh has an ellipse.
-    doubt = _MOVED * moved + 2 * abs(turns[chosen & ~noted]).max(initial=0)
-    draft = replace(draft, mesh=replace(mesh, curves=curves), bent=float(doubt))
+    uncertainty = _MOVED * moved + 2 * abs(turns[chosen & ~noted]).max(initial=0)
+    draft = replace(draft, mesh=replace(mesh, curves=curves), bent=float(uncertainty))
     least = draft.model.least_tolerance
     if 0 < draft.regularization.point_tol < least:
         noted = chosen
@@ -74,6 +74,7 @@ def restore(draft: Draft) -> Draft:
 
 
 def _bent(curves: Curves, number: int, bends: list[Bend]) -> list[Piece]:
+    """Return the pieces of a curve, with its end tangents turned by these bends."""
     own = slice(*np.searchsorted(curves.curve, [number, number + 1]))
     if not bends:
         return [(a, b, series) for (a, b), series in zip(curves.interval[own], curves.series[own])]

@@ -68,6 +68,7 @@ class Statics:
         return _outside_cone(self._pressed(active), -self.loads)
 
     def borne(self, active: ActiveSets) -> bool:
+        """Tell whether pressures on these zones can balance the loads."""
         return self.unborne(active) <= _BALANCE * self.scale
 
     def idle(self, active: ActiveSets, surface: int, span: tuple[float, float]) -> bool:

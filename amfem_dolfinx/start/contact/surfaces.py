@@ -98,6 +98,7 @@ def _refuse_unsolved(draft: Draft, name: str, oriented: OrientedSides, other: Co
 def _smooth_runs(
     draft: Draft, name: str, oriented: OrientedSides, other: Counterpart
 ) -> list[ContactSurface]:
+    """Chain a boundary's sides into contact surfaces, which end at corners."""
     starting = {vertex: side for side, vertex in enumerate(oriented.vertices[:, 0].tolist())}
     following = {
         side: starting[vertex]

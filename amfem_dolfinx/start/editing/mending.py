@@ -31,6 +31,7 @@ def floors(x: Array, generated: bool) -> Array:
 
 
 def too_coarse(point: Array | Point) -> InputError:
+    """Make the error for a curve that crosses a side of its own cell at this point."""
     return InputError(
         f"the curve at {at(point)} crosses a side of its own cell. Start from a mesh that is "
         "finer there; if two edges meet there in a cusp, cut off its tip."
@@ -123,6 +124,7 @@ class Mender(Triangulation):
         return self.mesh()
 
     def _mend(self, triangle: Triangle) -> None:
+        """Improve one triangle that is below its floor: by a flip, a split or a new vertex."""
         x = self.x
         opposite = [math.dist(x[triangle[i - 2]], x[triangle[i - 1]]) for i in range(3)]
         first = opposite.index(min(opposite))

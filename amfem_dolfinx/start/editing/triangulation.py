@@ -73,6 +73,7 @@ class Triangulation:
         return SerialMesh(cells, corners, self.curves, table[:, 5], kept)
 
     def keep(self, a: int, b: int, feature: Feature = PLAIN) -> None:
+        """Make a - b a feature edge."""
         label, curve, start, end = self.features[a, b] = feature
         self.features[b, a] = label, curve, end, start
 

@@ -102,11 +102,11 @@ def check_balance(mesh: SerialMesh, model: Model) -> None:
         if not len(body.free) and not rigid:
             continue
         totals, sizes = resultants(mesh, model, index)
-        doubt = 2 * abs(totals - resultants(mesh, model, index, coarser=1)[0])
-        doubt[:3] += _across_knots(mesh, model, index)
+        slack = 2 * abs(totals - resultants(mesh, model, index, coarser=1)[0])
+        slack[:3] += _across_knots(mesh, model, index)
         which = f"the body around {at(body.centre)}" if len(model.bodies) > 1 else "the body"
         unbalanced = body.free.T @ body.free @ totals[:3]
-        if abs(unbalanced).max() > _BALANCE * sizes[:3].max() + doubt[:3].max():
+        if abs(unbalanced).max() > _BALANCE * sizes[:3].max() + slack[:3].max():
             force = np.where(abs(totals[:2]) > 1e-12 * sizes[:3].max(), totals[:2], 0)
             moment = totals[2] * body.size + cross(body.centre, force)
             share = abs(unbalanced).max() / sizes[:3].max()
@@ -121,7 +121,7 @@ def check_balance(mesh: SerialMesh, model: Model) -> None:
                 f"balance: they sum to the force {at(force * model.thickness)} and the moment "
                 f"{moment * model.thickness:.6g} about the origin. {remedy}"
             )
-        if rigid and abs(totals[3]) > _BALANCE * sizes[3] + doubt[3] + _sliding(mesh, model):
+        if rigid and abs(totals[3]) > _BALANCE * sizes[3] + slack[3] + _sliding(mesh, model):
             raise InputError(
                 f"boundary: {which} is incompressible and held all round, but the supports and "
                 f"thermal strain demand a change of volume ({totals[3] * model.thickness:.6g}). "

@@ -103,6 +103,7 @@ def kinked_arcs(mesh: SerialMesh, found: list[Star]) -> list[Star]:
 
 
 def kink_warning(kinked: list[Star]) -> list[Notice]:
+    """Warn of the first of the `kinked_arcs` that counts as a corner."""
     return [
         Notice(
             "kinked-arcs",

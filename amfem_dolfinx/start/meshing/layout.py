@@ -115,6 +115,7 @@ class Layout:
         return turned[last] - turned[np.minimum(first, last)]
 
     def _loops(self, boundary: list[int]) -> list[Loop]:
+        """Walk a face's arcs into closed loops, the largest first."""
         leaving = defaultdict(list)
         for arc in boundary:
             for forwards, vertex in zip((True, False), self.ends[arc].tolist()):

@@ -8,11 +8,10 @@ from amfem_dolfinx.base.spatial import angles, near_pairs
 from amfem_dolfinx.reading import gmsh_model
 from amfem_dolfinx.reading.input_mesh import InputMesh, input_mesh_of
 from amfem_dolfinx.start.meshing.layout import Layout
-from amfem_dolfinx.start.meshing.sizes import EDGES_PER_TURN, LARGEST, sharp_corners
+from amfem_dolfinx.start.meshing.sizes import ACCEPTED_ANGLE, EDGES_PER_TURN, LARGEST, sharp_corners
 
 # A mesh of up to this many cells solves in a second or two.
 _MODEST = 5000
-_LEAST_ANGLE = 15
 _SIZE_OPTIONS = ("Min", "Max", "Factor", "FromCurvature")
 # Gmsh asks for the size less often than this for each cell that it makes.
 _CALLS_PER_CELL = 100
@@ -101,6 +100,6 @@ def fault(own: InputMesh | None, layout: Layout, limit: int) -> str:
         return "far more cells than the geometry needs"
     # At a corner of the geometry, a small angle may be the corner's own.
     x = own.points[own.triangles]
-    poor = x[angles(x) < _LEAST_ANGLE]
+    poor = x[angles(x) < ACCEPTED_ANGLE]
     corners = near_pairs(poor, 1e-12 * layout.size, sharp_corners(layout))[0]
     return "slender cells" if len(np.unique(corners)) < len(poor) else ""

@@ -16,6 +16,8 @@ from amfem_dolfinx.start.meshing.layout import VOID, Layout
 #: Empirical, like EDGES_PER_TURN: the start must be coarse, yet have well-shaped cells.
 SLOPE = 0.6
 EDGES_PER_TURN = 12
+#: Degrees, and empirical. A file's own mesh is replaced by ours if it has a smaller angle.
+ACCEPTED_ANGLE = 15
 #: Of the body's size.
 LARGEST, _SMALLEST = 0.25, 1e-9
 # Edges this many widths long still give angles over 25 degrees across a strip.

@@ -43,6 +43,7 @@ def _ours(layout: Layout, nodes: dict) -> InputMesh:
 
 
 def _from_geometry(job: Job, script: str, defaults: list[float]) -> InputMesh:
+    """Mesh the loaded geometry: with its own sizes if they are kept or will do, else ours."""
     geometry = gmsh_model.GmshGeometry(job.scale)
     layout, warnings = Layout(geometry.outline), geometry.outline.warnings
     known = gmsh.parser.getNames()

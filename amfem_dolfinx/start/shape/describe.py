@@ -98,6 +98,7 @@ def notices(shape: Shape) -> list[Notice]:
 
 
 def kept_facets(reason: str) -> Notice:
+    """Warn that the recovered curves are not used; `reason` is a clause."""
     text = (
         f"The shape behind the file's edges is not used, since {reason}. The results are those of "
         "the facets as given. Give the geometry for the stress on its curves."
@@ -106,5 +107,6 @@ def kept_facets(reason: str) -> Notice:
 
 
 def kept_cells(reason: str) -> Notice:
+    """Warn that the file's cells could not be replaced; `reason` is a clause."""
     text = f"The file's own cells are kept, though they are many or slender, since {reason}."
     return Notice("cells-kept", text)

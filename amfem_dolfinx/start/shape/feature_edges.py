@@ -9,9 +9,7 @@ from amfem_dolfinx.base.spatial import components, near_pairs
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.start.groups import UsedGroups
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
-
-# Of an edge's length, as for the warning about slits.
-_TOUCHING = 1e-6
+from amfem_dolfinx.start.validity import TOUCHING
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,7 @@ def _welded(mesh: SerialMesh, count: int) -> Array:
     """Map each point to the one that stands for it on both faces of a slit."""
     ends = mesh.ends(*mesh.outline)
     x = mesh.points[ends]
-    reach = _TOUCHING * np.minimum(1e-3 * mesh.size, norm(x[:, 1] - x[:, 0]))
+    reach = TOUCHING * np.minimum(1e-3 * mesh.size, norm(x[:, 1] - x[:, 0]))
     i, j = near_pairs(x.mean(axis=1), reach, x.mean(axis=1))
     same = norm(x[i, 0] - x[j, 0]) < norm(x[i, 0] - x[j, 1])
     theirs = np.where(same[:, None], ends[j], ends[j, ::-1])

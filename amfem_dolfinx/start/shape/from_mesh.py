@@ -8,11 +8,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, cross, norm
 from amfem_dolfinx.boundary.conics import angle_between
 from amfem_dolfinx.boundary.curves import Curves
-from amfem_dolfinx.boundary.fitting.chain import (
-    Chain,
-    chains_of,
-    with_neighbours,
-)
+from amfem_dolfinx.boundary.fitting.chain import Chain, chains_of, with_neighbours
 from amfem_dolfinx.boundary.fitting.fitted import FittedCurve
 from amfem_dolfinx.boundary.fitting.precision import rounding
 from amfem_dolfinx.boundary.fitting.recover import Shape, recover

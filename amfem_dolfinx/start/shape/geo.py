@@ -43,6 +43,7 @@ class _GeoWriter:
     counts: dict[str, int] = field(default_factory=lambda: defaultdict(int))
 
     def add(self, kind: str, items: list[int] | list[str]) -> int:
+        """Write a Gmsh entity, and return its number."""
         family = kind if kind in ("Point", "Curve Loop", "Plane Surface") else "Curve"
         self.counts[family] += 1
         self.lines.append(f"{kind}({self.counts[family]}) = {{{', '.join(map(str, items))}}};")
@@ -59,6 +60,7 @@ class _GeoWriter:
         return self.add("Point", [formula(0), formula(1), "0"])
 
     def size(self, letter: str, value: float) -> str:
+        """Name the parameter for a radius or semi-axis. Equal sizes share one."""
         for name, known in self.sizes.items():
             if name[0] == letter and abs(known - value) <= _ALIKE * value:
                 return name
@@ -88,6 +90,7 @@ class _Oval:
 
 
 def _oval(script: _GeoWriter, own: FittedCurve, shape: Shape) -> _Oval:
+    """Give a circle or an ellipse its parameters, unless it touches another curve."""
     assert own.frame is not None
     centre, axes = own.frame
     others = [other for other in shape.curved if other is not own]
@@ -113,6 +116,7 @@ def _oval(script: _GeoWriter, own: FittedCurve, shape: Shape) -> _Oval:
 def _curves(
     script: _GeoWriter, part: remesh.CurveSpan, oval: _Oval | None, ends: list[int]
 ) -> list[int]:
+    """Write a span as lines, arcs or Bezier curves between two points; return their numbers."""
     own = part.stretch
     low, high = own.along[[part.first, part.last]]
     if own.kind == "line":

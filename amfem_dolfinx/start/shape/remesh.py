@@ -21,6 +21,7 @@ from amfem_dolfinx.start import validity
 from amfem_dolfinx.start.editing.mending import floors, mend
 from amfem_dolfinx.start.groups import UsedGroups, used_groups
 from amfem_dolfinx.start.mesh_files import mesh_outline
+from amfem_dolfinx.start.meshing.sizes import ACCEPTED_ANGLE
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys, serial_mesh_of
 from amfem_dolfinx.start.shape import describe
 from amfem_dolfinx.start.shape.feature_edges import FeatureEdges, feature_edges
@@ -28,8 +29,6 @@ from amfem_dolfinx.start.shape.from_mesh import shape_of_mesh
 
 # So many cells solve in the time that it takes to start Gmsh.
 _FEW = 400
-# Degrees, as for the own sizes of a .geo.
-_LEAST_ANGLE = 15
 # Of the body's area. Both meshes have the same curves, so only the quadrature differs.
 _SAME_AREA = 1e-3
 #: The group of the slits in an outline. No name in a problem can hold this character.
@@ -56,7 +55,7 @@ def reshaped(source: InputMesh, checked: CheckedProblem, path: Path, own_cells: 
         return _warned(source, [describe.kept_facets(str(fault))])
     source = _warned(source, describe.notices(shape))
     count, obstacle = len(source.triangles), ""
-    good = angles(mesh.cells["x"]).min() >= _LEAST_ANGLE
+    good = angles(mesh.cells["x"]).min() >= ACCEPTED_ANGLE
     own = _own(source, features, shape) if own_cells or (good and count <= _FEW) else None
     result = own
     if result is None and not own_cells:
@@ -73,10 +72,7 @@ def reshaped(source: InputMesh, checked: CheckedProblem, path: Path, own_cells: 
     if obstacle:
         result = _warned(result, [describe.kept_cells(obstacle)])
     fate = f"; the file's {count:,} triangles are {'kept' if result is own else 'replaced'}"
-    return replace(
-        result,
-        found=describe.described(shape, source.points, fate),
-    )
+    return replace(result, found=describe.described(shape, source.points, fate))
 
 
 def _warned(source: InputMesh, notices: list[Notice]) -> InputMesh:
