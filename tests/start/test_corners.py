@@ -146,7 +146,7 @@ def test_the_corner_of_a_warm_inclusion_has_a_logarithm():
     ("traction", "unbounded"), [((1, 0), True), ((0, "(x - 3) * (7 - x)"), False)]
 )
 def test_the_end_of_a_loaded_inner_line(traction, unbounded):
-    mesh = plate(feature=(1, lambda x, y: (y == 4) & (abs(x - 5) < 3)))
+    mesh = plate(seam=(1, lambda x, y: (y == 4) & (abs(x - 5) < 3)))
     model = model_of(WALL | {"seam": Boundary(traction=traction)}, mesh)
     assert at(model, (3, 4))[1] == at(model, (7, 4))[1] == unbounded
     assert not (model.vertices.points == (5, 4)).all(axis=1).any()

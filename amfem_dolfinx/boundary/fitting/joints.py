@@ -15,7 +15,7 @@ from amfem_dolfinx.boundary.conics import LINE, Conic, angle_between
 
 #: Radians: an angle that is less certain than this is not made a right one.
 _TELLING = 0.02
-#: In tolerances, and empirical: conditions that move a curve further than this contradict the nodes.
+#: In tolerances (empirical): conditions that move a curve further than this contradict the nodes.
 _FURTHEST = 8
 #: Radians, or parts of the body's size: far below the 1e-9 at which later steps see a kink.
 _EXACT = 2e-11

@@ -16,7 +16,7 @@ from amfem_dolfinx.boundary.fitting.runs import could_be_trapezium
 from amfem_dolfinx.boundary.vertices import FACET
 from amfem_dolfinx.errors import at
 
-#: In tolerances, and empirical: a node further than this from its curve shows that the curve is wrong.
+#: In tolerances (empirical): a node further than this from its curve shows a wrong curve.
 _ASTRAY = 10
 #: Both ends of a line may be off, and the stress changes by about twice its tilt.
 _PER_TILT = 4

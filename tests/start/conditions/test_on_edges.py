@@ -237,7 +237,7 @@ def test_what_cannot_be_placed_is_named(more, message):
         b=(2, lambda x, y: x > 5),
         c=(2, lambda x, y: x > 7),
         p=(0, lambda x, y: (x == 9) & (y == 8)),
-        feature=(1, lambda x, y: x == 5),
+        seam=(1, lambda x, y: x == 5),
     )
     with pytest.raises(am.InputError, match=message):
         start_of(mesh=mesh, **more)
