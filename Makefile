@@ -2,7 +2,7 @@
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: setup demo paper test lint schema verification image-test
+.PHONY: setup demo paper test lint schema api verification image-test
 
 setup: .venv/ready
 
@@ -38,6 +38,9 @@ test: lint
 
 schema: setup
 	$(BIN)/python -m amfem_dolfinx --schema > amfem_dolfinx/problem.schema.json
+
+api: setup
+	$(BIN)/python scripts/api_page.py > docs/api.md
 
 verification: setup
 	$(BIN)/python benchmarks/verification.py
