@@ -25,8 +25,8 @@ from amfem_dolfinx.quantities.survey import Survey
 # Of a cell's diameter. A point of a chord that is nearer to the cell than this is read in it.
 _WITHIN = 0.01
 # A change of a traction changes the stress under it by up to the root of 3, if it is a shear. Far
-# away it acts by its force and moment, which for a lopsided load may change half as much again.
-_NEAR, _FAR = 1.75, 1.5
+# away it acts by its force and moment, which for a lopsided load may change twice as much.
+_NEAR, _FAR = 1.75, 2.0
 
 
 def with_shape_doubt(seen: Survey, shape: FoundShape | None) -> Survey:

@@ -376,8 +376,7 @@ class _Fitter:
             # Under a point force that both have, the stress is not judged.
             lone = (moved * ~best.points.any(axis=1) / self.lengths)[strip.rows].max(axis=1)
             local = np.maximum(local, norm(load - solved).max(axis=1) + rival.local + lone)
-            shear = np.cumsum(((load - solved) * measure[..., None]).reshape(-1, 2), axis=0)
-            whole = max(whole, norm(shear).max() + rival.whole + moved.max())
+            whole = max(whole, (norm(load - solved) * measure).sum() + rival.whole + moved.max())
         depth, shown = thickness * strip.ratios, self.forces.any(axis=1)
         per_area = self.forces / (best.lengths * strip.largest(depth) + 1e-300)[:, None]
         given = np.stack([strip.rim.at(strip.nodes), per_area], axis=1)
