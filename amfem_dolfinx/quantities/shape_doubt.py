@@ -66,9 +66,7 @@ def with_shape_doubt(seen: Survey, shape: FoundShape | None) -> Survey:
     more = max(value + doubt(point, value) - top.value for point, value in rivals)
     # So could any place along one, where the stress is too even to have a peak.
     geometry, heights = fields.geometry, search.maxima.height
-    in_cells = of_loads(
-        geometry.centres, np.where(heights > -np.inf, heights, 0), geometry.diameters / 2
-    )
+    in_cells = of_loads(geometry.centres, np.nan_to_num(heights, neginf=0), geometry.diameters / 2)
     highest = (search.criterion.weights * (heights + in_cells)).max(initial=-np.inf)
     highest = max(total(fields.comm, highest, MPI.MAX), _along(seen, shape) if shape else -np.inf)
     more = max(more, (highest - search.top.value) * (capacity or 1))
@@ -79,31 +77,20 @@ def with_shape_doubt(seen: Survey, shape: FoundShape | None) -> Survey:
         if stress is not None:
             stress += doubt(probe.point, max(probe.von_mises, seen.typical))
         probes[name] = replace(probe, error=ProbeError(stress, probe.error.displacement + moved))
-    return replace(
-        seen,
-        fields=replace(
-            fields,
-            spread=fields.spread + in_cells,
-            stress_error=fields.stress_error + in_cells,
-            displacement_error=fields.displacement_error + moved,
-        ),
-        governing=with_safety(replace(top, error=top.error + more), capacity),
-        hot_spots=spots,
-        exclusions=rims,
-        probes=probes,
-    )
+    more_in = {"spread": in_cells, "stress_error": in_cells, "displacement_error": moved}
+    fields = replace(fields, **{key: getattr(fields, key) + own for key, own in more_in.items()})
+    top = with_safety(replace(top, error=top.error + more), capacity)
+    seen = replace(seen, fields=fields, governing=top, hot_spots=spots)
+    return replace(seen, exclusions=rims, probes=probes)
 
 
 def _of_displacements(seen: Survey, shape: FoundShape | None, relative: float) -> float:
     """Estimate what is open of any displacement, given the part that the loads add. Collective."""
     fields, model, geometry = seen.fields, seen.fields.model, seen.fields.geometry
     largest = total(fields.comm, norm(fields.displacement_at(lattice(2))).max(initial=0), MPI.MAX)
-    if shape is None:
-        return float(relative * largest)
     # The stiffness changes by the part of the area that the boundary may have swept.
-    shifts, lengths = shape.shifts()
-    area = total(fields.comm, geometry.area.sum())
-    found = (relative + shifts @ lengths / area) * largest
+    shifts, lengths = shape.shifts() if shape else np.zeros((2, 0))
+    found = (relative + shifts @ lengths / total(fields.comm, geometry.area.sum())) * largest
     if len(shifts) and any(edge.springs for edge in model.edges):
         # The curves shift the loads' lines of action, and soft springs give way to that moment.
         force = seen.typical * model.size * model.thickness_ratios.max()

@@ -177,15 +177,9 @@ def _add_nodal_forces(scene: Scene, model: Model, scale: float) -> None:
         x, gap = load.given[:, 0], 0.008 * model.size
         normals = outward.reshape(-1, 2)[nearest(x, load.points.reshape(-1, 2))[1]]
         tops = x + normals * (gap + scale * norm(load.given[:, 1:]))
-        dots = tops[:, None] + 0.003 * model.size * np.array(
-            [[1, 0], [0, 1], [-1, 0], [0, -1], [1, 0]]
-        )
+        dots = tops[:, None] + 0.003 * model.size * np.vstack([np.eye(2), -np.eye(2), [1, 0]])
         line = load.points + outward * (gap + scale * norm(load.tractions))[..., None]
-        scene.lines += [
-            (np.stack([x, tops], axis=1), _GIVEN, 0.5),
-            (dots, _GIVEN, 1.2),
-            (line, _LOAD, 1.2),
-        ]
+        scene.lines += [(np.stack([x, tops], 1), _GIVEN, 0.5), (dots, _GIVEN, 1), (line, _LOAD, 1)]
         key = ("nodal forces, over their areas", _GIVEN), ("traction read", _LOAD)
         scene.key += [entry for entry in key if entry not in scene.key]
 

@@ -17,7 +17,7 @@ from amfem_dolfinx.reading.abaqus.joints import KEYWORDS as JOINTS
 from amfem_dolfinx.reading.abaqus.loading import sampled
 from amfem_dolfinx.reading.abaqus.loading.nodal_forces import distributed
 from amfem_dolfinx.reading.abaqus.loading.profiles import Strip
-from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, grouped, runs
+from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, grouped, runs, vertices
 from amfem_dolfinx.reading.abaqus.loading.step import StepConditions
 from amfem_dolfinx.reading.abaqus.mesh import Assembly, DeckMesh, assemble, mesh_of, node_name
 from amfem_dolfinx.reading.abaqus.part import Key
@@ -132,6 +132,11 @@ def _held_in_part(nodes: set[Key]) -> Notice:
     )
 
 
+def _held_load(what: str) -> Notice:
+    text = "acts along a held direction it strains nothing, and is left out of the reactions."
+    return Notice("held-load", f"Where {what} {text}")
+
+
 class _Writer:
     """The [boundary] and [point] tables of one step, as they are being collected."""
 
@@ -145,9 +150,7 @@ class _Writer:
         #: The axes that each side holds, and the table of each node that is a point.
         self._holds: dict[Side, set[int]] = defaultdict(set)
         self._point_of: dict[Key, Table] = {}
-        self.used = {
-            node for e in step.assembly.whole.elements.values() if e.corners for node in e.nodes
-        }
+        self.used = {n for e in step.assembly.whole.elements.values() if e.corners for n in e.nodes}
 
     @property
     def pinned(self) -> set[Key]:
@@ -160,17 +163,17 @@ class _Writer:
         return next(name for name in names if name not in self.boundary and name not in self.points)
 
     def _edge(self, name: str, sides: list[Side], table: Table) -> None:
-        ends = [[run[0][0], *(side[-1] for side in run)] for run in runs(sides)]
-        nodes = [[key[1] if not key[0] else node_name(key) for key in run] for run in ends]
+        nodes = [[node_name(n) if n[0] else n[1] for n in vertices(run)] for run in runs(sides)]
         self.boundary[self._name(name)] = table | {"nodes": nodes}
 
-    def _point(self, name: str, node: Key) -> Table:
+    def _point(self, item: str, node: Key) -> Table:
         if node not in self.used:
             raise InputError(
                 f"node {node_name(node)} is held or loaded, but belongs to no element. Remove that."
             )
         if node not in self._point_of:
-            self._point_of[node] = self.points[self._name(name)] = {"at": self.rim.x[node].tolist()}
+            name = self._name(_group(item, f"node-{node_name(node)}"))
+            self._point_of[node] = self.points[name] = {"at": self.rim.x[node].tolist()}
         return self._point_of[node]
 
     def joints(self) -> None:
@@ -203,8 +206,7 @@ class _Writer:
                 by_side[side][self._owner(side, names)][key] = value
                 self._holds[side].add(axis)
             for node in sorted(alone):
-                name = _group(held[node, axis][1], f"node-{node_name(node)}")
-                self._point(name, node)[key] = values[node]
+                self._point(held[node, axis][1], node)[key] = values[node]
         tables = defaultdict(list)
         for side, named in by_side.items():
             for name, table in named.items():
@@ -214,44 +216,30 @@ class _Writer:
 
     def _owner(self, side: Side, names: list[str]) -> str:
         sets = self.step.assembly.whole.sets["NSET"]
-        return next(
-            (name for name in names if set(side) <= set(sets.get(name.upper(), side))), names[0]
-        )
+        return next((n for n in names if {*side} <= {*sets.get(n.upper(), side)}), names[0])
 
     def _load(self, name: str, sides: list[Side], kind: str, value: list[Any]) -> None:
         """Write a load, without its part along constrained axes, which goes into the support."""
         for axes, own in grouped(sides, lambda side: frozenset(self._holds[side])).items():
-            kept = [
-                0.0 if kind == "traction" and axis in axes else v for axis, v in enumerate(value)
-            ]
-            if len(axes) == 2 or kept != value:
-                text = (
-                    f"Where the load {name} acts along a held direction it strains nothing, "
-                    "and is left out of the reactions."
-                )
-                self.notes.append(Notice("held-load", text))
+            kept = [0.0 if kind == "traction" and n in axes else v for n, v in enumerate(value)]
+            self.notes += [_held_load(f"the load {name}")] * (len(axes) == 2 or kept != value)
             if len(axes) < 2 and any(kept):
                 self._edge(name, own, {kind: kept if len(kept) == 2 else kept[0]})
 
     def loads(self) -> None:
         self._faces()
         step, names = self.step, self.step.force_names
-        spread, alone, notes = distributed(
-            self.rim, dict(step.forces), step.digits, step.held, self.thickness
-        )
+        given = dict(step.forces), step.digits, step.held
+        spread, alone, notes = distributed(self.rim, *given, self.thickness)
         for sides, kind, value in spread:
             name = next((names[node] for side in sides for node in side if node in names), "")
             self._load(_group(name, "forces"), sides, kind, value)
         self.notes += notes
         for node, force in alone.items():
-            kept = [
-                0.0 if (node, axis) in step.held else f for axis, f in enumerate(force.tolist())
-            ]
-            if kept != force.tolist():
-                text = "Nodal forces along a held direction strain nothing, and are left out."
-                self.notes.append(Notice("held-load", text))
+            kept = np.where([(node, axis) in step.held for axis in (0, 1)], 0.0, force).tolist()
+            self.notes += [_held_load("a nodal force")] * (kept != force.tolist())
             if any(kept):
-                self._point(_group(names[node], f"node-{node_name(node)}"), node)["force"] = kept
+                self._point(names[node], node)["force"] = kept
 
     def _faces(self) -> None:
         """Write the loads that are given for whole sides."""

@@ -29,8 +29,8 @@ def linear(origin: Array, slope: Array, constant: float = 0.0) -> float | str:
 def times(a: float | str, b: float | str) -> float | str:
     """Write the product of two numbers or formulas."""
     if isinstance(a, str) or isinstance(b, str):
-        return a and b and f"({a})*({b})"
-    return a * b
+        return a if b == 1 else a and b and f"({a})*({b})"
+    return sum_of([(a * b, "")])
 
 
 def quoted(name: str) -> str:

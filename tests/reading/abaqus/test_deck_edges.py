@@ -84,7 +84,8 @@ def test_the_terms_of_a_curve_and_their_formulas_are_the_same(turn, rim):
     z = 3 * np.exp(1j * (1 + np.linspace(0, turn, 17))) if turn else 3j - np.arange(9) * (1 + 0.2j)
     own, sides = rim(z + 1 + 2j, apex=1 + 2j)
     strip = profiles.Strip(own, sides)
-    shapes = profiles.Profiles(strip, range(len(sides)), np.zeros(0), True, np.array([1.0, 2]))
+    hints = np.array([1.0, 2]), lambda _, terms: (terms[..., 1].max() - turn) ** 2
+    shapes = profiles.Profiles(strip, range(len(sides)), np.zeros(0), True, hints)
     for name, values in zip(shapes.names[3], shapes.terms[1, 3].T, strict=True):
         assert field(name or 1, 1, "")(strip.x[1, 3])[:, 0] == approx(values, abs=1e-9)
 

@@ -133,7 +133,7 @@ def test_which_staircases_are_smoothed(row, key, values, tables, tmp_path):
     given = am.load(write(tmp_path / "job.inp", text))
     edges = [edge for edge in given.boundary.values() if edge.ux is None]
     assert len(edges) == (tables or len({*values})) and len(given.warnings) == bool(tables)
-    for edge, n in ((edge, n) for edge in edges for run in edge.nodes for n in run[1:]):
+    for edge, n in ((own, n) for own in edges for run in own.nodes for n in run[1:]):
         value, side = np.ravel(getattr(edge, key)).tolist(), (n - 1) % 11
         found = field(getattr(edge, key), len(value), "")(np.array([10 * side + 5.0, 5]))
         assert abs(found).max() == approx(values[side], abs=5e-3)

@@ -7,6 +7,7 @@ over the ways of sharing a load among nodes. The best is read, and its rivals ar
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from itertools import batched, pairwise, product, zip_longest
 from operator import itemgetter
 
@@ -17,15 +18,7 @@ from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.problem.read_loads import LARGE, Reading, ReadLoad
 from amfem_dolfinx.reading.abaqus.loading import profiles
-from amfem_dolfinx.reading.abaqus.loading.profiles import (
-    FINE,
-    INTEGRATE,
-    NODES,
-    PLANE,
-    SAMPLES,
-    Profiles,
-    Strip,
-)
+from amfem_dolfinx.reading.abaqus.loading.profiles import FINE, INTEGRATE, NODES, Profiles, Strip
 from amfem_dolfinx.reading.abaqus.loading.ranking import RIVAL, Fit, Trial, ranked
 from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, grouped, runs
 from amfem_dolfinx.reading.abaqus.part import Key
@@ -49,6 +42,7 @@ _BY_DESIGN = 0.005
 _RESOLVED = 1e-3
 #: So many terms keep a formula within the length that a problem file allows.
 _TERMS = 6
+_NONE = np.zeros((2, 2))
 
 
 def distributed(
@@ -65,29 +59,20 @@ def distributed(
     ahead, behind = (grouped({*rim.sides} - {*core}, itemgetter(end)) for end in (0, -1))
     for run in runs(core):
         # A load may fade to a node without a force, but not round a corner.
-        before, after = (
-            [side for side in near[:1] if rim.curve(side) is rim.curve(end)]
-            for near, end in ((behind[run[0][0]], run[0]), (ahead[run[-1][-1]], run[-1]))
-        )
+        before = [side for side in behind[run[0][0]][:1] if rim.curve(side) is rim.curve(run[0])]
+        after = [side for side in ahead[run[-1][-1]][:1] if rim.curve(side) is rim.curve(run[-1])]
         strip = Strip(rim, [*before, *run, *after * (after != before)])
         ends = product({0, len(before)}, {len(before) + len(run), len(strip.sides)})
         own = {node for side in run for node in side} & forces.keys()
-        given, rounded = (
-            np.array([values[n] if n in own else np.zeros(2) for n in strip.nodes])
-            for values in (forces, digits)
-        )
+        given = np.array([(forces[n], digits[n]) if n in own else _NONE for n in strip.nodes])
         idle = np.array([[(node, axis) in held for axis in (0, 1)] for node in strip.nodes])
-        fit = _Fitter(strip, given, rounded, idle)
+        fit = _Fitter(strip, given[:, 0], given[:, 1], idle)
         best, *rivals = fit.readings(sorted((range(*span) for span in ends), key=len))
-        factors = fit.balancing(best)
-        loads += fit.formulas(best, factors, thickness)
+        loads += fit.formulas(best, factors := fit.balancing(best), thickness)
         alone |= {node: force for node, force in zip(strip.nodes, best.points) if node in own}
         read.append(fit.doubt([best, *rivals], factors, thickness))
         notes += _notes(strip.measure.sum(axis=1)[len(before) :][: len(run)], best.way, read[-1])
-    text = (
-        "Nodal forces on neighbouring nodes of the boundary are taken as a load along the edge "
-        "between them, with the same force and moment."
-    )
+    text = "Forces on neighbouring nodes are taken as an edge load with the same force and moment."
     notes[:0] = [Reading.of("nodal-forces", text, read)] * bool(read)
     return loads, {node: force for node, force in alone.items() if force.any()}, notes
 
@@ -127,7 +112,7 @@ def _notes(lengths: Array, way: int, read: ReadLoad) -> list[Notice]:
 def _sharing(strip: Strip, way: int, view: int) -> Array:
     """Return the length (sides, 3, samples) for which each sample loads each node of its side."""
     quadratic, speed = strip.quadratic[:, None, None], norm(strip.velocity[view])[:, None]
-    nodes, ends = np.eye(len(SAMPLES))[NODES], np.array([[0.5], [0], [0.5]])
+    nodes, ends = np.eye(len(INTEGRATE.T))[NODES], np.array([[0.5], [0], [0.5]])
     if way == CONSISTENT:
         shapes = np.where(quadratic, profiles.parabolas(FINE), [1 - FINE, 0 * FINE, FINE])
         return shapes @ INTEGRATE * speed
@@ -142,7 +127,7 @@ def _sharing(strip: Strip, way: int, view: int) -> Array:
 
 def _work(share: Array, along: Array) -> Array:
     """Return what each sample gives (sides, n, samples), by node, axis and direction `along`."""
-    return np.einsum("sjq,sqda->sjadq", share, along).reshape(len(share), -1, len(SAMPLES))
+    return np.einsum("sjq,sqda->sjadq", share, along).reshape(len(share), -1, share.shape[2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +136,8 @@ class _Reading:
     profiles: Profiles
     #: The load for each length: weights (sides, 4, terms) of the terms, for each of the units.
     weights: Array
+    #: Its values (sides, samples, 4, 2) on the curves.
+    parts: Array
     #: For each node (nodes, 2): its point force, the force of the spread load, and its length.
     points: Array
     spread: Array
@@ -176,24 +163,16 @@ class _Fitter:
         # The part by which forces differ, if they are computed on the curve and not its facets.
         self.facets = (norm(inward[1, :, 0] - inward[1, :, -1]) / (1 + strip.quadratic)) ** 2 / 6
         self.facets *= [strip.rim.curve(side).kind != "line" for side in strip.sides]
-        #: The terms 1, x and y, at the samples and at the nodes.
-        self.centre = strip.points.mean(axis=(0, 1))
-        self.planes, self.node_planes = (
-            np.insert((x - self.centre) / strip.size, 0, 1, axis=-1)
-            for x in (strip.x[1], strip.rim.at(strip.nodes))
-        )
+        #: The terms 1, x and y at the samples.
+        self.planes = np.insert((strip.x[1] - strip.centre) / strip.size, 0, 1, axis=-1)
 
     def _equal(self, way: int, span: range) -> Array:
         """Like `_sharing`, with each curve's length in equal shares."""
-        strip, found = self.strip, _sharing(self.strip, EQUAL, 0)
-        curves = strip.curves(span)
+        strip, found, curves = self.strip, _sharing(self.strip, EQUAL, 0), self.strip.curves(span)
         for first, *_, last in ([*own, own[-1]] for own in (curves if way > EQUAL else [span])):
-            for side, end in ((first, 0), (last, 2)) * (
-                strip.sides[first][0] != strip.sides[last][-1]
-            ):
+            if (nodes := strip.rows[ends := ([first, last], [0, 2])])[0] != nodes[1]:
                 # A set that stops at a middle node gives the side's far end nothing.
-                node = strip.rows[side, end]
-                found[side, end] *= 2 * (self.forces[node].any() or not strip.quadratic[side])
+                found[ends] *= 2 * (self.forces[nodes].any(1) | ~strip.quadratic[ends[0]])[:, None]
         for own in curves:
             found[own] *= strip.measure[own].sum() / found[own].sum()
         return found
@@ -236,7 +215,8 @@ class _Fitter:
             columns, data = columns.reshape(forces.size, -1), (forces.T / self.lengths).T.ravel()
             return float(((columns @ np.linalg.lstsq(columns, data)[0] - data) ** 2).sum())
 
-        shapes = [Profiles(strip, own, breaks, True, forces.sum(axis=0), misfit) for own in spans]
+        hints = forces.sum(axis=0), misfit
+        shapes = [(span, Profiles(strip, span, breaks, True, hints)) for span in spans]
         mean = self.lengths * norm(forces).sum() / self.lengths.sum()
         tolerance, views = self._tolerance(mean, around)
         # The last columns are point forces.
@@ -248,9 +228,7 @@ class _Fitter:
         thicknesses = [strip.ratios**0, strip.ratios][: 1 + (np.ptp(strip.ratios) > 0)]
         ways = range(EQUAL + 1 + (len({*map(strip.rim.curve, strip.sides)}) > 1))
         trials = {}
-        for way, (view, slack), (span, own), ratio in product(
-            ways, views, zip(spans, shapes), thicknesses
-        ):
+        for way, (view, slack), (span, own), ratio in product(ways, views, shapes, thicknesses):
             if span is spans[0] or way in (BY_VALUE, EQUAL):
                 share = _sharing(strip, way, view) if way < EQUAL else self._equal(way, span)
                 # Who takes a load's value at a node takes the curve's normal there.
@@ -264,7 +242,8 @@ class _Fitter:
                 price = 0.5 * (way > CONSISTENT) + 0.1 * way
                 columns = np.hstack([columns.reshape(forces.size, -1), units])
                 trial = Trial(columns, labels, forces.ravel(), tolerance, price, slack)
-                trials[trial] = way, own, ratio, share, self.facets * slack.any()
+                # On even facets a load on the curve can mimic theirs, but for the lengths.
+                trials[trial] = way, own, ratio, share, self.facets * max(slack.any(), view / 4)
 
         def points(weights: Array) -> Array:
             return (units @ weights[-len(spot_labels) :]).reshape(-1, 2)
@@ -283,12 +262,13 @@ class _Fitter:
                 by_unit = directions.T @ weights[: -len(spot_labels)].reshape(len(directions), -1)
                 return own.of_terms(by_unit) * ratio[:, None, None]
 
+            values = partial(self._values, own)
             left_out, residual = self.idle & (forces == 0), fit.residual.reshape(-1, 2)
             misses, lone = abs(residual * ~left_out), points(fit.weights)
             changes = fit.changes((self.digits + misses).ravel())
-            band = np.sum([norm(self._values(own, terms(c)).sum(axis=2)) for c in changes], axis=0)
+            band = np.sum([norm(values(terms(c)).sum(axis=2)) for c in changes], axis=0)
             weights, lengths = terms(fit.weights), strip.at_nodes(share.sum(axis=2))
-            sizes = norm(self._values(own, weights).sum(axis=2))
+            sizes = norm(values(weights).sum(axis=2))
             band += vague[:, None] * sizes
             whole = (band * strip.measure).sum() + sum(norm(points(c)).sum() for c in changes)
             local = band.max(axis=1) + (norm(misses) / self.lengths)[strip.rows].max(axis=1)
@@ -296,10 +276,10 @@ class _Fitter:
             if way >= EQUAL and weights.any():
                 # Equal shares say nothing of lengths, so only their sum gives the load's size.
                 weights *= (sizes * share.sum(axis=1)).sum() / (sizes * strip.measure).sum()
-            return _Reading(way, own, weights, lone, spread, lengths, local, whole)
+            return _Reading(way, own, weights, values(weights), lone, spread, lengths, local, whole)
 
         fits = ranked(list(trials), int(forces.any(axis=1).sum()), admits)
-        found, plain = [*map(reading, fits)], self._as_they_stand(shapes[0], spans[0])
+        found, plain = [*map(reading, fits)], self._as_they_stand(*shapes[0])
         if not fits:
             return [plain]
         # Three breaks on one side, or a break and a point force, mimic a step between its nodes.
@@ -311,27 +291,24 @@ class _Fitter:
             return [plain, *found]
         return found + [plain] * (fits[0].evidence < RIVAL)
 
-    def _as_they_stand(self, own: Profiles, span: range) -> _Reading:
+    def _as_they_stand(self, span: range, own: Profiles) -> _Reading:
         """Where nothing simpler explains the forces, join their values for each length by lines."""
         strip, acts = self.strip, np.isin(np.arange(len(self.strip.sides)), span)[:, None]
         lengths = strip.at_nodes(_sharing(strip, BY_VALUE, 1).sum(axis=2) * acts) + 1e-300
         # Each vertex takes half of the middle nodes beside it.
         given = np.column_stack([self.forces, lengths])
-        halves = (
-            given[strip.rows[:, 1], None] * strip.quadratic[:, None, None] * [[0.5], [0], [0.5]]
-        )
-        at_ends = (given + strip.at_nodes(halves))[strip.rows[:, ::2]] * acts[..., None]
-        ends = at_ends[..., :2] / (at_ends[..., 2:] + 1e-300)
-        (start, stop), change = self.planes[:, [0, -1], 1:].swapaxes(0, 1), ends[:, 1] - ends[:, 0]
-        slope = (
-            change[..., None] * ((stop - start) / dot(stop - start, stop - start)[:, None])[:, None]
-        )
+        halves = (given[strip.rows[:, 1]] * strip.quadratic[:, None])[:, None] * [[0.5], [0], [0.5]]
+        sums = (given + strip.at_nodes(halves))[strip.rows[:, ::2]] * acts[..., None]
+        first, last = (sums[..., :2] / (sums[..., 2:] + 1e-300)).swapaxes(0, 1)
+        start, chord = self.planes[:, :1, 1:], np.diff(self.planes[:, [0, -1], 1:], axis=1)
+        slope = (last - first)[..., None] * chord / dot(chord, chord)[..., None]
         weights = np.zeros((len(acts), 4, own.terms.shape[-1]))
-        weights[:, :2, 0], weights[:, :2, PLANE] = ends[:, 0] - dot(slope, start[:, None]), slope
+        weights[:, :2, 0], weights[:, :2, profiles.PLANE] = first - dot(slope, start), slope
         # The true load may stray from these lines by about as much as the nodes' values differ.
         local = 2 * norm(np.ptp((self.forces / lengths[:, None])[strip.rows], axis=1)) * acts[:, 0]
         whole = (local * strip.measure.sum(axis=1)).max() / 2 + norm(self.digits).sum()
-        return _Reading(BY_VALUE, own, weights, 0 * self.forces, self.forces, lengths, local, whole)
+        parts, forces = self._values(own, weights), self.forces
+        return _Reading(BY_VALUE, own, weights, parts, 0 * forces, forces, lengths, local, whole)
 
     def _values(self, own: Profiles, weights: Array) -> Array:
         """Return the load (sides, samples, 4, 2) along each of the units, on the curves."""
@@ -343,17 +320,15 @@ class _Fitter:
         The load along each unit is multiplied by their sum, which keeps its zeros and its kind.
         They are constant, if that comes within the digits of the forces.
         """
+        strip = self.strip
 
-        def resultant(planes: Array, forces: Array) -> Array:
-            return np.concatenate([forces, cross(planes[..., 1:], forces)[..., None]], axis=-1)
+        def resultant(x: Array, forces: Array) -> Array:
+            return np.insert(forces, 2, cross(x - strip.centre, forces) / strip.size, axis=-1)
 
-        parts = self._values(best.profiles, best.weights) * self.strip.measure[..., None, None]
-        rates = np.einsum("sqdr,sqp->rdp", resultant(self.planes[:, :, None], parts), self.planes)
-        missing = resultant(self.node_planes, best.spread).sum(axis=0) - rates[..., 0].sum(axis=1)
-        sizes, factors = (
-            norm(parts).sum(axis=(0, 1))[:, None] + 1e-300,
-            np.outer([1] * 4, [1.0, 0, 0]),
-        )
+        parts = best.parts * strip.measure[..., None, None]
+        rates = np.einsum("sqdr,sqp->rdp", resultant(strip.x[1, :, :, None], parts), self.planes)
+        missing = resultant(strip.rim.at(strip.nodes), best.spread).sum(0) - rates[..., 0].sum(1)
+        sizes, factors = norm(parts).sum(axis=(0, 1))[:, None] + 1e-300, np.eye(3)[[0] * 4]
         for count, least in zip((1, 3), _FEEBLE):
             matrix = (rates / sizes)[..., :count].reshape(3, -1)
             left, values, right = np.linalg.svd(matrix, full_matrices=False)
@@ -366,38 +341,31 @@ class _Fitter:
     def doubt(self, readings: list[_Reading], factors: Array, thickness: float) -> ReadLoad:
         """Compare the load that is solved with each of the readings, before their balancing."""
         strip, best, measure = self.strip, readings[0], self.strip.measure
-        parts = self._values(best.profiles, best.weights)
-        solved = np.einsum("sqda,dp,sqp->sqa", parts, factors, self.planes)
+        solved = np.einsum("sqda,dp,sqp->sqa", best.parts, factors, self.planes)
         size = (norm(solved) * measure).sum() + norm(best.points).sum()
         local, whole = np.zeros(len(measure)), 0.0
         for rival in readings:
-            load = self._values(rival.profiles, rival.weights).sum(axis=2)
+            gap = norm(rival.parts.sum(axis=2) - solved)
             moved = norm((rival.points - best.points) * ~self.idle)
             # Under a point force that both have, the stress is not judged.
             lone = (moved * ~best.points.any(axis=1) / self.lengths)[strip.rows].max(axis=1)
-            local = np.maximum(local, norm(load - solved).max(axis=1) + rival.local + lone)
-            whole = max(whole, (norm(load - solved) * measure).sum() + rival.whole + moved.max())
+            local = np.maximum(local, gap.max(axis=1) + rival.local + lone)
+            whole = max(whole, (gap * measure).sum() + rival.whole + moved.max())
         depth, shown = thickness * strip.ratios, self.forces.any(axis=1)
         per_area = self.forces / (best.lengths * strip.largest(depth) + 1e-300)[:, None]
         given = np.stack([strip.rim.at(strip.nodes), per_area], axis=1)
         shown &= (best.lengths > 0.1 * self.lengths) & ~best.points.any(axis=1)
-        return ReadLoad(
-            strip.x[1], solved / depth[:, None, None], local / depth, whole / size, given[shown]
-        )
+        solved /= depth[:, None, None]
+        return ReadLoad(strip.x[1], solved, local / depth, whole / size, given[shown])
 
     def formulas(self, best: _Reading, factors: Array, thickness: float) -> list[EdgeLoad]:
         """Write the balanced load for each area, as tractions and pressures."""
         strip, tables = self.strip, defaultdict[tuple, list[Side]](list)
-        tilts = [linear(self.centre, own[1:] / strip.size, own[0]) for own in factors]
-        plain = ~factors[:, 1:].any(axis=1)
-        weights = best.weights * np.where(plain, factors[:, 0], 1)[:, None] / thickness
-        for n, side in enumerate(strip.sides):
-            parts = [best.profiles.formula(n, own / strip.ratios[n]) for own in weights[n]]
+        tilts = [linear(strip.centre, own[1:] / strip.size, own[0]) for own in factors]
+        for n, (side, depth) in enumerate(zip(strip.sides, thickness * strip.ratios)):
+            parts = [best.profiles.formula(n, own / depth) for own in best.weights[n]]
             for chunk in zip_longest(*(batched(own, _TERMS) for own in parts), fillvalue=()):
-                x, y, pressure, shear = (
-                    sum_of(own) if even else times(sum_of(own), tilt)
-                    for own, tilt, even in zip(chunk, tilts, plain)
-                )
+                x, y, pressure, shear = map(times, map(sum_of, chunk), tilts)
                 along = strip.rim.along(side, shear)
                 for table in ("traction", x, y), ("pressure", pressure), ("traction", *along):
                     tables[table] += [side] * any(table[1:])

@@ -5,8 +5,8 @@ powers and waves of u, and may change to another sum at one vertex.
 """
 
 import re
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from itertools import groupby, repeat
 
 import numpy as np
@@ -18,8 +18,8 @@ from amfem_dolfinx.reading.abaqus.loading.ranking import KINK, PLAIN, SMOOTH, ST
 from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side
 from amfem_dolfinx.reading.abaqus.writing import linear
 
-#: By how much the data are missed by a sum of terms (sides, samples, terms) on a range of sides.
-type Misfit = Callable[[slice, Array], float]
+#: The force of a load, and by how much a sum of terms (sides, samples, n) on some sides misses it.
+type Hints = tuple[Array, Callable[[slice, Array], float]] | None
 
 #: Where each side is sampled: Chebyshev's points, among which are its ends and its middle.
 SAMPLES = (1 + chebyshev.chebpts2(9).round(15)) / 2
@@ -87,7 +87,7 @@ class Strip:
         self.lengths = norm(self.velocity) * INTEGRATE.sum(axis=0)
         self.measure = self.lengths[1]
         self.ratios = np.array([rim.ratios[side] for side in sides])
-        self.size = float(norm(np.ptp(self.points, axis=(0, 1))))
+        self.centre, self.size = self.points.mean(axis=(0, 1)), norm(np.ptp(self.points, (0, 1)))
 
     def curves(self, span: range) -> list[list[int]]:
         """Group the numbers of these sides by their curve."""
@@ -110,52 +110,38 @@ class Strip:
 class Profiles:
     """The shapes on the sides `span` of a strip, with their `labels` for a `Trial`.
 
-    They may break at the start of the sides `breaks`, with a jump only if `jumps`. `total` is the
-    force of the load, which gives the direction of a pin's. With `misfit`, a strip on one curve also gets
-    the wave or exponential that suits the data best.
+    They may break at the start of the sides `breaks`, with a jump only if `jumps`. With `hints`, a
+    circle also gets a pin's pressure, and a lone curve the wave or exponential that suits best.
     """
 
-    def __init__(
-        self,
-        strip: Strip,
-        span: range,
-        breaks: Array,
-        jumps: bool,
-        total: Array,
-        misfit: Misfit | None = None,
-    ) -> None:
-        self.strip, count = strip, len(strip.sides)
+    def __init__(self, strip: Strip, span: range, breaks: Array, jumps: bool, hints: Hints) -> None:
+        self.strip, count, curves = strip, len(strip.sides), strip.curves(span)
         #: The formulas of each side's terms, and their values (2, sides, samples, terms).
         self.names: list[list[str]] = [[""] * _TERMS] * count
         self.terms = np.zeros((*strip.x.shape[:3], _TERMS))
-        unit, ends = np.eye(_TERMS), (span.start, span.stop, span.stop)
         # Each: its first side, its break, its end, the terms before and after, its cost and kind.
-        curves, plane = strip.curves(span), [(0, 0.2), (_POWERS, 2.5), (_POWERS + 1, 2.5)]
-        shapes = [
-            (*ends, unit[n], unit[n], (cost + np.log(len(curves)), PLAIN)) for n, cost in plane
-        ]
+        ends, unit, which = (span.start, span.stop, span.stop), np.eye(_TERMS), np.log(len(curves))
+        plane = (0, 0.2), (_POWERS, 2.5), (_POWERS + 1, 2.5)
+        shapes = [(*ends, unit[n], unit[n], (cost + which, PLAIN)) for n, cost in plane]
         for own in curves:
             first, end = own[0], own[-1] + 1
             closed = strip.sides[first][0] == strip.sides[end - 1][-1]
-            u = self._add_terms(
-                slice(first, end), closed, total, misfit if len(curves) == 1 else None
-            )
+            u = self._add_terms(slice(first, end), closed, hints, len(curves) == 1)
             found = [(end, a, a, c, kind) for a, c, kind in _smooth(closed)[: 6 * len(own)]]
             for at in (at for at in breaks.tolist() if first < at < end):
                 for one, two, cost, kind in _broken(u[at - first], jumps, not closed):
                     found.append((at, _padded(one), _padded(two), cost + np.log(len(own)), kind))
-            for at, a, b, cost, kind in found if len(curves) <= _MOST_CURVES else ():
-                shapes.append((first, at, end, a, b, (cost + np.log(len(curves)), kind)))
+            if len(curves) <= _MOST_CURVES:
+                shapes += [(first, at, end, a, b, (c + which, k)) for at, a, b, c, k in found]
         firsts, middles, lasts, before, after, self.labels = map(np.array, zip(*shapes))
-        side = np.arange(count)[:, None]
         #: The node at which each shape breaks, or -1.
         self.breaks = np.where(middles < lasts, strip.rows[middles % count, 0], -1)
-        self._weights = before, after
+        side, self._weights = np.arange(count)[:, None], (before, after)
         self._sides = (firsts <= side) & (side < middles), (middles <= side) & (side < lasts)
 
-    def _add_terms(self, rows: slice, closed: bool, total: Array, misfit: Misfit | None) -> Array:
+    def _add_terms(self, rows: slice, closed: bool, hints: Hints, alone: bool) -> Array:
         """Fill in the terms of one curve. Returns u at the start of each of its sides."""
-        strip, x = self.strip, self.strip.x[:, rows]
+        strip, x, (total, misfit) = self.strip, self.strip.x[:, rows], hints or (np.zeros(2), None)
         chord, curve = x[1, -1, -1] - x[1, 0, 0], strip.rim.curve(strip.sides[rows][0])
         if curve.frame or norm(chord) < 0.8 * strip.measure[rows].sum():
             centre, axes = curve.frame or (x[1].mean(axis=(0, 1)), np.eye(2))
@@ -167,25 +153,17 @@ class Profiles:
         else:
             centre, slope, half = x[1, 0, 0] + chord / 2, 2 * chord / dot(chord, chord), 0.0
             u, name = dot(x - centre, slope), f"({linear(centre, slope)})"
-        middle, size = strip.points.mean(axis=(0, 1)), strip.size
         terms = [("", u**0), (name, u), *((f"{name}^{n}", u**n) for n in range(2, _POWERS))]
-        terms += [(f"({linear(middle, a)})", dot(x - middle, a)) for a in np.eye(2) / size]
-        rates = np.pi * (np.arange(1, len(_WAVES) + 1) if closed else _WAVES / 2)
-        for rate, shift in [*((rate, 1) for rate in rates), (half, 0), (2 * half, 0)]:
-            angle = f"({rate:.15g}*({name} + {shift}))"
-            terms += [(f.__name__ + angle, f(rate * (u + shift))) for f in (np.sin, np.cos)]
-        rate = (
-            0.0
-            if closed or not misfit or len(u[0]) < _WAVY
-            else _best_rate(u[0], lambda own: misfit(rows, own))
-        )
-        forms = (f"sin({rate:.15g}*{name})", f"cos({rate:.15g}*{name})")
-        forms = forms if rate >= 0 else (f"exp({rate:.15g}*{name})", f"exp({-rate:.15g}*{name})")
-        terms += zip(forms, _pair(rate, u))
+        for axis in np.eye(2) / strip.size:
+            terms.append((f"({linear(strip.centre, axis)})", dot(x - strip.centre, axis)))
+        rates, best = np.pi * (np.arange(1, len(_WAVES) + 1) if closed else _WAVES / 2), 0.0
+        if misfit and alone and not closed and len(u[0]) >= _WAVY:
+            best = _best_rate(u[0], partial(misfit, rows))
+        for rate, shift in [*zip(rates, repeat(1)), (abs(half), 0), (abs(2 * half), 0), (best, 0)]:
+            for f, k in _pair(rate):
+                terms.append((f"{f.__name__}({k:.15g}*({name} + {shift}))", f(k * (u + shift))))
         # Hertz's pressure, and a pin's.
-        terms.append(
-            (f"sqrt(max(0, 1 - {name}^2))", np.sqrt(np.maximum(0, 1 - u**2)) * (not closed))
-        )
+        terms.append((f"sqrt(max(0, 1 - {name}^2))", np.sqrt((1 - u**2).clip(0)) * (not closed)))
         way = total * (curve.kind == "circle") / (norm(total) * norm(x[1, 0, 0] - centre) or 1)
         way *= np.sign(dot(x[1] - centre, way).sum())
         terms.append((f"max(0, {linear(centre, way)})", np.maximum(0, dot(x - centre, way))))
@@ -209,27 +187,23 @@ class Profiles:
         return [term for term in zip(weights, self.names[side]) if abs(term[0]) > least]
 
 
-def _pair(rate: float, u: Array) -> tuple[Array, Array]:
-    """Return two waves, or for a negative rate two exponentials."""
-    return (
-        (np.sin(rate * u), np.cos(rate * u)) if rate >= 0 else (np.exp(rate * u), np.exp(-rate * u))
-    )
+def _pair(rate: float) -> list[tuple[np.ufunc, float]]:
+    """Return two waves, or for a negative rate two exponentials, each with its factor of u."""
+    return [(np.sin, rate), (np.cos, rate)] if rate >= 0 else [(np.exp, rate), (np.exp, -rate)]
 
 
 def _best_rate(u: Array, misfit: Callable[[Array], float]) -> float:
-    from scipy.optimize import minimize_scalar
+    from scipy.optimize import fminbound
 
     def missed(rate: float) -> float:
-        return misfit(np.stack([u**0, *_pair(rate, u)], axis=-1))
+        return misfit(np.stack([u**0, *(f(k * u) for f, k in _pair(rate))], axis=-1))
 
     # A wave needs at least three sides.
     rate = min(np.arange(-6.25, min(len(u), 30), 0.5), key=missed)
-    return float(
-        minimize_scalar(missed, bounds=(rate - 0.5, rate + 0.5), options={"xatol": 1e-9}).x
-    )
+    return float(fminbound(missed, rate - 0.5, rate + 0.5, xtol=1e-9))
 
 
-def _padded(powers: Sequence[float]) -> Array:
+def _padded(powers: list) -> Array:
     return np.append(powers, np.zeros(_TERMS - len(powers)))
 
 
@@ -238,10 +212,8 @@ def _smooth(closed: bool) -> list[tuple[Array, float, int]]:
     """List the shapes without a break, cheapest first. Many vanish at an end, as loads do."""
     powers = [([1, 1], 1.0), ([1, -1], 1), ([0, 1], 1), ([1, 2, 1], 2.5), ([1, -2, 1], 2.5)]
     powers += [([*[0] * n, 1, 0, -1], 1.5 + n) for n in range(_POWERS - 2)]
-    found = [
-        (_padded(own), cost, SMOOTH * (len(own) > 2))
-        for own, cost in [([1], 0.0), *powers * (not closed)]
-    ]
+    powers = [([1], 0.0), *powers * (not closed)]
+    found = [(_padded(own), cost, SMOOTH * (len(own) > 2)) for own, cost in powers]
     costs = [*np.repeat(2 + _WAVES / 3, 2), 2.5, 2.5, 3, 3, 5, 5, 4, 2.5]
     found += zip(np.eye(_TERMS)[PLANE.stop :], costs, repeat(SMOOTH))
     return sorted(found, key=lambda shape: shape[1])

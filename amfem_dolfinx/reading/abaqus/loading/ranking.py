@@ -6,10 +6,10 @@ other datum is saved, but for what the fit misses beyond its tolerance.
 """
 
 import heapq
-import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,43 +26,35 @@ _MOST, _BEAM, _SURE = 20, 6, 6
 PLAIN, STEP, KINK, SMOOTH = 0, 1, 2, 4
 
 
+@dataclass(eq=False)
 class Trial:
-    """One way in which shapes may have become data.
+    """One way in which shapes may have become data. Both are weighted by the tolerance."""
 
-    `columns` (data, shapes) holds what each shape gives, and `labels` (shapes, 2) its price in nats
-    and its kind. `price` is that of the way itself. `slack` widens the tolerance for what the way
-    is vague about.
-    """
+    #: What each shape gives (data, shapes); and its price in nats with its kind (shapes, 2).
+    columns: Array
+    labels: Array
+    data: Array
+    tolerance: Array
+    #: That of the way itself, and what its vagueness adds to the tolerance.
+    price: float
+    slack: Array | float = 0.0
 
-    def __init__(
-        self,
-        columns: Array,
-        labels: Array,
-        data: Array,
-        tolerance: Array,
-        price: float,
-        slack: Array | float = 0.0,
-    ) -> None:
+    def __post_init__(self) -> None:
         # One nat more says that there is another shape.
-        self.costs, self.kinds = labels[:, 0] + 1, labels[:, 1].astype(int)
-        self.tolerance, self.price = tolerance + slack, price
-        self.signal = max(float(np.median(abs(data / tolerance)[data != 0])), 2 * _PASSES)
-        self.vagueness = float(np.median(np.log(self.tolerance / tolerance)))
-        self.columns, self.data = columns / self.tolerance[:, None], data / self.tolerance
-        self.size = np.linalg.norm(self.data)
+        self.costs, self.kinds = self.labels[:, 0] + 1, self.labels[:, 1].astype(int)
+        self.signal = max(np.median(abs(self.data / self.tolerance)[self.data != 0]), 2 * _PASSES)
+        self.vagueness = np.median(np.log1p(self.slack / self.tolerance))
+        self.tolerance = self.tolerance + self.slack
+        self.columns, self.data = self.columns / self.tolerance[:, None], self.data / self.tolerance
         self.norms = np.linalg.norm(self.columns, axis=0) + 1e-300
         self.columns /= self.norms
-        #: The others give nothing but round-off, as a wave does at its own zeros.
-        self.visible = self.norms > 1e-10 * self.norms[0]
 
-    def score(
-        self, spare: Array | int, noise: Array | float, cost: Array | float, strict: int = 0
-    ) -> Array:
+    def score(self, spare: Any, noise: Any, cost: Any, strict: int = 0) -> Any:
         """Score fits with `spare` more data than weights, that miss by `noise` tolerances.
 
         Unless `strict`, the slack costs little more than one shape, or else two would mimic it.
         """
-        vague = np.minimum(spare * self.vagueness, np.inf if strict else math.log(self.signal) + 7)
+        vague = np.minimum(spare * self.vagueness, np.inf if strict else np.log(self.signal) + 7)
         return spare * np.log(np.maximum(noise, 1) / self.signal) + cost + self.price + vague
 
 
@@ -118,12 +110,12 @@ def ranked(trials: list[Trial], count: int, admits: Callable[[Fit], bool]) -> li
         weights[shapes] = own = inverse @ (trial.data @ q)
         left = trial.data - trial.columns[:, shapes] @ own
         # Shapes that cancel each other are unlikely.
-        cost = trial.costs[shapes].sum() + np.log(np.maximum(abs(own) / trial.size, 1)).sum()
+        cost = (trial.costs[shapes] + np.log((abs(own) / np.linalg.norm(trial.data)).clip(1))).sum()
         score, strict = (trial.score(spare, abs(left).max() / _PASSES, cost, s) for s in (0, 1))
         fit = Fit(trial, weights / trial.norms, left * trial.tolerance, -float(strict))
         if size and score < best + RIVAL and strict < RIVAL - _EVIDENCE and admits(fit):
             fits.append((float(score), fit))
-            best = min(best, score if fit.evidence > _EVIDENCE else np.inf)
+            best = min(best, float(score) if fit.evidence > _EVIDENCE else np.inf)
         # By how much each shape would change the sum of squares, if it were added or removed.
         free = 1 - ((q.T @ trial.columns) ** 2).sum(axis=0)
         change, step = -((left @ trial.columns) ** 2) / np.maximum(free, 1e-12), np.ones(len(free))
@@ -132,7 +124,9 @@ def ranked(trials: list[Trial], count: int, admits: Callable[[Fit], bool]) -> li
         guesses = trial.score(spare - step, noise, cost + step * trial.costs)
         # The best fit's rivals are sought in any case, by exchanging its shapes.
         guesses[shapes] -= np.inf if score == best else 0
-        grows = (free > 1e-12) & trial.visible & (size < min(_MOST, count - 1)) & (step > 0)
+        # Some shapes give nothing but round-off, as a wave does at its own zeros.
+        grows = (free > 1e-12) & (trial.norms > 1e-10 * trial.norms[0]) & (step > 0)
+        grows &= size < min(_MOST, count - 1)
         kinds = (grows & (trial.kinds == kind) for kind in (PLAIN, STEP, KINK, SMOOTH))
         for options in map(np.flatnonzero, (step < 0, *kinds)):
             for i in options[np.argsort(guesses[options])[: _BEAM // 2]].tolist():

@@ -76,7 +76,7 @@ class Rim:
         step = 1 + int((bulges > noise + _ON_THE_CHORD * norm(end - start)).any())
         loops, rounded = [], []
         for run in runs(self.sides):
-            x, ends = self.points(run), [run[0][0], *(side[-1] for side in run)]
+            x, ends = self.points(run), vertices(run)
             x = np.vstack([*x[:, :step], x[-1, -1]])
             loops.append(Chain(np.array([*map(numbers.get, ends)]), x, 0 * x[:, 0], COARSE_FACET))
             own = np.array([self.rounding[node] for node in ends])
@@ -85,11 +85,8 @@ class Rim:
             found = recover(points, loops, rounded, []).stretches
         except Unrecoverable:
             found = [line(np.array(ends), points[[*ends]]) for ends in sides]
-        return {
-            sides[ends]: (curve, n)
-            for curve in found
-            for n, ends in enumerate(pairwise(curve.vertices.tolist()))
-        }
+        edges = ((own, enumerate(pairwise(own.vertices.tolist()))) for own in found)
+        return {sides[ends]: (curve, n) for curve, pairs in edges for n, ends in pairs}
 
     def curve(self, side: Side) -> FittedCurve:
         return self.curves[side][0]
@@ -117,6 +114,10 @@ def grouped[K: Hashable](sides: Iterable[Side], key: Callable[[Side], K]) -> dic
     for side in sides:
         groups[key(side)].append(side)
     return groups
+
+
+def vertices(run: list[Side]) -> list[Key]:
+    return [run[0][0], *(side[-1] for side in run)]
 
 
 def runs(sides: list[Side]) -> list[list[Side]]:

@@ -4,7 +4,6 @@ Taken side by side, either would leave a jump or a kink at each node, with a str
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from amfem_dolfinx.errors import at
 from amfem_dolfinx.problem.formulas.formula import MAX_LENGTH
 from amfem_dolfinx.problem.read_loads import LARGE, Reading, ReadLoad
 from amfem_dolfinx.reading.abaqus.loading import profiles
-from amfem_dolfinx.reading.abaqus.loading.profiles import NODES, SAMPLES, Profiles, Strip
+from amfem_dolfinx.reading.abaqus.loading.profiles import FLOOR, NODES, SAMPLES, Profiles, Strip
 from amfem_dolfinx.reading.abaqus.loading.ranking import Trial, ranked
 from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, grouped, runs
 from amfem_dolfinx.reading.abaqus.part import Key
@@ -43,8 +42,7 @@ def _fitted(strip: Strip, values: Array, steps: int = 0) -> tuple[Formulas, Arra
     The `values` are for the sides, where they make so many `steps`, or else for the nodes.
     """
     by_side = values[:, None] if steps else values[strip.rows]
-    breaks, ends = profiles.roughest(by_side, 1), [0, -1]
-    own = Profiles(strip, range(len(by_side)), breaks, bool(steps), np.zeros(2))
+    own = Profiles(strip, range(len(by_side)), profiles.roughest(by_side, 1), bool(steps), None)
     if steps:
         # Each side has the load at its middle, or its mean.
         rules = np.eye(len(SAMPLES))[NODES[1:2]], profiles.INTEGRATE.sum(axis=0)[None]
@@ -55,11 +53,9 @@ def _fitted(strip: Strip, values: Array, steps: int = 0) -> tuple[Formulas, Arra
             ways[0][strip.rows[:, n]] = own.of_shapes(own.terms[0][:, NODES[n], None])[:, 0]
     # The values are given, so their digits count only as far as a fit has to change them.
     digits = profiles.rounding([f"{value:.12g}" for value in values]).max()
-    limit = 2 * digits + (
-        profiles.ROUGH * abs(values).mean() if steps else _SMOOTH * np.ptp(values)
-    )
-    tolerance = np.full(len(values), profiles.FLOOR * abs(values).mean())
-    trials = [Trial(way, own.labels, values, tolerance, 0.1 * n) for n, way in enumerate(ways)]
+    mean, ends = np.full(len(values), abs(values).mean()), [0, -1]
+    limit = 2 * digits + (profiles.ROUGH * mean[0] if steps else _SMOOTH * np.ptp(values))
+    trials = [Trial(w, own.labels, values, FLOOR * mean, 0.1 * n) for n, w in enumerate(ways)]
     if not (fits := ranked(trials, steps or len(values), lambda fit: fit.excess.max() <= limit)):
         return None
     weights, *rivals = (own.of_terms(fit.weights[None])[:, 0] for fit in fits)
@@ -98,15 +94,14 @@ def smoothed(rim: Rim, faces: list[Face]) -> tuple[list[Face], list[Notice]]:
             value[axis] *= side not in formulas
         name = next((name for name, *_, side in given if side in formulas), "")
         for side, formula in formulas.items():
-            found.append(
-                (name, kind, [formula * (n == axis) or 0.0 for n in range(len(given[0][2]))], side)
-            )
+            parts = [0.0, formula] if axis else [formula, 0.0][: len(given[0][2])]
+            found.append((name, kind, parts, side))
     text = "Loads that change from side to side are taken as the smooth load that they sample."
     return found, [Reading.of("stepped-load", text, read)] * bool(read)
 
 
 def displacements(
-    rim: Rim, sides: list[Side], values: Mapping[Key, float], key: str
+    rim: Rim, sides: list[Side], values: dict[Key, float], key: str
 ) -> tuple[Formulas, list[Notice]]:
     """Return a formula for the displacement `key` of each side, and notes."""
     found = {side: _through(rim.at(side), [values[node] for node in side]) for side in sides}
@@ -128,9 +123,7 @@ def displacements(
                 "Give a formula in a problem file."
             )
             notes.append(Notice("faceted-support", text, headline=True))
-    text = (
-        f"The values of {key} at the nodes are taken as the smooth displacement that they sample."
-    )
+    text = f"The nodes' values of {key} are taken as the smooth displacement that they sample."
     return found, [Reading.of("sampled-support", text, read)] * bool(read) + notes
 
 
@@ -140,5 +133,4 @@ def _through(x: Array, values: list[float]) -> float | str:
         return values[0]
     slope = (x[-1] - x[0]) / norm(x[-1] - x[0]) ** 2
     series = np.polynomial.polynomial.polyfit(dot(x - x[0], slope), values, len(x) - 1)
-    s = linear(x[0], slope)
-    return sum_of(zip(series, ("", f"({s})", f"({s})^2")))
+    return sum_of(zip(series, ("", s := f"({linear(x[0], slope)})", f"{s}^2")))
