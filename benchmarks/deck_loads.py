@@ -3,7 +3,7 @@
 python benchmarks/deck_loads.py FIRST COUNT             # COUNT decks, ten for each load
 python benchmarks/deck_loads.py FIRST COUNT calculix    # needs ccx
 
-A deck is right if its governing stress is within its error of that of the load that was meant, or
+A deck is right if its governing stress is that of the meant load, within their errors, or
 if a warning beside the headline says that its forces do not decide the load.
 """
 
@@ -20,13 +20,15 @@ from calculix import calculix
 from common import am, table
 from seeded_decks import Meant, deck, meant, meshing, problem, undecided, xy
 
+from amfem_dolfinx.quantities.peaks.governing import Governing
+
 DECKS_FOR_EACH_LOAD = 10
 
 
 def against_the_meant(seeds: range, folder: Path) -> str:
     @cache
-    def truth(number: int) -> float:
-        return am.solve(problem(meant(number), folder), point_tol=2e-4).governing.value
+    def truth(number: int) -> Governing:
+        return am.solve(problem(meant(number), folder), point_tol=2e-4).governing
 
     counts, widths = defaultdict[str, Counter](Counter), defaultdict(list)
     for seed in seeds:
@@ -35,10 +37,10 @@ def against_the_meant(seeds: range, folder: Path) -> str:
         read, outcome, width = am.load(path), "named", []
         figures = ""
         if not undecided(read.warnings):
-            top = am.solve(read).governing
-            outcome = "within" if abs(top.value - truth(number)) <= top.error else "wrong"
+            top, true = am.solve(read).governing, truth(number)
+            outcome = "within" if abs(top.value - true.value) <= top.error + true.error else "wrong"
             width = [top.error / top.value]
-            figures = f"{top.value:.5g} ± {top.error:.2g} for {truth(number):.5g}"
+            figures = f"{top.value:.7g} ± {top.error:.2g} for {true.value:.7g} ± {true.error:.2g}"
         print(seed, outcome, load.shape, load.body, mesh, figures, file=sys.stderr)
         for row in ("all", mesh.way, *["consistent, 8 digits or more"] * mesh.exact):
             counts[row].update(["decks", outcome])
