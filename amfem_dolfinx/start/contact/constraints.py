@@ -14,7 +14,7 @@ from amfem_dolfinx.problem.model import REACTION, Edge, Load, Support
 from amfem_dolfinx.start.conditions.edge_set import EdgeSet, edge_set
 from amfem_dolfinx.start.contact.active_sets import ContactSurface, End
 from amfem_dolfinx.start.contact.setup import ContactSetup, not_taken_up
-from amfem_dolfinx.start.contact.surfaces import arc_lengths, facing, oriented_sides
+from amfem_dolfinx.start.contact.surfaces import arc_lengths, facing, sides_along
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
 
@@ -37,34 +37,30 @@ def pressed(draft: Draft, setup: ContactSetup) -> tuple[Draft, Array]:
     names, labels = list(draft.legend.edges), draft.mesh.cells["label"]
     marked: list[tuple[ContactSurface, Array, Array]] = []
     for surface, zones in zip(surfaces, active):
-        oriented = oriented_sides(draft, surface.name)
-        order = surface.follow(oriented.tips)
-        own = order[zones.pressed(np.cumsum(oriented.lengths[order]) - oriented.lengths[order] / 2)]
-        marked.append((surface, oriented.rows[own], oriented.sides[own]))
+        own = sides_along(draft, surface)
+        on = zones.pressed(np.cumsum(own.lengths) - own.lengths / 2)
+        marked.append((surface, own.rows[on], own.sides[on]))
     for surface, rows, sides in marked:
         for label in np.unique(before := labels[rows, sides]):
             if (new := (*names[label], PRESSED + surface.name)) not in names:
                 names.append(new)
             labels[rows[before == label], sides[before == label]] = names.index(new)
-    marks = draft.labelled(draft.mesh, names)
-    held = {}
-    for name, surface in {
-        surface.name: surface for surface, rows, _ in marked if len(rows)
-    }.items():
-        stretch = edge_set(marks, PRESSED + name)
-        held[PRESSED + name] = _held(marks, surface, others[name], stretch)
-        marks = marks.warned(not_taken_up(marks, name, others[name], stretch))
-    legend = replace(marks.legend, patches={**marks.legend.patches, **held})
-    return _graded(replace(marks, legend=legend), sizes), points
+    labelled = draft.labelled(draft.mesh, names)
+    held, active_surfaces = {}, {s.name: s for s, rows, _ in marked if len(rows)}
+    for name, surface in active_surfaces.items():
+        edges = edge_set(labelled, PRESSED + name)
+        held[PRESSED + name] = _held(labelled, surface, others[name], edges)
+        labelled = labelled.warned(not_taken_up(labelled, name, others[name], edges))
+    legend = replace(labelled.legend, patches={**labelled.legend.patches, **held})
+    return _graded(replace(labelled, legend=legend), sizes), points
 
 
 def _cut(draft: Draft, surface: ContactSurface, end: End) -> tuple[Draft, int]:
     """Put a vertex at the end of a zone, and return it with the new draft."""
-    oriented = oriented_sides(draft, surface.name)
-    order = surface.follow(oriented.tips)
-    breaks = np.append(0, np.cumsum(oriented.lengths[order]))
-    index = int(np.clip(np.searchsorted(breaks, end.at) - 1, 0, len(order) - 1))
-    side, misses = order[index], abs(breaks[index : index + 2] - end.at)
+    oriented = sides_along(draft, surface)
+    breaks = np.append(0, np.cumsum(oriented.lengths))
+    side = int(np.clip(np.searchsorted(breaks, end.at) - 1, 0, len(breaks) - 2))
+    misses = abs(breaks[side : side + 2] - end.at)
     if misses.min() < _AT_VERTEX * end.size:
         return draft, int(oriented.vertices[side, misses.argmin()])
     part, start = misses[:1] / oriented.lengths[side], 1.0 - oriented.forward[[side]]
@@ -115,23 +111,23 @@ def _graded(draft: Draft, sizes: dict[int, float]) -> Draft:
     return replace(draft, mesh=mend(mender.mended()))
 
 
-def _held(marks: Draft, surface: ContactSurface, other: Counterpart, stretch: EdgeSet) -> Edge:
+def _held(labelled: Draft, surface: ContactSurface, other: Counterpart, zones: EdgeSet) -> Edge:
     """Return what acts on the pressed sides. A pin's force is any pressure that sums to it."""
     name = surface.name
     if other.force is None or surface.pin is None:
         return Edge((Support(name, "n", other.gap),))
     centre = surface.pin.centre
-    free = facing(stretch, surface.pin.free)
+    free = facing(zones, surface.pin.free)
     motions = np.pad(free, ((0, 0), (0, 1)))
     holds = np.linalg.svd(np.vstack([motions, np.zeros((3, 3))]))[2][len(free) :]
-    size, body = stretch.reach(centre), marks.mesh.cells["body"][stretch.rows]
+    size, body = zones.reach(centre), labelled.mesh.cells["body"][zones.rows]
     pin = Rigid(name, centre, size, int(body[0]), motions, tuple((name, row) for row in holds))
     # Patches act on a sheet of the problem's thickness.
-    ones = np.ones(len(stretch.rows))
-    lengths = arc_lengths(marks, stretch.rows, stretch.sides, 0 * ones, ones)
-    areas = stretch.areas.reshape(len(lengths), -1)
-    areas = (areas * (marks.checked.thickness * lengths / areas.sum(axis=1))[:, None]).ravel()
-    felt = stretch.normals @ free.T
+    ones = np.ones(len(zones.rows))
+    lengths = arc_lengths(labelled, zones.rows, zones.sides, 0 * ones, ones)
+    areas = zones.areas.reshape(len(lengths), -1)
+    areas = (areas * (labelled.checked.thickness * lengths / areas.sum(axis=1))[:, None]).ravel()
+    felt = zones.normals @ free.T
     weights = np.linalg.solve(felt.T * areas @ felt, free @ other.force) @ free
     load = Load(REACTION + name, "pin", field(weights.tolist(), 2, f"boundary.{name}.force"))
     return Edge((Support(name, "n", other.gap, 0, pin),), (load,))

@@ -19,7 +19,7 @@ from amfem_dolfinx.start.contact.active_sets import (
     ContactSurface,
     all_pressed,
 )
-from amfem_dolfinx.start.contact.surfaces import find_surfaces, oriented_sides
+from amfem_dolfinx.start.contact.surfaces import find_surfaces, sides_along
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.findings import bodies
 from amfem_dolfinx.start.legend import Names
@@ -44,9 +44,8 @@ class Statics:
 
     def at(self, surface: int, places: Array) -> Array:
         """Interpolate the works (places, motions). Each is also what the motion adds to the gap."""
-        found = [
-            np.interp(places, self.places[surface], column) for column in self.works[surface].T
-        ]
+        known = self.places[surface]
+        found = [np.interp(places, known, column) for column in self.works[surface].T]
         return np.reshape(found, (len(self.loads), len(places))).T
 
     def _within(self, surface: int, span: tuple[float, float]) -> Array:
@@ -126,9 +125,7 @@ def _resultants(statics: Statics, normals: list[Array], names: list[str]) -> dic
         pushes, works = (np.vstack([each[i] for i in own]) for each in (normals, statics.works))
         # Every pressure on a circle acts through its centre, so its resultant does all its work.
         rows.append(np.linalg.lstsq(-pushes, works)[0])
-    rows += [
-        work for surface, work in zip(statics.surfaces, statics.works) if surface.name not in names
-    ]
+    rows += [work for s, work in zip(statics.surfaces, statics.works) if s.name not in names]
     forces = np.linalg.lstsq(np.vstack(rows).T, -statics.loads, rcond=_BALANCE)[0]
     return dict(zip(names, forces[: 2 * len(names)].reshape(-1, 2)))
 
@@ -160,18 +157,13 @@ def _statics(
     s = np.linspace(0, 1, 9)
     places, points, normals = [], [], []
     for surface in surfaces:
-        oriented = oriented_sides(draft, surface.name)
-        order = surface.follow(oriented.tips)
-        own = np.where(oriented.forward[order, None], s, 1 - s)
-        along = draft.mesh.geometry.true_sides(oriented.rows[order], oriented.sides[order], own)
-        places.append(
-            (
-                np.cumsum(oriented.lengths[order]) - np.outer(1 - s, oriented.lengths[order])
-            ).T.ravel()
-        )
+        own = sides_along(draft, surface)
+        ahead = np.where(own.forward[:, None], s, 1 - s)
+        along = draft.mesh.geometry.true_sides(own.rows, own.sides, ahead)
+        places.append((np.cumsum(own.lengths) - np.outer(1 - s, own.lengths)).T.ravel())
         points.append(along.points.reshape(-1, 2))
         normals.append(along.normals.reshape(-1, 2))
-    works: list[list[Array]] = [[np.zeros((len(own), 0))] for own in places]
+    works: list[list[Array]] = [[np.zeros((len(each), 0))] for each in places]
     loads, scale = [np.zeros(0)], 0.0
     for index in sorted({surface.body for surface in surfaces}):
         body, held = model.bodies[index], [np.zeros(len(model.bodies[index].free))] * 3

@@ -35,6 +35,9 @@ class OrientedSides:
     normals: Array
     lengths: Array
 
+    def __getitem__(self, order: Array | list[int]) -> "OrientedSides":
+        return OrientedSides(*(column[order] for column in vars(self).values()))
+
 
 def oriented_sides(draft: Draft, name: str) -> OrientedSides:
     """Direct the sides of the boundary `name`, and measure their arc lengths."""
@@ -47,6 +50,12 @@ def oriented_sides(draft: Draft, name: str) -> OrientedSides:
     return OrientedSides(
         own.rows, own.sides, forward, vertices, mesh.points[vertices], along.normals, lengths
     )
+
+
+def sides_along(draft: Draft, surface: ContactSurface) -> OrientedSides:
+    """Return the sides of one contact surface, in order."""
+    oriented = oriented_sides(draft, surface.name)
+    return oriented[surface.follow(oriented.tips)]
 
 
 def arc_lengths(draft: Draft, rows: Array, sides: Array, start: Array, stop: Array) -> Array:
@@ -115,18 +124,10 @@ def _smooth_runs(
             run.append(following[run[-1]])
         left -= {*run}
         first, last = (_barred(draft, oriented, run[-end], end, other) for end in (0, 1))
-        body = int(draft.mesh.cells["body"][oriented.rows[run[0]]])
-        tips, length = (
-            (oriented.tips[run[0], 0], oriented.tips[run[-1], 1]),
-            float(oriented.lengths[run].sum()),
-        )
-        sides = (
-            oriented.rows[run],
-            oriented.sides[run],
-            oriented.forward[run],
-            oriented.lengths[run],
-        )
-        closed, marks = run[-1] in following, _marks(draft, *sides, other.gap)
+        own = oriented[run]
+        body, length = int(draft.mesh.cells["body"][own.rows[0]]), float(own.lengths.sum())
+        tips = own.tips[0, 0], own.tips[-1, 1]
+        closed, marks = run[-1] in following, _marks(draft, own, other.gap)
         found.append(ContactSurface(name, body, *tips, length, closed, (first, last), pin, marks))
     return found
 
@@ -202,10 +203,9 @@ def _freedom(draft: Draft, name: str, force: Array) -> Array:
     return free
 
 
-def _marks(
-    draft: Draft, rows: Array, sides: Array, forward: Array, lengths: Array, gap: Field
-) -> tuple[float, ...]:
+def _marks(draft: Draft, own: OrientedSides, gap: Field) -> tuple[float, ...]:
     """Find the arc lengths where the curvature, material or load jumps, or the gap has a kink."""
+    rows, sides, forward, lengths = own.rows, own.sides, own.forward, own.lengths
     mesh, breaks = draft.mesh, np.append(0, np.cumsum(lengths))
     s = np.where(forward[:, None], _SAMPLES, 1 - _SAMPLES)
     bends = mesh.geometry.curvatures(rows, sides, np.array([0.0, 1.0]))
