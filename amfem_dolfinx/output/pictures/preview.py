@@ -180,7 +180,7 @@ def _add_nodal_forces(scene: Scene, model: Model, scale: float) -> None:
         dots = tops[:, None] + 0.003 * model.size * np.vstack([np.eye(2), -np.eye(2), [1, 0]])
         line = load.points + outward * (gap + scale * norm(load.tractions))[..., None]
         scene.lines += [(np.stack([x, tops], 1), _GIVEN, 0.5), (dots, _GIVEN, 1), (line, _LOAD, 1)]
-        key = ("nodal forces, over their areas", _GIVEN), ("traction read", _LOAD)
+        key = ("forces given", _GIVEN), ("traction read", _LOAD)
         scene.key += [entry for entry in key if entry not in scene.key]
 
 

@@ -151,7 +151,7 @@ def test_the_preview_draws_the_traction_through_the_forces():
     given = am.load(SMALL)
     scene = problem_scene(prepare(given), given.ranks)
     colours = dict(scene.key)
-    stems, _ = (x for x, own, _ in scene.lines if own == colours["nodal forces, over their areas"])
+    stems, _ = (x for x, own, _ in scene.lines if own == colours["forces given"])
     *_, line = (x for x, own, _ in scene.lines if x.shape == (8, 9, 2))
     heights = np.array([*line[:, 0, 1], line[-1, -1, 1]])
     tops = stems[np.argsort(-stems[:, 0, 0]), 1, 1]
