@@ -85,7 +85,8 @@ def test_a_pin_with_play_agrees_with_ngsolve_and_has_no_safety_factor():
     assert result.governing.value == pytest.approx(319.08, rel=1e-3)
     assert result.contacts["bore"].max_pressure == pytest.approx(128.13, rel=1e-3)
     assert result.governing.safety_factor is None
-    assert "not in proportion" in repr(result).splitlines()[0]
+    first = repr(result).split("\n\n")[0]
+    assert "% of the strength" in first.splitlines()[0] and "not in proportion" in first
 
 
 @pytest.mark.parametrize("force", [None, [0, 0]])

@@ -79,6 +79,7 @@ def test_a_helper_takes_rows_until_none_is_left_or_it_quits(answers, statuses, l
         ({}, [], {"options": {"tol": 0.2}}, [False], "since tol was 0.1 and is 0.2"),
         ({}, [], {"plots": True}, [False], "since it has no report"),
         ({"headline": None}, [], {}, [False], "since its result has no headline"),
+        ({"verdict": None}, [], {}, [False], "since its result has no verdict"),
         ({"status": "max_cells"}, ["checkpoint"], {}, [True], "r"),
         ({"inputs": None}, [], {}, [False], "says which problem it solved"),
         ({"inputs": None}, ["checkpoint"], {}, [True], "confirmed on its last mesh"),
@@ -101,6 +102,7 @@ def test_a_helper_takes_rows_until_none_is_left_or_it_quits(answers, statuses, l
 )
 def test_when_a_row_is_solved_again(stored, files, now, calls, line, solves, tmp_path, monkeypatch):
     earlier = {"status": "converged", "inputs": vars(record(PROBLEM, {})), "headline": {}}
+    earlier["verdict"] = {}
     earlier = {
         k: v for k, v in (earlier | {"options": {"tol": 0.1}} | stored).items() if v is not None
     }

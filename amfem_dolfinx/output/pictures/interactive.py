@@ -71,7 +71,10 @@ def _add_axes(plotter: Any, box: Array) -> None:
 def _plotter(scene: Scene) -> Any:
     import pyvista
 
-    plotter = _new_plotter(scene.box)
+    title = textwrap.fill(scene.title[0], 40)
+    # Each line of the title takes about 3 % of the picture's size above the body.
+    above = 0.03 * len(title.splitlines()) * np.ptp(scene.box, axis=0).max()
+    plotter = _new_plotter(scene.box + np.array([[0, 0], [0, above]]))
     for points, paint in scene.surfaces:
         surface = pyvista.PolyData.from_regular_faces(_in_space(points), triangles(points))
         if isinstance(paint, str) or scene.ticks is None:
@@ -97,8 +100,7 @@ def _plotter(scene: Scene) -> Any:
         _add_axes(plotter, scene.box)
     notes = "\n".join(scene.notes).replace(" near ", " near\n")
     plotter.add_text(_plain(notes), position="upper_right", font_size=12, color=INK)
-    if title := textwrap.fill(scene.title[0], 40):
-        plotter.add_text(_plain(title), position="upper_left", font_size=12, color=scene.title[1])
+    plotter.add_text(_plain(title), position="upper_left", font_size=12, color=scene.title[1])
     return plotter
 
 

@@ -113,8 +113,8 @@ def _extents(result: Answer) -> list[Mark]:
     for kind, name, points in pieces:
         named.setdefault((kind, str(name)), []).extend(points)
     marks = []
-    for key, x in named.items():
-        low, high = np.min(x, axis=0), np.max(x, axis=0)
+    for key, places in named.items():
+        low, high = np.min(places, axis=0), np.max(places, axis=0)
         reach = max(0.7 * (high - low).max(), 0.02 * model.size)
         marks.append(Mark(*key, pair((low + high) / 2), float(reach)))
     return marks

@@ -21,7 +21,7 @@ def verdict_of(result: Stored) -> str | None:
 
 def safety_of(result: Stored) -> tuple[float | None, float | None]:
     """Return the verdict's safety factor and its error, or those that an earlier release stored."""
-    source = result.get("verdict", result.get("governing", {}))
+    source = result.get("verdict") or result.get("governing", {})
     return source.get("safety_factor"), source.get("safety_factor_error")
 
 
