@@ -173,6 +173,13 @@ class Contour:
         gaps = norm(np.vstack([spokes[facing], away]))
         return float(gaps[gaps > _SAME * self.size].min(initial=2 * self.size))
 
+    def mouth_radius(self, tip: Array, body: int, ahead: Array, length: float) -> float:
+        """Return the radius of the hollow from which a straight crack starts; infinite if none."""
+        own = self._rows((self.body == body) & (dot(self.normals[:, 0], ahead) < -_FACING))
+        gaps = norm(to_segments(tip - length * ahead, own.ends[:, 0], own.ends[:, 1]))
+        # A gently curved crack misses its mouth by a part of its length.
+        return float(own.hollow[gaps < length / 4].min(initial=np.inf))
+
     def notch_size(self, point: Array, body: int, within: float) -> float:
         """Return the size of the finest hollow curve `within` this distance; infinite if none.
 

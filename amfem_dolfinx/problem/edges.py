@@ -173,13 +173,16 @@ class Edge:
         parts = (s.values(points, inward)[..., None] * s.directions(normals) for s in self.supports)
         return sum(parts, np.zeros(points.shape))
 
-    def mirrors(self, normals: Array) -> Array:
-        """Tell for each normal (..., 2) whether the edge is constrained as a line of symmetry."""
+    def mirrors(self, normals: Array, odd: bool = False) -> Array:
+        """Tell for each normal (..., 2) whether the edge is constrained as a line of symmetry.
+
+        With `odd`, as one of antisymmetry: along the edge, and not across it.
+        """
         if len(self.supports) != 1 or self.loads or self.springs or self.rigid:
             return np.zeros(normals.shape[:-1], bool)
         (support,) = self.supports
-        square = abs(cross(support.directions(normals), normals)) < STRAIGHT
-        return square & support.value.vanishes(support.component)
+        aligned = abs((dot if odd else cross)(support.directions(normals), normals)) < STRAIGHT
+        return aligned & support.value.vanishes(support.component)
 
     def freedom(self, normals: Array) -> Array:
         """Return the projectors (..., 2, 2) onto the directions that are not constrained."""

@@ -8,7 +8,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, Pair
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.spatial import distances
-from amfem_dolfinx.boundary.contour import Contour
+from amfem_dolfinx.boundary.contour import Contour, Fan
 from amfem_dolfinx.boundary.vertices import Vertices
 from amfem_dolfinx.problem.edges import DistributingCoupling, Rigid, rigid_motions
 from amfem_dolfinx.problem.edges import Edge as Edge
@@ -122,6 +122,8 @@ class Notch:
     pressure: float = 0.0
     #: What the point is if it is pressed onto its roller: the mere end of a support.
     pressed: "Disc | None" = None
+    #: Of a crack that starts from a hole or fillet: its length, and the radius there.
+    mouth: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -142,8 +144,8 @@ class Disc:
     #: Of the section there.
     depth: float = 0.0
     notch: Notch | None = None
-    #: How many images of it meet here in the whole part: 2 on a line of symmetry.
-    copies: int = 1
+    #: The material round a point that the model makes.
+    fan: Fan | None = None
 
     @property
     def core(self) -> "Disc":

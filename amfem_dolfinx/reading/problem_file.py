@@ -32,6 +32,7 @@ _PLAIN = (
     "criterion",
     "scale",
     "join_distance",
+    "corner_radius",
     *_LOADS,
 )
 _TABLES = ("material", "boundary", "region", "probes", "adapt")

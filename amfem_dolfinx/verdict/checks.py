@@ -7,6 +7,7 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, Pair, norm, pair
 from amfem_dolfinx.problem.model import Disc, Model, Zone
+from amfem_dolfinx.quantities.fields import in_axes
 from amfem_dolfinx.quantities.intensity import CrackTip
 from amfem_dolfinx.quantities.peaks.criteria import measure
 from amfem_dolfinx.quantities.peaks.exclusions import grows
@@ -32,7 +33,8 @@ class Check:
     utilization: float
     error: float
     point: Pair
-    #: "strength" for the stress itself, "corner" at a sharp corner that holds, or "toughness".
+    #: "strength" for the stress itself, "corner" at a sharp corner that holds, "mouth" for the hole
+    #: that a crack starts from, or "toughness".
     kind: str
     #: What it is held against; None for the five strengths of an orthotropic material.
     limit: float | None
@@ -54,9 +56,14 @@ def notches(survey: Survey) -> list[Check | Need]:
     rims = {rim.point: rim for rim in survey.exclusions}
     for disc, stress, error, region in zip(discs, read.stress, read.stress_error, read.region):
         assert disc.notch is not None
-        point, zone = pair(disc.point), model.zones[region]
+        point, zone, each = pair(disc.point), model.zones[region], []
         if disc.notch.kind == "fillet":
-            found.append(_corner(disc, model, zone, stress, float(error)))
+            # The fillet lies in each region that meets there, and the stress goes by the thickness.
+            for own in (model.zones[n] for n in disc.notch.zones):
+                ratio = zone.thickness_ratio / own.thickness_ratio
+                each.append(_corner(disc, model, own, ratio * stress, ratio * float(error)))
+            needs = [need for need in each if isinstance(need, Need)]
+            found += [max(needs, key=lambda need: need.value or np.inf)] if needs else each
             continue
         capacities = [measure(model.zones[n]).capacity or 0.0 for n in disc.notch.zones]
         value = rims[point].value
@@ -129,23 +136,63 @@ def cracks(survey: Survey) -> list[Check | Need]:
     return found
 
 
+def mouths(survey: Survey) -> list[Check]:
+    """Check each hole or fillet that a crack starts from, as it would be without the crack.
+
+    A crack unloads the surface beside it, and must not make a part hold that fails whole. The peak
+    follows from K by the formula of Lukas (1987), within a tenth until the crack is twice as long
+    as the radius. From there on K has all of the hole's share.
+    """
+    model, found = survey.fields.model, []
+    for disc in survey.discs if model.critical_distance is None else ():
+        read = [tip for tip in survey.crack_tips if tip.point == pair(disc.point)]
+        if not (disc.notch and disc.notch.mouth and read and read[0].K_I):
+            continue
+        (length, radius), zone = disc.notch.mouth, model.zones[disc.notch.zones[0]]
+        peak = read[0].K_I / 1.12 * math.sqrt((1 + 4.5 * min(length / radius, 2)) / np.pi / length)
+        if (criterion := measure(zone)).capacity:
+            stress = peak * np.array([1, 0, 0, zone.law.zz[0]])
+            used = float(criterion.value(stress)) / criterion.capacity
+            point = pair(disc.point - length * disc.notch.ahead)
+            found.append(Check(used, abs(used) / 10, point, "mouth", strength_of(zone)))
+    return found
+
+
 def pads(survey: Survey, reactions: dict[str, Reaction]) -> list[Need]:
     """State for each point force the width at which it bears with the strength. Collective."""
     model, found = survey.fields.model, []
-    discs = [disc for disc in survey.discs if disc.cause == "point"]
-    if not discs or model.zones[0].limit.strength is None:
-        return []
-    # A held point inside the body is a small hole, so the material is read beside it.
-    regions = sample(survey.fields, np.array([disc.point for disc in discs]), 1e-2).region
-    for disc, region in zip(discs, regions):
+    for disc in survey.discs if model.zones[0].limit.strength else ():
+        if disc.cause != "point" or not disc.fan:
+            continue
         spot = min(model.spots, key=lambda spot: float(norm(spot.point - disc.point)))
         forces = [load.force for load in model.blurs if (load.point == disc.point).all()]
         if not forces and spot.name in reactions:
             forces = [math.hypot(*reactions[spot.name].force) / model.thickness]
-        zone, point = model.zones[region], pair(disc.point)
-        strength = np.min(zone.limit.strength or np.inf) * zone.thickness_ratio
-        if width := float(max(forces, default=0.0) * disc.copies / strength):
-            fits = width <= 2 * disc.depth
+        # A pressure on one face of a wedge stresses it by this factor (Levy), which bends a tip.
+        angle = disc.fan.opening * disc.fan.copies
+        sharpness = math.tan(angle) / (math.tan(angle) - angle) if angle < np.pi / 2 else 1.0
+        force, point = max(forces, default=0.0) * disc.fan.copies, pair(disc.point)
+        if width := float(force * sharpness * _bearing(survey, disc, spot.width)):
+            # On a pointed tip a wide pad would carry the force elsewhere.
+            fits = width <= 2 * disc.depth / sharpness**2
             text = f"the force at {model.place(point)} needs a pad at least {width:.3g} wide"
             found.append(Need("pad", point, width, text + ", and none fits" * (not fits), not fits))
     return found
+
+
+def _bearing(survey: Survey, disc: Disc, width: float) -> float:
+    """Return the utilization of a unit force on a unit width, in its direction. Collective."""
+    assert disc.fan is not None
+    angles = disc.fan.start + disc.fan.opening * np.linspace(0.1, 0.9, 9)
+    rays = np.column_stack([np.cos(angles), np.sin(angles)])
+    read = sample(survey.fields, disc.point + 1.5 * width * rays)
+    row = int(np.nan_to_num(read.von_mises).argmax())
+    zone = survey.fields.model.zones[read.region[row]]
+    criterion, stress = measure(zone), np.nan_to_num(read.stress[row])
+    assert criterion.capacity
+    # A criterion that tells tension from compression is asked about the largest principal stress.
+    xx, yy, xy, _ = stress
+    sign = math.copysign(1, xx + yy)
+    uniaxial = in_axes(np.array([sign, 0, 0, 0]), -math.atan2(2 * sign * xy, sign * (xx - yy)) / 2)
+    used = float(criterion.value(uniaxial).round(12)) / criterion.capacity
+    return max(used, 0.0) / zone.thickness_ratio

@@ -8,6 +8,7 @@ one point there measures both. A small fillet multiplies each by a factor that d
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Disc, Zone
 from amfem_dolfinx.quantities.fields import in_axes
 from amfem_dolfinx.quantities.peaks.criteria import measure
@@ -44,19 +45,19 @@ def utilization(
     assert notch is not None and criterion.capacity
     degrees, bisector = np.degrees(notch.angle), np.arctan2(*notch.ahead[::-1])
     symmetric, exponent, antisymmetric = (np.interp(degrees, _TABLE[:, 0], c) for c in _TABLE.T[1:])
-    # Fibres raise a notch's stress, as they do a hole's by Lekhnitskii's formula. This is rough.
-    fibres = np.sqrt(zone.law.channelling)
-    first = (
-        fibres * (1 + _SHORTFALL * (symmetric - 1)) * (radii / disc.radius) ** (disc.exponent - 1)
-    )
-    second = fibres * antisymmetric * (radii / disc.radius) ** (exponent - 1) * (not notch.halved)
+    first = (1 + _SHORTFALL * (symmetric - 1)) * (radii / disc.radius) ** (disc.exponent - 1)
+    second = antisymmetric * (radii / disc.radius) ** (exponent - 1) * (not notch.halved)
     # Less the pressure on the faces, which acts alike in all directions.
     _, hoop, shear, _ = in_axes(stress, bisector) + notch.pressure * np.array([1, 1, 0, 0])
     # The two extremes along the fillet. This sum is exact for a parabola (Creager and Paris, 1967).
     mean = first * hoop / 2
     along = mean + np.hypot(mean, second * shear) * np.array([[1], [-1]])
     tangents = bisector + np.pi / 2 + np.linspace(-0.5, 0.5, 9) * (notch.angle - np.pi)
-    peaks = along[..., None, None] * in_axes(np.tile([1.0, 0, 0, 0], (len(tangents), 1)), -tangents)
+    uniaxial = in_axes(np.tile([1.0, 0, 0, 0], (len(tangents), 1)), -tangents)
+    # Round a hole the stress goes with the modulus along the edge (Lekhnitskii); here, roughly.
+    plane = uniaxial[:, [0, 2, 1]]
+    moduli = 1 / ((plane @ zone.law.compliance * plane) @ METRIC)
+    peaks = along[..., None, None] * uniaxial * (moduli / np.exp(np.log(moduli).mean()))[:, None]
     peaks[..., :2] -= notch.pressure
     peaks[..., 3] = stress[3] + (peaks - stress)[..., [0, 2, 1]] @ zone.law.zz
     value, here = criterion.value(peaks).max(axis=(0, 2)), criterion.value(stress)

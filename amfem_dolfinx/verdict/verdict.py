@@ -40,7 +40,12 @@ def local_checks(survey: Survey, reactions: dict[str, Reaction]) -> list[Check |
     zones, top = survey.fields.model.zones, (survey.beside_notches or survey).governing
     if not any(zone.limit.strength or zone.limit.toughness for zone in zones):
         return []
-    found = [*checks.cracks(survey), *checks.notches(survey), *checks.pads(survey, reactions)]
+    found: list[Check | Need] = [
+        *checks.cracks(survey),
+        *checks.notches(survey),
+        *checks.mouths(survey),
+    ]
+    found += checks.pads(survey, reactions)
     zone = next(zone for zone in zones if zone.name == top.region)
     if capacity := measure(zone).capacity:
         used, error = top.value / capacity, top.error / capacity

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -191,6 +192,35 @@ def test_a_point_force_states_its_pad_and_half_a_model_the_same(folder):
     whole, half = pad(-5, 8000), pad(0, 4000, axis=Boundary("x == 0", roller=True))
     assert whole == ("holds", approx(half[1], rel=2e-3), [approx(8000 / 8 / 355)])
     assert half[2] == approx(whole[2])
+
+
+@pytest.mark.parametrize(
+    ("file", "line"),
+    [
+        ("L_r3", "Fails: the safety factor is 0.9"),
+        ("gusset", r"Open: the force at \(100, 0\) needs a pad .* none fits"),
+        # The hole alone has 0.779.
+        ("hole_cracked", r"Fails: the safety factor is 0\.[78]"),
+        ("hole_cracked_compr", r"Fails: the safety factor is 0\.[78]"),
+        ("L_spring", "Open: the sharp corner .* fillet of about 4"),
+        ("weak_arm", r"Open: the sharp corner .* fillet of about 1\.[678]"),
+        ("shear_half", "Open: the crack .* antisymmetry"),
+        ("net_double", "Fails"),
+        ("col", r"Holds: .*, but it buckles in its plane at 1\.7"),
+        # By beam theory the root has 76 %.
+        ("gap", "Holds: at this load the stress is 7[6-9]"),
+        ("pad_mp", "Holds: the safety factor is 1.3"),
+    ],
+)
+def test_parts_that_invite_a_wrong_verdict(file, line):
+    result = solve(given("misleading", file), tol=1e-2, point_tol=1e-2)
+    assert re.match(line, repr(result))
+
+
+def test_the_needed_fillet_does_in_a_laminate():
+    problem, loose = given("misleading", "ortho"), {"tol": 1e-2, "point_tol": 1e-2}
+    (radius,) = needs(solve(problem, **loose), "fillet")
+    assert 0.85 < solve(replace(problem, corner_radius=radius), **loose).verdict.safety_factor < 1.25
 
 
 # The supports, and the largest moment under a unit force at 50 and under a unit pressure.

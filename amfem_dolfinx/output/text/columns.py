@@ -25,6 +25,13 @@ def safety_of(result: Stored) -> tuple[float | None, float | None]:
     return source.get("safety_factor"), source.get("safety_factor_error")
 
 
+def least_factor(result: Stored) -> float:
+    """Return the factor on the load at which a run's part first fails or buckles."""
+    needs = result.get("verdict", {}).get("needs", ())
+    factors = [safety_of(result)[0], *(n["value"] for n in needs if n["kind"] == "buckling")]
+    return min(filter(None, factors), default=math.inf)
+
+
 def criterion_of(results: list[Stored]) -> str:
     """Return the key of the criterion, which all runs of a table share."""
     return next((r["criterion"] for r in results if "criterion" in r), "von_mises")

@@ -94,7 +94,16 @@ def verdict_line(result: Answer) -> str:
         return f"Open: {unsettled}. {where} {reason}."
     if verdict.status == "open":
         reason += ", which is within its error of the limit" * bool(verdict.safety_factor)
-        return f"Open: {reason}. A tighter --point-tol may settle it."
+        return f"Open: {reason}." + " A tighter --point-tol may settle it." * (
+            least.kind != "mouth"
+        )
+    for need in verdict.needs:
+        if (
+            need.kind == "buckling"
+            and need.value
+            and need.value < (verdict.safety_factor or math.inf)
+        ):
+            reason += f", but {need.text}"
     if verdict.stress and result.fields.model.zones[0].limit.strength is None:
         reason += ". The stress is not checked, for want of a strength"
     return f"Holds: {reason}."
@@ -121,6 +130,8 @@ def _safety(result: Answer) -> list[tuple[str, str]]:
         text += f", against a {limit} of {least.limit:g}"
     if least.kind == "corner":
         text += f", in a sharp corner taken as rounded by 1/{1 / SHARPEST:g} of the depth"
+    elif least.kind == "mouth":
+        text += ", where a crack starts: that is the peak without the crack"
     elif least.kind == "strength" and verdict.beside:
         text += f", beside {cause(verdict.beside, result)}"
     return [("Safety factor", text + "; it is no factor on the load" * _has_gap(result))]

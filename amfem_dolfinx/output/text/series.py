@@ -8,7 +8,7 @@ from itertools import zip_longest
 from typing import Any, Self
 
 from amfem_dolfinx.output.text import columns
-from amfem_dolfinx.output.text.columns import Stored, safety_of, verdict_of
+from amfem_dolfinx.output.text.columns import Stored, least_factor, safety_of, verdict_of
 from amfem_dolfinx.output.text.digits import with_error
 from amfem_dolfinx.output.text.summary import TextTable, named_lines, printable, table_lines
 from amfem_dolfinx.problem.strength import CRITERIA
@@ -50,7 +50,7 @@ class Series:
     def ranking(self) -> list[int]:
         """The rows that have a result, the worst first: by verdict, safety factor and stress."""
         keys = {
-            i: (_WORST_FIRST.index(verdict_of(r)), safety_of(r)[0] or math.inf, -top["value"])
+            i: (_WORST_FIRST.index(verdict_of(r)), least_factor(r), -top["value"])
             for i, r in enumerate(self.results)
             if (top := r.get("governing"))
         }

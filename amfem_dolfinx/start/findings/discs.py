@@ -49,9 +49,7 @@ def section_disc(
     inner = RADIUS * model.contour.notch_size(point, body, radius)
     if model.critical_distance is not None:
         radius, inner = model.critical_distance, np.inf
-    return Disc(
-        point, cause, radius, float(cause != "point"), True, body, inner, depth, None, fan.copies
-    )
+    return Disc(point, cause, radius, float(cause != "point"), True, body, inner, depth, None, fan)
 
 
 def with_discs(model: Model, draft: Draft, stars: list[Star]) -> Model:
@@ -69,8 +67,24 @@ def with_discs(model: Model, draft: Draft, stars: list[Star]) -> Model:
         for row in rows:
             disc = runs.disc(stars[row], str(table.causes[row]), bool(table.unbounded[row]))
             found.append(replace(disc, exponent=float(table.exponents[row]), always=pads[row]))
+    found += _edge_contacts(model, mesh, [s for s, own in zip(stars, singular) if not own], draft)
     discs = tuple(_merged(found, _SAME * model.size))
     return replace(model, discs=discs, warnings=model.warnings + _covered(model, mesh, discs))
+
+
+def _edge_contacts(model: Model, mesh: SerialMesh, stars: list[Star], draft: Draft) -> list[Disc]:
+    """Give a disc to each outer corner that presses on a seat along less than that disc's radius.
+
+    Its stress is bounded, but is that of a point force, as when a beam comes to rest on a stop.
+    """
+    ends, found = model.vertices.points[model.vertices.causes == "contact"], []
+    for star in stars if len(ends) else ():
+        supports = [one for label in star.labels or () for one in model.edges[label].supports]
+        if len(supports) == 1 and supports[0].name in draft.checked.contacts and not star.smooth:
+            body, fan = int(mesh.cells["body"][star.rows[0]]), Fan(star.rays[0], star.opening)
+            disc = section_disc(model, star.point, "support", body, fan)
+            found += [disc] * bool(norm(ends - star.point).min() < disc.radius)
+    return found
 
 
 class _Runs:
@@ -90,7 +104,9 @@ class _Runs:
         s, weights = np.polynomial.legendre.leggauss(8)
         self._lengths = mesh.geometry.true_sides(rows, sides, (s + 1) / 2).speed @ weights / 2
         vertices, smooth = np.array([(star.vertex, star.smooth) for star in stars]).T
-        held = np.array([edge.mounted for edge in model.edges])[self._labels]
+        # A seat of contact is as wide as it is drawn, however little of it presses.
+        seats = [not draft.checked.contacts.keys().isdisjoint(n) for n in draft.legend.edges]
+        held = (np.array([edge.mounted for edge in model.edges]) | seats)[self._labels]
         loaded = np.array([bool(edge.loads) for edge in model.edges])[self._labels]
         self._patches = {
             "support": np.minimum(*(self._runs(held & (self._mirror == on), []) for on in (0, 1))),
@@ -121,8 +137,11 @@ class _Runs:
         return Fan(star.rays[0], star.opening if star.labels else 2 * np.pi, (first, last))
 
     def _whole_angle(self, star: Star) -> float:
-        """The angle between two unsupported faces in the whole part; zero if it has no such."""
-        held = [self._model.edges[label].mounted for label in star.labels or ()]
+        """Return the angle between two unconstrained faces in the whole part, or else zero.
+
+        Springs and a held mean leave a face free to warp, and its corner as singular as it was.
+        """
+        held = [bool(self._model.edges[label].supports) for label in star.labels or ()]
         mirrored = list(self._fan(star).mirrored)
         return star.opening * (1 + any(held)) if held == mirrored and not all(held) else 0.0
 
@@ -153,9 +172,10 @@ class _Runs:
         if kind == "interface":
             return replace(plain(cause), notch=Notch(kind, fan.bisector, fan.opening, False, zones))
         faces = [model.edges[label] for label in star.labels or ()]
-        if halved := fan.opening < 1.5 * np.pi and faces[0].mounted != faces[1].mounted:
-            # Half a crack may also lie on a seat of contact.
-            fan = replace(fan, mirrored=(faces[0].mounted, faces[1].mounted))
+        first, last = (bool(face.supports) for face in faces)
+        if halved := fan.opening < 1.5 * np.pi and first != last:
+            # Half a crack may also lie on a seat of contact, or a line of antisymmetry.
+            fan = replace(fan, mirrored=(first, last))
         assert model.contour is not None
         depth = model.contour.clearance(point, body, self._notches[body], fan.bisector)
         length = float(self._faces[star.vertex])
@@ -167,10 +187,12 @@ class _Runs:
         pressures = [
             -float(dot(face.tractions(point, normal), normal))
             for face, normal in zip(faces, normals * [[-1], [1]])
-            if not face.mounted
+            if not face.supports
         ]
         angle, pressure = fan.opening * fan.copies, sum(pressures) / (len(pressures) or 1)
-        notch = Notch(kind, fan.bisector, angle, halved, zones, pressure, support)
+        hollow = model.contour.mouth_radius(point, body, fan.bisector, length)
+        mouth = (length, hollow) if kind == "toughness" and hollow < np.inf else None
+        notch = Notch(kind, fan.bisector, angle, halved, zones, pressure, support, mouth)
         radius = model.critical_distance or RADIUS * min(depth, length)
         cause = "corner" if cause == "support" else cause
         return Disc(point, cause, radius, 1.0, False, body, np.inf, depth, notch)

@@ -37,7 +37,8 @@ def with_tips(model: Model, mesh: SerialMesh, found: list[Star], names: Sequence
         if not whole:
             if model.under_forces(star.point[None], pads_too=True)[0]:
                 continue
-            mirrors = [bool(edge.mirrors(turned(rays[0]))) for edge in edges]
+            odd = any(edge.mirrors(turned(rays[0]), odd=True) for edge in edges)
+            mirrors = [bool(edge.mirrors(turned(rays[0]), odd)) for edge in edges]
             heights = cross(rays[0], mesh.cells["x"][mesh.cells["body"] == body] - star.point)
             held = sum(edge.mounted for edge in edges)
             # On a hole that a line of symmetry cuts, the free side is curved and no crack.
@@ -47,7 +48,9 @@ def with_tips(model: Model, mesh: SerialMesh, found: list[Star], names: Sequence
                 continue
             half, direction = (1, rays[0]) if mirrors[0] else (-1, rays[1])
         obstacle = ""
-        if np.ptp(model.materials[star.zones]):
+        if not whole and odd:
+            half, obstacle = 0, "it lies on a line of antisymmetry; model the whole part"
+        elif np.ptp(model.materials[star.zones]):
             obstacle = "it lies on an interface"
         elif whole and any(edge.mounted for edge in edges):
             obstacle = "it lies against a support"

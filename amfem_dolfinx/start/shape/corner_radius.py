@@ -1,6 +1,7 @@
 """`corner_radius`: round the sharp inner corners of any input, and mesh it again."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -95,7 +96,7 @@ def _corners(draft: Draft) -> tuple[list[tuple[Array, Array]], list[Array], Arra
                 {*mesh.cells["zone"][star.rows]}
             ) == 1:
                 corners.append((star.point, np.array([np.cos(angle), np.sin(angle)]) * halved))
-            elif not any(model.edges[label].mounted for label in labels):
+            elif not any(model.edges[label].supports for label in labels):
                 left.append(star.point)
     busy = (mesh.cells["label"] != NONE) & ~free[mesh.cells["label"]] & ~mirrors
     forces = [point.at for point in draft.checked.points.values() if point.at is not None]
@@ -135,15 +136,16 @@ def _exact_stretches(
         for first, last in pairwise([*starts, starts[0] + len(edges)]):
             rows = np.arange(first, last) % len(edges)
             own = np.append(vertices[rows], vertices[rows[-1] + 1])
-            found.append(fitted.line(own, source.points[own]))
-            if curve != NONE:
-                found[-1] = replace(
-                    found[-1],
-                    kind=curves.form(curve).kind,
-                    along=np.append(t[rows, 0], t[rows[-1], 1]),
-                    position=lambda t, n=curve: curves(np.array(n), t),  # type: ignore[misc]
-                )
-                wholes[found[-1]] = source.wholes.get(curve, -1 - curve)
+            if curve == NONE:
+                found.append(fitted.line(own, source.points[own]))
+                continue
+            along, position = (
+                np.append(t[rows, 0], t[rows[-1], 1]),
+                partial(curves, np.array(curve)),
+            )
+            kind = curves.form(curve).kind
+            found.append(fitted.FittedCurve(kind, own, along, position, np.zeros(len(rows))))
+            wholes[found[-1]] = source.wholes.get(curve, -1 - curve)
     return found, wholes
 
 
@@ -156,5 +158,7 @@ def _notices(radius: float, done: list[Array], left: list[Array]) -> list[Notice
     if not done:
         text = "corner_radius changes nothing: there is no sharp inner corner between free edges."
     if left:
-        text += f" Those beside a load, a crack or another region stay sharp: {listed(left)}."
+        text += (
+            f" Those beside a load, a spring, a crack or another region stay sharp: {listed(left)}."
+        )
     return [Notice("corner-radius", text, headline=bool(left or not done))]

@@ -28,7 +28,7 @@ def test_the_brazilian_disc(folder):
     assert result.loads["top"].force == pytest.approx((0, -3), abs=1e-7)
     assert under.depends_on_width and under.error.stress is None
     assert all(abs(spot.point[1]) < 0.99 for spot in result.hot_spots)
-    assert result.status == "converged" and "width of 0.002" in result.warnings[0]
+    assert result.status == "converged" and "width of 0.0005" in result.warnings[0]
 
 
 def test_a_narrow_force_far_from_the_origin(folder):
