@@ -76,7 +76,9 @@ def v_notch(rng):
     deep, angle = rng.uniform([4, 0.35], [9, 1.1])
     ring = [1j * deep, deep * np.tan(angle), 60, 60 + 20j, 20j]
     nominal = 20 * 20 / (20 - deep) * (1 + 3 * deep / (20 - deep))
-    part = Part(ring, 20 - deep, _strength(rng, nominal), [(2, 0, 1, {"pressure": -20})], True, (0,))
+    part = Part(
+        ring, 20 - deep, _strength(rng, nominal), [(2, 0, 1, {"pressure": -20})], True, (0,)
+    )
     return replace(part, radius=rng.uniform(0.3, 1.5) * (rng.random() < 0.4))
 
 
@@ -219,11 +221,12 @@ def _xy(z):
 def _between(a, b):
     """The keywords that select the straight edge from a to b."""
     along = (b - a) / abs(b - a) ** 2
-    s = f"((x - ({a.real:.17g})) * ({along.real:.17g}) + (y - ({a.imag:.17g})) * ({along.imag:.17g}))"
+    s = f"(x - ({a.real:.17g})) * ({along.real:.17g})"
+    s += f" + (y - ({a.imag:.17g})) * ({along.imag:.17g})"
     return {"near": _xy((a + b) / 2), "where": f"{s} >= 0 and {s} <= 1"}
 
 
-def stated(part, folder, statement=Statement(), **more):  # noqa: B008
+def stated(part, folder, statement=Statement(), **more):
     """Write the part's file, and return its problem."""
     place, unit, size = statement.place, statement.stress_unit, abs(statement.turn)
     sides = [lambda z: z] + [lambda z: -np.conj(z)] * (part.symmetric and not statement.halved)
@@ -264,11 +267,13 @@ def stated(part, folder, statement=Statement(), **more):  # noqa: B008
     toughness = part.toughness and part.toughness * unit * np.sqrt(size)
     material = am.Material(E=2e6 * unit, nu=0.3, strength=part.strength * unit, toughness=toughness)
     path = _write(loops, statement, part.depth, folder)
-    return am.Problem(path, material, "plane_stress", boundary, points=points, cracks=cracks, **more)
+    return am.Problem(
+        path, material, "plane_stress", boundary, points=points, cracks=cracks, **more
+    )
 
 
 def trifled(seed, part):
-    """Add an edge break or an overhang of a fiftieth of the depth at a support; None without one."""
+    """Add an edge break or an overhang of a fiftieth of the depth at a support, if it has one."""
     trifle = part.depth / 50
     if any(force is None for _, force in part.points):
         return replace(part, ring=[z + trifle * (z.real > 0) for z in part.ring])
@@ -311,11 +316,17 @@ def trial(seed, folder):
         then = verdict(other)
         # An open verdict's factor is that of the rest of the part.
         lower = then.safety_factor <= first.safety_factor + errors + then.safety_factor_error
-        found["no better"] = RANK[then.status] <= RANK[first.status] and (lower or then.status == "open")
+        found["no better"] = RANK[then.status] <= RANK[first.status] and (
+            lower or then.status == "open"
+        )
     needs = [need.value or np.inf for need in first.needs if need.kind == "fillet"]
     if needs and first.status == "open" and (radius := max(needs)) < part.depth / 5:
         if seed // len(FAMILIES) % 2:
-            found["fillet"] = verdict(part, restatement(seed, part), corner_radius=radius * abs(restatement(seed, part).turn)).safety_factor
+            found["fillet"] = verdict(
+                part,
+                restatement(seed, part),
+                corner_radius=radius * abs(restatement(seed, part).turn),
+            ).safety_factor
         else:
             found["fillet"] = verdict(replace(part, radius=radius)).safety_factor
         found["radius"] = radius / part.depth

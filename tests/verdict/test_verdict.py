@@ -220,7 +220,9 @@ def test_parts_that_invite_a_wrong_verdict(file, line):
 def test_the_needed_fillet_does_in_a_laminate():
     problem, loose = given("misleading", "ortho"), {"tol": 1e-2, "point_tol": 1e-2}
     (radius,) = needs(solve(problem, **loose), "fillet")
-    assert 0.85 < solve(replace(problem, corner_radius=radius), **loose).verdict.safety_factor < 1.25
+    assert (
+        0.85 < solve(replace(problem, corner_radius=radius), **loose).verdict.safety_factor < 1.25
+    )
 
 
 # The supports, and the largest moment under a unit force at 50 and under a unit pressure.
