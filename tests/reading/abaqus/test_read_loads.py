@@ -64,6 +64,12 @@ def test_exact_forces_on_a_graded_edge_give_their_traction(shape, tmp_path):
     assert [complex(*p.force) for p in given.points.values()] == approx([*(load.point or ())][1:])
 
 
+def test_a_narrow_patch_is_not_taken_for_a_roof_and_a_wave_in_silence(tmp_path):
+    load, mesh = meant(30097), Meshing(8, 1, 1, "consistent", 12)
+    given = read(load, mesh, tmp_path)
+    assert undecided(given.warnings) or traction_errors(load, mesh, given).max() < 1e-6
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_meant_traction_is_within_the_doubt(seed, tmp_path):
     load, mesh = meant(seed), replace(meshing(seed), edges=10)

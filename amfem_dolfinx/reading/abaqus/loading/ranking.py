@@ -101,7 +101,9 @@ def ranked(trials: list[Trial], count: int, admits: Callable[[Fit], bool]) -> li
             continue
         beam = pursued[size, sum({*trial.kinds[shapes].tolist()})]
         better = [owner for other, owner in beam if -np.inf < other < guess]
-        if len(better) >= _BEAM and (size > _SURE or n in better):
+        # The first trial is the likeliest, so its small fits are searched more widely.
+        sure = 4 * _BEAM if n == 0 and size < 3 else size <= _SURE
+        if len(better) >= _BEAM and better.count(n) >= sure:
             continue
         seen.add((n, chosen))
         beam.append((guess, n))
@@ -129,7 +131,7 @@ def ranked(trials: list[Trial], count: int, admits: Callable[[Fit], bool]) -> li
         grows &= size < min(_MOST, count - 1)
         kinds = (grows & (trial.kinds == kind) for kind in (PLAIN, STEP, KINK, SMOOTH))
         for options in map(np.flatnonzero, (step < 0, *kinds)):
-            for i in options[np.argsort(guesses[options])[: _BEAM // 2]].tolist():
+            for i in options[np.argsort(guesses[options])[: max(_BEAM, sure) // 2]].tolist():
                 other = tuple(sorted({*chosen} ^ {i}))
                 heapq.heappush(queue, (len(other), float(guesses[i]), n, other))
     fits.sort(key=lambda entry: entry[0] != best)
