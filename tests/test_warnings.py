@@ -17,7 +17,9 @@ from amfem_dolfinx.output.text.summary import as_text
 def names_in_the_code():
     for path in [*ROOT.glob("amfem_dolfinx/**/*.py"), *ROOT.glob("meshes/*.py")]:
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("Notice"):
+            if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(
+                ("Notice", "Reading.of")
+            ):
                 assert isinstance(node.args[0], ast.Constant), f"{path}: spell the name out"
                 yield node.args[0].value
 

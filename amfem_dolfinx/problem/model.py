@@ -124,6 +124,8 @@ class Notch:
     pressed: "Disc | None" = None
     #: Of a crack that starts from a hole or fillet: its length, and the radius there.
     mouth: tuple[float, float] | None = None
+    #: Its share of the ligament ahead: all of it, or half if that ends in another notch.
+    share: float = np.inf
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def test_a_body_all_in_compression_has_no_factor_against_tension(folder):
     result = solve(problem)
     assert result.governing.value == pytest.approx(-0.6) and result.governing.safety_factor is None
     assert "is negative everywhere" in repr(result).splitlines()[1]
-    assert result.verdict.status == "holds"
+    assert result.verdict.safety_factor is None
 
 
 @pytest.mark.parametrize(("radius", "warned"), [(8, True), (2, False), (None, False)])

@@ -43,7 +43,7 @@ EVERY_KEY = {
         "path",
         "probes",
     ],
-    "every-key-drawing": ["criterion", "probes", "strength"],
+    "every-key-drawing": ["criterion", "probes", "strength", "toughness"],
     "every-key-contact": ["probes"],
 }
 WORDS = {"true": "false", "plane_stress": "plane_strain", "plane_strain": "plane_stress"}
@@ -60,7 +60,7 @@ def test_the_problems_that_are_changed_use_every_key():
     used = {(kind, entry.name) for kind, entry, value in keys if value not in (entry.default, {})}
     unused = {entry.name for kind, entry, _ in keys if (kind, entry.name) not in used}
     # These are Python's alone; and a case is run as the problem with its parameters.
-    unused -= {"facet_tags", "cell_tags", "curves", "comm", "warnings", "cases"}
+    unused -= {"facet_tags", "cell_tags", "curves", "comm", "warnings", "cases", "deck_mesh"}
     assert not [key for key in unused if f"\n{key} = " not in problems[0].text]
 
 
@@ -105,8 +105,9 @@ def test_any_one_change_is_refused_or_gives_the_fresh_answer(name, tmp_path):
 def test_every_field_is_recorded_but_not_at_its_default():
     problem = am.load(CASES / "every-key" / "p.toml")
     reported = {"probes", "paths", "adapt", "exact_stress", "exact_displacement", "warnings"}
-    reported |= {"critical_distance", "criterion", "strength"}
+    reported |= {"critical_distance", "criterion", "strength", "toughness"}
     apart = {"name", "source", "text", "comm", "mesh", "facet_tags", "cell_tags", "parameters"}
+    apart |= {"deck_mesh"}
     before = record(problem, {})
 
     def variants(item):

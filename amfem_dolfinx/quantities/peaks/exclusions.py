@@ -86,16 +86,16 @@ def _stalled_disc(model: Model, point: Array, stalled: tuple[Pair, ...]) -> Disc
 def widened(discs: tuple[Disc, ...]) -> tuple[Disc, ...]:
     """Widen the discs of notches, to leave out the flank of stress that their needs account for.
 
-    At a quarter of a ligament the stress across it is its mean, so a section that yields still
-    shows. Cracks get a sixth, since two tips may share one. A disc stays clear of the points that
-    the model makes.
+    At a third of a notch's share of its ligament, the stress is a little above the ligament's mean.
+    That is fitted to cracked strips, so that a section that yields still shows. A disc stays clear
+    of the points that the model makes.
     """
     others = np.reshape([disc.point for disc in discs if not disc.notch], (-1, 2))
 
     def radius(disc: Disc) -> float:
         gap = norm(others - disc.point).min(initial=np.inf)
-        part = 1 / 6 if disc.cause == "crack" else 1 / 4
-        return float(max(disc.radius, min(part * disc.depth, gap / 2, _FLANK * disc.radius)))
+        share = min(disc.depth, disc.notch.share if disc.notch else np.inf)
+        return float(max(disc.radius, min(share / 3, gap / 2, _FLANK * disc.radius)))
 
     return tuple(replace(disc, radius=radius(disc)) if disc.notch else disc for disc in discs)
 

@@ -192,7 +192,9 @@ class _Runs:
         angle, pressure = fan.opening * fan.copies, sum(pressures) / (len(pressures) or 1)
         hollow = model.contour.mouth_radius(point, body, fan.bisector, length)
         mouth = (length, hollow) if kind == "toughness" and hollow < np.inf else None
-        notch = Notch(kind, fan.bisector, angle, halved, zones, pressure, support, mouth)
+        others = model.contour.images(self._notches[body], body) - point
+        share = depth / 2 if np.isclose(norm(others), depth, rtol=1e-4, atol=0).any() else depth
+        notch = Notch(kind, fan.bisector, angle, halved, zones, pressure, support, mouth, share)
         radius = model.critical_distance or RADIUS * min(depth, length)
         cause = "corner" if cause == "support" else cause
         return Disc(point, cause, radius, 1.0, False, body, np.inf, depth, notch)

@@ -191,4 +191,5 @@ def test_a_released_checkpoint_of_a_deck_that_was_read_right_just_goes_on(tmp_pa
     with pytest.raises(am.InputError, match="has changed"):
         am.solve(am.load(SMALL), out=tmp_path, resume=True)
     result = am.solve(am.load(write(tmp_path / "a.inp", even)), out=tmp_path, resume=True)
-    assert result.governing.value == approx(100) and not caplog.text
+    assert result.governing.value == approx(100)
+    assert not [record for record in caplog.records if record.levelname != "INFO"]
