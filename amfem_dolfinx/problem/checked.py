@@ -108,6 +108,9 @@ def check(problem: Problem) -> CheckedProblem:
     for key, valid in CHOICES.items():
         if choice(getattr(problem, key)) not in valid:
             raise unknown("choice", getattr(problem, key), valid, key)
+    for key, example in ("title", "Lifting lug"), ("units", "N, mm, MPa"):
+        if not isinstance(getattr(problem, key), str):
+            raise InputError(f'{key}: expected text in quotes, as in {key} = "{example}".')
     evaluated(problem.adapt, names)
     thickness = positive(names.number(problem.thickness, "thickness"), "thickness")
     zones = checked_zones(problem, model, names, thickness)

@@ -98,6 +98,10 @@ class Problem:
     corner_radius: kinds.Number = None
     #: Set by `load`, on rank 0: the mesh of a deck, which spares reading it a second time.
     deck_mesh: Any = field(default=None, repr=False)
+    #: The heading of the report.
+    title: str = ""
+    #: For the report, as in "N, mm, MPa". Nothing is converted.
+    units: str = ""
 
     @property
     def ranks(self) -> MPI.Intracomm:

@@ -22,6 +22,8 @@ FORMAT = 1
 
 _LOADS = ("body_force", "thermal_strain")
 _PLAIN = (
+    "title",
+    "units",
     "thickness",
     "exact_stress",
     "exact_displacement",

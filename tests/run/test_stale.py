@@ -42,6 +42,7 @@ EVERY_KEY = {
         "parameters",
         "path",
         "probes",
+        "title",
     ],
     "every-key-drawing": ["criterion", "probes", "strength", "toughness"],
     "every-key-contact": ["probes"],
@@ -105,7 +106,7 @@ def test_any_one_change_is_refused_or_gives_the_fresh_answer(name, tmp_path):
 def test_every_field_is_recorded_but_not_at_its_default():
     problem = am.load(CASES / "every-key" / "p.toml")
     reported = {"probes", "paths", "adapt", "exact_stress", "exact_displacement", "warnings"}
-    reported |= {"critical_distance", "criterion", "strength", "toughness"}
+    reported |= {"critical_distance", "criterion", "strength", "toughness", "title", "units"}
     apart = {"name", "source", "text", "comm", "mesh", "facet_tags", "cell_tags", "parameters"}
     apart |= {"deck_mesh"}
     before = record(problem, {})

@@ -16,6 +16,7 @@ from amfem_dolfinx.output.pictures.availability import NoPictures
 from amfem_dolfinx.output.report import cases
 from amfem_dolfinx.output.text.columns import quantities
 from amfem_dolfinx.output.text.series import Series
+from amfem_dolfinx.problem.problem import Problem
 
 log = logging.getLogger("amfem_dolfinx")
 
@@ -78,7 +79,7 @@ def _name_leftovers(series: Series, out: Path, folders: list[Path]) -> None:
         log.warning(f"Results of an earlier run, which are not in the table, remain in {listed}.")
 
 
-def save(series: Series, out: Path, folders: list[Path], title: str, plots: bool) -> None:
+def save(series: Series, out: Path, folders: list[Path], problem: Problem, plots: bool) -> None:
     """Write the tables of a series, whose rows are in `folders`, on the calling rank alone."""
     for folder in dict.fromkeys(own.parent for own in folders if series.values):
         part = series.part([i for i, own in enumerate(folders) if own.parent == folder])
@@ -90,5 +91,5 @@ def save(series: Series, out: Path, folders: list[Path], title: str, plots: bool
     if series.cases:
         with saving.staged(out, MPI.COMM_SELF) as staging:
             if plots:
-                (staging / "report.html").write_bytes(cases.page(series, folders, title).encode())
+                (staging / "report.html").write_bytes(cases.page(series, folders, problem).encode())
             _publish(series, staging, _OF_CASES)

@@ -11,6 +11,7 @@ from amfem_dolfinx.output.report.page import CASE, DATA, MOST_BYTES, document
 from amfem_dolfinx.output.report.view import View
 from amfem_dolfinx.output.text import series
 from amfem_dolfinx.output.text.columns import verdict_of
+from amfem_dolfinx.problem.problem import Problem
 
 #: So many of the worst can be explored here. Each of the others still has its own report.
 _MOST = 40
@@ -40,7 +41,7 @@ def _sections(names: list[str], folders: list[Path], room: float) -> list[str]:
     return [f"{head}{own}</section>" for head, own in zip(heads, scripts)]
 
 
-def page(found: series.Series, folders: list[Path], title: str) -> str:
+def page(found: series.Series, folders: list[Path], problem: Problem) -> str:
     """Write the joint report as HTML. `folders` hold the report of each row."""
     shown = [i for i in found.ranking[:_MOST] if stored_case(folders[i])]
     links = [
@@ -57,6 +58,6 @@ def page(found: series.Series, folders: list[Path], title: str) -> str:
     cases = f"{ownership.JOINT}{table}{failed}</div>"
     end = "The folder of each case has its own report, with its input and more."
     end = f'<p class="small">{end}</p>'
-    room = MOST_BYTES - len(document(title, lead + cases + end).encode())
+    room = MOST_BYTES - len(document(problem, lead + cases + end).encode())
     sections = _sections([found.names[i] for i in shown], [folders[i] for i in shown], room)
-    return document(title, "\n".join([lead, *sections[:1], cases, *sections[1:], end]))
+    return document(problem, "\n".join([lead, *sections[:1], cases, *sections[1:], end]))

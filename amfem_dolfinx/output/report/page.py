@@ -23,6 +23,7 @@ from amfem_dolfinx.output.pictures.availability import NoPictures
 from amfem_dolfinx.output.report import tables
 from amfem_dolfinx.output.report.view import View, view_of
 from amfem_dolfinx.output.text import summary
+from amfem_dolfinx.problem.problem import Problem
 
 log = logging.getLogger("amfem_dolfinx")
 
@@ -72,10 +73,15 @@ def _asset(name: str) -> str:
     return Path(__file__).with_name(name).read_text("utf-8")
 
 
-def document(title: str, body: str) -> str:
+def document(problem: Problem, body: str) -> str:
     """Wrap a body in our style and script. The browser runs no other, and fetches nothing."""
     script = '"use strict";\n' + "".join(map(_asset, _SCRIPTS))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    title, name, units = (
+        escape(summary.printable(" ".join(str(text).split())))
+        for text in (problem.title, problem.name, problem.units)
+    )
+    beside = "; ".join(filter(None, [title and name, units and f"units: {units}"]))
     # `ownership` knows a report by its first lines, so no text of the user's comes before them.
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
@@ -83,8 +89,8 @@ def document(title: str, body: str) -> str:
 <meta http-equiv="Content-Security-Policy"
   content="default-src 'none'; img-src data:; style-src 'unsafe-inline';
   script-src 'sha256-{digest}'">
-<style>{_asset("style.css")}</style><title>{escape(title)}</title></head><body>
-<h1>{escape(title)}</h1>
+<style>{_asset("style.css")}</style><title>{title or name}</title></head><body>
+<header><h1>{title or name}</h1> <span class="small">{beside}</span></header>
 {body}
 {_EXPLORER}
 <script>{script}</script>
@@ -154,7 +160,7 @@ norm. Each ± estimates the absolute error at that point, and covers the values 
 
     def page(shown: View) -> bytes:
         case = _case(result, shown, first).join(CASE)
-        return document(result.problem.name, f"<section>{case}</section>\n{rest}").encode()
+        return document(result.problem, f"<section>{case}</section>\n{rest}").encode()
 
     room = MOST_BYTES - len(page(replace(view, patches=[])))
     (folder / "report.html").write_bytes(page(view.within(max(room, 0.1 * MOST_BYTES))))

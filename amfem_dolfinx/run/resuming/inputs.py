@@ -39,7 +39,7 @@ _APART = {"name", "source", "text", "comm", "deck_mesh"}
 _APART |= {"mesh", "facet_tags", "cell_tags", "parameters"}
 #: Fields, at any depth, that change what is reported of a solution but not the solution.
 _REPORTED = {"probes", "paths", "adapt", "exact_stress", "exact_displacement", "warnings"}
-_REPORTED |= {"critical_distance", "criterion", "strength", "toughness"}
+_REPORTED |= {"critical_distance", "criterion", "strength", "toughness", "title", "units"}
 _IN_THE_FILE = {"regions": "region", "points": "point", "cracks": "crack", "paths": "path"}
 _FUNCTION = "<function>"
 #: Gmsh's words for what a script can read from outside any file.

@@ -120,7 +120,7 @@ def _run(model: Row, parameter: str, values: dict[str, float], say: Say | None) 
         results = run_rows(rows, comm, say if say and comm.rank == 0 else lambda line: None)
         table = Table(results, *labels)
         if out:
-            on_root(comm, lambda: sweep_table.save(table, out, folders, problem.name, model.plots))
+            on_root(comm, lambda: sweep_table.save(table, out, folders, problem, model.plots))
     if all(result["status"] != "interrupted" for result in results):
         pass_on(asked, comm)
     return table
