@@ -7,10 +7,11 @@ import numpy as np
 
 from amfem_dolfinx.accuracy.conforming import side_nodes
 from amfem_dolfinx.accuracy.error_bound import Bound
-from amfem_dolfinx.base.arrays import Array, Pair, cross, dot, flat
+from amfem_dolfinx.base.arrays import Array, Pair, cross, dot, flat, norm
 from amfem_dolfinx.base.reference import cell_basis, cell_rule, nodal_basis
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.cells import NONE
+from amfem_dolfinx.problem.edges import Edge
 from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Disc
 from amfem_dolfinx.quantities.peaks.maxima import Cover
@@ -70,7 +71,7 @@ def motion(
 
     # The bound's displacement has no part along the motions that are free.
     w = bound.displacement_coefficients
-    nodal = cell_basis(solution.degree + 1, nodal_basis(2)[0]) @ w
+    nodal = cell_basis(solution.degree + 1, nodal_basis(2)[0]) @ w - _play(solution)[:, None]
     slopes = (gradients.reshape(len(w), 2 * len(ref), 6) @ nodal).reshape(len(w), len(ref), 2, 2)
     along_x, along_y = slopes[:, :, 0], slopes[:, :, 1]
     rotation = abs(along_x[..., 1] - along_y[..., 0]) / 2 * stressed.outside
@@ -116,7 +117,7 @@ def _carried(elements: Elements, nodal: Array) -> Array:
             chord = x[:, 1:2] - x[:, :1]
             angle = cross(chord, u[:, 1:2] - u[:, :1]) / dot(chord, chord)
             step = angle[..., None] ** 2 / 2 * (edge.rigid.at - x)
-        elif not edge.rigid and [one.direction for one in edge.supports] == ["n"]:
+        elif _slides(edge):
             slide = cross(u, geometry.true_sides(rows, sides, s).normals)
             # From just inside, since a curve may come to rest at its end.
             step = slide[..., None] ** 2 / 2 * geometry.curvatures(rows, sides, s.clip(0.01, 0.99))
@@ -124,3 +125,24 @@ def _carried(elements: Elements, nodal: Array) -> Array:
             continue
         np.add.at(sums, nodes.of_cell[own], np.insert(step, 2, 1.0, axis=2))
     return nodes.merge(sums)[:, :2] / np.maximum(sums[:, 2:], 1)
+
+
+def _play(solution: Solution) -> Array:
+    """Find the translation (cells, 2) by which each body closed a gap on a curve. Collective.
+
+    The gap of a fixed pin with play allows for it exactly, so it is no sliding.
+    """
+    geometry, mesh, middle = solution.system.geometry, solution.mesh, np.array([0.5])
+    sums = np.zeros((len(mesh.cells), 4))
+    for label, rows, sides in geometry.boundary():
+        if _slides(edge := mesh.model.edges[label]):
+            along = geometry.true_sides(rows, sides, middle)
+            closed = edge.supports[0].values(along.points)
+            turn = along.speed * norm(geometry.curvatures(rows, sides, middle))
+            np.add.at(sums, rows, turn * np.column_stack([along.normals[:, 0], closed, closed**0]))
+    normal, closed, turn = np.split(mesh.sum_by_body(sums)[mesh.cells["body"]], [2, 3], axis=1)
+    return normal * closed.clip(0) / np.maximum(norm(normal)[:, None] * turn, 1e-300)
+
+
+def _slides(edge: Edge) -> bool:
+    return not edge.rigid and [one.direction for one in edge.supports] == ["n"]

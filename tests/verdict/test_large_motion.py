@@ -1,8 +1,12 @@
 """Large strains and rotations are told of when they change the answer, and only then."""
 
+from dataclasses import replace
+
 import pytest
 from helpers import case
 from limits import BAR, EULER, STEEL, ends, needs_of, part
+
+import amfem_dolfinx as am
 
 #: E I of the bar.
 RIGIDITY = 210e3 * 2**3 / 12
@@ -86,3 +90,13 @@ def test_a_lever_that_turns_on_its_hub_is_not_strained_by_that(folder, hub):
         'boundary.tail = { where = "x == -8", force = [0, 216] }\n'
     )
     assert not needs_of(part(folder, shape, text))
+
+
+@pytest.mark.ranks
+@pytest.mark.parametrize("play", [0.5, 2.5])
+def test_a_body_that_moves_across_the_play_of_a_fixed_pin_does_not_slide(play):
+    boundary = {
+        "pin": am.Boundary(near=(0, 0), contact=True, gap=play),
+        "far": am.Boundary("x == -20", force=(-100, 0)),
+    }
+    assert motion(replace(case("loose-pin"), boundary=boundary)) is None
