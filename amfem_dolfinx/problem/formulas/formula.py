@@ -10,7 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.boundary.vertices import SMOOTH
 from amfem_dolfinx.errors import InputError, unknown
 from amfem_dolfinx.problem.formulas import expression
 from amfem_dolfinx.problem.formulas.expression import FUNCTIONS, ONE, Node, X, Y, apply, number
@@ -107,6 +108,9 @@ class Condition:
     op: str
     parts: tuple["Condition", ...] = ()
     difference: Node = ONE
+    #: If its limit is only a margin round an edge: the `depth` of that edge. For the edges that
+    #: cross the limit, it then counts as lying there.
+    margin: float = 0.0
 
     def inequalities(self) -> list["Condition"]:
         """List the comparisons whose outcome can change along an edge."""
@@ -137,10 +141,24 @@ class Condition:
             reach = np.minimum(tolerance, 0.1 * chord)[:, None]
             ends = (abs(distance[:, [0, -1]]) <= reach).all(axis=1)
             return ends & (abs(distance).max(axis=1) <= 0.1 * chord)
-        inside = distance[:, 1:-1]
-        if self.op.endswith("="):
+        inside, closed = distance[:, 1:-1], self.op.endswith("=")
+        if self.margin:
+            level = self.levels(points, tolerance)[:, None]
+            inside = np.where(np.isfinite(level), level, inside - self.margin)
+            closed = self.margin < 0
+        if closed:
             return (inside >= -tolerance).all(axis=1)
         return (inside >= -tolerance).all(axis=1) & (inside > tolerance).any(axis=1)
+
+    def levels(self, points: Array, tolerance: float) -> Array:
+        """Return the `depth` of the edges that run along the limit, and infinity for the others."""
+        depth, chord = self.depth(points), norm(points[:, -1] - points[:, 0])
+        ends = depth[:, [0, -1]]
+        with np.errstate(invalid="ignore"):
+            along = np.ptp(ends, axis=1) <= tolerance + SMOOTH * chord
+            # The facets of a polygon run along the circle through its vertices.
+            along &= np.ptp(depth, axis=1) <= 0.1 * chord
+        return np.where(along, ends[np.arange(len(ends)), abs(ends).argmax(axis=1)], np.inf)
 
     def depth(self, points: Array) -> Array:
         """Estimate the distance from where its two sides are equal; positive where it holds."""
@@ -148,8 +166,14 @@ class Condition:
         value = expression.evaluate(self.difference, at) + np.zeros(points.shape[:-1])
         value *= -1 if self.op[0] == "<" else 1
         slopes = [expression.derivative(self.difference, {name: ONE}) for name in "xy"]
+        bends = [expression.derivative(node, {name: ONE}) for node, name in zip(slopes, "xy")]
         with np.errstate(all="ignore"):
-            slope = np.hypot(*(expression.evaluate(node, at) for node in slopes))
+            slope, bend = (
+                np.hypot(*(expression.evaluate(node, at) for node in nodes))
+                for nodes in (slopes, bends)
+            )
+            # In the middle of a band such as (x - 1)^2 < 1e-6 there is no slope.
+            slope = np.maximum(slope, np.nan_to_num(np.sqrt(abs(value) * bend / 2), posinf=0))
             return np.where(value == 0, 0.0, value / np.nan_to_num(slope, nan=1.0))
 
 

@@ -215,6 +215,7 @@ def _cut_at_changes(mesh: SerialMesh, conditions: list[Selector]) -> SerialMesh:
     """Put a vertex wherever one of the conditions starts or ends."""
     pinned: set[int] = set()
     formulas = [where for where in conditions if isinstance(where, Condition)]
+    formulas = [where for where in formulas if where.inequalities()]
     while cuts := next((c for where in formulas if len((c := _cuts(mesh, where))[0])), None):
         mender, rim = Mender(mesh, pinned), mesh.ends(*mesh.outline)
         points = mesh.geometry.true_sides(*mesh.outline, _TEST_POINTS).points
@@ -298,13 +299,11 @@ def _without_margins(
     """
     notices = []
     for test in where.inequalities():
-        depth = test.depth(points)
-        with np.errstate(invalid="ignore"):
-            offsets = np.where(np.ptp(depth, axis=1) <= tolerance, depth.mean(axis=1), np.inf)
+        depth, offsets = test.depth(points), test.levels(points, tolerance)
         if not np.isfinite(margin := offsets[abs(offsets).argmin()]):
             continue
-        edge = points[abs(offsets - margin) <= tolerance]
         if abs(margin) <= tolerance:
+            edge = points[abs(offsets - margin) <= tolerance]
             # The tolerance would take this for a tie. It is one if the edge's own rounding, from
             # four digits of the body's size, explains it, and the test can mean something else.
             rounded = test.depth(edge.round(4 - int(np.floor(np.log10(size)))))
@@ -312,14 +311,15 @@ def _without_margins(
             if margin > noise or (margin and not (depth > tolerance).any()):
                 where = where.replacing(test, replace(test, op=f"{test.op[0]}="))
             continue
+        # The edge may be a little askew, or in parts that are not quite in line.
+        band = (offsets * margin > 0) & (abs(offsets) <= max(2 * abs(margin), _OF_BODY * size))
+        edge, farthest = points[band], np.sign(margin) * abs(offsets[band]).max()
         cut = points[(depth.min(axis=1) < -tolerance) & (depth.max(axis=1) > tolerance)]
         narrow = abs(margin) <= _OF_EDGE * norm(np.diff(edge, axis=1)).sum()
         if not (narrow and all(_decides(test, where, own, tolerance) for own in (edge, cut))):
             continue
         if abs(margin) <= _OF_BODY * size:
-            level = expression.evaluate(test.difference, dict(zip("xy", edge.T))).mean()
-            moved = Condition(test.op[0] + "=" * int(margin > 0), (), test.difference - level)
-            where = where.replacing(test, moved)
+            where = where.replacing(test, replace(test, margin=farthest))
         elif margin > 0:
             text = (
                 f"{place} takes an edge, and also its neighbours as far as {margin:.3g} from it. "

@@ -17,6 +17,7 @@ from amfem_dolfinx.base.reference import CORNERS, cell_basis, cell_rule, data_ru
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.problem.fields import Field
+from amfem_dolfinx.problem.formulas import expression
 from amfem_dolfinx.problem.formulas.expression import ONE, Node, apply, derivative, enclose, fold
 from amfem_dolfinx.problem.model import Model, Support
 from amfem_dolfinx.start.draft import Draft
@@ -30,6 +31,8 @@ _ROUNDS = 60
 _PANELS = {1: (1 / 256, 1 / 500), 2: (1 / 16, 1 / 48)}
 #: By dimension: how much of a load's size one side or cell may miss.
 _MISS = {1: 1e-6, 2: 3e-6}
+#: The operations that can make a peak or a step of a smooth argument.
+_PEAKED = ("exp", "tanh", "atan", "sqrt", "hypot", "/", "**")
 # Limits on the work of one search.
 _DEPTH, _MAX_PANELS, _MAX_SUSPECTS = 28, 60_000, 2000
 
@@ -146,24 +149,35 @@ def _rough(field: Field) -> bool:
     return field.degree > 2 * _DEGREE
 
 
-def _terms(field: Field) -> list[Field]:
-    """Split a formula into the terms of its sums, with the factors that they have in common.
+def _features(field: Field, box: tuple[Array, Array]) -> list[Field]:
+    """Split a formula into the parts that can each make a narrow feature, within a `box`.
 
-    A displacement or thermal strain stresses the body by its changes, so a narrow term counts
-    however small it is beside the others.
+    A displacement or thermal strain stresses the body by its changes, so a narrow part counts
+    however small it is beside the others. The parts are the terms of its sums, each bounded
+    function in it, and what a min, max or abs cuts off on either side.
     """
+    inner: list[Node] = []
 
-    def visit(node: Node, args: list[list[Node]]) -> list[Node]:
+    def terms(node: Node, args: list[list[Node]]) -> list[Node]:
         if node.op in ("+", "-"):
             return list(dict.fromkeys(args[0] + args[1]))
+        if node.op in ("min", "max", "abs"):
+            excess = node.args[0] - (node.args[1] if node.op != "abs" else 0)
+            inner.extend(apply(op, excess, 0) for op in ("min", "max"))
+        elif node.op in _PEAKED and expression.degree(node) == np.inf:
+            inner.append(node)
         if node.op in ("*", "/") and len(args[1]) == 1 < len(args[0]):
             return [apply(node.op, term, node.args[1]) for term in args[0]]
         if node.op == "*" and len(args[0]) == 1 < len(args[1]):
             return [node.args[0] * term for term in args[1]]
         return [node]
 
-    terms = dict.fromkeys(term for node in field.nodes for term in fold(node, visit))
-    return [Field(field.place, 1, (term,)) for term in terms] or [field]
+    parts = [term for node in field.nodes for term in fold(node, terms)]
+    for node in inner:
+        # The floor keeps the search off a part that is mere round-off along an edge.
+        if (most := np.abs(enclose(node, *box)).max()) < 1e50:
+            parts.append(node + 1e-6 * most)
+    return [Field(field.place, 1, (part,)) for part in dict.fromkeys(parts)] or [field]
 
 
 def _on_sides(geometry: Geometry, size: float, field: Field, labels: list[int]) -> Miss:
@@ -189,8 +203,10 @@ def _in_cells(
     return Miss(field, rows, lengths.argmax(axis=1), *missed)
 
 
-def _places(acting: list[list[tuple[Field | None, bool]]]) -> list[tuple[Field, list[int]]]:
-    """Invert a list of (field, split into terms) by label: each rough field with its labels."""
+def _places(
+    acting: list[list[tuple[Field | None, bool]]], box: tuple[Array, Array]
+) -> list[tuple[Field, list[int]]]:
+    """Invert a list of (field, split into features) by label: each rough field with its labels."""
     places: dict[tuple[Field, bool], list[int]] = {}
     for label, own in enumerate(acting):
         for field, split in own:
@@ -199,15 +215,18 @@ def _places(acting: list[list[tuple[Field | None, bool]]]) -> list[tuple[Field, 
     return [
         (part, labels)
         for (field, split), labels in places.items()
-        for part in (_terms(field) if split else [field])
+        for part in (_features(field, box) if split else [field])
         if _rough(part)
     ]
 
 
 def misses(geometry: Geometry, model: Model) -> list[Miss]:
     """Measure the quadrature error of each of the model's fields that is no low polynomial."""
-    edges = _places([[(p.value, isinstance(p, Support)) for p in e.parts] for e in model.edges])
-    zones = _places([[(z.body_force, False), (z.thermal_strain, True)] for z in model.zones])
+    corners = geometry.x.reshape(-1, 2)
+    box = corners.min(axis=0, keepdims=True), corners.max(axis=0, keepdims=True)
+    on_edges = [[(p.value, isinstance(p, Support)) for p in e.parts] for e in model.edges]
+    in_zones = [[(z.body_force, False), (z.thermal_strain, True)] for z in model.zones]
+    edges, zones = _places(on_edges, box), _places(in_zones, box)
     found = [_on_sides(geometry, model.size, *each) for each in edges]
     # A callable may be infinite at a vertex. What the estimator sees of it, the loop mends.
     return found + [_in_cells(geometry, model.size, f, own, not f.nodes) for f, own in zones]
