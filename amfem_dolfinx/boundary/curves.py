@@ -23,6 +23,8 @@ _ACCURACY = 1e-13
 _MAX_PIECES = 20_000
 # A parameter this near to a break is at it. Keys of thousands of curves resolve no less.
 _AT_BREAK = 1e-11
+# Chosen: of the parameter's range. A smooth curve seldom needs a shorter piece.
+_HALVED_AT_KNOTS = 2**-6
 
 #: The parameter interval of a piece, and its series (terms, 2) on that interval.
 type Piece = tuple[float, float, Array]
@@ -52,9 +54,12 @@ def _knots(
     position: Callable[[Array], Array], pieces: list[Piece], known: list[float]
 ) -> list[float]:
     """Find a spline's knots: halving closes in on each, and two polynomials part there."""
+    if min(end - start for start, end, _ in pieces) >= _HALVED_AT_KNOTS:
+        return []
     starts, ends = np.array([piece[:2] for piece in pieces]).T
     widths = np.pad(ends - starts, 1, constant_values=np.inf)
-    least = (widths[1:-1] <= widths[:-2]) & (widths[1:-1] < widths[2:]) & (widths[1:-1] < 2**-6)
+    least = (widths[1:-1] <= widths[:-2]) & (widths[1:-1] < widths[2:])
+    least &= widths[1:-1] < _HALVED_AT_KNOTS
     centres, widths = (starts + ends)[least] / 2, (ends - starts)[least]
     gaps, knots = np.diff([0, *centres, 1]), []
     for centre, width, gap in zip(centres, widths, np.minimum(gaps[1:], gaps[:-1])):
@@ -141,6 +146,10 @@ class Curves:
         )
 
     @cached_property
+    def _keys(self) -> Array:
+        return 2 * self.curve + self.interval[:, 0]
+
+    @cached_property
     def _derivatives(self) -> list[Array]:
         rate = 2 / np.diff(self.interval)[..., None]
         return [chebyshev.chebder(self.series, n, axis=1) * rate**n for n in range(4)]
@@ -181,9 +190,8 @@ class Curves:
 
         At a break it is the limit from above, or from below where `side` is negative.
         """
-        keys = 2 * self.curve + self.interval[:, 0]
         within = np.clip(t + _AT_BREAK * np.sign(side), 0, 1)
-        piece = np.searchsorted(keys, 2 * curve + within, side="right") - 1
+        piece = np.searchsorted(self._keys, 2 * curve + within, side="right") - 1
         start, end = self.interval[piece, 0], self.interval[piece, 1]
         series = self._derivatives[order]
         basis = chebyshev.chebvander(2 * (t - start) / (end - start) - 1, series.shape[1] - 1)
@@ -191,7 +199,8 @@ class Curves:
             return np.einsum("...j,...ja->...a", basis, series[piece])
         # Most rows lie within one piece, which then need not be copied for each point.
         out, others = np.ascontiguousarray(basis) @ series[piece[:, 0]], piece != piece[:, :1]
-        out[others] = np.einsum("nj,nja->na", basis[others], series[piece[others]])
+        if others.any():
+            out[others] = np.einsum("nj,nja->na", basis[others], series[piece[others]])
         return out
 
     def form(self, curve: int) -> Form:

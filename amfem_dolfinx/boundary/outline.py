@@ -11,6 +11,7 @@ from amfem_dolfinx.boundary.curves import Piece, fit
 
 #: The groups that an item belongs to, each by its name, its number, or both.
 type Memberships = tuple[tuple[str, ...], ...]
+_STEPS = np.linspace(0, 1, 64)
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,9 @@ class Outline:
 def exact_pieces(exact: Callable[[Array], Array], ends: Array, place: str) -> list[Piece]:
     """Fit the curve t -> exact(t), moved onto its `ends` (2, 2). A straight one has no pieces."""
     # CAD curves miss their vertices by the CAD tolerance, which refinement would come to see.
-    miss = ends - exact(np.array([0.0, 1.0]))
-
-    def position(t: Array) -> Array:
-        return exact(t) + np.outer(1 - t, miss[0]) + np.outer(t, miss[1])
-
-    along, chord = position(np.linspace(0, 1, 64)) - ends[0], ends[1] - ends[0]
-    if abs(cross(along, chord)).max() < 1e-12 * norm(chord) ** 2:
+    samples = exact(_STEPS)
+    miss, chord = ends - samples[[0, -1]], ends[1] - ends[0]
+    aside = cross(samples + _STEPS[:, None] * (miss[1] - miss[0]) - samples[0], chord)
+    if abs(aside).max() < 1e-12 * norm(chord) ** 2:
         return []
-    return fit(position, place)
+    return fit(lambda t: exact(t) + (1 - t[:, None]) * miss[0] + t[:, None] * miss[1], place)

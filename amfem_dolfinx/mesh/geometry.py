@@ -207,19 +207,26 @@ class Geometry:
         start, end = self.cells["t"][rows, sides].T[..., None]
         return self.cells["curve"][rows, sides][:, None], start + s * (end - start), end - start
 
-    def true_sides(self, rows: Array, sides: Array, s: Array) -> Sides:
-        """Evaluate sides as `sides` does, but on the exact curves. `s` is (n,) or (sides, n)."""
+    def true_points(self, rows: Array, sides: Array, s: Array) -> Array:
+        """Return positions (sides, s, 2) on the exact curves. `s` is (n,) or (sides, n)."""
         start, end = (self.x[rows, SIDES[sides, i]][:, None] for i in (0, 1))
         s = np.broadcast_to(s, (len(rows), s.shape[-1]))
         points = np.where(s[..., None] == 1, end, start + s[..., None] * (end - start))
-        velocity = np.repeat(end - start, s.shape[1], axis=1)
-        on = np.flatnonzero(self.cells["curve"][rows, sides] != NONE)
-        if len(on):
-            curve, t, span = self.parameters(rows[on], sides[on], s[on])
+        if len(on := np.flatnonzero(self.cells["curve"][rows, sides] != NONE)):
+            curve, t, _ = self.parameters(rows[on], sides[on], s[on])
             inner = ((s[on] > 0) & (s[on] < 1))[..., None]
-            points[on] = np.where(inner, self.curves(curve, t), points[on])
+            if inner.any():
+                points[on] = np.where(inner, self.curves(curve, t), points[on])
+        return points
+
+    def true_sides(self, rows: Array, sides: Array, s: Array) -> Sides:
+        """Evaluate sides as `sides` does, but on the exact curves. `s` is (n,) or (sides, n)."""
+        s = np.broadcast_to(s, (len(rows), s.shape[-1]))
+        velocity = np.repeat(np.diff(self.x[rows[:, None], SIDES[sides]], axis=1), s.shape[1], 1)
+        if len(on := np.flatnonzero(self.cells["curve"][rows, sides] != NONE)):
+            curve, t, span = self.parameters(rows[on], sides[on], s[on])
             velocity[on] = self.curves(curve, t, 1, (0.5 - s[on]) * span) * span[..., None]
-        return Sides(points, velocity, self.sense[rows, sides][:, None])
+        return Sides(self.true_points(rows, sides, s), velocity, self.sense[rows, sides][:, None])
 
     def curvatures(self, rows: Array, sides: Array, s: Array) -> Array:
         """Return the curvature vectors (sides, s, 2) of the exact curves, within each side."""
@@ -271,7 +278,7 @@ class Geometry:
 
         def points(which: Array, s: Array) -> Array:
             if exact:
-                return self.true_sides(rows[which], sides[which], s).points
+                return self.true_points(rows[which], sides[which], s)
             first, last = (reference.CORNERS[SIDES[sides[which], i], None] for i in (0, 1))
             return self.points(first + s[..., None] * (last - first), rows[which])
 
@@ -282,9 +289,8 @@ class Geometry:
         which = near[found]
 
         def before(s: Array) -> Array:
-            return (cross(direction, points(which, s[:, None])[:, 0] - start) > 0) == left[
-                found, gaps
-            ]
+            aside = cross(direction, points(which, s[:, None])[:, 0] - start)
+            return (aside > 0) == left[found, gaps]
 
         high = bisect(before, samples[gaps], samples[gaps + 1], 50)
         x = points(which, high[:, None])[:, 0]

@@ -55,7 +55,7 @@ def contour_of(draft: Draft) -> Contour:
         rows, sides = np.nonzero(among)
         steps = np.linspace(0, 1, np.clip(pieces, 1, 32) + 1)
         s = np.where(mesh.geometry.sense[rows, sides, None] > 0, steps, 1 - steps)
-        x = mesh.geometry.true_sides(rows, sides, s).points
+        x = mesh.geometry.true_points(rows, sides, s)
         # From just inside, since a curve may come to rest at its end.
         along = mesh.geometry.true_sides(rows, sides, np.clip(s, 1e-9, 1 - 1e-9))
         bends = dot(mesh.geometry.curvatures(rows, sides, s), along.normals)

@@ -98,7 +98,7 @@ def _at_roots(mesh: SerialMesh, labels: list[int], field: Field, switch: Node) -
     rows, sides = np.nonzero(np.isin(mesh.cells["label"], labels) & (mesh.across == NONE))
 
     def points(which: Array, s: Array) -> Array:
-        return mesh.geometry.true_sides(rows[which], sides[which], s).points
+        return mesh.geometry.true_points(rows[which], sides[which], s)
 
     def values(which: Array, s: Array) -> Array:
         return values_at(switch, points(which, s))

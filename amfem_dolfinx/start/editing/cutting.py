@@ -52,8 +52,11 @@ def nearest_side(mesh: SerialMesh, point: Array, among: Array) -> tuple[Array, f
     s = np.full((len(rows), 1), 0.5)
     for _ in range(12):
         along = mesh.geometry.true_sides(rows, sides, s)
-        s = np.clip(s + dot(point - along.points, along.velocity) / (along.speed**2 + 1e-300), 0, 1)
-    found = mesh.geometry.true_sides(rows, sides, s).points[:, 0]
+        step = dot(point - along.points, along.velocity) / (along.speed**2 + 1e-300)
+        s, before = np.clip(s + step, 0, 1), s
+        if abs(s - before).max() < 1e-14:
+            break
+    found = mesh.geometry.true_points(rows, sides, s)[:, 0]
     best = norm(found - point).argmin()
     return mesh.ends(rows, sides)[best], float(s[best, 0]), found[best]
 
@@ -85,7 +88,7 @@ def _clear_of_curves(mesh: SerialMesh, points: Array, close: float) -> SerialMes
     for _ in range(40):
         rows, sides = np.nonzero(mesh.cells["curve"] != NONE)
         middles = mesh.midpoints[rows, sides]
-        bulge = norm(mesh.geometry.true_sides(rows, sides, np.array([0.5])).points[:, 0] - middles)
+        bulge = norm(mesh.geometry.true_points(rows, sides, np.array([0.5]))[:, 0] - middles)
         crowded = np.zeros(len(rows), bool)
         for point in points if len(rows) else ():
             gap = norm(nearest_side(mesh, point, mesh.cells["curve"] != NONE)[2] - point)

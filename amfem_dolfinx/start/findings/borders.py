@@ -22,14 +22,14 @@ def _loops(ends: Array) -> Array:
 
 def census(mesh: SerialMesh) -> str:
     """Describe in one line the bodies, holes and size of a mesh whose bodies are numbered."""
-    along = mesh.geometry.true_sides(*mesh.outline, np.linspace(0, 1, 33))
-    low, high = along.points.min(axis=(0, 1)), along.points.max(axis=(0, 1))
-    x, loop = along.points - low, _loops(mesh.ends(*mesh.outline))
-    areas = np.bincount(loop, (cross(x[:, :-1], x[:, 1:]) * along.sense).sum(axis=1) / 2)
+    x = mesh.geometry.true_points(*mesh.outline, np.linspace(0, 1, 33))
+    x, loop = x - x[0, 0], _loops(mesh.ends(*mesh.outline))
+    swept = cross(x[:, :-1], x[:, 1:]).sum(axis=1) * mesh.geometry.sense[mesh.outline]
+    areas = np.bincount(loop, swept / 2)
     lengths = np.bincount(loop, mesh.geometry.lengths[mesh.outline])
     # A hole is walked clockwise, and a slit has no area.
     bodies, holes = mesh.cells["body"].max() + 1, (areas < -1e-7 * lengths**2).sum()
-    width, height = (f"{float(f'{side:.4g}'):g}" for side in high - low)
+    width, height = (f"{float(f'{np.ptp(x[..., axis]):.4g}'):g}" for axis in (0, 1))
     body, hole = "body" if bodies == 1 else "bodies", "hole" if holes == 1 else "holes"
     return f"{bodies:,} {body} and {holes:,} {hole}, {width} x {height} overall"
 

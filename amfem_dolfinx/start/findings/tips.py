@@ -88,7 +88,7 @@ def _clearance(
     foreign = model.materials[mesh.cells["zone"]] != model.materials[star.zones[0]]
     rows, sides = np.nonzero((mesh.cells["label"] != NONE) | (foreign[:, None] & mesh.features))
     ends = mesh.ends(rows, sides)
-    x = mesh.geometry.true_sides(rows, sides, np.linspace(0, 1, 33)).points - star.point
+    x = mesh.geometry.true_points(rows, sides, np.linspace(0, 1, 33)) - star.point
     x = np.stack([dot(x, direction), cross(direction, x)], axis=-1)
     steps = np.diff(x, axis=1)
     usable = (abs(steps[..., 0]) >= _BACKWARDS * norm(steps)).all(axis=1) & ~foreign[rows]

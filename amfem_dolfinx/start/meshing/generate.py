@@ -31,18 +31,20 @@ def generate(layout: Layout, parameters: dict[int, Array]) -> InputMesh:
     Gmsh sees plain polygons, so neither a CAD kernel nor the file's settings have a say.
     """
     outline = layout.outline
-    parts, chains, count = [outline.points], {}, len(outline.points)
     hidden = {twin: arc for arc, twin in layout.slits.items() if twin != arc}
-    for arc, t in parameters.items():
-        if arc not in hidden:
-            start, end = outline.points[layout.ends[arc]]
-            line = start + t[1:-1, None] * (end - start)
-            parts.append(
-                layout.curves(np.array(arc), t[1:-1]) if outline.arcs[arc].pieces else line
-            )
-            chains[arc] = np.insert(layout.ends[arc], 1, count + np.arange(len(t) - 2))
-            count += len(t) - 2
-    points, triangles = _fill(layout, np.vstack(parts), chains)
+    inner = {arc: t[1:-1] for arc, t in parameters.items() if arc not in hidden}
+    counts, t = [len(own) for own in inner.values()], np.concatenate([*inner.values()])
+    arcs = np.repeat([*inner], counts)
+    start, end = outline.points[layout.ends[arcs].T]
+    x = np.where(
+        layout.straight[arcs, None], start + t[:, None] * (end - start), layout.curves(arcs, t)
+    )
+    numbers = np.split(len(outline.points) + np.arange(len(t)), np.cumsum(counts))
+    chains = {
+        arc: np.concatenate([layout.ends[arc, :1], own, layout.ends[arc, 1:]])
+        for arc, own in zip(inner, numbers)
+    }
+    points, triangles = _fill(layout, np.vstack([outline.points, x]), chains)
     for twin, arc in hidden.items():
         chains[twin] = chains[arc][:: 1 if layout.twins[twin][1] else -1]
     edges = {arc: np.column_stack([nodes[:-1], nodes[1:]]) for arc, nodes in chains.items()}

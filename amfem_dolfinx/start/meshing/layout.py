@@ -26,6 +26,7 @@ class Layout:
     def __init__(self, outline: Outline) -> None:
         self.outline, points = outline, outline.points
         self.ends = np.array([(arc.start, arc.end) for arc in outline.arcs])
+        self.straight = np.array([not arc.pieces for arc in outline.arcs])
         #: Straight arcs too, under the same index.
         self.curves = Curves.of(
             [arc.pieces or through(points[ends]) for arc, ends in zip(outline.arcs, self.ends)]

@@ -7,8 +7,8 @@ only that the chords on its two sides do not cross.
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, batches, cross, dot, norm
-from amfem_dolfinx.base.spatial import near_pairs, to_segments
+from amfem_dolfinx.base.arrays import Array, batches, dot, norm
+from amfem_dolfinx.base.spatial import near_pairs
 from amfem_dolfinx.boundary.conics import angle_between
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.start.meshing.layout import VOID, Layout
@@ -43,16 +43,17 @@ class _Samples:
         outer = abs(angle_between(ends, steps[:, [0, -1]])) * (norm(ends) > 1e-9 * layout.size)
         turn = abs(turns).sum(axis=1) + outer.sum(axis=1)
         turn = np.maximum(turn, layout.least_turn(arc, low, high))
-        straight = np.array([not arc.pieces for arc in layout.outline.arcs])[arc]
-        self.radius = self.length / np.where(straight, 1e-30, np.maximum(turn, 1e-30))
+        self.radius = self.length / np.where(layout.straight[arc], 1e-30, np.maximum(turn, 1e-30))
 
-    def halved(self, which: Array) -> "_Samples":
-        rows = np.repeat(np.arange(len(which)), 1 + which)
-        second = np.append(False, rows[1:] == rows[:-1])
-        middle = (self.low + self.high)[rows] / 2
-        low = np.where(second, middle, self.low[rows])
-        high = np.where(np.roll(second, -1), middle, self.high[rows])
-        return _Samples(self.layout, self.arc[rows], low, high)
+    def halve(self, which: Array) -> None:
+        """Replace the samples in the mask `which` by their halves."""
+        stops = np.column_stack([self.low, (self.low + self.high) / 2, self.high])[which]
+        arcs = np.repeat(self.arc[which], 2)
+        halves = _Samples(self.layout, arcs, stops[:, :2].ravel(), stops[:, 1:].ravel())
+        for name in vars(self).keys() - {"layout"}:
+            column = np.repeat(getattr(self, name), 1 + which, axis=0)
+            column[np.repeat(which, 1 + which)] = getattr(halves, name)
+            setattr(self, name, column)
 
 
 def sharp_corners(layout: Layout) -> Array:
@@ -70,23 +71,20 @@ def _wedges(layout: Layout, arcs: Array) -> tuple[Array, Array]:
     return arcs[i[sharp] // 2] * len(layout.ends) + arcs[j[sharp] // 2], places[i[sharp]]
 
 
-def _across(samples: _Samples, i: Array, j: Array) -> tuple[Array, Array, Array, Array]:
-    """Measure from the middles of samples i to samples j, and find the pairs that face each other.
+def _across(samples: _Samples, i: Array, j: Array) -> tuple[Array, Array, Array]:
+    """Return the distance from the middle of each sample i to its sample j.
 
-    For those, also whether each of the two sees the other on its right.
+    Also, for each of the two, how far to the left of its own tangent it sees the other.
     """
-    distance, lefts = np.empty(len(i)), np.empty((2, len(i)))
-    # With x and y in rows of their own, the arithmetic is several times as quick.
-    own = np.vstack([samples.middle.T, samples.tangent.T])
-    other = np.vstack([samples.start.T, samples.end.T, samples.tangent.T])
-    for batch in batches(len(i), 32):
-        middle, along_i = np.take(own, i[batch], axis=1).reshape(2, 2, -1).swapaxes(1, 2)
-        start, end, along_j = np.take(other, j[batch], axis=1).reshape(3, 2, -1).swapaxes(1, 2)
-        gaps = to_segments(middle, start, end)
-        distance[batch], lefts[:, batch] = norm(gaps), (cross(along_i, gaps), cross(gaps, along_j))
-    facing = np.flatnonzero((abs(lefts).min(axis=0) > _FACING * distance) & (i != j))
-    side_i, side_j = 1 * (lefts[:, facing] < 0)
-    return distance, facing, side_i, side_j
+    # With x and y in arrays of their own, the arithmetic is several times as quick.
+    chords = samples.end - samples.start
+    squares = np.maximum(dot(chords, chords), 1e-300)
+    x, y, tx, ty = (np.take(column, i) for column in (*samples.middle.T, *samples.tangent.T))
+    sx, sy, cx, cy = (np.take(column, j) for column in (*samples.start.T, *chords.T))
+    along = np.clip(((x - sx) * cx + (y - sy) * cy) / squares[j], 0, 1)
+    dx, dy = sx + along * cx - x, sy + along * cy - y
+    ux, uy = (np.take(column, j) for column in samples.tangent.T)
+    return np.sqrt(dx * dx + dy * dy), tx * dy - ty * dx, dx * uy - dy * ux
 
 
 def _sizes(samples: _Samples, wedges: Array) -> Array:
@@ -98,11 +96,16 @@ def _sizes(samples: _Samples, wedges: Array) -> Array:
     # What lies further off than this cannot matter until the sample has been halved.
     reach = np.minimum(own, 8 * samples.length)
     i, j = near_pairs(samples.middle, reach / SLOPE + samples.length / 2, samples.middle)
-    distance, facing, side_a, side_b = _across(samples, i, j)
+    distance, left_i, left_j = np.empty((3, len(i)))
+    for some in batches(len(i), 8):
+        distance[some], left_i[some], left_j[some] = _across(samples, i[some], j[some])
+    facing = np.flatnonzero((np.minimum(abs(left_i), abs(left_j)) > _FACING * distance) & (i != j))
     a, b, width = i[facing], j[facing], distance[facing]
-    between, behind = layout.sides[arc[a], side_a], layout.sides[arc[a], 1 - side_a]
-    solid = (between != VOID) & (between == layout.sides[arc[b], side_b])
-    void = (behind != VOID) & (behind == layout.sides[arc[b], 1 - side_b])
+    # The faces on the side towards the other sample, and on the side away from it.
+    on_a, on_b = 2 * arc[a] + (left_i[facing] < 0), 2 * arc[b] + (left_j[facing] < 0)
+    between, behind = layout.sides.take(on_a), layout.sides.take(on_a ^ 1)
+    solid = (between != VOID) & (between == layout.sides.take(on_b))
+    void = (behind != VOID) & (behind == layout.sides.take(on_b ^ 1))
     wedge = np.isin(arc[a] * len(layout.ends) + arc[b], wedges)
     radius = np.minimum(samples.radius[a], samples.radius[b])
     apart = np.maximum(np.sqrt(2 * width * radius), 0.05 * radius * wedge)
@@ -122,14 +125,14 @@ def node_parameters(layout: Layout) -> dict[int, Array]:
     wedges = _wedges(layout, arcs)[0]
     least = _SMALLEST * layout.size
     while (bent := samples.length > np.maximum(0.3 * samples.radius, least)).any():
-        samples = samples.halved(bent)
+        samples.halve(bent)
     while (long := samples.length > 0.6 * (size := _sizes(samples, wedges))).any():
         if len(long) > _MAX_SAMPLES:
             raise InputError(
                 f"it is too thin at {at(samples.middle[long][0])}: the starting mesh would have "
                 "millions of cells. Widen the wall, or join curves that are meant to coincide."
             )
-        samples = samples.halved(long)
+        samples.halve(long)
 
     nodes = {}
     starts = np.searchsorted(samples.arc, arcs)

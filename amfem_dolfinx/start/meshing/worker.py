@@ -8,7 +8,8 @@ import traceback
 from pathlib import Path
 
 import gmsh
-import numpy.ma  # noqa: F401  (np.unique would import it while the caller waits)
+import numpy.ctypeslib
+import numpy.ma  # noqa: F401  (each fork would import these two while the caller waits)
 
 from amfem_dolfinx.base.child import serve
 from amfem_dolfinx.base.jobs import keep_freed_memory
