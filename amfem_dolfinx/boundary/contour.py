@@ -3,7 +3,9 @@
 A half model is measured as the whole part: its contour is mirrored across its lines of symmetry.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from itertools import permutations
 
 import numpy as np
@@ -63,13 +65,18 @@ class Contour:
         arrays = [getattr(self, column.name)[rows] for column in fields(self)[:6]]
         return Contour(*arrays, self.size)  # type: ignore[call-arg]
 
+    @cached_property
+    def _mirrors(self) -> dict[int, list[tuple[Array, Array]]]:
+        own, found = self._rows(self.mirror), defaultdict(list)
+        # A body lies on one side of each, so no two have the same normal.
+        keys = np.column_stack([own.body, own.normals[:, 0].round(4) + 0.0])
+        for row in np.unique(keys, return_index=True, axis=0)[1]:
+            found[int(own.body[row])].append((own.ends[row, 0], own.normals[row, 0]))
+        return found
+
     def mirror_lines(self, body: int) -> list[tuple[Array, Array]]:
         """List a point and the normal of each line of symmetry of a body."""
-        own = self.mirror & (self.body == body)
-        points, normals = self.ends[own, 0], self.normals[own, 0]
-        # A body lies on one side of each, so no two have the same normal.
-        first = np.unique(normals.round(4) + 0.0, return_index=True, axis=0)[1]
-        return list(zip(points[first], normals[first]))
+        return self._mirrors[body]
 
     def images(self, x: Array, body: int, vectors: bool = False) -> Array:
         """Return points (n, ...) of a body, then their images in one and in two of its mirrors."""
@@ -165,12 +172,13 @@ class Contour:
         """
         whole = self._whole(body)
         spokes = to_segments(point, whole.ends[:, 0], whole.ends[:, 1])
-        normals, away = whole.normals.mean(axis=1), self.images(others, body) - point
+        normals = (whole.normals[:, 0] + whole.normals[:, 1]) / 2
+        away = self.images(others, body) - point
         facing = dot(spokes, normals) > _FACING * norm(spokes)
         if ahead is not None:
             facing &= (dot(normals, ahead) > -_FACING) & ~whole.inner
             away = away[dot(away, ahead) > _FACING * norm(away)]
-        gaps = norm(np.vstack([spokes[facing], away]))
+        gaps = np.append(norm(spokes)[facing], norm(away))
         return float(gaps[gaps > _SAME * self.size].min(initial=2 * self.size))
 
     def mouth_radius(self, tip: Array, body: int, ahead: Array, length: float) -> float:

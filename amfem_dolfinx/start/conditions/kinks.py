@@ -39,26 +39,15 @@ def follow(draft: Draft) -> Draft:
     for _ in range(2 * _ROUNDS if len(mesh.curves.breaks[0]) else 0):
         if not len((cuts := _at_knots(mesh))[0]):
             break
-        mesh = _cut(mesh, cuts, pinned)
+        mesh = Mender(mesh, pinned).place_apart(*cuts).mesh()
     for field in dict.fromkeys(load.value for edge in edges for load in edge.loads):
         labels = [n for n, e in enumerate(edges) if any(load.value is field for load in e.loads)]
         for switch in switches(field):
             for _ in range(_ROUNDS):
                 if not len((cuts := _at_roots(mesh, labels, field, switch))[0]):
                     break
-                mesh = _cut(mesh, cuts, pinned)
+                mesh = Mender(mesh, pinned).place_apart(*cuts).mesh()
     return replace(draft, mesh=mend(mesh)) if pinned else draft
-
-
-def _cut(mesh: SerialMesh, cuts: Cuts, pinned: set[int]) -> SerialMesh:
-    """Put a vertex at each cut, and add it to the `pinned` ones."""
-    mender, touched = Mender(mesh, pinned), set[int]()
-    for (a, b), fraction in zip(cuts[0].tolist(), cuts[1].tolist()):
-        # A vertex may slide onto a cut, which changes the fractions of the side beyond it. And
-        # both cells at an interface list their side.
-        if touched.isdisjoint((a, b)) and (a, b) in mender.features:
-            touched.add(mender.place(a, b, fraction))
-    return mender.mesh()
 
 
 def _at_knots(mesh: SerialMesh) -> Cuts:

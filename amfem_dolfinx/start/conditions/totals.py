@@ -58,9 +58,8 @@ def with_shares(draft: Draft) -> Draft:
 def spread(draft: Draft) -> Draft:
     """Work out the tractions and supports of each boundary's totals, and put them in the legend."""
     given = draft.checked.totals
+    draft = _cut_bearing_ends(draft)
     for name, totals in given.items():
-        if totals.bearing.any():
-            draft = _cut_bearing_ends(draft, name, totals.bearing)
         if totals.rigid:
             _join_bodies(draft, name, totals)
     found = {}
@@ -99,21 +98,27 @@ def _couple(draft: Draft, name: str, totals: Totals) -> list[Load]:
     return [Couple(name, "traction", value, at=at, centroid=centre, force=force, moment=moment)]
 
 
-def _cut_bearing_ends(draft: Draft, name: str, force: Array) -> Draft:
-    """Put a vertex at each end of a bearing pressure, where it has a kink."""
-    centre, radius = circle_of(edge_set(draft, name), f"boundary.{name}.bearing")
-    mesh, labels, pinned = draft.mesh, draft.legend.labels(name), set[int]()
-    for sign in (1, -1):
-        end = centre + sign * radius * turned(force) / norm(force)
-        among = np.isin(mesh.cells["label"], labels)
-        ends, fraction, point = cutting.nearest_side(mesh, end, among)
-        gaps = norm(mesh.points[ends] - point)
-        if gaps.min() <= _AT_VERTEX * abs(radius):
-            pinned.add(int(ends[gaps.argmin()]))
-            continue
-        mender = Mender(mesh, pinned)
-        mender.place(int(ends[0]), int(ends[1]), fraction)
-        mesh = mender.mesh()
+def _cut_bearing_ends(draft: Draft) -> Draft:
+    """Put a vertex at each end of each bearing pressure, where it has a kink."""
+    mesh, ends, pinned = draft.mesh, [], set[int]()
+    for name, totals in draft.checked.totals.items():
+        if totals.bearing.any():
+            centre, radius = circle_of(edge_set(draft, name), f"boundary.{name}.bearing")
+            aside = radius * turned(totals.bearing) / norm(totals.bearing)
+            ends += [(name, centre + sign * aside, abs(radius)) for sign in (1, -1)]
+    # Opening the mesh costs all of its cells, so each round cuts as many sides as it can.
+    for _ in ends:
+        cuts = []
+        for name, end, radius in ends:
+            among = np.isin(mesh.cells["label"], draft.legend.labels(name))
+            side, fraction, point = cutting.nearest_side(mesh, end, among)
+            if (gaps := norm(mesh.points[side] - point)).min() <= _AT_VERTEX * radius:
+                pinned.add(int(side[gaps.argmin()]))
+            else:
+                cuts.append((side, fraction))
+        if not cuts:
+            break
+        mesh = Mender(mesh, pinned).place_apart(*map(np.array, zip(*cuts))).mesh()
     return draft if mesh is draft.mesh else replace(draft, mesh=mend(mesh))
 
 

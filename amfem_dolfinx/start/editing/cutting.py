@@ -29,9 +29,8 @@ def cut(mesh: SerialMesh, points: Array, label: int, place: str) -> tuple[Serial
             continue
         mesh = _clear_of_curves(mesh, np.array([start, end]), close)
         while len((found := _crossings(mesh, start, end, close))[0]):
-            mender = Mender(mesh, pinned | set(_on_line(mesh, start, end, close)[0].tolist()))
-            pinned.update(mender.place_apart(*found))
-            mesh = mender.mesh()
+            pinned.update(_on_line(mesh, start, end, close)[0].tolist())
+            mesh = Mender(mesh, pinned).place_apart(*found).mesh()
         for point in (start, end):
             mesh, vertex = with_vertex(mesh, point, close, pinned)
             pinned.add(vertex)

@@ -70,14 +70,14 @@ class Mender(Triangulation):
             self.halve(a, b)
         return self
 
-    def place_apart(self, ends: Array, fractions: Array) -> list[int]:
-        """`place` a vertex on each edge (n, 2) that touches no earlier one, and return them."""
-        touched, placed = set[int](), []
+    def place_apart(self, ends: Array, fractions: Array) -> "Mender":
+        """`place` a vertex on each edge (n, 2) that no earlier one has changed; return itself."""
+        placed = set[int]()
         for (a, b), fraction in zip(ends.tolist(), fractions.tolist()):
-            if touched.isdisjoint((a, b)):
-                placed.append(self.place(a, b, fraction))
-                touched |= {a, b}
-        return placed
+            # A vertex may slide onto a cut, which changes the fractions of the edge beyond it.
+            if placed.isdisjoint((a, b)) and (a, b) in self.features:
+                placed.add(self.place(a, b, fraction))
+        return self
 
     def place(self, a: int, b: int, fraction: float) -> int:
         """Put a pinned vertex at this fraction of a feature edge, by a split or by sliding one."""

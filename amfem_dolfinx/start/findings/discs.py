@@ -117,7 +117,8 @@ class _Runs:
         inner = [self._whole_angle(star) > np.pi + SMOOTH for star in stars] & singular
         bodies = mesh.cells["body"][[star.rows[0] for star in stars]]
         self._notches = {
-            n: model.vertices.points[: len(stars)][inner & (bodies == n)] for n in bodies.tolist()
+            n: model.vertices.points[: len(stars)][inner & (bodies == n)]
+            for n in {*bodies.tolist()}
         }
 
     def _runs(self, among: Array, stops: Array | list[int]) -> Array:
@@ -132,7 +133,8 @@ class _Runs:
         return found
 
     def _fan(self, star: Star) -> Fan:
-        on_mirror = self._labels[self._mirror & (self._ends == star.vertex).any(axis=1)]
+        touches = (self._ends[self._mirror] == star.vertex).any(axis=1)
+        on_mirror = self._labels[self._mirror][touches]
         first, last = (label in on_mirror for label in star.labels or (NONE, NONE))
         return Fan(star.rays[0], star.opening if star.labels else 2 * np.pi, (first, last))
 
@@ -190,8 +192,10 @@ class _Runs:
             if not face.supports
         ]
         angle, pressure = fan.opening * fan.copies, sum(pressures) / (len(pressures) or 1)
-        hollow = model.contour.mouth_radius(point, body, fan.bisector, length)
-        mouth = (length, hollow) if kind == "toughness" and hollow < np.inf else None
+        mouth = None
+        if kind == "toughness":
+            hollow = model.contour.mouth_radius(point, body, fan.bisector, length)
+            mouth = (length, hollow) if hollow < np.inf else None
         others = model.contour.images(self._notches[body], body) - point
         share = depth / 2 if np.isclose(norm(others), depth, rtol=1e-4, atol=0).any() else depth
         notch = Notch(kind, fan.bisector, angle, halved, zones, pressure, support, mouth, share)
