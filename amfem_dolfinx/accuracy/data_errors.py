@@ -15,8 +15,9 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, batches, norm
 from amfem_dolfinx.base.parallel import together, total
 from amfem_dolfinx.base.reference import SIDES, cell_basis, edge_fit, edge_rule, on_sides
-from amfem_dolfinx.hybrid.data import inward, quadrature_error, traction_sums
+from amfem_dolfinx.hybrid.data import quadrature_error, traction_sums
 from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.hybrid.supports.spaces import inward
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.problem.material import METRIC

@@ -16,7 +16,6 @@ from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.hybrid.linear.solvers import LinearSolver
 from amfem_dolfinx.hybrid.operators import Compliance
-from amfem_dolfinx.hybrid.supports.couplings import bordered, keeping_means
 from amfem_dolfinx.hybrid.supports.pressure import MeanPressure
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO, Condensation, System
 
@@ -68,7 +67,7 @@ class _Equations:
         self, system: System, condensed: Condensation, solver: LinearSolver, watch: Stopwatch
     ) -> None:
         self.system, self.condensed, self.watch = system, condensed, watch
-        self.edges, self.supports = system.mesh.edges, system.data.supports
+        self.edges, self.supports = system.mesh.edges, system.supports
         self.force = system.data.force.reshape(-1, system.u_columns.stop)
         sides = np.repeat(system.mu[:, None, None], 3, axis=1)
         self._edge_mu = self.edges.sum(sides)[: self.edges.owned, 0]
@@ -84,13 +83,7 @@ class _Equations:
         rubber = any(zone.law.lam > _RUBBER * zone.law.mu for zone in system.mesh.model.zones)
         self._twice = rubber and system.degree >= _HIGH and len(system.mesh.curves.curve) > 0
         with watch("solve"):
-            tied = bordered(solver.solve, self.supports, self._stiffness)
-            self.solve = keeping_means(tied, self.supports)
-
-    def _stiffness(self, multiplier: Array) -> Array:
-        strain = self.condensed.from_edges(multiplier)
-        stress = self.condensed.local_solve(strain, np.zeros_like(self.force))[0]
-        return self.condensed.to_edges(stress) + self.supports.resistance(multiplier)
+            self.solve = self.supports.inverse(solver.solve)
 
     def _local_solve(self, strain: Array, force: Array) -> tuple[Array, Array]:
         stress, displacement = self.condensed.local_solve(strain, force)
@@ -104,9 +97,9 @@ class _Equations:
         """Return the first iterate, zero but for the supports and a `guess`, and its residual."""
         data, displacement = self.system.data, np.zeros_like(self.force)
         if guess:
-            unknowns = guess[0], displacement, self.supports.impose(guess[1])
+            unknowns = guess[0], displacement, self.supports.free(guess[1]) + data.prescribed
             return unknowns, self.residual(unknowns)
-        multiplier = self.supports.impose(np.zeros_like(data.traction))
+        multiplier = data.prescribed
         strain = self.condensed.from_edges(multiplier) - self.system.initial_strain
         unknowns = np.zeros_like(strain), displacement, multiplier
         return unknowns, (strain, self.force, data.traction - self.supports.resistance(multiplier))
@@ -126,7 +119,7 @@ class _Equations:
         curve or rounded coordinates make a stress of that, on too small an area for any norm.
         """
         tiny = np.repeat(self._sizes[:, None, None] < _TINY, 3, axis=1)
-        shifted = (self.edges.sum(1.0 * tiny) > 0) & (self.system.shift.diagonal() > 0)
+        shifted = (self.edges.sum(1.0 * tiny) > 0) & (self.system.space.shift.diagonal() > 0)
         return multiplier - self.supports.free(multiplier * shifted)
 
     def correction(self, residual: Triple, enough: float) -> Triple:
@@ -137,7 +130,7 @@ class _Equations:
             stress = self._local_solve(strain, force)[0] if within else np.zeros_like(strain)
             rhs = traction - self.condensed.to_edges(stress)
         with self.watch("solve"):
-            multiplier = self.supports.free(self.solve(self.supports.free(rhs), enough))
+            multiplier = self.solve(rhs, enough)
         with self.watch("recover"):
             strain = strain + self.condensed.from_edges(multiplier)
             return *self._local_solve(strain, force), multiplier

@@ -1,6 +1,6 @@
-"""Discretize the loads and supports on one mesh, and measure the error of doing so."""
+"""Discretize the loads on one mesh, and measure the error of doing so."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -20,19 +20,14 @@ from amfem_dolfinx.base.reference import (
     lattice,
 )
 from amfem_dolfinx.hybrid.operators import on_cells
-from amfem_dolfinx.hybrid.supports.constraints import (
-    Constraints,
-    multiplier_springs,
-    roller_normals,
-)
-from amfem_dolfinx.hybrid.supports.couplings import tied_multipliers, with_means
 from amfem_dolfinx.hybrid.supports.rigid import FreeMotions
+from amfem_dolfinx.hybrid.supports.spaces import Multipliers, inward
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.mesh.geometry import Geometry, Sides
+from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.material import METRIC
-from amfem_dolfinx.problem.model import Edge, Model
+from amfem_dolfinx.problem.model import Edge
 
 # The weights of this file are safety factors, not derived; tests/battery holds them to true errors.
 # Two rules err alike in part, and a missed force may have a longer lever than the rest.
@@ -55,7 +50,7 @@ _STRAIGHT_ON = 0.05
 
 @dataclass(frozen=True)
 class Data:
-    """The discrete loads and supports. An edge's numbers run by basis function, then component."""
+    """The discrete loads. An edge's numbers run by basis function, then component."""
 
     #: (f, v), shape (cells, basis, 2).
     force: Array
@@ -63,7 +58,8 @@ class Data:
     thermal: Array | None
     #: <g, q>, shape (edges, numbers).
     traction: Array
-    supports: Constraints
+    #: The multipliers that the supports prescribe, in the same shape: the g of m = T q + g.
+    prescribed: Array
     #: By cell, as energies: the oscillation of loads, and what the thermal strain's fit misses.
     force_osc_squared: Array
     traction_osc_squared: Array
@@ -138,17 +134,6 @@ def _cell_data(
     return force, thermal, osc, miss
 
 
-def inward(geometry: Geometry, model: Model, rows: Array, along: Sides) -> Array:
-    """Return `along.inward`, but at a corner into the side's own cell, as at a crack's mouth.
-
-    Elsewhere the two sides at a vertex must see one value, even where a formula jumps.
-    """
-    steps, cornered = along.inward, model.vertices.find(along.points) >= 0
-    towards = (geometry.centres[rows, None] - along.points)[cornered]
-    steps[cornered] = towards * (norm(steps[cornered]) / norm(towards))[:, None]
-    return steps
-
-
 def _tractions(
     edge: Edge, mesh: Mesh, geometry: Geometry, rows: Array, sides: Array, missed: _FitErrors
 ) -> tuple[Array, Array]:
@@ -172,50 +157,19 @@ def _tractions(
     return moments, row_squares(rest[:, :count] * np.sqrt(edge_rule(count)[1])[:, None])
 
 
-def _supports(
-    edge: Edge, mesh: Mesh, degree: int, rows: Array, sides: Array
-) -> tuple[Array, Array]:
-    """Build the projectors and the prescribed multipliers. Supports act at the Gauss points."""
-    geometry, size = mesh.geometry(degree), 2 * degree + 2
-    s, fit = edge_fit(degree, degree + 8, keep_ends=False)
-    along = geometry.sides(rows, sides, s[:-2])
-    values = fit[:, :-2] @ edge.displacements(along.points, along.normals, along.inward)
-    projectors = np.zeros((len(rows), size, size))
-    if not edge.clamped:
-        s, weights = edge_rule(degree + 1)
-        basis = edge_basis(degree, s)
-        freedom = edge.freedom(roller_normals(geometry, mesh.model, rows, sides, s))
-        products = basis[:, :, None] * basis[:, None] * weights[:, None, None]
-        projectors = np.einsum("qij,nqab->niajb", products, freedom).reshape(-1, size, size)
-    return projectors, values.reshape(-1, size)
-
-
-def _with_means(supports: Constraints, mesh: Mesh, degree: int) -> Constraints:
-    s, weights = edge_rule(degree + 8)
-
-    def lump(rows: Array, sides: Array, forces: Array) -> tuple[Array, Array]:
-        moments = np.einsum("qi,nqam->niam", edge_basis(degree, s), forces)
-        return mesh.edges.of_cell[rows, sides], moments.reshape(len(rows), 2 * degree + 2, -1)
-
-    return with_means(supports, mesh.geometry(degree), mesh.model, (s, weights), lump)
-
-
-def discretize(mesh: Mesh, degree: int, free: FreeMotions | None) -> Data:
-    """Discretize the model's loads and supports. `free` are its free rigid motions, if any.
+def discretize(mesh: Mesh, space: Multipliers, free: FreeMotions | None) -> Data:
+    """Discretize the loads of the mesh's model. `free` are its free rigid motions, if any.
 
     Collective.
     """
-    geometry, edges, size = mesh.geometry(degree), mesh.edges, 2 * degree + 2
+    geometry, degree, edges, size = space.geometry, space.degree, mesh.edges, space.block
     traction = np.zeros((len(edges), degree + 1, 2))
-    held = [(np.zeros(0, int), np.zeros((0, size, size)), np.zeros((0, size)))]
     work, edge_osc = np.zeros((len(mesh.cells), 3)), np.zeros(len(mesh.cells))
     missed = _FitErrors(np.zeros(len(mesh.cells)), np.zeros((2, 3)))
     with together(mesh.comm):
         force, thermal, osc, miss = _cell_data(mesh, geometry, missed)
         for label, rows, sides in geometry.boundary():
             edge, nodes = mesh.model.edges[label], edges.of_cell[rows, sides]
-            if edge.supports:
-                held.append((nodes, *_supports(edge, mesh, degree, rows, sides)))
             if edge.loads:
                 moments, beyond = _tractions(edge, mesh, geometry, rows, sides, missed)
                 np.add.at(traction, nodes, moments)
@@ -227,13 +181,6 @@ def discretize(mesh: Mesh, degree: int, free: FreeMotions | None) -> Data:
     if free:
         # The loads were checked to balance. What quadrature leaves goes to the body's inertia.
         force[:, :3] += free.load(free.weights(work - free.work(force)))
-    nodes, projectors, values = (np.concatenate(part) for part in zip(*held))
-    supports = Constraints(edges, nodes, projectors, values)
-    ties = tied_multipliers(mesh, degree, supports).ties
-    if free:
-        supports = free.pinned(supports, degree)
-    supports = replace(supports, ties=ties, springs=multiplier_springs(mesh, degree))
-    supports = _with_means(supports, mesh, degree)
     if any(edge.inner for edge in mesh.model.edges):
         edges.merge(traction.reshape(-1, size))
     squares, scales, drifts = total(mesh.comm, missed.sums).T
@@ -242,7 +189,8 @@ def discretize(mesh: Mesh, degree: int, free: FreeMotions | None) -> Data:
     applied, stress = traction.reshape(-1, size), missed.stress
     if any(edge.loads for edge in mesh.model.edges):
         stress = stress + _at_kinks(mesh, geometry, traction)
-    return Data(force, thermal, applied, supports, osc, edge_osc, miss, stress, load_error)
+    prescribed = space.prescribed(mesh.model)
+    return Data(force, thermal, applied, prescribed, osc, edge_osc, miss, stress, load_error)
 
 
 def _stress_beside(rest: Array) -> Array:

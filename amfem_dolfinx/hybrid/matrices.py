@@ -45,11 +45,11 @@ def matrices(solution: Solution) -> Matrices:
     if not isinstance(solution, Solution):
         raise InputError("matrices: expected a Solution, as from solve_on(initial_mesh(problem)).")
     system, comm = solution.system, solution.mesh.comm
-    data, supports = system.data, system.data.supports
+    data, supports = system.data, system.supports
     beyond = {
         "springs": supports.springs,
-        "rigid edges": supports.ties,
-        "held means": supports.means,
+        "rigid edges": supports.links,
+        "held means": supports.means is not None,
         "an incompressible material": not solution.mesh.model.flexibility().all(),
     }
     if found := [name for name, present in beyond.items() if present]:
@@ -72,7 +72,7 @@ def matrices(solution: Solution) -> Matrices:
         matrix.mult(given, product)
         return product
 
-    load = times(every, supports.impose(np.zeros_like(data.traction)))
+    load = times(every, data.prescribed)
     strain = np.broadcast_to(system.initial_strain, solution.stress_coefficients.shape)
     load.array += np.hstack([-flat(strain), flat(data.force)]).ravel()
     traction = times(free.transpose(PETSc.Mat()), data.traction)
@@ -86,7 +86,7 @@ def matrices(solution: Solution) -> Matrices:
 def _free_multipliers(system: System) -> PETSc.Mat:
     """Build an orthonormal basis of the multipliers that no support holds, as columns."""
 
-    edges, supports, size = system.mesh.edges, system.data.supports, len(system.shift)
+    edges, supports, size = system.mesh.edges, system.supports, system.space.block
     bases, kept = np.tile(np.eye(size), (len(edges), 1, 1)), np.ones((len(edges), size))
     kept[supports.nodes], bases[supports.nodes] = np.linalg.eigh(supports.projectors)
     whole = block_diagonal(edges.comm, bases[: edges.owned])

@@ -56,12 +56,11 @@ def solve_on(
     condense, watch = checked("condense", condense), watch or current()
     with watch("set up"):
         system = System(mesh, degree, solvers.ICC_RATIO if solver == "icc" else FACTORED_RATIO)
-        held = total(mesh.comm, system.data.supports.constrained_count())
-        held -= sum(len(body.free) for body in mesh.model.bodies)
-        dofs = mesh.edges.count * (2 * degree + 2) - held
+        dofs = system.supports.free_count() + sum(len(body.free) for body in mesh.model.bodies)
     if dofs >= SLOW_DOFS:
         log.info("solving on %s cells, with %s multipliers", f"{mesh.num_cells:,}", f"{dofs:,}")
-    large = dofs >= two_level_from(degree)
+    # The coarse space knows nothing of shared unknowns, so each would cost iterations.
+    large = dofs >= two_level_from(degree) and not system.supports.links
     first = solver if solver != "auto" else "two-level" if large else "direct"
     used, limit = first, _AUTO_LIMIT if solver == "auto" else ITERATION_LIMIT
     try:
@@ -123,9 +122,9 @@ def _attempt(
                 blocks = condensed.blocks if isinstance(condensed, ByCell) else None
                 linear = two_level(condensed.matrix, mesh, blocks or eliminate(system)[1], limit)
             elif solver == "icc":
-                linear = solvers.icc(condensed.matrix, mesh.edges, system.softened)
+                linear = solvers.icc(condensed.matrix, system.supports.unknowns, system.softened)
             else:
-                linear = solvers.direct(condensed.matrix, mesh.edges)
+                linear = solvers.direct(condensed.matrix, system.supports.unknowns)
             cleanup.callback(linear.destroy)
         with watch("residual"):
             guess = _initial_guess(system) if solver != "direct" else None
@@ -147,7 +146,7 @@ def _initial_guess(system: System) -> tuple[Array, Array] | None:
     An edge keeps its multiplier if one of its cells is unchanged, and else takes the mean of the
     displacements on its two sides. Collective.
     """
-    mesh, degree, size = system.mesh, system.degree, 2 * system.degree + 2
+    mesh, degree, size = system.mesh, system.degree, system.space.block
     ends = np.cumsum([6, 3 * dimension(degree), 2 * dimension(degree - 1)])
     if mesh.carried is None or mesh.carried.shape[1] != ends[-1] + 3 * size:
         return None

@@ -15,8 +15,8 @@ from amfem_dolfinx.base.reference import CONSTANT, dimension
 from amfem_dolfinx.hybrid.data import discretize
 from amfem_dolfinx.hybrid.elimination.shapes import SimilarCells
 from amfem_dolfinx.hybrid.operators import Compliance, CouplingOperator, Gram
-from amfem_dolfinx.hybrid.supports.constraints import edge_shift
 from amfem_dolfinx.hybrid.supports.rigid import free_motions
+from amfem_dolfinx.hybrid.supports.spaces import Multipliers
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.problem.material import METRIC
 
@@ -35,8 +35,9 @@ class System:
         self.mesh, self.degree = mesh, degree
         self.geometry = mesh.geometry(degree)
         self.free = free_motions(mesh, degree)
-        self.data = discretize(mesh, degree, self.free)
-        self.shift = edge_shift(degree)
+        self.space = Multipliers(mesh, degree, self.free)
+        self.supports = self.space.constraints
+        self.data = discretize(mesh, self.space, self.free)
         model = mesh.model
         self.mu = model.mu[mesh.cells["zone"]]
         with together(mesh.comm):
@@ -73,7 +74,7 @@ class System:
 
     def side_tractions(self, stress: Array) -> Array:
         """Compute <s n, q> on each side: shape (cells, 3, numbers)."""
-        return -self.pairing.test(stress, self.m_columns).reshape(-1, 3, 2 * self.degree + 2)
+        return -self.pairing.test(stress, self.m_columns).reshape(-1, 3, self.space.block)
 
     def on_sides(self, multiplier: Array) -> Array:
         """Gather the multipliers of each cell, side by side."""
@@ -96,7 +97,7 @@ class Condensation(Protocol):
     Vectors on edges include the ghosts. All methods are collective.
     """
 
-    #: The Schur complement of A0 in m, with held directions replaced by a diagonal.
+    #: T^T S T, for the Schur complement S of A0 in m. Held directions have a diagonal.
     matrix: PETSc.Mat
 
     def local_solve(self, strain: Array, force: Array) -> tuple[Array, Array]:

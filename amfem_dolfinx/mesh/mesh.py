@@ -1,5 +1,6 @@
 """The distributed mesh: cell records, and a straight DOLFINx mesh for topology and refinement."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
@@ -82,6 +83,12 @@ class Mesh:
         if degree not in self._geometries:
             self._geometries[degree] = Geometry(self.cells, self.curves, degree, self.memo)
         return self._geometries[degree]
+
+    def under(self, model: Model) -> "Mesh":
+        """Return this mesh under another model with the same labels. What is cached is kept."""
+        other = copy(self)
+        vars(other)["model"] = model
+        return other
 
     def corners(self) -> Array:
         """Return the global vertex numbers (cells, 3)."""

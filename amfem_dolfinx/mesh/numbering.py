@@ -1,6 +1,6 @@
 """Number the unknowns that cells and ranks share, and assemble PETSc matrices over them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -71,18 +71,29 @@ class Numbering:
             vector.destroy()
         return values
 
-    def matrix(self, block: int, symmetric: bool, tensors: Callable[[slice], Array]) -> PETSc.Mat:
-        """Assemble in blocks the cell matrices that `tensors` gives for each batch of cells."""
-        nodes = self.indices[self.of_cell].astype(PETSc.IntType)
-        starts = np.cumsum(self.comm.allgather(self.owned))
-        ranks = np.searchsorted(starts, nodes, side="right")
-        counts = np.zeros((*nodes.shape, 2))
-        for column, rank in zip(nodes.T[..., None], ranks.T[..., None]):
-            stored = column > nodes if symmetric else column != nodes
-            counts[..., 0] += stored & (rank == ranks)
-            counts[..., 1] += stored & (rank != ranks)
+    def matrix(
+        self,
+        block: int,
+        symmetric: bool,
+        tensors: Callable[[slice], Array],
+        extra: Sequence[tuple[Array, Array]] = (),
+    ) -> PETSc.Mat:
+        """Assemble in blocks the cell matrices that `tensors` gives for each batch of cells.
+
+        `extra` has further items: their local nodes (items, n), and their matrices.
+        """
+        groups = [(self.of_cell, tensors), *((local, own.__getitem__) for local, own in extra)]
+        starts, sums = np.cumsum(self.comm.allgather(self.owned)), np.zeros((len(self), 2))
+        for local, _ in groups:
+            nodes = self.indices[local]
+            ranks, counts = np.searchsorted(starts, nodes, "right"), np.zeros((2, *nodes.shape))
+            for column, rank in zip(nodes.T[..., None], ranks.T[..., None]):
+                stored = column > nodes if symmetric else column != nodes
+                counts[0] += stored & (rank == ranks)
+                counts[1] += stored & (rank != ranks)
+            sums += np.transpose([np.bincount(local.ravel(), c.ravel(), len(self)) for c in counts])
         room = np.minimum(
-            self.sum(counts)[: self.owned] + np.array([1, 0]), [self.owned, self.count - self.owned]
+            self.merge(sums)[: self.owned] + np.array([1, 0]), [self.owned, self.count - self.owned]
         ).astype(PETSc.IntType)
 
         matrix = PETSc.Mat().create(self.comm)
@@ -94,10 +105,14 @@ class Numbering:
         matrix.setPreallocationNNZ(tuple(room.T.copy()) if self.owned else (0, 0))
         if symmetric:
             matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
-        entries = (nodes.shape[1] * block) ** 2
-        for batch in batches(len(nodes), entries):
-            values = tensors(batch).reshape(-1, entries)
-            matrix.setValuesBlockedRCV(nodes[batch], nodes[batch], values, PETSc.InsertMode.ADD)
+        for local, matrices in groups:
+            nodes, entries = (
+                self.indices[local].astype(PETSc.IntType),
+                (local.shape[1] * block) ** 2,
+            )
+            for batch in batches(len(nodes), entries):
+                values = matrices(batch).reshape(-1, entries)
+                matrix.setValuesBlockedRCV(nodes[batch], nodes[batch], values, PETSc.InsertMode.ADD)
         matrix.assemble()
         return matrix
 

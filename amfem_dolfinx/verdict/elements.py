@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from amfem_dolfinx.accuracy.conforming import side_nodes
 from amfem_dolfinx.base import reference
 from amfem_dolfinx.base.arrays import Array, batches, cross, dot, flat, inverted, norm, turned
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import CORNERS, SIDES, cell_basis, cell_gradients
 from amfem_dolfinx.hybrid.solution import Solution
+from amfem_dolfinx.hybrid.supports.spaces import side_nodes
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.numbering import skeleton
 from amfem_dolfinx.problem.edges import spring_axes

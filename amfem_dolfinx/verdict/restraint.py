@@ -12,14 +12,14 @@ from mpi4py import MPI
 
 import numpy as np
 
-from amfem_dolfinx.accuracy.conforming import nodal_supports, side_nodes
 from amfem_dolfinx.base import symmetric
 from amfem_dolfinx.base.arrays import Array, flat, norm, turned
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_basis
 from amfem_dolfinx.hybrid.linear import solvers
-from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks, Constraints, Means
-from amfem_dolfinx.hybrid.supports.couplings import bordered, keeping_means, unit_forces
+from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks, Constraints
+from amfem_dolfinx.hybrid.supports.couplings import unit_forces
+from amfem_dolfinx.hybrid.supports.spaces import Nodes, side_nodes
 from amfem_dolfinx.problem.edges import rigid_motions, spring_axes
 from amfem_dolfinx.verdict.elements import Elements, combined
 
@@ -33,7 +33,7 @@ def flexibility(
 ) -> Iterator[Callable[[Array], Array]]:
     """Give the function from nodal forces (nodes, 2) to displacements. Collective.
 
-    For `swapped`, see `nodal_supports`. A body that nothing stops from turning keeps a mean
+    For `swapped`, see `Nodes`. A body that nothing stops from turning keeps a mean
     rotation of zero, weighted by the stress.
     """
     mesh, nodes = elements.solution.mesh, elements.nodes
@@ -42,7 +42,7 @@ def flexibility(
         mesh.model, bodies=tuple(replace(b, free=b.free[:0]) for b in mesh.model.bodies)
     )
     geometry = elements.solution.system.geometry
-    supports = nodal_supports(geometry, model, nodes, elements.degree - 1, swapped)
+    supports = Nodes(mesh.under(model), geometry, elements.degree - 1, swapped).held()
     held = swapped is None and not elements.solution.system.free
     free = np.zeros((0, len(nodes), 2)) if held else _free_motions(elements, supports)
     # A free motion is stopped in one cell, which balanced forces do not feel.
@@ -59,10 +59,9 @@ def flexibility(
     packed, classes = symmetric.packed(elastic), np.arange(len(elastic))
     with ExitStack() as cleanup:
         blocks = ConstrainedBlocks(packed, classes, supports, np.zeros((2, 2)))
-        cleanup.callback((matrix := nodes.matrix(2, True, blocks)).destroy)
-        solver = solvers.direct(matrix, nodes, f"{solvers.PREFIX}buckling_")
+        cleanup.callback((matrix := blocks.matrix()).destroy)
+        solver = solvers.direct(matrix, supports.unknowns, f"{solvers.PREFIX}buckling_")
         cleanup.callback(solver.destroy)
-        solve = bordered(solver.solve, supports, lambda values: elements.times(elastic, values))
         # Some combinations of the conditions place the free motions. The rest strain the body.
         conditions = _conditions(elements, supports)
         felt = np.reshape(
@@ -70,8 +69,8 @@ def flexibility(
         )
         motions, strengths, combinations = np.linalg.svd(felt)
         placed = int((strengths > _SLACK * strengths.max(initial=0)).sum())
-        if len(straining := combined(combinations[placed:], conditions)):
-            solve = keeping_means(solve, replace(supports, means=Means(straining, np.zeros(0))))
+        straining = combined(combinations[placed:], conditions)
+        solve = replace(supports, means=straining if len(straining) else None).inverse(solver.solve)
         stopped, loose = np.split(combined(motions.T, free), [placed])
         gauges = combined(combinations[:placed] / strengths[:placed, None], conditions)
         turns = _mean_rotations(elements, loose)
@@ -80,7 +79,7 @@ def flexibility(
             for shapes, duals in ((loose, turns), (stopped, gauges)):
                 if len(shapes):
                     forces = forces - combined(elements.inner(shapes, forces), duals)
-            found = supports.free(solve(supports.free(forces.copy()), 0.0))
+            found = solve(forces, 0.0)
             for shapes, duals in ((stopped, gauges), (loose, turns)):
                 if len(shapes):
                     found -= combined(elements.inner(duals, found), shapes)

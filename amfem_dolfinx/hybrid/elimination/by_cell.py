@@ -11,7 +11,6 @@ from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.hybrid.linear.stacked import Sharing, Stacked
 from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks
 from amfem_dolfinx.hybrid.system import System
-from amfem_dolfinx.mesh.numbering import Numbering
 
 # From this many cells to a class, the unassembled matrix multiplies faster than the assembled one.
 _ALIKE = 30
@@ -24,16 +23,16 @@ def eliminate(system: System) -> tuple[Array, ConstrainedBlocks]:
         inverse, schur = shapes.eliminate(
             system.factored, system.pairing, system.u_columns, system.m_columns
         )
-    return inverse, ConstrainedBlocks(schur, shapes.of_cell, system.data.supports, system.shift)
+    return inverse, ConstrainedBlocks(schur, shapes.of_cell, system.supports, system.space.shift)
 
 
-def _shell(
-    edges: Numbering, size: int, blocks: ConstrainedBlocks
-) -> tuple[PETSc.Mat, list[PETSc.Object]]:
+def _shell(blocks: ConstrainedBlocks) -> tuple[PETSc.Mat, list[PETSc.Object]]:
     """Wrap the blocks as an unassembled PETSc matrix. Also returns what to free with it."""
+    edges, size = blocks.numbering, blocks.block
     sharing, rows = Sharing(blocks.kinds()), (edges.owned * size, edges.count * size)
     like = PETSc.Vec().createMPI(rows, size, edges.comm)
-    product = Stacked(sharing.groups(blocks(sharing.examples), edges.indices[edges.of_cell]), like)
+    groups = sharing.groups(blocks(sharing.examples), edges.indices[edges.of_cell])
+    product = Stacked(groups + [(own, edges.indices[nodes]) for nodes, own in blocks.extra], like)
     matrix = PETSc.Mat().create(edges.comm)
     matrix.setSizes((rows, rows), size)
     matrix.setType("python")
@@ -47,16 +46,16 @@ class ByCell:
 
     def __init__(self, system: System, watch: Stopwatch, assemble: bool = True) -> None:
         """Unless told to `assemble`, it keeps the `blocks`, and its matrix may only multiply."""
-        self._system, mesh, size = system, system.mesh, 2 * system.degree + 2
+        self._system, mesh = system, system.mesh
         self._parts: list[PETSc.Object] = []
         with watch("eliminate"):
             self._inverse, blocks = eliminate(system)
         self.blocks = None if assemble else blocks
         with watch("assemble"):
             if assemble or mesh.num_cells < _ALIKE * total(mesh.comm, len(self._inverse)):
-                self.matrix = mesh.edges.matrix(size, True, blocks)
+                self.matrix = blocks.matrix()
             else:
-                self.matrix, self._parts = _shell(mesh.edges, size, blocks)
+                self.matrix, self._parts = _shell(blocks)
 
     def local_solve(self, strain: Array, force: Array) -> tuple[Array, Array]:
         system = self._system

@@ -16,6 +16,7 @@ from amfem_dolfinx.base.parallel import Comm, offset, together
 from amfem_dolfinx.base.reference import SIDES, dimension
 from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.forms import elements, hybrid
+from amfem_dolfinx.hybrid.supports.constraints import SHARED_SHIFT, Constraints
 from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.mesh.export import Export
 from amfem_dolfinx.mesh.numbering import sparse_rows
@@ -93,7 +94,7 @@ class UflAssembler:
     def coupling_matrix(self) -> PETSc.Mat:
         """Assemble <t n, m>, with a row for each stress and a column for each multiplier."""
         edges, degree, facets = self._system.mesh.edges, self._system.degree, self._facets.geometry
-        of_cell, size = edges.of_cell[self._rows].ravel(), 2 * degree + 2
+        of_cell, size = edges.of_cell[self._rows].ravel(), self._system.space.block
         theirs = self._facet_map.sub_topology_to_topology(
             self._mesh.topology.connectivity(2, 1).array, inverse=True
         )
@@ -151,6 +152,24 @@ def block_diagonal(comm: Comm, blocks: Array) -> PETSc.Mat:
     return sparse_rows(comm, columns, blocks.reshape(-1, width), count * width)
 
 
+def _transform(supports: Constraints) -> PETSc.Mat:
+    """Build T, less its means. Collective."""
+    edges, unknowns, size = supports.numbering, supports.unknowns, supports.projectors.shape[1]
+    # An edge has its own block, and that of the one group that it may follow.
+    columns = np.repeat(edges.indices[: edges.owned, None], 2, axis=1).astype(PETSc.IntType)
+    blocks = np.tile(np.eye(size, 2 * size), (edges.owned, 1, 1))
+    blocks[supports.nodes, :, :size], columns[:, 1] = supports.projectors, -1
+    if links := supports.links:
+        columns[links.nodes, 1:] = unknowns.indices[supports.nodes_of(links.groups)]
+        blocks[links.nodes, :, size:] = links.vectors
+    shape = (edges.owned * size, None), (unknowns.owned * size, None)
+    room = np.minimum([2, 1], [unknowns.owned, unknowns.count - unknowns.owned]) * size
+    matrix = PETSc.Mat().createAIJ(shape, size, tuple(room), comm=edges.comm)
+    matrix.setValuesBlockedRCV(columns[:, :1].copy(), columns, flat(blocks))
+    matrix.assemble()
+    return matrix
+
+
 def _dense_blocks(comm: Comm, blocks: Array) -> PETSc.Mat:
     """Build a block-diagonal matrix in block format: quicker, but without matrix products."""
     count, size, _ = blocks.shape
@@ -186,7 +205,7 @@ class ByPetsc:
 
     def _with_own_sides(self, coupling: PETSc.Mat) -> PETSc.Mat:
         """Copy B, with columns for each cell's own three sides in place of the shared edges."""
-        edges, size = self._system.mesh.edges, len(self._system.shift)
+        edges, size = self._system.mesh.edges, self._system.space.block
         starts, columns, values = coupling.getValuesCSR()
         cells = np.repeat(np.arange(len(edges.of_cell)), np.diff(starts[:: self._stresses]))
         edge, number = np.divmod(columns, size)
@@ -197,22 +216,27 @@ class ByPetsc:
         return PETSc.Mat().createAIJ(shape, csr=csr, comm=edges.comm)
 
     def _constrained(self, schur: PETSc.Mat) -> PETSc.Mat:
-        """Replace the held directions by a diagonal, and add the shift and the springs."""
-        mesh, supports, shift = self._system.mesh, self._system.data.supports, self._system.shift
-        diagonal, size = schur.getDiagonal(), len(shift)
-        free = np.tile(np.eye(size), (mesh.edges.owned, 1, 1))
-        free[supports.nodes] = supports.projectors
-        added = np.eye(size) - free + free @ shift @ free
-        added *= diagonal.array.reshape(-1, size).mean(axis=1)[:, None, None]
+        """Add the shift and the springs to S, and form T^T S T. What is held gets a diagonal."""
+        space, supports, comm = self._system.space, self._system.supports, self._system.mesh.comm
+        diagonal, size = schur.getDiagonal(), space.block
+        scale = diagonal.array.reshape(-1, size).mean(axis=1)[:, None, None]
+        added = scale * space.shift
         if springs := supports.springs:
-            added[springs.nodes] += free[springs.nodes] @ springs.matrices @ free[springs.nodes]
-        projector, held = block_diagonal(mesh.comm, free), block_diagonal(mesh.comm, added)
-        matrix = schur.ptap(projector)
+            added[springs.nodes] += springs.matrices
+        robin, transform = block_diagonal(comm, added), _transform(supports)
+        schur.axpy(1.0, robin, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        matrix, fixed = schur.ptap(transform), np.zeros((supports.unknowns.owned, size, size))
+        fixed[supports.nodes] = (np.eye(size) - supports.projectors) * scale[supports.nodes]
+        shared = matrix.getDiagonal()
+        if len(own := shared.array.reshape(-1, size)[len(scale) :]):
+            own = np.where(own > 0, SHARED_SHIFT * own, own.max())
+            fixed[len(scale) :] = own[..., None] * np.eye(size)
+        held = block_diagonal(comm, fixed)
         matrix.axpy(1.0, held, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         matrix.setBlockSize(size)
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         in_blocks = matrix.convert("sbaij", PETSc.Mat())
-        for spent in (diagonal, projector, held, matrix):
+        for spent in (diagonal, robin, transform, shared, held, matrix):
             spent.destroy()
         return in_blocks
 
@@ -238,7 +262,7 @@ class ByPetsc:
     def to_edges(self, stress: Array) -> Array:
         self._stress.array[:] = stress.ravel()
         self._coupling.multTranspose(self._stress, self._on_edges)
-        owned = self._on_edges.array.reshape(-1, 2 * self._system.degree + 2)
+        owned = self._on_edges.array.reshape(-1, self._system.space.block)
         return self._system.mesh.edges.spread(owned)
 
     def from_edges(self, multiplier: Array) -> Array:

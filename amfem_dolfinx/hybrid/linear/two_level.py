@@ -11,13 +11,15 @@ from amfem_dolfinx.base.arrays import Array, batches, flat, row_keys
 from amfem_dolfinx.base.parallel import exchange
 from amfem_dolfinx.base.reference import SIDES, edge_basis
 from amfem_dolfinx.hybrid.linear.solvers import PREFIX, LinearSolver, compressed_factorization, pcg
-from amfem_dolfinx.hybrid.linear.stacked import Sharing, Stacked
+from amfem_dolfinx.hybrid.linear.stacked import Group, Sharing, Stacked
 from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.numbering import interpolation, skeleton
 
 # A cell lies in three patches, so the smoother's spectrum ends at 3; this keeps the cycle definite.
 _DAMPING = 0.55
+# Shared unknowns are patches too, up to two to a cell. With this weight it ends at 3.5.
+_SHARED_WEIGHT = 0.25
 #: Of one pass. Well-shaped cells take under ten, stretched ones hundreds.
 ITERATION_LIMIT = 1000
 
@@ -34,10 +36,11 @@ def _coarse_space(mesh: Mesh, blocks: ConstrainedBlocks, size: int) -> tuple[PET
     on_cell = np.kron(np.vstack(on_edge @ np.eye(6)[of_side]), np.eye(2))
     matrix = nodes.matrix(2, True, lambda rows: on_cell.T @ blocks(rows) @ on_cell)
 
-    of_edge = np.empty((len(edges), 3), int)
-    of_edge[edges.of_cell] = nodes.indices[nodes.of_cell[:, of_side]]
-    weights = np.broadcast_to(on_edge, (edges.owned, *on_edge.shape))
-    return interpolation(nodes, of_edge[: edges.owned], weights), matrix
+    # Shared unknowns have no part in it.
+    of_edge, owned = np.tile(np.arange(3), (len(blocks.numbering), 1)), blocks.numbering.owned
+    of_edge[blocks.numbering.of_cell] = nodes.indices[nodes.of_cell[:, of_side]]
+    weights = on_edge * (np.arange(owned) < edges.owned)[:, None, None]
+    return interpolation(nodes, of_edge[:owned], weights), matrix
 
 
 def needs_entries() -> bool:
@@ -50,7 +53,7 @@ def two_level(
     matrix: PETSc.Mat, mesh: Mesh, blocks: ConstrainedBlocks, limit: int = ITERATION_LIMIT
 ) -> LinearSolver:
     """Set up PCG of at most `limit` iterations. The coarse solver's prefix is -amfem_mg_coarse_."""
-    solver, size = LinearSolver(matrix, mesh.edges), matrix.getBlockSize()
+    solver, size = LinearSolver(matrix, blocks.numbering), matrix.getBlockSize()
     like = matrix.createVecRight()
     patches = Patches(mesh, blocks, like)
     solver.parts += [like, *patches.parts]
@@ -90,7 +93,19 @@ class Patches(Stacked):
             chosen = entries[sharing.examples]
             inverses = self._invert(corners[chosen], slots[chosen], width)
             groups += sharing.groups(inverses, members[firsts[group, None] + np.arange(width)])
-        super().__init__(groups, like)
+        super().__init__(groups + self._shared(mesh), like)
+
+    def _shared(self, mesh: Mesh) -> list[Group]:
+        """Make a patch of each node of shared unknowns that this rank owns."""
+        nodes, size = self._blocks.numbering, self._size
+        if nodes is mesh.edges:
+            return []
+        sums, shared = np.zeros((len(nodes), size, size)), slice(mesh.edges.owned, nodes.owned)
+        for items, matrices in self._blocks.extra:
+            by_node = matrices.reshape(*items.shape, size, items.shape[1], size)
+            np.add.at(sums, items, np.einsum("cnanb->cnab", by_node))
+        nodes.merge(flat(sums))
+        return [(_SHARED_WEIGHT * np.linalg.inv(sums[shared]), nodes.indices[shared, None])]
 
     def _owned_corners(self, mesh: Mesh) -> list[Array]:
         """List the corners of owned vertices: their vertex, number, kind and two edges."""

@@ -1,22 +1,29 @@
-"""Impose supports and springs on the unknowns of edges or nodes.
+"""Constrain the unknowns m of edges or nodes: m = T q + g, with a Robin term for springs.
 
-A support is a projection: a constrained direction drops out of the matrix, whichever way it points.
+T is a projection at each node, so a held direction drops out of the matrix whichever way it points.
+Its further columns are those of shared unknowns, which held directions may follow (`links.py`). The
+solvers see T^T K T, as a sum of small dense matrices. Only g depends on the loads.
 
 On springs the traction is the load less K m. They act at the Gauss points at which a roller does.
 On a straight side that is the exact integral. On a curved one a stiff normal spring then tends to
 the roller, where a finer rule would lock.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from mpi4py import MPI  # noqa: F401  (it loads the MPI library that petsc4py needs)
 
 import numpy as np
+from petsc4py import PETSc
 
 from amfem_dolfinx.base import symmetric
-from amfem_dolfinx.base.arrays import Array, dot, norm
+from amfem_dolfinx.base.arrays import Array, dot, flat, norm
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_basis, edge_rule
 from amfem_dolfinx.base.spatial import least_by
+from amfem_dolfinx.hybrid.supports.links import Links
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.mesh import Mesh
@@ -28,32 +35,11 @@ from amfem_dolfinx.problem.model import Edge, Model
 SHIFT = 1e-13
 # Of its coordinates, how far a vertex may have strayed from its line.
 _ROUNDING = 1e-15
+#: Of a shared unknown's stiffness with all else held. It stops a motion that nothing resists.
+SHARED_SHIFT = 1e-14
 
-
-def edge_shift(degree: int) -> Array:
-    """Build the shift of one edge's multipliers, as a part of the mean diagonal.
-
-    A singular vertex's kernel vector is a spike at the ends of its edges, so shifting the two
-    highest modes is enough. A shift of all modes would pull on the displacement itself, and at a
-    nearly singular vertex leave an error of sqrt(SHIFT) that refinement cannot reach.
-    """
-    return SHIFT * np.kron(np.diag(np.arange(degree + 1) >= degree - 1), np.eye(2))
-
-
-@dataclass(frozen=True)
-class Ties:
-    """Orthonormal vectors (nodes, block, motions) along which held nodes may move together."""
-
-    nodes: Array
-    vectors: Array
-
-
-@dataclass(frozen=True)
-class Means:
-    """Orthonormal vectors (conditions, all local nodes, block) that are held, and their values."""
-
-    vectors: Array
-    values: Array
+#: From forces (nodes, block) and a relative tolerance, to displacements.
+type Solve = Callable[[Array, float], Array]
 
 
 @dataclass(frozen=True)
@@ -88,67 +74,112 @@ class Springs:
 
 @dataclass(frozen=True)
 class Constraints:
-    """The supports of some nodes: projectors (nodes, block, block), and values (nodes, block).
-
-    A projector keeps what is free. The values are those of what is constrained.
-    """
+    """T and the Robin term. The methods are collective, and take vectors (nodes, block)."""
 
     numbering: Numbering
+    #: The held nodes, and projectors (nodes, block, block) that keep what is free in them.
     nodes: Array
     projectors: Array
-    values: Array
     #: These three are None on all ranks or on none.
-    ties: Ties | None = None
+    links: Links | None = None
     springs: Springs | None = None
-    means: Means | None = None
+    #: Orthonormal vectors (conditions, all local nodes, block) that are projected out of T.
+    means: Array | None = None
 
-    def free(self, vector: Array) -> Array:
-        """Zero the constrained parts of a vector (nodes, block), in place. Collective."""
-        if self.means:
-            vector -= np.tensordot(self.along_means(vector), self.means.vectors, 1)
-        if self.ties is None:
-            return self.untied(vector)
-        nodes, vectors = self.ties.nodes, self.ties.vectors
-        owned = nodes < self.numbering.owned
-        weights = total(self.numbering.comm, np.tensordot(vector[nodes[owned]], vectors[owned], 2))
-        self.untied(vector)[nodes] += vectors @ weights
-        return vector
+    @cached_property
+    def _shared(self) -> slice:
+        """The place of the shared unknowns among the local nodes of q. The last rank owns them."""
+        nodes, count = self.numbering, self.links.used.size if self.links else 0
+        first = nodes.owned if nodes.comm.rank == nodes.comm.size - 1 else len(nodes)
+        return slice(first, first + count // self.projectors.shape[1])
 
-    def along_means(self, vector: Array) -> Array:
-        """Compute the components of a vector along the constrained means. Collective."""
-        assert self.means is not None
-        owned = slice(self.numbering.owned)
-        own = np.tensordot(self.means.vectors[:, owned], vector[owned], 2)
-        return total(self.numbering.comm, own)
+    @cached_property
+    def unknowns(self) -> Numbering:
+        """The nodes of q: those of m under their own global indices, then the shared unknowns."""
+        if self.links is None:
+            return self.numbering
+        nodes, first = self.numbering, self._shared.start
+        added = np.arange(self._shared.stop - first)
+        owned = nodes.owned + len(added) * (nodes.comm.rank == nodes.comm.size - 1)
+        of_cell = nodes.of_cell + len(added) * (nodes.of_cell >= first)
+        indices = np.insert(nodes.indices, first, nodes.count + added)
+        return Numbering(nodes.comm, of_cell, owned, indices)
 
-    def resistance(self, vector: Array) -> Array | float:
-        """Multiply a vector by the springs' stiffness matrix. Collective."""
-        springs = self.springs
-        return springs.forces(springs.stretches(vector[springs.nodes])) if springs else 0.0
+    def nodes_of(self, groups: Array) -> Array:
+        """Return the local nodes of q (..., n) that hold these groups of shared unknowns."""
+        assert self.links is not None
+        count = self.links.used.shape[1] // self.projectors.shape[1]
+        return self._shared.start + count * groups[..., None] + np.arange(count)
 
-    def untied(self, vector: Array) -> Array:
-        """Zero the constrained parts and those of the tied nodes too, in place."""
+    def _project(self, vector: Array) -> Array:
         vector[self.nodes] = (self.projectors @ vector[self.nodes, :, None])[..., 0]
         return vector
 
-    def impose(self, vector: Array) -> Array:
-        """Give the constrained parts of a vector their values, in place."""
-        self.free(vector)[self.nodes] += self.values
-        if self.means:
-            vector += np.tensordot(self.means.values, self.means.vectors, 1)
-        return vector
+    def _along_means(self, vector: Array) -> Array:
+        assert self.means is not None
+        owned = slice(self.numbering.owned)
+        return total(self.numbering.comm, np.tensordot(self.means[:, owned], vector[owned], 2))
 
-    def constrained_count(self) -> int:
-        """Count the constrained unknowns that this rank owns."""
-        owned = self.projectors[self.nodes < self.numbering.owned]
-        moving = self.ties.vectors.shape[2] if self.ties and not self.numbering.comm.rank else 0
-        return round(owned.shape[0] * owned.shape[1] - np.einsum("nii->", owned)) - moving
+    def free(self, vector: Array) -> Array:
+        """Project a vector onto the range of T, in place."""
+        if self.means is not None:
+            vector -= np.tensordot(self._along_means(vector), self.means, 1)
+        if self.links is None:
+            return self._project(vector)
+        following = self.links.nearest(vector)
+        return np.add(self._project(vector), following, out=vector)
+
+    def resistance(self, vector: Array) -> Array | float:
+        """Multiply a vector by the springs' stiffness matrix."""
+        springs = self.springs
+        return springs.forces(springs.stretches(vector[springs.nodes])) if springs else 0.0
+
+    def inverse(self, solve: Solve) -> Solve:
+        """Turn a `solve` for q into one for m, which keeps the constraints with g = 0.
+
+        A mean reaches along a whole boundary, and would fill the matrix. So each is kept by a
+        reaction, whose displacement is solved for here, once.
+        """
+        if self.means is None:
+            return lambda forces, enough: self._expand(solve(self._reduce(forces), enough))
+        loose, means = replace(self, means=None).inverse(solve), self.means
+        shapes = np.array([loose(mean, 0.0) for mean in means])
+        border = np.array([self._along_means(shape) for shape in shapes]).T
+
+        def held(forces: Array, enough: float) -> Array:
+            found = loose(forces - np.tensordot(self._along_means(forces), means, 1), enough)
+            reactions = np.linalg.solve(border, self._along_means(found))
+            return self.free(found - np.tensordot(reactions, shapes, 1))
+
+        return held
+
+    def _reduce(self, forces: Array) -> Array:
+        """Multiply by T^T."""
+        found = self._project(forces.copy())
+        if self.links is None:
+            return found
+        work = self.links.work(forces).reshape(-1, forces.shape[1])
+        return np.insert(found, self._shared.start, work, axis=0)
+
+    def _expand(self, unknowns: Array) -> Array:
+        """Multiply by T."""
+        if self.links is None:
+            return self._project(unknowns)
+        following = self.links.motion(unknowns[self._shared].reshape(self.links.used.shape))
+        return self._project(np.delete(unknowns, self._shared, axis=0)) + following
+
+    def free_count(self) -> int:
+        """Count the unknowns that the supports leave, on all ranks."""
+        block, owned = self.projectors.shape[1], self.projectors[self.nodes < self.numbering.owned]
+        held = total(self.numbering.comm, round(len(owned) * block - np.einsum("nii->", owned)))
+        shared = int(self.links.used.sum()) if self.links else 0
+        return self.numbering.count * block - held + shared
 
 
 class ConstrainedBlocks:
-    """The cell matrices, with their constrained directions replaced by a diagonal.
+    """T^T K T with the Robin term, as a matrix for each cell and `extra` ones for shared unknowns.
 
-    It adds `shift` (block, block) to each node's own block.
+    Held directions get a diagonal. It adds `shift` (block, block) to each node's own block of K.
     """
 
     def __init__(
@@ -161,7 +192,7 @@ class ConstrainedBlocks:
         touched = np.flatnonzero((slots[of_cell] >= 0).any(axis=1))
         if springs := constraints.springs:
             touched = np.union1d(touched, springs.rows)
-        block = len(shift)
+        self.numbering, self.block = constraints.unknowns, (block := len(shift))
         self._means, self._shift = means, np.kron(np.eye(size // block), shift)
         scale = means[classes[touched]]
         self._held = symmetric.unpacked(by_class[classes[touched]]) + scale * self._shift
@@ -169,6 +200,10 @@ class ConstrainedBlocks:
             own = springs.slots[:, None] * block + np.arange(block)
             cells = np.searchsorted(touched, springs.rows)[:, None, None]
             np.add.at(self._held, (cells, own[:, :, None], own[:, None]), springs.matrices)
+        #: Local nodes (items, n) and their matrices, which are definite only with the cells' own.
+        self.extra: list[tuple[Array, Array]] = []
+        if constraints.links:
+            self.extra.append(self._linked(constraints, touched, slots[of_cell[touched]], scale))
         for i, column in enumerate(slots[of_cell[touched]].T):
             rows, span = np.flatnonzero(column >= 0), slice(i * block, (i + 1) * block)
             projectors = constraints.projectors[column[rows]]
@@ -178,6 +213,28 @@ class ConstrainedBlocks:
         self._held_slot = np.full(len(classes), -1)
         self._held_slot[touched] = np.arange(len(touched))
         self._by_class, self._classes = by_class, classes
+
+    def _linked(
+        self, constraints: Constraints, cells: Array, slots: Array, scale: Array
+    ) -> tuple[Array, Array]:
+        """Compute what the shared unknowns add to the matrices of the cells that follow them."""
+        assert constraints.links is not None
+        groups, columns = constraints.links.on_cells(cells)
+        rows, block = np.flatnonzero(groups[:, 0] >= 0), self.block
+        groups, columns, slots = groups[rows], columns[rows], slots[rows]
+        (_, size, width), forces = columns.shape, self._held[rows] @ columns
+        shared, diagonal = columns.swapaxes(1, 2) @ forces, np.arange(width)
+        used, own = flat(constraints.links.used[groups]), shared[:, diagonal, diagonal]
+        shared[:, diagonal, diagonal] += np.where(used, SHARED_SHIFT * own, scale[rows, 0])
+        by_node, held = forces.reshape(*slots.shape, block, width), slots >= 0
+        by_node[held] = constraints.projectors[slots[held]] @ by_node[held]
+        nodes = np.hstack([self.numbering.of_cell[cells[rows]], flat(constraints.nodes_of(groups))])
+        none = np.zeros((len(rows), size, size))
+        return nodes, np.block([[none, forces], [forces.swapaxes(1, 2), shared]])
+
+    def matrix(self) -> PETSc.Mat:
+        """Assemble the matrix, for the caller to destroy. Collective."""
+        return self.numbering.matrix(self.block, True, self, self.extra)
 
     def kinds(self) -> Array:
         """Number the cells so that those with the same matrix are equal."""
@@ -271,15 +328,3 @@ def beds(mesh: Mesh, degree: int) -> Iterator[SpringBed]:
             gauges = np.einsum("qi,nqda->nqdia", edge_basis(degree, s), axes)
             lengths = weights * geometry.sides(rows, sides, s).speed
             yield SpringBed(edge, rows, sides, gauges.reshape(*axes.shape[:3], -1), lengths)
-
-
-def multiplier_springs(mesh: Mesh, degree: int) -> Springs | None:
-    """Put the springs on the multipliers; None if the model has none."""
-    if not any(edge.springs for edge in mesh.model.edges):
-        return None
-    size = 2 * degree + 2
-    parts = [(np.zeros(0, int), np.zeros(0, int), np.zeros((0, size, size)), np.zeros((0, size)))]
-    for bed in beds(mesh, degree):
-        rates = (bed.lengths[..., None] * bed.edge.spring_rates).reshape(-1, size)
-        parts.append((bed.rows, bed.sides, bed.gauges.reshape(-1, size, size), rates))
-    return Springs(mesh.edges, *(np.concatenate(part) for part in zip(*parts)))

@@ -27,7 +27,7 @@ class MeanPressure:
         unit = np.zeros((len(mesh.cells), system.gram.dense.shape[1], 3))
         unit[:, 0] = IDENTITY / CONSTANT
         self._unit, self._moments = unit, system.gram.apply(unit)
-        held = system.data.supports.impose(np.zeros_like(system.data.traction))
+        held = system.data.prescribed
         parts = flat(system.side_tractions(unit)) * system.on_sides(held)
         thermal = flat(unit * system.initial_strain).sum(axis=1)
         growth = mesh.sum_by_body(parts.sum(axis=1) - thermal)

@@ -1,5 +1,6 @@
 """Handle the rigid motions that no support stops: pin them for the solve, and project them out."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -66,15 +67,15 @@ class FreeMotions:
         work[geometry.curved] = np.einsum("cqam,cqa->cm", self._weighted, values)
         return self._solved(self._true_inverse, work)
 
-    def pinned(self, supports: Constraints, degree: int) -> Constraints:
+    def pinned(self, supports: Constraints) -> Constraints:
         """Constrain one more multiplier for each free motion. Balanced loads do not feel it.
 
         A shift of the whole matrix would also stop them, but however small it outweighs the
         bending stiffness of a slender body. The mean that is held has a weight which vanishes
         at the edge's ends, where it misses the kernel vectors of singular vertices.
         """
-        mesh, geometry = self._mesh, self._mesh.geometry(degree)
-        mean = np.zeros(degree + 1)
+        mesh, geometry = self._mesh, self._geometry
+        mean = np.zeros(geometry.degree + 1)
         mean[[0, 2]] = 1, -(5**-0.5)
         rows, sides = np.nonzero(mesh.cells["label"] != NONE)
         along = geometry.true_sides(rows, sides, np.array([0.5]))
@@ -83,8 +84,8 @@ class FreeMotions:
             own = mesh.cells["label"][rows, sides] == label
             motions[own] = edge.freedom(along.normals[own, 0]) @ motions[own] * (not edge.inner)
 
-        held = dict(zip(supports.nodes.tolist(), zip(supports.projectors, supports.values)))
-        loose = np.eye(2 * degree + 2), np.zeros(2 * degree + 2)
+        held = dict(zip(supports.nodes.tolist(), supports.projectors))
+        loose = np.eye(supports.projectors.shape[1])
         for index, body in enumerate(mesh.model.bodies):
             left = motions * (mesh.cells["body"][rows] == index)[:, None, None]
             for _ in () if index in anchors(mesh.model) else body.free:
@@ -97,14 +98,13 @@ class FreeMotions:
                 _, _, _, rank, *motion = max(mesh.comm.allgather(bid))
                 if rank == mesh.comm.rank:
                     node = int(mesh.edges.of_cell[rows[at], sides[at]])
-                    projector, values = held.get(node, loose)
+                    projector = held.get(node, loose)
                     mode = projector @ np.kron(mean, np.eye(2)[axis])
-                    held[node] = projector - np.outer(mode, mode) / (mode @ mode), values
+                    held[node] = projector - np.outer(mode, mode) / (mode @ mode)
                 left = left - left @ np.outer(motion, motion) / np.dot(motion, motion)
         if not held:
             return supports
-        projectors, values = map(np.array, zip(*held.values()))
-        return Constraints(supports.numbering, np.array(list(held)), projectors, values)
+        return replace(supports, nodes=np.array([*held]), projectors=np.array([*held.values()]))
 
 
 def free_motions(mesh: Mesh, degree: int) -> FreeMotions | None:
