@@ -11,6 +11,7 @@ from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.contact.findings import Contact
 from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.problem.options import Options
+from amfem_dolfinx.problem.outputs import Output
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.quantities.intensity import CrackTip
@@ -47,6 +48,17 @@ class ErrorFigure:
     reasons: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Found:
+    """The value of a parameter at which a goal is met, with an absolute estimate of its error."""
+
+    parameter: str
+    value: float
+    error: float
+    #: The goal, and how it was reached, in words.
+    text: str = field(metadata={"stored": False})
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Numbers:
     """The values that are read from the last solution and sent to every rank."""
@@ -55,6 +67,8 @@ class Numbers:
     cells: int
     dofs: int
     strain_energy: float
+    #: Absolute. It is a guarantee when `error` is.
+    strain_energy_error: float
     error: ErrorFigure
     probes: dict[str, Probe]
     reactions: dict[str, Reaction]
@@ -94,6 +108,9 @@ class Answer(Numbers):
     parameters: dict[str, float]
     #: What the run read; see `run/resuming/inputs.py`.
     inputs: dict[str, dict[str, str]] = field(default_factory=dict, kw_only=True)
+    outputs: dict[str, Output] = field(default_factory=dict, kw_only=True)
+    #: None unless the run is the end of a search by `find`.
+    found: Found | None = field(default=None, kw_only=True)
 
     problem: Problem = field(metadata={"stored": False})
     #: `dolfinx.fem.Function`s: the symmetric stress, and the continuous displacement.

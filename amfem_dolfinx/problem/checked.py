@@ -36,6 +36,7 @@ from amfem_dolfinx.problem.fields import (
 from amfem_dolfinx.problem.material import MODELS, Material, law
 from amfem_dolfinx.problem.model import Edge, Load, Zone
 from amfem_dolfinx.problem.options import evaluated
+from amfem_dolfinx.problem.outputs import Formulas
 from amfem_dolfinx.problem.parameters import Parameters, point_of, polyline
 from amfem_dolfinx.problem.problem import CHOICES, Problem, Unstated
 from amfem_dolfinx.problem.strength import checked_limit
@@ -138,7 +139,7 @@ def check(problem: Problem) -> CheckedProblem:
     # A deck always has a thickness, and there 1 stands for none.
     unit = thickness == 1 and str(problem.mesh).lower().endswith(".inp")
     unit |= isinstance(problem.thickness, Unstated)
-    return CheckedProblem(
+    checked = CheckedProblem(
         zones,
         boundary,
         {name: checked_totals(name, value, names) for name, value in given.items()},
@@ -171,6 +172,25 @@ def check(problem: Problem) -> CheckedProblem:
         positive(fillet, "corner_radius") if fillet else 0.0,
         model == "plane_stress" and not unit,
     )
+    formulas(problem, checked)
+    return checked
+
+
+def formulas(problem: Problem, checked: CheckedProblem) -> Formulas:
+    """Parse the outputs against the results that the problem will have, or raise InputError."""
+    held = [name for name, edge in checked.boundary.items() if edge.mounted]
+    held += [name for name, own in (checked.totals | checked.points).items() if own.held]
+    pins = [name for name, other in checked.contacts.items() if other.force is not None]
+    items = {
+        "probe": [*checked.probes],
+        "reaction": [*held, *checked.contacts],
+        "rigid": [name for name, own in checked.totals.items() if own.rigid] + pins,
+        "path": [*checked.paths],
+        "contact": [*checked.contacts],
+        "tip": [*checked.cracks, "slit"],
+    }
+    limits = [zone.limit for zone in checked.zones.values()]
+    return Formulas(problem.outputs, checked.parameters, items, limits)
 
 
 def is_drawing(mesh: object) -> bool:

@@ -102,6 +102,8 @@ class Problem:
     title: str = ""
     #: For the report, as in "N, mm, MPa". Nothing is converted.
     units: str = ""
+    #: Named formulas of the parameters and results, such as "F / abs(probe.tip.uy)".
+    outputs: Mapping[str, kinds.Number] = field(default_factory=dict)
 
     @property
     def ranks(self) -> MPI.Intracomm:

@@ -59,6 +59,8 @@ class Probe:
     material_stress: MaterialStress | None
     #: In the plane: the larger, the smaller, and the degrees from x to the larger.
     principal: tuple[float, float, float]
+    #: On a boundary or an interface, but not at a corner: the normal, tangential and shear stress.
+    on_edge: tuple[float, float, float] | None = None
 
 
 def stresses(fields: Fields, stress: Array, zone: int) -> tuple[Stress, MaterialStress | None]:

@@ -70,7 +70,10 @@ def with_shape_doubt(seen: Survey, shape: FoundShape | None) -> Survey:
     highest = (search.criterion.weights * (heights + in_cells)).max(initial=-np.inf)
     highest = max(total(fields.comm, highest, MPI.MAX), _along(seen, shape) if shape else -np.inf)
     more = max(more, (highest - search.top.value) * (capacity or 1))
-    moved = _of_displacements(seen, shape, relative)
+    # The stiffness changes by the part of the area that the boundary may have swept.
+    shifts, lengths = shape.shifts() if shape else np.zeros((2, 0))
+    overall = float(relative + shifts @ lengths / total(fields.comm, geometry.area.sum()))
+    moved = _of_displacements(seen, shifts, overall)
     probes = {}
     for name, probe in seen.probes.items():
         stress = probe.error.stress
@@ -81,16 +84,14 @@ def with_shape_doubt(seen: Survey, shape: FoundShape | None) -> Survey:
     fields = replace(fields, **{key: getattr(fields, key) + own for key, own in more_in.items()})
     top = with_safety(replace(top, error=top.error + more), capacity)
     seen = replace(seen, fields=fields, governing=top, hot_spots=spots)
-    return replace(seen, exclusions=rims, probes=probes)
+    return replace(seen, exclusions=rims, probes=probes, doubt=overall)
 
 
-def _of_displacements(seen: Survey, shape: FoundShape | None, relative: float) -> float:
-    """Estimate what is open of any displacement, given the part that the loads add. Collective."""
-    fields, model, geometry = seen.fields, seen.fields.model, seen.fields.geometry
+def _of_displacements(seen: Survey, shifts: Array, relative: float) -> float:
+    """Estimate what is open of any displacement, if the curves may shift so far. Collective."""
+    fields, model = seen.fields, seen.fields.model
     largest = total(fields.comm, norm(fields.displacement_at(lattice(2))).max(initial=0), MPI.MAX)
-    # The stiffness changes by the part of the area that the boundary may have swept.
-    shifts, lengths = shape.shifts() if shape else np.zeros((2, 0))
-    found = (relative + shifts @ lengths / total(fields.comm, geometry.area.sum())) * largest
+    found = relative * largest
     if len(shifts) and any(edge.springs for edge in model.edges):
         # The curves shift the loads' lines of action, and soft springs give way to that moment.
         force = seen.typical * model.size * model.thickness_ratios.max()

@@ -45,6 +45,8 @@ class Survey:
     search: Search
     #: The same with wider discs at the part's own notches, if a strength is to be held against it.
     beside_notches: "Survey | None" = None
+    #: The part of any displacement that a file's nodes leave open; see `shape_doubt.py`.
+    doubt: float = 0.0
 
 
 def survey(

@@ -37,7 +37,7 @@ _PLAIN = (
     "corner_radius",
     *_LOADS,
 )
-_TABLES = ("material", "boundary", "region", "probes", "adapt")
+_TABLES = ("material", "boundary", "region", "probes", "adapt", "output")
 TOP = ("format", "mesh", "model", *_TABLES, *_PLAIN, "parameters", "point", "crack", "path", "case")
 MATERIAL = tuple(entry.name.replace("lam", "lambda") for entry in fields(Material))
 REGION = (*_LOADS, "thickness")
@@ -138,6 +138,7 @@ def _problem(document: dict[str, Any], text: str, path: Path) -> Problem:
         boundary=boundary,
         regions=regions,
         probes=_named(top.get("probes", {}), "probes"),
+        outputs=_named(top.get("output", {}), "output"),
         adapt=adapt,
         parameters=parameters,
         points=items("point"),

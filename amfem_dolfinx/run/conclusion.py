@@ -6,6 +6,7 @@ from decimal import ROUND_FLOOR, Context
 import numpy as np
 
 from amfem_dolfinx.accuracy.data_errors import smearing_error
+from amfem_dolfinx.accuracy.energy import energy_error
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.adapt.history import Step
 from amfem_dolfinx.adapt.stopping import Assessment
@@ -18,9 +19,12 @@ from amfem_dolfinx.mesh.export import Export
 from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.output.answer import ErrorFigure, Numbers
 from amfem_dolfinx.output.result import Result
+from amfem_dolfinx.problem.checked import check, formulas
 from amfem_dolfinx.problem.options import Options
+from amfem_dolfinx.problem.outputs import propagated, values_of, why_none
 from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
+from amfem_dolfinx.quantities.edge_stress import on_edges
 from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.quantities.force_errors import for_paths, force_error
 from amfem_dolfinx.quantities.intensity import width_error
@@ -62,13 +66,16 @@ def conclude(
     moved = largest_displacement(seen.fields, seen.discs)
     places = [seen.governing.point, (wide or seen).governing.point, moved.point]
     places += [spot.point for spot in seen.hot_spots]
+    energy = solution.stress_norm**2 / 2 * model.thickness
+    unsure = energy_error(solution, assessment.estimate, bound, bool(zones)) * model.thickness
     numbers = Numbers(
         status=assessment.status,
         cells=solution.mesh.num_cells,
         dofs=solution.dofs,
-        strain_energy=solution.stress_norm**2 / 2 * model.thickness,
+        strain_energy=energy,
+        strain_energy_error=unsure + 2 * seen.doubt * energy,
         error=ErrorFigure(bound.relative, bound.kind, bound.absolute, bound.reasons),
-        probes=seen.probes,
+        probes=on_edges(seen.fields, seen.probes),
         reactions=forces,
         verdict=judged,
         loads=loads(solution),
@@ -208,7 +215,7 @@ def share(
     numbers, nothing = world.bcast(blanks)
     export = Export(world, last.cells, last.corners, last.curves, options.degree)
     arrays = [export.move(array) for array in (findings[1] if findings else nothing)]
-    return Result(
+    result = Result(
         **vars(numbers),
         options=options,
         timings=timings,
@@ -219,3 +226,17 @@ def share(
         displacement=export.function(arrays[1], "displacement"),
         fields=Fields(world, last.model, export.geometry, *arrays),
     )
+    return _with_outputs(result) if problem.outputs else result
+
+
+def _with_outputs(result: Result) -> Result:
+    """Evaluate the problem's outputs, and warn of those that have no value."""
+    parsed = formulas(result.problem, check(result.problem)).outputs
+    values = values_of(result.to_dict())
+    found = {name: propagated(formula, values) for name, formula in parsed.items()}
+    notices = [
+        Notice("no-output", f"output.{name} has no value: {why_none(parsed[name], values)}.", True)
+        for name, output in found.items()
+        if output.value is None
+    ]
+    return replace(result, outputs=found, warnings=[*result.warnings, *notices])

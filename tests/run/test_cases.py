@@ -154,7 +154,7 @@ def test_tables_give_each_verdict_after_the_released_columns(tmp_path, capsys):
     status, out = run(path)
     rows = rows_of(out / "cases.csv")
     assert status == 0 and [row["verdict"] for row in rows] == ["holds", "fails", "holds"]
-    assert list(rows[0])[-3:] == ["governing_x", "governing_y", "verdict"]
+    assert ",safety_factor_error,governing_x,governing_y,verdict," in ",".join(rows[0])
     assert "Fails in case ../=push: the safety factor is 0.857." in capsys.readouterr().out
     first, _, heads, *rows = repr(am.sweep(am.load(path, case="pull"), "k", [1, 2])).splitlines()
     assert first == "Fails for k = 2. Holds for k = 1."

@@ -50,7 +50,8 @@ def _chart(series: Series, path: Path) -> None:
     panels: dict[str, charts.Panel] = {}
     for key, (kind, found, errors) in quantities(series.results).items():
         name = key.removeprefix("probe.").removesuffix(".von_mises")
-        panels.setdefault(kind, {})[name] = found, errors
+        if kind:
+            panels.setdefault(kind, {})[name] = found, errors
     solved = zip(series.steps, series.results) if series.parameter in _OF_THE_METHOD else ()
     histories = {name: result["history"] for name, result in solved if "history" in result}
     values, verdicts = np.array(series.values), series.columns["verdict"]

@@ -6,12 +6,8 @@ from typing import Any
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.problem.results import OUTPUT, VON_MISES, Stored, named
 from amfem_dolfinx.problem.strength import CRITERIA
-
-#: The content of a result.json; or, for a run without one, its `status` and `message`.
-type Stored = dict[str, Any]
-
-VON_MISES = "von Mises stress"
 
 
 def verdict_of(result: Stored) -> str | None:
@@ -71,36 +67,15 @@ def _matched(tips: list[Stored], known: dict[int, Stored]) -> dict[int, int]:
     return found
 
 
-def _numbers(result: Stored, tips: list[int]) -> dict[str, tuple[str, float, float]]:
-    """Map each column that a result has to the kind of quantity, its value and its error."""
-    criterion, found = criterion_of([result]), dict[str, Any]()
-    found["safety_factor"] = "safety factor", *safety_of(result)
-    if top := result.get("governing"):
-        found["governing"] = f"governing {CRITERIA[criterion]}", top["value"], top["error"]
-    for spot in result.get("hot_spots", [])[:1]:
-        found["hot_spot"] = VON_MISES, spot["von_mises"], spot["error"]
-    for name, probe in result.get("probes", {}).items():
-        error = probe["error"]
-        if criterion != "von_mises":
-            judged = probe.get("criterion_value"), probe.get("criterion_error")
-            found[f"probe.{name}.{criterion}"] = CRITERIA[criterion], *judged
-        found[f"probe.{name}.von_mises"] = VON_MISES, probe["von_mises"], error["stress"]
-        for axis, value in zip("xy", probe["displacement"]):
-            found[f"probe.{name}.u{axis}"] = "displacement", value, error["displacement"]
-    for n, tip in sorted(zip(tips, result.get("crack_tips", []))):
-        for k in ("K_I", "K_II"):
-            found[f"tip{n}.{tip['crack'] or 'slit'}.{k}"] = "stress intensity", tip[k], tip["error"]
-    return {key: entry for key, entry in found.items() if None not in entry}
-
-
 def quantities(results: list[Stored]) -> dict[str, tuple[str, Array, Array]]:
     """Map each column to the kind of quantity, its values and their errors; NaN for no value."""
-    rows, nothing = list(map(_numbers, results, _tip_numbers(results))), ("", math.nan, math.nan)
+    rows, nothing = list(map(named, results, _tip_numbers(results))), ("", math.nan, math.nan)
     kinds = {"safety_factor": "safety factor"} if any("safety_factor" in r for r in rows) else {}
-    kinds |= {"governing": "governing", "hot_spot": VON_MISES} | {
+    kinds |= {"governing": "", "hot_spot": VON_MISES} | {
         key: own[0] for row in sorted(rows, key=len, reverse=True) for key, own in row.items()
     }
-    table = {key: np.array([row.get(key, nothing)[1:] for row in rows]) for key in kinds}
+    kinds["governing"] = f"governing {CRITERIA[criterion_of(results)]}"
+    table = {key: np.array([row.get(key, nothing)[1:] for row in rows], float) for key in kinds}
     return {key: (kind, table[key][:, 0], table[key][:, 1]) for key, kind in kinds.items()}
 
 
@@ -115,11 +90,13 @@ def columns(results: list[Stored]) -> dict[str, list[Any]]:
     found = quantities(results)
     later: list[str] = [key for key in ("governing", "safety_factor") if key in found]
     last = [key for key in found if found[key][0] in CRITERIA.values()]
+    last += [key for key in found if found[key][0].startswith(OUTPUT)]
+    last += [key for key in found if not found[key][0]]
 
     def add(keys: list[str]) -> None:
         for key in keys:
             for name, values in zip((key, f"{key}_error"), found[key][1:]):
-                table[name] = [None if math.isnan(value) else value for value in values.tolist()]
+                table.setdefault(name, [None if math.isnan(v) else v for v in values.tolist()])
 
     add([key for key in found if key not in later + last])
     places = [next((s["point"] for s in r.get("hot_spots", [])), (None, None)) for r in results]

@@ -153,9 +153,12 @@ def _largest_k(result: Answer) -> list[tuple[str, str]]:
 
 
 def headline(result: Answer) -> list[tuple[str, str]]:
-    """List each line's name and text. The first is the verdict, if there is one."""
+    """List each line's name and text. What was searched for comes first, and then the verdict."""
     top, said = result.governing, verdict_line(result)
     lines = [("Verdict", said)] * bool(said) + _safety(result) + _largest_k(result)
+    if found := result.found:
+        value = with_error(found.value, found.error)
+        lines.insert(0, ("Found", f"{found.parameter} = {value}, {found.text}"))
     text = f"{criterion(result)} {with_error(top.value, top.error)} at "
     text += peak_place(top.point, result) + _side(top.region, result)
     if top.exclusion is not None:

@@ -8,9 +8,10 @@ from itertools import zip_longest
 from typing import Any, Self
 
 from amfem_dolfinx.output.text import columns
-from amfem_dolfinx.output.text.columns import Stored, least_factor, safety_of, verdict_of
+from amfem_dolfinx.output.text.columns import least_factor, safety_of, verdict_of
 from amfem_dolfinx.output.text.digits import with_error
 from amfem_dolfinx.output.text.summary import TextTable, named_lines, printable, table_lines
+from amfem_dolfinx.problem.results import OUTPUT, VON_MISES, Stored, size_of_k
 from amfem_dolfinx.problem.strength import CRITERIA
 
 # A result of an earlier release has no verdict, and is not the safer for that.
@@ -110,8 +111,9 @@ def headline(series: Series) -> list[tuple[str, str]]:
     lines = [("Verdict", verdict_line(series))] * bool(series.verdict)
     if not series.cases:
         return lines
+    lines[:0] = [("Found", _said(r, "Found")) for r in series.results[:1] if r.get("found")]
     tips = [
-        (math.hypot(max(tip["K_I"], 0), tip["K_II"]), row)
+        (size_of_k(tip), row)
         for row, result in enumerate(series.results)
         for tip in result.get("crack_tips", ())
         if tip["error"] is not None
@@ -143,16 +145,16 @@ def doubts(series: Series) -> list[str]:
 def brief(series: Series, only: Sequence[str] = ()) -> TextTable:
     """Tabulate each row's verdict and status, and the columns `only` or else all stresses and K.
 
-    Stresses are those of the chosen criterion.
+    Stresses are those of the chosen criterion. The outputs are always shown.
     """
     found, criterion = columns.quantities(series.results), columns.criterion_of(series.results)
-    hidden = ["displacement"] + [columns.VON_MISES] * (criterion != "von_mises")
+    hidden = ["", "displacement"] + [VON_MISES] * (criterion != "von_mises")
     heads = ["case"] * bool(series.cases) + [series.parameter] * bool(series.values)
     labels = [own for own in (series.cases, [f"{v:.12g}" for v in series.values]) if own]
     shown = {"verdict": [verdict_of(r) or "-" for r in series.results]} if series.verdict else {}
     shown["status"] = [result["status"] for result in series.results]
     for key, (kind, values, errors) in found.items():
-        if key in only if only else kind not in hidden:
+        if kind.startswith(OUTPUT) or (key in only if only else kind not in hidden):
             named = f" ({CRITERIA[criterion]})" * (key == "governing" and criterion != "von_mises")
             pairs = zip(values, errors)
             shown[key + named] = ["-" if math.isnan(v) else with_error(v, e) for v, e in pairs]

@@ -1,6 +1,7 @@
 """A result in words and tables, for the terminal, the report and Jupyter alike."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from decimal import ROUND_CEILING, Context
@@ -10,7 +11,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Pair
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.output.answer import Answer
-from amfem_dolfinx.output.text.digits import rounded
+from amfem_dolfinx.output.text.digits import rounded, with_error
 from amfem_dolfinx.output.text.headline import cause, criterion, headline, peak_place, place
 from amfem_dolfinx.quantities.intensity import CrackTip
 from amfem_dolfinx.quantities.paths import Section
@@ -63,10 +64,9 @@ def _places(points: list[Pair], result: Answer) -> str:
 
 def overview(result: Answer) -> list[tuple[str, str]]:
     """List by name the lines that follow the tables: energy, mesh, input and error figure."""
-    # The energy is good to about the square of the stress's error.
-    digits = int(np.clip(-2 * math.log10(result.error.relative or 1e-9), 2, 9))
+    energy = with_error(result.strain_energy, result.strain_energy_error)
     mesh = f"{result.cells:,} cells of degree {result.options.degree}, {result.dofs:,} unknowns"
-    lines = [("Strain energy", f"{result.strain_energy:.{digits}g}"), ("Mesh", mesh)]
+    lines = [("Strain energy", energy), ("Mesh", mesh)]
     lines += [("Route", result.route), ("Read", result.fields.model.census)]
     if result.shape is not None:
         lines.append(("Shape", result.shape))
@@ -170,6 +170,12 @@ def _rigid_row(name: str, motion: RigidMotion, result: Answer) -> list[str]:
     return [name, place(motion.point, result), *shift, *turn]
 
 
+def _output_row(name: str, result: Answer) -> list[str]:
+    value, error = astuple(result.outputs[name])
+    cells = ["-", "-"] if value is None else rounded((value,), error)
+    return [name, textwrap.shorten(str(result.problem.outputs[name]), 70), *cells]
+
+
 def _load_rows(result: Answer) -> list[list[str]]:
     size = result.fields.model.size
     every: list[Reaction | Section]
@@ -197,6 +203,8 @@ def tables(result: Answer) -> Iterator[TextTable]:
 
     rows = [[n.text, place(n.point, result), "yes" if n.blocking else "no"] for n in needs]
     yield from table(["Needs", "at", "leaves it open"], rows)
+    rows = [_output_row(name, result) for name in result.outputs]
+    yield from table(["Output", "formula", "value", "±"], rows)
     rows = [_hot_spot_row(*item, result) for item in spots if spots[1:] or judged]
     yield from table(["Hot spots", "at", *judged, "von Mises", "±", ""], rows)
     on_rim = f"{criterion(result)} on the rim"
@@ -208,6 +216,9 @@ def tables(result: Answer) -> Iterator[TextTable]:
     yield from table(["Crack tip", "at", "K_I", "K_II", "±", "T", "±", "G", "kink"], rows)
     rows = [_probe_row(*item, result) for item in result.probes.items()]
     yield from table(["Probe", "at", *judged, "ux", "uy", "±", *stress, ""], rows)
+    edges = [(n, p.on_edge, p.error.stress) for n, p in result.probes.items()]
+    rows = [[n, *rounded(stress, error)] for n, stress, error in edges if stress and error]
+    yield from table(["On the edge", "normal", "tangential", "shear", "±"], rows)
     yield from table(["Principal", "s1", "s2", "±", "angle"], _principal_rows(result))
     rows = [[n, *rounded(astuple(s), error)] for n, s, error in turned if s and error is not None]
     yield from table(["Material axes", "s11", "s22", "s12", "s33", "±"], rows)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -198,15 +198,15 @@ def _bounds(node: Node, args: list[Interval]) -> Interval:
     return np.where(broken, -widest, low), np.where(broken, widest, high)
 
 
-def enclose(root: Node, low: Array, high: Array) -> tuple[Array, Array]:
-    """Return lower and upper bounds (n,) of an expression over the boxes `low` to `high` (n, 2)."""
+def enclose(root: Node, low: Array, high: Array, axes: Sequence[str] = "xy") -> tuple[Array, Array]:
+    """Return lower and upper bounds (n,) over the boxes `low` to `high` (n, variables)."""
 
     def visit(node: Node, args: list[Interval]) -> Interval:
         if args:
             return _bounds(node, args)
         if node.op == "number":
             return node.value, node.value
-        return low[:, "xy".index(node.op)], high[:, "xy".index(node.op)]
+        return low[:, axes.index(node.op)], high[:, axes.index(node.op)]
 
     with np.errstate(all="ignore"):
         least, most = fold(root, visit)

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from amfem_dolfinx.problem.formulas.expression import FUNCTIONS, ONE, Node, X, Y
 MAX_LENGTH = 2000
 MAX_DEPTH = 100
 
-#: The values of parameters.
-type Names = Mapping[str, float]
+#: The values of parameters. In an output also nodes, for the names that stand in quotes.
+type Names = Mapping[str, Any]
 
 _NAMES = {"x": X, "y": Y, "pi": number(math.pi), "e": number(math.e)}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
@@ -62,6 +63,8 @@ def _scalar(tree: ast.expr, place: str, names: Names) -> Node:
     match tree:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
             return number(value if abs(value) < 1e308 else math.inf)
+        case ast.Constant(value=str() as name) if isinstance(node := names.get(name), Node):
+            return node
         case ast.Name(id=name):
             # A parameter's own spelling counts first: E may be one, and Gmsh tells r from R.
             alike = [other for other in names if other.lower() == name.lower()]

@@ -40,7 +40,9 @@ _APART |= {"mesh", "facet_tags", "cell_tags", "parameters"}
 #: Fields, at any depth, that change what is reported of a solution but not the solution.
 _REPORTED = {"probes", "paths", "adapt", "exact_stress", "exact_displacement", "warnings"}
 _REPORTED |= {"critical_distance", "criterion", "strength", "toughness", "title", "units"}
+_REPORTED |= {"outputs"}
 _IN_THE_FILE = {"regions": "region", "points": "point", "cracks": "crack", "paths": "path"}
+_IN_THE_FILE |= {"outputs": "output"}
 _FUNCTION = "<function>"
 #: Gmsh's words for what a script can read from outside any file.
 _AMBIENT = {"GetEnv", "Today", "Cpu", "Memory", "TotalMemory"}
