@@ -53,6 +53,13 @@ class Chords:
     def lengths(self) -> Array:
         return norm(self.ends[:, 1] - self.ends[:, 0])
 
+    def nodes(self, vertices: Array) -> Array:
+        """Number the ends (n, 2), alike where chords meet. `vertices` are the curves' own ends."""
+        nodes = vertices.max() + 1 + np.arange(len(self.curve))[:, None] + [0, 1]
+        first = np.append(True, np.diff(self.curve) > 0)
+        nodes[first, 0], nodes[np.roll(first, -1), 1] = vertices.T
+        return nodes
+
     def halved(self, which: Array) -> "Chords":
         """Bisect the chords for which the mask `which` is true."""
         rows = np.repeat(np.arange(len(which)), 1 + which)

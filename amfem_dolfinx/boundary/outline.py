@@ -1,7 +1,7 @@
 """A geometry as read, in one form for all formats: faces, bounded by exact arcs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -46,6 +46,18 @@ class Outline:
     faces: list[Face]
     point_groups: dict[int, Memberships] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
+
+    def edited(self, points: Array, arcs: list[Arc | None]) -> "Outline":
+        """Return it with these points and arcs. An arc that is None leaves its faces."""
+        numbers = (np.cumsum([arc is not None for arc in arcs]) - 1).tolist()
+
+        def kept(indices: list[int]) -> list[int]:
+            return [numbers[n] for n in indices if arcs[n]]
+
+        faces = [
+            replace(f, boundary=kept(f.boundary), embedded=kept(f.embedded)) for f in self.faces
+        ]
+        return replace(self, points=points, arcs=[arc for arc in arcs if arc], faces=faces)
 
 
 def exact_pieces(exact: Callable[[Array], Array], ends: Array, place: str) -> list[Piece]:

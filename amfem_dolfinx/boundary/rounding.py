@@ -1,7 +1,9 @@
 """Round corners of an outline with circular fillets."""
 
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from amfem_dolfinx.boundary.outline import Arc, Outline, exact_pieces
 
 # Of an arc. A fillet that leaves less of it uses it up, as one as high as its shoulder does.
 _USED_UP = 1e-7
+_KEY = "corner_radius"
 
 
 class DoesNotFit(Exception):
@@ -36,7 +39,7 @@ def rounded(
     samples = curves(np.arange(len(arcs))[:, None], np.linspace(0, 1, 33))
     used = np.unique([n for face in outline.faces for n in face.boundary + face.embedded])
     spans, new_ends = np.tile([0.0, 1.0], (len(arcs), 1)), ends.copy()
-    fillets: list[tuple[int, Arc]] = []
+    fillets, faces = list[Arc](), deepcopy(outline.faces)
     for corner, mirror in corners:
         rows, which = np.nonzero(ends[used] == norm(outline.points - corner).argmin())
         if len(pair := used[rows]) != 2:
@@ -47,29 +50,20 @@ def rounded(
         if not (np.diff(spans[pair]) > -_USED_UP).all() or _covers(corner, touch, others):
             raise DoesNotFit(corner)
         circle = partial(_circle, centre, touch[0], float(angle_between(*(touch - centre))))
-        fillet = Arc(len(points), len(points) + 1, exact_pieces(circle, touch, "corner_radius"))
-        fillets.append((pair[0], fillet))
+        for face in (face for face in faces if pair[0] in face.boundary):
+            face.boundary.append(len(arcs) + len(fillets))
+        fillets.append(Arc(len(points), len(points) + 1, exact_pieces(circle, touch, _KEY)))
         points += list(touch)
     gone, same = np.diff(spans)[:, 0] < _USED_UP, np.arange(len(points))
     same[new_ends[gone].max(axis=1)] = new_ends[gone].min(axis=1)
     for n in np.flatnonzero((new_ends != ends).any(axis=1) & ~gone):
         (low, high), (start, end) = spans[n], new_ends[n].tolist()
         part = partial(_part, curves, int(n), low, high)
-        pieces = arcs[n].pieces and exact_pieces(part, part(np.array([0.0, 1.0])), "corner_radius")
+        pieces = arcs[n].pieces and exact_pieces(part, part(np.array([0.0, 1.0])), _KEY)
         arcs[n] = replace(arcs[n], start=start, end=end, pieces=pieces)
-    numbers = np.cumsum([*~gone, *[True] * len(fillets)]) - 1
-    faces = [
-        replace(
-            face,
-            boundary=[int(numbers[n]) for n in face.boundary if not gone[n]]
-            + [int(numbers[len(arcs) + i]) for i, f in enumerate(fillets) if f[0] in face.boundary],
-            embedded=numbers[face.embedded].tolist(),
-        )
-        for face in outline.faces
-    ]
-    arcs = [arc for arc, lost in zip(arcs, gone) if not lost] + [arc for _, arc in fillets]
-    arcs = [replace(arc, start=int(same[arc.start]), end=int(same[arc.end])) for arc in arcs]
-    return replace(outline, points=np.array(points), arcs=arcs, faces=faces)
+    arcs = [replace(a, start=int(same[a.start]), end=int(same[a.end])) for a in arcs + fillets]
+    kept_arcs = [None if lost else arc for arc, lost in zip_longest(arcs, gone)]
+    return replace(outline, faces=faces).edited(np.array(points), kept_arcs)
 
 
 def _part(curves: Curves, number: int, low: float, high: float, t: Array) -> Array:

@@ -10,13 +10,7 @@ from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.boundary.outline import Arc, Face, Memberships, Outline, exact_pieces
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.reading.input_mesh import (
-    Block,
-    InputMesh,
-    input_mesh_of,
-    overlapping,
-    plane_axes,
-)
+from amfem_dolfinx.reading.input_mesh import Block, overlapping, plane_axes
 
 #: Of the body's size: edges this close are one. CAD files carry seven digits or more.
 _SEWN = 1e-6
@@ -43,11 +37,6 @@ def elements(surfaces: list[int] | None = None) -> tuple[Array, list[Block], Arr
             rows = np.searchsorted(tags, nodes).reshape(len(numbers), -1)
             blocks += [Block(name, rows, names, degree) for names in _groups(dim, entity) or [()]]
     return x.reshape(-1, 3)[order], blocks, tags
-
-
-def mesh() -> InputMesh:
-    """Convert the loaded mesh."""
-    return input_mesh_of(*elements()[:2])
 
 
 def sew() -> list[Notice]:
@@ -92,14 +81,9 @@ class GmshGeometry:
         for tag in self.surfaces:
             rim = gmsh.model.getBoundary([(2, tag)], combined=False, oriented=False)
             inner = gmsh.model.mesh.getEmbedded(2, tag)
-            faces.append(
-                Face(
-                    [arc_of[abs(curve)] for _, curve in rim],
-                    _groups(2, tag),
-                    [arc_of[curve] for dim, curve in inner if dim == 1],
-                    [self._point_of[point] for dim, point in inner if dim == 0],
-                )
-            )
+            curves = [arc_of[curve] for dim, curve in inner if dim == 1]
+            points = [self._point_of[point] for dim, point in inner if dim == 0]
+            faces.append(Face([arc_of[abs(n)] for _, n in rim], _groups(2, tag), curves, points))
         self._bounds = cache(gmsh.model.getParametrizationBounds)
         used = {self.curves[n] for face in faces for n in face.boundary + face.embedded}
         samples = [self._along(tag, np.linspace(0, 1, 7)) for tag in used]
@@ -116,9 +100,8 @@ class GmshGeometry:
             )
             warnings.append(Notice("unnamed-surface", text))
         self._starts = {tag: self.planar(x)[0] for tag, x in zip(used, samples)}
-        self._points = self.planar(
-            np.array([gmsh.model.getValue(0, n, []) for n in self._point_of])
-        )
+        corners = np.array([gmsh.model.getValue(0, n, []) for n in self._point_of])
+        self._points = self.planar(corners)
         groups = {index: _groups(0, tag) for tag, index in self._point_of.items()}
         arcs = [self._arc(tag, tag in used) for tag in self.curves]
         self.outline = Outline(self._points, arcs, faces, groups, warnings)

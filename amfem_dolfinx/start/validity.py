@@ -34,10 +34,8 @@ def accept(source: InputMesh, checked: CheckedProblem, cell_limit: int) -> Draft
     mesh = replace(mesh, floors=floors(mesh.cells["x"], source.generated))
     # Edges by their nodes are how a deck's own problem is written, with its couplings.
     read = [w for w in source.warnings if not (checked.nodes and w.name == "unread-coupling")]
-    warnings = gathered(
-        checked.warnings, read, check_cells(mesh, source.generated, source.surfaces)
-    )
-    return Draft(checked, mesh, warnings=warnings)
+    slits = check_cells(mesh, source.generated, source.surfaces)
+    return Draft(checked, mesh, warnings=gathered(checked.warnings, read, slits))
 
 
 def check_size(cells: int, limit: int, generated: bool) -> None:
@@ -172,9 +170,7 @@ def straighten(source: InputMesh) -> None:
     edges = mesh.ends(rows, sides)
     chords = points[edges[:, 1]] - points[edges[:, 0]]
     order = np.argsort(edges, axis=None)
-    vertices, starts, counts = np.unique(
-        edges.ravel()[order], return_index=True, return_counts=True
-    )
+    vertices, starts, _, counts = np.unique_all(edges.ravel()[order])
     vertices, starts = vertices[counts == 2], starts[counts == 2]
     pairs = np.column_stack([order[starts], order[starts + 1]])
     a, b = (chords[pairs // 2] * (1 - 2 * (pairs % 2))[..., None]).swapaxes(0, 1)

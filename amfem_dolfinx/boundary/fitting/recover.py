@@ -233,15 +233,8 @@ def _guess(
     ]
     spline = spline_through(x, chain.tolerance[rows], needed, division.periodic, beside)
     uncertainties = spline.uncertainties.reshape(-1, chain.step).max(axis=1)
-    own = FittedCurve(
-        "guess",
-        vertices,
-        spline.along[:: chain.step],
-        spline.curve,
-        uncertainties,
-        None,
-        spline.knots,
-    )
+    along = spline.along[:: chain.step]
+    own = FittedCurve("guess", vertices, along, spline.curve, uncertainties, knots=spline.knots)
     normals = turned(spline.curve(spline.along, 1))
     offsets = ((chain.nodes[rows] - spline.curve(spline.along)) * normals).sum(axis=1)
     return own, float(abs(offsets / norm(normals)).max())

@@ -103,7 +103,7 @@ def _neighbourly(
 
     It does not count where the two are neighbours along a loop, as in a sharp notch.
     """
-    lengths, nodes = chords.lengths, _nodes(chords, vertices)
+    lengths, nodes = chords.lengths, chords.nodes(vertices)
     directions = (chords.ends[:, 1] - chords.ends[:, 0]) / (lengths[:, None] + 1e-300)
     shared = nodes[i][:, :, None] == nodes[j][:, None]
     # Chords that leave one node over 60 degrees apart have curves that meet only there.
@@ -119,14 +119,6 @@ def _neighbourly(
     way[same] = np.minimum(way, after[j] - lengths[j] - after[i])[same]
     steep = abs(cross(directions[i], directions[j])) > _GRAZING
     return ~parting, np.isinf(way) | (steep & (way > 2 * touching / _GRAZING))
-
-
-def _nodes(chords: Chords, vertices: Array) -> Array:
-    """Number the chords' ends (n, 2), alike where one chord follows another."""
-    nodes = vertices.max() + 1 + np.arange(len(chords.curve))[:, None] + [0, 1]
-    first = np.append(True, np.diff(chords.curve) > 0)
-    nodes[first, 0], nodes[np.roll(first, -1), 1] = vertices.T
-    return nodes
 
 
 def _closest(a: Array, b: Array) -> tuple[Array, Array]:

@@ -12,7 +12,9 @@ def faces(arcs: list[Arc], chords: Chords) -> list[Face]:
     """Group loops that do not touch into faces. One inside an odd number of others is a hole."""
     vertices = np.array([(arc.start, arc.end) for arc in arcs])
     loop = components(vertices.max() + 1, *vertices.T)[vertices[:, 0]]
-    count, ends = loop.max() + 1, _closed(chords, vertices)
+    # Chords that meet get the very same point, so that no ray slips through.
+    _, first, same = np.unique(chords.nodes(vertices), True, True)
+    count, ends = loop.max() + 1, chords.ends.reshape(-1, 2)[first][same]
     polygons = [ends[rows] for rows in _members(loop[chords.curve], count)]
     boxes = np.array([(x.min(axis=(0, 1)), x.max(axis=(0, 1))) for x in polygons])
     points = np.array([x[0, 0] for x in polygons])
@@ -39,16 +41,6 @@ def _members(groups: Array, count: int) -> list[Array]:
     """List the indices in each group."""
     order = np.argsort(groups, kind="stable")
     return np.split(order, np.searchsorted(groups[order], np.arange(1, count)))
-
-
-def _closed(chords: Chords, vertices: Array) -> Array:
-    """Return the chords' ends, made exactly equal where they meet so that no ray slips through."""
-    ends, first = chords.ends.copy(), np.append(True, np.diff(chords.curve) > 0)
-    ends[:-1, 1][~first[1:]] = ends[1:, 0][~first[1:]]
-    points, last = np.zeros((vertices.max() + 1, 2)), np.roll(first, -1)
-    points[vertices[:, 0]], points[vertices[:, 1]] = ends[first, 0], ends[last, 1]
-    ends[first, 0], ends[last, 1] = points[vertices[:, 0]], points[vertices[:, 1]]
-    return ends
 
 
 def _encloses(sides: Array, points: Array) -> Array:

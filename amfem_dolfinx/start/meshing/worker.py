@@ -17,7 +17,7 @@ from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError, SolverError
 from amfem_dolfinx.reading import gmsh_model
 from amfem_dolfinx.reading.geo_script import CRACKS, OUR_REFUSAL, UNSEWN_SUFFIXES
-from amfem_dolfinx.reading.input_mesh import InputMesh
+from amfem_dolfinx.reading.input_mesh import InputMesh, input_mesh_of
 from amfem_dolfinx.start.meshing import own_sizes
 from amfem_dolfinx.start.meshing.generate import generate
 from amfem_dolfinx.start.meshing.job import Job
@@ -78,13 +78,8 @@ def _from_geometry(job: Job, script: str, defaults: list[float]) -> InputMesh:
                     fault = "no mesh"
             if fault:
                 mesh = None
-                warnings.append(
-                    Notice(
-                        "own-sizes",
-                        f"The geometry's own mesh sizes are set aside, since they give {fault}. "
-                        'mesh_sizes = "file" keeps them.',
-                    )
-                )
+                text = f"The geometry's own mesh sizes are set aside, since they give {fault}."
+                warnings.append(Notice("own-sizes", f'{text} mesh_sizes = "file" keeps them.'))
         mesh = mesh or _ours(layout, nodes)
     mesh.warnings += warnings
     mesh.overridden = overridden
@@ -109,7 +104,7 @@ def _read(job: Job) -> InputMesh:
     if error := gmsh.logger.getLastError():
         raise Exception(error)
     if job.subject.suffix == ".msh":
-        return gmsh_model.mesh()
+        return input_mesh_of(*gmsh_model.elements()[:2])
     notes = gmsh_model.sew() if job.subject.suffix in UNSEWN_SUFFIXES else []
     script = job.subject.read_text("utf-8") if job.subject.suffix == ".geo" else ""
     mesh = _from_geometry(job, script, defaults)

@@ -78,13 +78,9 @@ def with_fillets(source: InputMesh, sharp: Draft) -> InputMesh:
 def _corners(draft: Draft) -> tuple[list[tuple[Array, Array]], list[Array], Array]:
     """List the inner corners to round, those to leave, and the points that no fillet may cover."""
     mesh, model, mirrors = draft.mesh, draft.model, mirror_sides(draft)
-    free = np.array(
-        [
-            not (edge.mounted or edge.loads)
-            and not any(name in draft.checked.contacts or name.startswith(CRACK) for name in names)
-            for edge, names in zip(model.edges, draft.legend.edges)
-        ]
-    )
+    free = np.array([not (edge.mounted or edge.loads) for edge in model.edges])
+    for label, names in enumerate(draft.legend.edges):
+        free[label] &= not any(n in draft.checked.contacts or n.startswith(CRACK) for n in names)
     on_mirror = np.isin(np.arange(len(free)), mesh.cells["label"][mirrors])
     corners, left = [], []
     for star in stars(mesh, model.materials):
@@ -92,19 +88,14 @@ def _corners(draft: Draft) -> tuple[list[tuple[Array, Array]], list[Array], Arra
         halved = on_mirror[labels].sum() == 1
         if labels and np.pi + SLIGHT < star.opening * (1 + halved) < 2 * np.pi - SMOOTH:
             angle = star.rays[[0, -1]][on_mirror[labels].argmax()]
-            if (free | on_mirror * halved)[labels].all() and len(
-                {*mesh.cells["zone"][star.rows]}
-            ) == 1:
+            one_zone = not np.ptp(mesh.cells["zone"][star.rows])
+            if (free | on_mirror * halved)[labels].all() and one_zone:
                 corners.append((star.point, np.array([np.cos(angle), np.sin(angle)]) * halved))
             elif not any(model.edges[label].supports for label in labels):
                 left.append(star.point)
     busy = (mesh.cells["label"] != NONE) & ~free[mesh.cells["label"]] & ~mirrors
     forces = [point.at for point in draft.checked.points.values() if point.at is not None]
-    return (
-        corners,
-        left,
-        np.vstack([*mesh.points[mesh.ends(*np.nonzero(busy))], *forces, np.zeros((0, 2))]),
-    )
+    return corners, left, np.vstack([mesh.points[mesh.pairs[busy].ravel()], *forces])
 
 
 def _exact_stretches(
@@ -119,18 +110,12 @@ def _exact_stretches(
         table[row] = source.curved_edges.get(ends, table[row])
     for vertices, edges in chains_of(features.edges, table[:, 0].astype(int) + 1, source.points):
         curve, chords = int(table[edges[0], 0]), np.diff(source.points[vertices], axis=0)
-        t = np.where(
-            (features.edges[edges, 0] == vertices[:-1])[:, None],
-            table[edges, 1:],
-            table[edges, :0:-1],
-        )
+        forwards = features.edges[edges, 0] == vertices[:-1]
+        t = np.where(forwards[:, None], table[edges, 1:], table[edges, :0:-1])
         before = np.roll(chords, 1, axis=0)
         noise = STRAIGHT + 1e-15 * abs(source.points).max() / np.minimum(norm(before), norm(chords))
-        breaks = (
-            t[:, 0] != np.roll(t[:, 1], 1)
-            if curve != NONE
-            else abs(angle_between(before, chords)) > noise
-        )
+        kinked = abs(angle_between(before, chords)) > noise
+        breaks = kinked if curve == NONE else t[:, 0] != np.roll(t[:, 1], 1)
         breaks[0] |= vertices[0] != vertices[-1]
         starts = np.flatnonzero(breaks)
         for first, last in pairwise([*starts, starts[0] + len(edges)]):
@@ -139,11 +124,8 @@ def _exact_stretches(
             if curve == NONE:
                 found.append(fitted.line(own, source.points[own]))
                 continue
-            along, position = (
-                np.append(t[rows, 0], t[rows[-1], 1]),
-                partial(curves, np.array(curve)),
-            )
-            kind = curves.form(curve).kind
+            along = np.append(t[rows, 0], t[rows[-1], 1])
+            kind, position = curves.form(curve).kind, partial(curves, np.array(curve))
             found.append(fitted.FittedCurve(kind, own, along, position, np.zeros(len(rows))))
             wholes[found[-1]] = source.wholes.get(curve, -1 - curve)
     return found, wholes

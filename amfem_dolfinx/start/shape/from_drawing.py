@@ -87,12 +87,4 @@ def _smoothed(outline: Outline, shape: Shape) -> Outline:
                 arcs[index] = None
             pieces = own.pieces(first, last, shape.points)
             arcs[sides[first][0]] = Arc(vertices[first], vertices[last], pieces, groups[first])
-    numbers = np.cumsum([arc is not None for arc in arcs]) - 1
-
-    def kept(indices: list[int]) -> list[int]:
-        return [int(numbers[index]) for index in indices if arcs[index]]
-
-    faces = [
-        replace(f, boundary=kept(f.boundary), embedded=kept(f.embedded)) for f in outline.faces
-    ]
-    return replace(outline, points=shape.points, arcs=[arc for arc in arcs if arc], faces=faces)
+    return outline.edited(shape.points, arcs)

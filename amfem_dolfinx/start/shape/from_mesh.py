@@ -110,9 +110,8 @@ def _of_coarser(
     """Fit every `stride`-th node. Only conics count, as blocks of a mapped mesh look the same."""
     coarse, rounded, within = [], [], {}
     for chain, own in zip(chains, roundings):
-        rows = chain.rows(
-            first := int((abs(chain.turns) > ROUNDED_KINK).argmax()), first + chain.count
-        )
+        first = int((abs(chain.turns) > ROUNDED_KINK).argmax())
+        rows = chain.rows(first, first + chain.count)
         vertices, kept = chain.vertices[rows].tolist(), rows[::stride]
         for k in range(0, chain.count, stride):
             within[vertices[k], vertices[k + stride]] = vertices[k : k + stride]
