@@ -12,7 +12,8 @@ from pathlib import Path
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 _FLAGS = (
     "headless disable-gpu disable-quic no-first-run disable-background-networking "
-    "disable-component-update disable-sync remote-debugging-pipe hide-scrollbars"
+    "disable-component-update disable-sync remote-debugging-pipe hide-scrollbars "
+    "disable-back-forward-cache"
 )
 
 
@@ -46,11 +47,24 @@ class Page:
         return self.events.pop()["result"]
 
     def open(self, path, width=1366, height=768, scripts=True):
+        """A narrow window is a phone's, with a touch screen."""
+        self.call("Emulation.setTouchEmulationEnabled", enabled=width < 600, maxTouchPoints=2)
         metrics = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 600}
         self.call("Emulation.setDeviceMetricsOverride", **metrics)
         self.call("Emulation.setScriptExecutionDisabled", value=not scripts)
+        self._load("Page.navigate", url=Path(path).resolve().as_uri())
+
+    def leave_and_return(self):
+        """Go to another page, and then Back, with the page read anew as from a full cache."""
+        history = self.call("Page.getNavigationHistory")
+        here = history["entries"][history["currentIndex"]]["id"]
+        self._load("Page.navigate", url="about:blank")
+        self._load("Page.navigateToHistoryEntry", entryId=here)
+        self.settle()
+
+    def _load(self, method, **params):
         self.events.clear()
-        self.call("Page.navigate", url=Path(path).resolve().as_uri())
+        self.call(method, **params)
         while not self.seen("Page.loadEventFired"):
             self._receive()
 
@@ -68,6 +82,14 @@ class Page:
 
     def mouse(self, kind, x, y, **more):
         self.call("Input.dispatchMouseEvent", type=f"mouse{kind}", x=x, y=y, **more)
+
+    def touch(self, *frames):
+        """Put fingers on the pixels of the first frame, move them through the rest, and lift."""
+        kinds = ["Start", *["Move"] * (len(frames) - 1), "End"]
+        for kind, frame in zip(kinds, [*frames, []]):
+            points = [{"x": x, "y": y, "id": n} for n, (x, y) in enumerate(frame)]
+            self.call("Input.dispatchTouchEvent", type=f"touch{kind}", touchPoints=points)
+        self.settle()
 
     def box(self, selector):
         return self.value(f"document.querySelector({selector!r}).getBoundingClientRect().toJSON()")

@@ -8,17 +8,40 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from browser import CHROMIUM, chromium
-from helpers import ROOT, TENSION, bracket, command, tension_file
+from helpers import ROOT, TENSION, bracket, command, tension_file, write
 from PIL import Image
 
 import amfem_dolfinx as am
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.output.pictures import png
 from amfem_dolfinx.output.pictures.scenes import Label
+from amfem_dolfinx.output.report import cases
 from amfem_dolfinx.output.text.digits import with_error
+from amfem_dolfinx.output.text.series import Series
 from amfem_dolfinx.problem.cases import DeckStep
 
 CASES = ROOT / "tests" / "cases" / "verdict"
+TWO_GEO = """Point(1) = {0, 0, 0}; Point(2) = {6, 0, 0}; Point(3) = {8, 0, 0};
+Point(4) = {8, 4, 0}; Point(5) = {6, 4, 0}; Point(6) = {0, 4, 0};
+Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 5}; Line(5) = {5, 6};
+Line(6) = {6, 1}; Line(7) = {2, 5}; Curve Loop(1) = {1, 7, 5, 6}; Curve Loop(2) = {2, 3, 4, -7};
+Plane Surface(1) = {1}; Plane Surface(2) = {2};
+Physical Surface("strong") = {1}; Physical Surface("weak") = {2};
+"""
+CRACKED = """title = "</title><b>Tie</b> & 1"
+units = "N, <mm>"
+mesh = "plate.msh"
+model = "plane_stress"
+thickness = "t"
+material = { E = 2000, nu = 0, strength = 40, toughness = 90 }
+region.weak = { E = 1000, strength = 5 }
+boundary.left = { where = "x == 0", fixed = true }
+boundary.right = { where = "x == 8", traction = ["p", 0] }
+crack.c.points = [[3, 0], [3, 1]]
+parameters = { p = 1, t = 1 }
+case = { low = {}, high.p = 8, bad.t = -1 }
+adapt = { degree = 4, tol = 0.01, point_tol = 0.01 }
+"""
 
 
 @pytest.fixture(scope="module")
@@ -32,9 +55,23 @@ def page(tmp_path_factory):
 @pytest.fixture(scope="module")
 def tutorial(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bracket")
-    result = am.solve(am.load(bracket(folder)), out=folder / "out", plots=True)
+    problem = replace(am.load(bracket(folder)), paths={"cut": am.Path([[50, 0], [50, 30]])})
+    result = am.solve(problem, out=folder / "out", plots=True)
     # Alone in a folder, the page must still work.
     return result, shutil.copy(folder / "out" / "report.html", folder / "alone.html")
+
+
+@pytest.fixture(scope="module")
+def cracked(tmp_path_factory):
+    """Cases of a cracked plate of two materials: one fails, one holds, and one is refused."""
+    folder = tmp_path_factory.mktemp("cracked")
+    problem = am.load(tension_file(folder, CRACKED, TWO_GEO, "two.geo"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(png, "save", lambda *_: None)
+        patch.setattr(png, "draw", lambda *_: None)
+        patch.setenv("AMFEM_JOBS", "1")
+        table = am.solve_cases(problem, out=folder / "out", plots=True)
+    return table.results, folder / "out" / "report.html"
 
 
 @pytest.fixture
@@ -60,8 +97,34 @@ def read(page, point):
 
 
 def colourful(page):
-    pixels = np.asarray(Image.open(io.BytesIO(page.screenshot())).convert("RGB")).astype(int)
-    return (np.ptp(pixels, axis=2) > 60).mean()
+    return (np.ptp(picture(page), axis=2) > 60).mean()
+
+
+def picture(page):
+    """The pixels in the window, by row."""
+    return np.asarray(Image.open(io.BytesIO(page.screenshot())).convert("RGB")).astype(int)
+
+
+def painted(page, point):
+    x, y = pixel(page, point)
+    return picture(page)[int(y), int(x)].tolist()
+
+
+def count(page, colour):
+    """Count the pixels of the canvas that have about this colour."""
+    top, bottom = (max(int(page.box("canvas")[side]), 0) for side in ("top", "bottom"))
+    return (abs(picture(page)[top:bottom] - colour).max(axis=2) < 15).sum()
+
+
+def follow(page, head, column=0):
+    """Click the line that starts so, or a cell in the first row of the table with this head."""
+    page.value(f"""{{
+      document.querySelector('.wanted')?.classList.remove('wanted');
+      const found = [...document.querySelectorAll('p, table')].find(
+        (e) => e.offsetParent && e.innerText.trim().startsWith({head!r}));
+      (found.rows?.[1].cells[{column}] ?? found).classList.add('wanted'); }}""")
+    page.click(".wanted")
+    return page.value("state.field.name"), page.text("#reading")
 
 
 def colour(page, selector):
@@ -104,7 +167,9 @@ def test_rows_lead_to_their_places_on_the_deformed_body_too(page, tutorial):
     index = page.value("state.view.marks.findIndex((mark) => mark.name === 'tip')")
     page.click(f"tr[data-mark='{index}']")
     moved, box = tip.point + warp * np.array(tip.displacement), page.box("canvas")
-    assert warp > 1 and page.value("[state.camera.x, state.camera.y]") == pytest.approx(moved)
+    assert warp > 1 and page.value("[state.camera.x, state.camera.y]") == pytest.approx(
+        moved, abs=1e-4
+    )
     assert box["top"] >= -1 and box["bottom"] <= 769
     page.choose("field", "uy")
     inside = result.at([[98, 2]])
@@ -126,6 +191,165 @@ def test_a_phone_shows_the_verdict_and_a_picture(page, tutorial, scripts):
     assert (page.box("canvas")["height"] > 0) == scripts == (page.box("img")["height"] == 0)
     assert colourful(page) > 0.03
     assert not scripts or page.value("lensOf(canvas, state.camera).width") > 320
+
+
+def test_a_close_look_keeps_its_point_when_the_body_deforms(page, tutorial):
+    result, path = tutorial
+    page.open(path)
+    inside = result.at([[70, 8]])
+    page.mouse("Wheel", *pixel(page, inside.points[0]), deltaX=0, deltaY=-2000)
+    page.value("lookAt(70, 8, 0.2, 0.2)")
+    for chosen, point in [(False, inside.points[0]), (True, result.probes["fillet"].point)]:
+        before = follow(page, "Probe")[1] if chosen else None
+        for _ in range(2):
+            page.click("#deformed")
+            moved = point + page.value("state.warp") * result.at([point]).displacement[0]
+            assert page.value("[state.camera.x, state.camera.y]") == pytest.approx(moved, abs=1e-3)
+            assert not chosen or page.text("#reading") == before
+    # The middle of this view is off the body.
+    page.value("choose(null), lookAt(80, 30.002, 0.01, 0.01)")
+    page.click("#deformed")
+    assert colourful(page) > 0.05
+    for head, line in [("Left out", (176, 31, 178)), ("Path", (29, 122, 70))]:
+        follow(page, head)
+        assert page.value("state.warp") > 1 and count(page, line) > 30
+    assert not page.complaints()
+
+
+def test_a_row_or_a_line_shows_its_own_quantity(page, tutorial):
+    page.open(tutorial[1])
+    # The probe at the tip has the same place as the largest displacement.
+    assert follow(page, "Displacement")[0] == "displacement"
+    name, reading = follow(page, "Hot spots")
+    spot = tutorial[0].hot_spots[0]
+    assert name == "von Mises" and reading.endswith(": hot spot 1")
+    assert with_error(spot.von_mises, spot.error) in reading
+    assert follow(page, "Probe", 3)[0] == "uy" == follow(page, "Probe")[0]
+    assert follow(page, "Governing")[0] == "von Mises"
+
+
+def test_the_reading_is_never_cut_off(page, cracked):
+    for width in (390, 1024, 1366):
+        page.open(cracked[1], width)
+        follow(page, "Worst case")
+        top = page.box("canvas")["top"]
+        page.value("state.chosen.name = 'a long name '.repeat(12), sayChosen()")
+        reading = "document.getElementById('reading')"
+        assert page.value(f"{reading}.scrollHeight <= {reading}.clientHeight")
+        assert page.box("canvas")["top"] == top and page.box("canvas")["width"] > 0.5 * width
+
+
+def test_a_finger_scrolls_the_page_and_finds_a_marker(page, tutorial):
+    page.open(tutorial[1], 390, 800)
+    x, y = pixel(page, tutorial[0].probes["tip"].point)
+    page.touch([(x - 13, y - 13)])
+    assert page.text("#reading").endswith(": tip")
+    camera = page.value("state.camera")
+    page.touch(*([(200 - 9 * n, y - 60), (240 + 9 * n, y - 60 - 9 * n)] for n in range(6)))
+    assert page.value("scrollY") == 0 and page.value("state.camera.scale") > 2 * camera["scale"]
+    camera = page.value("state.camera")
+    page.touch(*([(200, y - 25 * n)] for n in range(6)))
+    assert page.value("scrollY") > 50 and page.value("state.camera") == camera
+    assert not page.complaints()
+
+
+def test_no_table_hides_a_column_on_a_phone(page, tutorial, cracked):
+    for path in tutorial[1], cracked[1]:
+        page.open(path, 360, 700)
+        ends = "[...document.querySelectorAll('td')].map((td) => td.getBoundingClientRect().right)"
+        assert 300 < max(page.value(ends)) <= 360
+    label = "getComputedStyle(document.querySelector('#cases td:nth-child(4)'), '::before').content"
+    assert "safety\xa0factor" in page.value(label)
+
+
+def test_the_heading_is_the_users_text(page, cracked):
+    for path, name in (cracked[1], "plate"), (cracked[1].parent / "low/report.html", "plate: low"):
+        page.open(path)
+        assert page.text("h1") == page.value("document.title") == "</title><b>Tie</b> & 1"
+        assert page.text("header span") == f"{name}; units: N, <mm>"
+
+
+@pytest.mark.parametrize("key", ["title", "units"])
+def test_a_heading_that_is_no_text_is_refused(key, tmp_path):
+    with pytest.raises(am.InputError, match=f"plate.toml: {key}: expected text"):
+        am.solve(am.load(tension_file(tmp_path, f"{key} = 7\n{TENSION}")))
+
+
+def test_after_back_the_menus_name_what_is_shown(page, cracked):
+    page.open(cracked[1])
+    page.choose("case", "1")
+    page.choose("field", "ux")
+    page.click("#deformed")
+    page.click("#mesh")
+    page.leave_and_return()
+    case, field = (page.text(f"#{name} option:checked") for name in ("case", "field"))
+    assert page.text("section:not(.other) h2") == f"Case {case}"
+    assert page.value("state.field.name") == field
+    ticked = page.value("['deformed', 'mesh'].map((id) => element(id).checked)")
+    assert ticked == page.value("[state.warp > 0, state.mesh]")
+
+
+def test_the_worst_case_is_a_link_and_only_what_fails_is_red(page, cracked):
+    page.open(cracked[1])
+    assert "no result for bad" in page.text(".warning")
+    assert page.value("document.querySelector('#cases tbody').rows[2].dataset.case") is None
+    assert page.value("state.field.ticks.at(-1)") == [1, "1"]
+    for case, load in ("0", 8), ("1", 1):
+        page.choose("case", case)
+        name, factor, *_ = read(page, (7.8, 2))
+        assert (name, factor) == ("safety factor", pytest.approx(5 / load, rel=1e-2))
+        assert page.text("#reading").endswith("in weak")
+        red, green, _ = painted(page, (7.8, 2))
+        assert (red > 3 * green) == (factor < 1) and green < 100
+        assert read(page, (1, 2.5))[1] > 5 * factor and "in strong" in page.text("#reading")
+    name, reading = follow(page, "Worst case")
+    assert page.text("#case option:checked") == "high" and name == "safety factor"
+    verdict = cracked[0][1]["verdict"]
+    assert float(reading.split()[2]) == pytest.approx(verdict["safety_factor"], rel=2e-2)
+    assert not page.complaints()
+
+
+def test_thinned_cases_never_overrate_the_weaker_material(page, cracked, tmp_path, monkeypatch):
+    results, folder = cracked[0][:2], cracked[1].parent
+    monkeypatch.setattr(cases, "MOST_BYTES", 50_000)
+    found, problem = Series(results, ["low", "high"], "", []), am.load(folder.parent / "plate.toml")
+    text = cases.page(found, [folder / "low", folder / "high"], problem)
+    page.open(write(tmp_path / "report.html", text))
+    assert "Thinned" in page.text("#note")
+    beside = [[x, y] for x in (5.9, 5.99, 6.01, 6.1) for y in np.linspace(0.1, 3.9, 9).tolist()]
+    values = f"{beside}.map(([x, y]) => readAt(state.view, x, y, 0))"
+    zones, limits = np.transpose(
+        page.value(f"{values}.map((v) => [v[ZONE], state.view.zones[v[ZONE]].capacity])")
+    )
+    assert -1 in zones and (limits[18:] == 5).all()
+    assert not page.complaints()
+
+
+def test_a_crack_tip_shows_its_surroundings_and_what_passes_the_legend(page, cracked):
+    page.open(cracked[1])
+    name, reading = follow(page, "Crack tip")
+    assert name == "von Mises" and reading.startswith("K_I ")
+    radius, scale = cracked[0][1]["exclusions"][0]["radius"], page.value("state.camera.scale")
+    assert 30 < radius * scale < page.box("canvas")["height"] / 5
+    assert count(page, (253, 231, 37)) < 3000
+    red, green, _ = painted(page, (3 - radius / 3, 1 + radius / 4))
+    assert red > 3 * green and page.value("state.range[3]")
+    box = page.box("canvas")
+    assert picture(page)[int(box["top"]) + 36, int(box["right"]) - 58].tolist() == [240, 60, 40]
+    page.choose("field", "ux")
+    assert not any(page.value("state.range.slice(2)"))
+
+
+def test_a_zone_of_contact_has_its_key_and_its_marker(page, tmp_path, undrawn):
+    problem = am.load(ROOT / "tests" / "cases" / "pin-with-play" / "p.toml")
+    bore = am.solve(problem, out=tmp_path, plots=True, tol=0.02, point_tol=0.02).contacts["bore"]
+    page.open(tmp_path / "report.html")
+    key = page.value("[...element('key').children].map((entry) => entry.innerText)")
+    assert key == ["held", "loaded", "contact"]
+    said = f"largest pressure {with_error(bore.max_pressure, bore.error)} at"
+    assert follow(page, "Contact")[1].startswith(said)
+    assert page.value("[state.camera.x, state.camera.y]") == pytest.approx(bore.point)
+    assert painted(page, (5 * np.cos(0.2), 5 * np.sin(0.2))) == [0xF0, 0x38, 0x9B]
 
 
 @pytest.mark.parametrize("room", [330_000, 40_000])
@@ -183,8 +407,8 @@ def test_labels_of_a_picture_keep_apart():
 
 
 def test_the_case_changes(page, tmp_path, undrawn):
-    cases = '[parameters]\np = 1\n[case.a]\n[case."<i>\\""]\np = 4\n[case.bad]\np = -1\n'
-    text = 'thickness = "p"\n' + TENSION.replace("[3,", '["p * p",') + cases
+    listed = '[parameters]\np = 1\n[case.a]\n[case."<i>\\""]\np = 4\n[case.bad]\np = -1\n'
+    text = 'thickness = "p"\n' + TENSION.replace("[3,", '["p * p",') + listed
     problem = am.load(tension_file(tmp_path, text))
     am.solve_cases(problem, out=tmp_path / "out")
     am.solve_cases(problem, out=tmp_path / "out", resume=True, plots=True)
@@ -238,7 +462,7 @@ def test_the_page_gives_no_safety_factor_where_the_result_has_none(page, tmp_pat
 def test_a_large_error_in_one_place_does_not_wash_out_the_colours(page, tutorial):
     page.open(tutorial[1])
     page.value("state.view.marks[0].values[STRESS_ERROR] = state.view.cells[0].stressError = 99")
-    low, high = page.value("rangeOf(state.view, state.field)")
+    low, high, *_ = page.value("rangeOf(state.view, state.field)")
     assert 0 <= low < 1 and high == pytest.approx(tutorial[0].governing.value, rel=1e-2)
 
 

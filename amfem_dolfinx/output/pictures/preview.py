@@ -11,7 +11,15 @@ from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.mesh.geometry import Geometry, Sides
 from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.output.pictures import interactive
-from amfem_dolfinx.output.pictures.scenes import INK, VIOLET, Label, Scene, box_round
+from amfem_dolfinx.output.pictures.scenes import (
+    INK,
+    ROLE_COLOURS,
+    VIOLET,
+    Label,
+    Scene,
+    box_round,
+    role,
+)
 from amfem_dolfinx.output.pictures.symbols import (
     arrows,
     spokes,
@@ -109,7 +117,7 @@ def _scene(model: Model, geometry: Geometry) -> Scene:
     loads = []
     for label, rows, sides in geometry.boundary():
         edge = model.edges[label]
-        colour = _SUPPORT if edge.mounted else _LOAD if edge.loads else INK
+        colour = ROLE_COLOURS[role(edge)]
         width = 6 if edge.rigid else 2.5
         lines(geometry.true_sides(rows, sides, np.linspace(0, 1, 9)).points, colour, width)
         if edge.inner:

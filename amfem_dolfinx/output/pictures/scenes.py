@@ -19,11 +19,15 @@ from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.text.digits import with_error
 from amfem_dolfinx.output.text.headline import LOCAL, criterion, verdict_line
+from amfem_dolfinx.problem.edges import Edge
 from amfem_dolfinx.quantities.fields import Fields, in_axes, principal, von_mises
 from amfem_dolfinx.quantities.peaks.criteria import Criterion
 
 INK, GREY, RED, GREEN, VIOLET = "#1c2430", "#8a94a3", "#d6221b", "#2f855a", "#b01fb2"
 VERDICT_COLOURS = {"holds": "#1d6b3f", "fails": "#c01c15", "open": "#8a5300"}
+#: What an edge may be, with the colour of each.
+ROLE_COLOURS = {"free": INK, "held": "#1f6fb2", "loaded": "#c2410c", "contact": "#f0389b"}
+ROLES = list(ROLE_COLOURS)
 _MAX_TRIANGLES = 15_000
 # Of the picture's size: the width of a letter, or half the height of a line.
 _LETTER = 0.014
@@ -65,6 +69,13 @@ class Scene:
     axes: bool = False
     #: Names, each with the colour that stands for it.
     key: list[tuple[str, str]] = field(default_factory=list)
+
+
+def role(edge: Edge) -> str:
+    """Tell which of ROLES an edge has."""
+    if any(part.value.place.endswith(".gap") for part in edge.supports):
+        return "contact"
+    return "held" if edge.mounted else "loaded" if edge.loads else "free"
 
 
 def box_round(points: Array, margin: float = 0.05) -> Array:
@@ -158,6 +169,10 @@ def _marks(result: Answer, box: Array, judged: bool) -> list[Label]:
     text = "singular" if len(singular) < 9 else ""
     marks += [Label(text, np.array(point), up * [1, -1], VIOLET, "x") for point in singular]
     marks += [Label(name, np.array(p.point), -up, GREEN, "o") for name, p in result.probes.items()]
+    peaks = [own.point for own in result.contacts.values() if own.point]
+    marks += [
+        Label("largest pressure", np.array(x), -up, ROLE_COLOURS["contact"], "o") for x in peaks
+    ]
     verdict, letter = result.verdict, _LETTER * np.ptp(box, axis=0).max()
     for need in [need for need in verdict.needs if need.kind in LOCAL][:5]:
         text = "needs a " + need.kind.replace("interface", "test")

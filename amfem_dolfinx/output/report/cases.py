@@ -52,8 +52,7 @@ def page(found: series.Series, folders: list[Path], problem: Problem) -> str:
     brief = series.brief(found, ("safety_factor", "governing"))
     heads = ["safety factor" if head == "safety_factor" else head for head in brief.heads]
     table = tables.table(replace(brief, heads=heads), links)
-    # The case that is shown first brings its own warnings.
-    lead = tables.lead(found, but=shown[:1])
+    lead = tables.lead(found, shown)
     failed = "".join(map(tables.warning, series.unsettled(found)))
     cases = f"{ownership.JOINT}{table}{failed}</div>"
     end = "The folder of each case has its own report, with its input and more."

@@ -78,11 +78,16 @@ function unpacked(patches) {
       stressError: facts[4 * i + 2],
       movedError: facts[4 * i + 3],
       box: null,
+      rest: null,
     }));
   });
 }
 
+// Free, held, loaded or in contact, from 1 on; 0 within the body. See SIDES of patches.py.
+const sideKind = ({ sides }, side) => ((sides >> (2 * side)) & 3) + 4 * ((sides >> (2 * side + 6)) & 3);
+
 // Give each cell its box at this scale of the deformation, and return the box of all.
+// The box of the unloaded cell is kept as `rest`.
 function setBoxes(cells, warp) {
   const all = [Infinity, Infinity, -Infinity, -Infinity];
   const widen = (box, x, y) => {
@@ -97,13 +102,14 @@ function setBoxes(cells, warp) {
       widen(box, cell.x + v[k + X] + warp * v[k + UX], cell.y + v[k + Y] + warp * v[k + UY]);
     }
     if (!cell.degree) widen(box, cell.x + warp * v[UX], cell.y + warp * v[UY]);
+    if (!warp) cell.rest = box;
     widen(all, box[0], box[1]);
     widen(all, box[2], box[3]);
   }
   return all;
 }
 
-const sizeOf = ({ box }) => Math.max(box[2] - box[0], box[3] - box[1]);
+const sizeOf = (box) => Math.max(box[2] - box[0], box[3] - box[1]);
 
 // The cell's values at a place, by Newton's method, and how far outside the cell that lies.
 function inverted(cell, x, y, warp) {
@@ -140,7 +146,7 @@ function readAt(view, x, y, warp) {
   const squares = [];
   for (const cell of view.cells) {
     // A curved side bulges a little between its nodes.
-    const box = cell.box, slack = cell.degree > 1 ? 0.1 * sizeOf(cell) : 0;
+    const box = warp ? cell.box : cell.rest, slack = cell.degree > 1 ? 0.1 * sizeOf(box) : 0;
     if (x < box[0] - slack || y < box[1] - slack || x > box[2] + slack || y > box[3] + slack) continue;
     if (!cell.degree) squares.push(cell);
     const found = cell.degree && inverted(cell, x, y, warp);
@@ -153,6 +159,30 @@ function readAt(view, x, y, warp) {
   // As in quantities/probes.py: deep inside a cell at a singular point, the error grows.
   const gap = view.singular.reduce(
     (least, [a, b]) => Math.min(least, Math.hypot(values[X] - a, values[Y] - b)), Infinity);
-  values[STRESS_ERROR] *= Math.max((0.3 * sizeOf(cell)) / gap, 1) ** 0.6;
+  values[STRESS_ERROR] *= Math.max((0.3 * sizeOf(cell.rest)) / gap, 1) ** 0.6;
   return values;
+}
+
+// The displacement at a place of the deformed body. Outside it, that of the nearest node.
+function movedNear(view, x, y, warp) {
+  const values = readAt(view, x, y, warp);
+  if (values) return [values[UX], values[UY]];
+  let least = Infinity, moved = [0, 0];
+  for (const cell of view.cells) {
+    const v = cell.values;
+    for (let k = 0; k < v.length; k += COLUMNS) {
+      const gap = (cell.x + v[k + X] + warp * v[k + UX] - x) ** 2 + (cell.y + v[k + Y] + warp * v[k + UY] - y) ** 2;
+      if (gap < least) [least, moved] = [gap, [v[k + UX], v[k + UY]]];
+    }
+  }
+  return moved;
+}
+
+// All columns at each point of a line on the unloaded body, from the cells near it alone.
+function readAlong(view, points) {
+  const [left, bottom, right, top] = [Math.min, Math.max].flatMap(
+    (end) => [X, Y].map((c) => points.reduce((most, point) => end(most, point[c]), points[0][c])));
+  const cells = view.cells.filter(({ rest }) =>
+    Math.max(rest[0] - right, rest[1] - top, left - rest[2], bottom - rest[3]) <= sizeOf(rest));
+  return points.map(([x, y]) => readAt({ ...view, cells, singular: [] }, x, y, 0));
 }

@@ -3,16 +3,26 @@
 const element = (id) => document.getElementById(id);
 const canvas = element("canvas"), sections = [...document.querySelectorAll("section")];
 const state = { camera: { x: 0, y: 0, scale: 1 }, warp: 0, mesh: false, chosen: null, whole: true };
-const HINT = "Point to read a value. Drag to pan, scroll or pinch to zoom, or click a row.";
-// In pixels: so near to a mark, the pointer reads the mark.
-const SNAP = 7;
+const hint = () => (BY_FINGER.matches ? "Tap the part or a row to read a value. Two fingers pan and zoom."
+  : "Point to read a value. Drag to pan, scroll to zoom, or click a row.");
+// In pixels: so near to a mark, the pointer reads the mark. A finger covers about 44.
+const SNAP = 7, FINGER = 22;
+// By the kind of a mark, the fields that it is about. The first that the result has is shown.
+const JUDGED = ["criterion", "von_mises"];
+const OWN_FIELDS = { safety: ["safety", ...JUDGED], need: ["safety", ...JUDGED], governing: JUDGED, disc: JUDGED,
+  tip: JUDGED, probe: JUDGED, path: JUDGED, spot: ["von_mises"], moved: ["displacement"], contact: ["s2"] };
 
 const viewOf = remembered((index) => {
   const { marks, patches, setting } = JSON.parse(sections[index].querySelector("script").textContent);
   for (const mark of marks) {
     mark.values = mark.reading && [...mark.point, ...mark.reading.map((n) => n ?? Infinity)];
   }
-  const view = { ...setting, count: setting.cells, marks, cells: unpacked(patches) };
+  const discs = setting.discs.map(([x, y, radius]) => ({ point: [x, y], radius }));
+  const view = { ...setting, count: setting.cells, marks, discs, cells: unpacked(patches) };
+  // A square of several materials is held against the weakest.
+  const weakest = view.zones.reduce((least, zone) => (zone.capacity < least.capacity ? zone : least));
+  view.zones[-1] = { ...weakest, name: view.zones.some((zone) => zone.name) ? "several regions" : "" };
+  view.box = setBoxes(view.cells, 0);
   const thinned = patches.some((patch) => patch.degree <= setting.degree);
   return Object.assign(view, { thinned, fields: fieldsOf(view) });
 });
@@ -57,31 +67,71 @@ function zoom(factor) {
 
 function say(values, mark) {
   const output = element("reading"), { view, field, camera } = state;
-  if (!values) return output.replaceChildren(mark ? `${mark.name} ${mark.at}` : HINT);
+  if (!values) return output.replaceChildren(mark ? `${mark.name} ${mark.at}` : hint());
   const digits = Math.max(0, Math.min(20, Math.ceil(Math.log10(camera.scale)) + 1));
-  const place = mark ? mark.at : `(${[X, Y].map((c) => plain(Number(values[c].toFixed(digits)))).join(", ")})`;
+  const place = mark?.at || `(${[X, Y].map((c) => plain(Number(values[c].toFixed(digits)))).join(", ")})`;
   const number = document.createElement("b"), zone = view.zones[values[ZONE]].name;
-  number.textContent = `${field.label || field.name} ${valueText(field, values)}`;
-  const left = field.stress && inDisc(view, values[X], values[Y]);
-  output.replaceChildren(number, ` at ${place}`, zone && ` in ${zone}`, mark ? `: ${mark.name}` : "",
+  const own = OWN_FIELDS[mark?.kind]?.some((key) => view.fields[key] === field) && mark.says;
+  number.textContent = own || `${field.name} ${valueText(field, values)}`;
+  const left = field.stress && !own && inDisc(view, values[X], values[Y]);
+  output.replaceChildren(number, ` at ${place}`, zone && ` in ${zone}`, mark?.name ? `: ${mark.name}` : "",
     left ? "; left out of the verdict" : "");
 }
 
-function readPixel(px, py) {
+const sayChosen = () => say(state.chosen?.values, state.chosen);
+
+// The mark within `reach` of a pixel, or else a nameless one for the material there, if there is any.
+function markAt(px, py, reach) {
   const lens = lensOf(canvas, state.camera);
-  if (!lens.holds(px, py)) return say(null);
-  let nearest = null, least = SNAP;
-  for (const mark of state.view.marks.filter((mark) => mark.values && MARK_COLOURS[mark.kind])) {
-    const [x, y] = markPixel(mark, lens, state.warp), gap = Math.hypot(x - px, y - py);
+  if (!lens.holds(px, py)) return null;
+  let nearest = null, least = reach;
+  for (const mark of [state.chosen, ...state.view.marks].filter((mark) => mark?.values && MARK_COLOURS[mark.kind])) {
+    const [x, y] = markPixel(mark, lens, state), gap = Math.hypot(x - px, y - py);
     if (gap < least - 0.01) [nearest, least] = [mark, gap];
   }
-  say(nearest ? nearest.values : readAt(state.view, lens.x(px), lens.y(py), state.warp), nearest);
+  const values = nearest ? null : readAt(state.view, lens.x(px), lens.y(py), state.warp);
+  return values ? { name: "", point: [values[X], values[Y]], values } : nearest;
+}
+
+function choose(mark, row) {
+  state.chosen = mark;
+  document.querySelectorAll("[data-mark].chosen").forEach((other) => other.classList.remove("chosen"));
+  row?.classList.add("chosen");
+  sayChosen();
+  redraw();
 }
 
 function setField() {
   state.field = state.view.fields[element("field").value];
   state.range = rangeOf(state.view, state.field);
-  say(state.chosen?.values, state.chosen);
+  sayChosen();
+  redraw();
+}
+
+// The displacement of what the user looks at: the chosen mark, or else the material nearest to the middle.
+function movedInSight() {
+  const { view, camera, chosen, warp } = state, lens = lensOf(canvas, camera);
+  if (chosen && lens.holds(...markPixel(chosen, lens, state))) {
+    return placeOf(chosen, { view, warp: 1 }).map((own, c) => own - chosen.point[c]);
+  }
+  const { points } = lattice(4), reach = Math.min(lens.width, lens.height) / 2 / camera.scale;
+  for (const [r, s] of [...points].sort((a, b) => Math.hypot(...a) - Math.hypot(...b))) {
+    for (const [dx, dy] of [[r, s], [-s, r], [-r, -s], [s, -r]]) {
+      const values = readAt(view, camera.x + reach * dx, camera.y + reach * dy, warp);
+      if (values) return [values[UX], values[UY]];
+    }
+  }
+  return movedNear(view, camera.x, camera.y, warp);
+}
+
+// The camera follows the material, so that a close look keeps its point.
+function warpTo(warp) {
+  const [ux, uy] = state.whole ? [0, 0] : movedInSight();
+  state.camera.x += (warp - state.warp) * ux;
+  state.camera.y += (warp - state.warp) * uy;
+  state.warp = warp;
+  state.box = setBoxes(state.view.cells, warp);
+  if (state.whole) showAll();
   redraw();
 }
 
@@ -91,85 +141,125 @@ function setWarp() {
   const largest = moved ? Math.hypot(moved[UX], moved[UY]) : 0;
   const scale = (0.06 * view.size * 10 ** Number(element("warp").value)) / largest;
   element("warp").hidden = !on;
-  state.warp = on && largest ? Number(scale.toPrecision(1)) : 0;
-  state.box = setBoxes(view.cells, state.warp);
-  if (state.whole) showAll();
-  redraw();
+  warpTo(on && largest ? Number(scale.toPrecision(1)) : 0);
+  sayChosen();
 }
 
 // A long part needs no tall canvas. The style sheet sets the limits.
 function fitCanvas() {
-  const [left, bottom, right, top] = setBoxes(state.view.cells, 0), margin = marginOf(canvas);
+  const [left, bottom, right, top] = state.view.box, margin = marginOf(canvas);
   const across = canvas.clientWidth - margin.left - margin.right;
   const height = (across * (top - bottom)) / (right - left) + margin.top + margin.bottom;
   canvas.style.setProperty("--shape", canvas.clientWidth / height);
 }
 
+// A table that is too wide for its place is set as one block for each row, so that no column is hidden.
+function fitTables() {
+  for (const frame of document.querySelectorAll(".scroll")) {
+    frame.classList.remove("stacked");
+    if (frame.scrollWidth <= frame.clientWidth + 1) continue;
+    const [heads, ...rows] = frame.firstElementChild.rows;
+    const labels = [...heads.cells].map((head) => head.textContent.replaceAll(" ", "\u00a0"));
+    for (const row of rows) labels.forEach((label, i) => (row.cells[i].dataset.head = label));
+    frame.classList.add("stacked");
+  }
+}
+
+function setKey(view) {
+  const edged = (kind) => view.cells.some((cell) => [0, 1, 2].some((side) => sideKind(cell, side) === kind));
+  const entries = SIDE_STYLES.filter(([, , name], kind) => name && edged(kind));
+  if (view.discs.length) entries.push([VIOLET, 0, "left out"]);
+  element("key").replaceChildren(...entries.map(([colour, , name]) => {
+    const entry = Object.assign(document.createElement("span"), { textContent: name });
+    entry.style.setProperty("--line", colour);
+    return entry;
+  }));
+  element("note").textContent = view.thinned
+    ? `Thinned from ${view.count.toLocaleString("en")} cells away from the marks; each ± allows for that.` : "";
+}
+
 function setCase(index) {
   const section = sections[index], view = viewOf(index), field = element("field").value;
+  // Cases have the unloaded body in common.
+  if (state.warp) warpTo(0);
   sections.forEach((other) => other.classList.toggle("other", other !== section));
   section.querySelector(".slot").append(element("explorer"));
   if (element("cases")) section.querySelector("aside").prepend(element("cases"));
-  const row = document.querySelector(`[data-case="${index}"]`);
-  highlight(row);
-  // A long table scrolls within itself.
-  row?.closest(".scroll").scrollTo(0, row.offsetTop - 100);
+  fitTables();
+  for (const row of document.querySelectorAll("tr[data-case]")) {
+    // A long table scrolls within itself.
+    if (row.classList.toggle("chosen", row.dataset.case === String(index))) row.closest(".scroll").scrollTo(0, row.offsetTop - 100);
+  }
   element("case").value = index;
   element("field").replaceChildren(...Object.entries(view.fields).map(([key, { name }]) => new Option(name, key)));
   if (field in view.fields) element("field").value = field;
-  element("note").textContent = view.thinned
-    ? `Thinned from ${view.count.toLocaleString("en")} cells away from the marks; each ± allows for that.` : "";
-  const edged = (kind) => view.cells.some((cell) => [0, 2, 4].some((bit) => ((cell.sides >> bit) & 3) === kind));
-  for (const [name, used] of Object.entries({ held: edged(2), loaded: edged(3), disc: view.discs.length })) {
-    document.querySelector(`.key .${name}`).hidden = !used;
-  }
-  Object.assign(state, { view, chosen: null });
+  setKey(view);
+  Object.assign(state, { view, section, chosen: null });
   fitCanvas();
   setField();
+  choose(null);
   setWarp();
 }
 
-function highlight(row) {
-  document.querySelectorAll(".chosen").forEach((other) => other.classList.remove("chosen"));
-  row?.classList.add("chosen");
+// The field of the column that was clicked. Else one that the row has a column for, or that its mark is about.
+function fieldFor(row, cell, mark) {
+  const { fields } = state.view, now = element("field").value;
+  const named = (head) => Object.keys(fields).find((key) => head && ` ${fields[key].name}`.endsWith(` ${head}`));
+  const columns = [...(row.closest("table")?.rows[0].cells ?? [])].map((head) => named(head.textContent));
+  const own = OWN_FIELDS[mark.kind]?.find((key) => key in fields), listed = columns.filter(Boolean);
+  return columns[cell?.cellIndex] ?? [now, own].find((key) => listed.includes(key)) ?? listed[0] ?? own ?? now;
 }
 
-function goTo(row) {
-  if (row.dataset.case) return setCase(Number(row.dataset.case));
+function goTo(row, cell) {
+  if (row.dataset.case) {
+    setCase(Number(row.dataset.case));
+    // A line above the cases quotes one of its case.
+    const lines = [...state.section.querySelectorAll("p[data-mark]")];
+    const quoted = row.dataset.line && lines.find((line) => row.dataset.line.split("|").includes(line.dataset.line));
+    return quoted ? goTo(quoted) : undefined;
+  }
   const mark = state.view.marks[row.dataset.mark];
-  const [ux, uy] = mark.values ? [mark.values[UX], mark.values[UY]] : [0, 0];
-  if (mark.kind === "moved") element("field").value = "displacement";
-  Object.assign(state, { chosen: mark, whole: false });
-  highlight(row);
+  element("field").value = fieldFor(row, cell, mark);
+  state.whole = false;
+  lookAt(...placeOf(mark, state), 2 * mark.reach, 2 * mark.reach);
   setField();
-  lookAt(mark.point[0] + state.warp * ux, mark.point[1] + state.warp * uy, 2 * mark.reach, 2 * mark.reach);
+  choose(mark, row);
   element("explorer").scrollIntoView({ block: "nearest" });
 }
 
+// One finger reads, or scrolls the page. It takes two to pan, so that the picture is no trap.
 function followPointers() {
   const down = new Map();
+  let travelled = 0;
   const pixel = (event) => {
     const box = canvas.getBoundingClientRect();
     return [event.clientX - box.left, event.clientY - box.top];
   };
+  const under = (event) => markAt(...pixel(event), event.pointerType === "touch" ? FINGER : SNAP);
   canvas.addEventListener("pointerdown", (event) => {
     canvas.setPointerCapture(event.pointerId);
+    travelled = down.size ? Infinity : 0;
     down.set(event.pointerId, pixel(event));
-    readPixel(...pixel(event));
   });
   canvas.addEventListener("pointermove", (event) => {
     const now = pixel(event), before = down.get(event.pointerId);
-    if (!before) return readPixel(...now);
+    if (before) down.set(event.pointerId, now);
     const other = [...down].find(([id]) => id !== event.pointerId)?.[1];
+    if (!before || (!other && event.pointerType === "touch")) {
+      const mark = under(event);
+      return say(mark?.values, mark);
+    }
     const gap = ([x, y]) => Math.hypot(x - other[0], y - other[1]) || 1;
-    down.set(event.pointerId, now);
     const [dx, dy] = [now[0] - before[0], now[1] - before[1]];
+    travelled += Math.hypot(dx, dy);
     if (!other) return move(1, ...now, dx, dy);
     move(gap(now) / gap(before), (before[0] + other[0]) / 2, (before[1] + other[1]) / 2, dx / 2, dy / 2);
   });
-  for (const name of ["pointerup", "pointercancel"]) {
-    canvas.addEventListener(name, (event) => down.delete(event.pointerId));
-  }
+  canvas.addEventListener("pointerup", (event) => down.delete(event.pointerId) && travelled < SNAP && choose(under(event)));
+  canvas.addEventListener("pointercancel", (event) => down.delete(event.pointerId));
+  canvas.addEventListener("pointerleave", sayChosen);
+  canvas.addEventListener("touchmove", (event) => event.touches.length > 1 && event.cancelable && event.preventDefault(),
+    { passive: false });
   canvas.addEventListener("wheel", (event) => {
     event.preventDefault();
     move(Math.exp(-event.deltaY * (event.deltaMode ? 0.06 : 0.002)), ...pixel(event));
@@ -205,11 +295,10 @@ function start() {
   element("whole").onclick = showAll;
   for (const row of document.querySelectorAll("[data-mark], [data-case]")) {
     row.tabIndex = 0;
-    row.onclick = () => goTo(row);
+    row.onclick = (event) => goTo(row, event.target);
     row.onkeydown = (event) => event.key === "Enter" && goTo(row);
   }
   followPointers();
-  state.mesh = element("mesh").checked;
   setCase(0);
   draw(canvas, state);
   // On paper the canvas keeps the picture that it has.
@@ -217,4 +306,6 @@ function start() {
   new ResizeObserver(resized).observe(canvas);
 }
 
+fitTables();
+addEventListener("resize", fitTables);
 if (sections.length) start();

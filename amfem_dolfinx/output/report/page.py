@@ -50,22 +50,22 @@ _LETTERS = 100_000
 MOST_BYTES = 9_500_000
 _SCRIPTS = ("cells.js", "quantities.js", "drawing.js", "explorer.js")
 
+# Without autocomplete, since after Back a browser would set the controls and tell no script.
 _EXPLORER = """<div id="explorer" hidden>
 <div class="controls">
-<label hidden>Case <select id="case"></select></label>
-<label>Field <select id="field"></select></label>
-<span class="views"><label><input type="checkbox" id="mesh"> Mesh</label>
-<label><input type="checkbox" id="deformed"> Deformed</label>
-<input type="range" id="warp" min="-2" max="1" step="0.1" value="0" hidden
+<label hidden>Case <select id="case" autocomplete="off"></select></label>
+<label>Field <select id="field" autocomplete="off"></select></label>
+<span class="views"><label><input type="checkbox" id="mesh" autocomplete="off"> Mesh</label>
+<label><input type="checkbox" id="deformed" autocomplete="off"> Deformed</label>
+<input type="range" id="warp" min="-2" max="1" step="0.1" value="0" autocomplete="off" hidden
   aria-label="Scale of the deformation">
 <span class="zoom"><button id="closer" aria-label="Zoom in">+</button><button id="further"
   aria-label="Zoom out">&minus;</button><button id="whole">All</button></span></span>
 </div>
-<output id="reading"></output>
+<div class="readout"><output id="reading"></output></div>
 <canvas id="canvas" tabindex="0" role="img"
   aria-label="The field on the body. Arrow keys pan, and + and - zoom."></canvas>
-<p class="key"><span class="held">held</span> <span class="loaded">loaded</span>
-<span class="disc">left out</span> <span id="note"></span></p>
+<p class="key"><span id="key"></span> <span id="note"></span></p>
 </div>"""
 
 

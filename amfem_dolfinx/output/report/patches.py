@@ -13,11 +13,13 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, batches, norm
 from amfem_dolfinx.base.reference import cell_basis, dimension, lattice
+from amfem_dolfinx.output.pictures.scenes import ROLES, role
 from amfem_dolfinx.quantities.fields import Fields
 
 #: The columns of `Patch.values`.
 PLACE, STRESS, MOVED = slice(0, 2), slice(2, 6), slice(6, 8)
-#: The columns of `Patch.facts`. SIDES has two bits for each side: inner, free, held or loaded.
+#: The columns of `Patch.facts`. SIDES has the kind of each side: 0 within the body, and else from
+#: 1 on one of `ROLES`. Its low two bits are in bits 0 to 5, and its high two in bits 6 to 11.
 ZONE, SIDES, STRESS_ERROR, MOVED_ERROR = range(4)
 _KINDS = {"origins": "<f8", "values": "<f4", "facts": "<f4"}
 #: The share of the bytes that goes to whole cells.
@@ -76,9 +78,10 @@ def patch_of(fields: Fields) -> Patch:
     values = np.empty((len(origins), len(ref), 8))
     values[..., PLACE] = geometry.points(ref, origin=origins[:, None])
     values[..., STRESS], values[..., MOVED] = fields.stress_at(ref), fields.displacement_at(ref)
-    kinds = [2 if edge.mounted else 3 if edge.loads else 1 for edge in fields.model.edges]
+    kinds = [1 + ROLES.index(role(edge)) for edge in fields.model.edges]
     labels = geometry.cells["label"]
-    sides = np.array([*kinds, 0])[np.where(labels >= 0, labels, -1)] @ [1, 4, 16]
+    high, low = np.divmod(np.array([*kinds, 0])[np.where(labels >= 0, labels, -1)], 4)
+    sides = (low + 64 * high) @ [1, 4, 16]
     # Single precision, times the Lebesgue constant of the lattice.
     rounding = 2.0 ** (degree - 26) * abs(values).max(axis=1, initial=0.0)
     errors = (
@@ -144,7 +147,9 @@ def _squares(patches: list[Patch], side: float) -> Patch:
     values, reach = (high + low) / 2, (high - low) / 2
     values[:, PLACE] = side
     worst, facts = most([patch.facts for patch in patches]), np.zeros((len(keys), 4))
-    facts[:, ZONE] = worst[:, ZONE]
+    # A square of several zones has the zone -1.
+    first = -most([-patch.facts for patch in patches])[:, ZONE]
+    facts[:, ZONE] = np.where(first == worst[:, ZONE], first, -1)
     facts[:, STRESS_ERROR] = worst[:, STRESS_ERROR] + stress_size(reach[:, STRESS])
     facts[:, MOVED_ERROR] = worst[:, MOVED_ERROR] + norm(reach[:, MOVED])
     return Patch(0, side * np.column_stack([keys.real, keys.imag]), values[:, None], facts)

@@ -38,17 +38,19 @@ function verdictFields({ criterion: [key, name], zones, proportional }) {
   if (!zones.some((zone) => zone.capacity)) return fields;
   const share = (own) => (v) => own(v) / zones[v[ZONE]].capacity;
   const [used, doubt] = [share((v) => Math.max(value(v), 0)), share(error)];
+  // Its colours end at the strength, whatever the load, so that only a part that fails is red.
+  const common = { value: used, error: doubt, stress: true, toStrength: true };
   // With a gap in a contact, the inverse of that share is no factor on the loads.
   if (proportional === false) {
-    return { share: { name: "share of the strength", value: used, error: doubt, stress: true }, ...fields };
+    return { safety: { name: "share of the strength", ...common }, ...fields };
   }
   const text = (v) => {
     const [u, e] = [used(v), doubt(v)];
     if (u > 2 * e) return withError(1 / u, 1 / (u - e) - 1 / u);
     return u + e > 0 ? `above ${plain(0.95 / (u + e), 2)}` : "unlimited";
   };
-  const safety = { name: "1 / safety factor", label: "safety factor", value: used, error: doubt, text, stress: true };
-  return { safety, ...fields };
+  const ticks = [[0, "∞"], ...[10, 5, 3, 2, 1.5, 1.2, 1].map((factor) => [1 / factor, String(factor)])];
+  return { safety: { name: "safety factor", ...common, text, ticks }, ...fields };
 }
 
 // By key: the name, the value from a cell's columns, and its error. The first is shown first.
@@ -80,15 +82,17 @@ function fieldsOf(view) {
 }
 
 const inDisc = (view, x, y) =>
-  view.discs.some(([a, b, radius]) => (x - a) ** 2 + (y - b) ** 2 < 0.999 * radius ** 2);
+  view.discs.some(({ point: [a, b], radius }) => (x - a) ** 2 + (y - b) ** 2 < 0.999 * radius ** 2);
 
-// A stress inside a disc that is left out has no say in the colours.
+// The ends of the colour bar, and whether any value lies below the one and above the other.
+// A stress inside a disc that is left out has no say in the ends.
 function rangeOf(view, field) {
-  let low = Infinity, high = -Infinity, noise = Infinity;
+  let low = Infinity, high = -Infinity, least = Infinity, most = -Infinity, noise = Infinity;
   const v = new Float64Array(ZONE + 1);
   const take = (values) => {
     const value = field.value(values);
     if (!(value < low || value > high) || !Number.isFinite(value)) return;
+    [least, most] = [Math.min(least, value), Math.max(most, value)];
     if (field.stress && inDisc(view, values[X], values[Y])) return;
     [low, high] = [Math.min(low, value), Math.max(high, value)];
   };
@@ -102,13 +106,14 @@ function rangeOf(view, field) {
     }
     noise = Math.min(noise, field.error ? field.error(v) : 0);
   }
-  if (low > high) return [0, 1];
+  if (field.toStrength || low > high) return [0, 1, false, most > 1];
   // A uniform field should not show its round-off, which is in the error of even the best cell.
   const scale = Math.max(Math.abs(low), Math.abs(high));
   const floor = high - low <= noise ? 20 * Math.min(noise, scale) : 0;
-  const span = Math.max(1e-3 * scale, floor, high - low) || 1;
-  const start = Math.max((low + high - span) / 2, low < 0 ? -Infinity : 0);
-  return [start, start + span];
+  // The margin is for peaks between the nodes.
+  const span = Math.max(1e-3 * scale, floor, 1.008 * (high - low)) || 1;
+  const start = Math.max((low + high - span) / 2, least < 0 ? -Infinity : 0);
+  return [start, start + span, least < start, most > start + span];
 }
 
 // Round numbers between the two, at most about `count`.

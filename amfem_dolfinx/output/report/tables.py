@@ -1,16 +1,30 @@
 """The verdict and the tables of a result, as HTML. Every text in them is escaped here."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.report.view import Mark
 from amfem_dolfinx.output.text import series, summary
 
-#: The kind of mark that the rows of these tables name. Other rows are known by their place.
-_NAMING = {"Probe": "probe", "Path": "path", "Load": "edge", "Reaction": "edge"}
-_NAMING |= {"Rigid": "edge", "Principal": "probe"}
+#: By the first head of a table, or the name of a line: the kinds of mark that it leads to.
+_LEADS = {
+    "Needs": "need",
+    "Hot spots": "spot",
+    "Left out": "disc",
+    "Contact": "contact",
+    "Crack tip": "tip",
+    "Path": "path",
+    **dict.fromkeys(("Probe", "On the edge", "Principal", "Material axes"), "probe spot"),
+    **dict.fromkeys(("Load", "Reaction", "Rigid"), "edge contact"),
+    "Verdict": "need safety",
+    "Safety factor": "safety",
+    "Largest K": "tip",
+    "Governing": "governing",
+    "Hot spot": "spot",
+    "Displacement": "moved",
+}
 
 
 def table(content: summary.TextTable, attributes: Sequence[str] = ()) -> str:
@@ -24,22 +38,21 @@ def table(content: summary.TextTable, attributes: Sequence[str] = ()) -> str:
     return f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
 
 
-def _link(found: list[int]) -> str:
-    return f' data-mark="{found[0]}"' if found else ""
+def _led_to(name: str, marks: Sequence[Mark]) -> list[tuple[int, Mark]]:
+    """Number the marks that a table or line of this name may lead to, its first kind first."""
+    kinds = _LEADS.get(name, "").split()
+    return [(i, mark) for kind in kinds for i, mark in enumerate(marks) if mark.kind == kind]
 
 
 def linked(content: summary.TextTable, marks: Sequence[Mark]) -> str:
-    """Set a table with each row tied to its mark, by its name or its place."""
-    kind, by_name = _NAMING.get(content.heads[0]), dict[str, list[int]]()
-    by_place: dict[object, list[int]] = {}
-    for i, mark in reversed([*enumerate(marks)]):
-        by_name |= {mark.name: [i]} if kind in (mark.kind, None) else {}
-        by_place |= {mark.at: [i], (mark.name, mark.at): [i]} if mark.at and not kind else {}
-
-    def link(name: str, at: str, *_: str) -> str:
-        return _link(by_place.get((name, at)) or by_place.get(at) or by_name.get(name, []))
-
-    return table(content, [link(*cells) for cells in content.rows])
+    """Set a table with each row tied to its mark, by its name and place, or by one of the two."""
+    links = {
+        key: f' data-mark="{i}"'
+        for i, mark in reversed(_led_to(content.heads[0], marks))
+        for key in ((mark.name, mark.at), (mark.name, None), (None, mark.at))
+    }
+    tries = (((name, at), (name, None), (None, at)) for name, at, *_ in content.rows)
+    return table(content, [next(filter(None, map(links.get, keys)), "") for keys in tries])
 
 
 def pairs(named: list[tuple[str, str]]) -> str:
@@ -63,30 +76,48 @@ def unbroken(text: str) -> str:
     return re.sub(r"\S+ ± \S+|\([-+.e\d]+, [-+.e\d]+\)", r"<span>\g<0></span>", escape(text))
 
 
-def _first_lines(named: list[tuple[str, str]], status: str | None, marks: Sequence[Mark]) -> str:
-    """Set the lines of a headline, each tied to its mark. The verdict's has its colour."""
+def _first_lines(
+    named: list[tuple[str, str]], status: str | None, link: Callable[[str, str], str]
+) -> str:
+    """Set the lines of a headline. `link` gives the attributes of each, from its name and text."""
     lines: list[str] = []
     for name, text in named:
-        # A line may name a second place, such as the corner that the first lies beside.
-        found = sorted((text.find(m.at), i) for i, m in enumerate(marks) if m.at and m.at in text)
         kind, label = "next" if lines else "headline", f"<b>{escape(name)}:</b> "
         if name == "Verdict":
             kind, label = f"headline {status}", ""
-        lines.append(f'<p class="{kind}"{_link([i for _, i in found])}>{label}{unbroken(text)}</p>')
+        lines.append(f'<p class="{kind}"{link(name, text)}>{label}{unbroken(text)}</p>')
     return "".join(lines)
 
 
 def verdict(result: Answer, marks: Sequence[Mark] = ()) -> str:
     """Set the first lines of a result, the warnings that qualify them, and how the run ended."""
-    lines = _first_lines(summary.headline(result), result.verdict.status, marks)
+
+    def link(name: str, text: str) -> str:
+        # The first place that the line names. One that names none is about its last kind of mark.
+        own = _led_to(name, marks)
+        named = sorted((text.find(mark.at), i) for i, mark in own if mark.at in text)
+        found = [i for _, i in named] or [i for i, _ in own[-1:]]
+        return f' data-line="{name}" data-mark="{found[0]}"' if found else ""
+
+    lines = _first_lines(summary.headline(result), result.verdict.status, link)
     outcome = f'<p class="outcome {result.status}">{escape(summary.outcome(result))}</p>'
     return lines + warnings(result, beside_headline=True) + outcome
 
 
-def lead(found: series.Series, but: Sequence[int] = ()) -> str:
-    """Set the first lines of a table of runs, less the warnings of the rows `but`."""
-    lines = _first_lines(series.headline(found), found.verdict, ())
-    return lines + "".join(map(warning, series.qualifiers(found, but)))
+def lead(found: series.Series, shown: Sequence[int] = ()) -> str:
+    """Set the first lines of a table of runs, each tied to its row if that is among the `shown`.
+
+    The first of those brings its own warnings.
+    """
+
+    def link(name: str, text: str) -> str:
+        named = [i for i in found.ranking if text.startswith(f"{found.names[i]}: ")]
+        row = max(named or found.ranking[:1], key=lambda i: len(found.names[i]), default=-1)
+        quoted = "Safety factor|Governing" if name == "Worst case" else name
+        return f' data-line="{quoted}" data-case="{shown.index(row)}"' if row in shown else ""
+
+    lines = _first_lines(series.headline(found), found.verdict, link)
+    return lines + "".join(map(warning, series.qualifiers(found, shown[:1])))
 
 
 def summary_html(result: Answer) -> str:

@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Pair, pair
+from amfem_dolfinx.base.arrays import Pair, norm, pair
+from amfem_dolfinx.contact.findings import Contact
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.report.patches import Patch, patch_of, thinned
+from amfem_dolfinx.output.text.digits import rounded, with_error
 from amfem_dolfinx.output.text.headline import cause, criterion, peak_place, place, regions_differ
 from amfem_dolfinx.problem.model import Zone
+from amfem_dolfinx.quantities.intensity import CrackTip
 from amfem_dolfinx.quantities.peaks.criteria import measure
 from amfem_dolfinx.quantities.peaks.governing import Governing
 from amfem_dolfinx.quantities.peaks.hot_spots import HotSpot
@@ -24,7 +27,7 @@ _CLOSE = 40
 class Mark:
     """A place that a row of a table leads to."""
 
-    #: "safety", "governing", "spot", "probe", "tip", "need", "disc", "moved", "path" or "edge".
+    #: One of those in `_LEADS` of tables.py.
     kind: str
     name: str
     point: Pair
@@ -34,6 +37,8 @@ class Mark:
     at: str = ""
     #: The stress, the displacement, the errors of the two, and the zone. None stands for infinity.
     reading: list[float | None] | None = None
+    #: What is read there in place of a stress, such as a contact's pressure or a tip's K.
+    says: str = ""
 
 
 @dataclass(frozen=True)
@@ -63,13 +68,24 @@ class View:
         return View(marks, [*map(Patch.from_json, stored["patches"])], stored["setting"])
 
 
+def _own_value(owner: object) -> str:
+    if isinstance(owner, Contact):
+        return f"largest pressure {with_error(owner.max_pressure, owner.error)}"
+    if isinstance(owner, CrackTip) and owner.K_I is not None:
+        return "K_I {}, K_II {} ± {}".format(
+            *rounded((owner.K_I, owner.K_II or 0), owner.error or 0)
+        )
+    return ""
+
+
 def _points(result: Answer) -> list[Mark]:
     """Mark the points that the tables name, with the very numbers that they print. Collective."""
     top, verdict, size = result.governing, result.verdict, result.fields.model.size
     owners: list[tuple[str, str, Any]] = [("governing", "governing", top)]
-    if (least := verdict.least) and least.point != top.point:
+    if least := verdict.least:
         owner = verdict.stress if least.kind == "strength" else least
-        owners.insert(0, ("safety", "safety factor", owner))
+        owners.insert(least.point == top.point, ("safety", "safety factor", owner))
+    owners += [("contact", name, own) for name, own in result.contacts.items() if own.point]
     owners += [("spot", f"hot spot {n}", spot) for n, spot in enumerate(result.hot_spots[:5], 1)]
     owners += [("probe", name, probe) for name, probe in result.probes.items()]
     owners += [("tip", tip.crack or "crack tip", tip) for tip in result.crack_tips]
@@ -77,7 +93,7 @@ def _points(result: Answer) -> list[Mark]:
     owners += [("need", f"need: {need.kind}".replace("_", " "), need) for need in verdict.needs]
     points = np.array([owner.point for _, _, owner in owners])
     found, marks = flagged(result.fields, points, result.singular_points, 1e-3), []
-    radii = {disc.point: disc.radius for disc in result.exclusions}
+    discs = np.reshape([(*disc.point, disc.radius) for disc in result.exclusions], (-1, 3))
     for i, (kind, name, owner) in enumerate(owners):
         stress, error, zone = found.stress[i], found.stress_error[i], found.region[i]
         if peak := isinstance(owner, Governing | HotSpot):
@@ -87,13 +103,17 @@ def _points(result: Answer) -> list[Mark]:
             error = max(error, owner.error / slope)
         numbers = [*stress, *found.displacement[i], error, found.displacement_error[i], zone]
         reading = [float(number) if np.isfinite(number) else None for number in numbers]
-        reach = float(np.clip(np.nan_to_num(5 * found.cell_size[i]), 1e-3 * size, 0.15 * size))
-        if kind == "governing" and top.exclusion is not None:
-            reach = 4 * result.exclusions[top.exclusion].radius
-        elif kind in ("safety", "need"):
-            reach = 4 * radii.get(owner.point, 0.05 * float(size))
+        reach = np.clip(np.nan_to_num(5 * found.cell_size[i]), 1e-3 * size, 0.15 * size)
+        # In or on a disc the cells are tiny, and the look must show what lies round it.
+        if (radii := discs[norm(discs[:, :2] - owner.point) < 1.01 * discs[:, 2], 2]).size:
+            reach = 4 * radii.max()
+        elif kind == "need":
+            reach = 0.2 * size
+        if kind == "contact":
+            reach = max(reach, 1.2 * norm(np.subtract(owner.zones, owner.point)).max(axis=1).min())
         at = (peak_place if peak or kind == "moved" else place)(owner.point, result)
-        marks.append(Mark(kind, name, owner.point, reach, at, reading if zone >= 0 else None))
+        read = reading if zone >= 0 else None
+        marks.append(Mark(kind, name, owner.point, float(reach), at, read, _own_value(owner)))
     return marks
 
 
