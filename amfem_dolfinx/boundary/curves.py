@@ -149,6 +149,13 @@ class Curves:
     def _keys(self) -> Array:
         return 2 * self.curve + self.interval[:, 0]
 
+    def joined(self, pieces: list[Piece]) -> "Curves":
+        """Return the table with one more curve."""
+        new = Curves.of([pieces])
+        numbers = np.append(self.curve, new.curve + self.curve.max(initial=-1) + 1)
+        parts = (self.interval, new.interval), (self.series, new.series)
+        return Curves(numbers, *map(np.concatenate, parts))
+
     @cached_property
     def _derivatives(self) -> list[Array]:
         rate = 2 / np.diff(self.interval)[..., None]

@@ -19,6 +19,7 @@ from amfem_dolfinx.boundary.curves import Curves
 from amfem_dolfinx.forms import elements
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.numbering import Numbering
+from amfem_dolfinx.mesh.twins import Twins
 from amfem_dolfinx.problem.model import Model
 
 linear_element = cache(lambda: elements.lagrange(1))
@@ -68,6 +69,11 @@ class Mesh:
         """The numbering of the edges. Collective on first use."""
         self.plaza.topology.create_entities(1)
         return self._numbering(1)
+
+    @cached_property
+    def twins(self) -> Twins:
+        """The sides that face each other across a contact. Collective on first use."""
+        return Twins(self.comm, self.cells, self.model.edges)
 
     def _numbering(self, dim: int) -> Numbering:
         topology = self.plaza.topology

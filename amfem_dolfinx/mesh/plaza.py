@@ -65,13 +65,32 @@ def refine(mesh: Mesh, marked: Array, bisections: int | Array = 1) -> Mesh:
 
 def sides_to_split(mesh: Mesh, levels: Array) -> Array:
     """Mark sides (cells, 3) so that each cell is bisected `levels` times: 0, 1 or 2."""
-    rows = np.flatnonzero(levels)
-    ends = skewed(mesh.cells["x"][rows])[:, SIDES]
-    chords = ends[:, :, 1] - ends[:, :, 0]
-    sides = np.zeros((len(levels), 3), bool)
-    sides[rows, dot(chords, chords).argmax(axis=1)] = True
+    rows, sides = np.flatnonzero(levels), np.zeros((len(levels), 3), bool)
+    sides[rows, _longest(mesh.cells["x"][rows])] = True
     sides[levels > 1] = True
     return sides
+
+
+def _longest(x: Array) -> Array:
+    """Find the side of each cell that Plaza takes for the longest."""
+    ends = skewed(x)[:, SIDES]
+    chords = ends[:, :, 1] - ends[:, :, 0]
+    return dot(chords, chords).argmax(axis=1)
+
+
+def _with_twins(mesh: Mesh, sides: Array) -> Array:
+    """Mark the twins of all sides that Plaza will split, which are the longest of marked cells."""
+    if not mesh.twins:
+        return sides
+    longest, before = _longest(mesh.cells["x"])[:, None] == np.arange(3), -1
+    while (count := total(mesh.comm, int(sides.sum()))) > before:
+        sides, before = _shared(mesh, sides | (longest & sides.any(axis=1)[:, None])), count
+    return sides
+
+
+def _shared(mesh: Mesh, sides: Array) -> Array:
+    """Extend a mask (cells, 3) to the sides across, and to twins."""
+    return mesh.edges.sum(1.0 * mesh.twins.either(sides)[..., None])[mesh.edges.of_cell, 0] > 0
 
 
 def split(mesh: Mesh, sides: Array, places: Array | None = None) -> tuple[Mesh, Array]:
@@ -84,7 +103,7 @@ def split(mesh: Mesh, sides: Array, places: Array | None = None) -> tuple[Mesh, 
     places = np.full(sides.shape, 0.5) if places is None else places
     sides = sides & divisible(mesh)[:, None]
     if not len(mesh.curves.curve):
-        return _split_sides(mesh, sides, places)[:2]
+        return _split_sides(mesh, sides, mesh.twins.agreed(places))[:2]
     fine, parents, quality = _split_fairly(mesh, sides, places)
     # What is left nearly folded has a bulge too large for its angles, which halving flattens.
     for _ in range(_RESCUES):
@@ -106,7 +125,7 @@ def _split_fairly(mesh: Mesh, sides: Array, places: Array) -> tuple[Mesh, Array,
 
     Returns the new mesh, the parents, and each cell's quality: minus infinity if it is inverted.
     """
-    places = _at_breaks(mesh, places)
+    places = mesh.twins.agreed(_at_breaks(mesh, places))
     while True:
         fine, parents, upright = _split_sides(mesh, sides, places)
         geometry = fine.geometry(3)
@@ -123,8 +142,7 @@ def _split_fairly(mesh: Mesh, sides: Array, places: Array) -> tuple[Mesh, Array,
             return fine, parents, quality
         sides = sides | more
         if counts[1]:
-            plain = mesh.edges.sum(1.0 * uneven[..., None])[mesh.edges.of_cell, 0] > 0
-            places = np.where(plain, 0.5, places)
+            places = np.where(_shared(mesh, uneven), 0.5, places)
 
 
 def _at_breaks(mesh: Mesh, places: Array) -> Array:
@@ -140,7 +158,7 @@ def _at_breaks(mesh: Mesh, places: Array) -> Array:
 
 def _split_sides(mesh: Mesh, sides: Array, places: Array) -> tuple[Mesh, Array, Array]:
     """Call Plaza. Returns the mesh, the parents, and which cells the curves have not inverted."""
-    edges = np.unique(mesh.edges.of_cell[sides]).astype(np.int32)
+    edges = np.unique(mesh.edges.of_cell[_with_twins(mesh, sides)]).astype(np.int32)
     plaza, created_from, _ = dolfinx.mesh.refine(mesh.plaza, edges, partitioner=None)
     # Parents come in the order of creation, before DOLFINx reorders the cells on each rank.
     created = np.asarray(plaza.topology.original_cell_index)

@@ -132,6 +132,30 @@ class Load:
         return -value * normals if self.normal else value
 
 
+@dataclass(frozen=True, eq=False)
+class Face:
+    """One of the two faces of a smooth stretch along which elastic bodies may touch."""
+
+    #: That of the contact, and the number that both faces of the stretch share.
+    name: str
+    number: int
+    #: Whether results are reported on this face, and whether the pressure acts along its normal.
+    own: bool
+    leads: bool
+    #: Its first point, with the body on the left.
+    start: Array
+    #: What is added to the gap as drawn.
+    gap: Field
+    #: Whether its first and its last end are only where the two boundaries turn apart.
+    fades: tuple[bool, bool]
+    pressed: bool = False
+
+    @property
+    def key(self) -> str:
+        """Its name among those of a label."""
+        return f"\0face {self.number} {self.own}"
+
+
 @dataclass(frozen=True)
 class Edge:
     """All that acts on a boundary edge: up to two supports, and any loads and springs."""
@@ -142,10 +166,16 @@ class Edge:
     #: Whether it lies inside the body. Each of its two cells then has half of the loads.
     inner: bool = False
     means: tuple[DistributingCoupling, ...] = ()
+    face: Face | None = None
+
+    @property
+    def pressed(self) -> bool:
+        """Tell whether it presses on another face. It then shares its normal displacement."""
+        return bool(self.face and self.face.pressed)
 
     @property
     def mounted(self) -> bool:
-        return bool(self.supports or self.springs or self.means)
+        return bool(self.supports or self.springs or self.means or self.pressed)
 
     @property
     def rigid(self) -> Rigid | None:
@@ -186,7 +216,7 @@ class Edge:
 
     def freedom(self, normals: Array) -> Array:
         """Return the projectors (..., 2, 2) onto the directions that are not constrained."""
-        held = (s.directions(normals) for s in self.supports)
+        held = [s.directions(normals) for s in self.supports] + [normals] * self.pressed
         nothing = np.zeros((*normals.shape, 2))
         return np.eye(2) - sum((c[..., :, None] * c[..., None, :] for c in held), nothing)
 

@@ -3,11 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
+import numpy as np
+
+from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice, gathered
 from amfem_dolfinx.boundary.contour import Contour
+from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.checked import CheckedProblem
-from amfem_dolfinx.problem.model import Model, Pin, Spot
+from amfem_dolfinx.problem.model import Edge, Model, Pin, Spot
 from amfem_dolfinx.problem.regularization import Regularization, SmearedLoad
 from amfem_dolfinx.start.legend import Legend, Names, with_data
 from amfem_dolfinx.start.serial_mesh import SerialMesh
@@ -39,6 +44,18 @@ class Draft:
     def labelled(self, mesh: SerialMesh, edges: Iterable[Names]) -> "Draft":
         """Replace the mesh, and the names that the labels of its sides stand for."""
         return replace(self, mesh=mesh, legend=replace(self.legend, edges=tuple(edges)))
+
+    def patched(self, where: Array, key: str, acting: Edge) -> "Draft":
+        """Add the patch `key` to the labels of a mask of sides, or to the zones of one of cells."""
+        column, table = ("label", "edges") if where.ndim == 2 else ("zone", "zones")
+        names, values = list(getattr(self.legend, table)), self.mesh.cells[column]
+        old, which = np.unique(values[where], return_inverse=True)
+        new = [(*(names[n] if n != NONE else ()), key) for n in old]
+        names += [own for own in new if own not in names]
+        values[where] = np.array([names.index(own) for own in new], int)[which]
+        changes: Any = {table: tuple(names), "patches": {**self.legend.patches, key: acting}}
+        # A copy of the mesh forgets what was worked out from the old labels.
+        return replace(self, mesh=replace(self.mesh), legend=replace(self.legend, **changes))
 
     @cached_property
     def model(self) -> Model:

@@ -28,7 +28,7 @@ class Legend:
     edges: tuple[Names, ...] = ()
     #: The whole length of each boundary, over which a total force is spread.
     lengths: Mapping[str, float] = field(default_factory=dict)
-    #: What acts on each patch of a point, by its key.
+    #: What acts on each patch of a point or of a contact, by its key.
     patches: Mapping[str, Edge] = field(default_factory=dict)
     #: The loads and supports into which the mesh has turned each boundary's totals.
     totals: Mapping[str, Edge] = field(default_factory=dict)
@@ -85,6 +85,11 @@ def _edge(names: Names, legend: Legend, checked: CheckedProblem) -> Edge:
     )
     for patch in (legend.patches[name] for name in names if name in legend.patches):
         others = [s for s in whole.supports if not patch.clamped]
-        whole = Edge((*others, *patch.supports), whole.loads + patch.loads, whole.springs)
+        acting = (
+            (*others, *patch.supports),
+            whole.loads + patch.loads,
+            whole.springs + patch.springs,
+        )
+        whole = Edge(*acting, face=patch.face or whole.face)
     means = (replace(mean, weights=share * mean.weights) for part in parts for mean in part.means)
     return replace(whole, inner=INNER in names, means=tuple(means))

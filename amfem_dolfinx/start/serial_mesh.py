@@ -31,6 +31,8 @@ class SerialMesh:
     floors: Array = field(default_factory=lambda: np.zeros(0))
     #: The keys of inner edges that edits may split, but not flip away.
     kept: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+    #: Edges of contact that edits must split together: vertices (n, 2, 2), in matching order.
+    twins: Array = field(default_factory=lambda: np.zeros((0, 2, 2), np.int64))
 
     @cached_property
     def geometry(self) -> Geometry:

@@ -8,7 +8,6 @@ rigid motions are loaded with the reactions that statics gives. Others constrain
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -230,7 +229,7 @@ def _load_patch(draft: Draft, site: Site, name: str, force: Array) -> Draft:
     nodes = tuple(shape * node for node in rigid_field(site.point + centre, fx, fy, twist))
     value = Field(f"point.{site.name}.force", 2, nodes)
     acting = Edge((), (Load(name, "traction", value),))
-    return _relabel(draft, "label" if site.on_boundary else "zone", where, acting)
+    return draft.patched(where, f"point.{len(draft.legend.patches)}", acting)
 
 
 def _constrain_patch(
@@ -252,7 +251,7 @@ def _constrain_patch(
         Support(site.name, "xy"[axis], Field(f"{place}.u{'xy'[axis]}", 1, (number(value),)))
         for axis, value in held.items()
     )
-    return _relabel(draft, "label", where, Edge(tuple(supports), loads))
+    return draft.patched(where, f"point.{len(draft.legend.patches)}", Edge(tuple(supports), loads))
 
 
 def _hole(draft: Draft, site: Site, square: Array) -> tuple[Draft, Array, tuple[Load, ...]]:
@@ -314,19 +313,6 @@ def _cut_out(draft: Draft, site: Site) -> tuple[Draft, Array]:
         return draft, covered & (norm(mesh.midpoints - site.point) < reach)
     own = mesh.cells["body"] == site.body
     return draft, (abs(mesh.geometry.centres - site.point).max(axis=1) < reach) & own
-
-
-def _relabel(draft: Draft, column: Literal["label", "zone"], where: Array, acting: Edge) -> Draft:
-    """Give the sides or cells new labels, which stand for their old ones and for `acting`."""
-    legend, values = draft.legend, draft.mesh.cells[column]
-    key, names = f"point.{len(legend.patches)}", legend.edges if column == "label" else legend.zones
-    old, values[where] = np.unique(values[where], return_inverse=True)
-    values[where] += len(names)
-    names += tuple((*(names[n] if n != NONE else ()), key) for n in old)
-    legend = replace(legend, edges=names) if column == "label" else replace(legend, zones=names)
-    legend = replace(legend, patches={**legend.patches, key: acting})
-    # A copy of the mesh forgets what was worked out from the old labels.
-    return replace(draft, mesh=replace(draft.mesh), legend=legend)
 
 
 def _sides_from(mesh: SerialMesh, site: Site) -> tuple[Array, Array]:

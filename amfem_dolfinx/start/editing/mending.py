@@ -83,7 +83,7 @@ class Mender(Triangulation):
         """Put a pinned vertex at this fraction of a feature edge, by a split or by sliding one."""
         near, far = (a, b) if fraction < 0.5 else (b, a)
         point, t = self.between(a, b, fraction)
-        behind = self._behind(near, far) if min(fraction, 1 - fraction) < _SLIDE else None
+        behind = self.behind(near, far) if min(fraction, 1 - fraction) < _SLIDE else None
         if behind is not None and self.move(near, point):
             for other in (far, behind):
                 label, curve, _, end = self.features[near, other]
@@ -96,10 +96,12 @@ class Mender(Triangulation):
         self.pinned.add(new)
         return new
 
-    def _behind(self, vertex: int, ahead: int) -> int | None:
+    def behind(self, vertex: int, ahead: int) -> int | None:
         """Find the vertex before `vertex`, if its feature edge runs on with no change at all."""
         others = [n for n in self.features_at(vertex) if n != ahead]
         if len(others) != 1 or vertex in self.pinned:
+            return None
+        if (vertex, ahead) in self.twins or (vertex, others[0]) in self.twins:
             return None
         first, second = self.features[vertex, ahead], self.features[vertex, others[0]]
         p, q, r = self.x[others[0]], self.x[vertex], self.x[ahead]

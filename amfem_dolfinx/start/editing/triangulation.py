@@ -56,6 +56,10 @@ class Triangulation:
         columns = mesh.pairs[on], cells["label"][on], cells["curve"][on], cells["t"][on]
         for (a, b), label, curve, (start, end) in zip(*(column.tolist() for column in columns)):
             self.keep(a, b, (label, curve, start, end))
+        #: For each directed edge on a face of a contact, the one that it faces.
+        self.twins: dict[tuple[int, int], tuple[int, int]] = {}
+        for edge, twin in mesh.twins.tolist():
+            self.pair((edge[0], edge[1]), (twin[0], twin[1]))
 
     def mesh(self) -> SerialMesh:
         """Return the cells as they are now. Vertices keep their numbers."""
@@ -70,7 +74,13 @@ class Triangulation:
         features = np.array([self.features[a, b] for a, b in pairs[on].tolist()])
         cells["label"][on], cells["curve"][on] = features[:, :2].T
         cells["t"][on] = features[:, 2:]
-        return SerialMesh(cells, corners, self.curves, table[:, 5], kept)
+        twins = np.array(list(self.twins.items()), np.int64).reshape(-1, 2, 2)
+        return SerialMesh(cells, corners, self.curves, table[:, 5], kept, twins)
+
+    def pair(self, edge: tuple[int, int], twin: tuple[int, int]) -> None:
+        """Make two edges twins, whose first vertices face each other."""
+        for one, two in ((edge, twin), (twin, edge)):
+            self.twins[one], self.twins[one[::-1]] = two, two[::-1]
 
     def keep(self, a: int, b: int, feature: Feature = PLAIN) -> None:
         """Make a - b a feature edge."""
@@ -105,7 +115,23 @@ class Triangulation:
         return (x, y), t
 
     def split(self, a: int, b: int, fraction: float = 0.5) -> int | None:
-        """Put a new vertex on an edge and return it; None if its curve crosses a feature edge."""
+        """Put a new vertex on an edge and return it; None if its curve crosses a feature edge.
+
+        Its twin, if it has one, is split alike.
+        """
+        if (new := self._split_alone(a, b, fraction)) is None or (a, b) not in self.twins:
+            return new
+        c, d = self.twins[a, b]
+        if (other := self._split_alone(c, d, fraction)) is None:
+            return None
+        for edge in ((a, b), (b, a), (c, d), (d, c)):
+            del self.twins[edge]
+        self.pair((a, new), (c, other))
+        self.pair((new, b), (other, d))
+        self.relax(list(self.around(other)))
+        return new
+
+    def _split_alone(self, a: int, b: int, fraction: float) -> int | None:
         point, t = self.between(a, b, fraction)
         # On a curve the point may lie beyond the edge's own triangle. All in its way make room.
         gone: list[tuple[int, int]] = []
