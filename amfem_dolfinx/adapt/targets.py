@@ -116,14 +116,8 @@ def targets(
     tolerance = fields.model.pursued(tolerance)
     least = 2 * _BEYOND * _smearing_errors(survey) if fields.model.blurs else 0.0
     room = np.maximum(_governing_room(survey, tolerance, margin), least)
-    watched = [
-        (found.maxima, found.error, room),
-        (
-            peak_map.maxima,
-            peak_map.error,
-            np.maximum(_hot_spot_room(survey, tolerance, margin), least),
-        ),
-    ]
+    of_spots = np.maximum(_hot_spot_room(survey, tolerance, margin), least)
+    watched = [(found.maxima, found.error, room), (peak_map.maxima, peak_map.error, of_spots)]
     if wide := survey.beside_notches:
         own = np.maximum(_governing_room(wide, tolerance, margin), least)
         watched.append((wide.search.maxima, wide.search.error, own))
@@ -211,9 +205,8 @@ def _hot_spot_room(survey: Survey, tolerance: float, margin: Array | float) -> A
     # What stands above the best hot spot is a flank, unless a closer look shows a peak in it.
     flank = _below(survey, height + margin, best, max(tolerance, _SHALLOW))
     rival = _below(survey, height + margin, best, tolerance)
-    return np.where(
-        peak_map.summit & ~peak_map.on_rim, np.where(height > best, flank, rival), np.inf
-    )
+    may_be_spot = peak_map.summit & ~peak_map.on_rim
+    return np.where(may_be_spot, np.where(height > best, flank, rival), np.inf)
 
 
 def _rivals(survey: Survey, watched: list[tuple[Maxima, Array, Array]]) -> list[Target]:

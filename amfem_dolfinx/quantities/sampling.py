@@ -113,10 +113,8 @@ def anchored(fields: Fields) -> Fields:
     if model.pins:
         found = sample(fields, np.array([pin.point for pin in model.pins]))
         for index in sorted({pin.body for pin in model.pins}):
-            body, own = (
-                model.bodies[index],
-                [x for x in enumerate(model.pins) if x[1].body == index],
-            )
+            body = model.bodies[index]
+            own = [(i, pin) for i, pin in enumerate(model.pins) if pin.body == index]
             inverse = np.linalg.pinv([body.free_motions(pin.point)[pin.axis] for _, pin in own])
             residuals = np.array([pin.value - found.displacement[i, pin.axis] for i, pin in own])
             errors = found.displacement_error[[i for i, _ in own]]

@@ -1,7 +1,7 @@
 """What a singular point has in place of a stress: a fillet, a toughness or a pad that it needs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from amfem_dolfinx.quantities.reactions import Reaction
 from amfem_dolfinx.quantities.sampling import sample
 from amfem_dolfinx.quantities.survey import Survey
 from amfem_dolfinx.verdict import fillets
-from amfem_dolfinx.verdict.need import Need
 
 #: Of the depth: no real corner is sharper, so one that holds with this fillet needs none.
 SHARPEST = 1e-3
@@ -38,6 +37,22 @@ class Check:
     kind: str
     #: What it is held against; None for the five strengths of an orthotropic material.
     limit: float | None
+
+
+@dataclass(frozen=True)
+class Need:
+    """One entry of `verdict.needs` in result.json. docs/governing.md explains each kind."""
+
+    #: "fillet", "toughness", "pad", "interface", "buckling" or "large_motion".
+    kind: str
+    point: Pair
+    #: The least radius, K or width that holds; the buckling factor; or the largest rotation or
+    #: strain. None for an interface, and for buckling that is only suspected.
+    value: float | None
+    #: A clause with no full stop, such as "the sharp corner at (20, 60) needs a fillet of about 6".
+    text: str
+    #: Whether it leaves the verdict open. If not, it is a check that the engineer should make.
+    blocking: bool = field(default=True, metadata={"stored": False})
 
 
 def strength_of(zone: Zone) -> float | None:

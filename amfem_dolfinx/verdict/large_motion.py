@@ -48,10 +48,8 @@ class Stressed:
         self.density = ((stress * strains) @ METRIC).clip(0) * self.outside
         pressed = (np.hypot((xx - yy) / 2, xy) - (xx + yy) / 2).clip(0)
         self.compression = 2 * pressed * system.compliance.flexibility[:, :1] * self.outside
-        self._solution, self._energy = (
-            solution,
-            self.density * rule * 2 * system.geometry.area[:, None],
-        )
+        self._solution = solution
+        self._energy = self.density * rule * 2 * system.geometry.area[:, None]
 
     def means(self, *values: Array) -> Array:
         """Average over each stressed body, weighted by the energy: (values, bodies). Collective."""

@@ -15,9 +15,9 @@ from amfem_dolfinx.errors import at
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.quantities.survey import Survey
 from amfem_dolfinx.verdict.buckling import Mode, antisymmetries, lowest_mode, mirrors
+from amfem_dolfinx.verdict.checks import Need
 from amfem_dolfinx.verdict.elements import Elements
 from amfem_dolfinx.verdict.large_motion import Motion, Stressed, motion
-from amfem_dolfinx.verdict.need import Need
 from amfem_dolfinx.verdict.restraint import flexibility
 from amfem_dolfinx.verdict.thin_plate import plate_factor
 
@@ -79,9 +79,8 @@ def _modes(cheap: Elements, solve: Callable[[Array], Array], limit: float) -> li
     geometry, bodies = solution.system.geometry, solution.mesh.model.bodies
     lengths = geometry.diameters
     long = lengths > _LONG * np.array([body.size for body in bodies])[geometry.cells["body"]]
-    coarse = total(
-        solution.mesh.comm, int((long & (lengths**2 > _SLENDER * 2 * geometry.area)).sum())
-    )
+    slender = lengths**2 > _SLENDER * 2 * geometry.area
+    coarse = total(solution.mesh.comm, int((long & slender).sum()))
     modes: list[Mode | None] = []
     for swapped in [None, *antisymmetries(solution, mirrors(solution))]:
         with nullcontext(solve) if swapped is None else flexibility(cheap, swapped) as own:

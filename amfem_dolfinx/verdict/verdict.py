@@ -9,8 +9,7 @@ from amfem_dolfinx.quantities.peaks.governing import Governing, safety_factor
 from amfem_dolfinx.quantities.reactions import Reaction
 from amfem_dolfinx.quantities.survey import Survey
 from amfem_dolfinx.verdict import checks
-from amfem_dolfinx.verdict.checks import Check
-from amfem_dolfinx.verdict.need import Need
+from amfem_dolfinx.verdict.checks import Check, Need
 
 # The needs that leave the verdict open come first, and among them these kinds in this order.
 _ORDER = ("buckling", "large_motion", "toughness", "fillet", "interface", "pad")
@@ -40,11 +39,7 @@ def local_checks(survey: Survey, reactions: dict[str, Reaction]) -> list[Check |
     zones, top = survey.fields.model.zones, (survey.beside_notches or survey).governing
     if not any(zone.limit.strength or zone.limit.toughness for zone in zones):
         return []
-    found: list[Check | Need] = [
-        *checks.cracks(survey),
-        *checks.notches(survey),
-        *checks.mouths(survey),
-    ]
+    found = [*checks.cracks(survey), *checks.notches(survey), *checks.mouths(survey)]
     found += checks.pads(survey, reactions)
     zone = next(zone for zone in zones if zone.name == top.region)
     if capacity := measure(zone).capacity:

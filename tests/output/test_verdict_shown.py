@@ -7,7 +7,7 @@ from helpers import ROOT
 
 import amfem_dolfinx as am
 from amfem_dolfinx.output.pictures import png, scenes
-from amfem_dolfinx.verdict.need import Need
+from amfem_dolfinx.verdict.checks import Need
 
 CASES = ROOT / "tests" / "cases" / "verdict"
 
