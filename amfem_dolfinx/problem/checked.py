@@ -19,6 +19,7 @@ from amfem_dolfinx.problem.checked_boundary import (
     idle,
     near_points,
     node_pairs,
+    of_ring,
     selector,
 )
 from amfem_dolfinx.problem.conditions import Crack, Path, Point, Region
@@ -97,6 +98,7 @@ class CheckedProblem:
     corner_radius: float
     #: See `Model.sheet`.
     sheet: bool
+    revolved: bool
 
 
 def check(problem: Problem) -> CheckedProblem:
@@ -114,12 +116,23 @@ def check(problem: Problem) -> CheckedProblem:
             raise InputError(f'{key}: expected text in quotes, as in {key} = "{example}".')
     evaluated(problem.adapt, names)
     thickness = positive(names.number(problem.thickness, "thickness"), "thickness")
+    if revolved := model == "axisymmetric":
+        _refuse_thickness(problem)
+        thickness = 2 * np.pi
     zones = checked_zones(problem, model, names, thickness)
     given = {str(name): value for name, value in problem.boundary.items()}
     boundary = {name: checked_edge(name, value, names) for name, value in given.items()}
     contacts = {
         name: counterpart(f"boundary.{name}", value, names) for name, value in given.items()
     }
+    totals = {name: checked_totals(name, value, names) for name, value in given.items()}
+    if revolved:
+        totals = {name: of_ring(name, value) for name, value in totals.items()}
+        for name in (name for name, other in contacts.items() if other):
+            raise InputError(
+                f"boundary.{name}.contact: it is not solved for a body of revolution. Give a "
+                "pressure, a roller or a spring."
+            )
     cracks = {}
     for name, crack in problem.cracks.items():
         place = f"{CRACK}{name}"
@@ -142,7 +155,7 @@ def check(problem: Problem) -> CheckedProblem:
     checked = CheckedProblem(
         zones,
         boundary,
-        {name: checked_totals(name, value, names) for name, value in given.items()},
+        totals,
         {
             name: selector(value.where, f"boundary.{name}.where", names)
             for name, value in given.items()
@@ -151,7 +164,7 @@ def check(problem: Problem) -> CheckedProblem:
         {name: node_pairs(name, value) for name, value in given.items() if value.nodes is not None},
         thickness,
         {str(n): point_of(point, f"probes.{n}", names) for n, point in problem.probes.items()},
-        None if exact is None else field(exact, 3, "exact_stress", names),
+        None if exact is None else field(exact, 3 + revolved, "exact_stress", names),
         points,
         cracks,
         {
@@ -171,6 +184,7 @@ def check(problem: Problem) -> CheckedProblem:
         None if motion is None else field(motion, 2, "exact_displacement", names),
         positive(fillet, "corner_radius") if fillet else 0.0,
         model == "plane_stress" and not unit,
+        revolved,
     )
     formulas(problem, checked)
     return checked
@@ -191,6 +205,16 @@ def formulas(problem: Problem, checked: CheckedProblem) -> Formulas:
     }
     limits = [zone.limit for zone in checked.zones.values()]
     return Formulas(problem.outputs, checked.parameters, items, limits)
+
+
+def _refuse_thickness(problem: Problem) -> None:
+    places = [] if isinstance(problem.thickness, Unstated) else [""]
+    places += [f"region.{n}." for n, r in problem.regions.items() if getattr(r, "thickness", None)]
+    if places:
+        raise InputError(
+            f"{places[0]}thickness: a body of revolution has none, and its totals are for the "
+            "whole ring. Remove it."
+        )
 
 
 def is_drawing(mesh: object) -> bool:
@@ -228,8 +252,9 @@ def checked_zones(
     def thermal(value: Any, place: str) -> Field | None:
         if not isinstance(value, list | tuple) or len(value) == 1:
             return load_field(value, 1, place, names)
-        if len(value) == 2 and model == "plane_strain":
-            raise InputError(f"{place}: plane strain needs that of axis 3 too. Give three values.")
+        if len(value) == 2 and model != "plane_stress":
+            words = "plane strain" if model == "plane_strain" else "a body of revolution"
+            raise InputError(f"{place}: {words} needs that of axis 3 too. Give three values.")
         return load_field([*value, 0] if len(value) == 2 else value, 3, place, names)
 
     material = numbers(problem.material, "material")

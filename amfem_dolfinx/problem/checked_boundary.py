@@ -1,7 +1,7 @@
 """Check and parse one [boundary] table: its supports, loads, contact and selection of edges."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -130,6 +130,32 @@ class Totals:
     average: bool
     #: For rigid edges and averages, the held values: 0 and 1 at `at`, and 2 the rotation.
     held: dict[int, float]
+
+    @property
+    def stated(self) -> bool:
+        return bool(
+            self.force.any() or self.moment or self.bearing.any() or self.rigid or self.held
+        )
+
+
+def of_ring(name: str, totals: Totals) -> Totals:
+    """Check the totals of a body of revolution. A rigid ring can only move along the axis."""
+    place = f"boundary.{name}"
+    if totals.bearing.any():
+        raise InputError(f"{place}.bearing: a pin's load is not axisymmetric. Give a pressure.")
+    if not totals.rigid:
+        return totals
+    if totals.rigid == "x":
+        raise InputError(
+            f'{place}.rigid: a rigid ring cannot move along its radius. Give ux, or rigid = "y".'
+        )
+    still = [2, 0][: len(totals.rigid)]
+    if any((*totals.force, totals.moment)[n] or totals.held.get(n) for n in still):
+        raise InputError(
+            f"{place}: a rigid ring can only move along the axis, so it takes no moment, rotation, "
+            "radial force or ux. Remove that, or rigid."
+        )
+    return replace(totals, held=totals.held | dict.fromkeys(still, 0.0))
 
 
 def rigid_axes(name: str, boundary: Boundary) -> str:

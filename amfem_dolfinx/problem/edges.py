@@ -7,6 +7,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, cross, dot, turned
 from amfem_dolfinx.boundary.vertices import STRAIGHT
 from amfem_dolfinx.problem.fields import Field
+from amfem_dolfinx.problem.formulas.expression import number
 
 
 def rigid_motions(points: Array, centre: Array, size: float) -> Array:
@@ -106,6 +107,10 @@ class Support:
         return self.value(points, inward)[..., self.component]
 
 
+#: The axis of a body of revolution stays where it is, like a line of symmetry. It has no reaction.
+AXIS = Support("axis of revolution", "x", Field("the axis of revolution", 1, (number(0),)))
+
+
 @dataclass(frozen=True)
 class Load:
     """A load on an edge: `factor` times a "traction", "pressure", "bearing" or "stress".
@@ -176,6 +181,11 @@ class Edge:
     @property
     def mounted(self) -> bool:
         return bool(self.supports or self.springs or self.means or self.pressed)
+
+    @property
+    def axis(self) -> bool:
+        """Tell whether it lies on the axis of a body of revolution."""
+        return AXIS in self.supports
 
     @property
     def rigid(self) -> Rigid | None:

@@ -22,7 +22,8 @@ _IN_PLANE, _ACROSS = ("E1", "E2", "G12", "nu12"), ("E3", "nu13", "nu23")
 class Material:
     """An elastic material: give `E` and `nu`, or `lam` (which may be infinite) and `mu`.
 
-    An orthotropic one needs `E1`, `E2`, `G12` and `nu12`, and in plane strain those of axis 3 too.
+    An orthotropic one needs `E1`, `E2`, `G12` and `nu12`, and outside plane stress those of axis
+    3 too. In a body of revolution that is the hoop direction.
     In a region, a single value overrides that value of the problem's material. Constants that are
     missing, mixed or impossible raise InputError when the problem is solved.
     """
@@ -45,7 +46,7 @@ class Material:
     nu12: float | None = None
     #: Degrees from x to axis 1, counterclockwise.
     angle: float | None = None
-    #: For plane strain: Young's modulus across the plane.
+    #: Young's modulus across the plane, or round the hoop. Plane stress needs none.
     E3: float | None = None
     #: The contraction along axis 3 for each stretch along axis 1.
     nu13: float | None = None
@@ -63,6 +64,9 @@ class Law:
 
     The compliance is the sum over three orthonormal `modes` m of `flexibility` times m (m : s).
     The last mode is the one that may be stiff: for an isotropic material, the change of volume.
+
+    A body of revolution has the law of plane strain, and one more mode: the *excess* of its hoop
+    stress over the s_zz of plane strain, whose flexibility is 1 / `hoop_modulus`.
     """
 
     flexibility: Array
@@ -93,6 +97,16 @@ class Law:
     def compliance(self) -> Array:
         """Return the matrix (3, 3) for which strain = stress @ compliance."""
         return (self.modes * METRIC).T * self.flexibility @ self.modes
+
+    @property
+    def hoop_modulus(self) -> float:
+        """Return Young's modulus along axis 3; zero in plane stress."""
+        return float(-self.thermal[2, 3])
+
+    def released(self, held: Array) -> Array:
+        """Convert plane strains and the s_zz that holds them (..., 4) to (xx, xy, yy, hoop)."""
+        hoop = -held[..., 3:] / self.hoop_modulus
+        return np.concatenate([held[..., :3] - hoop * self.zz / METRIC, hoop], axis=-1)
 
 
 def rotation(angle: float) -> Array:
@@ -149,16 +163,17 @@ def law(model: str, place: str, material: Material, override: Material | None = 
 
 
 def _orthotropic(model: str, place: str, values: dict[str, float]) -> Law:
-    needed = _IN_PLANE + (_ACROSS if model == "plane_strain" else ())
+    needed = _IN_PLANE + (() if model == "plane_stress" else _ACROSS)
     if mixed := sorted(values.keys() - {*_IN_PLANE, *_ACROSS, "angle"}):
         name = mixed[0].replace("lam", "lambda")
         raise InputError(
             f"{place}.{name}: an orthotropic material has none. Give {', '.join(needed)}."
         )
     if missing := [key for key in needed if key not in values]:
+        words = "a body of revolution" if model == "axisymmetric" else model.replace("_", " ")
         raise InputError(
-            f"{place}: an orthotropic material in {model.replace('_', ' ')} also needs "
-            f"{', '.join(missing)}. Add {'them' if missing[1:] else 'it'}."
+            f"{place}: an orthotropic material in {words} also needs {', '.join(missing)}. "
+            f"Add {'them' if missing[1:] else 'it'}."
         )
     v = {k: (positive if k[0] in "EG" else finite)(x, f"{place}.{k}") for k, x in values.items()}
     normal = np.diag([1 / v.get(f"E{axis}", v["E2"]) for axis in "123"])
@@ -179,7 +194,7 @@ def _orthotropic(model: str, place: str, values: dict[str, float]) -> Law:
     local = np.diag([0, 1 / (2 * v["G12"]), 0])
     local[::2, ::2], across = normal[:2, :2], np.array([normal[0, 2], 0, normal[1, 2]])
     thermal, zz = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 0]]), np.zeros(3)
-    if model == "plane_strain":
+    if model != "plane_stress":
         zz = -across / normal[2, 2]
         local += np.outer(zz, across)
         thermal[2] = *zz, -1 / normal[2, 2]

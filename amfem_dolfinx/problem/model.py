@@ -187,6 +187,7 @@ class Model:
     zones: tuple[Zone, ...]
     edges: tuple[Edge, ...]
     bodies: tuple[Body, ...]
+    #: The measure of all integrals is this times `weight`. For a body of revolution it is 2 pi.
     thickness: float
     #: The diagonal of the bounding box.
     size: float
@@ -215,6 +216,12 @@ class Model:
     exact_displacement: Field | None = None
     #: Whether it is in plane stress, with a thickness that was given.
     sheet: bool = False
+    #: Whether it is a body of revolution: x is the radius, and y the axis.
+    revolved: bool = False
+
+    def weight(self, points: Array) -> Array:
+        """Return the weight (...) of integrals at points (..., 2): the radius, or in a plane 1."""
+        return points[..., 0] if self.revolved else np.ones(points.shape[:-1])
 
     @property
     def least_tolerance(self) -> float:
@@ -274,14 +281,22 @@ class Model:
 
     @cached_property
     def modes(self) -> Array:
-        """Stack the modes of each zone's law: shape (zones, 3, 3)."""
-        return np.array([zone.law.modes for zone in self.zones])
+        """Stack the modes of each zone's law: shape (zones, 3, 3), or if revolved (zones, 4, 4).
+
+        There the hoop stress is the fourth component, and its excess the fourth mode; see `Law`.
+        """
+        laws = [zone.law for zone in self.zones]
+        if not self.revolved:
+            return np.array([law.modes for law in laws])
+        return np.array([[*np.c_[law.modes, law.modes @ law.zz], [0, 0, 0, 1]] for law in laws])
 
     def flexibility(self, largest_ratio: float = np.inf) -> Array:
-        """Stack each zone's flexibilities (zones, 3), with an isotropic lambda / mu capped."""
+        """Stack each zone's flexibilities (zones, modes), with an isotropic lambda / mu capped."""
         flexibility = np.array([zone.law.flexibility for zone in self.zones])
         floor = [
             zone.law.isotropic / (2 * (largest_ratio + 1) * zone.law.mu) for zone in self.zones
         ]
         flexibility[:, 2] = np.maximum(flexibility[:, 2], floor)
+        if self.revolved:
+            return np.c_[flexibility, [1 / zone.law.hoop_modulus for zone in self.zones]]
         return flexibility

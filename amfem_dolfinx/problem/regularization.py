@@ -48,6 +48,16 @@ class SmearedLoad:
     opening: float
     #: 1 if it is isotropic. Fibres channel the stress into a ridge that much narrower and higher.
     channelling: float
+    #: Whether it is a ring round the axis of a body of revolution.
+    ring: bool = False
+
+    def girth(self, distance: Array | float) -> Array | float:
+        """Return the weight over which it seems to be spread from a distance; see `Model.weight`.
+
+        From far away a ring is a point force, whose stress is up to 3 force / distance^2 at unit
+        thickness (Boussinesq). A line has 2 / pi of its force / distance (Flamant).
+        """
+        return np.maximum(self.point[0], distance / 5) if self.ring else 1.0
 
     @property
     def _constant(self) -> float:
@@ -65,7 +75,7 @@ class SmearedLoad:
     def stress(self, distance: Array) -> Array:
         """Estimate the error that smearing causes in the stress at each distance."""
         distance = np.maximum(distance, self.width)
-        return self.share(distance) * self.force / distance
+        return self.share(distance) * self.force / (distance * self.girth(distance))
 
     def displacement(self, distance: Array, mu: Array, size: float) -> Array:
         """Estimate the error that smearing causes in the displacement at each distance.
@@ -77,4 +87,6 @@ class SmearedLoad:
         # A force across a wedge bends it, by Michell's solution.
         pliancy = np.pi / (self.opening - np.sin(self.opening))
         sinking = np.where(distance < self.width, 0.75 * pliancy, 0.0)
-        return self.force / mu * (self.share(distance) + bending + self.channelling * sinking)
+        near = self.share(distance) / self.girth(np.maximum(distance, self.width))
+        near += bending / self.girth(self.depth)
+        return self.force / mu * (near + self.channelling * sinking / self.girth(self.width / 10))

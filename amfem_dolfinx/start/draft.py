@@ -66,6 +66,7 @@ class Draft:
             bodies=(),
             thickness=self.checked.thickness,
             sheet=self.checked.sheet,
+            revolved=self.checked.revolved,
             size=self.size,
             contour=self.contour,
             critical_distance=self.checked.critical_distance,

@@ -9,13 +9,15 @@ from dataclasses import dataclass, field, replace
 
 from amfem_dolfinx.problem.checked import CheckedProblem
 from amfem_dolfinx.problem.checked_boundary import merged
-from amfem_dolfinx.problem.edges import Spring
+from amfem_dolfinx.problem.edges import AXIS, Spring
 from amfem_dolfinx.problem.model import Edge, Model, Zone
 
 type Names = tuple[str, ...]
 
 #: Among the names of a label: that of sides inside the body, and the start of a key of `shares`.
 INNER, SHARE = "\0inner", "\0share "
+#: The only name of the sides on the axis of a body of revolution.
+ON_AXIS = "\0axis"
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ def _zone(names: Names, legend: Legend, checked: CheckedProblem) -> Zone:
 
 def _edge(names: Names, legend: Legend, checked: CheckedProblem) -> Edge:
     """Combine the supports, loads and springs of all the names of one label."""
+    if ON_AXIS in names:
+        return Edge((AXIS,))
     parts = [checked.boundary[name] for name in names if name in checked.boundary]
     parts += [legend.totals[name] for name in names if name in legend.totals]
     loads = [

@@ -22,6 +22,7 @@ from amfem_dolfinx.problem.regularization import Regularization
 from amfem_dolfinx.reading.input_mesh import InputMesh
 from amfem_dolfinx.start import validity
 from amfem_dolfinx.start.conditions import (
+    axis,
     cracks,
     kinks,
     labels,
@@ -68,6 +69,8 @@ def _first_steps(
 ) -> _Begun:
     """Label the cells, cut in boundaries and cracks, and refine for the curves and loads."""
     # The cells as they were read.
+    if checked.revolved:
+        axis.snap(source)
     with naming(file):
         draft = replace(validity.accept(source, checked, cell_limit), regularization=rules)
     draft = labels.by_groups(draft, source)
@@ -81,6 +84,8 @@ def _first_steps(
     # Cuts where a boundary ends or a crack runs.
     draft = labels.by_where(draft)
     draft = cracks.cut_polylines(draft)
+    if checked.revolved:
+        draft = axis.grade(axis.label(draft), cell_limit)
     # Total forces become tractions.
     draft = totals.with_shares(draft)
     draft = labels.measure(draft)

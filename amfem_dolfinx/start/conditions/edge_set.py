@@ -57,7 +57,7 @@ def edge_set(draft: Draft, name: str) -> EdgeSet:
     along = draft.mesh.geometry.true_sides(rows, sides, s)
     shares = np.array([draft.legend.share(names) for names in draft.legend.edges])
     thickness = draft.checked.thickness * shares[cells["label"][rows, sides], None]
-    areas = weights * along.speed * thickness
+    areas = weights * along.speed * thickness * draft.model.weight(along.points)
     return EdgeSet(
         rows, sides, along.points.reshape(-1, 2), along.normals.reshape(-1, 2), areas.ravel()
     )

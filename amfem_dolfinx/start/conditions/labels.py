@@ -277,12 +277,13 @@ def by_where(draft: Draft) -> Draft:
 
 
 def measure(draft: Draft) -> Draft:
-    """Record the size of the body, and the length of each boundary."""
+    """Record the size of the body, and the area of each boundary at unit thickness."""
     mesh, names = draft.mesh, draft.legend.edges
     s, weights = edge_rule(16)
     lengths: dict[str, float] = {}
     for label, along in mesh.boundary(s):
-        length = (along.speed @ weights).sum()
+        radii = along.points[..., 0] if draft.checked.revolved else 1.0
+        length = (along.speed * radii @ weights).sum()
         for name in names[label]:
             lengths[name] = lengths.get(name, 0.0) + length * draft.legend.share(names[label])
     return replace(draft, size=mesh.size, legend=replace(draft.legend, lengths=lengths))

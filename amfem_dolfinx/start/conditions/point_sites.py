@@ -172,7 +172,9 @@ def _smeared(
         elif opening < np.pi - SMOOTH and (opening > _BLUNT or any(held) or lips):
             # At the mouth of a crack only the sum of the two lips' moments is right.
             power = 1.0
-    return SmearedLoad(site.point, site.body, 1.0, site.width, float(power), depth, opening, fibres)
+    return SmearedLoad(
+        site.point, site.body, 1.0, site.width, float(power), depth, opening, fibres, model.revolved
+    )
 
 
 def _narrowed(
@@ -184,7 +186,10 @@ def _narrowed(
     """
     # One that lies at the force itself has no stress at any width.
     distances = [r for r in norm(read - load.point).tolist() if r > load.width / 2] + [rim] * signed
-    widths = [load.width_for(_AT_PROBES * goal * r / size, r) for r in distances]
+    spreads = [float(load.girth(r) / load.girth(5 * size)) for r in distances]
+    widths = [
+        load.width_for(_AT_PROBES * goal * r / size * f, r) for r, f in zip(distances, spreads)
+    ]
     width = min([load.width_for(_AT_RIM * goal, rim), *widths])
     return replace(load, width=min(_possible(width, load.point, size), load.width))
 

@@ -208,6 +208,8 @@ def _load_patch(draft: Draft, site: Site, name: str, force: Array) -> Draft:
     """Spread a force over the patch, as the load `name`."""
     draft, where = _cut_out(draft, site)
     geometry, (px, py) = draft.mesh.geometry, site.point.tolist()
+    if (on_axis := draft.checked.revolved and px == 0) and force[0]:
+        raise InputError(f"point.{site.name}.force: on the axis it must act along y. Remove Fx.")
     shape = ONE
     if site.on_boundary:
         shape = (ONE - ((X - px) ** 2 + (Y - py) ** 2) * (4 / site.width**2)) ** 2
@@ -219,12 +221,12 @@ def _load_patch(draft: Draft, site: Site, name: str, force: Array) -> Draft:
         ref, weights = cell_rule(4)
         rows = np.flatnonzero(where)
         x, measure = geometry.points(ref, rows), weights * geometry.stretch(ref, rows)
-    measure = (measure * Field("", 1, (shape,))(x)[..., 0]).ravel()
+    measure = (measure * draft.model.weight(x) * Field("", 1, (shape,))(x)[..., 0]).ravel()
     arms = x.reshape(-1, 2) - site.point
     centre = measure @ arms / measure.sum()
     # At a corner or on a curve the patch's centre is off the point. A couple makes up for it.
     twist = -cross(centre, force) / (measure @ dot(arms - centre, arms - centre))
-    twist *= norm(centre) > 1e-10 * site.width
+    twist *= norm(centre) > 1e-10 * site.width and not on_axis
     fx, fy = (force / measure.sum()).tolist()
     nodes = tuple(shape * node for node in rigid_field(site.point + centre, fx, fy, twist))
     value = Field(f"point.{site.name}.force", 2, nodes)
@@ -265,7 +267,8 @@ def _hole(draft: Draft, site: Site, square: Array) -> tuple[Draft, Array, tuple[
         )
     rows, sides = np.nonzero(rim)
     along = mesh.geometry.true_sides(rows, sides, edge_rule(2)[0])
-    lengths, arms = edge_rule(2)[1] * along.speed, along.points - site.point
+    lengths = edge_rule(2)[1] * along.speed * draft.model.weight(along.points)
+    arms = along.points - site.point
     moments, loads = [lengths.sum(), lengths.sum(), np.vdot(lengths, dot(arms, arms))], []
     for name, totals in _resultants(draft, site, square).items():
         nodes = rigid_field(site.point, *(totals / moments).tolist())
@@ -282,6 +285,7 @@ def _resultants(draft: Draft, site: Site, cells: Array) -> dict[str, Array]:
 
     def add(name: str, x: Array, measure: Array, force: Array) -> None:
         parts = force[..., 0], force[..., 1], cross(x - site.point, force)
+        measure = measure * model.weight(x)
         found[name] = found.get(name, 0) + np.array([np.vdot(measure, part) for part in parts])
 
     s, weights = edge_rule(12)
@@ -310,7 +314,15 @@ def _cut_out(draft: Draft, site: Site) -> tuple[Draft, Array]:
     if site.on_boundary:
         covered = np.zeros(mesh.across.shape, bool)
         covered[_sides_from(mesh, site)] = True
-        return draft, covered & (norm(mesh.midpoints - site.point) < reach)
+        covered &= (norm(mesh.midpoints - site.point) < reach) & (
+            draft.model.weight(mesh.midpoints) > 0
+        )
+        if not covered.any():
+            raise InputError(
+                f"point.{site.name}: it would carry a force on the axis, inside the body, which is "
+                "not solved. Move it to the surface, or load a small region by body_force."
+            )
+        return draft, covered
     own = mesh.cells["body"] == site.body
     return draft, (abs(mesh.geometry.centres - site.point).max(axis=1) < reach) & own
 

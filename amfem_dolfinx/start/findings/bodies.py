@@ -32,7 +32,8 @@ def with_bodies(model: Model, mesh: SerialMesh) -> Model:
         x = mesh.cells["x"][mesh.cells["body"] == index]
         low, high = x.min(axis=(0, 1)), x.max(axis=(0, 1))
         body = Body((low + high) / 2, float(norm(high - low)), np.eye(3), False)
-        resistance, enclosed = [np.zeros((3, 3))], True
+        # A ring resists both a radial motion and a rotation by its own hoop stress.
+        resistance, enclosed = [np.diag([1.0, 0, 1]) * model.revolved], True
         tied: dict[str, list[Array]] = {}
         swept: dict[str, Array] = {}
         for label, along in mesh.boundary(s, index):
@@ -44,7 +45,8 @@ def with_bodies(model: Model, mesh: SerialMesh) -> Model:
             if rigid := edges[label].rigid:
                 moving = rigid.motions(along.points) @ rigid.free.T
                 motions = np.concatenate([motions, moving], axis=-1)
-                flux = np.einsum("nq,nqa,nqam->m", weights * along.speed, along.normals, moving)
+                areas = weights * along.speed * model.weight(along.points) / model.weight(high)
+                flux = np.einsum("nq,nqa,nqam->m", areas, along.normals, moving)
                 swept[rigid.name] = swept.get(rigid.name, 0) + flux / rigid.size
             for support in edges[label].supports:
                 held = support.directions(along.normals)[..., None]
@@ -74,6 +76,7 @@ def resultants(mesh: SerialMesh, model: Model, index: int, coarser: int = 0) -> 
     def add(points: Array, weights: Array, force: Array, growth: Array | float) -> None:
         moment = cross(points - body.centre, force) / body.size
         columns = np.broadcast_arrays(force[..., 0], force[..., 1], moment, growth)
+        weights = weights * model.weight(points)
         parts.append((np.stack(columns, axis=-1) * weights[..., None]).reshape(-1, 4))
 
     s, weights = edge_rule(12, pieces)
@@ -103,7 +106,8 @@ def check_balance(mesh: SerialMesh, model: Model) -> None:
             continue
         totals, sizes = resultants(mesh, model, index)
         slack = 2 * abs(totals - resultants(mesh, model, index, coarser=1)[0])
-        slack[:3] += _across_knots(mesh, model, index)
+        widest = float(model.weight(mesh.points).max())
+        slack += widest * np.append([_across_knots(mesh, model, index)] * 3, _sliding(mesh, model))
         which = f"the body around {at(body.centre)}" if len(model.bodies) > 1 else "the body"
         unbalanced = body.free.T @ body.free @ totals[:3]
         if abs(unbalanced).max() > _BALANCE * sizes[:3].max() + slack[:3].max():
@@ -116,12 +120,14 @@ def check_balance(mesh: SerialMesh, model: Model) -> None:
                     f"Only {share:.0e} of the loads' size is left to move it. Give the loads and "
                     "the geometry more digits, or hold one point."
                 )
+            force, moment = force * model.thickness, moment * model.thickness
+            left = f"{at(force)} and the moment {moment:.6g} about the origin"
+            left = f"{force[1]:.6g} along the axis" if model.revolved else left
             raise InputError(
                 f"boundary: the supports leave {which} free to move, and its loads do not "
-                f"balance: they sum to the force {at(force * model.thickness)} and the moment "
-                f"{moment * model.thickness:.6g} about the origin. {remedy}"
+                f"balance: they sum to the force {left}. {remedy}"
             )
-        if rigid and abs(totals[3]) > _BALANCE * sizes[3] + slack[3] + _sliding(mesh, model):
+        if rigid and abs(totals[3]) > _BALANCE * sizes[3] + slack[3]:
             raise InputError(
                 f"boundary: {which} is incompressible and held all round, but the supports and "
                 f"thermal strain demand a change of volume ({totals[3] * model.thickness:.6g}). "
@@ -161,7 +167,7 @@ def _acted_on(mesh: SerialMesh, model: Model, index: int) -> tuple[bool, bool]:
     for label, along in mesh.boundary(edge_rule(3)[0], index):
         edge = model.edges[label]
         loaded |= bool(edge.loads) or any(mean.value for mean in edge.means)
-        supported |= edge.mounted
+        supported |= edge.mounted and not edge.axis
         axes = [(s.directions(along.normals), s.values(along.points)) for s in edge.supports]
         axes += [(e, 0 * along.speed) for e in np.eye(2) if edge.springs or edge.means]
         for direction, values in axes:
@@ -169,6 +175,7 @@ def _acted_on(mesh: SerialMesh, model: Model, index: int) -> tuple[bool, bool]:
             held.append(np.dstack([motions, values]).reshape(-1, 4))
     # Supports strain it unless a rigid motion meets them all.
     motions, values = np.split(np.vstack(held), [3], axis=1)
+    motions = motions[:, 1:2] if model.revolved else motions
     residual = values - motions @ np.linalg.lstsq(motions, values)[0]
     return loaded or bool(abs(residual).max() > _BALANCE * abs(values).max()), supported
 

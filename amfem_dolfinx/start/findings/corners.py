@@ -196,11 +196,14 @@ def _exponent(star: Star, model: Model, beyond: float = 0.0) -> float:
     """Return Williams' exponent, as seen from `beyond` a distance at which springs are supports."""
     laws = [(b - a, model.zones[zone].law) for a, b, zone in star.sectors]
 
+    cone = round(star.rays[0], 9) if model.revolved and star.point[0] == 0 else None
+    origin = star.rays[0] if cone is None else 0.0
+
     def moduli(law: Law) -> Array:
-        if law.isotropic:
+        if law.isotropic and (cone is None or law.angle is None):
             return np.array([min(law.lam, _STIFFEST * law.mu), law.mu])
-        modes = (law.modes @ rotation(-star.rays[0]))[:, [0, 2, 1]]
-        return (modes.T / law.flexibility @ modes).ravel()
+        modes = np.column_stack([(law.modes @ rotation(-origin))[:, [0, 2, 1]], law.modes @ law.zz])
+        return (modes.T / law.flexibility @ modes + np.diag([0, 0, 0, law.hoop_modulus])).ravel()
 
     # Rounded, so that corners of one kind share the result.
     sectors = tuple(
@@ -217,16 +220,16 @@ def _exponent(star: Star, model: Model, beyond: float = 0.0) -> float:
             directions += list(spring_axes(normal)[stiff])
         if edge.clamped or any(abs(turned(directions[0]) @ other) > 1e-6 for other in directions):
             return 0.0, np.pi / 2
-        return tuple(round((np.arctan2(y, x) - star.rays[0]) % np.pi, 9) for x, y in directions[:1])
+        return tuple(round((np.arctan2(y, x) - origin) % np.pi, 9) for x, y in directions[:1])
 
     faces = _faces(star, model)
     first, last = (held(edge, normal) for edge, _, normal in faces)
     alike = first == last and len({edge.rigid and edge.rigid.name for edge, _, _ in faces}) == 1
     polynomial = all(part.value.degree < np.inf for edge, _, _ in faces for part in edge.parts)
-    if star.smooth and alike and len(first) != 1 and polynomial:
+    if star.smooth and alike and len(first) != 1 and polynomial and cone is None:
         # Only the data can change here. `_tip_conditions` tells whether they jump.
         return _AT_CURVATURE_JUMP
-    return wedge.exponent(sectors, (first, last))
+    return wedge.exponent(sectors, (first, last), cone)
 
 
 def _angular_stresses(

@@ -16,22 +16,26 @@ _LEAST = 2e-3
 _SMOOTH = 4.0
 _DEGREE = 8
 
-#: The opening angle; then lambda and mu, or the nine moduli between (xx, yy, 2 xy) and the stress.
+#: The opening angle; then lambda and mu, or the 16 moduli for the strain (xx, yy, 2 xy, zz).
 type Sector = tuple[float, ...]
 #: The angles of the directions that a face holds.
 type Held = tuple[float, ...]
 
 
 @lru_cache(maxsize=1024)
-def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> float:
+def exponent(
+    sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None, cone: float | None = None
+) -> float:
     """Return the least positive exponent that is not whole, for sectors from angle 0 on.
 
-    `faces` is None inside the body.
+    `faces` is None inside the body. At the tip of a `cone`, which lies on the axis of a body of
+    revolution, the sectors start at that angle from x instead, and all directions count from x.
     """
-    if faces and len(sectors) == 1 and len(sectors[0]) == 3 and len(faces[0]) == len(faces[1]) != 1:
+    plain = cone is None and len(sectors) == 1 and len(sectors[0]) == 3
+    if faces and plain and len(faces[0]) == len(faces[1]) != 1:
         opening, lam, mu = sectors[0]
         return alike_faces(opening, (lam + 3 * mu) / (lam + mu) if faces[0] else 1.0)
-    rr, rt, tt = _matrices(sectors)
+    rr, rt, tt = _matrices(sectors, cone)
     ends = np.zeros((4, len(rr)))
     ends[:2, :2] = ends[2:, -2:] = np.eye(2)
     if faces is None:
@@ -43,7 +47,9 @@ def exponent(sectors: tuple[Sector, ...], faces: tuple[Held, Held] | None) -> fl
             for angle in held
         ]
     free = np.linalg.svd(constraints)[2][len(constraints) :].T if constraints else np.eye(len(rr))
-    mass, skew, stiffness = (free.T @ matrix @ free for matrix in (rr, rt.T - rt, tt))
+    # The test functions go like r^-a, and in three dimensions like r^(-a - 1).
+    parts = (rr, rt.T - rt, tt) if cone is None else (rr, rt.T - rt - rr, tt - rt)
+    mass, skew, stiffness = (free.T @ matrix @ free for matrix in parts)
     # u = r^a g(angle) is in equilibrium if (a^2 mass - a skew - stiffness) g = 0.
     lower = np.linalg.solve(mass, np.hstack([stiffness, skew]))
     roots = np.linalg.eigvals(np.vstack([np.eye(len(mass), 2 * len(mass), len(mass)), lower])).real
@@ -62,12 +68,12 @@ def alike_faces(opening: float, kappa: float) -> float:
     return float(bisect(lambda a: kappa * np.sin(a * opening) > a * sine, 0.5, np.pi / opening, 50))
 
 
-def _matrices(sectors: tuple[Sector, ...]) -> Array:
+def _matrices(sectors: tuple[Sector, ...], cone: float | None) -> Array:
     """Assemble the energy between radial and angular derivatives, on elements in the angle."""
     parts = [
         (opening / count, moduli)
         for opening, *moduli in sectors
-        for count in [int(opening / (1.7 if len(moduli) == 2 else 0.5)) + 1]
+        for count in [int(opening / (1.7 if len(moduli) == 2 and cone is None else 0.5)) + 1]
         for _ in range(count)
     ]
     s, weights = edge_rule(_DEGREE + 4)
@@ -76,24 +82,28 @@ def _matrices(sectors: tuple[Sector, ...]) -> Array:
     values = edge_basis(_DEGREE, s) @ series
     slopes = edge_basis(_DEGREE, s) @ edge_derivative(_DEGREE) @ series
     size = 2 * (_DEGREE * len(parts) + 1)
-    matrices, start = np.zeros((3, size, size)), 0.0
+    matrices, start = np.zeros((3, size, size)), cone or 0.0
     for i, (width, moduli) in enumerate(parts):
         cos, sin = np.cos(start + width * s), np.sin(start + width * s)
         radial, angular = _strains(values, cos, sin), _strains(slopes / width, -sin, cos)
-        lam, mu = moduli[:2]
-        isotropic = [lam + 2 * mu, lam, 0, lam, lam + 2 * mu, 0, 0, 0, mu]
-        law = np.reshape(isotropic if len(moduli) == 2 else moduli, (3, 3))
+        measure = width * weights * (1 if cone is None else cos)
+        if cone is not None:
+            angular[:, 3, ::2] = values / cos[:, None]
+        if len(moduli) == 2:
+            law = moduli[0] * np.outer(*[[1, 1, 0, 1]] * 2) + moduli[1] * np.diag([2, 2, 1, 2])
+        else:
+            law = np.reshape(moduli, (4, 4))
         span = slice(2 * _DEGREE * i, 2 * _DEGREE * (i + 1) + 2)
         for matrix, test, trial in zip(
             matrices, (radial, radial, angular), (radial, angular, angular)
         ):
-            weighted = (width * weights)[:, None, None] * (law @ trial)
+            weighted = measure[:, None, None] * (law @ trial)
             matrix[span, span] += np.tensordot(test, weighted, ([0, 1], [0, 1]))
         start += width
     return matrices
 
 
 def _strains(shapes: Array, dx: Array, dy: Array) -> Array:
-    """Return (xx, yy, 2 xy) for each shape and component, whose gradient is along (dx, dy)."""
-    pattern = np.array([[dx, 0 * dx], [0 * dx, dy], [dy, dx]])
-    return np.einsum("caq,qi->qcia", pattern, shapes).reshape(len(dx), 3, -1)
+    """Return (xx, yy, 2 xy, 0) for each shape and component, whose gradient is along (dx, dy)."""
+    pattern = np.array([[dx, 0 * dx], [0 * dx, dy], [dy, dx], [0 * dx, 0 * dx]])
+    return np.einsum("caq,qi->qcia", pattern, shapes).reshape(len(dx), 4, -1)
