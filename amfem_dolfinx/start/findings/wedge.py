@@ -1,5 +1,6 @@
 """Williams' exponent: near the tip of a wedge the displacement goes like r^exponent."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -16,7 +17,7 @@ _LEAST = 2e-3
 _SMOOTH = 4.0
 _DEGREE = 8
 
-#: The opening angle; then lambda and mu, or the 16 moduli for the strain (xx, yy, 2 xy, zz).
+#: The opening angle; then lambda and mu, or the moduli for the strain (xx, yy, 2 xy[, zz]).
 type Sector = tuple[float, ...]
 #: The angles of the directions that a face holds.
 type Held = tuple[float, ...]
@@ -92,7 +93,8 @@ def _matrices(sectors: tuple[Sector, ...], cone: float | None) -> Array:
         if len(moduli) == 2:
             law = moduli[0] * np.outer(*[[1, 1, 0, 1]] * 2) + moduli[1] * np.diag([2, 2, 1, 2])
         else:
-            law = np.reshape(moduli, (4, 4))
+            order = math.isqrt(len(moduli))
+            law = np.pad(np.reshape(moduli, (order, order)), (0, 4 - order))
         span = slice(2 * _DEGREE * i, 2 * _DEGREE * (i + 1) + 2)
         for matrix, test, trial in zip(
             matrices, (radial, radial, angular), (radial, angular, angular)
