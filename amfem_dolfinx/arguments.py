@@ -23,7 +23,7 @@ OPTIONS: dict[str, tuple[Any, str, str]] = {
     "max_steps": (int, "N", "stop after N solves"),
     "marking": (str, "RULE", "dorfler, uniform or predictive"),
     "theta": (float, "X", "Dorfler's parameter, on unsquared norms"),
-    "solver": (str, "NAME", "auto, direct, icc or two-level"),
+    "solver": (str, "NAME", "auto, direct, mumps, icc or two-level"),
     "condense": (str, "HOW", "cell or petsc"),
     "cells_per_rank": (int, "N", "bring in more ranks only when each gets N cells"),
 }

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amfem_dolfinx.accuracy.nodal_solver import NodalSolver
 from amfem_dolfinx.base.arrays import Array, flat
 from amfem_dolfinx.base.parallel import together, total
 from amfem_dolfinx.base.reference import cell_basis, nodal_basis
+from amfem_dolfinx.hybrid.linear.direct import direct
+from amfem_dolfinx.hybrid.linear.solvers import PREFIX
 from amfem_dolfinx.hybrid.operators import Compliance, CouplingOperator
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.supports.constraints import SHIFT, ConstrainedBlocks, Springs, beds
@@ -62,7 +63,7 @@ def conforming(solution: Solution) -> Conforming:
     missing = (1 - true[:, 2] / factored[:, 2])[:, None]
     with together(mesh.comm):
         pairing = CouplingOperator("strain", system.geometry)
-        inverse, schur = system.shapes.eliminate(law, pairing, inner, outer)
+        factors, schur = system.shapes.eliminate(law, pairing, inner, outer)
     blocks = ConstrainedBlocks(
         schur, system.shapes.of_cell, supports, np.eye(2) * (SHIFT if system.free else 0)
     )
@@ -76,13 +77,8 @@ def conforming(solution: Solution) -> Conforming:
     target = system.gram.apply(system.strain(solution.stress_coefficients)) * METRIC
     prestress = np.zeros(target.shape[:2])
 
-    # Rubber, shared unknowns, or a rigid motion that is barely held, would stall an iteration.
-    rubber = any(zone.law.lam > SOFT_RATIO * zone.law.mu for zone in model.zones)
-    ordinary = not (rubber or supports.links or system.free)
     with ExitStack() as cleanup:
-        matrix = blocks.matrix()
-        cleanup.callback(matrix.destroy)
-        solver = NodalSolver(matrix, mesh, supports.unknowns, blocks, ordinary)
+        solver = direct(blocks, mesh, f"{PREFIX}bound_", tree=solution.solver != "mumps")
         cleanup.callback(solver.destroy)
         solve = supports.inverse(solver.solve)
 
@@ -92,11 +88,11 @@ def conforming(solution: Solution) -> Conforming:
 
         def relax(stress: Array) -> Array:
             """Move the nodes inside each cell to balance a stress; return the stress then."""
-            step = -system.shapes.apply(inverse, pairing.test(stress, inner))
+            step = -system.shapes.solve(factors, pairing.test(stress, inner))
             w[:, inner] += step
             return stress + law.solve(pairing.apply(step, inner))
 
-        previous, enough = np.inf, 0.0
+        previous = np.inf
         for passes in range(1, _MAX_PASSES + 1):
             # Without each cell's translation, whose round-off would stress a stiff or tiny cell.
             mismatch = pairing.apply(w - np.tile(w[:, :2], len(ref))) - target
@@ -105,7 +101,7 @@ def conforming(solution: Solution) -> Conforming:
             forces = nodes.sum(pairing.test(stress, outer).reshape(-1, 3 * degree + 3, 2))
             if springs:
                 forces += springs.forces(misfit(springs))
-            step = flat(solve(-forces, enough)[nodes.of_cell])
+            step = flat(solve(-forces, 0.0)[nodes.of_cell])
             w[:, outer] += step
             stress = relax(stress + law.solve(pairing.apply(step, outer)))
             prestress = missing * law.by_mode(stress)[..., 2]
@@ -118,10 +114,7 @@ def conforming(solution: Solution) -> Conforming:
                 np.add.at(sprung, springs.rows, (springs.rates * misfit(springs) ** 2).sum(axis=1))
             sums = np.array([np.vdot(parts, modulus) + sprung.sum() for modulus in moduli])
             gap, factored_gap, soft_gap = total(mesh.comm, sums)
-            # The first guess may be so far off that what an iteration leaves of it still shows.
-            left, allowed = solver.left_squared(), 1e-6 * soft_gap
-            enough = 0.1 * np.sqrt(allowed / left) if left > allowed else 0.0
-            solved = passes >= system.least_passes and left <= allowed
+            solved = passes >= system.least_passes
             if solved and (gap <= 1.02 * factored_gap or gap > 0.8 * previous):
                 break
             previous = gap

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from amfem_dolfinx.adapt.calibration import Calibration
 from amfem_dolfinx.adapt.targets import Target
 from amfem_dolfinx.base.arrays import Pair
-from amfem_dolfinx.problem.options import Options
 
 
 @dataclass(frozen=True)
@@ -45,14 +44,9 @@ class LoopState:
     solves: int = 0
     #: From the last error bound; None before the first.
     calibration: Calibration | None = None
-    two_level_failed: bool = False
     #: The targets that the last solve missed, and the points at which the stress would not settle.
     missed: tuple[Target, ...] = ()
     stalled: tuple[Pair, ...] = ()
-
-    def solver(self, options: Options) -> str:
-        """Choose the linear solver. One that failed on a mesh would fail on its children too."""
-        return "direct" if self.two_level_failed and options.solver == "auto" else options.solver
 
 
 @dataclass(frozen=True)

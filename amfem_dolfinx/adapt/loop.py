@@ -19,8 +19,9 @@ def adapt(
 ) -> Iterator[Assessment | Mesh]:
     """Yield the assessment of each solution, and each new mesh before it is solved. Collective."""
     while True:
-        solver = memory.solver(options)
-        solution = solve_on(mesh, options.degree, solver, options.condense, options.accuracy)
+        solution = solve_on(
+            mesh, options.degree, options.solver, options.condense, options.accuracy
+        )
         assessment = assess(solution, estimate(solution), options, memory)
         yield assessment
         if assessment.done:

@@ -14,10 +14,10 @@ from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm, together, total
 from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.hybrid.solve import two_level_from, with_warm_start
+from amfem_dolfinx.hybrid.solve import with_warm_start
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.plaza import divisible, refine
-from amfem_dolfinx.problem.options import MarkingFunction, Options, checked
+from amfem_dolfinx.problem.options import ITERATIVE, MarkingFunction, Options, checked
 
 #: Indicators this close count as equal. Mirror images differ by round-off, which depends on the
 #: number of ranks, and must be marked alike.
@@ -100,9 +100,7 @@ def threshold(comm: Comm, values: Array, weights: Array, enough: Callable[[Array
 def mark_and_refine(assessment: Assessment, options: Options) -> Mesh:
     """Make the next mesh from the assessment of the last solution. Collective."""
     solution, indicators = assessment.solution, assessment.estimate.indicators_squared
-    large = options.solver == "auto" and solution.dofs > two_level_from(options.degree) / 8
-    iterative = large or options.solver in ("icc", "two-level")
-    mesh = with_warm_start(solution) if iterative else solution.mesh
+    mesh = with_warm_start(solution) if options.solver in ITERATIVE else solution.mesh
     if options.marking == "uniform":
         return refine(mesh, mark_uniform(mesh), 2)
     demand, wanted = None, assessment.targets

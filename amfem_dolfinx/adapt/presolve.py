@@ -18,7 +18,7 @@ from amfem_dolfinx.adapt.targets import targets
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.reference import dimension
 from amfem_dolfinx.errors import SolverError
-from amfem_dolfinx.hybrid.solve import solve_on, two_level_from
+from amfem_dolfinx.hybrid.solve import solve_on
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.options import Options
@@ -62,11 +62,8 @@ def _growth(cells: int, options: Options) -> float:
 def presolved(mesh: Mesh, options: Options) -> Mesh:
     """Return a mesh that should meet the tolerances, or `mesh` if the solve fails. Collective."""
     assert options.tol
-    # On a start few cells are alike, which halves the speed of the two-level solver.
-    small = mesh.edges.count * (2 * _DEGREE + 2) < two_level_from(options.degree)
-    solver = "direct" if small and options.solver == "auto" else options.solver
     try:
-        rough = solve_on(mesh, _DEGREE, solver, options.condense, _ONE_PASS)
+        rough = solve_on(mesh, _DEGREE, options.solver, options.condense, _ONE_PASS)
     except SolverError:
         # The run's own solve says what is wrong, if anything is.
         return mesh

@@ -67,8 +67,7 @@ def assess(
     """
     calibration = before.calibration or Calibration.typical(options.degree)
     error = calibration.error(solution.mesh, estimate) / solution.reference_norm
-    failed = before.two_level_failed or solution.fell_back
-    memory = replace(before, solves=before.solves + 1, two_level_failed=failed)
+    memory = replace(before, solves=before.solves + 1)
     assessment = Assessment(solution, estimate, error, "", memory)
     goal, limit = options.tol or 0.0, _limit(assessment, options)
     points_count = options.marking == "predictive" and 0 < options.point_goal < _NEAR * goal

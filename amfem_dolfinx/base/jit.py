@@ -1,9 +1,10 @@
-"""Compile UFL forms into a cache that a kill or a second run cannot spoil.
+"""Compile UFL forms and C files into a cache that a kill or a second run cannot spoil.
 
 FFCx marks a form as "being compiled" in its cache, and a kill leaves that mark for ever. Here each
 form is compiled in a private folder, which is renamed into place only when it is complete.
 """
 
+import ctypes
 import fcntl
 import hashlib
 import importlib.util
@@ -11,13 +12,15 @@ import json
 import logging
 import os
 import re
+import shlex
 import shutil
+import subprocess
 import sysconfig
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -90,7 +93,7 @@ def _folder(key: object, flags: list[str]) -> Path:
 def compiled(form: Any, name: str) -> dict[str, Any]:
     """Compile `form` unless cached. Returns the keywords with which DOLFINx finds it. Local."""
     folder = _folder(form.signature(), _FLAGS)
-    _build(lambda: (form, {}), name, folder, _FLAGS)
+    _build(partial(_compile, lambda: (form, {}), _FLAGS), f"{name} form", folder)
     return _options(folder, _FLAGS)
 
 
@@ -101,7 +104,7 @@ def load(name: str, source: bytes, make: Maker, wide: bool) -> Compiled:
     """
     flags = _FLAGS + _wide_flags() * wide
     folder = _folder((name, hashlib.sha256(source).hexdigest()), flags)
-    _build(make, name, folder, flags)
+    _build(partial(_compile, make, flags), f"{name} form", folder)
     file, symbol, facts = json.loads((folder / _COMPLETE).read_text())
     spec = importlib.util.spec_from_file_location(file.partition(".")[0], folder / file)
     assert spec is not None
@@ -109,7 +112,22 @@ def load(name: str, source: bytes, make: Maker, wide: bool) -> Compiled:
     return Compiled(module, getattr(module.lib, symbol), facts)
 
 
-def _build(make: Maker, name: str, folder: Path, flags: list[str]) -> None:
+def library(source: Path, *included: Path) -> ctypes.CDLL:
+    """Load a C file, which includes those others, like a `wide` form."""
+    flags = [*_FLAGS, *_wide_flags(), "-fopenmp-simd", "-fPIC", "-shared"]
+    folder = _folder([path.read_bytes() for path in (source, *included)], flags)
+
+    def run(private: Path) -> None:
+        compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC"))
+        command = [*compiler, *flags, str(source), "-o", str(private / "library.so"), "-lm"]
+        subprocess.run(command, check=True)
+
+    _build(run, f"{source.stem} kernel", folder)
+    return ctypes.CDLL(str(folder.absolute() / "library.so"))
+
+
+def _build(fill: Callable[[Path], object], name: str, folder: Path) -> None:
+    """Have `fill` write the folder, unless it is there. What that returns is noted in it."""
     if (folder / _COMPLETE).exists():
         return
     try:
@@ -119,21 +137,26 @@ def _build(make: Maker, name: str, folder: Path, flags: list[str]) -> None:
             with suppress(OSError):
                 fcntl.flock(lock, fcntl.LOCK_EX)
             if not (folder / _COMPLETE).exists():
-                log.info("compiling the %s form (first use only)", name)
-                _compile(*make(), folder, flags)
+                log.info("compiling the %s (first use only)", name)
+                _publish(fill, folder)
     except Exception as error:
         raise SolverError(
-            f"could not compile the {name} form ({error}). It takes a C compiler, Python's "
+            f"could not compile the {name} ({error}). It takes a C compiler, Python's "
             f"headers and room in {folder.parent}; AMFEM_CACHE names another folder."
         ) from error
 
 
-def _compile(form: Any, facts: dict[str, Any], folder: Path, flags: list[str]) -> None:
+def _compile(make: Maker, flags: list[str], private: Path) -> list[Any]:
+    form, facts = make()
+    module = dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, **_options(private, flags))[1]
+    symbol = next(name for name in dir(module.lib) if name.startswith("form_"))
+    return [Path(module.__file__).name, symbol, facts]
+
+
+def _publish(fill: Callable[[Path], object], folder: Path) -> None:
     private = Path(tempfile.mkdtemp(dir=folder.parent, prefix="building-"))
     try:
-        module = dolfinx.jit.ffcx_jit(MPI.COMM_SELF, form, **_options(private, flags))[1]
-        symbol = next(name for name in dir(module.lib) if name.startswith("form_"))
-        (private / _COMPLETE).write_text(json.dumps([Path(module.__file__).name, symbol, facts]))
+        (private / _COMPLETE).write_text(json.dumps(fill(private)))
         private.chmod(0o755)
         try:
             private.rename(folder)

@@ -34,9 +34,9 @@ class Solution:
     algebraic_error: float
     #: In the same unit, the size of the terms that cancel in the equations.
     magnitude: float
-    #: Whether "auto" tried the two-level solver in vain.
+    #: Whether MUMPS stood in for the tree solver, as after a pivot that failed.
     fell_back: bool = False
-    #: The linear solver that gave it: "direct", "icc" or "two-level".
+    #: The linear solver that gave it: "direct", "mumps", "icc" or "two-level".
     solver: str = "direct"
 
     @property

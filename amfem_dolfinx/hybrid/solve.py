@@ -16,25 +16,17 @@ from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.hybrid import correction
 from amfem_dolfinx.hybrid.elimination.by_cell import ByCell, eliminate
 from amfem_dolfinx.hybrid.linear import solvers
-from amfem_dolfinx.hybrid.linear.two_level import ITERATION_LIMIT, needs_entries, two_level
+from amfem_dolfinx.hybrid.linear.direct import TreeSolver, direct
+from amfem_dolfinx.hybrid.linear.two_level import needs_entries, two_level
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO, Condensation, System
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.problem.options import checked
+from amfem_dolfinx.problem.options import ITERATIVE, checked
 
 log = logging.getLogger("amfem_dolfinx")
 
-#: Multipliers from which "auto" takes the two-level solver at degree 3. Fitted to timings.
-TWO_LEVEL_FROM = 500_000
 #: From this many multipliers on, a solve takes long enough to say what it is doing.
 SLOW_DOFS = 300_000
-# The direct solver costs about as much as this many iterations, so "auto" waits no longer.
-_AUTO_LIMIT = 50
-
-
-def two_level_from(degree: int) -> int:
-    """Return the multipliers from which the two-level solver wins; see docs/performance.md."""
-    return TWO_LEVEL_FROM * (1 if degree <= 3 else 2)
 
 
 def solve_on(
@@ -59,24 +51,17 @@ def solve_on(
         dofs = system.supports.free_count() + sum(len(body.free) for body in mesh.model.bodies)
     if dofs >= SLOW_DOFS:
         log.info("solving on %s cells, with %s multipliers", f"{mesh.num_cells:,}", f"{dofs:,}")
-    # The coarse space knows nothing of shared unknowns, so each would cost iterations.
-    large = dofs >= two_level_from(degree) and not system.supports.links
-    first = solver if solver != "auto" else "two-level" if large else "direct"
-    used, limit = first, _AUTO_LIMIT if solver == "auto" else ITERATION_LIMIT
+    solver = "direct" if solver == "auto" else solver
     try:
-        refined, iterations = _attempt(system, first, condense, accuracy, watch, limit)
+        refined, iterations, fell_back = _attempt(system, solver, condense, accuracy, watch)
         if system.softened and refined.stalled:
             raise SolverError("the passes stalled.")
-    except SolverError as error:
-        if system.softened:
-            # Confined rubber and slender bodies have too many modes that the low cap slows down.
-            system = System(mesh, degree)
-        elif first in (solver, "direct"):
+    except SolverError:
+        if not system.softened:
             raise
-        else:
-            log.warning("the two-level solver failed, so the direct one takes over: %s", error)
-            used = "direct"
-        refined, iterations = _attempt(system, used, condense, accuracy, watch, limit)
+        # Confined rubber and slender bodies have too many modes that the low cap slows down.
+        system = System(mesh, degree)
+        refined, iterations, fell_back = _attempt(system, solver, condense, accuracy, watch)
 
     stress, displacement, multiplier = refined.unknowns
     displacement = displacement.reshape(-1, dimension(degree - 1), 2)
@@ -94,15 +79,15 @@ def solve_on(
         float(norm),
         float(refined.error),
         float(refined.magnitude),
-        used != first,
-        used,
+        fell_back,
+        "mumps" if fell_back else solver,
     )
 
 
 def _attempt(
-    system: System, solver: str, condense: str, accuracy: float, watch: Stopwatch, limit: int
-) -> tuple[correction.RefinedSolution, int]:
-    """Solve by one linear solver, and count its iterations. `limit` is that of two-level PCG."""
+    system: System, solver: str, condense: str, accuracy: float, watch: Stopwatch
+) -> tuple[correction.RefinedSolution, int, bool]:
+    """Solve by one linear solver. Also count its iterations, and say whether MUMPS stood in."""
     mesh = system.mesh
     with ExitStack() as cleanup:
         cleanup.callback(PETSc.garbage_cleanup, mesh.comm)
@@ -120,16 +105,19 @@ def _attempt(
             return_freed_memory(len(mesh.cells))
             if solver == "two-level":
                 blocks = condensed.blocks if isinstance(condensed, ByCell) else None
-                linear = two_level(condensed.matrix, mesh, blocks or eliminate(system)[1], limit)
+                linear = two_level(condensed.matrix, mesh, blocks or eliminate(system)[1])
             elif solver == "icc":
                 linear = solvers.icc(condensed.matrix, system.supports.unknowns, system.softened)
+            elif isinstance(condensed, ByCell):
+                linear = direct(condensed.blocks, mesh, tree=solver == "direct")
             else:
-                linear = solvers.direct(condensed.matrix, system.supports.unknowns)
+                linear = solvers.mumps(condensed.matrix, system.supports.unknowns)
             cleanup.callback(linear.destroy)
         with watch("residual"):
-            guess = _initial_guess(system) if solver != "direct" else None
+            guess = _initial_guess(system) if solver in ITERATIVE else None
             refined = correction.iterate(system, condensed, linear, accuracy, watch, guess)
-            return refined, linear.iterations
+        wanted = (solver, condense) == ("direct", "cell")
+        return refined, linear.iterations, wanted and not isinstance(linear, TreeSolver)
 
 
 def with_warm_start(solution: Solution) -> Mesh:

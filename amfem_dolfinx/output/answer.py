@@ -31,7 +31,8 @@ FORMAT = 1
 _ROUTES = {
     "cell": "condensed cell by cell",
     "petsc": "assembled by DOLFINx, condensed by PETSc",
-    "direct": "factored by MUMPS",
+    "direct": "factored on the tree of cells",
+    "mumps": "factored by MUMPS",
     "two-level": "solved by two-level PCG",
     "icc": "solved by PCG with ICC",
 }
@@ -142,10 +143,13 @@ class Answer(Numbers):
         """Say in one line how the last mesh was condensed and solved, and on how many ranks."""
         last, size = self.history[-1], self.fields.comm.size
         ranks = "1 rank" if size == 1 else f"{last.ranks} of {size} ranks"
-        line = f"{_ROUTES[self.options.condense]}, {_ROUTES[last.solver or '']}, on {ranks}"
+        # PETSc's condensation leaves no blocks for the tree.
+        solver = last.solver or ""
+        solver = "mumps" if (solver, self.options.condense) == ("direct", "petsc") else solver
+        line = f"{_ROUTES[self.options.condense]}, {_ROUTES[solver]}, on {ranks}"
         if last.solver == "icc":
             others = "and the search for contact are" if self.contacts else "is"
-            line += f"; the error bound {others} solved apart, with MUMPS"
+            line += f"; the error bound {others} solved apart, by a factorization"
         return line
 
     def criterion_at(self, point: HotSpot | Probe) -> tuple[float, float | None]:

@@ -11,9 +11,10 @@ from amfem_dolfinx.problem.parameters import Parameters
 
 CHOICES = {
     "marking": ("dorfler", "uniform", "predictive"),
-    "solver": ("auto", "direct", "icc", "two-level"),
+    "solver": ("auto", "direct", "mumps", "icc", "two-level"),
     "condense": ("cell", "petsc"),
 }
+ITERATIVE = ("icc", "two-level")
 DEGREES = range(3, 9)
 #: What `paper=True` stands for.
 PAPER = {"condense": "petsc", "solver": "icc", "cells_per_rank": 1}
@@ -34,8 +35,8 @@ class Options:
     """How to adapt and when to stop. With `tol` None, only a limit ends the run.
 
     Give these as keywords of `solve`, which raises InputError for a value out of range. `marking`
-    is "predictive", "dorfler" or "uniform"; `solver` is "auto", "direct", "icc" or "two-level";
-    `condense` is "cell" or "petsc".
+    is "predictive", "dorfler" or "uniform"; `solver` is "auto", "direct", "mumps", "icc" or
+    "two-level"; `condense` is "cell" or "petsc".
     """
 
     #: Of the stress, 3 to 8. "auto", or none, lets the run choose.

@@ -16,7 +16,8 @@ from amfem_dolfinx.base import symmetric
 from amfem_dolfinx.base.arrays import Array, flat, norm, turned
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_basis
-from amfem_dolfinx.hybrid.linear import solvers
+from amfem_dolfinx.hybrid.linear.direct import direct
+from amfem_dolfinx.hybrid.linear.solvers import PREFIX
 from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks, Constraints
 from amfem_dolfinx.hybrid.supports.couplings import unit_forces
 from amfem_dolfinx.hybrid.supports.spaces import Nodes, side_nodes
@@ -59,8 +60,7 @@ def flexibility(
     packed, classes = symmetric.packed(elastic), np.arange(len(elastic))
     with ExitStack() as cleanup:
         blocks = ConstrainedBlocks(packed, classes, supports, np.zeros((2, 2)))
-        cleanup.callback((matrix := blocks.matrix()).destroy)
-        solver = solvers.direct(matrix, supports.unknowns, f"{solvers.PREFIX}buckling_")
+        solver = direct(blocks, mesh, f"{PREFIX}buckling_", elements.solution.solver != "mumps")
         cleanup.callback(solver.destroy)
         # Some combinations of the conditions place the free motions. The rest strain the body.
         conditions = _conditions(elements, supports)

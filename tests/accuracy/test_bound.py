@@ -9,7 +9,6 @@ import ufl
 from helpers import EVERYWHERE, adapted, manufactured, mesh_of, solve, uniform, unit_square
 
 import amfem_dolfinx as am
-from amfem_dolfinx.accuracy import nodal_solver
 from amfem_dolfinx.base.reference import cell_basis, cell_rule, nodal_basis
 
 RUBBER = am.Material(E=3.0, nu=0.5)
@@ -225,40 +224,3 @@ def test_the_gap_between_sides_and_curves_enters_the_figure():
 def test_a_tolerance_below_round_off_ends_the_run():
     result = am.solve(am.load("cantilever"), tol=1e-16)
     assert (result.status, len(result.history)) == ("precision_limit", 1)
-
-
-def iterated_and_factored(problem, degree, monkeypatch):
-    *_, (solution, estimate) = adapted(problem, 6, degree)
-    factored = am.bound(solution, estimate)
-    monkeypatch.setattr(nodal_solver, "ITERATED", 0)
-    return am.bound(solution, estimate), factored
-
-
-@pytest.mark.ranks
-@pytest.mark.parametrize(("name", "degree"), [("cook", 3), ("nafems-le1", 5), ("cook", 6)])
-def test_the_iterated_bound_agrees_with_the_factored_one(name, degree, monkeypatch, caplog):
-    caplog.set_level("INFO", "amfem_dolfinx")
-    # A wrong coarse space gives the same answer, but takes longer.
-    monkeypatch.setattr(nodal_solver, "_LIMIT", 14)
-    iterated, factored = iterated_and_factored(am.load(name), degree, monkeypatch)
-    assert "factored instead" not in caplog.text
-    assert iterated.absolute != factored.absolute
-    assert iterated.absolute == pytest.approx(factored.absolute, rel=1e-6)
-    # Cell by cell too, since the errors at points come from it.
-    assert iterated.gaps_squared == pytest.approx(
-        factored.gaps_squared, rel=0.02, abs=1e-9 * factored.absolute**2
-    )
-
-
-@pytest.mark.ranks
-def test_a_slow_iteration_leaves_the_bound_to_the_factorization(monkeypatch):
-    monkeypatch.setattr(nodal_solver, "_LIMIT", 1)
-    iterated, factored = iterated_and_factored(am.load("cook"), 3, monkeypatch)
-    assert iterated.absolute == pytest.approx(factored.absolute, rel=1e-10)
-
-
-@pytest.mark.ranks
-def test_a_rough_iteration_is_repeated_until_it_is_below_the_gap(monkeypatch):
-    monkeypatch.setattr(nodal_solver, "_REDUCTION", 0.03)
-    iterated, factored = iterated_and_factored(am.load("nafems-le1"), 5, monkeypatch)
-    assert iterated.absolute == pytest.approx(factored.absolute, rel=1e-5)

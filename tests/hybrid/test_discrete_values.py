@@ -166,13 +166,10 @@ def test_compressed_factorizations_do_not_depend_on_units():
     assert bounds[1] == pytest.approx(bounds[0], rel=1e-6)
 
 
-def test_auto_soon_leaves_stretched_cells_to_the_direct_solver(monkeypatch, caplog):
-    monkeypatch.setattr("amfem_dolfinx.hybrid.solve.TWO_LEVEL_FROM", 0)
-    assert am.solve_on(cantilever(2, 20, 10)).iterations > 0
+def test_the_two_level_solver_copes_with_stretched_cells():
     stretched = cantilever(20, 20, 20)
     slow, auto = (am.solve_on(stretched, solver=solver) for solver in ("two-level", "auto"))
     assert slow.iterations > 100 and auto.iterations == 0
-    assert "the direct one takes over" in caplog.text
     assert auto.stress_norm == pytest.approx(slow.stress_norm, rel=1e-7)
 
 
@@ -222,7 +219,7 @@ def test_the_two_level_solver_assembles_only_where_cells_differ():
 
 
 @pytest.mark.parametrize("condense", ["cell", "petsc"])
-@pytest.mark.parametrize("solver", ["direct", "icc", "two-level"])
+@pytest.mark.parametrize("solver", ["direct", "mumps", "icc", "two-level"])
 def test_ranks_without_cells_take_part(solver, condense, monkeypatch):
     monkeypatch.setattr("amfem_dolfinx.hybrid.elimination.by_cell._ALIKE", 0)
     triangle = mesh_of([(0, 0), (2, 0), (0, 1)], [(0, 1, 2)])
@@ -233,13 +230,6 @@ def test_ranks_without_cells_take_part(solver, condense, monkeypatch):
     assert am.bound(solution, am.estimate(solution)).relative < 1e-8
     finer = am.solve_on(uniform(mesh), solver=solver, condense=condense)
     assert finer.stress_norm == pytest.approx(solution.stress_norm, rel=1e-9)
-
-
-def test_auto_does_not_try_the_two_level_solver_again(monkeypatch, caplog):
-    monkeypatch.setattr("amfem_dolfinx.hybrid.solve.TWO_LEVEL_FROM", 0)
-    monkeypatch.setattr("amfem_dolfinx.hybrid.solve._AUTO_LIMIT", 1)
-    assert len(am.solve(am.load("lshape"), max_steps=3, cells_per_rank=1).history) == 3
-    assert caplog.text.count("the direct one takes over") == 1
 
 
 def test_mumps_gets_more_workspace_when_it_is_short(caplog):

@@ -23,7 +23,7 @@ def test_the_two_routes_make_the_same_meshes_and_errors():
         assert ours.relative_error == pytest.approx(usual.relative_error, rel=1e-6)
         assert (ours.ranks, usual.ranks) == (WORLD.size, 1)
     assert "condensed by PETSc, solved by PCG with ICC" in paper.route
-    assert "cell by cell, factored by MUMPS, on 1 " in default.route
+    assert "cell by cell, factored on the tree of cells, on 1 " in default.route
     assert paper.route in repr(paper) and paper.to_dict()["route"] == paper.route
 
 

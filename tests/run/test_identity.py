@@ -193,7 +193,7 @@ def test_stored_cells_must_see_the_loads(width, seen):
 def written(tmp_path):
     read = Inputs({"a": "1"}, {}, {})
     origin = checkpoint.Origin({"tol": 0.1}, True, Regularization(0.5, (0.1,)), inputs=read)
-    progress = Progress((STEP,), LoopState(1, Calibration(0.5), True, (), ((1.0, 2.0),)), 0.5)
+    progress = Progress((STEP,), LoopState(1, Calibration(0.5), (), ((1.0, 2.0),)), 0.5)
     mesh, writer = start_of().on(WORLD), checkpoint.Checkpoint(tmp_path / "c.amfem", origin)
     writer.write(mesh, progress, Options(tol=0.1))
     return writer, mesh, progress

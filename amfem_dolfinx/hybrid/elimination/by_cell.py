@@ -1,4 +1,6 @@
-"""Condense the system cell by cell in NumPy, once for each class of similar cells."""
+"""Condense the system cell by cell, once for each class of similar cells."""
+
+from functools import cached_property
 
 from mpi4py import MPI  # noqa: F401  (it loads the MPI library that petsc4py needs)
 
@@ -17,13 +19,13 @@ _ALIKE = 30
 
 
 def eliminate(system: System) -> tuple[Array, ConstrainedBlocks]:
-    """Compute the inverse of D A0^-1 D^T by class, and the cells' Schur complements."""
+    """Compute the factor of D A0^-1 D^T by class, and the cells' Schur complements."""
     shapes = system.shapes
     with together(system.mesh.comm):
-        inverse, schur = shapes.eliminate(
+        factors, schur = shapes.eliminate(
             system.factored, system.pairing, system.u_columns, system.m_columns
         )
-    return inverse, ConstrainedBlocks(schur, shapes.of_cell, system.supports, system.space.shift)
+    return factors, ConstrainedBlocks(schur, shapes.of_cell, system.supports, system.space.shift)
 
 
 def _shell(blocks: ConstrainedBlocks) -> tuple[PETSc.Mat, list[PETSc.Object]]:
@@ -42,26 +44,32 @@ def _shell(blocks: ConstrainedBlocks) -> tuple[PETSc.Mat, list[PETSc.Object]]:
 
 
 class ByCell:
-    """The default `Condensation`, which inverts the cells' matrices in NumPy."""
+    """The default `Condensation`, which factors the matrix of each class of cells."""
 
     def __init__(self, system: System, watch: Stopwatch, assemble: bool = True) -> None:
-        """Unless told to `assemble`, it keeps the `blocks`, and its matrix may only multiply."""
-        self._system, mesh = system, system.mesh
+        """Unless told to `assemble`, its matrix may only multiply."""
+        self._system, self._watch, self._assemble = system, watch, assemble
         self._parts: list[PETSc.Object] = []
         with watch("eliminate"):
-            self._inverse, blocks = eliminate(system)
-        self.blocks = None if assemble else blocks
-        with watch("assemble"):
-            if assemble or mesh.num_cells < _ALIKE * total(mesh.comm, len(self._inverse)):
-                self.matrix = blocks.matrix()
+            self._factors, self.blocks = eliminate(system)
+
+    @cached_property
+    def matrix(self) -> PETSc.Mat:
+        """The sum of the `blocks`, which the direct solver never asks for."""
+        mesh = self._system.mesh
+        with self._watch("assemble"):
+            if self._assemble or mesh.num_cells < _ALIKE * total(mesh.comm, len(self._factors)):
+                matrix = self.blocks.matrix()
             else:
-                self.matrix, self._parts = _shell(blocks)
+                matrix, self._parts = _shell(self.blocks)
+        self._parts.append(matrix)
+        return matrix
 
     def local_solve(self, strain: Array, force: Array) -> tuple[Array, Array]:
         system = self._system
         pairing, columns = system.pairing, system.u_columns
         unbalanced = pairing.test(system.factored.solve(strain), columns) - force
-        displacement = system.shapes.apply(self._inverse, unbalanced)
+        displacement = system.shapes.solve(self._factors, unbalanced)
         return system.factored.solve(strain - pairing.apply(displacement, columns)), displacement
 
     def local_apply(
@@ -80,5 +88,5 @@ class ByCell:
         return system.pairing.apply(system.on_sides(-multiplier), system.m_columns)
 
     def destroy(self) -> None:
-        for part in (self.matrix, *self._parts):
+        for part in self._parts:
             part.destroy()

@@ -93,7 +93,7 @@ class LinearSolver:
         self.iterations = 0
         #: An iterative solver stops at a residual of this energy norm.
         self.floor = 0.0
-        self._numbering = numbering
+        self.numbering = numbering
         self._x, self._b = matrix.createVecs()
         #: What else to free with it.
         self.parts: list[PETSc.Object] = []
@@ -153,9 +153,14 @@ class LinearSolver:
             )
 
     def solve(self, rhs: Array, enough: float = 0.0) -> Array:
-        """Solve for `rhs`. An iteration stops at its relative tolerance, or `enough` if larger."""
+        """Solve for `rhs`, which is (nodes, block), or (nodes, block, loads).
+
+        An iteration stops at its relative tolerance, or `enough` if larger.
+        """
+        if rhs.ndim == 3:
+            return np.stack([self.solve(load, enough) for load in np.moveaxis(rhs, 2, 0)], axis=2)
         self.ksp.setTolerances(max(self._tolerance, enough), self.floor)
-        self._b.array[:] = rhs[: self._numbering.owned].ravel()
+        self._b.array[:] = rhs[: self.numbering.owned].ravel()
         with _defaults({}):
             self.ksp.solve(self._b, self._x)
         reason = self.ksp.getConvergedReason()
@@ -168,7 +173,7 @@ class LinearSolver:
                 f"the linear solver did not converge ({names.get(reason, reason)} after "
                 f"{self.iterations} iterations). {remedy}"
             )
-        return self._numbering.spread(np.reshape(self._x.array_r, (-1, rhs.shape[1])))
+        return self.numbering.spread(np.reshape(self._x.array_r, (-1, rhs.shape[1])))
 
     def destroy(self) -> None:
         for part in (self.ksp, self._x, self._b, *self.parts):
@@ -181,20 +186,19 @@ def pcg(limit: int, prefix: str = PREFIX) -> dict[str, object]:
     return {f"{prefix}ksp_{key}": value for key, value in (options | {"atol": 0}).items()}
 
 
-def direct(matrix: PETSc.Mat, numbering: Numbering, prefix: str = PREFIX) -> LinearSolver:
-    """Factor a matrix over this numbering by MUMPS. Raises SolverError if that fails."""
+def mumps(
+    matrix: PETSc.Mat, numbering: Numbering, prefix: str = PREFIX, own: bool = False
+) -> LinearSolver:
+    """Factor a matrix by MUMPS, or raise SolverError. If it is its `own`, it frees it too."""
     options = factorization(prefix)
     if matrix.comm.size == 1:
         # Ordering whole blocks shortens the analysis. The estimate of the workspace is exact here,
         # and a tight one fits into memory that has been used before.
         options[f"{prefix}mat_mumps_icntl_15"] = -matrix.getBlockSize()
         options[f"{prefix}mat_mumps_icntl_14"] = 5
-    return LinearSolver(matrix, numbering, prefix).set_up(options)
-
-
-def compressed(matrix: PETSc.Mat, numbering: Numbering, prefix: str) -> LinearSolver:
-    """Factor likewise, with block low-rank fronts."""
-    return LinearSolver(matrix, numbering, prefix).set_up(compressed_factorization(prefix))
+    solver = LinearSolver(matrix, numbering, prefix)
+    solver.parts += [matrix] * own
+    return solver.set_up(options)
 
 
 def icc(matrix: PETSc.Mat, numbering: Numbering, capped: bool = False) -> LinearSolver:

@@ -20,8 +20,8 @@ from amfem_dolfinx.mesh.numbering import interpolation, skeleton
 _DAMPING = 0.55
 # Shared unknowns are patches too, up to two to a cell. With this weight it ends at 3.5.
 _SHARED_WEIGHT = 0.25
-#: Of one pass. Well-shaped cells take under ten, stretched ones hundreds.
-ITERATION_LIMIT = 1000
+# Of one pass. Well-shaped cells take under ten, stretched ones hundreds.
+_ITERATION_LIMIT = 1000
 
 # The patch of a singular vertex holds that vertex's kernel vector.
 _SHIFT = 1e-9
@@ -49,10 +49,8 @@ def needs_entries() -> bool:
     return any(PETSc.Options(PREFIX).hasName(f"{level}pc_type") for level in levels)
 
 
-def two_level(
-    matrix: PETSc.Mat, mesh: Mesh, blocks: ConstrainedBlocks, limit: int = ITERATION_LIMIT
-) -> LinearSolver:
-    """Set up PCG of at most `limit` iterations. The coarse solver's prefix is -amfem_mg_coarse_."""
+def two_level(matrix: PETSc.Mat, mesh: Mesh, blocks: ConstrainedBlocks) -> LinearSolver:
+    """Set up the PCG. The coarse solver's prefix is -amfem_mg_coarse_."""
     solver, size = LinearSolver(matrix, blocks.numbering), matrix.getBlockSize()
     like = matrix.createVecRight()
     patches = Patches(mesh, blocks, like)
@@ -62,7 +60,8 @@ def two_level(
     smoother.getPC().setPythonContext(patches)
     smoothing = {"type": "richardson", "richardson_scale": _DAMPING, "max_it": 1}
     options = {f"{PREFIX}mg_levels_ksp_{key}": value for key, value in smoothing.items()}
-    return solver.set_up(pcg(limit) | compressed_factorization(f"{PREFIX}mg_coarse_") | options)
+    options |= compressed_factorization(f"{PREFIX}mg_coarse_")
+    return solver.set_up(pcg(_ITERATION_LIMIT) | options)
 
 
 class Patches(Stacked):

@@ -236,6 +236,13 @@ class ConstrainedBlocks:
         """Assemble the matrix, for the caller to destroy. Collective."""
         return self.numbering.matrix(self.block, True, self, self.extra)
 
+    def packed(self) -> Array:
+        """Return the cells' matrices by `kinds`, as `symmetric.packed` does."""
+        found = np.concatenate([self._by_class, symmetric.packed(self._held)])
+        (shift,) = symmetric.packed(self._shift[None])
+        found[: len(self._means), shift != 0] += self._means[:, 0] * shift[shift != 0]
+        return found
+
     def kinds(self) -> Array:
         """Number the cells so that those with the same matrix are equal."""
         return np.where(self._held_slot < 0, self._classes, len(self._by_class) + self._held_slot)

@@ -85,7 +85,6 @@ def _progress(stored: dict[str, Any]) -> Progress:
     memory = LoopState(
         known["solves"],
         known["calibration"] and Calibration(**known["calibration"]),
-        known.get("two_level_failed", False),
         tuple(Target(**target) for target in known.get("missed", ())),
         tuple((x, y) for x, y in known.get("stalled", ())),
     )
