@@ -31,6 +31,7 @@ _HOMES = {
     "solve": "run.solve",
     "solve_cases": "run.series.plan",
     "sweep": "run.series.plan",
+    "find": "run.series.find",
     "Table": "output.table",
     "Problem": "problem.problem",
     "Material": "problem.material",
@@ -95,6 +96,7 @@ if TYPE_CHECKING:
     from amfem_dolfinx.problem.options import Options as Options
     from amfem_dolfinx.problem.problem import Problem as Problem
     from amfem_dolfinx.run.load import load as load
+    from amfem_dolfinx.run.series.find import find as find
     from amfem_dolfinx.run.series.plan import solve_cases as solve_cases
     from amfem_dolfinx.run.series.plan import sweep as sweep
     from amfem_dolfinx.run.solve import solve as solve

@@ -76,6 +76,14 @@ def parser() -> _Parser:
         "NAME=A:B:N takes N even steps from A to B",
     )
     add(
+        "--find",
+        action="append",
+        default=[],
+        metavar="NAME=A:B",
+        help="search for the value of a parameter between A and B that meets --until",
+    )
+    add("--until", action="append", default=[], metavar="GOAL", help='as in "safety_factor == 2"')
+    add(
         "--write-problem", metavar="FILE", type=Path, help="save a deck as .toml and .geo, and stop"
     )
     add("--shape", metavar="HOW", help="auto, or as_given to keep the facets and cells of a file")

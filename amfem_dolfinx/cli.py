@@ -52,19 +52,32 @@ def _first_look(arguments: argparse.Namespace, terminal: Any) -> int:
     return DONE
 
 
-def _table(problem: Any, arguments: argparse.Namespace, **how: Any) -> Any:
-    """Run the sweep or the load cases, and return their table."""
+def _varied(flag: str, arguments: argparse.Namespace) -> tuple[str, str]:
+    """Return the parameter of --sweep or --find, and the text of its values."""
+    text, *others = vars(arguments)[flag[2:]]
+    name, listed = assignment(flag, text)
+    if others or arguments.preview or name in dict(assignment("--set", t) for t in arguments.set):
+        raise InputError(f"{flag} takes one parameter, which --set does not fix, and no --preview.")
+    if vars(arguments).get({"lambda": "lam", "mu": "mu"}.get(name, "")) is not None:
+        raise InputError(f"{flag} {name} and --{name} both set it. Drop one of the two.")
+    return name, listed
+
+
+def _series(problem: Any, arguments: argparse.Namespace, **how: Any) -> tuple[Any, Any]:
+    """Run the search, the sweep or the load cases. Return what is to be shown, and their table."""
+    from amfem_dolfinx.run.series.find import searched
     from amfem_dolfinx.run.series.plan import solve_cases, sweep
 
-    if not arguments.sweep:
-        return solve_cases(problem, **how)
-    name, listed = assignment("--sweep", arguments.sweep[0])
-    fixed = dict(assignment("--set", text) for text in arguments.set)
-    if arguments.sweep[1:] or arguments.preview or name in fixed:
-        raise InputError("--sweep takes one parameter, which --set does not fix, and no --preview.")
-    if vars(arguments).get({"lambda": "lam", "mu": "mu"}.get(name, "")) is not None:
-        raise InputError(f"--sweep {name} and --{name} both set it. Drop one of the two.")
-    return sweep(problem, name, sweep_values(name, listed), **how)
+    if arguments.find:
+        name, ends = _varied("--find", arguments)
+        result, table = searched(problem, name, ends.split(":"), arguments.until[0], **how)
+        return table if table.cases else result, table
+    if arguments.sweep:
+        name, listed = _varied("--sweep", arguments)
+        table = sweep(problem, name, sweep_values(name, listed), **how)
+    else:
+        table = solve_cases(problem, **how)
+    return table, table
 
 
 def _status(results: list[dict[str, Any]]) -> int:
@@ -94,6 +107,9 @@ def _run(argv: list[str] | None, terminal: Any) -> int:
         return DONE
     if arguments.problem is None:
         raise InputError("name a problem: a .toml file, a deck, or one of those that --list shows.")
+    if len(arguments.until) != bool(arguments.find) or (arguments.find and arguments.sweep):
+        raise InputError("--find and --until go together, once each, and without --sweep.")
+    varied = arguments.sweep or arguments.find
     values = dict(assignment("--set", text) for text in arguments.set)
     case, *others = arguments.case or [None]
     if others:
@@ -126,18 +142,18 @@ def _run(argv: list[str] | None, terminal: Any) -> int:
     plots, heading = not arguments.no_plots, f"\nResults are in {summary.printable(str(out))}\n\n"
     if case is not None:
         problem = replace(problem, name=f"{problem.name}: {case}")
-    if arguments.preview and not arguments.sweep:
+    if arguments.preview and not varied:
         from amfem_dolfinx.run.preview import preview
 
         terminal.say(preview(problem, out=out))
         return DONE
-    if arguments.sweep or problem.cases:
+    if varied or problem.cases:
         how = {"out": out, "resume": arguments.resume, "plots": plots, **options}
         with deferred_interrupt() as asked:
-            table = _table(
+            shown, table = _series(
                 problem, arguments, say=lambda line: terminal.say(summary.printable(line)), **how
             )
-        terminal.say(heading + repr(table))
+        terminal.say(heading + repr(shown))
         return INTERRUPTED if asked.is_set() else _status(table.results)
     result = solve(
         problem,

@@ -14,8 +14,9 @@ from mpi4py import MPI
 
 from amfem_dolfinx.base import child, jobs
 from amfem_dolfinx.base.parallel import Comm, rest, total
+from amfem_dolfinx.problem.results import Stored
 from amfem_dolfinx.run.interrupt import deferred_interrupt
-from amfem_dolfinx.run.series.row import Row, Say, Stored, run_row
+from amfem_dolfinx.run.series.row import Row, Say, run_row
 
 log = logging.getLogger("amfem_dolfinx")
 

@@ -41,7 +41,7 @@ def solve_cases(
     """
     if not problem.cases:
         raise InputError(f"{problem.source or problem.name}: it has no load cases. Use solve.")
-    return _run(Row("", problem, _folder(out, resume), resume, plots, options), "", {}, say)
+    return _run(Row("", problem, out_folder(out, resume), resume, plots, options), "", {}, say)
 
 
 def sweep(
@@ -70,11 +70,12 @@ def sweep(
         named[f"{parameter}={given if plain else repr(value)}"] = value
     if not named:
         raise InputError(f"{place}: expected a list of values, as in [2, 4, 8].")
-    model = Row("", problem, _folder(out, resume), resume, plots, options)
+    model = Row("", problem, out_folder(out, resume), resume, plots, options)
     return _run(model, parameter, named, say)
 
 
-def _folder(out: Out, resume: bool) -> Path | None:
+def out_folder(out: Out, resume: bool) -> Path | None:
+    """Return the folder of a series. Raises InputError for a resume without one."""
     if resume and out is None:
         raise InputError("resume: give `out`, the folder that holds the earlier results.")
     return None if out is None else Path(out)

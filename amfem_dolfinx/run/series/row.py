@@ -11,8 +11,10 @@ from amfem_dolfinx.base.parallel import on_root, raised_everywhere
 from amfem_dolfinx.errors import InputError, SolverError
 from amfem_dolfinx.output.files import lock, ownership
 from amfem_dolfinx.output.report.cases import stored_case
+from amfem_dolfinx.output.result import Result
 from amfem_dolfinx.problem.options import checked, stated
 from amfem_dolfinx.problem.problem import Problem
+from amfem_dolfinx.problem.results import Stored
 from amfem_dolfinx.run.resuming.identity import ForeignCheckpoint
 from amfem_dolfinx.run.resuming.inputs import in_words, record_again, stored_inputs
 from amfem_dolfinx.run.solve import solve
@@ -23,8 +25,6 @@ _NO_MEMORY = (
     f"Memory ran out. Give a looser --tol or a lower --max-cells, or set {jobs.VARIABLE}=1."
 )
 
-#: The content of a result.json; or, without one, a status and a message.
-type Stored = dict[str, Any]
 type Say = Callable[[str], None]
 
 
@@ -39,10 +39,10 @@ class Row:
     plots: bool
     options: dict[str, Any]
 
-    def solved(self, go_on: bool) -> Stored:
+    def result(self, go_on: bool) -> Result:
         how: dict[str, Any] = {"out": self.folder, "resume": go_on, "plots": self.plots}
         with lock.lent(self.folder):
-            return solve(self.problem, **how | self.options).to_dict()
+            return solve(self.problem, **how | self.options)
 
 
 def run_row(row: Row, say: Say) -> Stored:
@@ -51,7 +51,7 @@ def run_row(row: Row, say: Say) -> Stored:
         if row.resume and row.folder:
             return _resumed_row(row, row.folder, say)
         say(row.name)
-        return row.solved(False)
+        return row.result(False).to_dict()
     except (InputError, SolverError) as error:
         status = "refused" if isinstance(error, InputError) else "failed"
         return {"status": status, "message": str(error)}
@@ -78,7 +78,11 @@ def _resumed_row(row: Row, folder: Path, say: Say) -> Stored:
         news = now.changes_since(then) or now.other_news_since(then)
         news = (
             news
-            or [f"its result has no {k}" for k in ("headline", "verdict") if k not in earlier][:1]
+            or [
+                f"its result has no {k}"
+                for k in ("headline", "verdict", "outputs")
+                if k not in earlier
+            ][:1]
         )
         if row.plots and not comm.bcast(on_root(comm, lambda: bool(stored_case(folder)))):
             news = news or ["it has no report"]
@@ -87,11 +91,11 @@ def _resumed_row(row: Row, folder: Path, say: Say) -> Stored:
             return earlier
     say(f"{name}: solved again, since {in_words(news)}" if news else name)
     try:
-        result = row.solved(started)
+        result = row.result(started).to_dict()
     except ForeignCheckpoint as error:
         if not news:
             say(f"{name}: solved afresh, since the checkpoint is another problem's: {error.reason}")
-        return row.solved(False)
+        return row.result(False).to_dict()
     if finished and started and not then:
         # Nothing in such a result says whose it is.
         say(f"{name}: finished before by an earlier release, and confirmed on its last mesh")

@@ -1,0 +1,197 @@
+"""Search for the value of a parameter that meets a goal, by Brent's method on whole solves."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from amfem_dolfinx.errors import InputError, SolverError, naming
+from amfem_dolfinx.output.result import Result
+from amfem_dolfinx.problem.cases import variants, with_parameters
+from amfem_dolfinx.problem.options import evaluated, options
+from amfem_dolfinx.problem.parameters import Parameters
+from amfem_dolfinx.run.series.goal import UNBOUNDED, Goal, GoalSides
+from amfem_dolfinx.run.series.row import Row, Say, run_row
+
+# The tolerances of a loose solve, and the relative distance from the goal within which none is.
+_LOOSE, _NEAR = 1e-2, 0.1
+# Of the point tolerance: a result that is this close meets its goal, even if its error is smaller.
+_CLOSE = 0.1
+# On the error of the value found, for an inflection between the trials that give the slope.
+_MARGIN = 1.5
+
+
+@dataclass(frozen=True)
+class _Kept(Row):
+    """A row that keeps its whole result, in case it is the last."""
+
+    kept: list[Result] = field(default_factory=list)
+
+    def result(self, go_on: bool) -> Result:
+        self.kept[:] = [super().result(go_on)]
+        return self.kept[0]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """All cases at one value of the parameter."""
+
+    value: float
+    rows: dict[str, _Kept]
+    goal: Goal
+    worst: GoalSides
+    #: For the cases in which the goal has no value, the reason.
+    left_out: dict[str, str]
+    #: The point tolerance of its solves; zero if they were loose.
+    tolerance: float
+
+    def results(self) -> dict[str, Result]:
+        """Return the result of each case. Those of an earlier run solve their last mesh again."""
+        rows = self.rows.items()
+        return {name: (row.kept or [row.result(bool(row.folder))])[0] for name, row in rows}
+
+
+@dataclass
+class Bracketing:
+    """A search. `model` has the problem and options, and `folders` each case's subfolder."""
+
+    model: Row
+    parameter: str
+    until: str
+    folders: dict[str, str]
+    say: Say
+    #: The last trial at each value, and the number of all.
+    trials: dict[float, Trial] = field(default_factory=dict)
+    solves: int = 0
+
+    def _row(self, value: float, case: str, tight: bool) -> tuple[_Kept, float]:
+        """Plan one solve, and return it with the point tolerance that the user wants."""
+        problem = with_parameters(self.model.problem, {self.parameter: value})
+        problem = variants(problem)[case] if case else problem
+        with naming(problem.source):
+            wanted = options(
+                evaluated(problem.adapt, Parameters(problem.parameters)) | self.model.options
+            )
+        own = {"tol": wanted.tol, "point_tol": wanted.point_goal}
+        own = {key: tol if tight else tol and max(tol, _LOOSE) for key, tol in own.items()}
+        name = f"{case}, " * bool(case) + f"{self.parameter} = {value:.7g}"
+        out: Path | None = self.model.folder
+        folder = out and out / "trials" / str(self.solves) / self.folders[case]
+        problem = replace(problem, name=f"{problem.name}: {name}")
+        row = _Kept(name, problem, folder, self.model.resume, False, self.model.options | own)
+        return row, wanted.point_goal or wanted.tol or _LOOSE
+
+    def _try(self, value: float, tight: bool) -> Trial:
+        """Solve at a value, and again tightly if a loose solve leaves its side of the goal open."""
+        self.solves += 1
+        for row in [row for trial in self.trials.values() for row in trial.rows.values()]:
+            row.kept.clear()
+        plans = {case: self._row(value, case, tight) for case in self.folders}
+        rows, tolerance = (
+            {c: row for c, (row, _) in plans.items()},
+            min(t for _, t in plans.values()),
+        )
+        goal, read = Goal(self.until, {case: row.problem for case, row in rows.items()}), {}
+        for case, row in rows.items():
+            result = run_row(row, self.say)
+            if result["status"] == "interrupted":
+                raise KeyboardInterrupt
+            if "message" in result:
+                kind = InputError if result["status"] == "refused" else SolverError
+                raise kind(f"--find: at {row.name} there is no result: {result['message']}")
+            read[case] = goal.read(case, result)
+        lost = {case: why for case, why in read.items() if isinstance(why, str)}
+        known = [sides for sides in read.values() if not isinstance(sides, str)]
+        worst = goal.worst(known) if known else None
+        tight |= tolerance >= _LOOSE
+        if worst:
+            self.say(f"  {goal.in_words(worst)}" + ", by a loose solve" * (not tight))
+        if not tight and (not worst or abs(worst.excess) <= 2 * worst.error):
+            return self._try(value, True)
+        if not worst:
+            place = f"{self.parameter} = {value:.7g}"
+            raise InputError(f"--until: at {place} it has no value, since {min(lost.values())}.")
+        self.trials[value] = Trial(value, rows, goal, worst, lost, tolerance * tight)
+        return self.trials[value]
+
+    def _gave(self, *trials: Trial) -> str:
+        said = (f"at {self.parameter} = {t.value:.7g}, {t.goal.in_words(t.worst)}" for t in trials)
+        return "; ".join(said)
+
+    def run(self, low: float, high: float) -> tuple[Trial, float]:
+        """Return the trial that meets the goal, and the error of its value. Collective."""
+        from scipy.optimize import brentq
+
+        ends = self._try(low, False), self._try(high, False)
+        floor = min(abs(end.worst.excess) for end in ends) or 1.0
+        place, distance = _straightened(ends, floor)
+
+        def miss(trial: Trial) -> float:
+            """Zero if it meets the goal. An inequality is to hold by more than its error."""
+            sides = trial.worst
+            window = max(sides.error, _CLOSE * trial.tolerance * (abs(sides.right) or floor))
+            excess = sides.excess - 2 * window * trial.goal.side * bool(trial.tolerance)
+            return 0.0 if trial.tolerance and abs(excess) <= window else distance(sides, excess)
+
+        def at(part: float) -> Trial:
+            value = place(part)
+            near = any(abs(miss(trial)) < _NEAR for trial in self.trials.values())
+            return self.trials.get(value) or self._try(value, near)
+
+        if miss(ends[0]) * miss(ends[1]) > 0:
+            raise InputError(
+                f"--find: the ends of the range do not bracket {self.until.strip()}: "
+                f"{self._gave(*ends)}. Give another range; --sweep shows the curve."
+            )
+        finest = 0.1 * _CLOSE * self._row(low, ends[0].worst.case, True)[1]
+        parts = {}
+        part = brentq(
+            lambda x: miss(parts.setdefault(x, at(x))), 0, 1, xtol=1e-12, rtol=finest, disp=False
+        )
+        if miss(found := parts[part]):
+            across = [trial for trial in parts.values() if miss(trial) * miss(found) < 0]
+            other = min(across, key=lambda trial: abs(trial.value - found.value))
+            raise InputError(
+                f"--find: the result jumps over {self.until.strip()}: {self._gave(found, other)}. "
+                "No value there meets it."
+            )
+
+        def span(sides: GoalSides) -> list[float]:
+            return sorted(
+                abs(distance(sides, sides.excess + e)) for e in (-sides.error, sides.error)
+            )
+
+        # The slope lies between those of the chords to the nearest clear trial on each side.
+        reach = span(found.worst)[1]
+        rises = {x - part: span(trial.worst)[0] - reach for x, trial in parts.items()}
+        clear = [step for step, rise in rises.items() if rise > reach]
+        chords = [min(own, key=abs) for s in (-1, 1) if (own := [x for x in clear if x * s > 0])]
+        shift = _MARGIN * max((reach * abs(step) / rises[step] for step in chords), default=1)
+        return found, max(abs(place(part + s * min(shift, 1)) - found.value) for s in (-1, 1))
+
+
+def _straightened(
+    ends: tuple[Trial, Trial], floor: float
+) -> tuple[Callable[[float], float], Callable[[GoalSides, float], float]]:
+    """Choose scales on which the result is nearly straight: most go by a power of the parameter.
+
+    The first maps 0 to 1 onto the range, and the second an excess over the goal to a relative one.
+    `floor` is the size of a goal that is zero.
+    """
+    low, high = (end.value for end in ends)
+    ratios = [end.worst.left / (end.worst.right or math.inf) for end in ends]
+    # A safety factor goes like the inverse of a load that starts at zero.
+    inverse = min(ratios) > 0 and max(abs(end.worst.left) for end in ends) > 1e-6 * UNBOUNDED
+    power = min(ratios) > 0 and low * high > 0 and not inverse
+
+    def place(part: float) -> float:
+        value = low * (high / low) ** part if power else low + part * (high - low)
+        return {0.0: low, 1.0: high}.get(part, float(f"{value:.12g}"))
+
+    def distance(sides: GoalSides, excess: float) -> float:
+        if not (power or inverse):
+            return excess / (abs(sides.right) or floor)
+        ratio = max(1 + excess / (sides.right or floor), 1e-30)
+        return math.log(ratio) if power else 1 - 1 / ratio
+
+    return place, distance
