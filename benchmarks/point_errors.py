@@ -25,7 +25,10 @@ from battery.trial import compare, decided, draw
 
 KINDS = {
     "stress": "Stress at probes, and the governing one",
+    "edge": "Stress in the axes of an edge",
     "displacement": "Displacement",
+    "energy": "Strain energy",
+    "output": "Outputs: formulas with kinks and quotients",
     "K": "K",
     "T": "T-stress",
     "reaction": "Reaction force and moment",

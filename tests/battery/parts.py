@@ -187,6 +187,14 @@ def _list(numbers):
     return "{" + ", ".join(map(str, numbers)) + "}"
 
 
+#: Formulas with kinks, zeros and quotients.
+OUTPUTS = {
+    "kinked": "abs(probe.p0.sxx) - max(probe.p0.syy, 0)",
+    "share": "hypot(probe.p0.ux, probe.p0.uy) / max_displacement",
+    "volume": "strain_energy / governing^2",
+}
+
+
 def problem(part, frame, path):
     """`path` holds its geometry."""
 
@@ -203,5 +211,6 @@ def problem(part, frame, path):
         probes={f"p{n}": point for n, point in enumerate(polyline(part.probes))},
         cracks={f"c{n}": am.Crack(polyline(line)) for n, line in enumerate(part.cracks)},
         paths={f"s{n}": am.Path(polyline(line)) for n, line in enumerate(part.paths)},
+        outputs=OUTPUTS if part.probes else {},
         **frame.keywords(part.more),
     )

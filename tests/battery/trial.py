@@ -69,6 +69,10 @@ def stated(result):
     for name, probe in result.probes.items():
         found["displacement", name] = probe.displacement, probe.error.displacement
         found["stress", name] = _numbers(astuple(probe.stress)[:3]), probe.error.stress
+        if probe.on_edge:
+            found["edge", name] = probe.on_edge, probe.error.stress
+    found["energy", "strain"] = result.strain_energy, result.strain_energy_error
+    found |= {("output", name): astuple(output) for name, output in result.outputs.items()}
     found["stress", "governing"] = result.governing.value, result.governing.error
     found["displacement", "largest"] = result.max_displacement.value, result.max_displacement.error
     for n, tip in enumerate(result.crack_tips):
@@ -90,6 +94,11 @@ def stated(result):
     return {key: entry for key, entry in found.items() if entry[1] is not None}
 
 
+def _doubled_angle(probe):
+    (nn, tt, nt), (xx, yy, xy, _) = probe.on_edge, astuple(probe.stress)
+    return np.angle(complex(nn - tt, 2 * nt)) - np.angle(complex(xx - yy, 2 * xy))
+
+
 def closed_forms(trial, result):
     """Like `stated`. The paths of these parts lie wholly in their material."""
     part, frame, found = trial.part, trial.frame, {}
@@ -97,6 +106,17 @@ def closed_forms(trial, result):
     for name, probe in result.probes.items():
         x = np.reshape(probe.point, (2, 1))
         found["stress", name] = _numbers(stress(x)[:, 0])
+        xx, yy, xy = stress(x)[:, 0]
+        if name == "p0":
+            found["output", "kinked"] = abs(xx) - max(yy, 0)
+        if probe.on_edge:
+            # The edge's direction is the result's: tests/output/test_outputs.py checks that.
+            turned = complex(xx - yy, 2 * xy) / 2 * np.exp(1j * _doubled_angle(probe))
+            found["edge", name] = (
+                (xx + yy) / 2 + turned.real,
+                (xx + yy) / 2 - turned.real,
+                turned.imag,
+            )
         if part.displacement:
             found["displacement", name] = frame.value("displacement", part.displacement)(x)[:, 0]
     if part.governing:
