@@ -1,5 +1,6 @@
-"""Whole commands, as ratios of the best of three. Use a quiet machine.
+"""Whole commands, as ratios of the best of a few runs. Use a quiet machine.
 
+python benchmarks/command_times.py                # the tutorial, over the import of DOLFINx
 python benchmarks/command_times.py sweep          # eight values: one by one, over side by side
 python benchmarks/command_times.py report OTHER   # this checkout over another, on its tutorial
 """
@@ -42,12 +43,38 @@ def seconds(checkout: Path, files: dict[str, str], *words: str, **variables: str
     return min(times)
 
 
+def tutorial_over_import(rounds: int = 9) -> None:
+    """Time both as whole processes, in turns, on one core and then on two."""
+    commands = ["-m", "amfem_dolfinx", "problem.toml"], ["-c", "import mpi4py.MPI, dolfinx"]
+    cores, environment = sorted(os.sched_getaffinity(0)), os.environ | {"PYTHONPATH": str(ROOT)}
+    # Compiled modules must be kept, as after an install.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, text in bracket(ROOT).items():
+            Path(folder, name).write_text(text)
+
+        def timed(words: list[str]) -> tuple[float, float]:
+            start, used = time.perf_counter(), sum(os.times()[2:4])
+            how = {"cwd": folder, "env": environment, "capture_output": True}
+            subprocess.run([sys.executable, *words], check=True, **how)
+            return time.perf_counter() - start, sum(os.times()[2:4]) - used
+
+        for count in range(1, min(len(cores), 2) + 1):
+            os.sched_setaffinity(0, cores[:count])
+            turns = [[timed(words) for words in commands] for _ in range(rounds)]
+            for kind, name in enumerate(("clock", "CPU")):
+                best = (min(turn[n][kind] for turn in turns) for n in range(2))
+                compare(f"tutorial / import, {count} core(s), {name}", *best)
+
+
 def compare(name: str, first: float, second: float) -> None:
     print(f"{name}: {first:.2f} s / {second:.2f} s = {first / second:.2f}", flush=True)
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "sweep":
+    if not sys.argv[1:]:
+        tutorial_over_import()
+    elif sys.argv[1] == "sweep":
         sweep = "--sweep", "r=2,4,6,8,10,12,14,16", "--no-plots"
         for name, files in (("bracket", bracket(ROOT)), ("holes", holes())):
             times = (seconds(ROOT, files, *sweep, AMFEM_JOBS=n, AMFEM_THREADS="1") for n in "12")

@@ -11,7 +11,7 @@ def requirements(image: str, pyproject: Path) -> list[str]:
     own = settings["project"]["dependencies"] + extras["plot"]
     # setuptools also drives the compiler for each form.
     wanted = own + extras["wheel"] + settings["build-system"]["requires"]
-    # The command draws with matplotlib, and VTK is large. The upstream image builds its own Gmsh.
+    # The command draws with Pillow, and VTK is large. The upstream image builds its own Gmsh.
     return {
         "command": [line for line in wanted if not line.startswith("pyvista")],
         "lab": [*wanted, "jupyterlab"],

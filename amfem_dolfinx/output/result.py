@@ -68,7 +68,7 @@ class Result(Answer):
 
     def plot_convergence(self) -> Any:
         """Draw the error against the number of cells, and return the matplotlib figure."""
-        return charts.convergence(self)
+        return charts.convergence_figure(self)
 
     def __repr__(self) -> str:
         return summary.as_text(self)

@@ -76,8 +76,8 @@ def test_the_page_goes_from_a_drawing_to_the_pressure(tmp_path):
     # That is a tenth of the cells at an end, which at half of this size can err more.
     assert 1e-6 < bore.end_error < 1e-5
     assert abs(result.governing.value - 268.499) <= result.governing.error
-    (line,) = charts.contacts(result).axes[0].lines
-    assert line.get_ydata().max() == pytest.approx(bore.max_pressure, rel=1e-2)
+    (chart,) = charts.contacts(result)
+    assert chart.lines[-1][0][..., 1].max() == pytest.approx(bore.max_pressure, rel=1e-2)
 
 
 def test_a_pin_with_play_agrees_with_ngsolve_and_has_no_safety_factor():

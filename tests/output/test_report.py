@@ -13,8 +13,8 @@ from PIL import Image
 
 import amfem_dolfinx as am
 from amfem_dolfinx.base.notice import Notice
-from amfem_dolfinx.output.pictures import png
-from amfem_dolfinx.output.pictures.scenes import Label
+from amfem_dolfinx.output.pictures import png, scenes
+from amfem_dolfinx.output.pictures.scenes import Label, Scene
 from amfem_dolfinx.output.report import cases
 from amfem_dolfinx.output.text.digits import with_error
 from amfem_dolfinx.output.text.series import Series
@@ -67,7 +67,6 @@ def cracked(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cracked")
     problem = am.load(tension_file(folder, CRACKED, TWO_GEO, "two.geo"))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(png, "save", lambda *_: None)
         patch.setattr(png, "draw", lambda *_: None)
         patch.setenv("AMFEM_JOBS", "1")
         table = am.solve_cases(problem, out=folder / "out", plots=True)
@@ -76,7 +75,6 @@ def cracked(tmp_path_factory):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    monkeypatch.setattr(png, "save", lambda *_: None)
     monkeypatch.setattr(png, "draw", lambda *_: None)
 
 
@@ -397,13 +395,27 @@ def test_names_stay_text_in_a_report_from_two_ranks(page, tmp_path):
 
 def test_labels_of_a_picture_keep_apart():
     labels = [Label("name", np.zeros(2), np.ones(2), "red", "o")] * 6
-    room = np.array([[0, 0], [200, 200]])
-    sides = png._free_sides(labels, np.full((6, 2), 100.0), room)
-    shown = [tuple(side) for side in sides if side is not None]
-    assert len(set(shown)) == len(shown) >= 4 and shown[-1] == (1, 1)
+    how = np.full((6, 2), 100.0), np.tile([40, 18], (6, 1)), np.array([[0, 0], [200, 200]])
+    corners = [tuple(box[0]) for box in png._free_places(labels, *how).values()]
+    assert len(set(corners)) == len(corners) >= 4 and corners[0] == (107, 75)
     fixed = replace(labels[0], marker="")
-    sides = png._free_sides([fixed, labels[0]], np.full((2, 2), 100.0), room)
-    assert tuple(sides[0]) == (1, 1) != tuple(sides[1])
+    boxes = png._free_places([fixed, labels[0]], *(part[:2] for part in how))
+    assert tuple(boxes[0][0]) == (100, 82) and boxes[1][0, 1] > 100
+
+
+def test_a_picture_has_the_colour_of_each_value_at_its_place(tmp_path):
+    """x + 2 y on a square, against matplotlib's viridis, of which ours is an interpolation."""
+    from matplotlib import colormaps
+
+    cells = np.array([[[0, 0], [1, 0], [0, 1]], [[1, 1], [0, 1], [1, 0]]], float)
+    box, ticks = np.array([[0, 0], [1, 1.0]]), scenes.round_ticks(0, 3)
+    png.draw(Scene(box, [(cells, cells @ [1, 2])], ticks=ticks), tmp_path / "a.png")
+    pixels = np.asarray(Image.open(tmp_path / "a.png").convert("RGB")).astype(int)
+    assert (pixels[0, 0] == 255).all()
+    rows, columns = np.nonzero(np.ptp(pixels[:, :750], axis=2) > 60)
+    square = pixels[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+    y, x = np.mgrid[1 : 0 : len(square) * 1j, 0 : 1 : len(square) * 1j]
+    assert abs(square - 255 * colormaps["viridis"]((x + 2 * y) / 3)[..., :3]).max() < 20
 
 
 def test_the_case_changes(page, tmp_path, undrawn):

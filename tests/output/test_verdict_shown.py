@@ -20,7 +20,6 @@ def test_the_chosen_criterion_is_shown_by_name(tmp_path, monkeypatch):
     """On a free edge the largest principal stress is that along it, and 1.125 of von Mises's."""
     drawn, name = {}, "largest principal stress"
     monkeypatch.setattr(png, "draw", lambda scene, path: drawn.update({path.name: scene}))
-    monkeypatch.setattr(png, "save", lambda *_: None)
     problem = am.load(CASES / "max-principal" / "cruciform.toml", case="max")
     result = am.solve(problem, out=tmp_path, plots=True)
     stored = result.to_dict()

@@ -22,12 +22,12 @@ def test_a_sweep_of_lambda_draws_curves_of_one_slope(tmp_path, monkeypatch):
     monkeypatch.setattr("amfem_dolfinx.output.files.saving.save_report", lambda *_: None)
     words = "lshape-mixed --sweep lambda=1,1e4,1e8 --marking predictive --out"
     assert cli.main([*words.split(), str(tmp_path)]) == 0
-    curves = figures[0].axes[0].lines
-    assert [c.get_label().split()[-1] for c in curves] == ["1", "10000", "100000000"]
+    overlay = figures[0][0]
+    assert [name.split()[-1] for name, _ in overlay.key] == ["1", "10000", "100000000"]
+    curves = [np.array([x.point for x in overlay.labels if x.colour == c]) for _, c in overlay.key]
     for curve in curves:
-        cells, errors = np.log(curve.get_xydata()[-3:]).T
-        assert np.polyfit(cells, errors, 1)[0] == pytest.approx(-2, abs=0.35)
-    assert curves[2].get_xydata() == pytest.approx(curves[1].get_xydata(), rel=0.02)
+        assert np.polyfit(*curve[-3:].T, 1)[0] == pytest.approx(-2, abs=0.35)
+    assert 10 ** curves[2] == pytest.approx(10 ** curves[1], rel=0.02)
     assert (tmp_path / "sweep.png").exists()
 
 

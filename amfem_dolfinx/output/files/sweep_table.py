@@ -56,7 +56,7 @@ def _chart(series: Series, path: Path) -> None:
     histories = {name: result["history"] for name, result in solved if "history" in result}
     values, verdicts = np.array(series.values), series.columns["verdict"]
     try:
-        png.save(charts.sweep(series.parameter, values, panels, histories, verdicts), path)
+        png.draw(charts.sweep(series.parameter, values, panels, histories, verdicts), path)
     except NoPictures as error:
         log.warning(str(error))
 

@@ -2,6 +2,7 @@
 
 import importlib.util
 from functools import cache
+from pathlib import Path
 
 from amfem_dolfinx.base.child import ChildFailed, ask
 
@@ -10,10 +11,11 @@ class NoPictures(RuntimeError):
     """Pictures cannot be drawn here. The message says why, in one line."""
 
 
-def require(module: str) -> None:
-    """Raise NoPictures unless this module is installed."""
-    if importlib.util.find_spec(module) is None:
-        raise NoPictures(f"No pictures: {module} is missing. Install amfem-dolfinx[plot].")
+def require(package: str) -> Path:
+    """Return the folder of a package without importing it. Raises NoPictures if it is missing."""
+    if (found := importlib.util.find_spec(package)) is None:
+        raise NoPictures(f"No pictures: {package} is missing. Install amfem-dolfinx[plot].")
+    return Path(found.origin or "").parent
 
 
 @cache

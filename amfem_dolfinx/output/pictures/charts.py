@@ -1,14 +1,25 @@
-"""Line charts, as matplotlib figures that are tied to no window."""
+"""Line charts of a result and of a sweep, as scenes."""
 
 from collections.abc import Sequence
-from typing import Any
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.output.answer import Answer
-from amfem_dolfinx.output.pictures.png import new_figure, plain
-from amfem_dolfinx.output.pictures.scenes import INK, VERDICT_COLOURS
+from amfem_dolfinx.output.pictures.availability import require
+from amfem_dolfinx.output.pictures.scenes import (
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    VERDICT_COLOURS,
+    Label,
+    Scene,
+    ruler,
+    spread,
+)
 from amfem_dolfinx.output.text.headline import criterion
 
 #: For each curve, by its name: values and their errors.
@@ -16,126 +27,156 @@ type Panel = dict[str, tuple[Array, Array]]
 #: For each run, by its name: the `history` of its result.json.
 type Histories = dict[str, list[dict[str, Any]]]
 
-#: By a step's `error_from`: the style, colour and label of its figure.
+#: By a step's `error_from`: the label, style and colour of its figure.
 _FIGURES = {
-    "calibrated": ("o:", "#6aa5d8", "calibrated estimate"),
-    "bound": ("s", "#1f3f7a", "error bound"),
-    None: ("o", "#1f6fb2", "error figure"),
+    "calibrated": ("calibrated estimate", "o-", "#6aa5d8"),
+    "bound": ("error bound", "s", "#1f3f7a"),
+    None: ("error figure", "o", COLOURS[0]),
 }
-_VERDICT_MARKERS = {"holds": "o", "fails": "X", "open": "D"}
+_ERROR_AXES = "cells", "error relative to the stress, in the energy norm"
+_VERDICT_MARKERS = {"holds": "o", "fails": "x", "open": "s"}
 # A taller picture could not be read. Those with the highest pressures are drawn.
 _MOST_CONTACTS = 8
+# More would run into each other, and hide their line.
+_MOST_MARKERS = 60
 
 
-def _charts(count: int) -> tuple[Any, list[Any]]:
-    """Make a figure with so many axes, one above the other."""
-    height = 1.0 + 3.2 * count
-    figure = new_figure(6.6, height)
-    figure.subplots_adjust(0.15, 0.6 / height, 0.97, 1 - 0.35 / height, hspace=0.3)
-    every = [figure.add_subplot(count, 1, n + 1) for n in range(count)]
-    for axes in every:
-        axes.grid(alpha=0.3)
-    return figure, every
+class Curve(NamedTuple):
+    """One entry of a chart. A point that is not finite is left out."""
+
+    name: str
+    x: Any
+    y: Any
+    #: As in matplotlib: the marker "o", "s" or "x", and "-" for a line.
+    style: str = "o-"
+    #: By default the next of COLOURS.
+    colour: str = ""
+    errors: Any = 0
 
 
-def _error_axes(axes: Any, cells: Sequence[int]) -> None:
-    """Finish a chart of errors against these numbers of cells."""
-    axes.set(xscale="log", yscale="log")
-    axes.set(xlabel="cells", ylabel="relative to the stress, in the energy norm")
-    # Plain labels: setting powers as mathematics takes longer than all the rest.
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter("{x:g}")
-    axes.minorticks_off()
-    if max(cells) < 100 * min(cells):
-        axes.set_xticks(np.unique(np.geomspace(min(cells), max(cells), 4).round()))
-    if axes.lines:
-        axes.legend(loc="best")
+def _ruler(low: float, high: float, log: bool, whole: bool) -> dict[float, str]:
+    """Label an axis. If it is logarithmic, its ends are exponents."""
+    if not log:
+        return {x: text for x, text in ruler(low, high).items() if not whole or x == round(x)}
+    values = np.outer(10 ** np.arange(np.floor(low), high), [1, 2, 5][: 3 if high - low < 3 else 1])
+    values = values.ravel() if high - low > 1 else np.array([*ruler(10**low, 10**high)])
+    return {x: f"{value:g}" for x, value in zip(np.log10(values), values) if low <= x <= high}
 
 
-def _curve(axes: Any, points: list[tuple[int, float]], style: str, **how: Any) -> None:
-    """Draw those (cells, error) that a logarithmic axis can show."""
-    if points := [point for point in points if point[1] > 0]:
-        axes.plot(*zip(*points), style, markersize=5 if len(points) < 30 else 2, **how)
+def _chart(names: Sequence[str], curves: list[Curve], logs: str = "", title: str = "") -> Scene:
+    """Chart curves between axes with these names. `logs` has "x" or "y" for a logarithmic one."""
+    scene = Scene(np.zeros((2, 2)), grid=True, names=names, title=(title, INK))
+    log, colours = np.array(["x" in logs, "y" in logs]), cycle(COLOURS)
+    for curve in curves:
+        colour, points = curve.colour or next(colours), np.column_stack([curve.x, curve.y])
+        bars = points[:, None] + np.multiply.outer(np.nan_to_num(curve.errors), [[0.0, -1], [0, 1]])
+        bars = np.where(log, np.log10(np.where(bars > 0, bars, np.nan)), bars)
+        points = bars.mean(axis=1)
+        joined = np.stack([points[:-1], points[1:]], axis=1)[: None if "-" in curve.style else 0]
+        scene.lines += [(bars, colour, 1), (joined, colour, 1.3)]
+        points, marker = points[np.isfinite(points).all(axis=1)], curve.style.strip("-")
+        if len(points) <= _MOST_MARKERS or not len(joined):
+            scene.labels += [Label("", x, np.ones(2), colour, marker) for x in points if marker]
+        scene.key += [(curve.name, colour)] * bool(curve.name and len(points))
+    every = np.vstack([np.zeros((0, 2)), *(lines.reshape(-1, 2) for lines, _, _ in scene.lines)])
+    every = every[np.isfinite(every).all(axis=1)]
+    ends = np.array([spread(x.min(), x.max()) if len(x) else (0, 1) for x in every.T])
+    scene.box = (ends + np.diff(ends) * [-0.05, 0.05]).T
+    whole = all(np.asarray(curve.x).dtype.kind == "i" for curve in curves), False
+    scene.rulers = [_ruler(*own, *how) for own, *how in zip(scene.box.T, log, whole)]
+    return scene
 
 
-def convergence(result: Answer) -> Any:
-    """Draw the errors against the number of cells."""
-    steps = result.history
-    cells, norm = [step.cells for step in steps], steps[-1].stress_norm or 1.0
-    drawn, (axes,) = _charts(1)
-    if len(steps) > 1:
-        # Only its slope means anything: it is some tens of times the error.
-        residual = [(step.cells, np.hypot(step.eta, step.osc) / norm) for step in steps]
-        _curve(axes, residual, "o-", color="#8a94a3", label="residual estimator")
-    for source, (style, colour, label) in _FIGURES.items():
-        own = [(step.cells, step.relative_error) for step in steps if step.error_from == source]
-        _curve(axes, own, style, color=colour, label=label)
-    true = [(step.cells, (step.exact_error or 0) / norm) for step in steps]
-    _curve(axes, true, "o-", color="#c2410c", label="true error")
-    if cells[-1] > cells[0] and steps[-1].relative_error > 0:
+def _errors(result: Answer) -> list[Curve]:
+    """List the curves of the errors against the number of cells."""
+    steps, norm = result.history, result.history[-1].stress_norm or 1.0
+    cells, figures = np.array([(step.cells, step.relative_error) for step in steps]).T
+    # Only its slope means anything: it is some tens of times the error.
+    residual = np.array([np.hypot(step.eta, step.osc) for step in steps]) / norm
+    curves = [Curve("residual estimator", cells, residual, colour=GREY)] * (len(steps) > 1)
+    for source, (name, *style) in _FIGURES.items():
+        own = [step.error_from == source for step in steps]
+        curves.append(Curve(name, cells[own], figures[own], *style))
+    true = np.array([step.exact_error or 0 for step in steps]) / norm
+    curves.append(Curve("true error", cells, true, colour=COLOURS[1]))
+    if cells[-1] > cells[0]:
         slope = -(result.options.degree + 1) / 2
         span = np.array([max(cells[0], cells[-1] / 10), cells[-1]])
-        line = 0.3 * (true[-1][1] or steps[-1].relative_error) * (span / cells[-1]) ** slope
-        axes.plot(span, line, "--", color="black", linewidth=1, label=f"optimal slope {slope:g}")
-    if result.options.tol:
-        axes.axhline(result.options.tol, color="#2f855a", linewidth=1, label="tolerance")
-    _error_axes(axes, cells)
-    return drawn
+        line = 0.3 * (true[-1] or figures[-1]) * (span / cells[-1]) ** slope
+        curves.append(Curve(f"optimal slope {slope:g}", span, line, "-", INK))
+    span = np.array([cells.min() / 1.1, cells.max() * 1.1])
+    curves.append(Curve("tolerance", span, np.full(2, result.options.tol or 0), "-", GREEN))
+    return [c._replace(x=c.x[c.y > 0], y=c.y[c.y > 0]) for c in curves if (c.y > 0).any()]
 
 
-def _overlay(axes: Any, histories: Histories) -> None:
-    """Draw each run's true error if all have one, and else its residual estimator."""
-    every = [step for steps in histories.values() for step in steps]
-    known = all(step["exact_error"] is not None for step in every)
+def convergence(result: Answer) -> Scene:
+    """Chart the errors against the number of cells."""
+    return _chart(_ERROR_AXES, _errors(result), "xy")
+
+
+def convergence_figure(result: Answer) -> Any:
+    """Chart the same as a matplotlib figure that is tied to no window."""
+    require("matplotlib")
+    from matplotlib.figure import Figure
+
+    axes = Figure(layout="constrained").add_subplot(xscale="log", yscale="log")
+    axes.set(xlabel=_ERROR_AXES[0], ylabel=_ERROR_AXES[1])
+    axes.grid(alpha=0.3)
+    for curve in _errors(result):
+        axes.plot(curve.x, curve.y, curve.style, color=curve.colour, label=curve.name)
+        axes.legend()
+    return axes.figure
+
+
+def governing(result: Answer) -> Scene:
+    """Chart the governing value and its error, on the steps that computed them."""
+    rows = [
+        (s.step, s.governing, s.governing_error) for s in result.history if s.governing is not None
+    ]
+    steps, values, errors = zip(*rows)
+    curve = Curve("", steps, values, colour=COLOURS[1], errors=errors)
+    return _chart(("step", f"governing {criterion(result)}"), [curve])
+
+
+def paths(result: Answer) -> list[Scene]:
+    """Chart the stresses along each path."""
+    names, found = {"snn": "across", "stt": "along", "stn": "shear", "von_mises": "von Mises"}, []
+    for name, columns in result.path_samples.items():
+        settled = np.where(np.isfinite(columns["stress_error"]), 1, np.nan)
+        curves = [
+            Curve(n, columns["distance"], columns[k] * settled, "-") for k, n in names.items()
+        ]
+        found.append(_chart(("distance along the path", "stress"), curves, title=name))
+    return found
+
+
+def contacts(result: Answer) -> list[Scene]:
+    """Chart the pressure along each contact, round its zones. A singular peak is cut off."""
+    highest, found = sorted(result.contacts, key=lambda n: -result.contacts[n].max_pressure), []
+    for name in highest[:_MOST_CONTACTS]:
+        distance, pressure, x, y = result.contact_samples[name].T
+        near = np.ones(len(distance), bool)
+        if (touching := distance[pressure > 0]).size and np.ptp(touching) < distance[-1] / 4:
+            near = abs(distance - touching[[0, -1]].mean()) <= np.ptp(touching)
+        pressure = pressure.clip(0, 1.15 * result.contacts[name].max_pressure or None)
+        curves = [
+            Curve("", distance[near], own[near], "-", colour)
+            for own, colour in ((0 * pressure, GREY), (pressure, ""))
+        ]
+        along = f"distance along the edges from ({x[0]:z.3g}, {y[0]:z.3g})"
+        found.append(_chart((along, "contact pressure"), curves, title=name))
+    return found
+
+
+def _overlay(histories: Histories) -> Scene:
+    """Chart each run's true error if all have one, and else its residual estimator."""
+    known = all(step["exact_error"] is not None for steps in histories.values() for step in steps)
+    curves = []
     for name, steps in histories.items():
         errors = [s["exact_error"] if known else np.hypot(s["eta"], s["osc"]) for s in steps]
-        points = [(s["cells"], e / (steps[-1]["stress_norm"] or 1)) for s, e in zip(steps, errors)]
-        _curve(axes, points, "o-", label=" " + plain(name))
-    axes.set_title("true error" if known else "residual estimator")
-    _error_axes(axes, [step["cells"] for step in every])
-
-
-def governing(result: Answer) -> Any:
-    """Draw the governing value and its error, on the steps that computed them."""
-    steps = [step for step in result.history if step.governing is not None]
-    figure, (axes,) = _charts(1)
-    values, errors = [step.governing for step in steps], [step.governing_error for step in steps]
-    numbers = [step.step for step in steps]
-    axes.errorbar(numbers, values, errors, fmt="o-", color="#c2410c", capsize=4)
-    axes.set_xticks(numbers[:: len(steps) // 10 + 1])
-    axes.ticklabel_format(axis="y", useOffset=False)
-    axes.set(xlabel="step", ylabel=f"governing {criterion(result)}")
-    return figure
-
-
-def paths(result: Answer) -> Any:
-    """Draw the stresses along each path."""
-    figure, every = _charts(len(result.path_samples))
-    names = {"snn": "across", "stt": "along", "stn": "shear", "von_mises": "von Mises"}
-    for axes, (name, columns) in zip(every, result.path_samples.items()):
-        settled = np.where(np.isfinite(columns["stress_error"]), 1, np.nan)
-        for key, label in names.items():
-            axes.plot(columns["distance"], columns[key] * settled, label=label)
-        axes.set(title=plain(name), ylabel="stress")
-        axes.legend(loc="best", ncols=2)
-    every[-1].set_xlabel("distance along the path")
-    return figure
-
-
-def contacts(result: Answer) -> Any:
-    """Draw the pressure along each contact. A singular peak runs off the chart."""
-    figure, every = _charts(min(len(result.contact_samples), _MOST_CONTACTS))
-    highest = sorted(result.contacts, key=lambda name: -result.contacts[name].max_pressure)
-    for axes, name in zip(every, highest):
-        distance, pressure, *place = result.contact_samples[name].T
-        axes.plot(distance, pressure)
-        axes.fill_between(distance, pressure, alpha=0.2)
-        axes.set(title=plain(name), ylabel="contact pressure")
-        axes.set_ylim(0, 1.15 * result.contacts[name].max_pressure or None)
-        axes.set_xlabel(f"distance along the edges from ({place[0][0]:z.3g}, {place[1][0]:z.3g})")
-        if (touching := distance[pressure > 0]).size and np.ptp(touching) < distance[-1] / 4:
-            axes.set_xlim(touching[0] - np.ptp(touching) / 2, touching[-1] + np.ptp(touching) / 2)
-    return figure
+        relative = np.divide(errors, steps[-1]["stress_norm"] or 1)
+        curves.append(Curve(name, [s["cells"] for s in steps], relative))
+    return _chart(_ERROR_AXES, curves, "xy", "true error" if known else "residual estimator")
 
 
 def sweep(
@@ -144,31 +185,23 @@ def sweep(
     panels: dict[str, Panel],
     histories: Histories,
     verdicts: Sequence[str | None] = (),
-) -> Any:
+) -> list[Scene]:
     """Chart each kind of quantity against a parameter, below the convergence of any `histories`.
 
-    `verdicts` has one for each of the `values`, to be written above the first of the `panels`.
+    `verdicts` has one for each of the `values`, to be marked at the top of the first of `panels`.
     """
     if histories:
         panels = {k: own for k, own in panels.items() if not np.isnan([*own.values()]).all()}
-    figure, every = _charts(len(panels) + bool(histories))
-    if histories:
-        _overlay(every.pop(0), histories)
-    order = np.argsort(values)
-    for axes, (kind, series) in zip(every, panels.items()):
-        for name, (found, errors) in series.items():
-            points = values[order], found[order], errors[order]
-            axes.errorbar(*points, fmt="o-", capsize=4, label=" " + plain(name))
-        if kind == "safety factor":
-            axes.axhline(1, color=INK, linewidth=1)
-        axes.set(xlabel=plain(parameter), ylabel=kind)
-        if values.max() > 1000 * values.min() > 0:
-            axes.set_xscale("log")
-        axes.legend()
-    for status, colour in VERDICT_COLOURS.items():
-        if at := [value for value, own in zip(values, verdicts) if own == status]:
-            place = every[0].get_xaxis_transform()
-            style = {"color": colour, "label": status, "transform": place, "clip_on": False}
-            every[0].plot(at, np.full(len(at), 1.04), _VERDICT_MARKERS[status], **style)
-            every[0].legend()
-    return figure
+    found, order = [_overlay(histories)] if histories else [], np.argsort(values)
+    for number, (kind, panel) in enumerate(panels.items()):
+        curves = [Curve(n, values[order], y[order], errors=e[order]) for n, (y, e) in panel.items()]
+        curves += [Curve("", values[order[[0, -1]]], [1, 1], "-", INK)] * (kind == "safety factor")
+        heights = [y for curve in curves for y in np.add(curve.y, curve.errors) if y == y] or [0]
+        low, high = spread(min(heights), max(heights))
+        for status, colour in VERDICT_COLOURS.items() if not number else ():
+            at = [value for value, own in zip(values, verdicts) if own == status]
+            top = np.full(len(at), high + 0.12 * (high - low))
+            curves.append(Curve(status, at, top, _VERDICT_MARKERS[status], colour))
+        logs = "x" * bool(values.max() > 1000 * values.min() > 0)
+        found.append(_chart((parameter, kind), curves, logs))
+    return found

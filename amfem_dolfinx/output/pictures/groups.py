@@ -6,19 +6,17 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.reference import lattice
-from amfem_dolfinx.output.pictures.scenes import INK, Label, Scene, box_round
+from amfem_dolfinx.output.pictures.scenes import COLOURS, FILLS, INK, Label, Scene, box_round
 from amfem_dolfinx.reading.input_mesh import Group
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
 
-_LINES = ["#1f6fb2", "#c2410c", "#2f855a", "#b01fb2", "#b58900", "#0e9aa7", "#d6221b", "#6b4fbb"]
-_FILLS = ["#e8edf4", "#f7e8c9", "#d9eedf", "#efdcec", "#d6ecf2", "#f3d9d3"]
 #: No more can be told apart.
 _MOST = 16
 
 
 def layers_scene(layers: dict[str, Array], note: str) -> Scene:
     """Show a drawing that bounds no body, from its curves (n, points, 2) by layer."""
-    scene = Scene(box_round(np.vstack(list(layers.values()))), notes=[note], axes=True)
+    scene = Scene(box_round(np.vstack(list(layers.values()))), notes=[note], grid=True)
     _add_curves(scene, layers)
     return scene
 
@@ -28,14 +26,14 @@ def groups_scene(mesh: SerialMesh, points: Array, groups: list[Group], note: str
     geometry, steps = mesh.geometry, np.linspace(0, 1, 9)
     ref = lattice(3 if len(mesh.cells) < 3000 else 1)
     rim = geometry.true_sides(*mesh.outline, steps)
-    scene = Scene(box_round(rim.points), notes=[note], axes=True)
+    scene = Scene(box_round(rim.points), notes=[note], grid=True)
     regions = [group for group in groups if group.dim == 2 and len(group.members) < len(mesh.cells)]
     fill = np.zeros(len(mesh.cells), int)
     for number, group in enumerate(regions[:_MOST]):
-        fill[group.members] = 1 + number % (len(_FILLS) - 1)
-        scene.key.append((group.names[0], _FILLS[fill[group.members[0]]]))
+        fill[group.members] = 1 + number % (len(FILLS) - 1)
+        scene.key.append((group.names[0], FILLS[fill[group.members[0]]]))
     scene.surfaces = [
-        (geometry.points(ref, np.flatnonzero(fill == n)), _FILLS[n]) for n in np.unique(fill)
+        (geometry.points(ref, np.flatnonzero(fill == n)), FILLS[n]) for n in np.unique(fill)
     ]
     scene.lines.append((rim.points, INK, 1.0))
     curves = {}
@@ -58,7 +56,7 @@ def groups_scene(mesh: SerialMesh, points: Array, groups: list[Group], note: str
 def _add_curves(scene: Scene, curves: dict[str, Array]) -> None:
     # A short group is drawn last, so that it shows on top of a long one.
     names = sorted(curves, key=lambda name: -len(curves[name]))
-    for name, colour in zip(names, cycle(_LINES)):
+    for name, colour in zip(names, cycle(COLOURS)):
         scene.lines.append((curves[name], colour, 2.0))
         scene.key.append((name, colour))
     if len(scene.key) > _MOST:

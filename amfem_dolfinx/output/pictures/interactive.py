@@ -11,7 +11,7 @@ from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm, on_root
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.output.pictures.availability import require_renderer
-from amfem_dolfinx.output.pictures.scenes import INK, Scene, alignment, mesh_scene, triangles
+from amfem_dolfinx.output.pictures.scenes import INK, Scene, mesh_scene, triangles
 from amfem_dolfinx.output.text.summary import printable
 
 # The styles of the colour bar, a label and the axes, as pyvista's keywords.
@@ -77,7 +77,7 @@ def _plotter(scene: Scene) -> Any:
     plotter = _new_plotter(scene.box + np.array([[0, 0], [0, above]]))
     for points, paint in scene.surfaces:
         surface = pyvista.PolyData.from_regular_faces(_in_space(points), triangles(points))
-        if isinstance(paint, str) or scene.ticks is None:
+        if isinstance(paint, str):
             plotter.add_mesh(surface, color=paint)
             continue
         bar = _BAR | {"n_labels": len(scene.ticks)}
@@ -93,10 +93,11 @@ def _plotter(scene: Scene) -> Any:
         if label.marker:
             plotter.add_points(_in_space(label.point), color=label.colour, point_size=11)
         at = _in_space(label.point + 0.006 * np.ptp(scene.box, axis=0).max() * label.away)
-        sides = zip(("justification_horizontal", "justification_vertical"), alignment(label.away))
-        style = _LABEL | dict(sides)
+        x, y = (1 + round(part) for part in label.away)
+        style = _LABEL | {"justification_horizontal": ("right", "center", "left")[x]}
+        style["justification_vertical"] = ("top", "center", "bottom")[y]
         plotter.add_point_labels(at, [_plain(label.text)], text_color=label.colour, **style)
-    if scene.axes:
+    if scene.grid:
         _add_axes(plotter, scene.box)
     notes = "\n".join(scene.notes).replace(" near ", " near\n")
     plotter.add_text(_plain(notes), position="upper_right", font_size=12, color=INK)

@@ -1,190 +1,232 @@
-"""Scenes as PNG files, by matplotlib. That needs no OpenGL, which is slow to start."""
+"""Scenes as PNG files, drawn with Pillow.
+
+matplotlib would take as long to start and draw as a small part takes to solve, and OpenGL longer.
+"""
 
 import textwrap
-import warnings
-from itertools import pairwise
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
-from amfem_dolfinx.output.pictures import scenes
+from amfem_dolfinx.output.pictures import raster, scenes
 from amfem_dolfinx.output.pictures.availability import require
 from amfem_dolfinx.output.pictures.scenes import GREY, INK, Label, Scene
 from amfem_dolfinx.output.text.summary import printable
 
-DPI = 110
-#: In pixels: the size of a letter of a label, and the gap between the label and its marker.
-_LETTER, _GAP = np.array([10, 18]), 7
+#: In pixels: the width of a picture, a line of text, the gap beside a marker, and a point.
+_WIDTH, _LINE, _GAP, _POINT = 860, 22, 7, 1.5
+#: The least height of a colour bar.
+_BAR = 180
+#: Pillow's lines are jagged, so they are drawn at this many times the size, and then reduced.
+_FINE = 2
 #: No picture has room for more.
 _MOST_LABELS = 500
 _SIDES = list(np.array([[1, 1], [1, -1], [-1, 1], [-1, -1], [1, 0], [-1, 0], [0, 1], [0, -1]]))
+_GRID = "#dcdfe3"
+#: The colours of a field: viridis, by Smith and van der Walt (CC0), between nine of its own.
+_STOPS = bytes.fromhex("440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725")
+_SHADES = np.column_stack(
+    [np.interp(np.linspace(0, 8, 96), range(9), list(_STOPS[part::3])) for part in range(3)]
+)
 
 
-def new_figure(width: float, height: float) -> Any:
-    """Make a matplotlib figure, in inches, that is tied to no window."""
-    require("matplotlib")
-    from matplotlib.figure import Figure
+@cache
+def _font(size: int, style: str = "") -> Any:
+    """Load the font that comes with matplotlib. Pillow's own has few letters."""
+    from PIL import ImageFont
 
-    return Figure(figsize=(width, height), dpi=DPI)
-
-
-def plain(text: str, letters: int = 60) -> str:
-    """Shorten each line of a user's text, and keep matplotlib from setting it as mathematics."""
-    return "\n".join(printable(line)[:letters].replace("$", r"\$") for line in text.split("\n"))
+    fonts = require("matplotlib") / "mpl-data" / "fonts" / "ttf"
+    return ImageFont.truetype(fonts / f"DejaVuSans{style}.ttf", size)
 
 
-def save(figure: Any, path: Path) -> None:
-    """Write a figure as a PNG file that is marked as ours."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from PIL import Image, PngImagePlugin
-
-    canvas = FigureCanvasAgg(figure)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        # A name may have letters that the font lacks.
-        canvas.draw()
-    # Without its alpha channel, a picture is smaller and sooner packed.
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    mark = PngImagePlugin.PngInfo()
-    mark.add_text("Software", "amfem-dolfinx")
-    image.save(path, "png", compress_level=2, dpi=(DPI, DPI), pnginfo=mark)
+def _plain(text: str) -> str:
+    return "\n".join(printable(line)[:60] for line in text.split("\n"))
 
 
-def _add_axes(axes: Any, scene: Scene, height: float) -> None:
-    """Add coordinates, a grid to read them by, and the key."""
-    from matplotlib.patches import Patch
+def _surfaces(scene: Scene, size: Array) -> Any:
+    """Paint the surfaces, in a frame of this size."""
+    from PIL import Image, ImageColor
 
-    axes.set_position((0.1, 0.5 / height, 0.68 if scene.key else 0.88, 1 - 0.85 / height))
-    # An offset would have to be added by hand to each coordinate that is read off.
-    axes.ticklabel_format(useOffset=False, scilimits=(-5, 8))
-    axes.locator_params(nbins="auto" if abs(scene.box).max() < 1e4 else 5)
-    axes.tick_params(colors=INK, labelsize=9)
-    axes.set(xlabel="x", ylabel="y", axisbelow="line")
-    axes.grid(color=GREY, alpha=0.3, linewidth=0.5)
-    axes.spines[:].set_color(GREY)
-    if scene.key:
-        colours = [Patch(color=colour) for _, colour in scene.key]
-        names = [plain(name if len(name) <= 18 else name[:16] + "...") for name, _ in scene.key]
-        style = {"frameon": False, "fontsize": 9, "handlelength": 1, "labelspacing": 0.3}
-        axes.figure.legend(colours, names, loc="center left", bbox_to_anchor=(0.78, 0.5), **style)
-
-
-def _add_frame(figure: Any, box: Array, room: Array) -> Any:
-    """Frame the box with coordinates in `room`, in pixels, and return the transform to there.
-
-    Axes of matplotlib's own would take longer than the whole body.
-    """
-    from matplotlib.lines import Line2D
-    from matplotlib.transforms import Affine2D
-
-    scale = (np.ptp(room, axis=0) / np.ptp(box, axis=0)).min()
-    place = Affine2D().translate(*-box.mean(axis=0)).scale(scale).translate(*room.mean(axis=0))
-    (left, bottom), (right, top) = place.transform(box)
-    strokes = [(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)]
-    style = {"color": INK, "fontsize": 9, "transform": None}
-    for axis, (low, high) in enumerate(box.T):
-        ticks = [tick for tick in scenes.round_ticks(low, high) if low <= tick <= high]
-        crowded = scale * (high - low) < len(ticks) * (80, 30)[axis]
-        for tick in ticks[:: 1 + crowded]:
-            x, y = place.transform((tick, tick))
-            ends = [(left, y), (left - 4, y)] if axis else [(x, bottom), (x, bottom - 4)]
-            strokes += [(np.nan, np.nan), *ends]
-            sides = {"ha": "right", "va": "center"} if axis else {"ha": "center", "va": "top"}
-            figure.text(*np.subtract(ends[1], (2 * axis, 2)), f"{tick:.9g}", **sides, **style)
-    figure.add_artist(Line2D(*np.transpose(strokes), color=GREY, lw=0.8, transform=None))
-    return place
+    flat = ["white", *{paint for _, paint in scene.surfaces if isinstance(paint, str)}]
+    shades = np.full(size[::-1], len(_SHADES), np.uint8)
+    for points, paint in scene.surfaces:
+        if not isinstance(paint, str):
+            values = np.interp(paint, scene.ticks[[0, -1]], [0.5, len(_SHADES) - 0.5])
+        else:
+            values = np.full(points.shape[:2], len(_SHADES) + flat.index(paint) + 0.5)
+        corners = np.column_stack([_pixels(scene.box, size, points).reshape(-1, 2), values.ravel()])
+        raster.fill(shades, corners[scenes.triangles(points)])
+    image = Image.fromarray(shades)
+    image.putpalette(np.array([*_SHADES, *map(ImageColor.getrgb, flat)], np.uint8).tobytes())
+    return image.convert("RGB")
 
 
-def _add_bar(figure: Any, ticks: Array, palette: Any, top: float) -> None:
-    from matplotlib.collections import PolyCollection
+def _inside(scene: Scene, rulers: list[dict[float, str]], size: Array) -> Any:
+    """Draw what is within the frame, but for its texts."""
+    from PIL import Image, ImageDraw
 
-    heights = top * np.linspace(0.08, 0.86, 129)
-    bands = [[(0.87, a), (0.895, a), (0.895, b), (0.87, b)] for a, b in pairwise(heights)]
-    colours = palette(np.linspace(0, 1, len(bands)))
-    figure.add_artist(PolyCollection(bands, color=colours, lw=0, antialiased=False))
-    for tick, height in zip(ticks, top * np.linspace(0.08, 0.86, len(ticks))):
-        figure.text(0.9, height, f"{tick:.6g}", va="center", color=INK, fontsize=10)
+    image = _surfaces(scene, size).resize(tuple(_FINE * size), Image.Resampling.NEAREST)
+    pen, ((left, bottom), (right, top)) = ImageDraw.Draw(image), scene.box
+    grid = [[(x, bottom), (x, top)] for x in rulers[0]] + [
+        [(left, y), (right, y)] for y in rulers[1]
+    ]
+    for points, colour, width in [
+        (np.reshape(grid, (-1, 2, 2)), _GRID, 0.5)
+    ] * scene.grid + scene.lines:
+        x = _pixels(scene.box, _FINE * size, points)
+        seen = ((x.max(axis=1) >= 0) & (x.min(axis=1) <= _FINE * size)).all(axis=1)
+        for line in x[seen].reshape(-1, 2 * x.shape[1]).tolist():
+            pen.line(line, colour, round(_FINE * _POINT * width))
+    for label in (label for label in scene.labels if label.marker):
+        x, y = _pixels(scene.box, _FINE * size, label.point)
+        for colour, width, r in ("white", 8, 15), (label.colour, 4, 13):
+            if label.marker == "x":
+                pen.line(
+                    [x - 9, y - 9, x + 9, y + 9, x, y, x - 9, y + 9, x + 9, y - 9], colour, width
+                )
+            else:
+                outline = pen.rectangle if label.marker == "s" else pen.ellipse
+                outline([x - r, y - r, x + r, y + r], outline=colour, width=width)
+    return image.reduce(_FINE)
 
 
-def _free_sides(labels: list[Label], pixels: Array, room: Array) -> list[Array | None]:
-    """Choose for each label the side that it wants, or else a free one, or else None.
+def _pixels(box: Array, size: Array, points: Array) -> Array:
+    """Map points (..., 2) to pixels from the top left of a frame of this size round the box."""
+    return (points - [box[0, 0], box[1, 1]]) * (size / np.ptp(box, axis=0) * [1, -1])
 
-    Those without a marker cannot move, so they choose first. Of the others, the last do.
+
+def _free_places(labels: list[Label], pixels: Array, sizes: Array, room: Array) -> dict[int, Array]:
+    """Find the box (2, 2) of each label's text: on the side that it wants, or else on a free one.
+
+    Those without a marker cannot move, so they choose first. Of the others, the last do. One that
+    finds no place is left out.
     """
     marked = pixels[[bool(label.marker) for label in labels]]
-    taken, sides = marked[:, None] + np.array([[-6], [6]]), list[Array | None]([None] * len(labels))
+    taken, boxes = marked[:, None] + np.array([[-6], [6]]), {}
     named = [i for i, label in enumerate(labels) if label.text][::-1][:_MOST_LABELS]
     for i in sorted(named, key=lambda i: bool(labels[i].marker)):
-        label, lines = labels[i], plain(labels[i].text).split("\n")
-        size = np.array([max(map(len, lines)), len(lines)]) * _LETTER
+        label, half = labels[i], sizes[i] / 2
         for away in (label.away.round(), *_SIDES * bool(label.marker)):
-            centre = pixels[i] + away * (size / 2 + _GAP * bool(label.marker))
-            box = np.array([centre - size / 2, centre + size / 2])
+            box = pixels[i] + away * [1, -1] * (half + _GAP * bool(label.marker)) + [-half, half]
             inside = (room[0] <= box[0]).all() and (box[1] <= room[1]).all()
             overlaps = ((box[0] < taken[:, 1]) & (taken[:, 0] < box[1])).all(axis=1)
             if (inside and not overlaps.any()) or not label.marker:
-                taken, sides[i] = np.concatenate([taken, box[None]]), away
+                taken, boxes[i] = np.concatenate([taken, box[None]]), box
                 break
-    return sides
+    return boxes
 
 
-def draw(scene: Scene | None, path: Path) -> None:
-    """Write a scene as a PNG file. Ranks that have no scene do nothing."""
-    if scene is None:
+def _add_labels(pen: Any, scene: Scene, pixels: Array, room: Array) -> None:
+    texts, font = [_plain(label.text) for label in scene.labels], _font(16)
+    sizes = np.array([pen.textbbox((4, 4), text, font)[2:] for text in texts])
+    for i, box in _free_places(scene.labels, pixels, sizes, room).items():
+        # A halo hides no arrow, but is too little on a coloured field.
+        if len(scene.ticks):
+            pen.rectangle(box.ravel().tolist(), "white")
+        halo = {"stroke_width": 2, "stroke_fill": "white", "align": "center"}
+        pen.text(
+            tuple(box[0].round() + np.array([2, 0])), texts[i], scene.labels[i].colour, font, **halo
+        )
+
+
+def _add_rulers(pen: Any, scene: Scene, rulers: list[dict[float, str]], frame: Array) -> None:
+    """Draw the frame (2, 2) with its coordinates, as many as fit, and the colour bar beside it."""
+    (left, top), (right, bottom), font = *frame.tolist(), _font(14)
+    pen.rectangle([left - 1, top - 1, right, bottom], outline=GREY)
+    pen.text(((left + right) / 2, bottom + 24), _plain(scene.names[0]), INK, font, "ma")
+    pen.text((left, top - 6), _plain(scene.names[1]), INK, font, "ld")
+    for axis, ruler in enumerate(rulers):
+        last = np.inf
+        for value, text in ruler.items():
+            at = x, y = frame[0] + _pixels(scene.box, frame[1] - frame[0], np.full(2, value))
+            if abs(at[axis] - last) > (_LINE if axis else font.getlength(text) + _LINE):
+                last = at[axis]
+                pen.line([left - 5, y, left - 1, y] if axis else [x, bottom, x, bottom + 4], GREY)
+                place = (left - 8, y) if axis else (x, bottom + 6)
+                pen.text(place, text, INK, font, "rm" if axis else "ma")
+    if len(scene.ticks):
+        top = min(top, bottom - _BAR)
+        for shade, y in zip(_SHADES.astype(int), np.linspace(bottom, top, len(_SHADES), False)):
+            pen.rectangle([right + 14, top, right + 34, y], tuple(shade))
+        for tick, y in zip(scene.ticks, np.linspace(bottom, top, len(scene.ticks))):
+            pen.text((right + 40, y), f"{tick:.6g}", INK, font, "lm")
+
+
+def _picture(scene: Scene) -> Any:
+    """Set the title, the notes, the frame and the key one below the other."""
+    from PIL import Image, ImageDraw
+
+    font, extent = _font(14), np.ptp(scene.box, axis=0)
+    rulers = scene.rulers or [scenes.ruler(*ends) for ends in scene.box.T]
+    title = textwrap.wrap(printable(scene.title[0]), 85)
+    left = max([50, *(font.getlength(text) + 14 for text in rulers[1].values())])
+    room = np.array(
+        [_WIDTH - left - (115 if len(scene.ticks) else 30), 380 if scene.rulers else 690]
+    )
+    size = np.ceil(room if scene.rulers else extent * (room / extent).min()).astype(int)
+    spare = _BAR * bool(len(scene.ticks)) - size[1]
+    corner = np.array([left + (room[0] - size[0]) / 2, _LINE * len(title) + 34 + max(spare, 0)])
+    frame = np.array([corner, corner + size]).astype(int)
+    key, (x, y) = [], (left, frame[1, 1] + 2.6 * _LINE)
+    for name, colour in scene.key:
+        width = font.getlength(name := _plain(name)) + 45
+        x, y = (x, y) if x + width < _WIDTH else (left, y + _LINE)
+        key, x = [*key, (x, y, name, colour)], x + width
+    image = Image.new("RGB", (_WIDTH, int(y + _LINE * (0.7 if key else -0.5))), "white")
+    image.paste(_inside(scene, rulers, size), tuple(frame[0]))
+    pen = ImageDraw.Draw(image)
+    pen.text((8, 5), "\n".join(title), scene.title[1], _font(16, "-Bold"), spacing=6)
+    notes = "; ".join(map(_plain, scene.notes))
+    pen.text((_WIDTH - 8, _LINE * len(title) + 26), notes, INK, _font(16), "rd")
+    for x, y, name, colour in key:
+        pen.rectangle([x, y - 4, x + 18, y + 4], colour)
+        pen.text((x + 25, y), name, INK, font, "lm")
+    _add_rulers(pen, scene, rulers, frame)
+    points = np.reshape([label.point for label in scene.labels], (-1, 2))
+    beside_bar = np.array([[0, _LINE * len(title)], [frame[1, 0] + 12, image.height]])
+    _add_labels(pen, scene, frame[0] + _pixels(scene.box, size, points), beside_bar)
+    return image
+
+
+def _palette(shown: list[Scene]) -> Any:
+    """Choose 256 colours for these scenes: those of a field, and the tints of each other one."""
+    from PIL import Image, ImageColor
+
+    names = [INK, GREY, _GRID]
+    for scene in shown:
+        names += [paint for _, paint in scene.surfaces if isinstance(paint, str)]
+        names += [
+            scene.title[1],
+            *(own[1] for own in scene.lines),
+            *(x.colour for x in scene.labels),
+        ]
+    inks = np.array([*map(ImageColor.getrgb, dict.fromkeys(names))])
+    tints = np.vstack([255 - part * (255 - inks) for part in (1, 0.6, 0.3, 0.8, 0.45, 0.15)])
+    # Pillow matches colours by six bits, and would take a very pale one for white.
+    tints = tints[tints.min(axis=1) < 245]
+    field = [_SHADES, 0.7 * _SHADES[::4], 0.4 * _SHADES[::4]] * bool(len(shown[0].ticks))
+    image = Image.new("P", (1, 1))
+    image.putpalette(np.vstack([[255] * 3, *field, tints])[:256].astype(np.uint8).tobytes())
+    return image
+
+
+def draw(scene: Scene | list[Scene] | None, path: Path) -> None:
+    """Write a scene, or several one below the other, as a PNG file that is marked as ours.
+
+    Ranks that have no scene do nothing. Raises NoPictures if the extra `plot` is not installed.
+    """
+    if not (shown := [scene] if isinstance(scene, Scene) else scene):
         return
-    low, high = scene.box
-    width, height = high - low
-    inches = float(np.clip(6.3 * height / width, 2.6, 6.3))
-    title = textwrap.wrap(scene.title[0], 80)
-    figure = new_figure(8, inches + 0.6 + 0.22 * len(title))
-    top = (inches + 0.6) / figure.get_figheight()
-    style: dict[str, Any] = {"color": scene.title[1], "weight": "bold", "fontsize": 11}
-    figure.text(0.01, 0.99, plain("\n".join(title), 80), va="top", **style)
-    from matplotlib import colormaps, colors, patheffects
-    from matplotlib.collections import PolyCollection, TriMesh
-    from matplotlib.lines import Line2D
-    from matplotlib.transforms import Bbox, TransformedBbox
-    from matplotlib.tri import Triangulation
+    require("matplotlib")
+    from PIL import Image, PngImagePlugin
 
-    if scene.axes:
-        axes = figure.add_axes((0, 0, 1, 1), aspect="equal")
-        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-        _add_axes(axes, scene, inches + 0.6)
-        axes.apply_aspect()
-        place = axes.transData
-    else:
-        room = DPI * np.array([[0.6, 0.3], [6.85, inches + 0.3]])
-        axes, place = figure, _add_frame(figure, scene.box, room)
-    within = {"transform": place, "clip_box": TransformedBbox(Bbox(scene.box), place)}
-    for points, paint in scene.surfaces:
-        x, faces = points.reshape(-1, 2), scenes.triangles(points)
-        if isinstance(paint, str) or scene.ticks is None:
-            flat = PolyCollection(list(x[faces]), color=paint, lw=0, antialiased=False, **within)
-            axes.add_artist(flat)
-            continue
-        scale, palette = colors.Normalize(*scene.ticks[[0, -1]]), colormaps["viridis"]
-        grid = Triangulation(x[:, 0], x[:, 1], faces)
-        axes.add_artist(TriMesh(grid, array=paint.ravel(), cmap=palette, norm=scale, **within))
-        _add_bar(figure, scene.ticks, palette, top)
-    for points, colour, thickness in scene.lines:
-        # One broken line draws far more quickly than many.
-        joined = np.pad(points, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
-        axes.add_artist(Line2D(*joined.T, color=colour, linewidth=thickness, **within))
-    halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-    # A halo hides no arrow, but is too little on a coloured field.
-    box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5}
-    backing: dict[str, Any] = {"path_effects": halo} if scene.ticks is None else {"bbox": box}
-    pixels = place.transform(np.reshape([label.point for label in scene.labels], (-1, 2)))
-    beside_bar = figure.bbox.get_points() * [1 if scene.ticks is None else 0.87, top]
-    for label, at, away in zip(scene.labels, pixels, _free_sides(scene.labels, pixels, beside_bar)):
-        style = {"color": label.colour, "transform": None}
-        if label.marker:
-            ring: dict[str, Any] = {"marker": label.marker, "mfc": "none", "mew": 1.8, "ms": 8}
-            figure.add_artist(Line2D(at[:1], at[1:], **ring, **style, path_effects=halo))
-        if away is not None:
-            (ha, va), start = scenes.alignment(away), at + _GAP * away * bool(label.marker)
-            figure.text(*start, plain(label.text), fontsize=11, ha=ha, va=va, **backing, **style)
-    notes = "; ".join(map(plain, scene.notes))
-    figure.text(0.99, 0.99 * top, notes, ha="right", va="top", color=INK, fontsize=11)
-    save(figure, path)
+    # With a palette, a file is a quarter of the size, and packed five times as fast.
+    palette, mark = _palette(shown), PngImagePlugin.PngInfo()
+    parts = [_picture(own).quantize(palette=palette, dither=Image.Dither.NONE) for own in shown]
+    image = Image.fromarray(np.vstack(parts))
+    image.putpalette(palette.getpalette())
+    mark.add_text("Software", "amfem-dolfinx")
+    image.save(path, compress_level=3, pnginfo=mark)

@@ -12,6 +12,7 @@ from amfem_dolfinx.mesh.geometry import Geometry, Sides
 from amfem_dolfinx.mesh.mesh import Records
 from amfem_dolfinx.output.pictures import interactive
 from amfem_dolfinx.output.pictures.scenes import (
+    FILLS,
     INK,
     ROLE_COLOURS,
     VIOLET,
@@ -38,7 +39,6 @@ from amfem_dolfinx.start.prepare import prepare
 _SUPPORT, _LOAD, _PROBE = "#1f6fb2", "#c2410c", "#2f855a"
 _FACETS, _FOUND, _GUESS = "#d69e2e", "#00b5ad", "#e03997"
 _GIVEN = "#4a5568"
-_ZONES = ["#e8edf4", "#f7e8c9", "#d9eedf", "#efdcec", "#d6ecf2", "#f3d9d3"]
 #: Of the body's size.
 _SPACING, _SYMBOL, _ARROW = 0.035, 0.02, 0.07
 
@@ -85,7 +85,7 @@ def _describe(edge: Edge) -> dict[str, list[str]]:
 
 def _scene(model: Model, geometry: Geometry) -> Scene:
     size, ref = model.size, lattice(3 if len(geometry.det) < 3000 else 1)
-    scene = Scene(box_round(geometry.points(ref), 0.17), axes=True)
+    scene = Scene(box_round(geometry.points(ref), 0.17), grid=True)
 
     def lines(points: Array, colour: str, width: float) -> None:
         scene.lines.append((points, colour, 0.6 * width))
@@ -93,7 +93,7 @@ def _scene(model: Model, geometry: Geometry) -> Scene:
     legend, labels = [], {}
     for number, zone in enumerate(model.zones):
         rows = np.flatnonzero(geometry.cells["zone"] == number)
-        colour = _ZONES[number % len(_ZONES)]
+        colour = FILLS[number % len(FILLS)]
         if not len(rows):
             continue
         scene.surfaces.append((geometry.points(ref, rows), colour))

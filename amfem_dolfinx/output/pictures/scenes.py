@@ -1,11 +1,11 @@
-"""What a picture of the body shows, whichever library draws it.
+"""What a picture shows, whichever library draws it.
 
 Each rank samples its own cells, and rank 0 gathers the samples. The functions are collective, and
 give a scene on rank 0 and None elsewhere.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -28,6 +28,9 @@ VERDICT_COLOURS = {"holds": "#1d6b3f", "fails": "#c01c15", "open": "#8a5300"}
 #: What an edge may be, with the colour of each.
 ROLE_COLOURS = {"free": INK, "held": "#1f6fb2", "loaded": "#c2410c", "contact": "#f0389b"}
 ROLES = list(ROLE_COLOURS)
+#: For what must only be told apart.
+COLOURS = ["#1f6fb2", "#c2410c", GREEN, VIOLET, "#b58900", "#0e9aa7", RED, "#6b4fbb"]
+FILLS = ["#e8edf4", "#f7e8c9", "#d9eedf", "#efdcec", "#d6ecf2", "#f3d9d3"]
 _MAX_TRIANGLES = 15_000
 # Of the picture's size: the width of a letter, or half the height of a line.
 _LETTER = 0.014
@@ -45,7 +48,7 @@ class Label:
     #: The side of the point that the text stands on.
     away: Array
     colour: str
-    #: "o" or "x" to mark the point; empty for none.
+    #: "o", "s" or "x" to mark the point; empty for none.
     marker: str = ""
 
 
@@ -64,9 +67,12 @@ class Scene:
     #: The sentence above the picture, and its colour.
     title: tuple[str, str] = ("", INK)
     #: Of the colour bar, from its one end to the other.
-    ticks: Array | None = None
-    #: Whether coordinates can be read off it.
-    axes: bool = False
+    ticks: Array = field(default_factory=lambda: np.zeros(0))
+    #: Whether it has a grid to read coordinates by, and their names.
+    grid: bool = False
+    names: Sequence[str] = "xy"
+    #: Only a chart has these, and is not to scale: for each axis, its texts by their places.
+    rulers: list[dict[float, str]] = field(default_factory=list)
     #: Names, each with the colour that stands for it.
     key: list[tuple[str, str]] = field(default_factory=list)
 
@@ -82,12 +88,6 @@ def box_round(points: Array, margin: float = 0.05) -> Array:
     """Return the corners (2, 2) of a box round the points, with a margin relative to its size."""
     low, high = points.reshape(-1, 2).min(axis=0), points.reshape(-1, 2).max(axis=0)
     return np.array([low, high]) + np.array([[-margin], [margin]]) * (high - low).max()
-
-
-def alignment(away: Array) -> tuple[str, str]:
-    """Name the horizontal and vertical alignment of a text on that side of its point."""
-    x, y = 1 + round(away[0]), 1 + round(away[1])
-    return ("right", "center", "left")[x], ("top", "center", "bottom")[y]
 
 
 def _in_material_axes(fields: Fields, ref: Array) -> Array:
@@ -135,15 +135,23 @@ def triangles(points: Array) -> Array:
     return (starts + _small_triangles(divisions)).reshape(-1, 3)
 
 
+def spread(low: float, high: float) -> tuple[float, float]:
+    """Widen the range of values that are all alike, so that their round-off does not show."""
+    scale = max(abs(low), abs(high))
+    margin = (1e-3 * scale or 1) * (high - low <= 1e-7 * scale)
+    return low - margin, high + margin
+
+
 def round_ticks(low: float, high: float) -> Array:
     """Choose four to nine round numbers that span the range."""
-    scale = max(abs(low), abs(high))
-    if high - low <= 1e-7 * scale:
-        # A uniform field should not show its round-off.
-        low, high = low - (1e-3 * scale or 1), high + (1e-3 * scale or 1)
     unit = 10.0 ** math.floor(math.log10((high - low) / 8))
     step = next(unit * n for n in (1, 2, 2.5, 5, 10) if (high - low) / (unit * n) <= 8)
     return step * np.arange(math.floor(low / step + 0.02), math.ceil(high / step - 0.02) + 1) + 0.0
+
+
+def ruler(low: float, high: float) -> dict[float, str]:
+    """Label round numbers within the range."""
+    return {tick: f"{tick:.12g}" for tick in round_ticks(low, high) if low <= tick <= high}
 
 
 def _gather(comm: Comm, *arrays: Array) -> list[Array]:
@@ -247,7 +255,7 @@ def field_scene(
         scene.notes.append("clipped in the circles")
     judged = name == "criterion" or name == result.criterion == "von_mises"
     highest = result.governing.value if judged else -np.inf
-    scene.ticks = round_ticks(shown.min(), max(shown.max(), highest))
+    scene.ticks = round_ticks(*spread(shown.min(), max(shown.max(), highest)))
     scene.lines = [(inner, INK, 0.4)] * edges + [(sides, INK, 1.0)]
     if warp:
         scene.lines.append((before, GREY, 1.0))

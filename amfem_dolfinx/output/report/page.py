@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from html import escape
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI  # noqa: F401  (it loads the MPI library that DOLFINx needs)
 
@@ -39,6 +40,8 @@ _CAPTIONS = {
     "hot_spot_steps.png": "The governing stress, step by step",
     "convergence.png": "Error against the number of cells",
 }
+_CHARTS: dict[str, Any] = {"contact.png": charts.contacts, "paths.png": charts.paths}
+_CHARTS |= {"hot_spot_steps.png": charts.governing, "convergence.png": charts.convergence}
 FILES = (*_CAPTIONS, "report.html")
 
 #: What stands round the part that a report of several cases takes over, and round its data.
@@ -176,16 +179,9 @@ def write(result: Answer, folder: Path) -> None:
     views["hot_spot.png"] = partial(scenes.field_scene, result, judged, edges=True, close_up=True)
     views["displacement.png"] = partial(scenes.field_scene, result, "displacement", True)
     views["problem.png"] = partial(preview.problem_scene, result.start, comm)
-    lines = {"convergence.png": charts.convergence, "hot_spot_steps.png": charts.governing}
-    lines |= {"paths.png": charts.paths} if result.paths else {}
-    lines |= {"contact.png": charts.contacts} if result.contacts else {}
-
-    def draw_charts() -> None:
-        for name, chart in lines.items():
-            png.save(chart(result), folder / name)
-
+    for name, chart in _CHARTS.items():
+        views[name] = partial(on_root, comm, partial(chart, result))
     try:
-        on_root(comm, draw_charts)
         for name, scene in views.items():
             on_root(comm, partial(png.draw, scene(), folder / name))
     except NoPictures as error:
