@@ -114,7 +114,7 @@ def load(name: str, source: bytes, make: Maker, wide: bool) -> Compiled:
 
 def library(source: Path, *included: Path) -> ctypes.CDLL:
     """Load a C file, which includes those others, like a `wide` form."""
-    flags = [*_FLAGS, *_wide_flags(), "-fopenmp-simd", "-fPIC", "-shared"]
+    flags = [*_FLAGS, *_wide_flags(), "-fPIC", "-shared"]
     folder = _folder([path.read_bytes() for path in (source, *included)], flags)
 
     def run(private: Path) -> None:

@@ -81,13 +81,19 @@ static void substitute(const double *factor, int n, int p, int back, double *res
         const double *column = factor + triangle(n) - triangle(n - j) - j;
         /* This waits for memory more than for anything, so ask now for what lies 4 kB ahead. */
         for (int i = j; i < n; i += 8) __builtin_prefetch(column + i + (back ? -512 : 512));
-        double inverse = 1 / column[j], value = back ? 0 : y[j] * inverse;
+        /* The odd rows come first, so that each column meets y in the same fours. */
+        int fours = j + 1 + (n - j - 1) % 4;
         if (back) {
-#pragma omp simd reduction(+ : value)
-            for (int i = j + 1; i < n; i++) value += column[i] * y[i];
-        } else
-            for (int i = j + 1; i < n; i++) y[i] -= column[i] * value;
-        y[j] = back ? (y[j] - value) * inverse : value;
+            Four sum = {0};
+            double odd = 0;
+            for (int i = n - 4; i >= fours; i -= 4) sum += *(Four *)(column + i) * *(Four *)(y + i);
+            for (int i = fours - 1; i > j; i--) odd += column[i] * y[i];
+            y[j] = (y[j] - (sum[0] + sum[1]) - (sum[2] + sum[3]) - odd) * (1 / column[j]);
+        } else {
+            double value = y[j] *= 1 / column[j];
+            for (int i = j + 1; i < fours; i++) y[i] -= column[i] * value;
+            for (int i = fours; i < n; i += 4) *(Four *)(y + i) -= *(Four *)(column + i) * value;
+        }
     }
 }
 
