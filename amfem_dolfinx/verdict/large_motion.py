@@ -23,11 +23,8 @@ from amfem_dolfinx.verdict.elements import Elements, largest
 class Motion:
     """The means are for the body in which they are largest."""
 
-    #: The largest elastic strain and rotation, each with its place.
-    strain: tuple[float, Pair]
+    #: The largest rotation, with its place.
     rotation: tuple[float, Pair]
-    #: The mean strain, weighted by the energy, so that a small hot region counts for little.
-    mean_strain: float
     #: The largest rotation beyond what the strain nearby brings with it, as it does at a notch.
     swing: float
     #: The second-order stress over the linear one, weighted towards where that is high.
@@ -35,7 +32,7 @@ class Motion:
 
 
 class Stressed:
-    """The linear solution at the points (cells, points) of quadratic `Elements`."""
+    """The linear solution at the points (cells, points) of quadratic `Elements`. Collective."""
 
     def __init__(self, solution: Solution, discs: tuple[Disc, ...]) -> None:
         system, (ref, rule) = solution.system, cell_rule(4)
@@ -50,6 +47,11 @@ class Stressed:
         self.compression = 2 * pressed * system.compliance.flexibility[:, :1] * self.outside
         self._solution = solution
         self._energy = self.density * rule * 2 * system.geometry.area[:, None]
+        self.points = system.geometry.points(ref)
+        #: The largest strain with its place; and its largest mean over a body, weighted by the
+        #: energy, so that a small hot region counts for little.
+        self.peak_strain = highest(solution.mesh.comm, self.strain, self.points)
+        self.mean_strain = float(self.means(self.strain).max(initial=0))
 
     def means(self, *values: Array) -> Array:
         """Average over each stressed body, weighted by the energy: (values, bodies). Collective."""
@@ -65,7 +67,7 @@ def motion(
     """Measure it with quadratic `elements`, and their `restraint.flexibility`. Collective."""
     solution, ref, strain = elements.solution, elements.ref, stressed.strain
     comm, system = solution.mesh.comm, solution.system
-    (gradients, weights), points = elements.gradients(), system.geometry.points(ref)
+    (gradients, weights), points = elements.gradients(), stressed.points
 
     # The bound's displacement has no part along the motions that are free.
     w = bound.displacement_coefficients
@@ -91,11 +93,9 @@ def motion(
     swing = (rotation - 2 * strain.max(axis=1, keepdims=True)).clip(0)
     linear = np.sqrt(stressed.density)
     second = (np.sqrt((added**2 * moduli).sum(axis=2)) - 2 * strain * linear).clip(0)
-    mean_strain, linear, second = stressed.means(strain, linear, second)
+    linear, second = stressed.means(linear, second)
     return Motion(
-        highest(comm, strain, points),
         highest(comm, rotation, points),
-        float(mean_strain.max(initial=0)),
         highest(comm, swing, points)[0],
         float((second / linear).max(initial=0)),
     )

@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from amfem_dolfinx.accuracy.error_bound import Bound
-from amfem_dolfinx.base.arrays import Array, pair
+from amfem_dolfinx.base.arrays import Array, Pair, pair
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.errors import at
@@ -37,7 +37,8 @@ _CHEAP, _FINE = (2, 4.0), (4, 1e3)
 _LONG, _SLENDER, _ON_FEW = 0.1, 8.0, (7, 1e3)
 # How much too high the cheap test, and the estimate for a plate, are allowed to be.
 _CHEAP_MARGIN, _PLATE_MARGIN = 1.5, 3.0
-# At a mean compression of this part of the shear modulus, linear buckling means nothing.
+# At a mean compression of this part of the shear modulus, linear buckling means nothing. Nor does
+# anything else that is checked here, at such a mean strain.
 _CRUSHED = 0.25
 # Euler's cantilever buckles at this, times its shear modulus and (thickness / length)^2, or later.
 _STOCKY = np.pi**2 / 24
@@ -58,16 +59,19 @@ def linear_limits(
     if solution.reference_norm > solution.stress_norm:
         return [], []
     stressed, factor = Stressed(solution, survey.discs), max(safety_factor or 1.0, 1.0)
+    if stressed.mean_strain > _CRUSHED:
+        need, notice = _strained(stressed)
+        return [need], [notice]
     # A pressure that cannot squeeze the material, as in confined rubber, does not crush it.
     crushing = np.minimum(stressed.compression, 4 * stressed.strain)
     squeezed = stressed.means(crushing).max(initial=1e-300)
     limit = min(_ACCURACY * factor, _CRUSHED / squeezed)
     cheap = Elements(solution, *_CHEAP, _CHEAP_MARGIN * limit)
     with flexibility(cheap) as solve:
-        moved = motion(cheap, solve, bound, stressed)
-        found = [*_large_motion(moved, safety_factor)]
+        found = [*_large_motion(motion(cheap, solve, bound, stressed), safety_factor)]
+        found = [_strained(stressed)] if stressed.mean_strain > _STRAIN else found
         peak = total(solution.mesh.comm, stressed.compression.max(initial=0.0), MPI.MAX)
-        if peak > _ROUND_OFF * moved.strain[0]:
+        if peak > _ROUND_OFF * stressed.peak_strain[0]:
             modes = _modes(cheap, solve, limit)
             found[:0] = [*_in_plane(modes), *_out_of_plane(solution, factor, peak)]
     return [need for need, _ in found], [notice for _, notice in found]
@@ -140,10 +144,7 @@ def _out_of_plane(solution: Solution, factor: float, peak: float) -> Iterator[Fi
 def _large_motion(moved: Motion, safety_factor: float | None) -> Iterator[Finding]:
     (value, point), blocking = moved.rotation, True
     turns = f"it turns by {value:.2g} radians at {at(point)}"
-    if moved.mean_strain > _STRAIN:
-        value, point = moved.strain
-        text = f"the strain reaches {100 * value:.0f} % at {at(point)}, which is not small"
-    elif moved.swing > _ROTATION:
+    if moved.swing > _ROTATION:
         text = f"{turns}, which is not small"
     elif moved.change > _SERIES_HOLDS:
         text = f"{turns}, which changes how it carries the load"
@@ -152,8 +153,18 @@ def _large_motion(moved: Motion, safety_factor: float | None) -> Iterator[Findin
         blocking = (safety_factor or 0) < 1 + 2 * moved.change
     else:
         return
+    yield _not_linear(point, value, text, blocking)
+
+
+def _strained(stressed: Stressed) -> Finding:
+    value, point = stressed.peak_strain
+    text = f"the strain reaches {100 * value:.0f} % at {at(point)}, which is not small"
+    return _not_linear(point, value, text, True)
+
+
+def _not_linear(point: Pair, value: float, text: str, blocking: bool) -> Finding:
     words = (
         f"Linear theory does not hold at this load: {text}. Check the units of the loads and the "
         "material, or use a nonlinear analysis."
     )
-    yield Need("large_motion", point, value, text, blocking), Notice("large-motion", words, True)
+    return Need("large_motion", point, value, text, blocking), Notice("large-motion", words, True)

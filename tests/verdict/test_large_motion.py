@@ -100,3 +100,13 @@ def test_a_body_that_moves_across_the_play_of_a_fixed_pin_does_not_slide(play):
         "far": am.Boundary("x == -20", force=(-100, 0)),
     }
     assert motion(replace(case("loose-pin"), boundary=boundary)) is None
+
+
+def test_a_bar_that_is_crushed_is_not_also_said_to_buckle(folder):
+    def warned(strain):
+        return set(
+            needs_of(part(folder, BAR, ends("fixed = true", f"pressure = {210e3 * strain}")))
+        )
+
+    assert {"buckling", "large-motion"} <= warned(0.1)
+    assert warned(0.5) == {"large-motion"}
