@@ -39,6 +39,7 @@ EVERY_KEY = {
         "critical_distance",
         "exact_displacement",
         "exact_stress",
+        "output",
         "parameters",
         "path",
         "probes",
@@ -107,6 +108,7 @@ def test_every_field_is_recorded_but_not_at_its_default():
     problem = am.load(CASES / "every-key" / "p.toml")
     reported = {"probes", "paths", "adapt", "exact_stress", "exact_displacement", "warnings"}
     reported |= {"critical_distance", "criterion", "strength", "toughness", "title", "units"}
+    reported |= {"outputs"}
     apart = {"name", "source", "text", "comm", "mesh", "facet_tags", "cell_tags", "parameters"}
     apart |= {"deck_mesh"}
     before = record(problem, {})
