@@ -17,6 +17,7 @@ from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.solve import SLOW_DOFS
 from amfem_dolfinx.hybrid.supports.constraints import roller_normals
+from amfem_dolfinx.hybrid.supports.pairs import pressing
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.fields import Field
@@ -88,6 +89,13 @@ def _support_residual(solution: Solution, coefficients: Array) -> float:
                     wanted = support.values(along.points, along.inward)
                     miss = dot(w, support.directions(normals)) - wanted
                     energy += solution.system.mu[rows] @ (miss @ to_modes) ** 2 @ stiffness
+    if twins := mesh.twins:
+        w = cell_basis(degree + 1, on_sides(twins.sides, s)) @ coefficients[twins.rows]
+        (directions, gaps), mu = pressing(mesh, geometry, s), solution.system.mu[twins.rows]
+        miss = dot(w, directions) + twins.across(dot(w, directions)) - gaps
+        # The softer of the two takes it.
+        mu = np.minimum(mu, twins.across(mu)) * (twins.pressed & twins.leads)
+        energy += mu @ (miss @ to_modes) ** 2 @ stiffness
     return float(np.sqrt(total(mesh.comm, energy)))
 
 

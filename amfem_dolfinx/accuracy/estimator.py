@@ -16,6 +16,7 @@ from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.hybrid.operators import on_cells
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.supports.constraints import SpringBed, beds
+from amfem_dolfinx.hybrid.supports.pairs import pressing
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.model import Edge, Support
 
@@ -63,6 +64,8 @@ def estimate(solution: Solution) -> Estimate:
             squares = sprung_residuals(solution, bed, residuals[bed.rows, bed.sides])
             np.add.at(eta, bed.rows, system.mu[bed.rows] * squares)
     eta += _jumps(solution, residuals)
+    if twins := mesh.twins:
+        np.add.at(eta, twins.rows, _paired(solution, residuals[twins.rows, twins.sides]))
 
     # These two estimate an error outright, so beside eta they need eta's own factor.
     curves = _curve_error(solution)
@@ -131,6 +134,11 @@ class _SideCalculus:
         values = (rate * self._sense * self.speed) @ np.linalg.pinv(self._by_s, rcond=1e-10).T
         return values - (values @ self.weights)[:, None]
 
+    def rotation(self, u: Array, r2: Array) -> Array:
+        """Compute w: its mean from the displacement u, and the rest from its rate r2."""
+        turn = sum(self.rate(u[..., axis]) * self.n[..., axis] for axis in (0, 1))
+        return (turn @ self.weights)[:, None] + self.variation(r2)
+
     def data(self, support: Support) -> tuple[Array, Array]:
         """Differentiate a support's value once and twice: exactly, unless a callable gives it."""
         if support.value.nodes:
@@ -161,14 +169,32 @@ def supported_residuals(
         u = solution.displacement_at(on_sides(sides, path.s), rows)
         if support.direction == "n":
             second = r2 - _roller_terms(solution, path, rows, sides, r1, dot(u, path.t))
+            second -= path.data(support)[1] + path.c**2 * support.values(path.points)
         else:
             direction, (slope, bend) = support.directions(path.n), path.data(support)
             along, across = dot(direction, path.t), dot(direction, path.n)
-            rotation = sum(path.rate(u[..., axis]) * path.n[..., axis] for axis in (0, 1))
-            w = (rotation @ path.weights)[:, None] + path.variation(r2)
+            w = path.rotation(u, r2)
             second = along * (path.rate(r1) - path.c * w) + across * (r2 + path.c * r1) - bend
             first = np.where(abs(across) < 1e-9, along * r1 - slope, 0.0)
     return ((path.length * first**2 + path.length**3 * second**2) * path.speed) @ path.weights
+
+
+def _paired(solution: Solution, coefficients: Array) -> Array:
+    """Integrate mu h^3 |second|^2 on twins that press: the bending of what is left of the gap.
+
+    Collective.
+    """
+    twins, mu = solution.mesh.twins, solution.system.mu[solution.mesh.twins.rows]
+    path = _SideCalculus(solution, twins.rows, twins.sides)
+    r1, r2 = np.moveaxis(edge_basis(solution.degree, path.s) @ coefficients, -1, 0)
+    u = solution.displacement_at(on_sides(twins.sides, path.s), twins.rows)
+    slope = r1[..., None] * path.t + path.rotation(u, r2)[..., None] * path.n
+    u = (path.weights @ u)[:, None] + np.dstack([path.variation(slope[..., a]) for a in (0, 1)])
+    directions, gaps = pressing(solution.mesh, solution.system.geometry, path.s)
+    closing = dot(u, directions)
+    second = path.rate(path.rate(closing + twins.across(closing) - gaps))
+    squares = (path.length**3 * second**2 * path.speed) @ path.weights
+    return twins.pressed * squares / (1 / mu + 1 / twins.across(mu))
 
 
 def sprung_residuals(solution: Solution, bed: SpringBed, coefficients: Array) -> Array:

@@ -164,7 +164,8 @@ def discretize(mesh: Mesh, space: Multipliers, free: FreeMotions | None) -> Data
     """
     geometry, degree, edges, size = space.geometry, space.degree, mesh.edges, space.block
     traction = np.zeros((len(edges), degree + 1, 2))
-    work, edge_osc = np.zeros((len(mesh.cells), 3)), np.zeros(len(mesh.cells))
+    edge_osc = np.zeros(len(mesh.cells))
+    work = np.zeros((len(mesh.cells), free.coefficients.shape[-1] if free else 0))
     missed = _FitErrors(np.zeros(len(mesh.cells)), np.zeros((2, 3)))
     with together(mesh.comm):
         force, thermal, osc, miss = _cell_data(mesh, geometry, missed)

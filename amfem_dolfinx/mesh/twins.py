@@ -8,11 +8,11 @@ other, on whichever ranks they lie.
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, dot
-from amfem_dolfinx.base.parallel import Comm, offset
+from amfem_dolfinx.base.parallel import Comm, offset, together
 from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.mesh.cells import signed_areas
 from amfem_dolfinx.mesh.geometry import Sides
-from amfem_dolfinx.problem.edges import Edge, Face
+from amfem_dolfinx.problem.edges import Edge
 
 
 def chain(tips: Array, first: int, last: Array | None = None) -> Array:
@@ -68,10 +68,6 @@ class Twins:
         """Tell whether there are any, on any rank."""
         return bool(self._faces)
 
-    def by_face(self) -> list[tuple[Face, Array]]:
-        """List the face of each label, with a mask of its sides."""
-        return [(face, self.labels == label) for label, face in self._faces.items()]
-
     def gathered(self, values: Array) -> Array:
         """Join the rows of all ranks."""
         return np.concatenate(self.comm.allgather(values)) if self else values
@@ -94,6 +90,15 @@ class Twins:
     def drawn_gaps(self, along: Sides) -> Array:
         """Measure the gaps (sides, s) between the sides as they were drawn."""
         return dot(self.across(along.points) - along.points, self.directions(along.normals))
+
+    def stated_gaps(self, points: Array) -> Array:
+        """Evaluate the gaps that are added to those, on each contact's own face."""
+        gaps = np.zeros(points.shape[:2])
+        with together(self.comm):
+            for label, face in self._faces.items():
+                if face.own and (on := self.labels == label).any():
+                    gaps[on] = face.gap(points[on])[..., 0]
+        return gaps + self.across(gaps)
 
     def either(self, marked: Array) -> Array:
         """Add their twins to the sides in a mask (cells, 3)."""

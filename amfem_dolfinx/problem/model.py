@@ -67,6 +67,9 @@ class Body:
     free: Array
     #: Whether its whole boundary is held along the normal, so that its volume is prescribed.
     enclosed: bool
+    #: If it presses on other bodies that can move, the first of that *assembly*. They all list the
+    #: same motions in `free`, each with its own part of them.
+    joined: int | None = None
 
     def rigid_motions(self, points: Array) -> Array:
         return rigid_motions(points, self.centre, self.size)
@@ -248,6 +251,22 @@ class Model:
         spots = [spot for spot in self.spots if pads_too or not spot.stated]
         places = np.reshape([spot.point for spot in spots], (-1, 2))
         return distances(points, places, np.array([spot.width for spot in spots])) <= 0
+
+    @cached_property
+    def assemblies(self) -> Array:
+        """Name the assembly of each body, by its first body."""
+        return np.array([n if b.joined is None else b.joined for n, b in enumerate(self.bodies)])
+
+    def free_motions(self, points: Array, bodies: Array) -> Array:
+        """Tabulate the free motions (n, s, 2, motions) at points (n, s, 2) of these `bodies` (n,).
+
+        There are three motions or more: those that a body lacks are zero.
+        """
+        values = np.zeros((*points.shape, max(3, *(len(body.free) for body in self.bodies))))
+        for index in np.unique(bodies):
+            own, body = bodies == index, self.bodies[index]
+            values[own, ..., : len(body.free)] = body.free_motions(points[own])
+        return values
 
     @cached_property
     def mu(self) -> Array:

@@ -65,6 +65,7 @@ def for_paths(solution: Solution, bound: Bound, common: ForceError) -> ForceErro
     names = [support.name for edge in edges for support in edge.supports]
     names += [spring.name for edge in edges for spring in edge.springs]
     names += [mean.name for edge in edges for mean in edge.means]
+    names += [edge.face.name for edge in edges if edge.face and edge.pressed]
     names += [name for edge in edges if edge.rigid for name, _ in edge.rigid.holds]
     if not solution.mesh.model.paths or len(set(names)) < 2:
         return common
@@ -156,7 +157,9 @@ def reaction_errors(
     """
     errors = np.reshape([_shared(solution, bound, name, common) for name in names], (-1, 3))
     # They balance the loads, so none can be further off than all the others together.
-    errors = np.minimum(errors, np.maximum(errors.sum(axis=0) - errors, 0))
+    inner = {edge.face.name for edge in solution.mesh.model.edges if edge.face}
+    outer = np.array([name not in inner for name in names], bool)
+    errors[outer] = np.clip(errors[outer].sum(axis=0) - errors[outer], 0, errors[outer])
     reach = max(norm(body.centre) + body.size for body in solution.mesh.model.bodies)
     levers = np.array([1, 1, reach])
     return errors + (common.balance + 2 * abs(left / levers).max()) * levers
@@ -166,6 +169,7 @@ def _components(edge: Edge, name: str) -> list[tuple[int, int]]:
     """List the components of the reaction `name` that act on this edge."""
     through = [spring.name for spring in edge.springs] + [mean.name for mean in edge.means]
     through += [own for own, _ in edge.rigid.holds] if edge.rigid else []
+    through += [edge.face.name] if edge.face and edge.pressed and edge.face.own else []
     held = [HELD[one.direction] for one in edge.supports if one.name == name and not one.rigid]
     return held + [HELD["n"]] * (name in through)
 

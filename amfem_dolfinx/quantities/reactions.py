@@ -37,7 +37,9 @@ def reactions(solution: Solution, bound: Bound, common: ForceError) -> dict[str,
     """Compute the reaction of each support, by name, with its error. Collective."""
     sums, thickness = _sums(solution), solution.mesh.model.thickness
     applied = (np.array([*load.force, load.moment]) for load in loads(solution).values())
-    left = sum(sums.values(), np.zeros(3)) + sum(applied) / thickness
+    inner = {edge.face.name for edge in solution.mesh.model.edges if edge.face}
+    left = sum((row for name, row in sums.items() if name not in inner), np.zeros(3))
+    left = left + sum(applied) / thickness
     errors = reaction_errors(solution, bound, common, list(sums), left) * thickness
     return {
         name: replace(reaction, error=ReactionError(pair(error), float(error[2])))
@@ -56,7 +58,9 @@ def _sums(solution: Solution) -> dict[str, Array]:
     edges = mesh.model.edges
     springs = [spring.name for edge in edges for spring in edge.springs]
     springs += [mean.name for mean in mesh.model.means]
-    names = list(dict.fromkeys([*(s.name for edge in edges for s in edge.supports), *springs]))
+    names = [s.name for edge in edges for s in edge.supports]
+    names += [edge.face.name for edge in edges if edge.face and edge.pressed]
+    names = list(dict.fromkeys([*names, *springs]))
     # Those of supports, then those of springs.
     sums = np.zeros((2 * len(names), 3))
     tractions = system.side_tractions(solution.stress_coefficients)
@@ -76,6 +80,8 @@ def _sums(solution: Solution) -> dict[str, Array]:
             sums[names.index(support.name)] += _resultant(position, own)
         for mean in mesh.model.edges[label].means[:1]:
             sums[names.index(mean.name)] += _resultant(position, moments)
+        if (face := edges[label].face) and face.pressed and face.own:
+            sums[names.index(face.name)] += _resultant(position, moments)
     held, sprung = np.split(total(mesh.comm, sums), 2)
     found = {
         name: sprung[i] + held[i] * (name not in mesh.model.rigids)

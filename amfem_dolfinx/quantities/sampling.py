@@ -112,10 +112,11 @@ def anchored(fields: Fields) -> Fields:
             fields = _moved(fields, index, inverses[index, : len(body.free)], residuals, sums[:, 1])
     if model.pins:
         found = sample(fields, np.array([pin.point for pin in model.pins]))
-        for index in sorted({pin.body for pin in model.pins}):
-            body = model.bodies[index]
-            own = [(i, pin) for i, pin in enumerate(model.pins) if pin.body == index]
-            inverse = np.linalg.pinv([body.free_motions(pin.point)[pin.axis] for _, pin in own])
+        pinned = model.assemblies[[pin.body for pin in model.pins]]
+        for index in np.flatnonzero(np.isin(model.assemblies, pinned)).tolist():
+            own = [(i, model.pins[i]) for i in np.flatnonzero(pinned == model.assemblies[index])]
+            felt = [model.bodies[pin.body].free_motions(pin.point)[pin.axis] for _, pin in own]
+            inverse = np.linalg.pinv(felt)
             residuals = np.array([pin.value - found.displacement[i, pin.axis] for i, pin in own])
             errors = found.displacement_error[[i for i, _ in own]]
             fields = _moved(fields, index, inverse, residuals, errors)

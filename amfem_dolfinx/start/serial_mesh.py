@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from mpi4py import MPI
+
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
@@ -12,6 +14,8 @@ from amfem_dolfinx.boundary.curves import Curves
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE, blank, vertex_order
 from amfem_dolfinx.mesh.geometry import Geometry, Sides
+from amfem_dolfinx.mesh.twins import Twins
+from amfem_dolfinx.problem.edges import Edge
 from amfem_dolfinx.reading.input_mesh import InputMesh
 
 
@@ -98,6 +102,10 @@ class SerialMesh:
     def ends(self, rows: Array, sides: Array) -> Array:
         """Return the two vertices (n, 2) of side `sides[i]` of each cell `rows[i]`."""
         return self.pairs[rows, sides]
+
+    def facing(self, edges: tuple[Edge, ...]) -> Twins:
+        """Find the sides that face each other, given what the labels stand for."""
+        return Twins(MPI.COMM_SELF, self.cells, edges)
 
     def constrained(self) -> Array:
         """Mark the sides (cells, 3) that edits may split, but not flip away."""

@@ -35,6 +35,8 @@ from amfem_dolfinx.problem.model import Edge, Model
 SHIFT = 1e-13
 # Of its coordinates, how far a vertex may have strayed from its line.
 _ROUNDING = 1e-15
+# Of a unit motion. Where it moves a point less, the sides' error would decide its direction.
+_STILL = 1e-4
 #: Of a shared unknown's stiffness with all else held. It stops a motion that nothing resists.
 SHARED_SHIFT = 1e-14
 
@@ -273,26 +275,39 @@ def _longest_alike(normals: Array, lengths: Array, places: Array) -> Array:
     return np.where(abs(angles - angles[longest]) <= 2 * noise, longest, np.arange(len(order)))
 
 
-def roller_normals(geometry: Geometry, model: Model, rows: Array, sides: Array, s: Array) -> Array:
-    """Compute the normals (sides, s, 2) along which a roller constrains these sides.
+def exact_normals(geometry: Geometry, rows: Array, sides: Array, s: Array) -> Array:
+    """Compute the normals (sides, s, 2) of the exact curves.
 
-    They are the exact curve's: sliding along the cell's slightly wavy side would strain the body.
-    A rigid motion that counts as free is made exactly so, or it would carry a spurious load.
+    Sliding along the cell's slightly wavy side would strain the body.
     """
     normals = geometry.true_sides(rows, sides, s).normals
     if len(straight := np.flatnonzero(geometry.cells["curve"][rows, sides] == NONE)):
         own = rows[straight], sides[straight]
         longest = _longest_alike(normals[straight, 0], geometry.lengths[own], geometry.x[own[0], 0])
         normals[straight] = normals[straight[longest]]
+    return normals
+
+
+def sliding(normals: Array, motions: Array) -> Array:
+    """Turn normals (..., 2) square to the free `motions` (..., 2, n), which slide along the edge.
+
+    A motion that counts as free must be exactly so, or it would carry a spurious load.
+    """
+    squares, axes = np.linalg.eigh(motions @ motions.swapaxes(-1, -2))
+    slip = dot(normals, axes[..., 1])
+    slip *= (squares[..., 1] > _STILL**2) & (abs(slip) < 0.5)
+    adjusted = normals - slip[..., None] * axes[..., 1]
+    return adjusted / norm(adjusted)[..., None]
+
+
+def roller_normals(geometry: Geometry, model: Model, rows: Array, sides: Array, s: Array) -> Array:
+    """Compute the normals (sides, s, 2) along which a roller constrains these sides."""
+    normals, bodies = exact_normals(geometry, rows, sides, s), geometry.cells["body"][rows]
     # A rigid body follows the free motion, so there it need not slide.
     tied = np.array([bool(e.rigid) for e in model.edges])[geometry.cells["label"][rows, sides]]
-    for index, body in enumerate(model.bodies):
-        if len(body.free) == 1 and (own := (geometry.cells["body"][rows] == index) & ~tied).any():
-            motion = body.free_motions(geometry.sides(rows[own], sides[own], s).points)[..., 0]
-            slip = dot(normals[own], motion) / np.maximum(dot(motion, motion), 1e-300)
-            slip = np.where(abs(slip) * norm(motion) < 0.5, slip, 0)
-            adjusted = normals[own] - slip[..., None] * motion
-            normals[own] = adjusted / norm(adjusted)[..., None]
+    if (own := np.array([len(body.free) > 0 for body in model.bodies])[bodies] & ~tied).any():
+        points = geometry.sides(rows[own], sides[own], s).points
+        normals[own] = sliding(normals[own], model.free_motions(points, bodies[own]))
     return normals
 
 

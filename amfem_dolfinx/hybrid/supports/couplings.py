@@ -28,12 +28,15 @@ _SLACK = 1e-5
 
 
 def anchors(model: Model) -> dict[int, str]:
-    """Name for each body with rigid edges the one at which its free motions are stopped."""
+    """Name for each body with rigid edges the one at which its free motions are stopped.
+
+    Those of an assembly are stopped elsewhere, since they need not move that edge.
+    """
     return {
         support.rigid.body: support.name
         for edge in model.edges
         for support in edge.supports
-        if support.rigid and edge.clamped
+        if support.rigid and edge.clamped and model.bodies[support.rigid.body].joined is None
     }
 
 

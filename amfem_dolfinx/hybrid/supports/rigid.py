@@ -14,7 +14,7 @@ from amfem_dolfinx.mesh.mesh import Mesh
 
 
 class FreeMotions:
-    """The free rigid motions: three for each body, zero where constrained. Collective."""
+    """The free rigid motions: three or more for each assembly, zero if constrained. Collective."""
 
     def __init__(self, mesh: Mesh, degree: int) -> None:
         self._mesh, self._geometry = mesh, mesh.geometry(degree)
@@ -24,22 +24,25 @@ class FreeMotions:
             "bv,cvam->cbam", np.linalg.inv(cell_basis(1, CORNERS)), self.at(mesh.cells["x"])
         )
         gram = np.einsum("c,cbam,cban->cmn", self._area, self.coefficients, self.coefficients)
-        self._inverse = np.linalg.pinv(mesh.sum_by_body(gram), hermitian=True)
+        self._inverse = np.linalg.pinv(self._summed(gram), hermitian=True)
         # The mean motion is that of the true shape, so curved cells are integrated as they are.
         curved, (self._ref, weights) = self._geometry.curved, cell_rule(3 * degree)
         motions = self.at(self._geometry.points(self._ref, curved), curved)
         measure = weights * self._geometry.stretch(self._ref, curved)
         self._weighted = motions * measure[..., None, None]
         gram[curved] = np.einsum("cqam,cqan->cmn", self._weighted, motions)
-        self._true_inverse = np.linalg.pinv(mesh.sum_by_body(gram), hermitian=True)
+        self._true_inverse = np.linalg.pinv(self._summed(gram), hermitian=True)
 
     def at(self, points: Array, rows: Array | slice = slice(None)) -> Array:
         """Evaluate the motions (rows, n, 2, motions) at points (rows, n, 2) of some cells."""
-        values = np.zeros((*points.shape, 3))
-        for index, body in enumerate(self._mesh.model.bodies):
-            own = self._mesh.cells["body"][rows] == index
-            values[own, ..., : len(body.free)] = body.free_motions(points[own])
-        return values
+        return self._mesh.model.free_motions(points, self._mesh.cells["body"][rows])
+
+    def _summed(self, values: Array) -> Array:
+        """Give each body the sum of values (cells, ...) over its assembly."""
+        by_body, assemblies = self._mesh.sum_by_body(values), self._mesh.model.assemblies
+        sums = np.zeros_like(by_body)
+        np.add.at(sums, assemblies, by_body)
+        return sums[assemblies]
 
     def work(self, moments: Array) -> Array:
         """Compute the work (cells, motions) of a load with these moments (cells, basis, 2)."""
@@ -50,7 +53,7 @@ class FreeMotions:
         return self._solved(self._inverse, work)
 
     def _solved(self, inverse: Array, work: Array) -> Array:
-        by_body = (inverse @ self._mesh.sum_by_body(work)[..., None])[..., 0]
+        by_body = (inverse @ self._summed(work)[..., None])[..., 0]
         return by_body[self._mesh.cells["body"]]
 
     def load(self, weights: Array) -> Array:
@@ -86,9 +89,10 @@ class FreeMotions:
 
         held = dict(zip(supports.nodes.tolist(), supports.projectors))
         loose = np.eye(supports.projectors.shape[1])
-        for index, body in enumerate(mesh.model.bodies):
-            left = motions * (mesh.cells["body"][rows] == index)[:, None, None]
-            for _ in () if index in anchors(mesh.model) else body.free:
+        assemblies = mesh.model.assemblies
+        for index in np.unique(assemblies):
+            left = motions * (assemblies[mesh.cells["body"][rows]] == index)[:, None, None]
+            for _ in () if index in anchors(mesh.model) else mesh.model.bodies[index].free:
                 sizes = np.linalg.norm(left, axis=2).ravel().round(9)
                 bid: tuple[Any, ...] = (-1.0,)
                 if len(sizes):

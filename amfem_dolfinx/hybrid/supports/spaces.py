@@ -22,6 +22,7 @@ from amfem_dolfinx.hybrid.supports.constraints import (
     roller_normals,
 )
 from amfem_dolfinx.hybrid.supports.links import linked
+from amfem_dolfinx.hybrid.supports.pairs import PairedEdges, PairedNodes
 from amfem_dolfinx.hybrid.supports.rigid import FreeMotions
 from amfem_dolfinx.mesh.geometry import Geometry, Sides
 from amfem_dolfinx.mesh.mesh import Mesh
@@ -42,6 +43,7 @@ class Space(ABC):
         self.width = block * -(-3 // block)
         #: By name, the key of each rigid body that can move, and its weights (3, width).
         self.rigids = couplings.unknown_motions(mesh.model, self.width)
+        self._paired = any(edge.pressed for edge in mesh.model.edges)
 
     @abstractmethod
     def held(self) -> Constraints:
@@ -104,6 +106,10 @@ class Multipliers(Space):
         """Count the numbers on one edge."""
         return 2 * (degree + 1)
 
+    @cached_property
+    def _pairs(self) -> PairedEdges | None:
+        return PairedEdges(self.mesh, self.geometry, self.degree) if self._paired else None
+
     def held(self) -> Constraints:
         size, (s, weights) = self.block, edge_rule(self.degree + 1)
         basis, links = edge_basis(self.degree, s), []
@@ -123,6 +129,9 @@ class Multipliers(Space):
                     moves = c[..., None] * found[1][:, :, None]
                     moments = np.einsum("qi,q,nqam->niam", basis, weights, moves)
                     links.append((nodes, found[0][:, 0], moments.reshape(-1, size, self.width)))
+        if self._pairs:
+            parts.append((self._pairs.nodes, self._pairs.projectors))
+            links.append(self._pairs.links)
         nodes, projectors = (np.concatenate(part) for part in zip(*parts))
         supports = Constraints(self.numbering, nodes, projectors, linked(self.numbering, links))
         return self._free.pinned(supports) if self._free else supports
@@ -144,6 +153,8 @@ class Multipliers(Space):
                     along = self.geometry.sides(rows, sides, s[:-2])
                     wanted = edge.displacements(along.points, along.normals, along.inward)
                     found[self.numbering.of_cell[rows, sides]] = flat(fit[:, :-2] @ wanted)
+        if self._pairs:
+            found[self._pairs.nodes] = self._pairs.values
         return found
 
     def mean_forces(self) -> tuple[Array, Array]:
@@ -202,6 +213,17 @@ class Nodes(Space):
         inverse[held] = np.linalg.pinv(sums[held], _SAME_DIRECTION, hermitian=True)
         return parts, sums, inverse
 
+    @cached_property
+    def _pairs(self) -> PairedNodes | None:
+        if not self._paired:
+            return None
+        (_, sums, inverse), twins, order = self._fit, self.mesh.twins, np.argsort(self._s)
+        on_sides = self.on_sides(twins.rows, twins.sides)[:, order], self._s[order]
+        free = np.eye(2) - inverse @ sums
+        return PairedNodes(
+            self.mesh, self.geometry, self.numbering, on_sides, free, _SAME_DIRECTION
+        )
+
     def held(self) -> Constraints:
         (parts, sums, inverse), links = self._fit, []
         for label, place, rows, sides, c in parts:
@@ -211,7 +233,11 @@ class Nodes(Space):
                 moves = inverse[nodes] @ (c[..., None] * found[1][:, :, None])
                 links.append((nodes.ravel(), found[0].ravel(), moves.reshape(-1, 2, self.width)))
         held = np.flatnonzero(flat(sums).any(axis=1))
+        held = np.union1d(held, self._pairs.nodes) if self._pairs else held
         projectors = np.eye(2) - inverse[held] @ sums[held]
+        if self._pairs:
+            projectors[np.searchsorted(held, self._pairs.nodes)] -= self._pairs.taken
+            links.append(self._pairs.links)
         return Constraints(self.numbering, held, projectors, linked(self.numbering, links))
 
     def springs(self) -> Springs:
@@ -238,7 +264,10 @@ class Nodes(Space):
                 steps = inward(self.geometry, model, rows, along)
                 wanted = model.edges[label].supports[place].values(along.points, steps)
                 np.add.at(sums, self.on_sides(rows, sides), c * wanted[..., None])
-        return (inverse @ self.numbering.merge(sums)[..., None])[..., 0]
+        found = (inverse @ self.numbering.merge(sums)[..., None])[..., 0]
+        if self._pairs:
+            found[self._pairs.nodes] += self._pairs.closing(found)
+        return found
 
     def mean_forces(self) -> tuple[Array, Array]:
         model, rule = self.mesh.model, (self._s, self._weights)

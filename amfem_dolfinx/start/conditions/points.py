@@ -46,7 +46,7 @@ def place(draft: Draft, sites: list[Site]) -> Draft:
         replace(smear, width=site.width)
         if (item := items[site.name]).held
         and item.force.any()
-        and _motions(*_holds(draft, sites, site.body), site.body)[1]
+        and _motions(*_holds(draft, sites, site.body))[1]
         else smear
         for site, smear in zip(sites, narrowed)
     ]
@@ -55,7 +55,8 @@ def place(draft: Draft, sites: list[Site]) -> Draft:
     for site, smear in zip(sites, smears):
         if (force := items[site.name].force).any():
             draft = _load(draft, site, smear, site.name, force)
-    for body in sorted({site.body for site in sites}):
+    assemblies = bodies.with_bodies(draft.model, draft.mesh).assemblies if sites else np.zeros(0)
+    for body in sorted({int(assemblies[site.body]) for site in sites}):
         held, model = _holds(draft, sites, body)
         for mean in (mean for mean in model.means if held and mean.body == body):
             raise InputError(
@@ -69,19 +70,19 @@ def place(draft: Draft, sites: list[Site]) -> Draft:
 
 
 def _holds(draft: Draft, sites: list[Site], body: int) -> tuple[list[Hold], Model]:
-    """List a body's point constraints, with the model of the motions that its edges leave free."""
+    """List the point constraints of a body's assembly, and the model with its free motions."""
     model, items = bodies.with_bodies(draft.model, draft.mesh), draft.checked.points
     return [
         (site, axis, value)
         for site in sites
-        if site.body == body
+        if model.assemblies[site.body] == model.assemblies[body]
         for axis, value in _new_holds(draft.mesh, site, items[site.name].held, model).items()
     ], model
 
 
-def _motions(held: list[Hold], model: Model, body: int) -> tuple[Array, bool]:
-    """Return the body's free motions at each constraint, and whether any is redundant."""
-    motions = np.array([model.bodies[body].free_motions(s.point)[axis] for s, axis, _ in held])
+def _motions(held: list[Hold], model: Model) -> tuple[Array, bool]:
+    """Return the free motions at each constraint, and whether any is redundant."""
+    motions = np.array([model.bodies[s.body].free_motions(s.point)[axis] for s, axis, _ in held])
     rank = int((np.linalg.svd(motions, compute_uv=False) > 1e-9).sum()) if motions.size else 0
     return motions, rank < len(held)
 
@@ -137,25 +138,24 @@ def _new_holds(
 def _support(
     draft: Draft, held: list[Hold], index: int, model: Model, smears: dict[int, SmearedLoad]
 ) -> Draft:
-    """Constrain a body at these sites, or load them with the reactions. `smears` go by `id`."""
-    body, (motions, redundant) = model.bodies[index], _motions(held, model, index)
-    totals, sizes = bodies.resultants(draft.mesh, model, index)
-    work = body.free @ totals[:3]
+    """Constrain an assembly at these sites, or load them with reactions. `smears` go by `id`."""
+    motions, redundant = _motions(held, model)
+    work, size = bodies.free_work(draft.mesh, model, index)
     forces = np.linalg.lstsq(motions.T, -work)[0] if motions.size else np.zeros(len(held))
     names = ", ".join(dict.fromkeys(site.name for site, _, _ in held))
-    if abs(motions.T @ forces + work).max(initial=0) > 1e-5 * sizes[:3].max():
+    if abs(motions.T @ forces + work).max(initial=0) > 1e-5 * size:
         raise InputError(
             f"point: the supports {names} leave the body free to move or turn, and its loads "
             "do not balance. A point takes no moment: add a support."
         )
-    forces[abs(forces) <= 1e-9 * sizes[:3].max()] = 0
+    forces[abs(forces) <= 1e-9 * size] = 0
     sites = [(s, _edges_at(draft.mesh, s, model)) for s in {id(s): s for s, _, _ in held}.values()]
     for site, supports in sites:
         own = [(axis, value, f) for (s, axis, value), f in zip(held, forces) if s is site]
         if redundant:
             draft = _constrain_patch(draft, site, {axis: value for axis, value, _ in own}, supports)
             continue
-        pins = (Pin(site.name, index, site.point, *entry) for entry in own)
+        pins = (Pin(site.name, site.body, site.point, *entry) for entry in own)
         draft = replace(draft, pins=(*draft.pins, *pins))
         if (force := sum((np.eye(2)[axis] * f for axis, _, f in own), np.zeros(2))).any():
             draft = _load(draft, site, smears[id(site)], REACTION + site.name, force)
@@ -249,6 +249,12 @@ def _constrain_patch(
     if not site.on_boundary:
         draft, where, loads = _hole(draft, site, where)
     place = f"point.{site.name}"
+    for label in np.setdiff1d(draft.mesh.cells["label"][where], NONE):
+        if draft.model.edges[label].pressed:
+            raise InputError(
+                f"{place}: it lies where two bodies press, and holds more than a rigid motion. "
+                "That is not solved. Move it off the contact."
+            )
     supports = (
         Support(site.name, "xy"[axis], Field(f"{place}.u{'xy'[axis]}", 1, (number(value),)))
         for axis, value in held.items()

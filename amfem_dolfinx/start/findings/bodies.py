@@ -8,6 +8,7 @@ from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.reference import cell_rule, edge_rule
 from amfem_dolfinx.errors import InputError, at
+from amfem_dolfinx.mesh.assemblies import assembled
 from amfem_dolfinx.problem.edges import spring_axes
 from amfem_dolfinx.problem.model import Body, Model
 from amfem_dolfinx.start.serial_mesh import SerialMesh
@@ -39,6 +40,7 @@ def with_bodies(model: Model, mesh: SerialMesh) -> Model:
         for label, along in mesh.boundary(s, index):
             slip = edges[label].freedom(along.normals) @ along.normals[..., None]
             enclosed &= edges[label].inner or bool((abs(slip) < 1e-9).all())
+            enclosed &= not edges[label].pressed
             motions = body.rigid_motions(along.points)
             axes = spring_axes(along.normals)[..., edges[label].spring_rates > 0, :]
             resistance.append((axes @ motions).reshape(-1, 3))
@@ -62,7 +64,15 @@ def with_bodies(model: Model, mesh: SerialMesh) -> Model:
         _, strengths, motions = np.linalg.svd(np.vstack(resistance), full_matrices=False)
         free = motions[strengths <= _SLACK * max(strengths[0], scale)]
         bodies.append(Body(body.centre, body.size, free, enclosed))
-    return replace(model, bodies=tuple(bodies))
+    return assembled(replace(model, bodies=tuple(bodies)), mesh.facing(edges), mesh.geometry)
+
+
+def free_work(mesh: SerialMesh, model: Model, assembly: int) -> tuple[Array, float]:
+    """Compute the work of the loads on an assembly's free motions, and the size of those loads."""
+    members = np.flatnonzero(model.assemblies == assembly)
+    sums = np.array([resultants(mesh, model, n) for n in members])[..., :3]
+    work = sum(model.bodies[n].free @ totals for n, totals in zip(members, sums[:, 0]))
+    return work, float(sums[:, 1].sum(axis=0).max())
 
 
 def resultants(mesh: SerialMesh, model: Model, index: int, coarser: int = 0) -> tuple[Array, Array]:
@@ -102,7 +112,8 @@ def check_balance(mesh: SerialMesh, model: Model) -> None:
     for index, body in enumerate(model.bodies):
         zones = np.unique(mesh.cells["zone"][mesh.cells["body"] == index])
         rigid = body.enclosed and all(model.zones[zone].law.lam == np.inf for zone in zones)
-        if not len(body.free) and not rigid:
+        # The search for contact has seen to the balance of an assembly.
+        if (not len(body.free) and not rigid) or body.joined is not None:
             continue
         totals, sizes = resultants(mesh, model, index)
         slack = 2 * abs(totals - resultants(mesh, model, index, coarser=1)[0])
@@ -185,7 +196,9 @@ def cut_off(mesh: SerialMesh, model: Model) -> list[Notice]:
     if len(model.bodies) == 1 or unloaded(model) or any(w.name == "border" for w in model.warnings):
         return []
     loaded, supported = np.array([_acted_on(mesh, model, n) for n in range(len(model.bodies))]).T
-    lacking = np.flatnonzero(~loaded | (~supported & supported.any()))
+    # The statics of contact have seen to the bodies that have a face.
+    faced = mesh.cells["body"][mesh.facing(model.edges).rows]
+    lacking = np.setdiff1d(np.flatnonzero(~loaded | (~supported & supported.any())), faced)
     if not len(lacking):
         return []
     fault = "no support holds it" if loaded[lacking[0]] else "nothing strains it"
@@ -202,7 +215,7 @@ def cut_off(mesh: SerialMesh, model: Model) -> list[Notice]:
 def unloaded(model: Model) -> list[Notice]:
     """Warn if nothing loads or moves the part."""
     moved = any(not s.value.vanishes(s.component) for edge in model.edges for s in edge.supports)
-    loaded = any(edge.loads for edge in model.edges)
+    loaded = any(edge.loads or edge.face for edge in model.edges)
     loaded |= any(zone.forces or zone.thermal_strain for zone in model.zones)
     if loaded or moved or any(p.value for p in model.pins) or any(m.value for m in model.means):
         return []
