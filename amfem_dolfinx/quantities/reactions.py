@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from amfem_dolfinx.accuracy.error_bound import Bound
-from amfem_dolfinx.base.arrays import Array, Pair, batches, cross, flat, pair
+from amfem_dolfinx.base.arrays import Array, Pair, cross, flat, pair
 from amfem_dolfinx.base.parallel import total
-from amfem_dolfinx.base.reference import data_rule, edge_fit, edge_rule
+from amfem_dolfinx.base.reference import edge_fit
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.supports.constraints import beds
 from amfem_dolfinx.problem.model import REACTION
 from amfem_dolfinx.quantities.force_errors import HELD, ForceError, reaction_errors
 from amfem_dolfinx.quantities.rigid_edges import passed_on
+from amfem_dolfinx.start.findings.bodies import by_load
 
 
 @dataclass(frozen=True)
@@ -121,28 +122,10 @@ def loads(solution: Solution) -> dict[str, Reaction]:
 
 def _applied(solution: Solution) -> dict[str, Array]:
     """Integrate each load to (Fx, Fy, M), at unit thickness. Collective."""
-    mesh, geometry, degree = solution.mesh, solution.system.geometry, solution.degree
+    mesh, geometry = solution.mesh, solution.system.geometry
     every = [load for edge in mesh.model.edges for load in edge.loads]
     every += [load for zone in mesh.model.zones for load in zone.forces]
     names = list(dict.fromkeys(load.name for load in every))
-    sums = np.zeros((len(names), 3))
-
-    def add(name: str, points: Array, force: Array, measure: Array) -> None:
-        parts = force[..., 0], force[..., 1], cross(points, force)
-        sums[names.index(name)] += [np.vdot(measure, part) for part in parts]
-
-    s, weights = edge_rule(degree + 8)
-    for label, rows, sides in geometry.boundary():
-        for load in mesh.model.edges[label].loads:
-            along = geometry.sides(rows, sides, s)
-            traction = load.tractions(along.points, along.normals, along.inward)
-            add(load.name, along.points, traction, weights * along.speed)
-    ref, weights = data_rule(degree)
-    for number, zone in enumerate(mesh.model.zones):
-        own = np.flatnonzero(mesh.cells["zone"] == number)
-        for batch in batches(len(own) * bool(zone.forces), 8 * len(ref)):
-            x = geometry.points(ref, own[batch])
-            measure = weights * geometry.stretch(ref, own[batch])
-            for load in zone.forces:
-                add(load.name, x, load.value(x), measure)
+    own = by_load(geometry, mesh.model, np.ones(len(mesh.cells), bool), np.zeros(2))
+    sums = np.reshape([own.get(name, np.zeros(3)) for name in names], (-1, 3))
     return dict(zip(names, total(mesh.comm, sums)))

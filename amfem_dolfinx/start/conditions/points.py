@@ -276,38 +276,13 @@ def _hole(draft: Draft, site: Site, square: Array) -> tuple[Draft, Array, tuple[
     lengths = edge_rule(2)[1] * along.speed * draft.model.weight(along.points)
     arms = along.points - site.point
     moments, loads = [lengths.sum(), lengths.sum(), np.vdot(lengths, dot(arms, arms))], []
-    for name, totals in _resultants(draft, site, square).items():
+    for name, totals in bodies.by_load(mesh.geometry, draft.model, square, site.point).items():
         nodes = rigid_field(site.point, *(totals / moments).tolist())
         loads.append(Load(name, "traction", Field(f"point.{site.name}", 2, nodes)))
     mesh = replace(
         mesh, cells=mesh.cells[~square], corners=mesh.corners[~square], floors=mesh.floors[~square]
     )
     return replace(draft, mesh=mesh), rim[~square], tuple(loads)
-
-
-def _resultants(draft: Draft, site: Site, cells: Array) -> dict[str, Array]:
-    """Sum the force of each load on these cells and their sides, and its moment about the site."""
-    geometry, model, found = draft.mesh.geometry, draft.model, dict[str, Array]()
-
-    def add(name: str, x: Array, measure: Array, force: Array) -> None:
-        parts = force[..., 0], force[..., 1], cross(x - site.point, force)
-        measure = measure * model.weight(x)
-        found[name] = found.get(name, 0) + np.array([np.vdot(measure, part) for part in parts])
-
-    s, weights = edge_rule(12)
-    for label, rows, sides in geometry.boundary():
-        if (own := cells[rows]).any():
-            along = geometry.true_sides(rows[own], sides[own], s)
-            for one in model.edges[label].loads:
-                force = one.tractions(along.points, along.normals, along.inward)
-                add(one.name, along.points, weights * along.speed, force)
-    ref, weights = cell_rule(16)
-    for zone in np.unique(geometry.cells["zone"][cells]):
-        rows = np.flatnonzero(cells & (geometry.cells["zone"] == zone))
-        x, measure = geometry.points(ref, rows), weights * geometry.stretch(ref, rows)
-        for one in model.zones[zone].forces:
-            add(one.name, x, measure, one.value(x))
-    return found
 
 
 def _cut_out(draft: Draft, site: Site) -> tuple[Draft, Array]:

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, cross, dot, norm
+from amfem_dolfinx.base.arrays import Array, batches, cross, dot, norm
 from amfem_dolfinx.base.notice import Notice
-from amfem_dolfinx.base.reference import cell_rule, edge_rule
+from amfem_dolfinx.base.reference import cell_rule, data_rule, edge_rule
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.assemblies import assembled
+from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.problem.edges import spring_axes
 from amfem_dolfinx.problem.model import Body, Model
 from amfem_dolfinx.start.serial_mesh import SerialMesh
@@ -105,6 +106,35 @@ def resultants(mesh: SerialMesh, model: Model, index: int, coarser: int = 0) -> 
             add(x, weights * geometry.stretch(ref, rows), force, growth)
     values = np.vstack(parts)
     return values.sum(axis=0), abs(values).sum(axis=0)
+
+
+def by_load(geometry: Geometry, model: Model, cells: Array, origin: Array) -> dict[str, Array]:
+    """Integrate each load on the masked `cells` and their sides, by the solver's own quadrature.
+
+    Returns by name (Fx, Fy, M about `origin`), at unit thickness.
+    """
+    found: dict[str, Array] = {}
+
+    def add(name: str, x: Array, force: Array, measure: Array) -> None:
+        parts = force[..., 0], force[..., 1], cross(x - origin, force)
+        measure = measure * model.weight(x)
+        found[name] = found.get(name, 0) + np.array([np.vdot(measure, part) for part in parts])
+
+    s, weights = edge_rule(geometry.degree + 8)
+    for label, rows, sides in geometry.boundary():
+        for load in model.edges[label].loads if (own := cells[rows]).any() else ():
+            along = geometry.sides(rows[own], sides[own], s)
+            traction = load.tractions(along.points, along.normals, along.inward)
+            add(load.name, along.points, traction, weights * along.speed)
+    ref, weights = data_rule(geometry.degree)
+    for number, zone in enumerate(model.zones):
+        rows = np.flatnonzero(cells & (geometry.cells["zone"] == number))
+        for batch in batches(len(rows) * bool(zone.forces), 8 * len(ref)):
+            x = geometry.points(ref, rows[batch])
+            measure = weights * geometry.stretch(ref, rows[batch])
+            for load in zone.forces:
+                add(load.name, x, load.value(x), measure)
+    return found
 
 
 def check_balance(mesh: SerialMesh, model: Model) -> None:
