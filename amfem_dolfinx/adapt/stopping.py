@@ -133,11 +133,8 @@ def _limit(assessment: Assessment, options: Options) -> str:
     share = stuck / max(estimate.total**2, 1e-300)
     if share > 0.5 and assessment.error * math.sqrt(share) > 0.9 * (options.tol or 0):
         return "precision_limit"
-    return (
-        ""
-        if assessment.error <= (options.tol or 0)
-        else _noisy(assessment.solution, assessment.error)
-    )
+    met = assessment.error <= (options.tol or 0)
+    return "" if met else _noisy(assessment.solution, assessment.error)
 
 
 def _noisy(solution: Solution, error: float) -> str:

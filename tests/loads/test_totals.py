@@ -38,6 +38,18 @@ def test_a_pin_between_two_oblique_bearings(folder):
     assert not len(result.fields.model.vertices)
 
 
+def test_every_end_of_many_bearing_loads_gets_a_vertex(folder):
+    """On one circle the ends share sides, so they cannot all be cut at once."""
+    forces = np.exp(1j * np.array([0.1, 0.11, 0.3, 1.0, 1.05]))
+    edges = {
+        f"pin{n}": {"where": "x < 9", "bearing": [force.real, force.imag]}
+        for n, force in enumerate([*forces, *-forces])
+    }
+    vertices = am.initial_mesh(problem(disc(folder), edges)).cells["x"].reshape(-1, 2) @ [1, 1j]
+    for end in (*1j * forces, *-1j * forces):
+        assert abs(vertices - end).min() < 1e-12
+
+
 def test_a_moment_and_a_force_off_the_axis_bend_a_bar_exactly(folder):
     edges = {
         "left": {"where": "x == 0", "force": [-6, 0], "moment": 1.0},
