@@ -5,10 +5,12 @@ w is one degree above the stress. What is left between them, the *gap*, gives th
 
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, flat
+from amfem_dolfinx.base.memo import kept
 from amfem_dolfinx.base.parallel import together, total
 from amfem_dolfinx.base.reference import cell_basis, nodal_basis
 from amfem_dolfinx.hybrid.linear.direct import direct
@@ -44,29 +46,53 @@ class Conforming:
     stress_gap: Array
 
 
+class _Operator:
+    """The stiffness of w, condensed to its nodes on edges and factored. It depends on no load."""
+
+    def __init__(self, solution: Solution, cleanup: ExitStack) -> None:
+        system, mesh, degree = solution.system, solution.mesh, solution.degree
+        self.space, self.shapes = Nodes(mesh, system.geometry, degree), system.shapes
+        self.outer, self.inner = slice(6 * degree + 6), slice(6 * degree + 6, None)
+        # Mapped polynomials cannot keep the volume of a curved cell, so there lambda stays soft.
+        model, kind = mesh.model, mesh.cells["zone"].copy()
+        kind[system.geometry.curved] += len(model.zones)
+        soft = model.flexibility(SOFT_RATIO)
+        true, capped = (np.vstack([model.flexibility(r), soft]) for r in (np.inf, FACTORED_RATIO))
+        self.law = Compliance(system.gram, np.tile(model.modes, (2, 1, 1)), capped, kind)
+        #: By cell, the flexibilities with the true lambda and with the soft one.
+        self.true, self.soft = true[kind], soft[mesh.cells["zone"]]
+        with together(mesh.comm):
+            self.pairing = CouplingOperator("strain", system.geometry)
+            self.factors, schur = self.shapes.eliminate(
+                self.law, self.pairing, self.inner, self.outer
+            )
+        supports, shift = self.space.constraints, np.eye(2) * (SHIFT if system.free else 0)
+        blocks = ConstrainedBlocks(schur, self.shapes.of_cell, supports, shift)
+        solver = direct(blocks, mesh, f"{PREFIX}bound_", tree=solution.solver != "mumps")
+        cleanup.callback(solver.destroy)
+        self.solve = supports.inverse(solver.solve)
+
+
 def conforming(solution: Solution) -> Conforming:
     """Minimize the gap over w, by iterative refinement of one condensed solve. Collective."""
-    system, mesh, degree = solution.system, solution.mesh, solution.degree
-    space = Nodes(mesh, system.geometry, degree)
-    nodes, supports, prescribed = space.numbering, space.constraints, space.prescribed(mesh.model)
-    springs, stretches = supports.springs, _stretches(solution)
-    outer, inner = slice(6 * degree + 6), slice(6 * degree + 6, None)
+    with ExitStack() as cleanup:
+        return _minimized(solution, kept("bound", partial(_Operator, solution), cleanup))
 
-    # Mapped polynomials cannot keep the volume of a curved cell, so there lambda stays soft.
-    model, kind = mesh.model, mesh.cells["zone"].copy()
-    kind[system.geometry.curved] += len(model.zones)
-    softened = model.flexibility(SOFT_RATIO)
-    true, capped = (np.vstack([model.flexibility(r), softened]) for r in (np.inf, FACTORED_RATIO))
-    law = Compliance(system.gram, np.tile(model.modes, (2, 1, 1)), capped, kind)
-    true, factored, soft = true[kind], law.flexibility, softened[mesh.cells["zone"]]
+
+def _minimized(solution: Solution, operator: _Operator) -> Conforming:
+    system, mesh, model, degree = (
+        solution.system,
+        solution.mesh,
+        solution.mesh.model,
+        solution.degree,
+    )
+    space, law, pairing = operator.space, operator.law, operator.pairing
+    nodes, supports, prescribed = space.numbering, space.constraints, space.prescribed(model)
+    springs, stretches = supports.springs, _stretches(solution)
+    outer, inner = operator.outer, operator.inner
+    true, factored, soft = operator.true, law.flexibility, operator.soft
     # The part of lambda + mu that is factored, and what is left to the iteration.
     missing = (1 - true[:, 2] / factored[:, 2])[:, None]
-    with together(mesh.comm):
-        pairing = CouplingOperator("strain", system.geometry)
-        factors, schur = system.shapes.eliminate(law, pairing, inner, outer)
-    blocks = ConstrainedBlocks(
-        schur, system.shapes.of_cell, supports, np.eye(2) * (SHIFT if system.free else 0)
-    )
 
     # Starting from the average of u, one pass is enough against round-off.
     ref, to_coefficients = nodal_basis(degree + 1)
@@ -77,47 +103,42 @@ def conforming(solution: Solution) -> Conforming:
     target = system.gram.apply(system.strain(solution.stress_coefficients)) * METRIC
     prestress = np.zeros(target.shape[:2])
 
-    with ExitStack() as cleanup:
-        solver = direct(blocks, mesh, f"{PREFIX}bound_", tree=solution.solver != "mumps")
-        cleanup.callback(solver.destroy)
-        solve = supports.inverse(solver.solve)
+    def misfit(springs: Springs) -> Array:
+        at_nodes = w.reshape(-1, len(ref), 2)[springs.rows, springs.slots]
+        return springs.stretches(at_nodes) - stretches
 
-        def misfit(springs: Springs) -> Array:
-            at_nodes = w.reshape(-1, len(ref), 2)[springs.rows, springs.slots]
-            return springs.stretches(at_nodes) - stretches
+    def relax(stress: Array) -> Array:
+        """Move the nodes inside each cell to balance a stress; return the stress then."""
+        step = -operator.shapes.solve(operator.factors, pairing.test(stress, inner))
+        w[:, inner] += step
+        return stress + law.solve(pairing.apply(step, inner))
 
-        def relax(stress: Array) -> Array:
-            """Move the nodes inside each cell to balance a stress; return the stress then."""
-            step = -system.shapes.solve(factors, pairing.test(stress, inner))
-            w[:, inner] += step
-            return stress + law.solve(pairing.apply(step, inner))
-
-        previous = np.inf
-        for passes in range(1, _MAX_PASSES + 1):
-            # Without each cell's translation, whose round-off would stress a stiff or tiny cell.
-            mismatch = pairing.apply(w - np.tile(w[:, :2], len(ref))) - target
-            added = prestress[..., None] * law.modes[:, 2:]
-            stress = relax(law.solve(mismatch) + added)
-            forces = nodes.sum(pairing.test(stress, outer).reshape(-1, 3 * degree + 3, 2))
-            if springs:
-                forces += springs.forces(misfit(springs))
-            step = flat(solve(-forces, 0.0)[nodes.of_cell])
-            w[:, outer] += step
-            stress = relax(stress + law.solve(pairing.apply(step, outer)))
-            prestress = missing * law.by_mode(stress)[..., 2]
-            gap_strain = law.by_mode(stress - added) * factored[:, None] @ law.modes
-            parts = law.squared_parts(gap_strain)
-            # An incompressible cell weighs its volume as heavily as double precision lets it.
-            moduli = (1 / np.maximum(true, 1e-30 * true[:, :1]), 1 / factored, 1 / soft)
-            sprung = np.zeros(len(parts))
-            if springs:
-                np.add.at(sprung, springs.rows, (springs.rates * misfit(springs) ** 2).sum(axis=1))
-            sums = np.array([np.vdot(parts, modulus) + sprung.sum() for modulus in moduli])
-            gap, factored_gap, soft_gap = total(mesh.comm, sums)
-            solved = passes >= system.least_passes
-            if solved and (gap <= 1.02 * factored_gap or gap > 0.8 * previous):
-                break
-            previous = gap
+    previous = np.inf
+    for passes in range(1, _MAX_PASSES + 1):
+        # Without each cell's translation, whose round-off would stress a stiff or tiny cell.
+        mismatch = pairing.apply(w - np.tile(w[:, :2], len(ref))) - target
+        added = prestress[..., None] * law.modes[:, 2:]
+        stress = relax(law.solve(mismatch) + added)
+        forces = nodes.sum(pairing.test(stress, outer).reshape(-1, 3 * degree + 3, 2))
+        if springs:
+            forces += springs.forces(misfit(springs))
+        step = flat(operator.solve(-forces, 0.0)[nodes.of_cell])
+        w[:, outer] += step
+        stress = relax(stress + law.solve(pairing.apply(step, outer)))
+        prestress = missing * law.by_mode(stress)[..., 2]
+        gap_strain = law.by_mode(stress - added) * factored[:, None] @ law.modes
+        parts = law.squared_parts(gap_strain)
+        # An incompressible cell weighs its volume as heavily as double precision lets it.
+        moduli = (1 / np.maximum(true, 1e-30 * true[:, :1]), 1 / factored, 1 / soft)
+        sprung = np.zeros(len(parts))
+        if springs:
+            np.add.at(sprung, springs.rows, (springs.rates * misfit(springs) ** 2).sum(axis=1))
+        sums = np.array([np.vdot(parts, modulus) + sprung.sum() for modulus in moduli])
+        gap, factored_gap, soft_gap = total(mesh.comm, sums)
+        solved = passes >= system.least_passes
+        if solved and (gap <= 1.02 * factored_gap or gap > 0.8 * previous):
+            break
+        previous = gap
 
     values = w.reshape(-1, len(ref), 2)
     if system.free:

@@ -1,32 +1,47 @@
 """Run the adaptive algorithm: solve, estimate, mark, refine."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 from amfem_dolfinx.accuracy.estimator import Estimate, estimate
 from amfem_dolfinx.adapt.history import LoopState
 from amfem_dolfinx.adapt.marking import mark_and_refine
-from amfem_dolfinx.adapt.stopping import Assessment, assess
+from amfem_dolfinx.adapt.stopping import Assessment
+from amfem_dolfinx.base.memo import keeping
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.solve import solve_on
 from amfem_dolfinx.mesh.mesh import Mesh
+from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.options import Options
 
 type StoppingTest = Callable[[Solution, Estimate, Options, LoopState], Assessment]
 
 
-def adapt(
-    mesh: Mesh, options: Options, memory: LoopState, assess: StoppingTest = assess
-) -> Iterator[Assessment | Mesh]:
-    """Yield the assessment of each solution, and each new mesh before it is solved. Collective."""
+@dataclass
+class Case:
+    """The loads of one model, and what the loop remembers of them."""
+
+    model: Model
+    memory: LoopState
+    #: Decides whether the loop ends for this case, and is told of each step.
+    assess: StoppingTest
+
+
+def adapt(mesh: Mesh, options: Options, cases: list[Case]) -> Iterator[Mesh]:
+    """Solve and refine until each case is done. Yield each new mesh before it is solved.
+
+    The cases have one operator, which is factored once on each mesh. Collective.
+    """
+    how = options.degree, options.solver, options.condense, options.accuracy
     while True:
-        solution = solve_on(
-            mesh, options.degree, options.solver, options.condense, options.accuracy
-        )
-        assessment = assess(solution, estimate(solution), options, memory)
-        yield assessment
-        if assessment.done:
+        with keeping(len(cases) > 1):
+            solutions = [solve_on(mesh.under(case.model), *how) for case in cases]
+        with keeping(len(cases) > 1):
+            found = [c.assess(s, estimate(s), options, c.memory) for c, s in zip(cases, solutions)]
+        cases = [replace(c, memory=one.memory) for c, one in zip(cases, found) if not one.done]
+        if not cases:
             return
-        mesh, memory = mark_and_refine(assessment, options), assessment.memory
+        mesh = mark_and_refine([one for one in found if not one.done], options)
         # Or the next solve would need memory for two.
-        del solution, assessment
+        del solutions, found
         yield mesh

@@ -1,14 +1,14 @@
 """Choose the cells to refine, by the marking rule in force, and make the next mesh."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from mpi4py import MPI
 
 import numpy as np
 
 from amfem_dolfinx.accuracy.pointwise import EVERYWHERE
-from amfem_dolfinx.adapt.prediction import GROWTH, Demand, refine_predictive
+from amfem_dolfinx.adapt.prediction import GROWTH, Aim, Demand, refine_for
 from amfem_dolfinx.adapt.stopping import Assessment
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm, together, total
@@ -97,20 +97,31 @@ def threshold(comm: Comm, values: Array, weights: Array, enough: Callable[[Array
     return float(low)
 
 
-def mark_and_refine(assessment: Assessment, options: Options) -> Mesh:
-    """Make the next mesh from the assessment of the last solution. Collective."""
+def mark_and_refine(assessments: Sequence[Assessment], options: Options) -> Mesh:
+    """Make the next mesh from the assessments of the last one. Collective.
+
+    There is one for each case of loads. Only predictive marking takes several.
+    """
+    assessment, aims = assessments[0], [_aim(one, options) for one in assessments]
     solution, indicators = assessment.solution, assessment.estimate.indicators_squared
-    mesh = with_warm_start(solution) if options.solver in ITERATIVE else solution.mesh
+    warm = options.solver in ITERATIVE and len(aims) == 1
+    mesh = with_warm_start(solution) if warm else solution.mesh
     if options.marking == "uniform":
         return refine(mesh, mark_uniform(mesh), 2)
-    demand, wanted = None, assessment.targets
+    only_points = aims[0].demand and assessment.error <= (options.tol or -1)
+    if options.marking == "dorfler" and not only_points:
+        return refine(mesh, mark_dorfler(mesh, indicators * divisible(mesh), options.theta))
+    if isinstance(options.marking, MarkingFunction) and not only_points:
+        return refine(mesh, mark_by(options.marking.mark, mesh, indicators))
+    return refine_for(mesh, aims, options.degree, options.cell_limit, GROWTH)
+
+
+def _aim(assessment: Assessment, options: Options) -> Aim:
+    """Decide what predictive marking should gain for one solution. Collective."""
+    mesh, demand, wanted = assessment.solution.mesh, None, assessment.targets
     if assessment.survey and wanted and not wanted.met:
         demand = Demand(mesh, assessment.survey, wanted, options.degree)
     enough = bool(options.tol and assessment.error <= options.tol)
-    if options.marking == "dorfler" and not (enough and demand):
-        return refine(mesh, mark_dorfler(mesh, indicators * divisible(mesh), options.theta))
-    if isinstance(options.marking, MarkingFunction) and not (enough and demand):
-        return refine(mesh, mark_by(options.marking.mark, mesh, indicators))
     first, largest = _DROPS[options.degree]
     drop = 1.0 if enough else _drop(assessment.error, options.tol, first, largest)
     if demand and (everywhere := 5 * EVERYWHERE * assessment.error / options.point_goal) > 1:
@@ -119,11 +130,9 @@ def mark_and_refine(assessment: Assessment, options: Options) -> Mesh:
         # What refining near a point has twice failed to mend comes from all over the body.
         drop = max(drop, _LEAST_DROP)
     drop = max(drop, min(assessment.gain, largest))
-    tips, limit = assessment.calibration.tips, options.cell_limit
     last = assessment.error / drop < (options.tol or 0)
-    return refine_predictive(
-        mesh, indicators, options.degree, drop, limit, tips, demand, last, GROWTH
-    )
+    indicators, tips = assessment.estimate.indicators_squared, assessment.calibration.tips
+    return Aim(mesh.model, indicators, drop, tips, demand, last)
 
 
 def _drop(error: float, tol: float | None, first: float, largest: float) -> float:

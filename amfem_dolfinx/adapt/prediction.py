@@ -5,6 +5,9 @@ Passes of bisection go on until the forecast meets the aim in the energy norm, a
 less so from a singular point.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 from mpi4py import MPI
 
 import numpy as np
@@ -20,6 +23,7 @@ from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.plaza import divisible, rebalance, sides_to_split, split
 from amfem_dolfinx.problem.fields import positive
+from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.problem.options import checked
 from amfem_dolfinx.quantities.survey import Survey
 
@@ -108,7 +112,18 @@ def _damping(target: Target, centres: Array, h: Array, exponent: Array) -> Array
     return (h / (r + h)) ** np.minimum(1 + exponent, 3)
 
 
-@timed("refine")
+@dataclass(frozen=True)
+class Aim:
+    """What one case of loads asks of the next mesh. `refine_predictive` explains the fields."""
+
+    model: Model
+    indicators_squared: Array
+    reduction: float
+    tips: float
+    demand: Demand | None
+    last: bool
+
+
 def refine_predictive(
     mesh: Mesh,
     indicators_squared: Array,
@@ -137,36 +152,65 @@ def refine_predictive(
         InputError: `degree` or `reduction` is out of range.
         SolverError: Refinement folded a curved cell.
     """
-    comm, degree = mesh.comm, checked("degree", degree)
-    # Cells at the limit of precision keep their share whatever happens.
-    squares = indicators_squared * divisible(mesh)
-    now = Forecast.of(mesh, degree, tips, squares, demand.stress_error if demand else 0 * squares)
-    target = total(comm, now.energy.sum()) / positive(reduction, "reduction") ** 2
+    aim = Aim(mesh.model, indicators_squared, positive(reduction, "reduction"), tips, demand, last)
+    return refine_for(mesh, [aim], checked("degree", degree), max_cells, growth)
+
+
+@timed("refine")
+def refine_for(
+    mesh: Mesh, aims: Sequence[Aim], degree: int, max_cells: int | None, growth: float
+) -> Mesh:
+    """Refine as `refine_predictive` does, for all the aims: each pass cuts what any asks for."""
+    comm, forecasts = mesh.comm, []
+    for aim in aims:
+        # Cells at the limit of precision keep their share whatever happens.
+        squares = aim.indicators_squared * divisible(mesh)
+        stress = aim.demand.stress_error if aim.demand else 0 * squares
+        forecasts.append(Forecast.of(mesh.under(aim.model), degree, aim.tips, squares, stress))
+    goals = [total(comm, now.energy.sum()) / a.reduction**2 for a, now in zip(aims, forecasts)]
+    # A wide ring is cut round a point that all must know.
+    alike = all(
+        np.array_equal(a.model.vertices.points, aims[0].model.vertices.points) for a in aims
+    )
     most = growth * mesh.num_cells
     limit = min(max_cells or np.inf, most)
     for _ in range(_MAX_PASSES):
-        plan = _next_pass(mesh, now, target, limit) if target and reduction > 1 else None
-        levels, level = plan or (None, 0.0)
-        if demand and mesh.num_cells < limit:
-            count = total(comm, int((asked := demand.levels() * divisible(mesh)).sum()))
-            # Where room is short, the singular points come first: they take few cells.
-            if count and (levels is None or mesh.num_cells + 3 * count < most / 2):
-                levels = asked if levels is None else np.maximum(levels, asked)
-        if levels is None:
+        asking = [
+            (now, plan[0], now.ring_depths(comm, plan[1] * aim.last * alike))
+            for aim, now, goal in zip(aims, forecasts, goals)
+            if (plan := _planned(mesh, aim, now, goal, limit, most))
+        ]
+        if not asking:
             break
-        depths = now.ring_depths(comm, level * last)
-        places = _cuts(now.tip, depths)
-        fine, parents = split(mesh, _sides(mesh, levels, now.tip), places)
-        if fine.num_cells > most:
-            fine, parents = split(mesh, _sides(mesh, np.minimum(levels, 1), now.tip), places)
+        depths = np.min([own for _, _, own in asking], axis=0)
+        for cap in (2, 1):
+            sides = [_sides(mesh, np.minimum(levels, cap), now.tip) for now, levels, _ in asking]
+            fine, parents = split(mesh, np.any(sides, axis=0), _cuts(asking[0][0].tip, depths))
+            if fine.num_cells <= most:
+                break
         if fine.num_cells > most and mesh.num_cells > most / growth:
             break
-        new = np.flatnonzero(np.bincount(parents, minlength=len(levels))[parents] > 1)
+        new = np.flatnonzero(np.bincount(parents, minlength=len(depths))[parents] > 1)
         mesh, x = fine, fine.cells["x"]
-        now = now.refined(x, parents, new, depths, demand.orders(x[new]) if demand else degree)
-        if demand:
-            demand.follow(now, parents, new)
+        for i, demand in enumerate(aim.demand for aim in aims):
+            orders = demand.orders(x[new]) if demand else degree
+            forecasts[i] = forecasts[i].refined(x, parents, new, depths, orders)
+            if demand:
+                demand.follow(forecasts[i], parents, new)
     return rebalance(mesh)
+
+
+def _planned(
+    mesh: Mesh, aim: Aim, now: Forecast, goal: float, limit: float, most: float
+) -> tuple[Array, float] | None:
+    """Plan a pass for one aim, as `_next_pass` does, with what its points demand as well."""
+    plan = _next_pass(mesh, now, goal, limit) if goal and aim.reduction > 1 else None
+    if aim.demand and mesh.num_cells < limit:
+        count = total(mesh.comm, int((asked := aim.demand.levels() * divisible(mesh)).sum()))
+        # Where room is short, the singular points come first: they take few cells.
+        if count and (plan is None or mesh.num_cells + 3 * count < most / 2):
+            return (np.maximum(plan[0], asked), plan[1]) if plan else (asked, 0.0)
+    return plan
 
 
 def _cuts(tip: Array, depths: Array) -> Array:

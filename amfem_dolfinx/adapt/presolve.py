@@ -5,6 +5,7 @@ those of the run's degree, and its stress shows where the peaks are. Nothing is 
 a wrong forecast costs a solve, never accuracy.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,10 @@ from amfem_dolfinx.accuracy.estimator import OVERESTIMATE, estimate
 from amfem_dolfinx.accuracy.pointwise import largest_around
 from amfem_dolfinx.adapt.calibration import Calibration
 from amfem_dolfinx.adapt.forecast import sharpest_corners
-from amfem_dolfinx.adapt.prediction import Demand, refine_predictive
+from amfem_dolfinx.adapt.prediction import Aim, Demand, refine_for
 from amfem_dolfinx.adapt.targets import targets
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.memo import keeping
 from amfem_dolfinx.base.reference import dimension
 from amfem_dolfinx.errors import SolverError
 from amfem_dolfinx.hybrid.solve import solve_on
@@ -59,16 +61,27 @@ def _growth(cells: int, options: Options) -> float:
     return min(_GROWTH, 0.8 * options.cell_limit / cells)
 
 
-def presolved(mesh: Mesh, options: Options) -> Mesh:
-    """Return a mesh that should meet the tolerances, or `mesh` if the solve fails. Collective."""
+def presolved(mesh: Mesh, models: Sequence[Model], options: Options) -> Mesh:
+    """Return a mesh that should meet the tolerances under the loads of each model. Collective."""
+    with keeping(len(models) > 1):
+        aims = [aim for model in models if (aim := _aim(mesh.under(model), options))]
+    if not aims:
+        return mesh
+    fine = refine_for(mesh, aims, options.degree, None, _growth(mesh.num_cells, options))
+    # A single pass may overshoot.
+    return fine if fine.num_cells < options.cell_limit else mesh
+
+
+def _aim(mesh: Mesh, options: Options) -> Aim | None:
+    """Pre-solve for one case of loads. Return None if that fails, or shows no stress."""
     assert options.tol
     try:
         rough = solve_on(mesh, _DEGREE, options.solver, options.condense, _ONE_PASS)
     except SolverError:
         # The run's own solve says what is wrong, if anything is.
-        return mesh
+        return None
     if rough.stress_norm <= _NO_STRESS * rough.magnitude:
-        return mesh
+        return None
     seen, degree = estimate(rough), options.degree
     errors = np.sqrt(seen.indicators_squared) / OVERESTIMATE[_DEGREE]
     gains, at_corner = _gains(mesh, degree)
@@ -88,10 +101,7 @@ def presolved(mesh: Mesh, options: Options) -> Mesh:
         found = survey_of(rough, fields, [], ())
         demand = Demand(mesh, found, targets(found, options.point_goal, (), _DOUBT * local), degree)
     reach = min(drop, _LARGEST_DROP)
-    growth, last = _growth(mesh.num_cells, options), reach == drop
-    fine = refine_predictive(mesh, indicators, degree, reach, None, _TIPS, demand, last, growth)
-    # A single pass may overshoot.
-    return fine if fine.num_cells < options.cell_limit else mesh
+    return Aim(mesh.model, indicators, reach, _TIPS, demand, reach == drop)
 
 
 def _gains(mesh: Mesh, degree: int) -> tuple[Array, Array]:

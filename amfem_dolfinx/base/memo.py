@@ -1,6 +1,9 @@
-"""Cache results by cell, so that a cell that refinement leaves alone is not computed again."""
+"""Avoid work twice: on cells that refinement leaves alone, and for load cases on one mesh."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
 
@@ -32,3 +35,30 @@ class Memo:
         if sum(array.nbytes for array in found) <= _LARGEST:
             self._kept[name] = keys, found
         return found
+
+
+_store: ContextVar[tuple[dict[Hashable, Any], ExitStack] | None] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def keeping(wanted: bool = True) -> Iterator[None]:
+    """Within the block, build what is `kept` only once. All its work must be on one operator."""
+    with ExitStack() as cleanup:
+        cleanup.callback(_store.reset, _store.set(({}, cleanup) if wanted else None))
+        yield
+
+
+def is_keeping() -> bool:
+    return _store.get() is not None
+
+
+def kept[T](key: Hashable, build: Callable[[ExitStack], T], cleanup: ExitStack | None = None) -> T:
+    """Return something that depends on no load, from the store of `keeping` or else from `build`.
+
+    `build` gets the stack on which to note what must be freed: the store's, or else `cleanup`.
+    """
+    found, stack = _store.get() or ({}, cleanup or ExitStack())
+    if key not in found:
+        found[key] = build(stack)
+    built: T = found[key]
+    return built

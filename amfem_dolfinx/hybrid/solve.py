@@ -3,12 +3,14 @@
 import logging
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from petsc4py import PETSc
 
 from amfem_dolfinx.base.arrays import Array, batches, flat
 from amfem_dolfinx.base.jobs import return_freed_memory
+from amfem_dolfinx.base.memo import kept
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import cell_basis, dimension, edge_fit, nodal_basis, on_sides
 from amfem_dolfinx.base.stopwatch import Stopwatch, current
@@ -47,7 +49,7 @@ def solve_on(
     degree, solver = checked("degree", degree), checked("solver", solver)
     condense, watch = checked("condense", condense), watch or current()
     with watch("set up"):
-        system = System(mesh, degree, solvers.ICC_RATIO if solver == "icc" else FACTORED_RATIO)
+        system = _system(mesh, degree, solvers.ICC_RATIO if solver == "icc" else FACTORED_RATIO)
         dofs = system.supports.free_count() + sum(len(body.free) for body in mesh.model.bodies)
     if dofs >= SLOW_DOFS:
         log.info("solving on %s cells, with %s multipliers", f"{mesh.num_cells:,}", f"{dofs:,}")
@@ -60,7 +62,7 @@ def solve_on(
         if not system.softened:
             raise
         # Confined rubber and slender bodies have too many modes that the low cap slows down.
-        system = System(mesh, degree)
+        system = _system(mesh, degree, FACTORED_RATIO)
         refined, iterations, fell_back = _attempt(system, solver, condense, accuracy, watch)
 
     stress, displacement, multiplier = refined.unknowns
@@ -84,40 +86,54 @@ def solve_on(
     )
 
 
+def _system(mesh: Mesh, degree: int, cap: float) -> System:
+    first = kept(("system", degree, cap), lambda _: System(mesh, degree, cap))
+    return first if first.mesh is mesh else first.under(mesh)
+
+
 def _attempt(
     system: System, solver: str, condense: str, accuracy: float, watch: Stopwatch
 ) -> tuple[correction.RefinedSolution, int, bool]:
     """Solve by one linear solver. Also count its iterations, and say whether MUMPS stood in."""
-    mesh = system.mesh
     with ExitStack() as cleanup:
-        cleanup.callback(PETSc.garbage_cleanup, mesh.comm)
-        assemble = solver != "two-level" or needs_entries()
-        condensed: Condensation
-        if condense == "cell":
-            condensed = ByCell(system, watch, assemble)
-        else:
-            # DOLFINx's assembly is slow to import.
-            from amfem_dolfinx.hybrid.elimination.by_petsc import ByPetsc
-
-            condensed = ByPetsc(system, watch)
-        cleanup.callback(condensed.destroy)
-        with watch("factor"):
-            return_freed_memory(len(mesh.cells))
-            if solver == "two-level":
-                blocks = condensed.blocks if isinstance(condensed, ByCell) else None
-                linear = two_level(condensed.matrix, mesh, blocks or eliminate(system)[1])
-            elif solver == "icc":
-                linear = solvers.icc(condensed.matrix, system.supports.unknowns, system.softened)
-            elif isinstance(condensed, ByCell):
-                linear = direct(condensed.blocks, mesh, tree=solver == "direct")
-            else:
-                linear = solvers.mumps(condensed.matrix, system.supports.unknowns)
-            cleanup.callback(linear.destroy)
+        key = system.degree, system.softened, solver, condense
+        condensed, linear = kept(key, partial(_factored, system, solver, condense, watch), cleanup)
         with watch("residual"):
-            guess = _initial_guess(system) if solver in ITERATIVE else None
+            guess, linear.iterations = _initial_guess(system) if solver in ITERATIVE else None, 0
             refined = correction.iterate(system, condensed, linear, accuracy, watch, guess)
         wanted = (solver, condense) == ("direct", "cell")
         return refined, linear.iterations, wanted and not isinstance(linear, TreeSolver)
+
+
+def _factored(
+    system: System, solver: str, condense: str, watch: Stopwatch, cleanup: ExitStack
+) -> tuple[Condensation, solvers.LinearSolver]:
+    """Condense the operator, and factor or precondition it. Neither looks at the loads."""
+    mesh = system.mesh
+    cleanup.callback(PETSc.garbage_cleanup, mesh.comm)
+    assemble = solver != "two-level" or needs_entries()
+    condensed: Condensation
+    if condense == "cell":
+        condensed = ByCell(system, watch, assemble)
+    else:
+        # DOLFINx's assembly is slow to import.
+        from amfem_dolfinx.hybrid.elimination.by_petsc import ByPetsc
+
+        condensed = ByPetsc(system, watch)
+    cleanup.callback(condensed.destroy)
+    with watch("factor"):
+        return_freed_memory(len(mesh.cells))
+        if solver == "two-level":
+            blocks = condensed.blocks if isinstance(condensed, ByCell) else None
+            linear = two_level(condensed.matrix, mesh, blocks or eliminate(system)[1])
+        elif solver == "icc":
+            linear = solvers.icc(condensed.matrix, system.supports.unknowns, system.softened)
+        elif isinstance(condensed, ByCell):
+            linear = direct(condensed.blocks, mesh, tree=solver == "direct")
+        else:
+            linear = solvers.mumps(condensed.matrix, system.supports.unknowns)
+        cleanup.callback(linear.destroy)
+    return condensed, linear
 
 
 def with_warm_start(solution: Solution) -> Mesh:

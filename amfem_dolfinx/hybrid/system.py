@@ -3,6 +3,7 @@
 A s + D^T u - B^T m = -(e0, t)        D s = (f, v)        B s = <g, q> where m is free
 """
 
+from copy import copy
 from functools import cached_property
 from typing import Protocol
 
@@ -25,7 +26,7 @@ FACTORED_RATIO = 1e4
 
 
 class System:
-    """The operators and data of the system on one mesh. Collective to build.
+    """The operator on one mesh, and one case of loads: `data`. Collective to build.
 
     Stresses have shape (cells, basis, 3). All other arrays are flat by cell or by edge.
     """
@@ -56,6 +57,13 @@ class System:
         #: The columns of the pairing that belong to u and to m.
         self.u_columns = slice(2 * dimension(degree - 1))
         self.m_columns = slice(self.u_columns.stop, None)
+
+    def under(self, mesh: Mesh) -> "System":
+        """Return the same operator with the loads of another `Mesh.under`. Collective."""
+        other = copy(self)
+        other.mesh, other.data = mesh, discretize(mesh, self.space, self.free)
+        vars(other).pop("initial_strain", None)
+        return other
 
     @cached_property
     def shapes(self) -> SimilarCells:

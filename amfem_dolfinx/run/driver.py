@@ -6,22 +6,25 @@ mesh. The other ranks sleep.
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
 from mpi4py import MPI
 
+from amfem_dolfinx.accuracy.estimator import Estimate
 from amfem_dolfinx.accuracy.true_error import exact_displacement_error, exact_error
 from amfem_dolfinx.adapt.history import LoopState, Progress, Step
-from amfem_dolfinx.adapt.loop import StoppingTest, adapt
+from amfem_dolfinx.adapt.loop import Case, adapt
 from amfem_dolfinx.adapt.presolve import presolved
 from amfem_dolfinx.adapt.stopping import Assessment, assess, with_bound
 from amfem_dolfinx.base.parallel import Comm, portable, raised_everywhere, rest, together, total
 from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.contact.convergence import MOVED, ContactCheck
 from amfem_dolfinx.errors import InputError, SolverError
+from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.mesh import Mesh, Records
+from amfem_dolfinx.problem.options import Options
 from amfem_dolfinx.run.conclusion import Findings, conclude
 from amfem_dolfinx.run.setup import Setup
 from amfem_dolfinx.start.contact.active_sets import ActiveSets
@@ -45,22 +48,29 @@ class Driver:
         self.first, self.last = setup.first, setup.start
         #: Of the finished run, on the ranks that solved its last mesh.
         self.findings: Findings | None = None
+        #: Why the loop has ended; empty while it goes on.
+        self.status = ""
 
-    def adapt(self, check: ContactCheck | None = None) -> str:
-        """Run the loop on a sub-communicator that grows with the mesh; return its final status."""
-        world, status, size = self.world, "", 1
-        while not status:
-            size = max(size, self._ranks_for(total(world, len(self.last.cells))))
+    def adapt(self, check: ContactCheck | None = None, others: Sequence["Driver"] = ()) -> str:
+        """Run the loop on a sub-communicator that grows with the mesh; return its final status.
+
+        The `others` have the same mesh, options and operator. They go along, each to its own end.
+        """
+        world, size, runs, self.status = self.world, 1, [self, *others], ""
+        while runs := [run for run in runs if not run.status]:
+            size = max(size, self._ranks_for(total(world, len(runs[0].last.cells))))
             # Cells read from a checkpoint lie on every rank until they are gathered here.
-            self.last, subcomm = self.last.within(world, size), first_ranks(world, size)
+            _move(runs, runs[0].last.within(world, size))
+            subcomm = first_ranks(world, size)
             try:
-                status = on_subcomm(world, subcomm, partial(self._work, check)) or ""
+                on_subcomm(world, subcomm, partial(self._work, runs, check))
             finally:
                 if subcomm:
                     subcomm.Free()
-            self.progress, status = world.bcast((self.progress, status))
+            for run in runs:
+                run.progress, run.status = world.bcast((run.progress, run.status))
             self._presolve = False
-        return status
+        return self.status
 
     def restart(self, start: Records, zones: ActiveSets) -> None:
         """Go on from the starting mesh for other zones of contact. The history is kept."""
@@ -72,41 +82,48 @@ class Driver:
     def _ranks_for(self, cells: int) -> int:
         return subcomm_size(self.world, cells, self.options.cells_per_rank)
 
-    def _work(self, check: ContactCheck | None, subcomm: Comm) -> str:
-        """Adapt on these ranks. Return the final status, or "" to go on with `self.last`."""
+    def _work(self, runs: list["Driver"], check: ContactCheck | None, subcomm: Comm) -> None:
+        """Adapt on these ranks, until all runs have ended or the mesh has work for more ranks."""
+        origin, mesh = self._clock() - runs[0].progress.seconds, runs[0].last.on(subcomm)
+        meshes: Iterable[Mesh]
         if self._presolve:
-            mesh, origin = self.last.on(subcomm), self._clock()
-            self.last = presolved(mesh, self.options).records()
-            self.progress = replace(self.progress, seconds=self._clock() - origin)
-            return ""
-        outcome = self._follow(self.last.on(subcomm), check.assess if check else assess)
-        if isinstance(outcome, Mesh):
-            self.last = outcome.records()
-            return ""
-        if outcome.status != MOVED:
-            with self.watch("output"):
-                self.last, zones = outcome.solution.mesh.records(), check.seen if check else None
-                self.findings = conclude(outcome, self.progress.history, self.options, zones)
-        return outcome.status
-
-    def _follow(self, mesh: Mesh, assess: StoppingTest) -> Assessment | Mesh:
-        """Run the loop to its last assessment, or to a mesh that has work for more ranks."""
-        origin = self._clock() - self.progress.seconds
-        comm, events = mesh.comm, adapt(mesh, self.options, self.progress.memory, assess)
+            meshes = [presolved(mesh, [run.last.model for run in runs], self.options)]
+        else:
+            cases = [
+                Case(run.last.model, run.progress.memory, partial(run._step, check, origin))
+                for run in runs
+            ]
+            meshes = adapt(mesh, self.options, cases)
         # What has been worked out for the first mesh goes when the loop has left it.
         del mesh
-        for event in events:
-            if isinstance(event, Mesh):
-                self.progress = replace(self.progress, seconds=self._clock() - origin)
-                if self._ranks_for(event.num_cells) > comm.size:
-                    break
-                continue
-            if total(comm, int(self.interrupt.is_set())) and event.status != MOVED:
-                event = with_bound(event, self.options, "interrupted")
-            self._record(event, self._clock() - origin)
-            if event.done:
+        for mesh in meshes:
+            _move(runs := [run for run in runs if not run.status], mesh.records())
+            for run in runs:
+                run.progress = replace(run.progress, seconds=self._clock() - origin)
+            if self._ranks_for(mesh.num_cells) > subcomm.size:
                 break
-        return event
+            del mesh
+
+    def _step(
+        self,
+        check: ContactCheck | None,
+        origin: float,
+        solution: Solution,
+        estimate: Estimate,
+        options: Options,
+        memory: LoopState,
+    ) -> Assessment:
+        """Assess a solution and record it. If it is the last, conclude from it."""
+        found = (check.assess if check else assess)(solution, estimate, options, memory)
+        if total(solution.mesh.comm, int(self.interrupt.is_set())) and found.status != MOVED:
+            found = with_bound(found, options, "interrupted")
+        self._record(found, self._clock() - origin)
+        if found.done and found.status != MOVED:
+            with self.watch("output"):
+                self.last, zones = found.solution.mesh.records(), check.seen if check else None
+                self.findings = conclude(found, self.progress.history, options, zones)
+        self.status = found.status
+        return found
 
     def _clock(self) -> float:
         """Read a clock that stands still during the exact-error integral and file output."""
@@ -144,6 +161,12 @@ class Driver:
                 if self.on_step and mesh.comm.rank == 0:
                     self.on_step(step)
         self.progress = Progress((*before.history, step), assessment.memory, seconds)
+
+
+def _move(runs: Sequence[Driver], mesh: Records) -> None:
+    """Make this the newest mesh of each run, under its own model."""
+    for run in runs:
+        run.last = replace(mesh, model=run.last.model)
 
 
 def subcomm_size(world: Comm, cells: int, cells_per_rank: int) -> int:

@@ -23,7 +23,7 @@ from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.run.conclusion import share
 from amfem_dolfinx.run.driver import Driver
 from amfem_dolfinx.run.interrupt import deferred_interrupt, pass_on
-from amfem_dolfinx.run.setup import set_up
+from amfem_dolfinx.run.setup import Setup, set_up
 
 
 @locking_out
@@ -56,8 +56,31 @@ def solve(
         InputError: The problem, an option, the folder or the checkpoint is at fault.
         SolverError: The computation failed.
     """
+    watch = Stopwatch()
+    setup = begin(problem, out, resume, plots, options, watch)
+    with naming(problem.source), deferred_interrupt() as interrupt, watch.in_charge():
+        run = Driver(setup, problem.ranks, watch, interrupt, on_step)
+        if setup.contact:
+            setup.contact.run(run.adapt, run.restart)
+        else:
+            run.adapt()
+        result = finish(problem, setup, run, plots, on_result)
+    if result.status != "interrupted":
+        pass_on(interrupt, problem.ranks)
+    return result
+
+
+def begin(
+    problem: Problem,
+    out: str | os.PathLike[str] | None,
+    resume: bool,
+    plots: bool,
+    options: dict[str, Any],
+    watch: Stopwatch,
+) -> Setup:
+    """Do what `solve` does before its loop: check, make the folder, and prepare. Collective."""
     require_one(problem, "Use solve_cases for all, or problem.case(NAME) for one.")
-    world, watch, options = problem.ranks, Stopwatch(), spelt_out(options)
+    world, options = problem.ranks, spelt_out(options)
     with naming(problem.source):
         table = evaluated(problem.adapt, Parameters(problem.parameters))
         # Before the lower limit of a picture, whose remedy would not help.
@@ -69,24 +92,26 @@ def solve(
         raise InputError("resume: give `out`, the folder that holds the checkpoint.")
     folder = None if out is None else saving.writable(Path(out), world, names)
     with watch("prepare"):
-        setup = set_up(problem, table, options, folder and folder / CHECKPOINT, resume)
+        return set_up(problem, table, options, folder and folder / CHECKPOINT, resume)
 
-    with naming(problem.source), deferred_interrupt() as interrupt, watch.in_charge():
-        run = Driver(setup, world, watch, interrupt, on_step)
-        if setup.contact:
-            setup.contact.run(run.adapt, run.restart)
-        else:
-            run.adapt()
-        with watch("output"):
-            seconds = world.bcast(dict(watch.seconds))
-            result = share(problem, setup.options, run.first, run.last, run.findings, seconds)
-        result = replace(result, inputs=vars(setup.inputs))
-        if folder:
-            saving.save_numbers(result, folder)
-        if on_result:
-            on_root(world, lambda: on_result(result))
-        if folder and plots:
-            saving.save_report(result, folder)
-    if result.status != "interrupted":
-        pass_on(interrupt, world)
+
+def finish(
+    problem: Problem,
+    setup: Setup,
+    run: Driver,
+    plots: bool,
+    on_result: Callable[[Result], None] | None = None,
+) -> Result:
+    """Do what `solve` does after its loop: build the result, and save it. Collective."""
+    world, watch, folder = run.world, run.watch, setup.checkpoint and setup.checkpoint.path.parent
+    with watch("output"):
+        seconds = world.bcast(dict(watch.seconds))
+        result = share(problem, setup.options, run.first, run.last, run.findings, seconds)
+    result = replace(result, inputs=vars(setup.inputs))
+    if folder:
+        saving.save_numbers(result, folder)
+    if on_result:
+        on_root(world, lambda: on_result(result))
+    if folder and plots:
+        saving.save_report(result, folder)
     return result

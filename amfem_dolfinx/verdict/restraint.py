@@ -7,6 +7,7 @@ A buckling mode must meet them, since they decide how far it may turn.
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 
 from mpi4py import MPI
 
@@ -14,11 +15,12 @@ import numpy as np
 
 from amfem_dolfinx.base import symmetric
 from amfem_dolfinx.base.arrays import Array, flat, norm, turned
+from amfem_dolfinx.base.memo import kept
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_basis
 from amfem_dolfinx.hybrid.linear.direct import direct
 from amfem_dolfinx.hybrid.linear.solvers import PREFIX
-from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks, Constraints
+from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks, Constraints, Solve
 from amfem_dolfinx.hybrid.supports.couplings import unit_forces
 from amfem_dolfinx.hybrid.supports.spaces import Nodes, side_nodes
 from amfem_dolfinx.problem.edges import rigid_motions, spring_axes
@@ -36,6 +38,33 @@ def flexibility(
 
     For `swapped`, see `Nodes`. A body that nothing stops from turning keeps a mean
     rotation of zero, weighted by the stress.
+    """
+    with ExitStack() as cleanup:
+        # The key must tell the same on every rank, also on one without swapped sides.
+        sides = elements.nodes.comm.allgather(swapped is not None and hash(swapped.tobytes()))
+        key = "buckling", elements.degree, *sides
+        solve, stopped, loose, gauges = kept(key, partial(_factored, elements, swapped), cleanup)
+        turns = _mean_rotations(elements, loose)
+
+        def displacement(forces: Array) -> Array:
+            for shapes, duals in ((loose, turns), (stopped, gauges)):
+                if len(shapes):
+                    forces = forces - combined(elements.inner(shapes, forces), duals)
+            found = solve(forces, 0.0)
+            for shapes, duals in ((stopped, gauges), (loose, turns)):
+                if len(shapes):
+                    found -= combined(elements.inner(duals, found), shapes)
+            return found
+
+        yield displacement
+
+
+def _factored(
+    elements: Elements, swapped: Array | None, cleanup: ExitStack
+) -> tuple[Solve, Array, Array, Array]:
+    """Factor the stiffness, which depends on no load. Collective.
+
+    Also give the free motions that conditions stop, the others, and what measures the former.
     """
     mesh, nodes = elements.solution.mesh, elements.nodes
     # With no motion known to be free, those of rigid edges all stay unknown.
@@ -58,34 +87,19 @@ def flexibility(
             row = sizes.argmax()
             elastic[row] += elements.moduli[row, 0] * np.outer(own[row], own[row])
     packed, classes = symmetric.packed(elastic), np.arange(len(elastic))
-    with ExitStack() as cleanup:
-        blocks = ConstrainedBlocks(packed, classes, supports, np.zeros((2, 2)))
-        solver = direct(blocks, mesh, f"{PREFIX}buckling_", elements.solution.solver != "mumps")
-        cleanup.callback(solver.destroy)
-        # Some combinations of the conditions place the free motions. The rest strain the body.
-        conditions = _conditions(elements, supports)
-        felt = np.reshape(
-            [elements.inner(conditions, n) for n in free], (len(free), len(conditions))
-        )
-        motions, strengths, combinations = np.linalg.svd(felt)
-        placed = int((strengths > _SLACK * strengths.max(initial=0)).sum())
-        straining = combined(combinations[placed:], conditions)
-        solve = replace(supports, means=straining if len(straining) else None).inverse(solver.solve)
-        stopped, loose = np.split(combined(motions.T, free), [placed])
-        gauges = combined(combinations[:placed] / strengths[:placed, None], conditions)
-        turns = _mean_rotations(elements, loose)
-
-        def displacement(forces: Array) -> Array:
-            for shapes, duals in ((loose, turns), (stopped, gauges)):
-                if len(shapes):
-                    forces = forces - combined(elements.inner(shapes, forces), duals)
-            found = solve(forces, 0.0)
-            for shapes, duals in ((stopped, gauges), (loose, turns)):
-                if len(shapes):
-                    found -= combined(elements.inner(duals, found), shapes)
-            return found
-
-        yield displacement
+    blocks = ConstrainedBlocks(packed, classes, supports, np.zeros((2, 2)))
+    solver = direct(blocks, mesh, f"{PREFIX}buckling_", elements.solution.solver != "mumps")
+    cleanup.callback(solver.destroy)
+    # Some combinations of the conditions place the free motions. The rest strain the body.
+    conditions = _conditions(elements, supports)
+    felt = np.reshape([elements.inner(conditions, n) for n in free], (len(free), len(conditions)))
+    motions, strengths, combinations = np.linalg.svd(felt)
+    placed = int((strengths > _SLACK * strengths.max(initial=0)).sum())
+    straining = combined(combinations[placed:], conditions)
+    solve = replace(supports, means=straining if len(straining) else None).inverse(solver.solve)
+    stopped, loose = np.split(combined(motions.T, free), [placed])
+    gauges = combined(combinations[:placed] / strengths[:placed, None], conditions)
+    return solve, stopped, loose, gauges
 
 
 def _free_motions(elements: Elements, supports: Constraints) -> Array:

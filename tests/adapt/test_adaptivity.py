@@ -12,6 +12,7 @@ import amfem_dolfinx as am
 from amfem_dolfinx.adapt import loop
 from amfem_dolfinx.adapt.history import LoopState
 from amfem_dolfinx.adapt.marking import TIE
+from amfem_dolfinx.adapt.stopping import assess
 
 
 def test_the_papers_experiment():
@@ -122,8 +123,13 @@ def test_small_meshes_leave_ranks_idle_and_results_reach_them_all():
 
 
 def test_no_early_bound_where_a_singular_point_holds_the_error():
-    steps = loop.adapt(am.initial_mesh(am.load("lshape-mixed")), am.Options(8, 1e-5), LoopState())
-    verdicts = [step for step in steps if not isinstance(step, am.Mesh)]
+    mesh, verdicts = am.initial_mesh(am.load("lshape-mixed")), []
+
+    def noted(*given):
+        verdicts.append(assess(*given))
+        return verdicts[-1]
+
+    list(loop.adapt(mesh, am.Options(8, 1e-5), [loop.Case(mesh.model, LoopState(), noted)]))
     assert [verdict.bound is not None for verdict in verdicts] == [False, False, True]
     last = verdicts[-1]
     assert am.exact_error(last.solution) <= last.bound.absolute <= 1e-5 * last.solution.stress_norm
