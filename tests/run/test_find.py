@@ -2,6 +2,7 @@
 
 import json
 import math
+import random
 import re
 from dataclasses import replace
 
@@ -10,6 +11,8 @@ from helpers import STEEL, TENSION, blocks, case, rectangle, tension_file, write
 
 import amfem_dolfinx as am
 from amfem_dolfinx import Boundary, cli
+from amfem_dolfinx.run.series import search
+from amfem_dolfinx.run.series.row import Row
 
 #: Under the uniform stress p / t, its far corner moves by p / (100 t).
 PLATE = 'thickness = "t"\n' + TENSION.replace("traction = [3, 0]", 'force = ["p", 0]')
@@ -55,6 +58,26 @@ def test_the_worst_case_counts(until, exact, worst, tmp_path):
     assert f"in case {worst}" in result.found.text
 
 
+def test_the_error_covers_the_value_beside_a_plateau(monkeypatch):
+    """The results are made up, with noise. Beyond r = 9 another place governs."""
+    rng, problem = random.Random(1), am.Problem("a.geo", STEEL, "plane_stress", parameters={"r": 1})
+
+    def curve(r):
+        return min(math.sqrt(r), 2.982 + 0.002 * r)
+
+    def made_up(row, say):
+        value = curve(row.problem.parameters["r"])
+        error = value * row.options["point_tol"] * rng.random()
+        top = {"value": value + error * rng.uniform(-0.5, 0.5), "error": error}
+        return {"status": "converged", "warning_names": [], "governing": top}
+
+    monkeypatch.setattr(search, "run_row", made_up)
+    for exact in [2.5 + 0.5 * n for n in range(22)]:
+        model, goal = Row("", problem, None, False, False, {}), f"governing == {curve(exact)}"
+        trial, error = search.Bracketing(model, "r", goal, {"": ""}, print).run(2, 16)
+        assert abs(trial.value - exact) <= error < (0.01 * exact if exact < 7 else 30)
+
+
 def test_an_inequality_holds_at_the_value_found(tmp_path):
     result = am.find(am.load(tension_file(tmp_path, PLATE)), "p", (1, 99), "safety_factor >= 1")
     assert_found(result, 12)
@@ -64,10 +87,10 @@ def test_an_inequality_holds_at_the_value_found(tmp_path):
 @pytest.mark.ranks
 def test_a_search_resumes_and_its_folder_holds_the_run(folder):
     problem, lines = am.load(tension_file(folder, PLATE + CASES)), []
-    search = problem, "t", (0.2, 9), "governing == 1 + t"
+    asked = problem, "t", (0.2, 9), "governing == 1 + t"
     how = {"out": folder / "out", "cells_per_rank": 1, **QUICK}
-    first = am.find(*search, **how)
-    again = am.find(*search, **how, resume=True, say=lines.append)
+    first = am.find(*asked, **how)
+    again = am.find(*asked, **how, resume=True, say=lines.append)
     assert again.found == first.found and all(n[0] == " " or "finished before" in n for n in lines)
     stored = json.loads((folder / "out" / "push" / "result.json").read_text())
     assert stored["found"] == {
@@ -75,7 +98,7 @@ def test_a_search_resumes_and_its_folder_holds_the_run(folder):
         "value": first.found.value,
         "error": first.found.error,
     }
-    assert stored["governing"]["value"] == pytest.approx(1 + first.found.value, rel=2e-4)
+    assert stored["governing"]["value"] == pytest.approx(1 + first.found.value, rel=3e-4)
     assert (folder / "out" / "cases.csv").exists()
 
 

@@ -24,6 +24,8 @@ log = logging.getLogger("amfem_dolfinx")
 _OF_CASES, _OF_A_SWEEP = ("cases.csv", "report.html"), ("sweep.csv", "sweep.png")
 #: A sweep of these studies the method, so its chart begins with the curves of convergence.
 _OF_THE_METHOD = ("lambda", "mu", "degree", "theta")
+# A taller picture could not be read.
+_MOST_PANELS = 30
 
 
 def files(out: Path, folders: list[str], swept: bool, plots: bool) -> list[tuple[Path, list[str]]]:
@@ -50,7 +52,7 @@ def _chart(series: Series, path: Path) -> None:
     panels: dict[str, charts.Panel] = {}
     for key, (kind, found, errors) in quantities(series.results).items():
         name = key.removeprefix("probe.").removesuffix(".von_mises")
-        if kind:
+        if kind in panels or (kind and len(panels) < _MOST_PANELS):
             panels.setdefault(kind, {})[name] = found, errors
     solved = zip(series.steps, series.results) if series.parameter in _OF_THE_METHOD else ()
     histories = {name: result["history"] for name, result in solved if "history" in result}

@@ -14,9 +14,10 @@ from amfem_dolfinx.run.series.goal import UNBOUNDED, Goal, GoalSides
 from amfem_dolfinx.run.series.row import Row, Say, run_row
 
 # The tolerances of a loose solve, and the relative distance from the goal within which none is.
-_LOOSE, _NEAR = 1e-2, 0.1
+# These and the next took the fewest solves on handbook curves of fillets, cracks and pins.
+_LOOSE, _NEAR = 1e-2, 0.3
 # Of the point tolerance: a result that is this close meets its goal, even if its error is smaller.
-_CLOSE = 0.1
+_CLOSE = 0.25
 # On the error of the value found, for an inflection between the trials that give the slope.
 _MARGIN = 1.5
 
@@ -120,7 +121,7 @@ class Bracketing:
 
     def run(self, low: float, high: float) -> tuple[Trial, float]:
         """Return the trial that meets the goal, and the error of its value. Collective."""
-        from scipy.optimize import brentq
+        from scipy.optimize import brenth
 
         ends = self._try(low, False), self._try(high, False)
         floor = min(abs(end.worst.excess) for end in ends) or 1.0
@@ -145,7 +146,7 @@ class Bracketing:
             )
         finest = 0.1 * _CLOSE * self._row(low, ends[0].worst.case, True)[1]
         parts = {}
-        part = brentq(
+        part = brenth(
             lambda x: miss(parts.setdefault(x, at(x))), 0, 1, xtol=1e-12, rtol=finest, disp=False
         )
         if miss(found := parts[part]):
@@ -161,13 +162,15 @@ class Bracketing:
                 abs(distance(sides, sides.excess + e)) for e in (-sides.error, sides.error)
             )
 
-        # The slope lies between those of the chords to the nearest clear trial on each side.
-        reach = span(found.worst)[1]
+        reach, shifts = span(found.worst)[1], []
         rises = {x - part: span(trial.worst)[0] - reach for x, trial in parts.items()}
-        clear = [step for step, rise in rises.items() if rise > reach]
-        chords = [min(own, key=abs) for s in (-1, 1) if (own := [x for x in clear if x * s > 0])]
-        shift = _MARGIN * max((reach * abs(step) / rises[step] for step in chords), default=1)
-        return found, max(abs(place(part + s * min(shift, 1)) - found.value) for s in (-1, 1))
+        # The slope lies between those of the chords to the nearest clear trial on each side. With
+        # none, the curve is flat, and the goal may be met anywhere on that side.
+        for side in (-1, 1):
+            steps = sorted(side * step for step in rises if side * step >= 0)
+            slopes = [rises[side * step] / step for step in steps if rises[side * step] > reach]
+            shifts.append(_MARGIN * reach / slopes[0] if slopes else steps[-1])
+        return found, max(abs(place(part + s * max(shifts)) - found.value) for s in (-1, 1))
 
 
 def _straightened(
