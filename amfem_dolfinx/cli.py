@@ -9,7 +9,7 @@ import logging
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -32,11 +32,10 @@ ENVIRONMENT = {
 }
 
 
-def _first_look(arguments: argparse.Namespace, terminal: Any) -> int:
+def _first_look(arguments: argparse.Namespace, say: Callable[[str], None]) -> int:
     """Draw a geometry or mesh that was given in place of a problem, and begin a problem file."""
     from mpi4py import MPI
 
-    from amfem_dolfinx.output.text.summary import printable
     from amfem_dolfinx.run.first_look import first_look
 
     path, defaults = Path(arguments.problem), vars(parser().parse_args([]))
@@ -48,7 +47,7 @@ def _first_look(arguments: argparse.Namespace, terminal: Any) -> int:
                 "that, to draw it and begin a problem file."
             )
     out = None if arguments.no_plots else arguments.out or Path(f"{path.stem}-results")
-    first_look(path, out, MPI.COMM_WORLD, lambda line: terminal.say(printable(line)))
+    first_look(path, out, MPI.COMM_WORLD, say)
     return DONE
 
 
@@ -90,11 +89,14 @@ def _status(results: list[dict[str, Any]]) -> int:
     )
 
 
-def _run(argv: list[str] | None, terminal: Any) -> int:
+def _run(argv: list[str], terminal: Any) -> int:
     from amfem_dolfinx.output.text import summary
     from amfem_dolfinx.run.interrupt import deferred_interrupt
     from amfem_dolfinx.run.load import built_ins, load
     from amfem_dolfinx.run.solve import solve
+
+    def say(line: str) -> None:
+        terminal.say(summary.printable(line))
 
     arguments = parser().parse_args(argv)
     if arguments.list:
@@ -114,32 +116,28 @@ def _run(argv: list[str] | None, terminal: Any) -> int:
     case, *others = arguments.case or [None]
     if others:
         raise InputError("--case picks one load case. Give it once, or leave it out to run all.")
+    how = {name: vars(arguments)[name] for name in ("lam", "mu", "linear")}
     try:
-        problem = load(
-            arguments.problem,
-            lam=arguments.lam,
-            mu=arguments.mu,
-            parameters=values,
-            linear=arguments.linear,
-            case=case,
-        )
+        problem = load(arguments.problem, parameters=values, case=case, **how)
     except NoProblem:
-        return _first_look(arguments, terminal)
+        return _first_look(arguments, say)
     if arguments.shape is not None:
         problem = replace(problem, shape=arguments.shape)
     if arguments.write_problem:
         from amfem_dolfinx.run.write_problem import write_problem
 
         for line in write_problem(problem, arguments.write_problem).split("\n"):
-            terminal.say(summary.printable(line))
+            say(line)
         return DONE
     if problem.source.lower().endswith(".inp"):
         for step in [*map(problem.case, problem.cases)] or [problem]:
             terminal.say(summary.abridged(step.text))
     out = arguments.out or Path(f"{problem.name}-results")
-    options = {name: value for name in OPTIONS if (value := vars(arguments)[name]) is not None}
-    options["paper"] = arguments.paper
-    plots, heading = not arguments.no_plots, f"\nResults are in {summary.printable(str(out))}\n\n"
+    how = {name: value for name in OPTIONS if (value := vars(arguments)[name]) is not None}
+    how.update(
+        paper=arguments.paper, out=out, resume=arguments.resume, plots=not arguments.no_plots
+    )
+    heading = f"\nResults are in {summary.printable(str(out))}\n\n"
     if case is not None:
         problem = replace(problem, name=f"{problem.name}: {case}")
     if arguments.preview and not varied:
@@ -148,25 +146,13 @@ def _run(argv: list[str] | None, terminal: Any) -> int:
         terminal.say(preview(problem, out=out))
         return DONE
     if varied or problem.cases:
-        how = {"out": out, "resume": arguments.resume, "plots": plots, **options}
         with deferred_interrupt() as asked:
-            shown, table = _series(
-                problem, arguments, say=lambda line: terminal.say(summary.printable(line)), **how
-            )
+            shown, table = _series(problem, arguments, say=say, **how)
         terminal.say(heading + repr(shown))
         return INTERRUPTED if asked.is_set() else _status(table.results)
-    result = solve(
-        problem,
-        out=out,
-        resume=arguments.resume,
-        plots=plots,
-        on_step=terminal.step,
-        on_result=lambda result: terminal.say(heading + summary.as_text(result)),
-        **options,
-    )
-    if result.status == "interrupted":
-        return INTERRUPTED
-    return LIMIT if result.options.tol and result.status != "converged" else DONE
+    how["on_result"] = lambda result: terminal.say(heading + summary.as_text(result))
+    result = solve(problem, on_step=terminal.step, **how)
+    return _status([{"status": result.status, "options": vars(result.options)}])
 
 
 def _head_start(words: list[str]) -> None:
@@ -185,30 +171,24 @@ def _head_start(words: list[str]) -> None:
         child.warm_up(WORKER)
 
 
-@contextlib.contextmanager
-def _seldom_collected(at_exit: bool) -> Iterator[None]:
-    """Collect garbage seldom: searching the objects of imports takes a tenth of a small run."""
+def main(argv: list[str] | None = None) -> int:
+    """Run the command on every rank, and return the exit status. Rank 0 alone prints."""
     thresholds = gc.get_threshold()
+    # Collect garbage seldom: searching the objects of imports takes a tenth of a small run.
     gc.set_threshold(200_000)
     try:
-        yield
+        return _main(sys.argv[1:] if argv is None else argv)
     finally:
         gc.set_threshold(*thresholds)
-        if at_exit:
+        if argv is None:
             gc.freeze()
 
 
-def main(argv: list[str] | None = None) -> int:
-    """Run the command on every rank, and return the exit status. Rank 0 alone prints."""
-    with _seldom_collected(at_exit=argv is None):
-        return _main(argv)
-
-
-def _main(argv: list[str] | None) -> int:
+def _main(argv: list[str]) -> int:
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)
     keep_freed_memory()
-    _head_start(sys.argv[1:] if argv is None else argv)
+    _head_start(argv)
     try:
         from mpi4py import MPI
 

@@ -112,9 +112,10 @@ class Mesh:
 
     def plot(self, screenshot: Any = None, show: bool = True) -> Any:
         """Draw the cells. Collective."""
-        from amfem_dolfinx.output.pictures.interactive import present_mesh
+        from amfem_dolfinx.output.pictures import interactive, scenes
 
-        return present_mesh(self.comm, self.geometry(3), screenshot, show)
+        scene = scenes.mesh_scene(self.comm, self.geometry(3), self.model)
+        return interactive.present(scene, self.comm, screenshot, show)
 
 
 def partitioned(comm: Comm, corners: Array, x: Array, stay: bool = False) -> tuple[Any, Array]:

@@ -76,7 +76,7 @@ def test_the_page_goes_from_a_drawing_to_the_pressure(tmp_path):
     # That is a tenth of the cells at an end, which at half of this size can err more.
     assert 1e-6 < bore.end_error < 1e-5
     assert abs(result.governing.value - 268.499) <= result.governing.error
-    (chart,) = charts.contacts(result)
+    (chart,) = charts.of(result)["contact.png"]
     assert chart.lines[-1][0][..., 1].max() == pytest.approx(bore.max_pressure, rel=1e-2)
 
 

@@ -4,7 +4,7 @@ import importlib.util
 from functools import cache
 from pathlib import Path
 
-from amfem_dolfinx.base.child import ChildFailed, ask
+from amfem_dolfinx.base.child import ChildFailed, ask, serve
 
 
 class NoPictures(RuntimeError):
@@ -18,10 +18,23 @@ def require(package: str) -> Path:
     return Path(found.origin or "").parent
 
 
+def _renders(_: None) -> bool:
+    """Try to render. This runs in a child process, since VTK may crash without OpenGL."""
+    from vtkmodules import vtkRenderingOpenGL2  # noqa: F401
+    from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
+
+    window = vtkRenderWindow()
+    window.SetOffScreenRendering(1)
+    window.SetSize(8, 8)
+    window.AddRenderer(vtkRenderer())
+    window.Render()
+    return bool(window.SupportsOpenGL())
+
+
 @cache
 def _has_opengl() -> bool:
     try:
-        return bool(ask("output.pictures.opengl_probe", None, 60, again=False))
+        return bool(ask("output.pictures.availability", None, 60, again=False))
     except ChildFailed:
         return False
 
@@ -33,3 +46,7 @@ def require_renderer() -> None:
         raise NoPictures(
             "No pictures: there is no OpenGL. On Debian or Ubuntu, install libosmesa6."
         )
+
+
+if __name__ == "__main__":
+    serve(_renders)

@@ -8,18 +8,9 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.output.answer import Answer
+from amfem_dolfinx.output.pictures import scenes
 from amfem_dolfinx.output.pictures.availability import require
-from amfem_dolfinx.output.pictures.scenes import (
-    COLOURS,
-    GREEN,
-    GREY,
-    INK,
-    VERDICT_COLOURS,
-    Label,
-    Scene,
-    ruler,
-    spread,
-)
+from amfem_dolfinx.output.pictures.scenes import COLOURS, GREEN, GREY, INK, Label, Scene
 from amfem_dolfinx.output.text.headline import criterion
 
 #: For each curve, by its name: values and their errors.
@@ -41,7 +32,7 @@ _MOST_CONTACTS = 8
 _MOST_MARKERS = 60
 
 
-class Curve(NamedTuple):
+class Graph(NamedTuple):
     """One entry of a chart. A point that is not finite is left out."""
 
     name: str
@@ -57,13 +48,15 @@ class Curve(NamedTuple):
 def _ruler(low: float, high: float, log: bool, whole: bool) -> dict[float, str]:
     """Label an axis. If it is logarithmic, its ends are exponents."""
     if not log:
-        return {x: text for x, text in ruler(low, high).items() if not whole or x == round(x)}
+        return {
+            x: text for x, text in scenes.ruler(low, high).items() if not whole or x == round(x)
+        }
     values = np.outer(10 ** np.arange(np.floor(low), high), [1, 2, 5][: 3 if high - low < 3 else 1])
-    values = values.ravel() if high - low > 1 else np.array([*ruler(10**low, 10**high)])
+    values = values.ravel() if high - low > 1 else np.array([*scenes.ruler(10**low, 10**high)])
     return {x: f"{value:g}" for x, value in zip(np.log10(values), values) if low <= x <= high}
 
 
-def _chart(names: Sequence[str], curves: list[Curve], logs: str = "", title: str = "") -> Scene:
+def _chart(names: Sequence[str], curves: list[Graph], logs: str = "", title: str = "") -> Scene:
     """Chart curves between axes with these names. `logs` has "x" or "y" for a logarithmic one."""
     scene = Scene(np.zeros((2, 2)), grid=True, names=names, title=(title, INK))
     log, colours = np.array(["x" in logs, "y" in logs]), cycle(COLOURS)
@@ -80,42 +73,37 @@ def _chart(names: Sequence[str], curves: list[Curve], logs: str = "", title: str
         scene.key += [(curve.name, colour)] * bool(curve.name and len(points))
     every = np.vstack([np.zeros((0, 2)), *(lines.reshape(-1, 2) for lines, _, _ in scene.lines)])
     every = every[np.isfinite(every).all(axis=1)]
-    ends = np.array([spread(x.min(), x.max()) if len(x) else (0, 1) for x in every.T])
+    ends = np.array([scenes.spread(x.min(), x.max()) if len(x) else (0, 1) for x in every.T])
     scene.box = (ends + np.diff(ends) * [-0.05, 0.05]).T
     whole = all(np.asarray(curve.x).dtype.kind == "i" for curve in curves), False
     scene.rulers = [_ruler(*own, *how) for own, *how in zip(scene.box.T, log, whole)]
     return scene
 
 
-def _errors(result: Answer) -> list[Curve]:
+def _errors(result: Answer) -> list[Graph]:
     """List the curves of the errors against the number of cells."""
     steps, norm = result.history, result.history[-1].stress_norm or 1.0
     cells, figures = np.array([(step.cells, step.relative_error) for step in steps]).T
     # Only its slope means anything: it is some tens of times the error.
     residual = np.array([np.hypot(step.eta, step.osc) for step in steps]) / norm
-    curves = [Curve("residual estimator", cells, residual, colour=GREY)] * (len(steps) > 1)
+    curves = [Graph("residual estimator", cells, residual, colour=GREY)] * (len(steps) > 1)
     for source, (name, *style) in _FIGURES.items():
         own = [step.error_from == source for step in steps]
-        curves.append(Curve(name, cells[own], figures[own], *style))
+        curves.append(Graph(name, cells[own], figures[own], *style))
     true = np.array([step.exact_error or 0 for step in steps]) / norm
-    curves.append(Curve("true error", cells, true, colour=COLOURS[1]))
+    curves.append(Graph("true error", cells, true, colour=COLOURS[1]))
     if cells[-1] > cells[0]:
         slope = -(result.options.degree + 1) / 2
         span = np.array([max(cells[0], cells[-1] / 10), cells[-1]])
         line = 0.3 * (true[-1] or figures[-1]) * (span / cells[-1]) ** slope
-        curves.append(Curve(f"optimal slope {slope:g}", span, line, "-", INK))
+        curves.append(Graph(f"optimal slope {slope:g}", span, line, "-", INK))
     span = np.array([cells.min() / 1.1, cells.max() * 1.1])
-    curves.append(Curve("tolerance", span, np.full(2, result.options.tol or 0), "-", GREEN))
+    curves.append(Graph("tolerance", span, np.full(2, result.options.tol or 0), "-", GREEN))
     return [c._replace(x=c.x[c.y > 0], y=c.y[c.y > 0]) for c in curves if (c.y > 0).any()]
 
 
-def convergence(result: Answer) -> Scene:
-    """Chart the errors against the number of cells."""
-    return _chart(_ERROR_AXES, _errors(result), "xy")
-
-
 def convergence_figure(result: Answer) -> Any:
-    """Chart the same as a matplotlib figure that is tied to no window."""
+    """Chart the errors against the number of cells, as a matplotlib figure with no window."""
     require("matplotlib")
     from matplotlib.figure import Figure
 
@@ -128,44 +116,38 @@ def convergence_figure(result: Answer) -> Any:
     return axes.figure
 
 
-def governing(result: Answer) -> Scene:
-    """Chart the governing value and its error, on the steps that computed them."""
-    rows = [
-        (s.step, s.governing, s.governing_error) for s in result.history if s.governing is not None
-    ]
-    steps, values, errors = zip(*rows)
-    curve = Curve("", steps, values, colour=COLOURS[1], errors=errors)
-    return _chart(("step", f"governing {criterion(result)}"), [curve])
+def _path(name: str, columns: dict[str, Array]) -> Scene:
+    """Chart the stresses along a path."""
+    names = {"snn": "across", "stt": "along", "stn": "shear", "von_mises": "von Mises"}
+    distance = np.where(np.isfinite(columns["stress_error"]), columns["distance"], np.nan)
+    curves = [Graph(label, distance, columns[key], "-") for key, label in names.items()]
+    return _chart(("distance along the path", "stress"), curves, title=name)
 
 
-def paths(result: Answer) -> list[Scene]:
-    """Chart the stresses along each path."""
-    names, found = {"snn": "across", "stt": "along", "stn": "shear", "von_mises": "von Mises"}, []
-    for name, columns in result.path_samples.items():
-        settled = np.where(np.isfinite(columns["stress_error"]), 1, np.nan)
-        curves = [
-            Curve(n, columns["distance"], columns[k] * settled, "-") for k, n in names.items()
-        ]
-        found.append(_chart(("distance along the path", "stress"), curves, title=name))
-    return found
+def _contact(result: Answer, name: str) -> Scene:
+    """Chart the pressure along a contact, round its zones. A singular peak is cut off."""
+    distance, pressure, x, y = result.contact_samples[name].T[:4]
+    if (touching := distance[pressure > 0]).size and np.ptp(touching) < distance[-1] / 4:
+        near = abs(distance - touching[[0, -1]].mean()) <= np.ptp(touching)
+        distance, pressure = distance[near], pressure[near]
+    pressure = pressure.clip(0, 1.15 * result.contacts[name].max_pressure or None)
+    curves = [Graph("", distance[[0, -1]], [0, 0], "-", GREY), Graph("", distance, pressure, "-")]
+    along = f"distance along the edges from ({x[0]:z.3g}, {y[0]:z.3g})"
+    return _chart((along, "contact pressure"), curves, title=name)
 
 
-def contacts(result: Answer) -> list[Scene]:
-    """Chart the pressure along each contact, round its zones. A singular peak is cut off."""
-    highest, found = sorted(result.contacts, key=lambda n: -result.contacts[n].max_pressure), []
-    for name in highest[:_MOST_CONTACTS]:
-        distance, pressure, x, y = result.contact_samples[name].T
-        near = np.ones(len(distance), bool)
-        if (touching := distance[pressure > 0]).size and np.ptp(touching) < distance[-1] / 4:
-            near = abs(distance - touching[[0, -1]].mean()) <= np.ptp(touching)
-        pressure = pressure.clip(0, 1.15 * result.contacts[name].max_pressure or None)
-        curves = [
-            Curve("", distance[near], own[near], "-", colour)
-            for own, colour in ((0 * pressure, GREY), (pressure, ""))
-        ]
-        along = f"distance along the edges from ({x[0]:z.3g}, {y[0]:z.3g})"
-        found.append(_chart((along, "contact pressure"), curves, title=name))
-    return found
+def of(result: Answer) -> dict[str, list[Scene]]:
+    """Make the charts of a result, by the name of their file."""
+    steps = [(s.step, s.governing, s.governing_error) for s in result.history]
+    numbers, values, errors = zip(*(step for step in steps if step[1] is not None))
+    governing = Graph("", numbers, values, colour=COLOURS[1], errors=errors)
+    highest = sorted(result.contact_samples, key=lambda name: -result.contacts[name].max_pressure)
+    return {
+        "convergence.png": [_chart(_ERROR_AXES, _errors(result), "xy")],
+        "hot_spot_steps.png": [_chart(("step", f"governing {criterion(result)}"), [governing])],
+        "paths.png": [_path(*item) for item in result.path_samples.items()],
+        "contact.png": [_contact(result, name) for name in highest[:_MOST_CONTACTS]],
+    }
 
 
 def _overlay(histories: Histories) -> Scene:
@@ -175,7 +157,7 @@ def _overlay(histories: Histories) -> Scene:
     for name, steps in histories.items():
         errors = [s["exact_error"] if known else np.hypot(s["eta"], s["osc"]) for s in steps]
         relative = np.divide(errors, steps[-1]["stress_norm"] or 1)
-        curves.append(Curve(name, [s["cells"] for s in steps], relative))
+        curves.append(Graph(name, [s["cells"] for s in steps], relative))
     return _chart(_ERROR_AXES, curves, "xy", "true error" if known else "residual estimator")
 
 
@@ -194,14 +176,14 @@ def sweep(
         panels = {k: own for k, own in panels.items() if not np.isnan([*own.values()]).all()}
     found, order = [_overlay(histories)] if histories else [], np.argsort(values)
     for number, (kind, panel) in enumerate(panels.items()):
-        curves = [Curve(n, values[order], y[order], errors=e[order]) for n, (y, e) in panel.items()]
-        curves += [Curve("", values[order[[0, -1]]], [1, 1], "-", INK)] * (kind == "safety factor")
+        curves = [Graph(n, values[order], y[order], errors=e[order]) for n, (y, e) in panel.items()]
+        curves += [Graph("", values[order[[0, -1]]], [1, 1], "-", INK)] * (kind == "safety factor")
         heights = [y for curve in curves for y in np.add(curve.y, curve.errors) if y == y] or [0]
-        low, high = spread(min(heights), max(heights))
-        for status, colour in VERDICT_COLOURS.items() if not number else ():
+        low, high = scenes.spread(min(heights), max(heights))
+        for status, colour in scenes.VERDICT_COLOURS.items() if not number else ():
             at = [value for value, own in zip(values, verdicts) if own == status]
             top = np.full(len(at), high + 0.12 * (high - low))
-            curves.append(Curve(status, at, top, _VERDICT_MARKERS[status], colour))
+            curves.append(Graph(status, at, top, _VERDICT_MARKERS[status], colour))
         logs = "x" * bool(values.max() > 1000 * values.min() > 0)
         found.append(_chart((parameter, kind), curves, logs))
     return found

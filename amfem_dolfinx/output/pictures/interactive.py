@@ -9,9 +9,8 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import Comm, on_root
-from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.output.pictures.availability import require_renderer
-from amfem_dolfinx.output.pictures.scenes import INK, Scene, mesh_scene, triangles
+from amfem_dolfinx.output.pictures.scenes import INK, Scene, ruler, triangles
 from amfem_dolfinx.output.text.summary import printable
 
 # The styles of the colour bar, a label and the axes, as pyvista's keywords.
@@ -19,8 +18,8 @@ _BAR: dict[str, Any] = {"vertical": True, "position_x": 0.82, "position_y": 0.06
 _BAR |= {"width": 0.08, "label_font_size": 22, "title": "", "color": INK, "fmt": "%.6g"}
 _LABEL: dict[str, Any] = {"font_size": 22, "bold": False, "shape": None, "show_points": False}
 _LABEL |= {"always_visible": True}
-_AXES = {"show_zaxis": False, "xtitle": "x", "ytitle": "y", "color": INK, "fmt": "%.6g"}
-_AXES |= {"bold": False, "use_3d_text": False, "font_size": 11}
+_AXES = {"show_zaxis": False, "color": INK, "fmt": "%.6g", "bold": False}
+_AXES |= {"use_3d_text": False, "font_size": 11}
 
 
 def _in_space(points: Array) -> Array:
@@ -57,15 +56,12 @@ def _new_plotter(box: Array) -> Any:
     return plotter
 
 
-def _add_axes(plotter: Any, box: Array) -> None:
+def _add_axes(plotter: Any, scene: Scene) -> None:
     """Add axes between round numbers, since VTK spreads its labels evenly from end to end."""
-    extent = float(np.ptp(box, axis=0).max())
-    steps = 10 ** np.floor(np.log10(extent / 10)) * np.array([1, 2, 5, 10])
-    step = steps[steps >= extent / 10][0]
-    low, high = np.ceil(box[0] / step + 0.2), np.floor(box[1] / step - 0.2)
-    (left, bottom), (right, top), counts = low * step, high * step, (high - low + 1).astype(int)
-    bounds = (left, right, bottom, top, 0, 0)
-    plotter.show_bounds(bounds=bounds, n_xlabels=counts[0], n_ylabels=counts[1], **_AXES)
+    x, y = ([*ruler(*ends)] for ends in scene.box.T)
+    own = {"xtitle": scene.names[0], "ytitle": scene.names[1], **_AXES}
+    bounds = (x[0], x[-1], y[0], y[-1], 0, 0)
+    plotter.show_bounds(bounds=bounds, n_xlabels=len(x), n_ylabels=len(y), **own)
 
 
 def _plotter(scene: Scene) -> Any:
@@ -98,16 +94,11 @@ def _plotter(scene: Scene) -> Any:
         style["justification_vertical"] = ("top", "center", "bottom")[y]
         plotter.add_point_labels(at, [_plain(label.text)], text_color=label.colour, **style)
     if scene.grid:
-        _add_axes(plotter, scene.box)
+        _add_axes(plotter, scene)
     notes = "\n".join(scene.notes).replace(" near ", " near\n")
     plotter.add_text(_plain(notes), position="upper_right", font_size=12, color=INK)
     plotter.add_text(_plain(title), position="upper_left", font_size=12, color=scene.title[1])
     return plotter
-
-
-def present_mesh(comm: Comm, geometry: Geometry, screenshot: Any, show: bool) -> Any:
-    """Show a mesh, for `Mesh.plot`. Collective."""
-    return present(mesh_scene(comm, geometry), comm, screenshot, show)
 
 
 def present(

@@ -10,25 +10,9 @@ from amfem_dolfinx.base.reference import edge_rule, lattice, on_sides
 from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.mesh.geometry import Geometry, Sides
 from amfem_dolfinx.mesh.mesh import Records
-from amfem_dolfinx.output.pictures import interactive
-from amfem_dolfinx.output.pictures.scenes import (
-    FILLS,
-    INK,
-    ROLE_COLOURS,
-    VIOLET,
-    Label,
-    Scene,
-    box_round,
-    role,
-)
-from amfem_dolfinx.output.pictures.symbols import (
-    arrows,
-    spokes,
-    square,
-    turning_arrow,
-    wedges,
-    zigzags,
-)
+from amfem_dolfinx.output.pictures import interactive, scenes, symbols
+from amfem_dolfinx.output.pictures.scenes import FILLS, GREEN, INK, VIOLET, Label, Scene
+from amfem_dolfinx.output.pictures.symbols import arrows, spokes, wedges, zigzags
 from amfem_dolfinx.problem.cases import require_one
 from amfem_dolfinx.problem.edges import Couple
 from amfem_dolfinx.problem.model import REACTION, Edge, Load, Model, Pin, Spot
@@ -36,9 +20,8 @@ from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.problem.read_loads import read_loads
 from amfem_dolfinx.start.prepare import prepare
 
-_SUPPORT, _LOAD, _PROBE = "#1f6fb2", "#c2410c", "#2f855a"
-_FACETS, _FOUND, _GUESS = "#d69e2e", "#00b5ad", "#e03997"
-_GIVEN = "#4a5568"
+_SUPPORT, _LOAD = scenes.ROLE_COLOURS["held"], scenes.ROLE_COLOURS["loaded"]
+_FACETS, _FOUND, _GUESS, _GIVEN = "#d69e2e", "#00b5ad", "#e03997", "#4a5568"
 #: Of the body's size.
 _SPACING, _SYMBOL, _ARROW = 0.035, 0.02, 0.07
 
@@ -71,41 +54,33 @@ def _spaced(geometry: Geometry, rows: Array, sides: Array, size: float, least: i
     )
 
 
-def _describe(edge: Edge) -> dict[str, list[str]]:
-    words: dict[str, list[str]] = {}
-    for part in (part for part in edge.parts if not part.name.startswith(REACTION)):
-        key = part.value.place.rpartition(".")[2]
-        words.setdefault(part.name, []).append("contact" if key == "gap" else key)
-    for mean in edge.means:
-        words.setdefault(mean.name, []).append("average")
-    for spring in edge.springs:
-        words.setdefault(spring.name, []).append("spring")
-    return words
+def _describe(edge: Edge) -> dict[str, str]:
+    """Say by the name of each boundary what acts on this edge."""
+    keys = [(part.name, part.value.place.rpartition(".")[2]) for part in edge.parts]
+    keys += [(mean.name, "average") for mean in edge.means]
+    keys += [(spring.name, "spring") for spring in edge.springs]
+    keys += [(edge.face.name, "gap")] if edge.face and edge.face.own else []
+    words = {(name, "contact" if key == "gap" else key): None for name, key in keys}
+    names = [name for name, _ in words if not name.startswith(REACTION)]
+    return {name: ", ".join(key for own, key in words if own == name) for name in names}
 
 
 def _scene(model: Model, geometry: Geometry) -> Scene:
     size, ref = model.size, lattice(3 if len(geometry.det) < 3000 else 1)
-    scene = Scene(box_round(geometry.points(ref), 0.17), grid=True)
+    scene = Scene(scenes.box_round(geometry.points(ref), 0.17), grid=True)
 
     def lines(points: Array, colour: str, width: float) -> None:
         scene.lines.append((points, colour, 0.6 * width))
 
     legend, labels = [], {}
-    for number, zone in enumerate(model.zones):
-        rows = np.flatnonzero(geometry.cells["zone"] == number)
-        colour = FILLS[number % len(FILLS)]
-        if not len(rows):
-            continue
-        scene.surfaces.append((geometry.points(ref, rows), colour))
+    for number in np.unique(geometry.cells["zone"]):
+        zone, rows = model.zones[number], np.flatnonzero(geometry.cells["zone"] == number)
+        scene.surfaces.append((geometry.points(ref, rows), FILLS[number % len(FILLS)]))
         centres = geometry.x[rows].mean(axis=1)
         if len(model.zones) > 1 and zone.name and not zone.patches:
-            roomiest = centres[geometry.area[rows].argmax()]
             own = f"\nthickness {zone.thickness_ratio * model.thickness:g}"
-            labels[f"region {zone.name}{own * (zone.thickness_ratio != 1)}"] = (
-                roomiest,
-                np.zeros(2),
-                INK,
-            )
+            text = f"region {zone.name}{own * (zone.thickness_ratio != 1)}"
+            labels[text] = centres[geometry.area[rows].argmax()], np.zeros(2), INK
         if zone.body_force:
             centres = centres[:: len(rows) // 40 + 1]
             force = zone.body_force(centres)
@@ -116,8 +91,9 @@ def _scene(model: Model, geometry: Geometry) -> Scene:
 
     loads = []
     for label, rows, sides in geometry.boundary():
-        edge = model.edges[label]
-        colour = ROLE_COLOURS[role(edge)]
+        if (edge := model.edges[label]).axis:
+            continue
+        colour = scenes.ROLE_COLOURS["contact" if edge.face else scenes.role(edge)]
         width = 6 if edge.rigid else 2.5
         lines(geometry.true_sides(rows, sides, np.linspace(0, 1, 9)).points, colour, width)
         if edge.inner:
@@ -130,10 +106,8 @@ def _scene(model: Model, geometry: Geometry) -> Scene:
         bears = any(load.value.place.endswith(".bearing") for load in edge.loads)
         along = _spaced(geometry, rows, sides, size, 18 if bears else 1)
         points, normals = along.points[:, 0], along.normals[:, 0]
-        if edge.rigid:
-            lines(spokes(edge.rigid.at, points), _SUPPORT, 0.8)
-        for mean in edge.means[:1]:
-            lines(spokes(mean.at, points), _SUPPORT, 0.8)
+        for hub in filter(None, (edge.rigid, *edge.means[:1])):
+            lines(spokes(hub.at, points), _SUPPORT, 0.8)
         if edge.spring_rates[0]:
             lines(zigzags(points, normals, 2 * _SYMBOL * size), _SUPPORT, 1.2)
         if edge.spring_rates[1]:
@@ -158,7 +132,7 @@ def _scene(model: Model, geometry: Geometry) -> Scene:
             away = offsets[far] / norm(offsets[far])
             at = points[far] + 0.015 * size * away
         for name, words in _describe(edge).items():
-            labels[f"{name}\n{', '.join(dict.fromkeys(words))}"] = at, away, colour
+            labels[f"{name}\n{words}"] = at, away, colour
     largest = max((norm(tractions).max() for _, _, tractions in loads), default=0) or 1
     for points, normals, tractions in loads:
         vectors = tractions * _ARROW * size / largest
@@ -171,7 +145,7 @@ def _scene(model: Model, geometry: Geometry) -> Scene:
     _add_pin_forces(scene, model, geometry)
     _add_points(scene, model)
     scene.notes = [f"{len(geometry.det):,} starting cells", *dict.fromkeys(legend)]
-    return scene
+    return scenes.with_axis(scene, model)
 
 
 def _add_nodal_forces(scene: Scene, model: Model, scale: float) -> None:
@@ -201,11 +175,8 @@ def _add_shape(scene: Scene, model: Model) -> None:
     marks = shape.facets[:, :1] + ticks * [[-1], [1]]
     scene.lines.append((np.vstack([shape.facets, marks]), _FACETS, 0.8))
     scene.key.append(("the file's edges", _FACETS))
-    for name, colour, which in (
-        ("found", _FOUND, ~shape.guessed),
-        ("guessed", _GUESS, shape.guessed),
-    ):
-        if which.any():
+    for name, colour in ("found", _FOUND), ("guessed", _GUESS):
+        if (which := shape.guessed == (name == "guessed")).any():
             scene.lines.append((shape.curves[which], colour, 0.8))
             scene.key.append((f"curves {name}", colour))
 
@@ -221,6 +192,13 @@ def _drawn_whole(load: Load, model: Model) -> bool:
     return key == "average" or load.kind == "pin" or coupled
 
 
+def _add_force(scene: Scene, point: Array, force: Array, size: float, onto: bool = False) -> None:
+    """Draw the direction of a force, from its point or else to it."""
+    if force.any():
+        arrow = force[None] * 1.5 * _ARROW * size / norm(force)
+        scene.lines.append((arrows(point - onto * arrow, arrow, size), _LOAD, 1.5))
+
+
 def _add_pin_forces(scene: Scene, model: Model, geometry: Geometry) -> None:
     """Only the total of a pin's load means anything: its spread is for the solver to find."""
     totals, (s, weights) = dict[str, Array](), edge_rule(8)
@@ -233,9 +211,7 @@ def _add_pin_forces(scene: Scene, model: Model, geometry: Geometry) -> None:
                 force = np.einsum("nq,nqa->a", along.speed * weights, tractions)
                 totals[edge.rigid.name] = totals.get(edge.rigid.name, 0) + force
     for name, force in totals.items():
-        if force.any():
-            arrow = force[None] * 1.5 * _ARROW * model.size / norm(force)
-            scene.lines.append((arrows(model.rigids[name].at[None], arrow, model.size), _LOAD, 1.5))
+        _add_force(scene, model.rigids[name].at, force, model.size)
 
 
 def _add_reference_points(scene: Scene, model: Model) -> None:
@@ -243,22 +219,16 @@ def _add_reference_points(scene: Scene, model: Model) -> None:
     size, couples = model.size, _couples(model).values()
     for entry in couples:
         scene.lines.append((spokes(entry.at, entry.centroid[None]), _LOAD, 0.5))
-        if entry.force.any():
-            arrow = entry.force * 1.5 * _ARROW * size / norm(entry.force)
-            scene.lines.append((arrows(entry.at[None], arrow[None], size), _LOAD, 1.5))
+        _add_force(scene, entry.at, entry.force, size)
         if entry.moment:
-            scene.lines.append((turning_arrow(entry.at, 0.03 * size, entry.moment), _LOAD, 1.5))
+            scene.lines.append((symbols.turning(entry.at, 0.03 * size, entry.moment), _LOAD, 1.5))
     holds = [(mean.at, mean.motion) for mean in model.means]
     for rigid in model.rigids.values():
         scene.labels.append(Label("", rigid.at, np.ones(2), _SUPPORT, "o"))
         holds += [(rigid.at, int(abs(row).argmax())) for n, row in rigid.holds if n == rigid.name]
     for point, motion in holds:
-        mark = square(point, 0.6 * _SYMBOL * size)
-        if motion < 2:
-            mark = wedges(point[None], -np.eye(2)[[motion]], 1.5 * _SYMBOL * size)
-        scene.lines.append((mark, _SUPPORT, 1.5))
-    places = [entry.at for entry in couples] + [rigid.at for rigid in model.rigids.values()]
-    places += [mean.at for mean in model.means]
+        scene.lines.append((symbols.hold(point, motion, _SYMBOL * size), _SUPPORT, 1.5))
+    places = [entry.at for entry in (*couples, *model.rigids.values(), *model.means)]
     reach = np.reshape(places, (-1, 1, 2)) + 1.7 * _ARROW * size * np.array([[-1], [1]])
     corners = np.vstack([scene.box, *reach])
     scene.box = np.array([corners.min(axis=0), corners.max(axis=0)])
@@ -267,11 +237,11 @@ def _add_reference_points(scene: Scene, model: Model) -> None:
 def _add_points(scene: Scene, model: Model) -> None:
     """Probes, paths, crack tips, pins and point forces."""
     size, up = model.size, np.ones(2)
-    scene.labels += [Label(name, point, up, _PROBE, "o") for name, point in model.probes.items()]
+    scene.labels += [Label(name, point, up, GREEN, "o") for name, point in model.probes.items()]
     scene.labels += [Label(tip.crack or "tip", tip.point, up, VIOLET, "x") for tip in model.tips]
     for name, points in model.paths.items():
-        scene.lines.append((points[None], _PROBE, 1.0))
-        scene.labels.append(Label(name, points[:2].mean(axis=0), up * [1, 0], _PROBE))
+        scene.lines.append((points[None], GREEN, 1.0))
+        scene.labels.append(Label(name, points[:2].mean(axis=0), up * [1, 0], GREEN))
     items: list[Pin | Spot] = [*model.pins, *model.spots]
     places = {(item.name, *item.point): item for item in items}
     held = [(pin.name, pin.axis) for pin in model.pins]
@@ -280,18 +250,11 @@ def _add_points(scene: Scene, model: Model) -> None:
     loads += [load for zone in model.zones for load in zone.patches]
     for item in places.values():
         axes = sorted({axis for name, axis in held if name == item.name})
-        if axes:
-            marks = wedges(
-                np.tile(item.point, (len(axes), 1)), -np.eye(2)[axes], 1.5 * _SYMBOL * size
-            )
-            scene.lines.append((marks, _SUPPORT, 1.5))
+        scene.lines += [(symbols.hold(item.point, n, _SYMBOL * size), _SUPPORT, 1.5) for n in axes]
         for load in [load for load in loads if load.name == item.name][:1]:
-            arrow = load.value(item.point[None])
-            arrow *= 1.5 * _ARROW * size / (norm(arrow) or 1)
-            scene.lines.append((arrows(item.point - arrow, arrow, size), _LOAD, 1.5))
-        scene.labels.append(
-            Label(item.name, item.point, up * [1, -1], _SUPPORT if axes else _LOAD, "o")
-        )
+            _add_force(scene, item.point, load.value(item.point[None])[0], size, onto=True)
+        colour = _SUPPORT if axes else _LOAD
+        scene.labels.append(Label(item.name, item.point, up * [1, -1], colour, "o"))
 
 
 def problem_scene(start: Records, comm: Comm) -> Scene | None:
@@ -302,6 +265,5 @@ def problem_scene(start: Records, comm: Comm) -> Scene | None:
 def plot_problem(problem: Problem, screenshot: Any, show: bool) -> Any:
     """See `Problem.plot`."""
     require_one(problem, "Draw one with problem.case(NAME).plot().")
-    return interactive.present(
-        problem_scene(prepare(problem), problem.ranks), problem.ranks, screenshot, show
-    )
+    scene = problem_scene(prepare(problem), problem.ranks)
+    return interactive.present(scene, problem.ranks, screenshot, show)

@@ -17,20 +17,24 @@ from amfem_dolfinx.base.spatial import distances
 from amfem_dolfinx.errors import unknown
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.output.answer import Answer
+from amfem_dolfinx.output.text.axes import spelling
 from amfem_dolfinx.output.text.digits import with_error
 from amfem_dolfinx.output.text.headline import LOCAL, criterion, verdict_line
 from amfem_dolfinx.problem.edges import Edge
+from amfem_dolfinx.problem.model import Model
 from amfem_dolfinx.quantities.fields import Fields, in_axes, principal, von_mises
 from amfem_dolfinx.quantities.peaks.criteria import Criterion
 
 INK, GREY, RED, GREEN, VIOLET = "#1c2430", "#8a94a3", "#d6221b", "#2f855a", "#b01fb2"
 VERDICT_COLOURS = {"holds": "#1d6b3f", "fails": "#c01c15", "open": "#8a5300"}
-#: What an edge may be, with the colour of each.
+#: What an edge may be, with the colour of each that is drawn.
 ROLE_COLOURS = {"free": INK, "held": "#1f6fb2", "loaded": "#c2410c", "contact": "#f0389b"}
-ROLES = list(ROLE_COLOURS)
+ROLES = [*ROLE_COLOURS, "axis"]
 #: For what must only be told apart.
 COLOURS = ["#1f6fb2", "#c2410c", GREEN, VIOLET, "#b58900", "#0e9aa7", RED, "#6b4fbb"]
 FILLS = ["#e8edf4", "#f7e8c9", "#d9eedf", "#efdcec", "#d6ecf2", "#f3d9d3"]
+#: The ends of a dash and of a dot, in tenths of their period.
+_DASH_DOT = np.array([0, 7, 8.2, 8.8])
 _MAX_TRIANGLES = 15_000
 # Of the picture's size: the width of a letter, or half the height of a line.
 _LETTER = 0.014
@@ -79,15 +83,27 @@ class Scene:
 
 def role(edge: Edge) -> str:
     """Tell which of ROLES an edge has."""
-    if any(part.value.place.endswith(".gap") for part in edge.supports):
+    if edge.pressed or any(part.value.place.endswith(".gap") for part in edge.supports):
         return "contact"
-    return "held" if edge.mounted else "loaded" if edge.loads else "free"
+    return "axis" if edge.axis else "held" if edge.mounted else "loaded" if edge.loads else "free"
 
 
 def box_round(points: Array, margin: float = 0.05) -> Array:
     """Return the corners (2, 2) of a box round the points, with a margin relative to its size."""
     low, high = points.reshape(-1, 2).min(axis=0), points.reshape(-1, 2).max(axis=0)
     return np.array([low, high]) + np.array([[-margin], [margin]]) * (high - low).max()
+
+
+def with_axis(scene: Scene, model: Model, widen: bool = True) -> Scene:
+    """Draw the axis of a body of revolution, dash-dotted. `widen` the view to one that is near."""
+    if model.revolved:
+        extent = np.ptp(scene.box, axis=0).max()
+        if widen and scene.box[0, 0] < extent:
+            scene.box[0, 0] = min(scene.box[0, 0], -0.05 * extent)
+        heights = np.arange(*scene.box[:, 1], extent / 16)[:, None] + extent / 160 * _DASH_DOT
+        scene.lines.append((heights.reshape(-1, 2, 1) * [0, 1], INK, 0.8))
+        scene.names = "rz"
+    return scene
 
 
 def _in_material_axes(fields: Fields, ref: Array) -> Array:
@@ -159,14 +175,14 @@ def _gather(comm: Comm, *arrays: Array) -> list[Array]:
     return [np.concatenate(column) for column in zip(*parts)] if parts else []
 
 
-def mesh_scene(comm: Comm, geometry: Geometry) -> Scene | None:
+def mesh_scene(comm: Comm, geometry: Geometry, model: Model) -> Scene | None:
     """Show the edges of the cells."""
     ref = on_sides(np.arange(3), np.linspace(0, 1, 5 if len(geometry.curves.curve) else 2))
     gathered = _gather(comm, geometry.points(ref.reshape(-1, 2)).reshape(-1, ref.shape[1], 2))
     if not gathered:
         return None
-    notes = [f"{len(gathered[0]) // 3:,} cells"]
-    return Scene(box_round(gathered[0]), lines=[(gathered[0], INK, 0.5)], notes=notes)
+    sides, notes = gathered[0], [f"{len(gathered[0]) // 3:,} cells"]
+    return with_axis(Scene(box_round(sides), lines=[(sides, INK, 0.5)], notes=notes), model)
 
 
 def _marks(result: Answer, box: Array, judged: bool) -> list[Label]:
@@ -212,7 +228,7 @@ def field_scene(
     """Show one of FIELDS, or "mesh", as `Result.plot` does; or close up at the governing stress."""
     fields, comm, model = result.fields, result.fields.comm, result.fields.model
     if name == "mesh":
-        return mesh_scene(comm, fields.geometry)
+        return mesh_scene(comm, fields.geometry, model)
     if name not in FIELDS:
         raise unknown("field", name, [*FIELDS, "mesh"], "plot")
     box, count = None, result.cells
@@ -236,18 +252,23 @@ def field_scene(
         return fields.geometry.points(at) + (warp * fields.displacement_at(at) if warp else 0)
 
     sides = moved(rim.reshape(-1, 2)).reshape(-1, divisions + 1, 2)
-    outline = fields.geometry.cells["label"].ravel() >= 0
+    labels = fields.geometry.cells["label"].ravel()
+    outline = (labels >= 0) & ~np.isin(labels, [n for n, e in enumerate(model.edges) if e.axis])
+    pressed = np.isin(labels, [n for n, e in enumerate(model.edges) if role(e) == "contact"])
     before = fields.geometry.points(rim.reshape(-1, 2)).reshape(sides.shape)[outline]
     places = np.reshape([entry.point for entry in result.exclusions], (-1, 2))
     radii = np.array([entry.radius for entry in result.exclusions])
     settled = distances(fields.geometry.points(ref).reshape(-1, 2), places, radii) > 0
     values, inner = FIELDS[name](fields, ref), sides[: None if edges else 0]
-    if not (gathered := _gather(comm, moved(ref), values, settled, sides[outline], before, inner)):
+    own = sides[outline], sides[pressed], before, inner
+    if not (gathered := _gather(comm, moved(ref), values, settled, *own)):
         return None
-    points, values, settled, sides, before, inner = gathered
+    points, values, settled, sides, zones, before, inner = gathered
     box = box_round(np.concatenate([sides, before])) if box is None else box
-    scene = Scene(box, [(points, values)])
-    words = name.replace("von_m", "von M").replace("_", " ")
+    lines = (inner, INK, 0.4), (sides, INK, 1.0), (zones, ROLE_COLOURS["contact"], 2.0)
+    scene = with_axis(Scene(box, [(points, values)], [*lines]), model, widen=not close_up)
+    scene.key += [("contact", ROLE_COLOURS["contact"])] * bool(len(zones))
+    words = spelling(model).get(name, name).replace("von_m", "von M").replace("_", " ")
     scene.notes.append(criterion(result) if name == "criterion" else words)
     shown = values.ravel()
     if name.startswith(("s", "von", "error", "criterion")) and settled.any() and not settled.all():
@@ -256,14 +277,13 @@ def field_scene(
     judged = name == "criterion" or name == result.criterion == "von_mises"
     highest = result.governing.value if judged else -np.inf
     scene.ticks = round_ticks(*spread(shown.min(), max(shown.max(), highest)))
-    scene.lines = [(inner, INK, 0.4)] * edges + [(sides, INK, 1.0)]
     if warp:
         scene.lines.append((before, GREY, 1.0))
         scene.notes.append(f"deformation x {warp:g}")
         return scene
     turn = np.linspace(0, 2 * np.pi, 49)
     circles = places[:, None] + radii[:, None, None] * np.column_stack([np.cos(turn), np.sin(turn)])
-    scene.lines += [(circles, VIOLET, 1.2)] * bool(len(circles))
+    scene.lines.append((circles, VIOLET, 1.2))
     if name in ("von_mises", "criterion"):
         colour = VERDICT_COLOURS.get(result.verdict.status or "", INK)
         scene.title = verdict_line(result).replace(" below)", ")"), colour

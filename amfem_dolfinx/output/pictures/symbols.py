@@ -27,7 +27,7 @@ def zigzags(ends: Array, directions: Array, length: float) -> Array:
     return ends[:, None] + length * steps
 
 
-def turning_arrow(centre: Array, radius: float, sense: float) -> Array:
+def turning(centre: Array, radius: float, sense: float) -> Array:
     """Draw a moment, counterclockwise if `sense` is positive."""
     angles = np.sign(sense) * np.linspace(-2.2, 2.2, 25)
     arc = centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
@@ -35,9 +35,11 @@ def turning_arrow(centre: Array, radius: float, sense: float) -> Array:
     return np.vstack([arc, wedges(arc[-1:], back[None], 0.35 * radius)[0]])[None]
 
 
-def square(centre: Array, half: float) -> Array:
-    """Draw the symbol of a constrained rotation."""
-    return (centre + half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]))[None]
+def hold(point: Array, motion: int, size: float) -> Array:
+    """Draw a point that is held: by a wedge along x or y, or by a square against rotation."""
+    if motion < 2:
+        return wedges(point[None], -np.eye(2)[[motion]], 1.5 * size)
+    return (point + 0.6 * size * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]))[None]
 
 
 def spokes(hub: Array, points: Array) -> Array:

@@ -83,7 +83,7 @@ function unpacked(patches) {
   });
 }
 
-// Free, held, loaded or in contact, from 1 on; 0 within the body. See SIDES of patches.py.
+// Free, held, loaded, in contact or on the axis, from 1 on; 0 within the body. See SIDES of patches.py.
 const sideKind = ({ sides }, side) => ((sides >> (2 * side)) & 3) + 4 * ((sides >> (2 * side + 6)) & 3);
 
 // Give each cell its box at this scale of the deformation, and return the box of all.

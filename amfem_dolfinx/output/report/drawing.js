@@ -3,7 +3,7 @@
 const INK = "#1c2430", GREY = "#8a94a3", VIOLET = "#b01fb2", GREEN = "#1d7a46", RED = "#d6221b", PINK = "#f0389b";
 // By `sideKind`: the colour, the width, and the name in the key.
 const SIDE_STYLES = [["rgba(10,14,20,.45)", 0.6], [INK, 1.2], ["#1f6fb2", 3.5, "held"], ["#e8590c", 3.5, "loaded"],
-  [PINK, 4.5, "contact"]];
+  [PINK, 4.5, "contact"], ["transparent", 1]];
 const MARK_COLOURS = { safety: RED, governing: RED, spot: RED, probe: GREEN, tip: VIOLET, need: "#8a5300", contact: PINK };
 const BY_FINGER = matchMedia("(pointer: coarse)");
 // In pixels. A narrow canvas has its colour bar below the body, and a wide one beside it.
@@ -150,6 +150,14 @@ function carried(line, points, lens, { view, warp }) {
   return path;
 }
 
+function drawAxis(context, lens) {
+  const axis = new Path2D(`M${lens.px(0)} ${lens.margin.top}v${lens.height}`);
+  stroke(context, axis, "#fff", 2);
+  context.setLineDash([22, 5, 2, 5]);
+  stroke(context, axis, INK, 1.2);
+  context.setLineDash([]);
+}
+
 function drawDiscs(context, lens, state) {
   for (const disc of state.view.discs) {
     const [x, y] = markPixel(disc, lens, state), radius = disc.radius * state.camera.scale;
@@ -202,7 +210,7 @@ function drawMarks(context, lens, state) {
   }
 }
 
-function drawScales(context, lens, { field, range, warp }) {
+function drawScales(context, lens, { view, field, range, warp }) {
   const { left, top } = lens.margin, right = left + lens.width, bottom = top + lens.height;
   const marks = new Path2D(), below = lens.margin === NARROW, edge = right + lens.margin.right;
   const label = (text, x, y, align, room = Infinity) => {
@@ -239,6 +247,10 @@ function drawScales(context, lens, { field, range, warp }) {
   const line = below ? bottom + 33 : top / 2;
   label(field.name, edge - 2, line, 1);
   if (warp) label(`deformation × ${plain(warp)}`, left, line, 0);
+  if (view.revolved) {
+    label("r", right - 5, bottom - 9, 1);
+    label("z", left + 5, top + 9, 0);
+  }
   const paint = (style, ...corners) => {
     context.fillStyle = style;
     context.fill(new Path2D(`M${corners.map((corner) => onBar(...corner)).join("L")}Z`));
@@ -263,6 +275,7 @@ function draw(canvas, state) {
   context.clip();
   stroke(context, unloaded, GREY, 1);
   SIDE_STYLES.forEach(([colour, width], kind) => stroke(context, paths[kind], colour, width));
+  if (state.view.revolved) drawAxis(context, lens);
   drawDiscs(context, lens, state);
   drawPaths(context, lens, state);
   drawMarks(context, lens, state);

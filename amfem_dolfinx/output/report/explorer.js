@@ -19,6 +19,7 @@ const viewOf = remembered((index) => {
   }
   const discs = setting.discs.map(([x, y, radius]) => ({ point: [x, y], radius }));
   const view = { ...setting, count: setting.cells, marks, discs, cells: unpacked(patches) };
+  view.revolved = Boolean(setting.spelling?.x);
   // A square of several materials is held against the weakest.
   const weakest = view.zones.reduce((least, zone) => (zone.capacity < least.capacity ? zone : least));
   view.zones[-1] = { ...weakest, name: view.zones.some((zone) => zone.name) ? "several regions" : "" };
@@ -44,7 +45,9 @@ function lookAt(x, y, width, height) {
 }
 
 function showAll() {
-  const [left, bottom, right, top] = state.box;
+  const [inner, bottom, right, top] = state.box;
+  // An axis of revolution is shown unless it is far from the body.
+  const left = state.view.revolved && inner < Math.max(right - inner, top - bottom) ? Math.min(inner, 0) : inner;
   state.whole = true;
   lookAt((left + right) / 2, (bottom + top) / 2, 1.12 * (right - left), 1.12 * (top - bottom));
 }
@@ -74,7 +77,7 @@ function say(values, mark) {
   const own = OWN_FIELDS[mark?.kind]?.some((key) => view.fields[key] === field) && mark.says;
   number.textContent = own || `${field.name} ${valueText(field, values)}`;
   const left = field.stress && !own && inDisc(view, values[X], values[Y]);
-  output.replaceChildren(number, ` at ${place}`, zone && ` in ${zone}`, mark?.name ? `: ${mark.name}` : "",
+  output.replaceChildren(number, ` at ${view.revolved ? "(r, z) = " : ""}${place}`, zone && ` in ${zone}`, mark?.name ? `: ${mark.name}` : "",
     left ? "; left out of the verdict" : "");
 }
 
@@ -168,10 +171,11 @@ function fitTables() {
 function setKey(view) {
   const edged = (kind) => view.cells.some((cell) => [0, 1, 2].some((side) => sideKind(cell, side) === kind));
   const entries = SIDE_STYLES.filter(([, , name], kind) => name && edged(kind));
+  if (view.revolved) entries.push([INK, 0, "axis of revolution"]);
   if (view.discs.length) entries.push([VIOLET, 0, "left out"]);
   element("key").replaceChildren(...entries.map(([colour, , name]) => {
     const entry = Object.assign(document.createElement("span"), { textContent: name });
-    entry.style.setProperty("--line", colour);
+    entry.style.setProperty("--line", colour === INK ? `2px dashed ${colour}` : `3px solid ${colour}`);
     return entry;
   }));
   element("note").textContent = view.thinned

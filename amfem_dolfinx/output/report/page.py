@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 from html import escape
 from pathlib import Path
-from typing import Any
 
 from mpi4py import MPI  # noqa: F401  (it loads the MPI library that DOLFINx needs)
 
@@ -40,8 +39,6 @@ _CAPTIONS = {
     "hot_spot_steps.png": "The governing stress, step by step",
     "convergence.png": "Error against the number of cells",
 }
-_CHARTS: dict[str, Any] = {"contact.png": charts.contacts, "paths.png": charts.paths}
-_CHARTS |= {"hot_spot_steps.png": charts.governing, "convergence.png": charts.convergence}
 FILES = (*_CAPTIONS, "report.html")
 
 #: What stands round the part that a report of several cases takes over, and round its data.
@@ -52,24 +49,6 @@ _LETTERS = 100_000
 #: For all of a report. Mail servers refuse files of 10 MB.
 MOST_BYTES = 9_500_000
 _SCRIPTS = ("cells.js", "quantities.js", "drawing.js", "explorer.js")
-
-# Without autocomplete, since after Back a browser would set the controls and tell no script.
-_EXPLORER = """<div id="explorer" hidden>
-<div class="controls">
-<label hidden>Case <select id="case" autocomplete="off"></select></label>
-<label>Field <select id="field" autocomplete="off"></select></label>
-<span class="views"><label><input type="checkbox" id="mesh" autocomplete="off"> Mesh</label>
-<label><input type="checkbox" id="deformed" autocomplete="off"> Deformed</label>
-<input type="range" id="warp" min="-2" max="1" step="0.1" value="0" autocomplete="off" hidden
-  aria-label="Scale of the deformation">
-<span class="zoom"><button id="closer" aria-label="Zoom in">+</button><button id="further"
-  aria-label="Zoom out">&minus;</button><button id="whole">All</button></span></span>
-</div>
-<div class="readout"><output id="reading"></output></div>
-<canvas id="canvas" tabindex="0" role="img"
-  aria-label="The field on the body. Arrow keys pan, and + and - zoom."></canvas>
-<p class="key"><span id="key"></span> <span id="note"></span></p>
-</div>"""
 
 
 def _asset(name: str) -> str:
@@ -85,20 +64,8 @@ def document(problem: Problem, body: str) -> str:
         for text in (problem.title, problem.name, problem.units)
     )
     beside = "; ".join(filter(None, [title and name, units and f"units: {units}"]))
-    # `ownership` knows a report by its first lines, so no text of the user's comes before them.
-    return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-  content="default-src 'none'; img-src data:; style-src 'unsafe-inline';
-  script-src 'sha256-{digest}'">
-<style>{_asset("style.css")}</style><title>{title or name}</title></head><body>
-<header><h1>{title or name}</h1> <span class="small">{beside}</span></header>
-{body}
-{_EXPLORER}
-<script>{script}</script>
-</body></html>
-"""
+    ours = {"digest": digest, "style": _asset("style.css"), "script": script}
+    return _asset("page.html").format(title=title or name, beside=beside, body=body, **ours)
 
 
 def _figure(folder: Path, name: str, result: Answer) -> str:
@@ -112,16 +79,14 @@ def _figure(folder: Path, name: str, result: Answer) -> str:
 
 def _case(result: Answer, view: View, picture: str) -> str:
     """Set the verdict, a place for the explorer with the short tables beside it, and the others."""
-    beside, below = "", ""
+    short = {True: "", False: ""}
     for table in summary.tables(result):
-        if "at" in table.heads and sum(map(bool, table.heads)) <= 6:
-            beside += tables.linked(table, view.marks)
-        else:
-            below += tables.linked(table, view.marks)
+        heads = [*filter(None, table.heads)]
+        short["at" in heads and len(heads) <= 6] += tables.linked(table, view.marks)
     return f"""{tables.verdict(result, view.marks)}
 <div class="stage"><div class="slot">{picture}</div>
-<aside>{beside}{tables.warnings(result)}</aside></div>
-{below}{tables.pairs(summary.overview(result))}
+<aside>{short[True]}{tables.warnings(result)}</aside></div>
+{short[False]}{tables.pairs(summary.overview(result))}
 {view.to_json().join(DATA)}"""
 
 
@@ -174,19 +139,20 @@ def write(result: Answer, folder: Path) -> None:
     comm, missing = result.fields.comm, ""
     log.info("drawing the pictures")
     judged = "von_mises" if result.criterion == "von_mises" else "criterion"
-    fields = {"von_mises.png": "von_mises", f"{judged}.png": judged, "mesh.png": "mesh"}
-    views = {name: partial(scenes.field_scene, result, field) for name, field in fields.items()}
-    views["hot_spot.png"] = partial(scenes.field_scene, result, judged, edges=True, close_up=True)
-    views["displacement.png"] = partial(scenes.field_scene, result, "displacement", True)
-    views["problem.png"] = partial(preview.problem_scene, result.start, comm)
-    for name, chart in _CHARTS.items():
-        views[name] = partial(on_root, comm, partial(chart, result))
+    field = partial(scenes.field_scene, result)
     try:
-        for name, scene in views.items():
+        for name, scene in {
+            "von_mises.png": partial(field, "von_mises"),
+            f"{judged}.png": partial(field, judged),
+            "mesh.png": partial(field, "mesh"),
+            "hot_spot.png": partial(field, judged, edges=True, close_up=True),
+            "displacement.png": partial(field, "displacement", warp=True),
+            "problem.png": partial(preview.problem_scene, result.start, comm),
+        }.items():
             on_root(comm, partial(png.draw, scene(), folder / name))
+        on_root(comm, lambda: [png.draw(own, folder / n) for n, own in charts.of(result).items()])
     except NoPictures as error:
-        missing = str(error)
-        log.warning(missing)
+        log.warning(missing := str(error))
     # The pictures seldom take more than is left here. If they do, the cells are thinned again.
     view = view_of(result, 0.75 * MOST_BYTES)
     on_root(comm, lambda: _write_page(result, view, folder, missing))

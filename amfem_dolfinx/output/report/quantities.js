@@ -55,8 +55,9 @@ function verdictFields({ criterion: [key, name], zones, proportional }) {
 
 // By key: the name, the value from a cell's columns, and its error. The first is shown first.
 function fieldsOf(view) {
-  const stress = (name, value, slope = 1) => ({ name, value, error: (v) => slope * v[STRESS_ERROR], stress: true });
-  const moved = (name, value) => ({ name, value, error: (v) => v[MOVED_ERROR] });
+  const spelt = (name) => view.spelling?.[name] ?? name;
+  const stress = (name, value, slope = 1) => ({ name: spelt(name), value, error: (v) => slope * v[STRESS_ERROR], stress: true });
+  const moved = (name, value) => ({ name: spelt(name), value, error: (v) => v[MOVED_ERROR] });
   const fields = {
     ...verdictFields(view),
     von_mises: stress("von Mises", vonMises),

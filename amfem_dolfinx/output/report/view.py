@@ -10,6 +10,7 @@ from amfem_dolfinx.base.arrays import Pair, norm, pair
 from amfem_dolfinx.contact.findings import Contact
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.report.patches import Patch, patch_of, thinned
+from amfem_dolfinx.output.text.axes import spelling
 from amfem_dolfinx.output.text.digits import rounded, with_error
 from amfem_dolfinx.output.text.headline import cause, criterion, peak_place, place, regions_differ
 from amfem_dolfinx.problem.model import Zone
@@ -119,15 +120,15 @@ def _points(result: Answer) -> list[Mark]:
 
 def _extents(result: Answer) -> list[Mark]:
     """Mark the extent of each path, load and support. Collective."""
-    model, geometry = result.fields.model, result.fields.geometry
-    own = []
+    model, geometry, own = result.fields.model, result.fields.geometry, []
     for label, rows, sides in geometry.boundary():
         x = geometry.true_sides(rows, sides, np.linspace(0, 1, 3)).points.reshape(-1, 2)
         box, edge = np.array([x.min(axis=0), x.max(axis=0)]), model.edges[label]
         own += [(part.name, box) for part in (*edge.parts, *edge.springs)]
     pieces = [("edge", *piece) for rank in result.fields.comm.allgather(own) for piece in rank]
-    pieces += [("edge", pin.name, pin.point[None]) for pin in model.pins]
-    pieces += [("edge", spot.name, spot.point[None]) for spot in model.spots]
+    pieces += [
+        ("edge", at.name, at.point[None]) for kind in (model.pins, model.spots) for at in kind
+    ]
     pieces += [("path", name, points) for name, points in model.paths.items()]
     named: dict[tuple[str, str], list] = {}
     for kind, name, points in pieces:
@@ -156,6 +157,7 @@ def view_of(result: Answer, room: float) -> View:
     setting = {
         "cells": result.cells,
         "degree": result.options.degree,
+        "spelling": spelling(model),
         "size": float(model.size),
         "criterion": [result.criterion, criterion(result)],
         "proportional": "no-safety-factor" not in result.warning_names,

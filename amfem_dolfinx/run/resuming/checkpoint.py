@@ -26,7 +26,7 @@ from amfem_dolfinx.output.files.saving import writing
 from amfem_dolfinx.problem.options import Options
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.problem.regularization import Regularization
-from amfem_dolfinx.run.resuming.identity import Places, SampledValues, samples_of
+from amfem_dolfinx.run.resuming.identity import Samples, samples_of
 from amfem_dolfinx.run.resuming.inputs import Inputs, stored_inputs
 from amfem_dolfinx.run.resuming.migration import migrated
 from amfem_dolfinx.start.contact.active_sets import ActiveSet, ActiveSets, End
@@ -53,7 +53,7 @@ class Origin:
     #: What the run read, if that is known.
     inputs: Inputs | None = None
     #: The problem's data at some points, unless `inputs` say it all.
-    samples: SampledValues | None = None
+    samples: Samples | None = None
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def _progress(stored: dict[str, Any]) -> Progress:
 
 
 def _origin(stored: dict[str, Any]) -> Origin:
-    rules, samples, zones = stored["regularization"], stored["samples"], stored["zones"]
+    rules, zones = stored["regularization"], stored["zones"]
     return Origin(
         stored["adapt"],
         stored["own_cells"],
@@ -100,7 +100,7 @@ def _origin(stored: dict[str, Any]) -> Origin:
         stored["keep_facets"],
         zones and tuple(ActiveSet(tuple(End(**e) for e in z["ends"]), z["whole"]) for z in zones),
         stored_inputs(stored["inputs"]),
-        samples and SampledValues(Places(**samples["places"]), samples["data"]),
+        stored["samples"],
     )
 
 
@@ -131,10 +131,8 @@ class Checkpoint:
             "options": options,
             "progress": before,
         }
-        header = {
-            "format": FORMAT,
-            "crc": zlib.crc32(json.dumps(content, default=vars).encode()),
-        } | content
+        crc = zlib.crc32(json.dumps(content, default=vars).encode())
+        header = {"format": FORMAT, "crc": crc} | content
         # Each rank has its own clock, so rank 0's text counts.
         head = comm.bcast(MAGIC + json.dumps(header, default=vars).encode() + b"\n")
         try:

@@ -4,8 +4,9 @@ Shapes are compared by the moments of each labelled boundary and each region, an
 values at sample points.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -36,6 +37,11 @@ _CHANCE = 30
 
 OTHER_DATA = "its material, supports or loads differ"
 
+#: Under "zones", rows of x and y in each; under "edges", of x, y and the normal on each label.
+type Places = dict[str, list[list[list[float]]]]
+#: A problem's "data" at some "places". They stand in for functions, which cannot be recorded.
+type Samples = dict[str, Any]
+
 
 class ForeignCheckpoint(InputError):
     """Raised for a checkpoint that is intact but belongs to another problem."""
@@ -53,26 +59,10 @@ def foreign(path: Path, reason: str) -> ForeignCheckpoint:
     return error
 
 
-@dataclass(frozen=True)
-class Places:
-    """Sample points: rows of x and y in each zone, and of x, y and the normal on each label."""
-
-    zones: list[list[list[float]]]
-    edges: list[list[list[float]]]
-
-
-@dataclass(frozen=True)
-class SampledValues:
-    """A problem's data at some places. They stand in for functions, which cannot be recorded."""
-
-    places: Places
-    data: list[list[float]]
-
-
-def samples_of(start: Records, world: Comm) -> SampledValues:
+def samples_of(start: Records, world: Comm) -> Samples:
     """Sample the materials, loads and supports on a starting mesh. Collective."""
     places = world.bcast(on_root(world, lambda: _places(start)))
-    return SampledValues(places, _data_at(start.model, places))
+    return {"places": places, "data": _data_at(start.model, places)}
 
 
 def _places(start: Records) -> Places:
@@ -88,27 +78,22 @@ def _places(start: Records) -> Places:
         edges[label] = some(np.hstack([along.points[:, 0], along.normals[:, 0]]))
     centres = geometry.points(np.array([[0.3, 0.4]]))[:, 0]
     zones = [some(centres[start.cells["zone"] == n]) for n in range(len(start.model.zones))]
-    return Places(zones, edges)
+    return {"zones": zones, "edges": edges}
 
 
 def _data_at(model: Model, places: Places) -> list[list[float]]:
     """Evaluate the materials, loads and supports there. Each list is in one unit."""
-    found = [
-        np.array([[pin.axis, *pin.point] for pin in model.pins]),
-        np.array([pin.value for pin in model.pins]),
-    ]
-    for zone, points in zip(model.zones, places.zones):
+    found = [np.array([[pin.axis, *pin.point] for pin in model.pins])]
+    found.append(np.array([pin.value for pin in model.pins]))
+    for zone, points in zip(model.zones, places["zones"]):
         x = np.reshape(points, (-1, 2))
         force = [load.value(x) for load in zone.forces]
         found += [zone.law.compliance, zone.law.flexibility[2:], zone.law.zz, np.array(force)]
         found.append(zone.free_strain_at(x) if zone.thermal_strain else np.zeros(0))
-    for edge, rows in zip(model.edges, places.edges):
+    for edge, rows in zip(model.edges, places["edges"]):
         x, normals = np.split(np.reshape(rows, (-1, 4)), 2, axis=1)
-        acting = (
-            edge.tractions(x, normals),
-            edge.displacements(x, normals),
-            np.eye(2) - edge.freedom(normals),
-        )
+        held = np.eye(2) - edge.freedom(normals)
+        acting = edge.tractions(x, normals), edge.displacements(x, normals), held
         found += [values if values.any() else np.zeros(0) for values in acting]
         if edge.springs:
             found += [*edge.spring_rates[:, None]]
@@ -121,10 +106,10 @@ def _data_at(model: Model, places: Places) -> list[list[float]]:
     return [values.ravel().tolist() for values in found]
 
 
-def same_data(model: Model, samples: SampledValues) -> bool:
+def same_data(model: Model, samples: Samples) -> bool:
     """Check that the model's data agree with the samples, to seven digits."""
-    places, stored = samples.places, samples.data
-    if (len(places.zones), len(places.edges)) != (len(model.zones), len(model.edges)):
+    places, stored = samples["places"], samples["data"]
+    if (len(places["zones"]), len(places["edges"])) != (len(model.zones), len(model.edges)):
         return False
     found = _data_at(model, places)
     return len(found) == len(stored) and all(
@@ -142,10 +127,8 @@ def on_their_curves(stored: Records) -> bool:
     if not len(rows):
         return True
     ends = cells["x"][rows[:, None], SIDES[sides]]
-    miss = norm(curves(cells["curve"][rows, sides, None], cells["t"][rows, sides]) - ends).max(
-        axis=1
-    )
-    return bool((miss <= 1e-7 * norm(ends[:, 1] - ends[:, 0]) + 1e-12 * abs(ends).max()).all())
+    miss = norm(curves(cells["curve"][rows, sides, None], cells["t"][rows, sides]) - ends)
+    return bool((miss <= 1e-7 * norm(np.diff(ends, axis=1)) + 1e-12 * abs(ends).max()).all())
 
 
 def on_todays_curves(stored: Records) -> Records:
@@ -190,13 +173,13 @@ def _sides(records: Records) -> tuple[Array, Array, Array]:
     return np.append(rows, every), np.append(sides, each), bounded
 
 
-def _boxes(comm: Comm, records: Records) -> Array:
-    """Bound each part by (least x, least y, -greatest x, -greatest y); infinite if it is absent."""
-    (rows, sides, parts), model = _sides(records), records.model
-    ends = records.cells["x"][rows[:, None], SIDES[sides]]
-    boxes = np.full((len(model.edges) + 1 + len(model.zones), 4), np.inf)
-    np.minimum.at(boxes, parts, np.hstack([ends.min(axis=1), -ends.max(axis=1)]))
-    return total(comm, boxes, MPI.MIN)
+def _frames(comm: Comm, x: Array, parts: Array, count: int) -> Array:
+    """Box the points (n, m, 2) of each part: its centre and diagonal, or NaN if it is absent."""
+    boxes = np.full((count, 4), np.inf)
+    np.minimum.at(boxes, parts, np.hstack([x.min(axis=1), -x.max(axis=1)]))
+    boxes = total(comm, boxes, MPI.MIN)
+    low, high = np.split(np.where(np.isinf(boxes), np.nan, boxes * [1, 1, -1, -1]), 2, axis=1)
+    return np.column_stack([(low + high) / 2, norm(high - low)])
 
 
 def _moments(comm: Comm, records: Records, centres: Array, extents: Array) -> Array:
@@ -223,14 +206,18 @@ def _moments(comm: Comm, records: Records, centres: Array, extents: Array) -> Ar
 
 def _same_parts(comm: Comm, stored: Records, start: Records) -> bool:
     """Check that each label and each zone covers the same places in both."""
-    boxes = _boxes(comm, start)
-    there = np.isfinite(boxes[:, 0])
-    if (there != np.isfinite(_boxes(comm, stored)[:, 0])).any():
+
+    def frames(records: Records) -> Array:
+        (rows, sides, parts), model = _sides(records), records.model
+        ends = records.cells["x"][rows[:, None], SIDES[sides]]
+        return _frames(comm, ends, parts, len(model.edges) + 1 + len(model.zones))
+
+    if (np.isnan(own := frames(start)) != np.isnan(frames(stored))).any():
         return False
-    boxes[~there] = 0, 0, -1, -1
-    frames = (boxes[:, :2] - boxes[:, 2:]) / 2, norm(boxes[:, :2] + boxes[:, 2:])
-    gaps = abs(_moments(comm, stored, *frames) - _moments(comm, start, *frames)).max(axis=1)
-    return bool((gaps <= np.minimum(_SAME * start.model.size / frames[1], _SAME_PATCH)).all())
+    own = np.nan_to_num(own, nan=1.0)
+    then, now = (_moments(comm, records, own[:, :2], own[:, 2]) for records in (stored, start))
+    allowed = np.minimum(_SAME * start.model.size / own[:, 2], _SAME_PATCH)
+    return bool((abs(then - now).max(axis=1) <= allowed).all())
 
 
 def matched(comm: Comm, stored: Records, start: Records, path: Path) -> Records:
@@ -256,11 +243,9 @@ def fitted(comm: Comm, stored: Records, start: Records) -> Records | None:
         return None
     if not _same_parts(comm, stored, start):
         return None
-    vertices = cells["x"].reshape(-1, 2)
-    table = model.vertices
-    which, near = near_pairs(
-        table.points, np.minimum(1e-6 * model.size, 1e-4 * table.reaches), vertices
-    )
+    vertices, table = cells["x"].reshape(-1, 2), model.vertices
+    reaches = np.minimum(1e-6 * model.size, 1e-4 * table.reaches)
+    which, near = near_pairs(table.points, reaches, vertices)
     gaps, own = norm(vertices[near] - table.points[which]), np.full(len(table), np.inf)
     np.minimum.at(own, which, gaps)
     least, corners = total(comm, own, MPI.MIN), np.full(table.points.shape, np.inf)
@@ -271,23 +256,12 @@ def fitted(comm: Comm, stored: Records, start: Records) -> Records | None:
     if (table.causes[np.isinf(least)] != "curvature").any():
         return None
     table = table[np.isfinite(least)]
-    tips = tuple(
-        replace(t, point=table.points[nearest(t.point[None], table.points)[1][0]])
-        for t in model.tips
-    )
-    # Bodies are numbered in the order of their cells.
-    numbers = _body_numbers(comm, stored)
-    cells = cells.copy()
-    cells["body"] = numbers[cells["body"]]
+    x = table.points
+    tips = tuple(replace(tip, point=x[nearest(tip.point[None], x)[1][0]]) for tip in model.tips)
+    # Bodies are numbered in the order of their cells, so match them by their places and sizes.
+    theirs = _frames(comm, cells["x"], cells["body"], len(model.bodies))
+    ours, cells = np.array([[*body.centre, body.size] for body in model.bodies]), cells.copy()
+    cells["body"] = np.array([abs(ours - row).sum(axis=1).argmin() for row in theirs])[
+        cells["body"]
+    ]
     return replace(stored, cells=cells, model=replace(model, vertices=table, tips=tips))
-
-
-def _body_numbers(comm: Comm, stored: Records) -> Array:
-    """Match each stored body to the model's body of the same place and size."""
-    bodies, cells = stored.model.bodies, stored.cells
-    box = np.full((len(bodies), 4), np.inf)
-    np.minimum.at(box, cells["body"], np.hstack([cells["x"].min(axis=1), -cells["x"].max(axis=1)]))
-    box = total(comm, box, MPI.MIN)
-    theirs = np.column_stack([(box[:, :2] - box[:, 2:]) / 2, norm(box[:, :2] + box[:, 2:])])
-    ours = np.array([[*body.centre, body.size] for body in bodies])
-    return np.array([abs(ours - row).sum(axis=1).argmin() for row in theirs])

@@ -61,7 +61,7 @@ def migrated(header: Header, version: int, records: Array, problem: Problem, pat
 
 def _of_deck(header: Header, problem: Problem, path: Path) -> Header:
     """If the same deck now gives other loads or supports, drop the steps that answered the old."""
-    origin, samples = header["origin"], header["origin"]["samples"]
+    origin = header["origin"]
     if then := stored_inputs(origin["inputs"]):
         now = record_again(problem, then)
         # Numbers that agree to six digits are the same load.
@@ -76,8 +76,7 @@ def _of_deck(header: Header, problem: Problem, path: Path) -> Header:
         if not changed:
             return header | {"origin": origin | {"inputs": vars(now)}}
     elif not read_loads(problem.warnings) or identity.same_data(
-        prepare(problem, own_cells=True).model,
-        identity.SampledValues(identity.Places(**samples["places"]), samples["data"]),
+        prepare(problem, own_cells=True).model, origin["samples"]
     ):
         return header
     log.warning(
@@ -137,7 +136,7 @@ def _from_1(header: Header, records: Array, problem: Problem, path: Path) -> Hea
         raise identity.foreign(path, identity.OTHER_DATA)
     memory = {"solves": len(history), "calibration": progress["calibration"]}
     return header | {
-        "origin": origin | {"samples": asdict(identity.samples_of(start, world))},
+        "origin": origin | {"samples": identity.samples_of(start, world)},
         "progress": progress | {"memory": memory},
     }
 

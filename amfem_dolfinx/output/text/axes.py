@@ -1,0 +1,11 @@
+"""What the coordinates and components are called in output. The keys of files stay the same."""
+
+from amfem_dolfinx.problem.model import Model
+
+_REVOLVED = {"x": "r", "y": "z", "ux": "ur", "uy": "uz", "Fx": "Fr", "Fy": "Fz"}
+_REVOLVED |= {"sxx": "srr", "syy": "szz", "sxy": "srz", "szz": "hoop"}
+
+
+def spelling(model: Model) -> dict[str, str]:
+    """Map each name that differs from that in the plane to its own."""
+    return _REVOLVED if model.revolved else {}
