@@ -16,7 +16,7 @@ LARGE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class ReadLoad:
-    """The load on one run of sides. A displacement has no sides here, and only `relative`."""
+    """The load or the displacement on one run of sides."""
 
     #: Points (sides, n, 2) along each side, and the traction there.
     points: Array
@@ -27,6 +27,8 @@ class ReadLoad:
     relative: float
     #: The places of nodal forces, and each over its share of the area: shape (nodes, 2, 2).
     given: Array
+    #: For a displacement, which has no tractions: its `doubts` are those of its slope.
+    of_strain: bool = False
 
     @property
     def share(self) -> float:

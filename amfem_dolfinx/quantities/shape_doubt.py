@@ -38,7 +38,8 @@ def with_shape_doubt(seen: Survey, shape: FoundShape | None) -> Survey:
     relative = _FAR * max((load.relative for load in loads), default=0.0)
 
     def of_loads(points: Array, stress: Array | float, radii: Array | float = 0.0) -> Array:
-        local = sum(load.doubt_at(points, radii) for load in loads)
+        moduli = (2 * fields.model.mu.max() if load.of_strain else 1 for load in loads)
+        local = sum(load.doubt_at(points, radii) * own for load, own in zip(loads, moduli))
         return relative * np.maximum(np.abs(stress), seen.typical) + _NEAR * local
 
     def doubt(point: Pair, stress: float) -> float:

@@ -1,5 +1,6 @@
 """The problem as read, before any solve: the starting mesh with its supports, loads and probes."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -132,6 +133,8 @@ def _scene(model: Model, geometry: Geometry) -> Scene:
             away = offsets[far] / norm(offsets[far])
             at = points[far] + 0.015 * size * away
         for name, words in _describe(edge).items():
+            # The pieces of a load that was read from a deck's nodes share one label.
+            name = re.sub(r"-\d+$", "", name) if read_loads(model.warnings) else name
             labels[f"{name}\n{words}"] = at, away, colour
     largest = max((norm(tractions).max() for _, _, tractions in loads), default=0) or 1
     for points, normals, tractions in loads:

@@ -193,3 +193,22 @@ def test_a_released_checkpoint_of_a_deck_that_was_read_right_just_goes_on(tmp_pa
     result = am.solve(am.load(write(tmp_path / "a.inp", even)), out=tmp_path, resume=True)
     assert result.governing.value == approx(100)
     assert not [record for record in caplog.records if record.levelname != "INFO"]
+
+
+@pytest.mark.parametrize(
+    ("name", "stress", "decided"),
+    [
+        ("narrow-peak", 106.98, False),
+        ("bell", 92.60, True),
+        ("steep-ends", 316.2, True),
+        ("one-element-deep", 100, False),
+        ("dent", 21.28, True),
+    ],
+)
+def test_a_load_that_is_none_of_our_shapes_is_within_the_error(name, stress, decided):
+    """Each deck's first line has its load, and the stress is that of a problem file with it."""
+    given = am.load(DECKS / "other-shapes" / f"{name}.inp")
+    top = am.solve(given, max_cells=1000).governing
+    assert not any(point.force for point in given.points.values())
+    assert undecided(given.warnings) != decided
+    assert abs(top.value - stress) <= min(top.error, (0.3 if name == "dent" else 0.07) * stress)

@@ -18,7 +18,14 @@ from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.problem.read_loads import LARGE, Reading, ReadLoad
 from amfem_dolfinx.reading.abaqus.loading import profiles
-from amfem_dolfinx.reading.abaqus.loading.profiles import FINE, INTEGRATE, NODES, Profiles, Strip
+from amfem_dolfinx.reading.abaqus.loading.profiles import (
+    FINE,
+    INTEGRATE,
+    NODES,
+    SAMPLES,
+    Profiles,
+    Strip,
+)
 from amfem_dolfinx.reading.abaqus.loading.ranking import RIVAL, Fit, Trial, ranked
 from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, grouped, runs
 from amfem_dolfinx.reading.abaqus.part import Key
@@ -40,6 +47,8 @@ _FEEBLE = 0.02, 1e-3
 _BY_DESIGN = 0.005
 #: Of the change of a load along a side: what its samples resolve of a kink there.
 _RESOLVED = 1e-3
+#: Of a point force: the most by which its fit may miss any node, beyond the digits.
+_CLEAR = 1e-3
 #: So many terms keep a formula within the length that a problem file allows.
 _TERMS = 6
 _NONE = np.zeros((2, 2))
@@ -114,8 +123,7 @@ def _sharing(strip: Strip, way: int, view: int) -> Array:
     quadratic, speed = strip.quadratic[:, None, None], norm(strip.velocity[view])[:, None]
     nodes, ends = np.eye(len(INTEGRATE.T))[NODES], np.array([[0.5], [0], [0.5]])
     if way == CONSISTENT:
-        shapes = np.where(quadratic, profiles.parabolas(FINE), [1 - FINE, 0 * FINE, FINE])
-        return shapes @ INTEGRATE * speed
+        return strip.shapes(FINE) @ INTEGRATE * speed
     if way == BY_SIDE:
         return np.where(quadratic, 1 / 3, ends) * INTEGRATE.sum(axis=0) * speed
     if way >= EQUAL:
@@ -147,6 +155,12 @@ class _Reading:
     whole: float
 
 
+def _spread(readings: list[_Reading]) -> float:
+    """Return the most that a reading and its rivals leave open on any side."""
+    gaps = (norm((own.parts - readings[0].parts).sum(axis=2)).max(axis=1) for own in readings)
+    return max((gap + own.local).max() for gap, own in zip(gaps, readings))
+
+
 class _Fitter:
     """Reads the `forces` (nodes, 2) on a strip. `idle` marks those that a support takes."""
 
@@ -169,7 +183,9 @@ class _Fitter:
     def _equal(self, way: int, span: range) -> Array:
         """Like `_sharing`, with each curve's length in equal shares."""
         strip, found, curves = self.strip, _sharing(self.strip, EQUAL, 0), self.strip.curves(span)
-        for first, *_, last in ([*own, own[-1]] for own in (curves if way > EQUAL else [span])):
+        for first, *_, last in (
+            [*own, own[-1]] for own in (curves if way == EQUAL_TWICE else [span])
+        ):
             if (nodes := strip.rows[ends := ([first, last], [0, 2])])[0] != nodes[1]:
                 # A set that stops at a middle node gives the side's far end nothing.
                 found[ends] *= 2 * (self.forces[nodes].any(1) | ~strip.quadratic[ends[0]])[:, None]
@@ -226,6 +242,10 @@ class _Fitter:
         spot_labels = np.outer(np.where(self.idle[spots], 1, 2 + np.log(forces.size)), [1, 0])
         # Across a step in thickness, forces may have been shared by length or by area.
         thicknesses = [strip.ratios**0, strip.ratios][: 1 + (np.ptp(strip.ratios) > 0)]
+        # A straight edge of one linear side has no node of its own, and may have no load.
+        lone = [own[0] for own in strip.curves(spans[0]) if len(own) == 1]
+        shown = strip.quadratic | ~np.isin(np.arange(len(strip.sides)), lone)
+        thicknesses += [ratio * shown for ratio in thicknesses if 0 < shown.mean() < 1]
         ways = range(EQUAL + 1 + (len({*map(strip.rim.curve, strip.sides)}) > 1))
         trials = {}
         for way, (view, slack), (span, own), ratio in product(ways, views, shapes, thicknesses):
@@ -249,9 +269,10 @@ class _Fitter:
             return (units @ weights[-len(spot_labels) :]).reshape(-1, 2)
 
         def admits(fit: Fit) -> bool:
-            # A slight point force, or two beside each other, may as well be any roughness.
+            # A point force hides the stress round it, so it must be beyond doubt. It is not if it
+            # is slight, beside another, or part of a fit that only comes near the forces.
             sizes = norm(points(fit.weights) * ~self.idle)
-            slight = (sizes > 0) & (sizes < profiles.ROUGH * mean)
+            slight = (sizes > 0) & (sizes < profiles.ROUGH * mean + fit.excess.max() / _CLEAR)
             rough = fit.excess.reshape(-1, 2) > profiles.ROUGH * mean[:, None]
             return not (rough.any() or slight.any() or (sizes[1:] * sizes[:-1]).any())
 
@@ -272,6 +293,10 @@ class _Fitter:
             band += vague[:, None] * sizes
             whole = (band * strip.measure).sum() + sum(norm(points(c)).sum() for c in changes)
             local = band.max(axis=1) + (norm(misses) / self.lengths)[strip.rows].max(axis=1)
+            if fit.excess.any():
+                # It is not the load that was meant, so what it has between the nodes is a guess.
+                load = values(weights).sum(axis=2)
+                local += 2 * norm(load - strip.interpolated(load[:, NODES])).max(axis=1)
             spread = forces - lone - residual * left_out
             if way >= EQUAL and weights.any():
                 # Equal shares say nothing of lengths, so only their sum gives the load's size.
@@ -280,16 +305,25 @@ class _Fitter:
 
         fits = ranked(list(trials), int(forces.any(axis=1).sum()), admits)
         found, plain = [*map(reading, fits)], self._as_they_stand(*shapes[0])
-        if not fits:
-            return [plain]
-        # Three breaks on one side, or a break and a point force, mimic a step between its nodes.
-        used = np.flatnonzero(fits[0].weights[: -len(spot_labels)]) % len(found[0].profiles.labels)
-        marks = np.bincount(found[0].profiles.breaks[used] + 1, minlength=len(forces) + 1)[1:]
-        marks = (marks + 2 * (found[0].points * ~self.idle).any(axis=1))[strip.rows]
+        if fits and self._mimics_a_step(found[0], fits[0].weights[: -len(spot_labels)]):
+            found.insert(0, plain)
+        elif not fits or fits[0].evidence < RIVAL:
+            found.append(plain)
+        if fits and not fits[0].excess.any():
+            return found
+        # No shapes explain the forces to their digits, so the least uncertain reading stands.
+        # A projection magnifies noise in the forces, so it must be clearly better than they are.
+        projected = [self._projected(*shapes[0])]
+        plainer = projected if 2 * _spread(projected) < _spread([plain]) else [plain]
+        return min(found, plainer, key=_spread)
+
+    def _mimics_a_step(self, best: _Reading, weights: Array) -> bool:
+        """Look for three breaks on one side, or a break and a point force: a step between nodes."""
+        strip, used = self.strip, np.flatnonzero(weights) % len(best.profiles.labels)
+        marks = np.bincount(best.profiles.breaks[used] + 1, minlength=len(self.forces) + 1)[1:]
+        marks = (marks + 2 * (best.points * ~self.idle).any(axis=1))[strip.rows]
         marks[:, 1] *= strip.quadratic
-        if ((marks.sum(axis=1) > 2) & (marks.max(axis=1) < marks.sum(axis=1))).any():
-            return [plain, *found]
-        return found + [plain] * (fits[0].evidence < RIVAL)
+        return bool(((marks.sum(axis=1) > 2) & (marks.max(axis=1) < marks.sum(axis=1))).any())
 
     def _as_they_stand(self, span: range, own: Profiles) -> _Reading:
         """Where nothing simpler explains the forces, join their values for each length by lines."""
@@ -300,13 +334,44 @@ class _Fitter:
         halves = (given[strip.rows[:, 1]] * strip.quadratic[:, None])[:, None] * [[0.5], [0], [0.5]]
         sums = (given + strip.at_nodes(halves))[strip.rows[:, ::2]] * acts[..., None]
         first, last = (sums[..., :2] / (sums[..., 2:] + 1e-300)).swapaxes(0, 1)
-        start, chord = self.planes[:, :1, 1:], np.diff(self.planes[:, [0, -1], 1:], axis=1)
-        slope = (last - first)[..., None] * chord / dot(chord, chord)[..., None]
-        weights = np.zeros((len(acts), 4, own.terms.shape[-1]))
-        weights[:, :2, 0], weights[:, :2, profiles.PLANE] = first - dot(slope, start), slope
         # The true load may stray from these lines by about as much as the nodes' values differ.
         local = 2 * norm(np.ptp((self.forces / lengths[:, None])[strip.rows], axis=1)) * acts[:, 0]
-        whole = (local * strip.measure.sum(axis=1)).max() / 2 + norm(self.digits).sum()
+        return self._through(own, np.stack([first, (first + last) / 2, last], 1), lengths, local)
+
+    def _projected(self, span: range, own: Profiles) -> _Reading:
+        """Find the load in the elements' own shape functions that has these consistent forces."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.linalg import spsolve
+
+        strip, acts = self.strip, np.isin(np.arange(len(self.strip.sides)), span)[:, None, None]
+        masses = _sharing(strip, CONSISTENT, 0) @ strip.shapes(SAMPLES).swapaxes(1, 2)
+        masses *= np.maximum(acts, 1e-12)
+        places = (
+            own.ravel() for own in np.broadcast_arrays(strip.rows[..., None], strip.rows[:, None])
+        )
+        nodal = spsolve(coo_array((masses.ravel(), (*places,))).tocsc(), self.forces)[strip.rows]
+        nodal, sizes = strip.interpolated(nodal, SAMPLES[NODES]) * acts, strip.measure.sum(axis=1)
+        local = 3 * (norm(self.digits) / self.lengths)[strip.rows].max(axis=1)
+        # For a smooth load its error is a sixth of what a side's line misses in its neighbour's
+        # middle, or a fifteenth of what its parabola does. An end is an extrapolation itself.
+        numbers = np.arange(len(sizes))
+        for step in (1, -1):
+            end = ~np.isin(numbers + step, span)
+            beyond = 0.5 + step * (1 + np.roll(sizes * (1 + end), -step) / sizes) / 2
+            theirs = np.roll(strip.interpolated(nodal, beyond[:, None])[:, 0], step, axis=0)
+            miss = norm(theirs - nodal[numbers, 1 + step * end])
+            miss /= 2 + 6 * (strip.quadratic & ~end)
+            # There a pressure may also have had the facet's direction, and not the curve's.
+            miss += (end & ~strip.quadratic) * np.sqrt(1.5 * self.facets) * norm(nodal[:, 1 + step])
+            local = np.maximum(local, miss * (np.isin(numbers - step, span) & acts.ravel()))
+        lengths = strip.at_nodes(masses.sum(axis=2))
+        return self._through(own, nodal, lengths, local + (np.inf if len(span) < 3 else 0))
+
+    def _through(self, own: Profiles, nodal: Array, lengths: Array, local: Array) -> _Reading:
+        """Make the reading with the values (sides, 3, 2) at each side's start, middle and end."""
+        weights = np.zeros((len(nodal), 4, own.terms.shape[-1]))
+        weights[:, :2, :3] = (np.linalg.pinv(own.terms[1][:, NODES, :3]) @ nodal).swapaxes(1, 2)
+        whole = (local * self.strip.measure.sum(axis=1)).max() / 2 + norm(self.digits).sum()
         parts, forces = self._values(own, weights), self.forces
         return _Reading(BY_VALUE, own, weights, parts, 0 * forces, forces, lengths, local, whole)
 

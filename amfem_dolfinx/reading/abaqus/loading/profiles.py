@@ -28,7 +28,7 @@ NODES = [0, len(SAMPLES) // 2, -1]
 FINE, _FINE_WEIGHTS = edge_rule(7, 4)
 _SERIES = np.linalg.inv(chebyshev.chebvander(2 * SAMPLES - 1, 8))
 INTEGRATE = _FINE_WEIGHTS[:, None] * chebyshev.chebvander(2 * FINE - 1, 8) @ _SERIES
-_SLOPES = chebyshev.chebval(2 * SAMPLES - 1, 2 * chebyshev.chebder(_SERIES)).T
+SLOPES = chebyshev.chebval(2 * SAMPLES - 1, 2 * chebyshev.chebder(_SERIES)).T
 #: The terms of a curve: nine powers, then x and y, then waves and a few more.
 _POWERS, _WAVES, _TERMS = 9, np.array([0.5, *range(1, 9)]), 37
 PLANE = slice(_POWERS, _POWERS + 2)
@@ -82,7 +82,7 @@ class Strip:
         for n, (curve, edge) in enumerate(map(rim.curves.__getitem__, sides)):
             if curve.kind != "line":
                 self.x[1, n] = curve.position(np.interp(SAMPLES, [0, 1], curve.along[edge:][:2]))
-        self.velocity = _SLOPES @ (self.x - self.points[:, :1])
+        self.velocity = SLOPES @ (self.x - self.points[:, :1])
         #: The length that each sample stands for, in both views and on the curves.
         self.lengths = norm(self.velocity) * INTEGRATE.sum(axis=0)
         self.measure = self.lengths[1]
@@ -100,6 +100,15 @@ class Strip:
             found[self.rows[:, n]] += parts[:, n]
         return found
 
+    def shapes(self, s: Array) -> Array:
+        """Tabulate each side's own shape functions (sides, 3, n) at s (n,), or s (sides, n)."""
+        s = np.broadcast_to(s, (len(self.sides), s.shape[-1]))
+        return np.where(self.quadratic[:, None], parabolas(s), [1 - s, 0 * s, s]).swapaxes(0, 1)
+
+    def interpolated(self, nodal: Array, s: Array = SAMPLES) -> Array:
+        """Evaluate each side's line or parabola through the values (sides, 3, 2) at its nodes."""
+        return self.shapes(s).swapaxes(1, 2) @ nodal
+
     def largest(self, by_side: Array) -> Array:
         """Give each node the largest value of its sides."""
         found = np.zeros(len(self.nodes))
@@ -116,6 +125,7 @@ class Profiles:
 
     def __init__(self, strip: Strip, span: range, breaks: Array, jumps: bool, hints: Hints) -> None:
         self.strip, count, curves = strip, len(strip.sides), strip.curves(span)
+        self._jumps = jumps
         #: The formulas of each side's terms, and their values (2, sides, samples, terms).
         self.names: list[list[str]] = [[""] * _TERMS] * count
         self.terms = np.zeros((*strip.x.shape[:3], _TERMS))
@@ -162,8 +172,9 @@ class Profiles:
         for rate, shift in [*zip(rates, repeat(1)), (abs(half), 0), (abs(2 * half), 0), (best, 0)]:
             for f, k in _pair(rate):
                 terms.append((f"{f.__name__}({k:.15g}*({name} + {shift}))", f(k * (u + shift))))
-        # Hertz's pressure, and a pin's.
-        terms.append((f"sqrt(max(0, 1 - {name}^2))", np.sqrt((1 - u**2).clip(0)) * (not closed)))
+        # Hertz's pressure, which at its ends is as steep as a jump; and a pin's.
+        steep = self._jumps and not closed
+        terms.append((f"sqrt(max(0, 1 - {name}^2))", np.sqrt((1 - u**2).clip(0)) * steep))
         way = total * (curve.kind == "circle") / (norm(total) * norm(x[1, 0, 0] - centre) or 1)
         way *= np.sign(dot(x[1] - centre, way).sum())
         terms.append((f"max(0, {linear(centre, way)})", np.maximum(0, dot(x - centre, way))))

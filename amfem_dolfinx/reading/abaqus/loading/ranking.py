@@ -20,8 +20,8 @@ _PASSES = 1.5
 #: Nats. A fit that saves less is chance; one within the second of the best, 1 in 400, is its rival.
 _EVIDENCE, RIVAL = 2.0, 6.0
 #: These only bound the work: the most shapes in a fit; how many fits of a size and family are
-#: pursued; and up to what size each trial is sure of one.
-_MOST, _BEAM, _SURE = 20, 6, 6
+#: pursued; up to what size each trial is sure of one; and how often a beam may start afresh.
+_MOST, _BEAM, _SURE, _TURNS = 20, 6, 6, 5
 #: The kinds of shape. A fit's family is the set of those that it has, as a sum of these bits.
 PLAIN, STEP, KINK, SMOOTH = 0, 1, 2, 4
 
@@ -103,7 +103,8 @@ def ranked(trials: list[Trial], count: int, admits: Callable[[Fit], bool]) -> li
         better = [owner for other, owner in beam if -np.inf < other < guess]
         # The first trial is the likeliest, so its small fits are searched more widely.
         sure = 4 * _BEAM if n == 0 and size < 3 else size <= _SURE
-        if len(better) >= _BEAM and better.count(n) >= sure:
+        spent = len(beam) >= _TURNS * (_BEAM + sure * len(trials))
+        if spent or (len(better) >= _BEAM and better.count(n) >= sure):
             continue
         seen.add((n, chosen))
         beam.append((guess, n))

@@ -14,7 +14,7 @@ from amfem_dolfinx.problem.formulas.formula import MAX_LENGTH
 from amfem_dolfinx.problem.read_loads import LARGE, Reading, ReadLoad
 from amfem_dolfinx.reading.abaqus.loading import profiles
 from amfem_dolfinx.reading.abaqus.loading.profiles import FLOOR, NODES, SAMPLES, Profiles, Strip
-from amfem_dolfinx.reading.abaqus.loading.ranking import Trial, ranked
+from amfem_dolfinx.reading.abaqus.loading.ranking import KINK, Fit, Trial, ranked
 from amfem_dolfinx.reading.abaqus.loading.rim import Rim, Side, grouped, runs
 from amfem_dolfinx.reading.abaqus.part import Key
 from amfem_dolfinx.reading.abaqus.writing import linear, sum_of
@@ -36,8 +36,10 @@ def _strips(rim: Rim, sides: list[Side]) -> list[Strip]:
     return [Strip(rim, run) for own in grouped(sides, rim.curve).values() for run in runs(own)]
 
 
-def _fitted(strip: Strip, values: Array, steps: int = 0) -> tuple[Formulas, Array, Array] | None:
-    """Return formulas, their values (sides, samples), and what is open of them on each side.
+def _fitted(
+    strip: Strip, values: Array, steps: int = 0
+) -> tuple[Formulas, Array, Array, Array] | None:
+    """Return formulas, their values (sides, samples), and by side what is open of value and slope.
 
     The `values` are for the sides, where they make so many `steps`, or else for the nodes.
     """
@@ -56,7 +58,13 @@ def _fitted(strip: Strip, values: Array, steps: int = 0) -> tuple[Formulas, Arra
     mean, ends = np.full(len(values), abs(values).mean()), [0, -1]
     limit = 2 * digits + (profiles.ROUGH * mean[0] if steps else _SMOOTH * np.ptp(values))
     trials = [Trial(w, own.labels, values, FLOOR * mean, 0.1 * n) for n, w in enumerate(ways)]
-    if not (fits := ranked(trials, steps or len(values), lambda fit: fit.excess.max() <= limit)):
+
+    def admits(fit: Fit) -> bool:
+        # A kink in a support is a singular point, and so must explain the values to their digits.
+        kinked = not steps and (fit.trial.kinds[fit.weights != 0] == KINK).any()
+        return fit.excess.max() <= (2 * digits if kinked else limit)
+
+    if not (fits := ranked(trials, steps or len(values), admits)):
         return None
     weights, *rivals = (own.of_terms(fit.weights[None])[:, 0] for fit in fits)
     if not steps and strip.sides[0][0] != strip.sides[-1][-1]:
@@ -66,10 +74,23 @@ def _fitted(strip: Strip, values: Array, steps: int = 0) -> tuple[Formulas, Arra
     best, *others = (np.einsum("sqt,st->sq", own.terms[1], w) for w in (weights, *rivals))
     miss = float(abs(fits[0].residual).max())
     changes = own.terms[1] @ own.of_terms(fits[0].changes(miss)).swapaxes(1, 2)
-    doubts = abs(changes).sum(axis=2) + abs(np.array([best, *others]) - best).max(axis=0)
+    changes = np.concatenate([changes, np.stack([best, *others], -1) - best[..., None]], axis=2)
+
+    def band(own: Array) -> Array:
+        rounded, apart = np.split(abs(own), [own.shape[2] - len(fits)], axis=2)
+        return (rounded.sum(axis=2) + apart.max(axis=2)).max(axis=1)
+
+    # What the digits do not explain may be a wave that the nodes only just show.
+    waves = np.pi * (abs(fits[0].residual) - 2 * digits).clip(0)
+    slopes = band(profiles.SLOPES @ changes)
+    slopes += 0 if steps else waves[strip.rows].max(axis=1) * (1 + strip.quadratic)
     formulas = {side: sum_of(own.formula(n, weights[n])) for n, side in enumerate(strip.sides)}
     short = all(len(str(formula)) < MAX_LENGTH / 1.2 for formula in formulas.values())
-    return (formulas, best, doubts.max(axis=1) + miss) if short else None
+    return (
+        (formulas, best, band(changes) + miss, slopes / strip.measure.sum(axis=1))
+        if short
+        else None
+    )
 
 
 def smoothed(rim: Rim, faces: list[Face]) -> tuple[list[Face], list[Notice]]:
@@ -84,7 +105,7 @@ def smoothed(rim: Rim, faces: list[Face]) -> tuple[list[Face], list[Notice]]:
             values = np.array([totals[side] for side in strip.sides])
             steps = 1 + int(np.count_nonzero(np.diff(values)))
             if steps >= _FEWEST_STEPS and (fit := _fitted(strip, values, steps)):
-                own, load, doubts = fit
+                own, load, doubts, _ = fit
                 whole = doubts @ strip.measure.sum(axis=1) / (abs(load) * strip.measure).sum()
                 entry = ReadLoad(strip.x[1], load[..., None] * [1, 0], doubts, whole, _NONE)
                 if entry.share <= LARGE and any(isinstance(f, str) for f in own.values()):
@@ -115,7 +136,7 @@ def displacements(
         if fit and len({*fit[0].values()}) < 1 + len(strip.sides) / 4:
             found |= fit[0]
             if (share := 2 * fit[2].max() / np.ptp(own)) > _NOTHING:
-                read.append(ReadLoad(_NONE, _NONE, np.zeros(0), share, _NONE))
+                read.append(ReadLoad(strip.x[1], _NONE, fit[3], share, _NONE, of_strain=True))
         elif len(strip.sides) > 2:
             text = (
                 f"The displacements given along the edge through {at(middle)} fit no smooth "
