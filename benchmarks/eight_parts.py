@@ -4,6 +4,10 @@
 
 Each part is a quarter on two lines of symmetry, pulled on one edge. None has a singular point,
 where the script would never stop. The clocks are those of harness.py.
+
+The second table has three more races. With a modulus of 1 the strains are so large that we look for
+no buckling, so the parts are also run in steel. For an equal true accuracy the script is told the
+true peak, and stops once it is within 0.1 % of it. Whole processes have the imports and our files.
 """
 
 import statistics
@@ -13,7 +17,7 @@ import tempfile
 from pathlib import Path
 
 import harness
-from common import ROOT, table
+from common import ROOT, command_seconds, table
 
 #: The edge that a unit normal stress pulls: x, y or the radius, and its value there.
 PARTS = {
@@ -26,6 +30,8 @@ PARTS = {
     "tube-sheet": ("r", 330),
     "grille": ("x", 128),
 }
+#: Not published values: ours, with `degree=6, point_tol=5e-5`.
+PEAKS = dict(zip(PARTS, [4.8344, 5.7791, 5.4545, 3.3230, 7.5613, 3.4563, 5.9568, 5.8074]))
 PROBLEM = """mesh = "{name}.brep"
 model = "plane_stress"
 material = {{ E = 1, nu = 0.3 }}
@@ -51,28 +57,41 @@ def written(name: str, folder: Path) -> Path:
     return path
 
 
+def raced(name: str, folder: Path) -> dict[str, harness.Figures]:
+    path = written(name, folder)
+    (steel := path.with_stem("steel")).write_text(path.read_text().replace("E = 1,", "E = 210e3,"))
+    words = "rising", str(path.with_suffix(".brep")), *PARTS[name]
+    runs = {
+        "ours": harness.ours(path),
+        "script": harness.whole(harness.peer(*words)),
+        "steel": harness.ours(steel),
+        "command": lambda: {"seconds": command_seconds(1, str(path))},
+    }
+    return harness.race(runs) | harness.race({"told": harness.peer(*words, PEAKS[name])}, 1)
+
+
 def main(names: list[str]) -> None:
-    rows, ratios = [], []
-    with tempfile.TemporaryDirectory() as folder:
-        for name in names or PARTS:
-            path = written(name, Path(folder))
-            script = harness.peer("rising", str(path.with_suffix(".brep")), *PARTS[name])
-            ours, theirs = harness.race({name: harness.ours(path), "NGSolve": script}).values()
-            ratios.append(ours["seconds"] / theirs["seconds"])
-            rows.append(
-                [
-                    f"`{name}`",
-                    f"{ours['cells']:,.0f}",
-                    f"{ours['value']:.4f}",
-                    f"{ours['seconds']:.2f}",
-                    f"4 to {theirs['order']:.0f}",
-                    f"{theirs['value']:.4f}",
-                    f"{theirs['seconds']:.2f}",
-                    f"{ratios[-1]:.2f}",
-                ]
-            )
+    first, second, ratios = [], [], []
+    for name in names or PARTS:
+        with tempfile.TemporaryDirectory() as folder:
+            ours, script, steel, command, told = raced(name, Path(folder)).values()
+        own = [
+            ours["seconds"] / script["seconds"],
+            steel["seconds"] / script["seconds"],
+            ours["seconds"] / told["seconds"],
+            command["seconds"] / script["process"],
+        ]
+        ratios.append(own)
+        sides = [[f"{run['value']:.4f}", f"{run['seconds']:.2f}"] for run in (ours, script)]
+        cells, orders = f"{ours['cells']:,.0f}", f"4 to {script['order']:.0f}"
+        first.append([f"`{name}`", cells, *sides[0], orders, *sides[1], f"{own[0]:.2f}"])
+        off = [f"{100 * abs(run['value'] / PEAKS[name] - 1):.3f} %" for run in (ours, told)]
+        second.append([f"`{name}`", *map("{:.2f}".format, own[1:]), *off, f"{told['order']:.0f}"])
+    means = [f"{statistics.geometric_mean(column):.2f}" for column in zip(*ratios)]
     heads = ["Part", "Cells", "Our peak", "Seconds", "Its orders", "Its peak", "Seconds", "Ratio"]
-    print(table(heads, rows), f"geometric mean: {statistics.geometric_mean(ratios):.2f}", sep="")
+    print(table(heads, [*first, ["Geometric mean", *[""] * 6, means[0]]]))
+    heads = ["Part", "In steel", "Equal accuracy", "Whole processes", "Our error", "Its error"]
+    print(table([*heads, "At order"], [*second, ["Geometric mean", *means[1:], *[""] * 3]]))
 
 
 if __name__ == "__main__":

@@ -39,6 +39,17 @@ def on_cores(count: int, run: Callable[[], Figures]) -> Figures:
         os.sched_setaffinity(0, before)
 
 
+def whole(run: Callable[[], Figures]) -> Callable[[], Figures]:
+    """Return a function that makes the run, and adds its `process` time, from Enter to its end."""
+
+    def timed() -> Figures:
+        began = time.perf_counter()
+        figures, seconds = run(), time.perf_counter() - began
+        return figures | {"process": seconds}
+
+    return timed
+
+
 def race(runs: dict[str, Callable[[], Figures]], repeats: int = REPEATS) -> dict[str, Figures]:
     """Print and return each run's medians. One with " 2 " in its name gets two cores, not one."""
     rounds = [
@@ -54,6 +65,10 @@ def race(runs: dict[str, Callable[[], Figures]], repeats: int = REPEATS) -> dict
     return found
 
 
+def peak_bytes() -> int:
+    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 def measure(name: str, options: str) -> None:
     """Solve in this process, and print the figures as JSON."""
     from amfem_dolfinx.base import child
@@ -66,7 +81,7 @@ def measure(name: str, options: str) -> None:
     solve, load = am.solve, am.load
     # Until Gmsh's process has done its imports too.
     time.sleep(0.6)
-    began = time.perf_counter()
+    began, idle = time.perf_counter(), peak_bytes()
     result = solve(load(name), **json.loads(options))
     seconds = time.perf_counter() - began - result.timings["exact error"]
     last = result.history[-1]
@@ -74,7 +89,7 @@ def measure(name: str, options: str) -> None:
         result.governing.value if last.exact_error is None else last.exact_error / last.stress_norm
     )
     found = {"seconds": seconds, "cells": result.cells, "value": value, "loop": last.seconds}
-    found["bytes"] = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    found |= {"bytes": peak_bytes(), "idle bytes": idle}
     if last.exact_error is not None:
         start, history = result.timings["prepare"], result.history
         found["steps"] = [

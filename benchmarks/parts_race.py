@@ -27,9 +27,12 @@ def holes() -> None:
     }
     found = race(runs | {f"NGSolve {n}": peer("holes", n) for n in (6, 7)})
     both = found["NGSolve 6"]["seconds"] + found["NGSolve 7"]["seconds"]
+    one, two = found["ours"], found["ours, 2 cores"]
+    total, idle = (one[key] / one["cells"] / 1e3 for key in ("bytes", "idle bytes"))
     print(
-        f"ours over orders 6 and 7 together: {found['ours']['seconds'] / both:.2f}\n"
-        f"{found['ours']}\n"
+        f"ours over orders 6 and 7 together: {one['seconds'] / both:.2f}\n"
+        f"two cores over one: {two['seconds'] / one['seconds']:.2f}\n"
+        f"kB a cell: {total - idle:.0f} above the imports, {total:.0f} with them\n{one}\n"
     )
 
 

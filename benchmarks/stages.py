@@ -1,4 +1,4 @@
-"""Microseconds a cell for each stage of one step on `lshape-mixed`, at degree 3 with MUMPS."""
+"""Microseconds a cell for each stage of one step on `lshape-mixed`, at degree 3."""
 
 from common import REPEATS, am, graded_mesh, medians, table
 

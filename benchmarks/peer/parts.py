@@ -30,8 +30,11 @@ def holes(order: int) -> dict[str, float]:
     return {"seconds": seconds, "cells": mesh.ne, "value": highest(mesh, stress)}
 
 
-def rising(path: str, kind: str, value: float) -> dict[str, float]:
-    """Orders 4, 5, 6 and so on, on one mesh, until two peaks agree to 0.1 %."""
+def rising(path: str, kind: str, value: float, true: float = 0.0) -> dict[str, float]:
+    """Orders 4, 5, 6 and so on, on one mesh, until two peaks agree to 0.1 %.
+
+    If it is told the `true` peak, it stops within 0.1 % of that instead, or else at order 9.
+    """
     began, shape = time.perf_counter(), OCCGeometry(path).shape
     lines = {"left": ("x", 0), "bottom": ("y", 0), "pulled": (kind, value)}
     for edge in shape.edges:
@@ -45,7 +48,12 @@ def rising(path: str, kind: str, value: float) -> dict[str, float]:
     def load(v: Any) -> Any:
         return ng.specialcf.normal(2) * v * ng.ds("pulled")
 
-    while len(peaks) < 2 or abs(peaks[-1] / peaks[-2] - 1) > 1e-3:
+    def settled() -> bool:
+        if true:
+            return len(peaks) == 6 or abs(peaks[-1] / true - 1) <= 1e-3
+        return len(peaks) > 1 and abs(peaks[-1] / peaks[-2] - 1) <= 1e-3
+
+    while not peaks or not settled():
         mesh.Curve(order := 4 + len(peaks))
         peaks.append(highest(mesh, solved_stress(mesh, order, UNIT, load, **SYMMETRY)))
     seconds = time.perf_counter() - began
