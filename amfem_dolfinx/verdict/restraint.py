@@ -80,10 +80,8 @@ def _factored(
     for motion in free:
         own = flat(motion[nodes.of_cell])
         sizes = geometry.area * own.any(axis=1)
-        if (
-            mesh.comm.allreduce((sizes.max(initial=0), mesh.comm.rank), MPI.MAX)[1]
-            == mesh.comm.rank
-        ):
+        _, owner = mesh.comm.allreduce((sizes.max(initial=0), mesh.comm.rank), MPI.MAX)
+        if owner == mesh.comm.rank:
             row = sizes.argmax()
             elastic[row] += elements.moduli[row, 0] * np.outer(own[row], own[row])
     packed, classes = symmetric.packed(elastic), np.arange(len(elastic))
@@ -105,11 +103,8 @@ def _factored(
 def _free_motions(elements: Elements, supports: Constraints) -> Array:
     """Find the rigid motions (motions, nodes, 2) that no support or spring resists. Collective."""
     mesh, nodes = elements.solution.mesh, elements.nodes
-    geometry, bodies, body = (
-        elements.solution.system.geometry,
-        mesh.model.bodies,
-        mesh.cells["body"],
-    )
+    geometry = elements.solution.system.geometry
+    bodies, body = mesh.model.bodies, mesh.cells["body"]
     centres, sizes = np.array([b.centre for b in bodies]), np.array([b.size for b in bodies])
     spokes = (elements.points - centres[body, None]) / sizes[body, None, None]
     motions, owner = np.zeros((3, len(nodes), 2)), np.zeros(len(nodes), int)
@@ -134,11 +129,8 @@ def _free_motions(elements: Elements, supports: Constraints) -> Array:
 
 def _conditions(elements: Elements, supports: Constraints) -> Array:
     """Give orthonormal vectors (conditions, nodes, 2) for the pins and means. Collective."""
-    mesh, nodes, geometry = (
-        elements.solution.mesh,
-        elements.nodes,
-        elements.solution.system.geometry,
-    )
+    mesh, nodes = elements.solution.mesh, elements.nodes
+    geometry = elements.solution.system.geometry
     model, s = mesh.model, side_nodes(elements.degree - 1)[0]
     found = np.zeros((len(model.means) + len(model.pins), len(nodes), 2))
     lobatto = np.linalg.inv(edge_basis(elements.degree, s))[0]
@@ -169,18 +161,13 @@ def _mean_rotations(elements: Elements, motions: Array) -> Array:
         return motions
     solution, nodes = elements.solution, elements.nodes
     body = solution.mesh.cells["body"]
-    weights = solution.system.geometry.area * np.linalg.norm(
-        solution.stress_coefficients[:, 0], axis=1
-    )
+    weights = np.linalg.norm(solution.stress_coefficients[:, 0], axis=1)
+    weights *= solution.system.geometry.area
     weights /= np.maximum(solution.mesh.sum_by_body(weights), 1e-300)[body]
     sizes = np.array([one.size for one in solution.mesh.model.bodies])[body]
     curls = turned(elements.fits[:, 1:].swapaxes(1, 2)) * (weights * sizes / 2)[:, None, None]
-    found = np.array(
-        [
-            nodes.sum(curls * (body == n)[:, None, None])
-            for n in range(len(solution.mesh.model.bodies))
-        ]
-    )
+    each = range(len(solution.mesh.model.bodies))
+    found = np.array([nodes.sum(curls * (body == n)[:, None, None]) for n in each])
     turns, strengths, bodies = np.linalg.svd([elements.inner(found, one) for one in motions], False)
     kept = strengths > _SLACK
     return combined(turns[:, kept] / strengths[kept] @ bodies[kept], found)
