@@ -113,6 +113,10 @@ def convergence_figure(result: Answer) -> Any:
     for curve in _errors(result):
         axes.plot(curve.x, curve.y, curve.style, color=curve.colour, label=curve.name)
         axes.legend()
+    axes.minorticks_off()
+    for axis in axes.xaxis, axes.yaxis:
+        labels = _ruler(*np.log10(axis.get_view_interval()), log=True, whole=False)
+        axis.set_ticks(10 ** np.array([*labels]), labels.values())
     return axes.figure
 
 

@@ -17,7 +17,7 @@ def fill(pixels: Array, corners: Array) -> None:
     """Set `pixels` (rows, columns) within triangles (n, 3, 3), with x, y and value by corner."""
     ordered = np.take_along_axis(corners, corners[..., 1:2].argsort(axis=1), axis=1)
     which, rows = _covered(ordered[:, 0, 1], ordered[:, 2, 1], pixels.shape[0])
-    (a, b, c), y = ordered.transpose(1, 2, 0)[..., which], rows + 0.5
+    (a, b, c), y = ordered.transpose(1, 2, 0).take(which, axis=2), rows + 0.5
     # Each row of a triangle runs from its tallest side to one of the other two.
     sides = (a, c), (np.where(y < b[1], a, b), np.where(y < b[1], b, c))
     (x0, v0), (x1, v1) = (p[::2] + (q - p)[::2] * (y - p[1]) / (q[1] - p[1]) for p, q in sides)
