@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+IMPORT = "from mpi4py import MPI; import dolfinx, petsc4py.PETSc"
 
 
 def bracket(checkout: Path) -> dict[str, str]:
@@ -45,7 +46,7 @@ def seconds(checkout: Path, files: dict[str, str], *words: str, **variables: str
 
 def tutorial_over_import(rounds: int = 9) -> None:
     """Time both as whole processes, in turns, on one core and then on two."""
-    commands = ["-m", "amfem_dolfinx", "problem.toml"], ["-c", "import mpi4py.MPI, dolfinx"]
+    commands = ["-m", "amfem_dolfinx", "problem.toml"], ["-c", IMPORT]
     cores, environment = sorted(os.sched_getaffinity(0)), os.environ | {"PYTHONPATH": str(ROOT)}
     # Compiled modules must be kept, as after an install.
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
