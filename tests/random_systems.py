@@ -63,11 +63,8 @@ class RandomSystem:
         self.names = np.flatnonzero(mine).astype(np.uint64)
         self._packed, self._kinds = symmetric.packed(matrices), kinds[mine]
 
-    def packed(self):
-        return self._packed
-
-    def kinds(self):
-        return self._kinds
+    def parts(self):
+        return [(np.arange(len(self._kinds)), self._packed, self._kinds)]
 
     def reference(self, loads):
         """SuperLU's solution of the whole system, for loads (loads, nodes, block)."""

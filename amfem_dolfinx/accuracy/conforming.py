@@ -61,13 +61,11 @@ class _Operator:
         self.law = Compliance(system.gram, np.tile(model.modes, (2, 1, 1)), capped, kind)
         #: By cell, the flexibilities with the true lambda and with the soft one.
         self.true, self.soft = true[kind], soft[mesh.cells["zone"]]
+        supports, shift = self.space.constraints, np.eye(2) * (SHIFT if system.free else 0)
         with together(mesh.comm):
             self.pairing = CouplingOperator("strain", system.geometry)
-            self.factors, schur = self.shapes.eliminate(
-                self.law, self.pairing, self.inner, self.outer
-            )
-        supports, shift = self.space.constraints, np.eye(2) * (SHIFT if system.free else 0)
-        blocks = ConstrainedBlocks(schur, self.shapes.of_cell, supports, shift)
+            self.factors, schur = self.shapes.eliminate(self.law, self.pairing, self.inner, shift)
+        blocks = ConstrainedBlocks(schur, self.shapes.of_cell, supports)
         solver = direct(blocks, mesh, f"{PREFIX}bound_", tree=solution.solver != "mumps")
         cleanup.callback(solver.destroy)
         self.solve = supports.inverse(solver.solve)

@@ -9,8 +9,9 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 
-# Beyond this many bytes for one result, memory is dearer than time.
-_LARGEST = 2**28
+# Beyond this many bytes for one result, memory is dearer than time. The first result of a name
+# gets less, since most large parts are solved only once.
+_LARGEST, _LARGEST_FIRST = 2**28, 2**22
 
 
 class Memo:
@@ -23,7 +24,8 @@ class Memo:
         self, name: Hashable, keys: Array, compute: Callable[[Array], tuple[Array, ...]]
     ) -> tuple[Array, ...]:
         """Return arrays with a row per key, not to be changed. `compute(indices)` gives others."""
-        old_keys, old = self._kept.pop(name, (keys[:0], ()))
+        most, nothing = _LARGEST if name in self._kept else _LARGEST_FIRST, (keys[:0], ())
+        old_keys, old = self._kept.pop(name, nothing)
         known = np.isin(keys, old_keys)
         found = compute(np.flatnonzero(~known))
         if known.any():
@@ -32,8 +34,7 @@ class Memo:
             new, found = found, tuple(np.take(array, sources, axis=0) for array in old)
             for array, rows in zip(found, new):
                 array[~known] = rows
-        if sum(array.nbytes for array in found) <= _LARGEST:
-            self._kept[name] = keys, found
+        self._kept[name] = (keys, found) if sum(a.nbytes for a in found) <= most else nothing
         return found
 
 

@@ -85,7 +85,7 @@ def _factored(
             row = sizes.argmax()
             elastic[row] += elements.moduli[row, 0] * np.outer(own[row], own[row])
     packed, classes = symmetric.packed(elastic), np.arange(len(elastic))
-    blocks = ConstrainedBlocks(packed, classes, supports, np.zeros((2, 2)))
+    blocks = ConstrainedBlocks(packed, classes, supports)
     solver = direct(blocks, mesh, f"{PREFIX}buckling_", elements.solution.solver != "mumps")
     cleanup.callback(solver.destroy)
     # Some combinations of the conditions place the free motions. The rest strain the body.

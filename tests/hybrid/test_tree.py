@@ -58,11 +58,13 @@ def test_the_tree_agrees_with_mumps(name):
 
 @pytest.mark.ranks
 def test_a_pivot_that_fails_leaves_the_matrix_to_mumps(monkeypatch):
-    mesh, packed = am.initial_mesh(am.load("cook")), ConstrainedBlocks.packed
+    mesh, parts = am.initial_mesh(am.load("cook")), ConstrainedBlocks.parts
     wanted = am.solve_on(mesh)
     # On one rank alone, which the others must hear of.
-    spoilt = max(WORLD.allgather((len(mesh.cells), WORLD.rank)))[1] == WORLD.rank
-    monkeypatch.setattr(ConstrainedBlocks, "packed", lambda own: packed(own) * (1 - 2 * spoilt))
+    sign = -1 if max(WORLD.allgather((len(mesh.cells), WORLD.rank)))[1] == WORLD.rank else 1
+    monkeypatch.setattr(
+        ConstrainedBlocks, "parts", lambda own: [(a, sign * b, c) for a, b, c in parts(own)]
+    )
     found = am.solve_on(mesh)
     assert (found.solver, found.fell_back, wanted.fell_back) == ("mumps", True, False)
     assert found.stress_norm == pytest.approx(wanted.stress_norm, rel=1e-10)

@@ -23,9 +23,9 @@ def eliminate(system: System) -> tuple[Array, ConstrainedBlocks]:
     shapes = system.shapes
     with together(system.mesh.comm):
         factors, schur = shapes.eliminate(
-            system.factored, system.pairing, system.u_columns, system.m_columns
+            system.factored, system.pairing, system.u_columns, system.space.shift
         )
-    return factors, ConstrainedBlocks(schur, shapes.of_cell, system.supports, system.space.shift)
+    return factors, ConstrainedBlocks(schur, shapes.of_cell, system.supports)
 
 
 def _shell(blocks: ConstrainedBlocks) -> tuple[PETSc.Mat, list[PETSc.Object]]:

@@ -31,31 +31,31 @@ class SimilarCells:
         return dense.solve_each(factors, self.of_cell, vectors)
 
     def eliminate(
-        self, compliance: Compliance, pairing: CouplingOperator, inner: slice, outer: slice
+        self, law: Compliance, pairing: CouplingOperator, inner: slice, shift: Array
     ) -> tuple[Array, Array]:
         """Factor the `inner` block of C^T A^-1 C, and form its Schur complement, by class.
 
-        Both are kept beside the factors, where memory peaks, so they are triangles.
+        Each node's block of the latter gains `shift` (block, block) times the mean diagonal. Both
+        are kept beside the factors, where memory peaks, so they are triangles.
         """
+        size = len(range(pairing.columns)[inner])
+        sizes = size, pairing.columns - size
+        (added,) = symmetric.packed(np.kron(np.eye(sizes[1] // len(shift)), shift)[None])
+
+        def compute(new: Array) -> tuple[Array, Array]:
+            factors, schur = (np.empty((len(new), symmetric.entries(n))) for n in sizes)
+
+            def work(batch: slice) -> None:
+                whole = pairing.condense(law, self.examples[new[batch]])
+                factors[batch], schur[batch] = dense.condense(whole, inner)
+                means = symmetric.diagonals(schur[batch]).mean(axis=1, keepdims=True)
+                schur[batch, added != 0] += means * added[added != 0]
+
+            threads.each(work, batches(len(new), 2 * pairing.columns**2))
+            return factors, schur
+
         # The memo outlives the material, should the mesh be given another.
-        law = flat(compliance.matrix[self.examples]).view(np.int64)
-        factors, schur = self._memo.rows(
-            (pairing.columns, inner.start, inner.stop),
-            row_keys(np.column_stack([self._keys.view(np.int64), law])),
-            lambda new: self._eliminate(compliance, pairing, inner, outer, self.examples[new]),
-        )
-        return factors, schur
-
-    @staticmethod
-    def _eliminate(
-        compliance: Compliance, pairing: CouplingOperator, inner: slice, outer: slice, rows: Array
-    ) -> tuple[Array, Array]:
-        sizes = (len(range(pairing.columns)[part]) for part in (inner, outer))
-        factors, schur = (np.empty((len(rows), symmetric.entries(size))) for size in sizes)
-
-        def work(batch: slice) -> None:
-            whole = pairing.condense(compliance, rows[batch])
-            factors[batch], schur[batch] = dense.condense(whole, inner)
-
-        threads.each(work, batches(len(rows), 2 * pairing.columns**2))
+        traits = [self._keys.view(np.int64), flat(law.matrix[self.examples]).view(np.int64)]
+        name = pairing.columns, inner.start, inner.stop, shift.tobytes()
+        factors, schur = self._memo.rows(name, row_keys(np.column_stack(traits)), compute)
         return factors, schur

@@ -27,7 +27,7 @@ class Factor:
         """Factor this rank's cells, which have these `names`. Collective."""
         self._blocks, self._nodes = blocks, (nodes := blocks.numbering)
         self._interface: LinearSolver | None = None
-        items = [(nodes.of_cell, blocks.packed(), blocks.kinds(), names)]
+        items = [(nodes.of_cell[rows], own, at, names[rows]) for rows, own, at in blocks.parts()]
         for local, matrices in blocks.extra:
             packed = symmetric.packed(matrices)
             items.append((local, packed, np.arange(len(local)), row_keys(packed.view(np.int64))))

@@ -181,23 +181,19 @@ class Constraints:
 class ConstrainedBlocks:
     """T^T K T with the Robin term, as a matrix for each cell and `extra` ones for shared unknowns.
 
-    Held directions get a diagonal. It adds `shift` (block, block) to each node's own block of K.
+    Held directions get a diagonal. `by_class` has the matrices K, packed.
     """
 
-    def __init__(
-        self, by_class: Array, classes: Array, constraints: Constraints, shift: Array
-    ) -> None:
-        size, of_cell = symmetric.size_of(by_class), constraints.numbering.of_cell
-        means = symmetric.diagonals(by_class).mean(axis=1)[:, None, None]
+    def __init__(self, by_class: Array, classes: Array, constraints: Constraints) -> None:
+        of_cell, block = constraints.numbering.of_cell, constraints.projectors.shape[1]
         slots = np.full(len(constraints.numbering), -1)
         slots[constraints.nodes] = np.arange(len(constraints.nodes))
         touched = np.flatnonzero((slots[of_cell] >= 0).any(axis=1))
         if springs := constraints.springs:
             touched = np.union1d(touched, springs.rows)
-        self.numbering, self.block = constraints.unknowns, (block := len(shift))
-        self._means, self._shift = means, np.kron(np.eye(size // block), shift)
-        scale = means[classes[touched]]
-        self._held = symmetric.unpacked(by_class[classes[touched]]) + scale * self._shift
+        self.numbering, self.block = constraints.unknowns, block
+        self._held = symmetric.unpacked(by_class[classes[touched]])
+        scale = np.einsum("cii->c", self._held)[:, None, None] / self._held.shape[1]
         if springs:
             own = springs.slots[:, None] * block + np.arange(block)
             cells = np.searchsorted(touched, springs.rows)[:, None, None]
@@ -238,12 +234,11 @@ class ConstrainedBlocks:
         """Assemble the matrix, for the caller to destroy. Collective."""
         return self.numbering.matrix(self.block, True, self, self.extra)
 
-    def packed(self) -> Array:
-        """Return the cells' matrices by `kinds`, as `symmetric.packed` does."""
-        found = np.concatenate([self._by_class, symmetric.packed(self._held)])
-        (shift,) = symmetric.packed(self._shift[None])
-        found[: len(self._means), shift != 0] += self._means[:, 0] * shift[shift != 0]
-        return found
+    def parts(self) -> list[tuple[Array, Array, Array]]:
+        """List the plain cells, and the held: rows, packed matrices, and the kind of each row."""
+        plain, held = np.flatnonzero(self._held_slot < 0), np.flatnonzero(self._held_slot >= 0)
+        own = held, symmetric.packed(self._held), self._held_slot[held]
+        return [(plain, self._by_class, self._classes[plain]), own]
 
     def kinds(self) -> Array:
         """Number the cells so that those with the same matrix are equal."""
@@ -252,8 +247,6 @@ class ConstrainedBlocks:
     def __call__(self, rows: Array | slice) -> Array:
         classes, slots = self._classes[rows], self._held_slot[rows]
         blocks = symmetric.unpacked(self._by_class[classes])
-        i, j = np.nonzero(self._shift)
-        blocks[:, i, j] += self._means[classes, 0] * self._shift[i, j]
         blocks[slots >= 0] = self._held[slots[slots >= 0]]
         return blocks
 
