@@ -58,6 +58,12 @@ def test_the_worst_case_counts(until, exact, worst, tmp_path):
     assert f"in case {worst}" in result.found.text
 
 
+def test_the_last_solve_has_the_tolerances_that_were_given(tmp_path):
+    problem = am.load(tension_file(tmp_path, PLATE))
+    found = am.find(problem, "p", (1, 9), "governing == 2", tol=1e-4, point_tol=0.05, **QUICK)
+    assert (found.options.tol, found.options.point_tol) == (1e-4, 0.05)
+
+
 def test_the_error_covers_the_value_beside_a_plateau(monkeypatch):
     """The results are made up, with noise. Beyond r = 9 another place governs."""
     rng, problem = random.Random(1), am.Problem("a.geo", STEEL, "plane_stress", parameters={"r": 1})

@@ -5,6 +5,7 @@ import math
 from amfem_dolfinx.base.arrays import Pair
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.text.digits import rounded, with_error
+from amfem_dolfinx.problem.results import size_of_k
 from amfem_dolfinx.problem.strength import CRITERIA
 from amfem_dolfinx.quantities.peaks.exclusions import Exclusion, grows
 from amfem_dolfinx.verdict.checks import SHARPEST
@@ -138,15 +139,11 @@ def _safety(result: Answer) -> list[tuple[str, str]]:
 
 
 def _largest_k(result: Answer) -> list[tuple[str, str]]:
-    """Give the line on the largest K. A negative K_I shuts the crack, and counts as zero."""
-    tips = [
-        (math.hypot(max(tip.K_I, 0), tip.K_II), tip.K_I, tip.K_II, tip.error, tip.point)
-        for tip in result.crack_tips
-        if tip.K_I is not None and tip.K_II is not None and tip.error is not None
-    ]
-    if not tips:
+    """Give the line on the largest K."""
+    if not (tips := [vars(tip) for tip in result.crack_tips if tip.error is not None]):
         return []
-    _, opening, sliding, error, point = max(tips)
+    tip = max(tips, key=lambda tip: (size_of_k(tip), tip["K_I"]))
+    opening, sliding, error, point = (tip[key] for key in ("K_I", "K_II", "error", "point"))
     first, second, doubt = rounded((opening, sliding), error)
     text = f"K_I {first} ± {doubt}" + f", K_II {second} ± {doubt}" * (abs(sliding) > error)
     return [("Largest K", f"{text} at {place(point, result)}")]

@@ -24,16 +24,7 @@ from amfem_dolfinx.run.series.search import Bracketing, Trial
 
 
 def find(
-    problem: Problem,
-    parameter: str,
-    between: Sequence[float | str],
-    until: str,
-    *,
-    out: Out = None,
-    resume: bool = False,
-    plots: bool = False,
-    say: Say | None = None,
-    **options: Any,
+    problem: Problem, parameter: str, between: Sequence[float | str], until: str, **keywords: Any
 ) -> Result:
     """Find the value of a parameter `between` two others at which a goal is met. Collective.
 
@@ -41,16 +32,22 @@ def find(
     that value, in the worst case, and its `found` has the value and its error. The keywords are
     those of `sweep`. Raises InputError if the ends do not bracket the goal.
     """
-    how = {"out": out, "resume": resume, "plots": plots, "say": say}
-    return searched(problem, parameter, between, until, **how, **options)[0]
+    return searched(problem, parameter, between, until, **keywords)[0]
 
 
 def searched(
-    problem: Problem, parameter: str, between: Sequence[float | str], until: str, **options: Any
+    problem: Problem,
+    parameter: str,
+    between: Sequence[float | str],
+    until: str,
+    out: Out = None,
+    resume: bool = False,
+    plots: bool = False,
+    say: Say | None = None,
+    **options: Any,
 ) -> tuple[Result, Table]:
     """Search as `find` does, and also return the table of all cases. Collective."""
-    given, resume, plots, say = (options.pop(key) for key in ("out", "resume", "plots", "say"))
-    comm, out, place = problem.ranks, out_folder(given, resume), "--find"
+    comm, out, place = problem.ranks, out_folder(out, resume), "--find"
     model = Row("", problem, out, resume, False, spelt_out(options))
     listed = between if isinstance(between, LIST) else []
     ends = sorted(finite(Parameters({}).number(end, place), place) for end in listed)

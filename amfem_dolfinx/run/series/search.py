@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from amfem_dolfinx.errors import InputError, SolverError, naming
 from amfem_dolfinx.output.result import Result
@@ -26,6 +25,8 @@ _MARGIN = 1.5
 class _Kept(Row):
     """A row that keeps its whole result, in case it is the last."""
 
+    #: The point tolerance that the user wants; zero if this solve is looser.
+    tolerance: float = 0.0
     kept: list[Result] = field(default_factory=list)
 
     def result(self, go_on: bool) -> Result:
@@ -65,33 +66,27 @@ class Bracketing:
     trials: dict[float, Trial] = field(default_factory=dict)
     solves: int = 0
 
-    def _row(self, value: float, case: str, tight: bool) -> tuple[_Kept, float]:
-        """Plan one solve, and return it with the point tolerance that the user wants."""
-        problem = with_parameters(self.model.problem, {self.parameter: value})
+    def _row(self, value: float, case: str, tight: bool) -> _Kept:
+        model, problem = self.model, with_parameters(self.model.problem, {self.parameter: value})
         problem = variants(problem)[case] if case else problem
         with naming(problem.source):
-            wanted = options(
-                evaluated(problem.adapt, Parameters(problem.parameters)) | self.model.options
+            given = options(
+                evaluated(problem.adapt, Parameters(problem.parameters)) | model.options
             )
-        own = {"tol": wanted.tol, "point_tol": wanted.point_goal}
-        own = {key: tol if tight else tol and max(tol, _LOOSE) for key, tol in own.items()}
+        wanted = {"tol": given.tol, "point_tol": given.point_goal}
+        own = {key: tol if tight else tol and max(tol, _LOOSE) for key, tol in wanted.items()}
+        tolerance = (given.point_goal or given.tol or _LOOSE) * (own == wanted)
         name = f"{case}, " * bool(case) + f"{self.parameter} = {value:.7g}"
-        out: Path | None = self.model.folder
-        folder = out and out / "trials" / str(self.solves) / self.folders[case]
+        folder = model.folder and model.folder / "trials" / str(self.solves) / self.folders[case]
         problem = replace(problem, name=f"{problem.name}: {name}")
-        row = _Kept(name, problem, folder, self.model.resume, False, self.model.options | own)
-        return row, wanted.point_goal or wanted.tol or _LOOSE
+        return _Kept(name, problem, folder, model.resume, False, model.options | own, tolerance)
 
     def _try(self, value: float, tight: bool) -> Trial:
         """Solve at a value, and again tightly if a loose solve leaves its side of the goal open."""
         self.solves += 1
         for row in [row for trial in self.trials.values() for row in trial.rows.values()]:
             row.kept.clear()
-        plans = {case: self._row(value, case, tight) for case in self.folders}
-        rows, tolerance = (
-            {c: row for c, (row, _) in plans.items()},
-            min(t for _, t in plans.values()),
-        )
+        rows = {case: self._row(value, case, tight) for case in self.folders}
         goal, read = Goal(self.until, {case: row.problem for case, row in rows.items()}), {}
         for case, row in rows.items():
             result = run_row(row, self.say)
@@ -104,15 +99,15 @@ class Bracketing:
         lost = {case: why for case, why in read.items() if isinstance(why, str)}
         known = [sides for sides in read.values() if not isinstance(sides, str)]
         worst = goal.worst(known) if known else None
-        tight |= tolerance >= _LOOSE
+        tolerance = min(row.tolerance for row in rows.values())
         if worst:
-            self.say(f"  {goal.in_words(worst)}" + ", by a loose solve" * (not tight))
-        if not tight and (not worst or abs(worst.excess) <= 2 * worst.error):
+            self.say(f"  {goal.in_words(worst)}" + ", by a loose solve" * (not tolerance))
+        if not tolerance and (not worst or abs(worst.excess) <= 2 * worst.error):
             return self._try(value, True)
         if not worst:
             place = f"{self.parameter} = {value:.7g}"
             raise InputError(f"--until: at {place} it has no value, since {min(lost.values())}.")
-        self.trials[value] = Trial(value, rows, goal, worst, lost, tolerance * tight)
+        self.trials[value] = Trial(value, rows, goal, worst, lost, tolerance)
         return self.trials[value]
 
     def _gave(self, *trials: Trial) -> str:
@@ -125,7 +120,7 @@ class Bracketing:
 
         ends = self._try(low, False), self._try(high, False)
         floor = min(abs(end.worst.excess) for end in ends) or 1.0
-        place, distance = _straightened(ends, floor)
+        (place, distance), parts = _straightened(ends, floor), dict[float, Trial]()
 
         def miss(trial: Trial) -> float:
             """Zero if it meets the goal. An inequality is to hold by more than its error."""
@@ -134,21 +129,18 @@ class Bracketing:
             excess = sides.excess - 2 * window * trial.goal.side * bool(trial.tolerance)
             return 0.0 if trial.tolerance and abs(excess) <= window else distance(sides, excess)
 
-        def at(part: float) -> Trial:
-            value = place(part)
+        def at(part: float) -> float:
             near = any(abs(miss(trial)) < _NEAR for trial in self.trials.values())
-            return self.trials.get(value) or self._try(value, near)
+            parts[part] = self.trials.get(place(part)) or self._try(place(part), near)
+            return miss(parts[part])
 
         if miss(ends[0]) * miss(ends[1]) > 0:
             raise InputError(
                 f"--find: the ends of the range do not bracket {self.until.strip()}: "
                 f"{self._gave(*ends)}. Give another range; --sweep shows the curve."
             )
-        finest = 0.1 * _CLOSE * self._row(low, ends[0].worst.case, True)[1]
-        parts = {}
-        part = brenth(
-            lambda x: miss(parts.setdefault(x, at(x))), 0, 1, xtol=1e-12, rtol=finest, disp=False
-        )
+        finest = 0.1 * _CLOSE * self._row(low, ends[0].worst.case, True).tolerance
+        part = brenth(at, 0, 1, xtol=1e-12, rtol=finest, disp=False)
         if miss(found := parts[part]):
             across = [trial for trial in parts.values() if miss(trial) * miss(found) < 0]
             other = min(across, key=lambda trial: abs(trial.value - found.value))
@@ -157,10 +149,8 @@ class Bracketing:
                 "No value there meets it."
             )
 
-        def span(sides: GoalSides) -> list[float]:
-            return sorted(
-                abs(distance(sides, sides.excess + e)) for e in (-sides.error, sides.error)
-            )
+        def span(own: GoalSides) -> list[float]:
+            return sorted(abs(distance(own, own.excess + e)) for e in (-own.error, own.error))
 
         reach, shifts = span(found.worst)[1], []
         rises = {x - part: span(trial.worst)[0] - reach for x, trial in parts.items()}
