@@ -43,7 +43,7 @@ _SLACK = 1e-9
 def unsettled(seating: ContactSetup) -> SolverError:
     """Make the error for a search that does not converge."""
     return SolverError(
-        f"{', '.join(f'boundary.{name}' for name in seating.counterparts)}: the search for the "
+        f"{', '.join(other.place for other in seating.counterparts.values())}: the search for the "
         "zones of contact does not settle. The body may rest on a sharp corner, be about to tip, "
         "or be held inside its counterpart. Round the corner, check the gap, or add a support."
     )

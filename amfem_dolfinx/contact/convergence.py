@@ -36,6 +36,8 @@ _SHARE = 0.3
 _PATIENCE = 10
 # After so many misses, a K may be waiting for the zones and not for the mesh.
 _TRIES = 3
+# The pressure of a fit gets a tolerance so much finer. With no end or singular point it is cheap.
+_EVEN = 8
 # The two answers differ at a misplaced end by this multiple of the error there.
 _SHOWN = 12
 
@@ -177,9 +179,19 @@ def _with_targets(
     if not assessment.survey or not assessment.targets or not assessment.bound:
         return assessment
     goal, found = assessment.solution.mesh.model.pursued(options.point_goal), []
+    rivals = list(assessment.targets.rivals)
     for name, top in highest_pressures(assessment.survey, seen.seating).items():
         allowed, title = goal * max(top.value, assessment.survey.typical), f"the pressure on {name}"
-        found.append(Target(title, top.doubtful, top.value, top.error, allowed, top.size))
+        # That of a fit is even, so the highest is the crest of its ripple, and never too low.
+        allowed /= 1 if seen.every_end or assessment.survey.discs else _EVEN
+        found.append(
+            Target(title, pair(top.sides[0]), top.value, top.error, allowed, top.sides[0, 4])
+        )
+        rivals += [
+            Target(title, (x, y), value, error, room, size)
+            for x, y, value, error, size in top.sides[1:].tolist()
+            if error > (room := allowed + top.value - value) / 2
+        ]
     for end, uncertainty in zip(
         seen.every_end, end_errors(assessment.survey, assessment.bound, seen)
     ):
@@ -192,7 +204,7 @@ def _with_targets(
     every, status = (*assessment.targets.missed, *missed), assessment.status
     if status == "converged" or (status == "precision_limit" and assessment.targets.met):
         status = "precision_limit" if all(target.misses > _PATIENCE for target in missed) else ""
-    wanted = replace(assessment.targets, missed=every)
+    wanted = replace(assessment.targets, missed=every, rivals=tuple(rivals))
     memory = replace(assessment.memory, missed=every)
     return replace(assessment, status=status, targets=wanted, memory=memory)
 

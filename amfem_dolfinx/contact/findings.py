@@ -45,9 +45,9 @@ class PeakPressure:
     point: Pair
     value: float
     error: float
-    #: The place that could be highest, and the length of its side.
-    doubtful: Pair
-    size: float
+    #: For each pressed side: its highest point, the pressure, its error, and the side's length.
+    #: Those that could be highest come first.
+    sides: Array
 
 
 def highest_pressures(survey: Survey, seating: ContactSetup) -> dict[str, PeakPressure]:
@@ -65,12 +65,11 @@ def highest_pressures(survey: Survey, seating: ContactSetup) -> dict[str, PeakPr
         rows.setdefault(trace.seat.name, []).append(np.column_stack(columns))
     found = {}
     for name, table in ((name, np.vstack(own)) for name, own in rows.items()):
-        top, rival = table[table[:, 2].argmax()], table[table[:, 2:4].sum(axis=1).argmax()]
-        if top[2] > -np.inf:
-            error = float(rival[2] + rival[3] - top[2])
-            found[name] = PeakPressure(
-                pair(top), max(float(top[2]), 0.0), error, pair(rival), rival[4]
-            )
+        table = table[np.argsort(-table[:, 2:4].sum(axis=1), kind="stable")]
+        if len(table := table[table[:, 2] > -np.inf]):
+            top = table[table[:, 2].argmax()]
+            error = float(table[0, 2:4].sum() - top[2])
+            found[name] = PeakPressure(pair(top), max(float(top[2]), 0.0), error, table)
     return found
 
 

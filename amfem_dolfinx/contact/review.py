@@ -239,8 +239,11 @@ def review(solution: Solution, seating: ContactSetup) -> Review:
     nodes, to_coefficients = nodal_basis(solution.degree + 1)
     u = to_coefficients @ solution.displacement_at(nodes, np.arange(len(solution.mesh.cells)))
     fields = anchored(plain_fields(solution, u))
-    modulus = 2.6 * float(fields.model.mu.max())
-    area = total(fields.comm, fields.geometry.area.sum())
+    # That of the material which holds the energy: a far stiffer one is all but rigid.
+    energies = solution.system.compliance.energies(solution.stress_coefficients) + 1e-200
+    sums = np.array([fields.geometry.area.sum(), energies.sum(), energies @ solution.system.mu])
+    area, energy, weighted = total(fields.comm, sums)
+    modulus = 2.6 * float(weighted / energy)
     typical = fields.comm.bcast(float(solution.reference_norm * np.sqrt(modulus / area)))
     found, width = traces(fields, seating), seating.width
     ends = [_ends(*each, width, modulus, typical) for each in zip(found, seating.active)]

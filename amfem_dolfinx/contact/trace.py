@@ -7,12 +7,12 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, dot, norm
 from amfem_dolfinx.base.reference import edge_basis, edge_rule, on_sides
+from amfem_dolfinx.mesh.twins import Twins
 from amfem_dolfinx.problem.edges import Rigid
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.start.contact.active_sets import ContactSurface
 from amfem_dolfinx.start.contact.setup import ContactSetup
-from amfem_dolfinx.start.legend import Names
 
 #: Gauss points on each side.
 POINTS = 12
@@ -28,6 +28,8 @@ _SAMPLE = np.dtype(
         ("moved_error", float),
         # The length of the whole displacement.
         ("travel", float),
+        # The gap to an elastic counterpart, as it is drawn.
+        ("drawn", float),
     ]
 )
 
@@ -67,6 +69,11 @@ class Trace:
         speed = _modes(self.samples["weight"] / edge_rule(POINTS)[1])
         return self.breaks[:-1, None] + speed @ _integrals().T
 
+    @property
+    def parted(self) -> bool:
+        """Tell whether it is drawn with a gap to an elastic counterpart, beyond round-off."""
+        return bool(abs(self.samples["drawn"]).max() > 1e-10 * abs(self.samples["x"]).max())
+
     def at(self, key: str, s: Array) -> Array:
         """Interpolate a column of the samples at parameters (n,), or (sides, n)."""
         basis = edge_basis(POINTS - 1, s.ravel()).reshape(*s.shape, POINTS)
@@ -75,7 +82,7 @@ class Trace:
 
     def gaps(self, s: Array) -> Array:
         """Evaluate what is left of the gap under load."""
-        return self.gap(self.at("x", s))[..., 0] - self.at("moved", s)
+        return self.gap(self.at("x", s))[..., 0] + self.at("drawn", s) - self.at("moved", s)
 
     def means(self, values: Array) -> Array:
         """Average values at the samples over each side."""
@@ -119,9 +126,12 @@ def _modes(values: Array) -> Array:
 
 def traces(fields: Fields, seating: ContactSetup) -> list[Trace]:
     """Sample each contact surface, relative to its counterpart. Collective."""
-    found = {}
-    for name, other in seating.counterparts.items():
-        parts = fields.comm.allgather(_own_sides(fields, seating.names, name))
+    found, twins = {}, Twins(fields.comm, fields.geometry.cells, fields.model.edges)
+    paired = _against_twins(fields, twins)
+    for key, name in {seat.edges: seat.name for seat in seating.surfaces}.items():
+        other = seating.counterparts[name]
+        labels = [label for label, names in enumerate(seating.names) if key in names]
+        parts = fields.comm.allgather(_own_sides(fields, labels, name, twins, paired))
         samples, tips, pressed = (np.concatenate(column) for column in zip(*parts))
         pin, error = np.zeros(2), 0.0
         if rigid := fields.model.rigids.get(name):
@@ -141,7 +151,7 @@ def traces(fields: Fields, seating: ContactSetup) -> list[Trace]:
                 error = float((abs(gaps - moved + felt @ follows) + every["moved_error"]).max())
         samples["moved"] -= samples["normal"] @ pin
         for index, seat in enumerate(seating.surfaces):
-            if seat.name == name:
+            if seat.edges == key:
                 order = seat.follow(tips)
                 own = samples[order], tips[order], pressed[order]
                 found[index] = Trace(seat, other.gap, fields.geometry.degree, *own, pin, error)
@@ -173,35 +183,61 @@ def _within_play(found: list[Trace], seating: ContactSetup) -> list[Trace]:
     return moved
 
 
-def _own_sides(fields: Fields, names: tuple[Names, ...], name: str) -> tuple[Array, Array, Array]:
-    """Sample this rank's sides of one contact: the samples, their ends, and which are pressed."""
+def _sampled(fields: Fields, rows: Array, sides: Array, normals: Array | None = None) -> Array:
+    """Sample some sides, which press along these `normals` or else their own."""
     geometry, model, (s, weights) = fields.geometry, fields.model, edge_rule(POINTS)
-    parts = [(np.zeros((0, POINTS), _SAMPLE), np.zeros((0, 2, 2)), np.zeros(0, bool))]
-    for label, rows, sides in geometry.boundary():
-        if name not in names[label]:
-            continue
-        edge = model.edges[label]
-        along = geometry.true_sides(rows, sides, s)
-        ref = on_sides(sides, s)
-        samples, n = np.zeros((len(rows), POINTS), _SAMPLE), along.normals
-        xx, yy, xy, _ = np.moveaxis(fields.stress_at(ref, rows), -1, 0)
-        normal = xx * n[..., 0] ** 2 + yy * n[..., 1] ** 2 + 2 * xy * n[..., 0] * n[..., 1]
-        ratios = model.thickness_ratios[geometry.cells["zone"][rows], None]
-        for load in edge.loads:
-            if load.kind != "pin":
-                normal -= dot(load.tractions(along.points, n, along.inward), n) / ratios
-        samples["x"], samples["normal"], samples["weight"] = along.points, n, weights * along.speed
-        samples["pressure"], samples["error"] = -normal, fields.stress_error_at(ref, rows)
-        u = fields.displacement_at(ref, rows)
-        samples["moved"], samples["travel"] = dot(u, n), norm(u)
-        samples["moved_error"] = fields.displacement_error[rows, None]
-        tips = geometry.true_sides(rows, sides, np.array([0.0, 1.0])).points
-        back = geometry.sense[rows, sides] < 0
-        samples[back], tips[back] = samples[back, ::-1], tips[back, ::-1]
-        pressed = np.full(len(rows), any(support.name == name for support in edge.supports))
-        parts.append((samples, tips, pressed))
-    samples, tips, pressed = (np.concatenate(column) for column in zip(*parts))
-    return samples, tips, pressed
+    along, ref = geometry.true_sides(rows, sides, s), on_sides(sides, s)
+    samples, n = np.zeros((len(rows), POINTS), _SAMPLE), along.normals
+    samples["x"], samples["weight"] = along.points, weights * along.speed
+    samples["normal"] = n if normals is None else normals
+    stress, labels = fields.stress_at(ref, rows), geometry.cells["label"][rows, sides]
+    traction = np.stack([dot(stress[..., row], n) for row in ([0, 2], [2, 1])], axis=-1)
+    ratios = model.thickness_ratios[geometry.cells["zone"][rows], None, None]
+    for label in np.unique(labels):
+        on = labels == label
+        for load in (load for load in model.edges[label].loads if load.kind != "pin"):
+            traction[on] -= load.tractions(along.points[on], n[on], along.inward[on]) / ratios[on]
+    samples["pressure"] = -dot(traction, samples["normal"])
+    samples["error"], u = fields.stress_error_at(ref, rows), fields.displacement_at(ref, rows)
+    samples["moved"], samples["travel"] = dot(u, samples["normal"]), norm(u)
+    samples["moved_error"] = fields.displacement_error[rows, None]
+    return samples
+
+
+def _against_twins(fields: Fields, twins: Twins) -> Array:
+    """Sample the sides that have twins, relative to those. Collective."""
+    along = fields.geometry.true_sides(twins.rows, twins.sides, edge_rule(POINTS)[0])
+    samples = _sampled(fields, twins.rows, twins.sides, twins.directions(along.normals))
+    other = twins.across(samples)
+    samples["drawn"] = twins.drawn_gaps(along)
+    for key in ("moved", "moved_error", "travel"):
+        samples[key] += other[key]
+    # The pressure is that on the side which leads, over the lesser thickness.
+    ours = fields.model.thickness_ratios[fields.geometry.cells["zone"][twins.rows], None]
+    theirs = twins.across(ours)
+    for key in ("pressure", "error"):
+        leading = np.where(twins.leads[:, None], samples[key] * ours, other[key] * theirs)
+        samples[key] = leading / np.minimum(ours, theirs)
+    return samples
+
+
+def _own_sides(
+    fields: Fields, labels: list[int], name: str, twins: Twins, paired: Array
+) -> tuple[Array, Array, Array]:
+    """Sample this rank's sides with these labels: the samples, their ends, and which are pressed.
+
+    `paired` are the samples of the `twins`.
+    """
+    geometry, edges = fields.geometry, fields.model.edges
+    rows, sides = np.nonzero(np.isin(geometry.cells["label"], labels))
+    samples = (
+        paired[twins.find(rows, sides)] if edges[labels[-1]].face else _sampled(fields, rows, sides)
+    )
+    tips = geometry.true_points(rows, sides, np.array([0.0, 1.0]))
+    back = geometry.sense[rows, sides] < 0
+    samples[back], tips[back] = samples[back, ::-1], tips[back, ::-1]
+    held = [n for n in labels if edges[n].pressed or any(s.name == name for s in edges[n].supports)]
+    return samples, tips, np.isin(geometry.cells["label"][rows, sides], held)
 
 
 def clearing(gaps: Array, openings: Array, weights: Array) -> Array:

@@ -29,7 +29,7 @@ def chain(tips: Array, first: int, last: Array | None = None) -> Array:
 
 
 class Twins:
-    """The sides of this rank's `cells` that lie on a `Face`, with their twins. Collective.
+    """The sides of this rank's `cells` that lie on a `ContactFace`, with their twins. Collective.
 
     Arrays have a row for each such side. All methods are collective, and every rank sees the values
     of all such sides, which are few beside the cells.

@@ -20,9 +20,10 @@ from amfem_dolfinx.problem.checked_boundary import (
     near_points,
     node_pairs,
     of_ring,
+    partner_of,
     selector,
 )
-from amfem_dolfinx.problem.conditions import Crack, Path, Point, Region
+from amfem_dolfinx.problem.conditions import Boundary, Crack, Path, Point, Region
 from amfem_dolfinx.problem.fields import (
     LIST,
     Field,
@@ -100,6 +101,11 @@ class CheckedProblem:
     sheet: bool
     revolved: bool
 
+    @property
+    def seats(self) -> set[str]:
+        """The names, among those of a label, of the edges that may come into contact."""
+        return {name for one in self.contacts.values() for name in (one.edges, one.partner) if name}
+
 
 def check(problem: Problem) -> CheckedProblem:
     """Check and parse a problem, or raise InputError with the key that is at fault."""
@@ -121,16 +127,18 @@ def check(problem: Problem) -> CheckedProblem:
         thickness = 2 * np.pi
     zones = checked_zones(problem, model, names, thickness)
     given = {str(name): value for name, value in problem.boundary.items()}
+    for name, value in list(given.items()):
+        if (partner := partner_of(instance(value, Boundary, f"boundary.{name}"))) is not None:
+            # A group needs no table of its own.
+            given.setdefault(partner, Boundary())
     boundary = {name: checked_edge(name, value, names) for name, value in given.items()}
-    contacts = {
-        name: counterpart(f"boundary.{name}", value, names) for name, value in given.items()
-    }
+    contacts = _contacts(problem, given, names)
     totals = {name: checked_totals(name, value, names) for name, value in given.items()}
     if revolved:
         totals = {name: of_ring(name, value) for name, value in totals.items()}
-        for name in (name for name, other in contacts.items() if other):
+        for other in contacts.values():
             raise InputError(
-                f"boundary.{name}.contact: it is not solved for a body of revolution. Give a "
+                f"{other.place}.contact: it is not solved for a body of revolution. Give a "
                 "pressure, a roller or a spring."
             )
     cracks = {}
@@ -178,7 +186,7 @@ def check(problem: Problem) -> CheckedProblem:
         {n: near_points(n, value, names) for n, value in given.items() if value.near is not None},
         None if problem.layers is None else layer_names(problem.layers, problem.mesh),
         None if radius is None else positive(radius, "critical_distance"),
-        {name: other for name, other in contacts.items() if other},
+        contacts,
         positive(names.number(problem.scale, "scale"), "scale"),
         join_distance(names.number(problem.join_distance, "join_distance"), problem.mesh),
         None if motion is None else field(motion, 2, "exact_displacement", names),
@@ -188,6 +196,25 @@ def check(problem: Problem) -> CheckedProblem:
     )
     formulas(problem, checked)
     return checked
+
+
+def _contacts(
+    problem: Problem, given: dict[str, Boundary], names: Parameters
+) -> dict[str, Counterpart]:
+    """Parse the contacts of the boundaries that are `given`, and of the cracks."""
+    found = {n: one for n, value in given.items() if (one := counterpart(n, value, names))}
+    for name, other in found.items():
+        if (theirs := found.get(other.partner or name, other)).partner == name != other.partner:
+            raise InputError(
+                f"{other.place} and {theirs.place} name each other as their contact. Keep one."
+            )
+    for name, crack in problem.cracks.items():
+        place = f"{CRACK}{name}"
+        if flag(instance(crack, Crack, place).contact, f"{place}.contact"):
+            if str(name) in {*given, *map(str, problem.points)}:
+                raise InputError(f"{place}: another table would share its results. Rename one.")
+            found[str(name)] = Counterpart(place, place, field(0, 1, f"{place}.contact"))
+    return found
 
 
 def formulas(problem: Problem, checked: CheckedProblem) -> Formulas:

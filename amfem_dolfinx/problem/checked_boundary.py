@@ -109,6 +109,7 @@ def idle(given: dict[str, Boundary]) -> list[Notice]:
         Notice("idle-boundary", f"boundary.{name} {text}")
         for name, value in given.items()
         if all(v is None or v is False for k, v in vars(value).items() if k not in selecting)
+        and name not in map(partner_of, given.values())
     ]
 
 
@@ -245,28 +246,36 @@ _FLAG_WORDS = ("true", "false", "yes", "no", "on", "off")
 
 @dataclass(frozen=True)
 class Counterpart:
-    """The rigid, frictionless body that a contact boundary may press on."""
+    """What the edges of a contact may press on: a rigid body, a partner, or each other."""
 
+    #: The table that states it, and the name of its edges among those of a label.
+    place: str
+    edges: str
     gap: Field
-    #: What it carries, thickness included; None if it stands still.
-    force: Array | None
+    #: What a rigid one carries, thickness included; None if it stands still.
+    force: Array | None = None
+    #: The name of the other boundary, if one is given.
+    partner: str | None = None
     #: Where a round one touches, if `gap` has been made exact for its way across the play.
     touches: Array | None = None
 
 
-def counterpart(place: str, boundary: Boundary, names: Parameters) -> Counterpart | None:
+def partner_of(boundary: Boundary) -> str | None:
+    """Return the name or number of the boundary that this one presses on, if it gives one."""
+    given = boundary.contact
+    named = isinstance(given, str) and given.lower() not in _FLAG_WORDS
+    return str(given) if named or (type(given) is int and given > 1) else None
+
+
+def counterpart(name: str, boundary: Boundary, names: Parameters) -> Counterpart | None:
     """Parse a boundary's contact. Returns None if it has none."""
+    place, partner = f"boundary.{name}", partner_of(boundary)
     if names.number(boundary.friction, f"{place}.friction"):
         raise InputError(
             f"{place}.friction: contact with friction is not solved. Remove it; to bracket its "
             "effect, solve once with contact = true and once with the edges held."
         )
-    if isinstance(boundary.contact, str) and boundary.contact.lower() not in _FLAG_WORDS:
-        raise InputError(
-            f"{place}.contact: contact between two elastic bodies is not solved. Give "
-            "contact = true, which takes the counterpart as rigid."
-        )
-    if not flag(boundary.contact, f"{place}.contact"):
+    if partner is None and not flag(boundary.contact, f"{place}.contact"):
         if boundary.gap is not None:
             raise InputError(f"{place}.gap: only a contact has one. Add contact = true.")
         return None
@@ -279,9 +288,10 @@ def counterpart(place: str, boundary: Boundary, names: Parameters) -> Counterpar
     gap = field(0 if boundary.gap is None else boundary.gap, 1, f"{place}.gap", names)
     if not gap.nodes:
         raise InputError(f"{place}.gap: a function is not supported here. Give a formula.")
+    found = Counterpart(place, name, gap, partner=partner)
     if boundary.force is None:
-        return Counterpart(gap, None)
-    return Counterpart(gap, field(boundary.force, 2, f"{place}.force", names)(np.zeros(2)))
+        return found
+    return replace(found, force=field(boundary.force, 2, f"{place}.force", names)(np.zeros(2)))
 
 
 type Selector = Condition | Callable[[Array], Array]

@@ -60,9 +60,11 @@ class Boundary:
     spring: kinds.OneOrTwo = None
     #: `ux`, `uy` and `rotation` hold only the mean motion of the edges, at `at`.
     average: bool = False
-    #: The edges may press on a rigid, frictionless counterpart. With `force` it is a free pin.
-    contact: bool = False
-    #: To the counterpart, along the normal and before loading; negative for interference.
+    #: The edges may press, without friction, on the boundary of this name. With true, the body is
+    #: cut along a curve inside it, and other edges press on a rigid counterpart, or with `force` a
+    #: free pin.
+    contact: bool | str = False
+    #: Added to the gap as drawn, along the normal and before loading; negative for interference.
     gap: kinds.Value = None
     #: Not solved: anything but zero is refused.
     friction: kinds.Number = None
@@ -118,6 +120,8 @@ class Crack:
     points: kinds.Places = None
     #: On both faces; positive opens the crack.
     pressure: kinds.Value = None
+    #: Its faces may press on each other, without friction.
+    contact: bool = False
 
 
 @dataclass(frozen=True)

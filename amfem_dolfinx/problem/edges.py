@@ -138,7 +138,7 @@ class Load:
 
 
 @dataclass(frozen=True, eq=False)
-class Face:
+class ContactFace:
     """One of the two faces of a smooth stretch along which elastic bodies may touch."""
 
     #: That of the contact, and the number that both faces of the stretch share.
@@ -171,7 +171,7 @@ class Edge:
     #: Whether it lies inside the body. Each of its two cells then has half of the loads.
     inner: bool = False
     means: tuple[DistributingCoupling, ...] = ()
-    face: Face | None = None
+    face: ContactFace | None = None
 
     @property
     def pressed(self) -> bool:

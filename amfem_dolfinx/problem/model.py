@@ -176,6 +176,8 @@ class Tip:
     half: int
     #: Why it has no classical K; empty if it has.
     obstacle: str
+    #: Whether its faces press on each other right up to it, so that it can only shear.
+    closed: bool = False
 
     @property
     def tentative(self) -> bool:

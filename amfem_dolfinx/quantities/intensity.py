@@ -227,6 +227,8 @@ def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = Non
         sums[:, 0] += integral.over_faces()
     sums = total(fields.comm, sums) / integral.units()[:, None]
     sums[1] *= not tip.half
+    # The pressure on both faces does no work on the dual field of shear, but on the other two.
+    sums[::2] *= not tip.closed
     (first, second, t_stress), change = sums[:, 0].tolist(), abs(sums[:2, 1]).max()
     law = integral.law
     compliance = (law.flexibility[0] + law.flexibility[2]) / 2
@@ -251,9 +253,9 @@ def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = Non
         pair(tip.point),
         first / ratio,
         second / ratio + 0.0,
-        t_stress / ratio,
+        None if tip.closed else t_stress / ratio,
         release / ratio,
         float(kink) + 0.0,
         float(error) / ratio,
-        float(t_error) / ratio,
+        None if tip.closed else float(t_error) / ratio,
     )

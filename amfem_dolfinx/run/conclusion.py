@@ -109,6 +109,7 @@ def _with_contacts(numbers: Numbers, seen: Survey, bound: Bound, zones: Review) 
     """
     top, warnings, others = numbers.governing, numbers.warnings, zones.seating.counterparts
     gaps = [other.gap.place for other in others.values() if not other.gap.vanishes()]
+    gaps += [f"the gap drawn at {others[t.seat.name].place}" for t in zones.traces if t.parted]
     if gaps and any(zone.limit.strength is not None for zone in seen.fields.model.zones):
         top = replace(top, safety_factor=None, safety_factor_error=None)
         text = (

@@ -54,6 +54,9 @@ def find_group(
 def boundary_group(source: InputMesh, checked: CheckedProblem, name: str) -> Group:
     """Find a boundary's group, or make one of the deck's `nodes` that it lists."""
     place, named = f"boundary.{name}", any(name in group.names for group in source.groups)
+    place = next(
+        (f"{c.place}.contact" for c in checked.contacts.values() if c.partner == name), place
+    )
     if name not in checked.nodes or (named and not source.node_names):
         return find_group(source.groups, name, (1, 0), place)
     pairs = checked.nodes[name]

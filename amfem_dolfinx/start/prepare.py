@@ -35,6 +35,7 @@ from amfem_dolfinx.start.conditions.free_corners import free_corners
 from amfem_dolfinx.start.conditions.point_sites import Site, find_sites, onto_curves
 from amfem_dolfinx.start.contact.active_sets import ActiveSets
 from amfem_dolfinx.start.contact.constraints import pressed
+from amfem_dolfinx.start.contact.pairing import pair_up
 from amfem_dolfinx.start.contact.setup import ContactSetup, contact_setup
 from amfem_dolfinx.start.contour import contour_of
 from amfem_dolfinx.start.draft import Draft
@@ -74,6 +75,7 @@ def _first_steps(
     with naming(file):
         draft = replace(validity.accept(source, checked, cell_limit), regularization=rules)
     draft = labels.by_groups(draft, source)
+    as_read = draft.mesh
     draft = draft.warned(flaws.as_given(draft.mesh, source))
     draft = cracks.open_slits(draft)
     census = borders.census(draft.mesh)
@@ -95,6 +97,10 @@ def _first_steps(
     draft = kinks.follow(draft)
     draft = onto_curves(draft, source.found)
     draft = narrow_loads.resolve(draft, cell_limit)
+    if checked.contacts:
+        draft = pair_up(draft)
+        with naming(file):
+            draft = draft.warned(validity.check_touching(as_read, source, draft))
     draft = replace(draft, contour=contour_of(draft))
     sites = find_sites(draft.mesh, source, draft.checked)
     return _Begun(draft, source, file, cell_limit, census, sites)
@@ -192,8 +198,8 @@ def initial_mesh(problem: Problem) -> Mesh:
     """
     require_one(problem, "Use problem.case(NAME).")
     with naming(problem.source):
-        if name := next(iter(check(problem).contacts), None):
+        for other in check(problem).contacts.values():
             raise InputError(
-                f"boundary.{name}.contact: no one mesh and solve can find its zones. Use solve."
+                f"{other.place}.contact: no one mesh and solve can find its zones. Use solve."
             )
         return prepare(problem, own_cells=True).on(problem.ranks)

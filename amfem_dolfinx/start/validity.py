@@ -1,5 +1,6 @@
 """Accept the cells as they were read: refuse an invalid mesh, and straighten rounded lines."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,9 @@ _CUSP = 1e-4
 #: Of the body's size: no node moves further. Six digits round by less.
 REACH = 5e-6
 
+#: Tells for points (n, 2) whether edges are meant to touch there.
+type Excuse = Callable[[Array], Array]
+
 
 def accept(source: InputMesh, checked: CheckedProblem, cell_limit: int) -> Draft:
     """Check the cells as they were read, and make the first draft, with no labels."""
@@ -34,8 +38,27 @@ def accept(source: InputMesh, checked: CheckedProblem, cell_limit: int) -> Draft
     mesh = replace(mesh, floors=floors(mesh.cells["x"], source.generated))
     # Edges by their nodes are how a deck's own problem is written, with its couplings.
     read = [w for w in source.warnings if not (checked.nodes and w.name == "unread-coupling")]
-    slits = check_cells(mesh, source.generated, source.surfaces)
+    slits = check_cells(mesh, source.generated, source.surfaces, deferred(checked))
     return Draft(checked, mesh, warnings=gathered(checked.warnings, read, slits))
+
+
+def deferred(checked: CheckedProblem) -> Excuse:
+    """Let edges touch anywhere if there is contact, until `check_touching` knows where that is."""
+    return lambda points: np.full(len(points), bool(checked.contacts))
+
+
+def check_touching(read: SerialMesh, source: InputMesh, draft: Draft) -> list[Notice]:
+    """Check the cells as they were `read` for edges that touch, and are no faces of the `draft`."""
+    twins, geometry = draft.mesh.facing(draft.model.edges), draft.mesh.geometry
+    middles, reach = (
+        draft.mesh.midpoints[twins.rows, twins.sides],
+        geometry.lengths[twins.rows, twins.sides],
+    )
+
+    def on_faces(points: Array) -> Array:
+        return np.isin(np.arange(len(points)), near_pairs(middles, 0.55 * reach, points)[1])
+
+    return check_cells(read, source.generated, source.surfaces, on_faces)
 
 
 def check_size(cells: int, limit: int, generated: bool) -> None:
@@ -49,11 +72,15 @@ def check_size(cells: int, limit: int, generated: bool) -> None:
 
 
 def check_cells(
-    mesh: SerialMesh, generated: bool, surfaces: dict[str, Array] | None = None
+    mesh: SerialMesh,
+    generated: bool,
+    surfaces: dict[str, Array] | None = None,
+    excused: Excuse = lambda points: np.zeros(len(points), bool),
 ) -> list[Notice]:
     """Refuse a degenerate or non-conforming mesh, and return warnings.
 
-    `surfaces` are those of `InputMesh`, by which an overlap is named.
+    `surfaces` are those of `InputMesh`, by which an overlap is named. Edges may touch at the points
+    that are `excused`.
     """
     x = mesh.cells["x"]
     longest = norm(x - np.roll(x, 1, axis=1)).max(axis=1)
@@ -66,7 +93,7 @@ def check_cells(
     sense = mesh.geometry.sense
     folded = (mesh.across != NONE) & (sense == sense.ravel()[mesh.across])
     hanging = _hanging(mesh, TOUCHING * (1e-4 if generated else 1))
-    rows = np.unique(mesh.outline[0])
+    hanging, rows = hanging[~excused(hanging)], np.unique(mesh.outline[0])
     covered = _covered(mesh, rows, x[rows].mean(axis=1))
     if folded.any() or len(hanging) or len(covered):
         # A narrow overlap covers only the corners of cells.
@@ -82,12 +109,12 @@ def check_cells(
         raise InputError(
             f"the mesh is non-conforming: the node at {at(point)} hangs on the edge of another "
             "cell. Let neighbouring surfaces share their curves, and give the two faces of a slit "
-            "matching nodes."
+            'matching nodes. If two bodies touch there, name their edges: contact = "NAME".'
         )
     middles = mesh.midpoints[mesh.outline]
     reach = np.minimum(1e-3 * mesh.size, mesh.geometry.lengths[mesh.outline])
     twins, others = near_pairs(middles, TOUCHING * reach, middles)
-    twins = twins[twins != others]
+    twins = twins[(twins != others) & ~excused(middles[twins])]
     return [
         Notice(
             "slit",

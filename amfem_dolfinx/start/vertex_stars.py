@@ -93,7 +93,7 @@ def stars(mesh: SerialMesh, materials: Array, sliding: Sequence[int] = ()) -> li
     """Find the stars of the vertices where the direction, material or conditions change.
 
     `materials` numbers the material of each zone; zones of one material count as the first of them.
-    The vertices `sliding` are always included; see `Star.slides`.
+    The vertices `sliding` are always included (see `Star.slides`), as are twins of the others.
     """
     zone = np.unique(materials, return_index=True)[1][materials][mesh.cells["zone"]]
     inner = np.where(mesh.across == NONE, NONE, mesh.cells["label"])
@@ -126,7 +126,9 @@ def stars(mesh: SerialMesh, materials: Array, sliding: Sequence[int] = ()) -> li
     # Records on the boundary if the vertex is there, else on an interface.
     rank = (mesh.across[rows, enters] == NONE) * 1 + feature[rows, enters]
     found, starts = [], least_by(numbers, -rank)
-    for start in starts[(slides | ~plain)[numbers[starts]]]:
+    wanted = slides | ~plain
+    wanted[mesh.twins[:, 0][wanted[mesh.twins[:, 1]]]] = True
+    for start in starts[wanted[numbers[starts]]]:
         chain = [start]
         while (step := slot.get((numbers[start], following[chain[-1]]), start)) != start:
             chain.append(step)

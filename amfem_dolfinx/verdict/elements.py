@@ -132,13 +132,15 @@ class Elements:
     def _following(self) -> Array:
         """Mark the sides (cells, 3) whose normal traction turns with them. Collective.
 
-        That of a curved roller does. So does a pressure that goes all round, or from support to
-        support. One with a free end, as on the top of a column, is taken to keep its direction.
+        That of a curved roller does, and that between two bodies. So does a pressure that goes all
+        round, or from support to support. One with a free end, as on the top of a column, is taken
+        to keep its direction.
         """
         mesh, geometry = self.solution.mesh, self.solution.system.geometry
         edges, labels = mesh.model.edges, mesh.cells["label"]
         rollers = [[s.direction for s in e.supports] == ["n"] and not e.rigid for e in edges]
         found = np.array([*rollers, False])[labels] & (mesh.cells["curve"] != NONE)
+        found |= np.array([*(e.pressed for e in edges), False])[labels]
         own = [{load.name for load in e.loads if load.kind == "pressure"} for e in edges]
         if not (names := sorted(set().union(*own))):
             return found

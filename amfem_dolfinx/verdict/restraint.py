@@ -23,6 +23,7 @@ from amfem_dolfinx.hybrid.linear.solvers import PREFIX
 from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks, Constraints, Solve
 from amfem_dolfinx.hybrid.supports.couplings import unit_forces
 from amfem_dolfinx.hybrid.supports.spaces import Nodes, side_nodes
+from amfem_dolfinx.mesh.assemblies import assembled
 from amfem_dolfinx.problem.edges import rigid_motions, spring_axes
 from amfem_dolfinx.verdict.elements import Elements, combined
 
@@ -74,12 +75,18 @@ def _factored(
     geometry = elements.solution.system.geometry
     supports = Nodes(mesh.under(model), geometry, elements.degree - 1, swapped).held()
     held = swapped is None and not elements.solution.system.free
-    free = np.zeros((0, len(nodes), 2)) if held else _free_motions(elements, supports)
+    free = np.zeros((0, len(nodes), 2))
+    if not held:
+        apart = replace(model, edges=tuple(replace(edge, face=None) for edge in model.edges))
+        alone = Nodes(mesh.under(apart), geometry, elements.degree - 1, swapped)
+        free = _free_motions(elements, alone.held() if mesh.twins else supports)
     # A free motion is stopped in one cell, which balanced forces do not feel.
     elastic = elements.elastic.copy() if len(free) else elements.elastic
     for motion in free:
         own = flat(motion[nodes.of_cell])
-        sizes = geometry.area * own.any(axis=1)
+        # In an assembly, it is independent of the others in the first body that it moves.
+        moving = mesh.sum_by_body(1.0 * own.any(axis=1)) > 0
+        sizes = geometry.area * (mesh.cells["body"] == moving.argmax())
         _, owner = mesh.comm.allreduce((sizes.max(initial=0), mesh.comm.rank), MPI.MAX)
         if owner == mesh.comm.rank:
             row = sizes.argmax()
@@ -101,7 +108,10 @@ def _factored(
 
 
 def _free_motions(elements: Elements, supports: Constraints) -> Array:
-    """Find the rigid motions (motions, nodes, 2) that no support or spring resists. Collective."""
+    """Find the rigid motions (motions, nodes, 2) that nothing resists. Collective.
+
+    The `supports` are those of the single bodies, without their contacts.
+    """
     mesh, nodes = elements.solution.mesh, elements.nodes
     geometry = elements.solution.system.geometry
     bodies, body = mesh.model.bodies, mesh.cells["body"]
@@ -120,9 +130,17 @@ def _free_motions(elements: Elements, supports: Constraints) -> Array:
             stretches = (axes[:, :, sprung] @ ends).reshape(len(rows), -1, 3)
             np.add.at(squares, rows, stretches.swapaxes(1, 2) @ stretches)
     resistance, weights = np.linalg.eigh(mesh.sum_by_body(squares))
+    loose = resistance <= _SLACK**2 * (1 + resistance[:, -1:])
+    bodies = tuple(
+        replace(b, free=w.T[on], joined=None) for b, w, on in zip(bodies, weights, loose)
+    )
+    model = assembled(replace(mesh.model, bodies=bodies), mesh.twins, geometry)
+    moved = np.zeros((len(nodes), 2, max(3, *(len(one.free) for one in model.bodies))))
+    moved[nodes.of_cell] = model.free_motions(elements.points, body)
     found = [
-        combined(weights[index, :, which], motions) * (owner == index)[:, None]
-        for index, which in np.argwhere(resistance <= _SLACK**2 * (1 + resistance[:, -1:]))
+        moved[..., which] * (model.assemblies[owner] == first)[:, None]
+        for first in np.unique(model.assemblies)
+        for which in range(len(model.bodies[first].free))
     ]
     return np.reshape(found, (len(found), len(nodes), 2))
 

@@ -144,7 +144,7 @@ def test_a_load_that_lifts_or_tips_the_body_is_refused(tmp_path, lift):
     ("keys", "words"),
     [
         ({"contact": True, "friction": 0.2}, "friction is not solved"),
-        ({"contact": "pin"}, "two elastic bodies"),
+        ({"contact": "pin"}, "bore.contact: unknown group"),
         ({"gap": 0.1}, "Add contact = true"),
         ({"contact": True, "roller": True}, "conflicts with roller"),
         ({"contact": True, "gap": lambda x: x[0]}, "Give a formula"),

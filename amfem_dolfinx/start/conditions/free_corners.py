@@ -37,8 +37,9 @@ def _overdetermined(star: Star, edges: Sequence[Edge]) -> bool:
 
 
 def _sliding(mesh: SerialMesh, edges: Sequence[Edge]) -> list[int]:
-    """Find the vertices where the curvature of a roller jumps."""
+    """Find the vertices where the curvature of a roller or a pressed face jumps."""
     rollers = [n for n, edge in enumerate(edges) if [s.direction for s in edge.supports] == ["n"]]
+    rollers += [n for n, edge in enumerate(edges) if edge.face and edge.pressed and edge.face.leads]
     return jumping_vertices(mesh, np.isin(mesh.cells["label"], rollers)).tolist() if rollers else []
 
 

@@ -20,6 +20,7 @@ from amfem_dolfinx.reading.input_mesh import Group, InputMesh
 from amfem_dolfinx.start.conditions.kinks import values_at
 from amfem_dolfinx.start.conditions.near import drawn_curves
 from amfem_dolfinx.start.draft import Draft
+from amfem_dolfinx.start.editing.cutting import nearest_side
 from amfem_dolfinx.start.editing.mending import Mender, mend
 from amfem_dolfinx.start.groups import boundary_group, find_group
 from amfem_dolfinx.start.legend import INNER, Legend, Names
@@ -101,7 +102,7 @@ def _loaded_inside(
         edge = checked.boundary[name]
         sided = bool(edge.mounted or totals.rigid or totals.held or totals.bearing.any())
         sided |= any(load.kind not in ("traction", "force") for load in edge.loads)
-        if sided or name in {*checked.where, *checked.near, *checked.contacts}:
+        if sided or name in {*checked.where, *checked.near, *checked.seats}:
             continue
         if (group := boundary_group(source, checked, name)).dim == 1:
             if not np.isin(keys := edge_keys(group.members), mesh.keys).all():
@@ -112,6 +113,42 @@ def _loaded_inside(
             names.add(name)
             found |= np.isin(mesh.keys, keys)
     return names, found
+
+
+def _cut_along(mesh: SerialMesh, source: InputMesh, checked: CheckedProblem, name: str) -> Array:
+    """Mark the sides (cells, 3) inside the body along which the contact boundary `name` cuts it.
+
+    A point must lie on such a curve, and a condition must hold on no edge of the outline.
+    """
+    inner, place = mesh.across != NONE, f"boundary.{name}"
+    if name not in {*checked.where, *checked.near}:
+        if not (group := boundary_group(source, checked, name)).dim:
+            return np.zeros_like(inner)
+        return inner & np.isin(mesh.keys, edge_keys(group.members))
+    embedded = edge_keys(np.vstack([np.zeros((0, 2), int), *source.inner_curves]))
+    found = inner & (mesh.features | (mesh.cells["curve"] != NONE) | np.isin(mesh.keys, embedded))
+    if name in checked.near and found.any():
+        points = checked.near[name]
+        gaps = (norm(nearest_side(mesh, point, found)[2] - point) for point in points)
+        if max(gaps) > _OF_BODY * mesh.size:
+            return np.zeros_like(inner)
+        found &= np.isin(
+            mesh.keys, drawn_curves(mesh, found, source).nearest(points, f"{place}.near")
+        )
+    if name in checked.where and found.any():
+        rows, sides = np.nonzero(found | (~inner & (name not in checked.near)))
+        x = mesh.geometry.true_points(rows, sides, np.linspace(0, 1, 33))
+        pieces = np.stack([x[:, :-2], x[:, 1:-1], x[:, 2:]], axis=2).reshape(-1, 3, 2)
+        holds = satisfy(checked.where[name], pieces, mesh.size).reshape(len(x), -1)
+        if holds[~inner[rows, sides]].any():
+            return np.zeros_like(inner)
+        for point in x[holds.any(axis=1) & ~holds.all(axis=1), 16][:1]:
+            raise InputError(
+                f"{place}.where: it ends within a curve inside the body, near {at(point)}. Draw "
+                "a point there, so that the cut takes whole curves."
+            )
+        found[rows, sides] = holds.all(axis=1)
+    return found
 
 
 def _label_sides(mesh: SerialMesh, source: InputMesh, checked: CheckedProblem) -> list[Names]:
@@ -130,6 +167,10 @@ def _label_sides(mesh: SerialMesh, source: InputMesh, checked: CheckedProblem) -
                 "Curve{...} In Surface{...}, or BooleanFragments), or give points."
             )
         faces = faces | memberships[place]
+    cuts = {
+        name: _cut_along(mesh, source, checked, name) for name in checked.seats & {*checked.totals}
+    }
+    faces = faces | np.any([*cuts.values()], axis=0)
     carriers, inside = _loaded_inside(mesh, source, checked)
     sided, inside = faces, inside & ~faces
     if inside.any():
@@ -141,7 +182,9 @@ def _label_sides(mesh: SerialMesh, source: InputMesh, checked: CheckedProblem) -
         among[faces] = ~np.any([np.zeros(faces.sum(), bool), *memberships.values()], axis=0)
         curves = drawn_curves(mesh, among, source)
     for name in checked.boundary:
-        if name in checked.near:
+        if name in checked.near and name in cuts and cuts[name].any():
+            memberships[name] = cuts[name][faces]
+        elif name in checked.near:
             keys = curves.nearest(checked.near[name], f"boundary.{name}.near")
             memberships[name] = np.isin(mesh.keys[faces], keys)
         elif name not in checked.where and name not in declared:

@@ -253,7 +253,7 @@ def _edges_to_halve(mesh: SerialMesh, model: Model) -> list[tuple[Field, Array]]
 
 def _all_pressed(draft: Draft) -> Model:
     """Return the model in which every gap of contact is a support."""
-    gaps = {name: Support(name, "n", other.gap) for name, other in draft.checked.contacts.items()}
+    gaps = {o.edges: Support(name, "n", o.gap) for name, o in draft.checked.contacts.items()}
     edges = (
         replace(edge, supports=(*edge.supports, *(gaps[name] for name in names if name in gaps)))
         for edge, names in zip(draft.model.edges, draft.legend.edges)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.mesh.twins import chain
+from amfem_dolfinx.problem.edges import ContactFace
 
 # Of an end's room between its neighbours: a mark that is nearer counts as so far.
 _AT_MARK = 1e-3
@@ -34,15 +36,18 @@ class ContactSurface:
     pin: RigidPin | None
     #: The places at which its pressure is not smooth.
     marks: tuple[float, ...] = ()
+    #: The face that it is, if its counterpart is elastic.
+    face: ContactFace | None = None
+
+    @property
+    def edges(self) -> str:
+        """The name of its edges among those of a label."""
+        return self.face.key if self.face else self.name
 
     def follow(self, tips: Array) -> Array:
         """Order its sides, among those of its boundary, which have these ends (n, 2, 2)."""
-        starting = {(*point,): side for side, point in enumerate(tips[:, 0].tolist())}
-        order = [int(norm(tips[:, 0] - self.first).argmin())]
-        last = tips[order[0], 0] if self.closed else tips[norm(tips[:, 1] - self.last).argmin(), 1]
-        while (tips[order[-1], 1] != last).any():
-            order.append(starting[(*tips[order[-1], 1].tolist(),)])
-        return np.array(order)
+        last = None if self.closed else tips[norm(tips[:, 1] - self.last).argmin(), 1]
+        return chain(tips, int(norm(tips[:, 0] - self.first).argmin()), last)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,13 @@ from amfem_dolfinx.problem.model import REACTION, Edge, Load, Support
 from amfem_dolfinx.start.conditions.edge_set import EdgeSet, edge_set
 from amfem_dolfinx.start.contact.active_sets import ContactSurface, End
 from amfem_dolfinx.start.contact.setup import ContactSetup, not_taken_up
-from amfem_dolfinx.start.contact.surfaces import arc_lengths, facing, sides_along
+from amfem_dolfinx.start.contact.surfaces import (
+    OrientedSides,
+    arc_lengths,
+    facing,
+    sides_along,
+    twin_sides,
+)
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
 
@@ -33,26 +39,39 @@ def pressed(draft: Draft, setup: ContactSetup) -> tuple[Draft, Array]:
         for end in zones.ends:
             draft, vertex = _cut(draft, surface, end)
             sizes[vertex] = end.size
+    twins = draft.mesh.twins
+    sizes |= {int(b): sizes[a] for a, b in twins[:, :, 0][np.isin(twins[:, 0, 0], [*sizes])]}
     points = draft.mesh.points[list(sizes)]
-    names, labels = list(draft.legend.edges), draft.mesh.cells["label"]
-    marked: list[tuple[ContactSurface, Array, Array]] = []
     for surface, zones in zip(surfaces, active):
         own = sides_along(draft, surface)
         on = zones.pressed(np.cumsum(own.lengths) - own.lengths / 2)
-        marked.append((surface, own.rows[on], own.sides[on]))
-    for surface, rows, sides in marked:
-        for label in np.unique(before := labels[rows, sides]):
-            if (new := (*names[label], PRESSED + surface.name)) not in names:
-                names.append(new)
-            labels[rows[before == label], sides[before == label]] = names.index(new)
-    labelled = draft.labelled(draft.mesh, names)
-    held, active_surfaces = {}, {s.name: s for s, rows, _ in marked if len(rows)}
-    for name, surface in active_surfaces.items():
-        edges = edge_set(labelled, PRESSED + name)
-        held[PRESSED + name] = _held(labelled, surface, others[name], edges)
-        labelled = labelled.warned(not_taken_up(labelled, name, others[name], edges))
-    legend = replace(labelled.legend, patches={**labelled.legend.patches, **held})
-    return _graded(replace(labelled, legend=legend), sizes), points
+        if on.any():
+            draft = _pressed_sides(draft, surface, own[on], on, others[surface.name])
+    patches = dict(draft.legend.patches)
+    for name, surface in {s.name: s for s in surfaces if PRESSED + s.name in patches}.items():
+        patches[PRESSED + name] = _held(
+            draft, surface, others[name], edge_set(draft, PRESSED + name)
+        )
+    draft = draft.warned(not_taken_up(draft, setup))
+    return _graded(replace(draft, legend=replace(draft.legend, patches=patches)), sizes), points
+
+
+def _pressed_sides(
+    draft: Draft, surface: ContactSurface, own: OrientedSides, on: Array, other: Counterpart
+) -> Draft:
+    """Label the sides `own` as pressed, and those twins of the surface that are `on`."""
+    parts = [(own, surface.edges)]
+    if face := surface.face:
+        parts.append((twin_sides(draft, face)[on], replace(face, own=False).key))
+    for sides, key in parts:
+        where, face = (
+            np.zeros(draft.mesh.keys.shape, bool),
+            draft.legend.patches.get(key, Edge()).face,
+        )
+        where[sides.rows, sides.sides] = True
+        acting = Edge(face=face and replace(face, pressed=True, gap=other.gap))
+        draft = draft.patched(where, PRESSED + key, acting)
+    return draft
 
 
 def _cut(draft: Draft, surface: ContactSurface, end: End) -> tuple[Draft, int]:
@@ -90,7 +109,7 @@ def _keep_step(mender: Mender, vertex: int, ahead: int) -> None:
     x = mender.x
     for other in mender.features_at(vertex):
         long = math.dist(x[vertex], x[other]) > 2.5 * math.dist(x[vertex], x[ahead])
-        if long and mender.features[vertex, other][1] != NONE:
+        if long and (mender.features[vertex, other][1] != NONE or (vertex, other) in mender.twins):
             mender.halve(vertex, other)
 
 

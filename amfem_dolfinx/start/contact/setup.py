@@ -1,5 +1,6 @@
 """Set up a problem's contacts: their rigid-body statics, and the exact gap of a pin with play."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.checked_boundary import Counterpart
 from amfem_dolfinx.problem.formulas.expression import ONE, X, Y, apply
 from amfem_dolfinx.problem.regularization import Regularization
-from amfem_dolfinx.start.conditions.edge_set import EdgeSet, circle_of, edge_set
+from amfem_dolfinx.start.conditions.edge_set import circle_of, edge_set
 from amfem_dolfinx.start.conditions.point_sites import Site
 from amfem_dolfinx.start.contact.active_sets import (
     ActiveSet,
@@ -19,7 +20,7 @@ from amfem_dolfinx.start.contact.active_sets import (
     ContactSurface,
     all_pressed,
 )
-from amfem_dolfinx.start.contact.surfaces import find_surfaces, sides_along
+from amfem_dolfinx.start.contact.surfaces import find_surfaces, sides_along, twin_sides
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.findings import bodies
 from amfem_dolfinx.start.legend import Names
@@ -108,7 +109,8 @@ def contact_setup(draft: Draft, sites: list[Site]) -> ContactSetup:
     centres = {surface.name: surface.pin.centre for surface in surfaces if surface.pin}
     width = float(2 * geometry.area.sum() / geometry.lengths[draft.mesh.across == NONE].sum())
     balance, normals = _statics(draft, sites, surfaces)
-    loose = [name for name in others if _round_play(draft, name)]
+    rigid = dict.fromkeys(surface.name for surface in surfaces if not surface.face)
+    loose = [name for name in rigid if _round_play(draft, name)]
     for name, force in _resultants(balance, normals, loose).items():
         if norm(force) > _BALANCE * balance.scale:
             others = others | {name: _taken_up(draft, name, force)}
@@ -155,17 +157,25 @@ def _statics(
     """Build the statics, and the outward normals at its places. Refuses unbearable loads."""
     model, checked = bodies.with_bodies(draft.model, draft.mesh), draft.checked
     s = np.linspace(0, 1, 9)
-    places, points, normals = [], [], []
+    places, normals, touching = [], [], []
     for surface in surfaces:
         own = sides_along(draft, surface)
         ahead = np.where(own.forward[:, None], s, 1 - s)
         along = draft.mesh.geometry.true_sides(own.rows, own.sides, ahead)
         places.append((np.cumsum(own.lengths) - np.outer(1 - s, own.lengths)).T.ravel())
-        points.append(along.points.reshape(-1, 2))
-        normals.append(along.normals.reshape(-1, 2))
+        # The bodies that it presses on, where, and which way.
+        sides, n = [(surface.body, along.points, -1)], along.normals
+        if face := surface.face:
+            twins = twin_sides(draft, face)
+            behind = np.where(twins.forward[:, None], 1 - s, s)
+            other = draft.mesh.geometry.true_sides(twins.rows, twins.sides, behind)
+            sides.append((draft.mesh.cells["body"][twins.rows[0]], other.points, 1))
+            n = n if face.leads else -other.normals
+        normals.append(n.reshape(-1, 2))
+        touching.append([(b, x.reshape(-1, 2), way * normals[-1]) for b, x, way in sides])
     works: list[list[Array]] = [[np.zeros((len(each), 0))] for each in places]
     loads, scale = [np.zeros(0)], 0.0
-    for index in sorted({surface.body for surface in surfaces}):
+    for index in sorted({body for sides in touching for body, _, _ in sides}):
         body, held = model.bodies[index], [np.zeros(len(model.bodies[index].free))] * 3
         totals, sizes = (sums[:3] for sums in bodies.resultants(draft.mesh, model, index))
         for site in (site for site in sites if site.body == index):
@@ -177,9 +187,12 @@ def _statics(
         free = motions[strengths < 1e-9] @ body.free
         loads.append(free @ totals)
         scale += sizes.max()
-        for surface, work, x, n in zip(surfaces, works, points, normals):
-            pushes = -np.einsum("na,nam->nm", n, body.rigid_motions(x) @ free.T)
-            work.append(pushes * (surface.body == index))
+        for work, sides in zip(works, touching):
+            pushes = (
+                np.einsum("na,nam->nm", n, body.rigid_motions(x)) * (b == index)
+                for b, x, n in sides
+            )
+            work.append(sum(pushes) @ free.T)
     freedoms = {surface.name: surface.pin.free for surface in surfaces if surface.pin}
     for name, other in checked.contacts.items():
         if other.force is not None:
@@ -198,7 +211,7 @@ def _statics(
             else "Check the loads' signs, or add a support."
         )
         raise InputError(
-            f"{', '.join(f'boundary.{name}' for name in checked.contacts)}: contact cannot bear "
+            f"{', '.join(other.place for other in checked.contacts.values())}: contact cannot bear "
             "these loads. They pull the body or a pin away, tip it over or slide it along, and "
             f"contact neither pulls nor has friction. {advice}"
         )
@@ -235,21 +248,33 @@ def _taken_up(draft: Draft, name: str, force: Array) -> Counterpart:
     return replace(other, gap=gap, touches=centre + radius * force / norm(force))
 
 
-def not_taken_up(draft: Draft, name: str, other: Counterpart, zones: EdgeSet) -> list[Notice]:
-    """Warn if the `zones` have closed a gap that is too wide for small motions on their curve."""
-    geometry, s = draft.mesh.geometry, np.array([0.0, 0.5, 1.0])
-    x = geometry.true_sides(zones.rows, zones.sides, s).points
-    if other.touches is not None:
-        reach = geometry.lengths[zones.rows, zones.sides]
-        if (norm(x[:, 1] - other.touches) <= reach).any():
-            return []
-    parts = other.gap(x)[..., 0] * norm(geometry.curvatures(zones.rows, zones.sides, s))
-    # Hertz's pressure goes with the root of the curvature, so it errs by half of this part.
-    if (part := float(parts.min())) / 2 <= Regularization.point_tol:
-        return []
-    text = (
-        f"boundary.{name} closes a gap of {100 * part:.2g} % of its radius of curvature, which is "
-        f"taken as a small motion. The pressure may be off by {50 * part:.2g} % or more, beyond "
-        "its stated error. Give the gap as it is when the parts just touch."
-    )
-    return [Notice("wide-gap", text, headline=True)]
+def not_taken_up(draft: Draft, setup: ContactSetup) -> Iterator[Notice]:
+    """Warn of each contact that has closed a gap too wide for small motions on its curve."""
+    geometry, s, parts = draft.mesh.geometry, np.array([0.0, 0.5, 1.0]), dict[str, list[float]]()
+    for surface, zones in zip(setup.surfaces, setup.active):
+        own, other = sides_along(draft, surface), setup.counterparts[surface.name]
+        if not (on := zones.pressed(np.cumsum(own.lengths) - own.lengths / 2)).any():
+            continue
+        x, bends = (
+            f(own.rows[on], own.sides[on], s) for f in (geometry.true_points, geometry.curvatures)
+        )
+        gaps = other.gap(x)[..., 0]
+        if surface.face:
+            gaps = (
+                gaps + norm(twin_sides(draft, surface.face).tips[on, 0] - own.tips[on, 1])[:, None]
+            )
+        exact = (
+            other.touches is not None and (norm(x[:, 1] - other.touches) <= own.lengths[on]).any()
+        )
+        parts.setdefault(other.place, []).append(
+            0.0 if exact else float((gaps * norm(bends)).min())
+        )
+    for place, part in ((place, min(own)) for place, own in parts.items()):
+        # Hertz's pressure goes with the root of the curvature, so it errs by half of this part.
+        if part / 2 > Regularization.point_tol:
+            text = (
+                f"{place} closes a gap of {100 * part:.2g} % of its radius of curvature, which is "
+                f"taken as a small motion. The pressure may be off by {50 * part:.2g} % or more, "
+                "beyond its stated error. Give the gap as it is when the parts just touch."
+            )
+            yield Notice("wide-gap", text, headline=True)

@@ -1,6 +1,6 @@
 """Find the smooth contact surfaces of each boundary, and the motions open to each rigid pin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from amfem_dolfinx.base.reference import edge_rule
 from amfem_dolfinx.base.spatial import near_pairs
 from amfem_dolfinx.boundary.vertices import SMOOTH, curvature_jumps, flat_curvature
 from amfem_dolfinx.errors import InputError, at
+from amfem_dolfinx.mesh.twins import chain
 from amfem_dolfinx.problem.checked_boundary import Counterpart
+from amfem_dolfinx.problem.edges import ContactFace
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.model import Edge
 from amfem_dolfinx.start.conditions.edge_set import EdgeSet, circle_of, edge_set, neighbours
@@ -35,27 +37,33 @@ class OrientedSides:
     normals: Array
     lengths: Array
 
-    def __getitem__(self, order: Array | list[int]) -> "OrientedSides":
+    def __getitem__(self, order: Array | list[int] | slice) -> "OrientedSides":
         return OrientedSides(*(column[order] for column in vars(self).values()))
 
 
-def oriented_sides(draft: Draft, name: str) -> OrientedSides:
-    """Direct the sides of the boundary `name`, and measure their arc lengths."""
-    own, mesh = edge_set(draft, name), draft.mesh
-    forward = mesh.geometry.sense[own.rows, own.sides] > 0
+def oriented_sides(draft: Draft, *names: str) -> OrientedSides:
+    """Direct the sides of the named boundaries, and measure their arc lengths."""
+    mesh, labels = draft.mesh, [label for name in names for label in draft.legend.labels(name)]
+    rows, sides = np.nonzero(np.isin(mesh.cells["label"], labels))
+    forward = mesh.geometry.sense[rows, sides] > 0
     s = np.where(forward[:, None], [0.0, 1.0], [1.0, 0.0])
-    along, ends = mesh.geometry.true_sides(own.rows, own.sides, s), mesh.ends(own.rows, own.sides)
+    normals, ends = mesh.geometry.true_sides(rows, sides, s).normals, mesh.ends(rows, sides)
     vertices = np.where(forward[:, None], ends, ends[:, ::-1])
-    lengths = arc_lengths(draft, own.rows, own.sides, np.zeros(len(s)), np.ones(len(s)))
-    return OrientedSides(
-        own.rows, own.sides, forward, vertices, mesh.points[vertices], along.normals, lengths
-    )
+    lengths = arc_lengths(draft, rows, sides, np.zeros(len(s)), np.ones(len(s)))
+    return OrientedSides(rows, sides, forward, vertices, mesh.points[vertices], normals, lengths)
 
 
 def sides_along(draft: Draft, surface: ContactSurface) -> OrientedSides:
     """Return the sides of one contact surface, in order."""
-    oriented = oriented_sides(draft, surface.name)
+    oriented = oriented_sides(draft, surface.edges)
     return oriented[surface.follow(oriented.tips)]
+
+
+def twin_sides(draft: Draft, face: ContactFace) -> OrientedSides:
+    """Return the twins of a face's sides, in the order of those. Each runs against its own."""
+    key = replace(face, own=not face.own).key
+    oriented, start = oriented_sides(draft, key), (draft.legend.patches[key].face or face).start
+    return oriented[chain(oriented.tips, int(norm(oriented.tips[:, 0] - start).argmin()))[::-1]]
 
 
 def arc_lengths(draft: Draft, rows: Array, sides: Array, start: Array, stop: Array) -> Array:
@@ -66,36 +74,69 @@ def arc_lengths(draft: Draft, rows: Array, sides: Array, start: Array, stop: Arr
 
 
 def find_surfaces(draft: Draft) -> tuple[ContactSurface, ...]:
-    """Split each boundary in contact at its corners. Refuses contacts that are not solved."""
+    """Split each contact at its corners, or into its faces. Refuses those that are not solved."""
     found: list[ContactSurface] = []
+    every = [patch.face for patch in draft.legend.patches.values() if patch.face]
     for name, other in draft.checked.contacts.items():
-        oriented = oriented_sides(draft, name)
-        _refuse_unsolved(draft, name, oriented, other)
-        found += _smooth_runs(draft, name, oriented, other)
+        faces = [face for face in every if face.name == name]
+        oriented = oriented_sides(draft, *([face.key for face in faces] or [other.edges]))
+        _refuse_unsolved(draft, oriented, other, faces)
+        for face in (face for face in faces if face.own):
+            own = oriented_sides(draft, face.key)
+            own = own[chain(own.tips, int(norm(own.tips[:, 0] - face.start).argmin()))]
+            found.append(
+                _surface(draft, name, own, own.vertices[0, 0] == own.vertices[-1, 1], face)
+            )
+        for order, closed in () if faces else smooth_runs(oriented):
+            found.append(_surface(draft, name, oriented[order], closed, None))
+        if other.force is not None:
+            pin = RigidPin(_centre(draft, name), _freedom(draft, name, other.force))
+            found = [replace(one, pin=pin) if one.name == name else one for one in found]
     return tuple(found)
 
 
-def _refuse_unsolved(draft: Draft, name: str, oriented: OrientedSides, other: Counterpart) -> None:
-    mesh, place, checked = draft.mesh, f"boundary.{name}", draft.checked
+def _refuse_unsolved(
+    draft: Draft, oriented: OrientedSides, other: Counterpart, faces: list[ContactFace]
+) -> None:
+    mesh, place, checked = draft.mesh, other.place, draft.checked
     for mean in draft.model.means:
         raise InputError(
             f"{place}.contact and boundary.{mean.name}.average are not solved together. Hold "
             "those edges with rigid = true, or with a support."
         )
+    if faces and other.force is not None:
+        raise InputError(
+            f"{place}.force: only a rigid counterpart takes one, and this one is elastic. Put the "
+            "load on that body, as a force on its edges or at a point, or as a body force."
+        )
+    # Faces of several contacts may lie side by side on one boundary, but a rigid one covers it all.
+    named = {face.name for patch in draft.legend.patches.values() if (face := patch.face)}
+    rigid = {one.edges for name, one in checked.contacts.items() if name not in named}
     for label in np.unique(mesh.cells["label"][oriented.rows, oriented.sides]):
-        shared = len(checked.contacts.keys() & {*draft.legend.edges[label]}) > 1
-        if shared or draft.model.edges[label].mounted:
+        if (rigid - {other.edges}) & {*draft.legend.edges[label]} or draft.model.edges[
+            label
+        ].mounted:
             raise InputError(
                 f"{place}.contact: another boundary holds some of these edges too, or has them in "
                 "contact. Select edges of its own for each."
             )
-    middles = mesh.midpoints[oriented.rows, oriented.sides]
-    twins = np.bincount(near_pairs(middles, 1e-9 * draft.size, mesh.midpoints[mesh.outline])[0])
-    if twins.max() > 1:
+    if other.partner:
+        return
+    own = oriented_sides(draft, other.edges)
+    own = own[
+        np.array([not draft.model.edges[n].face for n in mesh.cells["label"][own.rows, own.sides]])
+    ]
+    middles = mesh.midpoints[own.rows, own.sides]
+    if faces and len(middles):
         raise InputError(
-            f"{place}.contact: at {at(middles[twins.argmax()])} these edges face the part itself, "
-            "and contact between two elastic bodies or the faces of a crack is not solved. Model "
-            "one side, with the other as rigid or as its mirror image."
+            f"{place}.contact: some of these edges lie on each other, and those at "
+            f"{at(middles[0])} do not. Give the rigid counterpart a boundary of its own."
+        )
+    twins = np.bincount(near_pairs(middles, 1e-9 * draft.size, mesh.midpoints[mesh.outline])[0])
+    if twins.max(initial=0) > 1:
+        raise InputError(
+            f"{place}.contact: at {at(middles[twins.argmax()])} these edges lie on others of the "
+            'part. Name those as their partner, with contact = "NAME".'
         )
     if other.force is not None and np.ptp(mesh.cells["body"][oriented.rows]):
         raise InputError(
@@ -104,10 +145,8 @@ def _refuse_unsolved(draft: Draft, name: str, oriented: OrientedSides, other: Co
         )
 
 
-def _smooth_runs(
-    draft: Draft, name: str, oriented: OrientedSides, other: Counterpart
-) -> list[ContactSurface]:
-    """Chain a boundary's sides into contact surfaces, which end at corners."""
+def smooth_runs(oriented: OrientedSides) -> list[tuple[list[int], bool]]:
+    """Chain sides into runs that end at corners: the order of each, and whether it is closed."""
     starting = {vertex: side for side, vertex in enumerate(oriented.vertices[:, 0].tolist())}
     following = {
         side: starting[vertex]
@@ -116,20 +155,34 @@ def _smooth_runs(
         and norm(oriented.normals[side, 1] - oriented.normals[starting[vertex], 0]) < SMOOTH
     }
     inner, left, found = {*following.values()}, {*range(len(oriented.rows))}, []
-    force = other.force
-    pin = None if force is None else RigidPin(_centre(draft, name), _freedom(draft, name, force))
     while left:
         run = [min(left, key=lambda side: (side in inner, *oriented.tips[side, 0].tolist()))]
         while following.get(run[-1], run[0]) != run[0]:
             run.append(following[run[-1]])
         left -= {*run}
-        first, last = (_barred(draft, oriented, run[-end], end, other) for end in (0, 1))
-        own = oriented[run]
-        body, length = int(draft.mesh.cells["body"][own.rows[0]]), float(own.lengths.sum())
-        tips = own.tips[0, 0], own.tips[-1, 1]
-        closed, marks = run[-1] in following, _marks(draft, own, other.gap)
-        found.append(ContactSurface(name, body, *tips, length, closed, (first, last), pin, marks))
+        found.append((run, run[-1] in following))
     return found
+
+
+def _surface(
+    draft: Draft, name: str, own: OrientedSides, closed: bool, face: ContactFace | None
+) -> ContactSurface:
+    """Make a contact surface of sides that are in order."""
+    other, theirs = draft.checked.contacts[name], face and twin_sides(draft, face)
+    first, last = (
+        _barred(draft, own, theirs, end, other) or bool(face and face.fades[end]) for end in (0, 1)
+    )
+    jumps = _jumps(draft, own) | (
+        theirs is not None and np.roll(_jumps(draft, theirs[::-1])[::-1], 1)
+    )
+    jumps[0] &= closed
+    marks = (
+        *(np.cumsum(own.lengths) - own.lengths)[jumps].tolist(),
+        *_kinks(draft, own, other.gap),
+    )
+    body, tips = int(draft.mesh.cells["body"][own.rows[0]]), (own.tips[0, 0], own.tips[-1, 1])
+    length = float(own.lengths.sum())
+    return ContactSurface(name, body, *tips, length, bool(closed), (first, last), None, marks, face)
 
 
 def _beside(draft: Draft, vertex: int) -> list[tuple[Edge, Array]]:
@@ -141,17 +194,30 @@ def _beside(draft: Draft, vertex: int) -> list[tuple[Edge, Array]]:
     return [(draft.model.edges[label], normal) for label, normal in zip(labels, normals)]
 
 
-def _barred(draft: Draft, oriented: OrientedSides, side: int, end: int, other: Counterpart) -> bool:
-    """Tell whether a support keeps this end of a side off the counterpart."""
-    point, normal = oriented.tips[side, end], oriented.normals[side, end]
-    gaps = other.gap(oriented.tips[side])[:, 0]
-    for edge, facing in _beside(draft, oriented.vertices[side, end]):
+def _held_at(draft: Draft, own: OrientedSides, side: int, end: int) -> float | None:
+    """Return how far a support moves this end of a side outwards: NaN if that is not known yet."""
+    point, normal = own.tips[side, end], own.normals[side, end]
+    for edge, facing in _beside(draft, own.vertices[side, end]):
         if edge.supports and norm(edge.freedom(facing) @ normal) < _SLACK:
-            miss = abs(dot(edge.displacements(point, facing), normal) - gaps[end])
             free = edge.rigid.free @ (normal @ edge.rigid.motions(point)) if edge.rigid else 0.0
             moves = np.any(np.abs(free) > _SLACK)
-            return bool(moves or other.force is not None or miss > 1e-9 * abs(gaps).max())
-    return False
+            return np.nan if moves else float(dot(edge.displacements(point, facing), normal))
+    return None
+
+
+def _barred(
+    draft: Draft, own: OrientedSides, theirs: OrientedSides | None, end: int, other: Counterpart
+) -> bool:
+    """Tell whether supports keep this end of a surface off its counterpart, or off `theirs`."""
+    gaps, held = other.gap(own.tips[-end])[:, 0], [_held_at(draft, own, -end, end)]
+    if theirs is None:
+        return held[0] is not None and (
+            other.force is not None or not abs(held[0] - gaps[end]) <= 1e-9 * abs(gaps).max()
+        )
+    gaps = gaps + dot(theirs.tips[-end, ::-1] - own.tips[-end], own.normals[-end])
+    known = [one for one in (*held, _held_at(draft, theirs, -end, 1 - end)) if one is not None]
+    miss = abs(sum(known) - gaps[end]) * (len(known) == 2)
+    return not miss <= 1e-9 * abs(gaps).max() + 1e-13 * draft.size
 
 
 def facing(stretch: EdgeSet, among: Array) -> Array:
@@ -203,23 +269,24 @@ def _freedom(draft: Draft, name: str, force: Array) -> Array:
     return free
 
 
-def _marks(draft: Draft, own: OrientedSides, gap: Field) -> tuple[float, ...]:
-    """Find the arc lengths where the curvature, material or load jumps, or the gap has a kink."""
-    rows, sides, forward, lengths = own.rows, own.sides, own.forward, own.lengths
-    mesh, breaks = draft.mesh, np.append(0, np.cumsum(lengths))
-    s = np.where(forward[:, None], _SAMPLES, 1 - _SAMPLES)
+def _jumps(draft: Draft, own: OrientedSides) -> Array:
+    """Mark the sides at whose start the curvature, the material or the load jumps."""
+    mesh, rows, sides = draft.mesh, own.rows, own.sides
     bends = mesh.geometry.curvatures(rows, sides, np.array([0.0, 1.0]))
-    bends = np.where(forward[:, None, None], bends, bends[:, ::-1])
-    ahead, behind = bends[:, 0], np.roll(bends[:, 1], 1, axis=0)
-    jumps = curvature_jumps(behind, ahead, flat_curvature(mesh.size))
+    bends = np.where(own.forward[:, None, None], bends, bends[:, ::-1])
+    jumps = curvature_jumps(np.roll(bends[:, 1], 1, axis=0), bends[:, 0], flat_curvature(mesh.size))
     for kind in (mesh.cells["label"][rows, sides], draft.model.materials[mesh.cells["zone"][rows]]):
         jumps |= kind != np.roll(kind, 1)
-    along = mesh.geometry.true_sides(rows, sides, s)
-    jumps[0] &= norm(along.points[0, 0] - along.points[-1, -1]) < 1e-9 * mesh.size
-    found = breaks[:-1][jumps].tolist()
+    return jumps
 
+
+def _kinks(draft: Draft, own: OrientedSides, gap: Field) -> list[float]:
+    """Find the arc lengths at which the gap has a kink."""
+    mesh, lengths, found = draft.mesh, own.lengths, []
+    s, breaks = np.where(own.forward[:, None], _SAMPLES, 1 - _SAMPLES), np.cumsum(lengths) - lengths
+    along = mesh.geometry.true_sides(own.rows, own.sides, s)
     steps = np.pad((along.speed[:, 1:] + along.speed[:, :-1]).cumsum(axis=1), ((0, 0), (1, 0)))
-    places = (breaks[:-1, None] + steps * (lengths / steps[:, -1])[:, None]).ravel()
+    places = (breaks[:, None] + steps * (lengths / steps[:, -1])[:, None]).ravel()
     x = np.array([along.points, along.points + 1e-8 * mesh.size * along.normals]).reshape(2, -1, 2)
     for switch in switches(gap):
         on, off = values_at(switch, x)
@@ -227,4 +294,4 @@ def _marks(draft: Draft, own: OrientedSides, gap: Field) -> tuple[float, ...]:
         values, at = (array[abs(on) > 10 * abs(off - on)] for array in (on, places))
         for i in np.flatnonzero(values[1:] * values[:-1] < 0):
             found.append(float(at[i] + (at[i + 1] - at[i]) / (1 - values[i + 1] / values[i])))
-    return tuple(found)
+    return found

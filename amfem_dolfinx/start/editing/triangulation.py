@@ -117,12 +117,13 @@ class Triangulation:
     def split(self, a: int, b: int, fraction: float = 0.5) -> int | None:
         """Put a new vertex on an edge and return it; None if its curve crosses a feature edge.
 
-        Its twin, if it has one, is split alike.
+        Its twin, if it has one, is split alike, and first.
         """
-        if (new := self._split_alone(a, b, fraction)) is None or (a, b) not in self.twins:
-            return new
+        if (a, b) not in self.twins:
+            return self._split_alone(a, b, fraction)
         c, d = self.twins[a, b]
-        if (other := self._split_alone(c, d, fraction)) is None:
+        other, new = self._split_alone(c, d, fraction), self._split_alone(a, b, fraction)
+        if other is None or new is None:
             return None
         for edge in ((a, b), (b, a), (c, d), (d, c)):
             del self.twins[edge]

@@ -7,6 +7,7 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, turned
 from amfem_dolfinx.base.reference import edge_rule
+from amfem_dolfinx.base.spatial import components
 from amfem_dolfinx.boundary.vertices import SLIGHT, SMOOTH, STRAIGHT, Vertices
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
@@ -70,21 +71,35 @@ def check_supports_meet(star: Star, model: Model) -> None:
 
 
 def vertex_table(
-    model: Model, mesh: SerialMesh, stars: list[Star], artefacts: set[int], contact_ends: Array
+    model: Model,
+    mesh: SerialMesh,
+    stars: list[Star],
+    artefacts: set[int],
+    contact_ends: Array,
+    joined: list[list[Star]],
 ) -> Vertices:
     """Tabulate the `stars`, in their order, and after them the other points that are not smooth.
 
     `artefacts` are the vertices where only the mesh has a kink, and not the design. Zones of
-    contact end at the vertices `contact_ends`. `model` has its bodies and crack tips.
+    contact end at the vertices `contact_ends`. `joined` are the `junctions`. `model` has its
+    bodies and crack tips.
     """
     width, tips = float(mesh.geometry.area.sum()) / model.size, [t.point for t in model.tips]
     jumps = jumping_vertices(mesh, mesh.borders(model.materials))
+    own = {
+        star.vertex: _singularity(star, model, star.vertex in artefacts, width) for star in stars
+    }
+    for group in joined:
+        on_axis = model.revolved and group[0].point[0] == 0
+        least = np.inf if on_axis else _joined_exponent(group, model)
+        found = [(least, least < wedge.BOUNDED), *(own[star.vertex] for star in group)]
+        own |= {star.vertex: (min(found)[0], any(flag for _, flag in found)) for star in group}
     rows = [
         (
             star.vertex,
             "crack" if any((star.point == tip).all() for tip in tips) else _cause(star, model),
             star.opening,
-            *_singularity(star, model, star.vertex in artefacts, width),
+            *own[star.vertex],
             _slight_kink(star, model, star.vertex in artefacts),
         )
         for star in stars
@@ -108,7 +123,7 @@ def _cause(star: Star, model: Model) -> str:
 
     def constraint(edge: Edge) -> tuple[str, list[float]]:
         axes = "xy" if edge.clamped else "".join(support.direction for support in edge.supports)
-        return axes, edge.spring_rates.tolist()
+        return axes + "n" * edge.pressed, edge.spring_rates.tolist()
 
     if faces and constraint(faces[0]) != constraint(faces[1]):
         return "support"
@@ -181,7 +196,8 @@ def _data(edge: Edge) -> list[Any]:
         for s in edge.supports
     }
     loads = sorted(repr((load.kind, load.factor, content(load.value))) for load in edge.loads)
-    return [supports, loads, edge.spring_rates.tolist(), [mean.key for mean in edge.means]]
+    means = [mean.key for mean in edge.means]
+    return [supports, loads, edge.spring_rates.tolist(), means, edge.pressed]
 
 
 def _faded(load: Load, star: Star) -> bool:
@@ -192,11 +208,11 @@ def _faded(load: Load, star: Star) -> bool:
     return bool(here <= SMOOTH * max(beside))
 
 
-def _exponent(star: Star, model: Model, beyond: float = 0.0) -> float:
-    """Return Williams' exponent, as seen from `beyond` a distance at which springs are supports."""
+def _sectors(
+    star: Star, model: Model, unit: float, cone: float | None = None
+) -> tuple[wedge.Sector, ...]:
+    """List a star's sectors, with their moduli in this `unit`; see `wedge.exponent`."""
     laws = [(b - a, model.zones[zone].law) for a, b, zone in star.sectors]
-
-    cone = round(star.rays[0], 9) if model.revolved and star.point[0] == 0 else None
     origin = star.rays[0] if cone is None else 0.0
 
     def moduli(law: Law) -> Array:
@@ -206,10 +222,44 @@ def _exponent(star: Star, model: Model, beyond: float = 0.0) -> float:
         return (modes.T / law.flexibility @ modes + np.diag([0, 0, 0, law.hoop_modulus])).ravel()
 
     # Rounded, so that corners of one kind share the result.
-    sectors = tuple(
-        (round(opening, 9), *(float(f"{value / laws[0][1].mu:.9g}") for value in moduli(law)))
+    return tuple(
+        (round(opening, 9), *(float(f"{value / unit:.9g}") for value in moduli(law)))
         for opening, law in laws
     )
+
+
+def junctions(stars: list[Star], mesh: SerialMesh, model: Model) -> list[list[Star]]:
+    """Group the stars that press on each other, wherever something changes at one of them."""
+    twins = mesh.facing(model.edges)
+    ends = mesh.ends(twins.rows, twins.sides)
+    group = components(len(mesh.points), ends[twins.pressed], twins.across(ends)[twins.pressed])
+    found: dict[int, list[Star]] = {}
+    for star in stars:
+        if any(edge.pressed for edge, _, _ in _faces(star, model)):
+            found.setdefault(group[star.vertex], []).append(star)
+    return [own for own in found.values() if not all(s.plain or ends_idly(s, model) for s in own)]
+
+
+def _joined_exponent(stars: list[Star], model: Model) -> float:
+    """Return the exponent of wedges that slide on each other."""
+    held: dict[Any, list[tuple[int, int, float]]] = {}
+    for i, star in enumerate(stars):
+        for j, (edge, _, normal) in enumerate(_faces(star, model)):
+            acting = {(i, j, one.direction): one.directions(normal) for one in edge.supports}
+            if edge.face and edge.pressed:
+                # Twins run the same way from the tip, and the last face of one meets a first.
+                acting[edge.face.number, j == edge.face.own, ""] = normal
+            for key, (x, y) in acting.items():
+                held.setdefault(key, []).append((i, j, round(np.arctan2(y, x) - star.rays[0], 9)))
+    wedges = tuple(_sectors(star, model, model.mu[stars[0].zones[0]]) for star in stars)
+    return wedge.joined_exponent(wedges, tuple(map(tuple, held.values())))
+
+
+def _exponent(star: Star, model: Model, beyond: float = 0.0) -> float:
+    """Return Williams' exponent, as seen from `beyond` a distance at which springs are supports."""
+    cone = round(star.rays[0], 9) if model.revolved and star.point[0] == 0 else None
+    origin = star.rays[0] if cone is None else 0.0
+    sectors = _sectors(star, model, model.mu[star.zones[0]], cone)
     if star.labels is None:
         return wedge.exponent(sectors, None)
 

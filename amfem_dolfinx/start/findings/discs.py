@@ -105,7 +105,7 @@ class _Runs:
         self._lengths = mesh.geometry.true_sides(rows, sides, (s + 1) / 2).speed @ weights / 2
         vertices, smooth = np.array([(star.vertex, star.smooth) for star in stars]).T
         # A seat of contact is as wide as it is drawn, however little of it presses.
-        seats = [not draft.checked.contacts.keys().isdisjoint(n) for n in draft.legend.edges]
+        seats = [not draft.checked.seats.isdisjoint(n) for n in draft.legend.edges]
         held = (np.array([edge.mounted for edge in model.edges]) | seats)[self._labels]
         loaded = np.array([bool(edge.loads) for edge in model.edges])[self._labels]
         self._patches = {
@@ -143,7 +143,8 @@ class _Runs:
 
         Springs and a held mean leave a face free to warp, and its corner as singular as it was.
         """
-        held = [bool(self._model.edges[label].supports) for label in star.labels or ()]
+        edges = [self._model.edges[label] for label in star.labels or ()]
+        held = [bool(edge.supports or edge.pressed) for edge in edges]
         mirrored = list(self._fan(star).mirrored)
         return star.opening * (1 + any(held)) if held == mirrored and not all(held) else 0.0
 

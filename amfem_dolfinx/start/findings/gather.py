@@ -27,10 +27,12 @@ def with_findings(
     unbalanced loads, and probes or paths outside the body.
     """
     mesh, model = draft.mesh, bodies.with_bodies(draft.model, draft.mesh)
-    stars = [star for star in stars if not corners.ends_idly(star, model)]
     bounded = {s.vertex: s for s in stars if (s.point == ends).all(axis=1).any() and s.smooth}
-    found = [star for star in stars if star.vertex not in bounded]
-    stars = [star for star in found if not star.plain]
+    stars = [star for star in stars if star.vertex not in bounded]
+    joined = corners.junctions(stars, mesh, model)
+    kept = {star.vertex for group in joined for star in group}
+    found = [star for star in stars if star.vertex in kept or not corners.ends_idly(star, model)]
+    stars = [star for star in found if star.vertex in kept or not star.plain]
 
     outside = _check_places(mesh, model)
     check_together([zone.limit for zone in model.zones], [zone.law for zone in model.zones])
@@ -44,7 +46,7 @@ def with_findings(
     model = tips.with_tips(model, mesh, [*found, *bounded.values()], draft.legend.edges)
     model = replace(model, tips=tuple(t for t in model.tips if (t.point != ends).any(axis=1).all()))
     artefacts = {star.vertex for star in kinked}
-    table = corners.vertex_table(model, mesh, stars, artefacts, np.array([*bounded], int))
+    table = corners.vertex_table(model, mesh, stars, artefacts, np.array([*bounded], int), joined)
     model = discs.with_discs(replace(model, vertices=table), draft, stars)
     warnings = gathered(
         model.warnings,

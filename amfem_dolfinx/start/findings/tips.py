@@ -52,7 +52,7 @@ def with_tips(model: Model, mesh: SerialMesh, found: list[Star], names: Sequence
             half, obstacle = 0, "it lies on a line of antisymmetry; model the whole part"
         elif np.ptp(model.materials[star.zones]):
             obstacle = "it lies on an interface"
-        elif whole and any(edge.mounted for edge in edges):
+        elif whole and any(edge.mounted and not edge.pressed for edge in edges):
             obstacle = "it lies against a support"
         elif (star.loaded != NONE).any():
             obstacle = "it lies on a loaded curve"
@@ -64,7 +64,8 @@ def with_tips(model: Model, mesh: SerialMesh, found: list[Star], names: Sequence
         crack = next((n.removeprefix(CRACK) for n in own if n.startswith(CRACK)), "")
         radius, wake = _clearance(mesh, star, direction, by_vertex, model)
         zone = int(star.zones[0])
-        tips.append(Tip(crack, star.point, direction, body, zone, radius, wake, half, obstacle))
+        tip = Tip(crack, star.point, direction, body, zone, radius, wake, half, obstacle)
+        tips.append(replace(tip, closed=whole and edges[0].pressed))
     tips.sort(key=lambda tip: (tip.crack, *tip.point.round(12)))
     return replace(model, tips=tuple(tips))
 

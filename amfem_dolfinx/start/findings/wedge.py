@@ -21,6 +21,8 @@ _DEGREE = 8
 type Sector = tuple[float, ...]
 #: The angles of the directions that a face holds.
 type Held = tuple[float, ...]
+#: Displacements that sum to zero: each of a wedge, on its face 0 or 1, and at an angle.
+type Condition = tuple[tuple[int, int, float], ...]
 
 
 @lru_cache(maxsize=1024)
@@ -47,9 +49,34 @@ def exponent(
             for i, held in enumerate(faces)
             for angle in held
         ]
-    free = np.linalg.svd(constraints)[2][len(constraints) :].T if constraints else np.eye(len(rr))
     # The test functions go like r^-a, and in three dimensions like r^(-a - 1).
     parts = (rr, rt.T - rt, tt) if cone is None else (rr, rt.T - rt - rr, tt - rt)
+    return _least_root(parts, constraints)
+
+
+@lru_cache(maxsize=256)
+def joined_exponent(wedges: tuple[tuple[Sector, ...], ...], held: tuple[Condition, ...]) -> float:
+    """Return the same for several wedges that meet at their tips, under these conditions."""
+    blocks = [_matrices(sectors, None) for sectors in wedges]
+    starts = np.cumsum([0, *(block.shape[1] for block in blocks)])
+    whole, constraints = np.zeros((3, starts[-1], starts[-1])), np.zeros((len(held), starts[-1]))
+    for block, start, stop in zip(blocks, starts, starts[1:]):
+        whole[:, start:stop, start:stop] = block
+    for row, terms in zip(constraints, held):
+        for number, face, angle in terms:
+            first = starts[number + face] - 2 * face
+            row[first : first + 2] += np.cos(angle), np.sin(angle)
+    rr, rt, tt = whole
+    return _least_root((rr, rt.T - rt, tt), list(constraints))
+
+
+def _least_root(parts: tuple[Array, Array, Array], constraints: list[Array]) -> float:
+    """Solve the eigenproblem of the three `parts`, where the `constraints` vanish."""
+    free = (
+        np.linalg.svd(constraints)[2][len(constraints) :].T
+        if constraints
+        else np.eye(len(parts[0]))
+    )
     mass, skew, stiffness = (free.T @ matrix @ free for matrix in parts)
     # u = r^a g(angle) is in equilibrium if (a^2 mass - a skew - stiffness) g = 0.
     lower = np.linalg.solve(mass, np.hstack([stiffness, skew]))

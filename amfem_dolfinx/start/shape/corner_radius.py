@@ -80,7 +80,7 @@ def _corners(draft: Draft) -> tuple[list[tuple[Array, Array]], list[Array], Arra
     mesh, model, mirrors = draft.mesh, draft.model, mirror_sides(draft)
     free = np.array([not (edge.mounted or edge.loads) for edge in model.edges])
     for label, names in enumerate(draft.legend.edges):
-        free[label] &= not any(n in draft.checked.contacts or n.startswith(CRACK) for n in names)
+        free[label] &= not any(n in draft.checked.seats or n.startswith(CRACK) for n in names)
     on_mirror = np.isin(np.arange(len(free)), mesh.cells["label"][mirrors])
     corners, left = [], []
     for star in stars(mesh, model.materials):

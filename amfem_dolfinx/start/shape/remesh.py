@@ -43,7 +43,7 @@ def reshaped(source: InputMesh, checked: CheckedProblem, path: Path, own_cells: 
     """
     mesh = serial_mesh_of(source)
     with naming(path):
-        slits = validity.check_cells(mesh, generated=False)
+        slits = validity.check_cells(mesh, False, excused=validity.deferred(checked))
     wanted = used_groups(source, mesh, checked)
     features = feature_edges(mesh, len(source.points), wanted)
     if any((features.find(pairs) == NONE).any() for pairs in wanted.edges.values()):
