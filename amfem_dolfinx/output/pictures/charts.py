@@ -51,8 +51,9 @@ def _ruler(low: float, high: float, log: bool, whole: bool) -> dict[float, str]:
         return {
             x: text for x, text in scenes.ruler(low, high).items() if not whole or x == round(x)
         }
-    values = np.outer(10 ** np.arange(np.floor(low), high), [1, 2, 5][: 3 if high - low < 3 else 1])
-    values = values.ravel() if high - low > 1 else np.array([*scenes.ruler(10**low, 10**high)])
+    steps = [1, 2, 5] if high - low < 3 else [1]
+    decades = np.outer(10 ** np.arange(np.floor(low), high), steps).ravel()
+    values = decades.tolist() if high - low > 1 else [*scenes.ruler(10**low, 10**high)]
     return {x: f"{value:g}" for x, value in zip(np.log10(values), values) if low <= x <= high}
 
 
@@ -62,7 +63,7 @@ def _chart(names: Sequence[str], curves: list[Graph], logs: str = "", title: str
     log, colours = np.array(["x" in logs, "y" in logs]), cycle(COLOURS)
     for curve in curves:
         colour, points = curve.colour or next(colours), np.column_stack([curve.x, curve.y])
-        bars = points[:, None] + np.multiply.outer(np.nan_to_num(curve.errors), [[0.0, -1], [0, 1]])
+        bars = points[:, None] + np.multiply.outer(np.nan_to_num(curve.errors), [[0, -1], [0, 1]])
         bars = np.where(log, np.log10(np.where(bars > 0, bars, np.nan)), bars)
         points = bars.mean(axis=1)
         joined = np.stack([points[:-1], points[1:]], axis=1)[: None if "-" in curve.style else 0]
@@ -115,7 +116,8 @@ def convergence_figure(result: Answer) -> Any:
         axes.legend()
     axes.minorticks_off()
     for axis in axes.xaxis, axes.yaxis:
-        labels = _ruler(*np.log10(axis.get_view_interval()), log=True, whole=False)
+        low, high = np.log10(axis.get_view_interval())
+        labels = _ruler(low, high, log=True, whole=False)
         axis.set_ticks(10 ** np.array([*labels]), labels.values())
     return axes.figure
 

@@ -134,7 +134,7 @@ def _add_labels(pen: Any, scene: Scene, pixels: Array, room: Array) -> None:
 
 def _add_rulers(pen: Any, scene: Scene, rulers: list[dict[float, str]], frame: Array) -> None:
     """Draw the frame (2, 2) with its coordinates, as many as fit, and the colour bar beside it."""
-    (left, top), (right, bottom), font = *frame.tolist(), _font(14)
+    ((left, top), (right, bottom)), font = frame.tolist(), _font(14)
     pen.rectangle([left - 1, top - 1, right, bottom], outline=GREY)
     pen.text(((left + right) / 2, bottom + 24), _plain(scene.names[0]), INK, font, "ma")
     pen.text((left, top - 6), _plain(scene.names[1]), INK, font, "ld")
@@ -167,10 +167,11 @@ def _picture(scene: Scene) -> Any:
         [_WIDTH - left - (115 if len(scene.ticks) else 30), 380 if scene.rulers else 690]
     )
     size = np.ceil(room if scene.rulers else extent * (room / extent).min()).astype(int)
+    # The colour bar of a flat body stands out above its frame.
     spare = _BAR * bool(len(scene.ticks)) - size[1]
     corner = np.array([left + (room[0] - size[0]) / 2, _LINE * len(title) + 34 + max(spare, 0)])
     frame = np.array([corner, corner + size]).astype(int)
-    key, (x, y) = [], (left, frame[1, 1] + 2.6 * _LINE)
+    key, x, y = list[Any](), left, frame[1, 1] + 2.6 * _LINE
     for name, colour in scene.key:
         width = font.getlength(name := _plain(name)) + 45
         x, y = (x, y) if x + width < _WIDTH else (left, y + _LINE)

@@ -231,7 +231,7 @@ def _add_reference_points(scene: Scene, model: Model) -> None:
         holds += [(rigid.at, int(abs(row).argmax())) for n, row in rigid.holds if n == rigid.name]
     for point, motion in holds:
         scene.lines.append((symbols.hold(point, motion, _SYMBOL * size), _SUPPORT, 1.5))
-    places = [entry.at for entry in (*couples, *model.rigids.values(), *model.means)]
+    places = [entry.at for kind in (couples, model.rigids.values(), model.means) for entry in kind]
     reach = np.reshape(places, (-1, 1, 2)) + 1.7 * _ARROW * size * np.array([[-1], [1]])
     corners = np.vstack([scene.box, *reach])
     scene.box = np.array([corners.min(axis=0), corners.max(axis=0)])

@@ -100,7 +100,8 @@ def with_axis(scene: Scene, model: Model, widen: bool = True) -> Scene:
         extent = np.ptp(scene.box, axis=0).max()
         if widen and scene.box[0, 0] < extent:
             scene.box[0, 0] = min(scene.box[0, 0], -0.05 * extent)
-        heights = np.arange(*scene.box[:, 1], extent / 16)[:, None] + extent / 160 * _DASH_DOT
+        starts = np.arange(scene.box[0, 1], scene.box[1, 1], extent / 16)
+        heights = starts[:, None] + extent / 160 * _DASH_DOT
         scene.lines.append((heights.reshape(-1, 2, 1) * [0, 1], INK, 0.8))
         scene.names = "rz"
     return scene

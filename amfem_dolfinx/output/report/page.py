@@ -150,7 +150,8 @@ def write(result: Answer, folder: Path) -> None:
             "problem.png": partial(preview.problem_scene, result.start, comm),
         }.items():
             on_root(comm, partial(png.draw, scene(), folder / name))
-        on_root(comm, lambda: [png.draw(own, folder / n) for n, own in charts.of(result).items()])
+        for name, own in charts.of(result).items():
+            on_root(comm, partial(png.draw, own, folder / name))
     except NoPictures as error:
         log.warning(missing := str(error))
     # The pictures seldom take more than is left here. If they do, the cells are thinned again.

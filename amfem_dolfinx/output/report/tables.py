@@ -46,12 +46,12 @@ def _led_to(name: str, marks: Sequence[Mark]) -> list[tuple[int, Mark]]:
 
 def linked(content: summary.TextTable, marks: Sequence[Mark]) -> str:
     """Set a table with each row tied to its mark, by its name and place, or by one of the two."""
-    links = {
+    links: dict[object, str] = {
         key: f' data-mark="{i}"'
         for i, mark in reversed(_led_to(content.heads[0], marks))
-        for key in ((mark.name, mark.at), (mark.name, None), (None, mark.at))
+        for key in ((mark.name, mark.at), (mark.name,), (mark.at,))
     }
-    tries = (((name, at), (name, None), (None, at)) for name, at, *_ in content.rows)
+    tries = (((name, at), (name,), (at,)) for name, at, *_ in content.rows)
     return table(content, [next(filter(None, map(links.get, keys)), "") for keys in tries])
 
 
