@@ -20,7 +20,7 @@ from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.run.series.plan import Out, out_folder
 from amfem_dolfinx.run.series.row import Row, Say
-from amfem_dolfinx.run.series.search import Bracketing, Trial
+from amfem_dolfinx.run.series.search import Attempt, Bracketing
 
 
 def find(
@@ -83,7 +83,7 @@ def _copy_checkpoint(row: Row, folder: Path) -> None:
         on_root(row.problem.ranks, lambda: shutil.copy(stored, folder))
 
 
-def _doubts(trial: Trial, results: dict[str, Result]) -> list[Notice]:
+def _doubts(trial: Attempt, results: dict[str, Result]) -> list[Notice]:
     """Warn of what the goal does not count: cases without its value, and needs of the verdict."""
     texts = [f"case {case}, since {why}" for case, why in trial.left_out.items()]
     if "safety_factor" in trial.goal.results:

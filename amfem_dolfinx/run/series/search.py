@@ -35,7 +35,7 @@ class _Kept(Row):
 
 
 @dataclass(frozen=True)
-class Trial:
+class Attempt:
     """All cases at one value of the parameter."""
 
     value: float
@@ -63,7 +63,7 @@ class Bracketing:
     folders: dict[str, str]
     say: Say
     #: The last trial at each value, and the number of all.
-    trials: dict[float, Trial] = field(default_factory=dict)
+    trials: dict[float, Attempt] = field(default_factory=dict)
     solves: int = 0
 
     def _row(self, value: float, case: str, tight: bool) -> _Kept:
@@ -81,7 +81,7 @@ class Bracketing:
         problem = replace(problem, name=f"{problem.name}: {name}")
         return _Kept(name, problem, folder, model.resume, False, model.options | own, tolerance)
 
-    def _try(self, value: float, tight: bool) -> Trial:
+    def _try(self, value: float, tight: bool) -> Attempt:
         """Solve at a value, and again tightly if a loose solve leaves its side of the goal open."""
         self.solves += 1
         for row in [row for trial in self.trials.values() for row in trial.rows.values()]:
@@ -107,22 +107,22 @@ class Bracketing:
         if not worst:
             place = f"{self.parameter} = {value:.7g}"
             raise InputError(f"--until: at {place} it has no value, since {min(lost.values())}.")
-        self.trials[value] = Trial(value, rows, goal, worst, lost, tolerance)
+        self.trials[value] = Attempt(value, rows, goal, worst, lost, tolerance)
         return self.trials[value]
 
-    def _gave(self, *trials: Trial) -> str:
+    def _gave(self, *trials: Attempt) -> str:
         said = (f"at {self.parameter} = {t.value:.7g}, {t.goal.in_words(t.worst)}" for t in trials)
         return "; ".join(said)
 
-    def run(self, low: float, high: float) -> tuple[Trial, float]:
+    def run(self, low: float, high: float) -> tuple[Attempt, float]:
         """Return the trial that meets the goal, and the error of its value. Collective."""
         from scipy.optimize import brenth
 
         ends = self._try(low, False), self._try(high, False)
         floor = min(abs(end.worst.excess) for end in ends) or 1.0
-        (place, distance), parts = _straightened(ends, floor), dict[float, Trial]()
+        (place, distance), parts = _straightened(ends, floor), dict[float, Attempt]()
 
-        def miss(trial: Trial) -> float:
+        def miss(trial: Attempt) -> float:
             """Zero if it meets the goal. An inequality is to hold by more than its error."""
             sides = trial.worst
             window = max(sides.error, _CLOSE * trial.tolerance * (abs(sides.right) or floor))
@@ -164,7 +164,7 @@ class Bracketing:
 
 
 def _straightened(
-    ends: tuple[Trial, Trial], floor: float
+    ends: tuple[Attempt, Attempt], floor: float
 ) -> tuple[Callable[[float], float], Callable[[GoalSides, float], float]]:
     """Choose scales on which the result is nearly straight: most go by a power of the parameter.
 
