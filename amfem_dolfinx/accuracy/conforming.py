@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from amfem_dolfinx.accuracy.ring_gap import PointCompliance, Points, PointStrain
 from amfem_dolfinx.base.arrays import Array, flat
 from amfem_dolfinx.base.memo import kept
 from amfem_dolfinx.base.parallel import together, total
@@ -20,7 +21,6 @@ from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.supports.constraints import SHIFT, ConstrainedBlocks, Springs, beds
 from amfem_dolfinx.hybrid.supports.spaces import Nodes, side_nodes
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO
-from amfem_dolfinx.problem.material import METRIC
 
 #: lambda / mu for weighing a wrong change of volume where the true ratio would lock. It stands in
 #: for the inverse square of the inf-sup constant.
@@ -28,6 +28,8 @@ SOFT_RATIO = 30.0
 # The same for the gap at a point, where w's change of volume says even less of the pressure.
 _POINT_RATIO = 3.0
 _MAX_PASSES = 8
+# What a ring's rule may miss of the terms with 1 / r; see start/conditions/axis.py.
+_RULE = 1.01
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,7 @@ class Conforming:
     soft_gap_squared: float
     #: The latter for each cell.
     gaps_squared: Array
-    #: The coefficients (cells, basis, 3) of C (eps(w) - e0) - s along the modes, with lambda <= 3
-    #: mu.
+    #: The coefficients (cells, basis, modes) of C (eps(w) - e0) - s, with lambda <= 3 mu.
     stress_gap: Array
 
 
@@ -58,12 +59,16 @@ class _Operator:
         kind[system.geometry.curved] += len(model.zones)
         soft = model.flexibility(SOFT_RATIO)
         true, capped = (np.vstack([model.flexibility(r), soft]) for r in (np.inf, FACTORED_RATIO))
-        self.law = Compliance(system.gram, np.tile(model.modes, (2, 1, 1)), capped, kind)
+        points = Points(system.geometry) if model.revolved else None
+        law = PointCompliance if points else Compliance
+        self.law = law(points or system.gram, np.tile(model.modes, (2, 1, 1)), capped, kind)
         #: By cell, the flexibilities with the true lambda and with the soft one.
         self.true, self.soft = true[kind], soft[mesh.cells["zone"]]
         supports, shift = self.space.constraints, np.eye(2) * (SHIFT if system.free else 0)
         with together(mesh.comm):
-            self.pairing = CouplingOperator("strain", system.geometry)
+            self.pairing = (
+                PointStrain(points) if points else CouplingOperator("strain", system.geometry)
+            )
             self.factors, schur = self.shapes.eliminate(self.law, self.pairing, self.inner, shift)
         blocks = ConstrainedBlocks(schur, self.shapes.of_cell, supports)
         solver = direct(blocks, mesh, f"{PREFIX}bound_", tree=solution.solver != "mumps")
@@ -98,7 +103,11 @@ def _minimized(solution: Solution, operator: _Operator) -> Conforming:
     sums = nodes.sum(np.pad(w[:, : 3 * degree + 3], ((0, 0), (0, 0), (0, 1)), constant_values=1))
     w = flat(w)
     w[:, outer] = flat((supports.free(sums[:, :2] / sums[:, 2:]) + prescribed)[nodes.of_cell])
-    target = system.gram.apply(system.strain(solution.stress_coefficients)) * METRIC
+    strain = system.strain(solution.stress_coefficients)
+    if points := law.gram if isinstance(law.gram, Points) else None:
+        beyond = points.beyond_polynomial(solution)
+        strain = points.basis @ strain + system.compliance.strain(beyond)
+    target = law.moments(strain)
     prestress = np.zeros(target.shape[:2])
 
     def misfit(springs: Springs) -> Array:
@@ -114,8 +123,8 @@ def _minimized(solution: Solution, operator: _Operator) -> Conforming:
     previous = np.inf
     for passes in range(1, _MAX_PASSES + 1):
         # Without each cell's translation, whose round-off would stress a stiff or tiny cell.
-        mismatch = pairing.apply(w - np.tile(w[:, :2], len(ref))) - target
-        added = prestress[..., None] * law.modes[:, 2:]
+        mismatch = pairing.apply(w - np.tile(w[:, :2] * system.translations, len(ref))) - target
+        added = prestress[..., None] * law.modes[:, 2:3]
         stress = relax(law.solve(mismatch) + added)
         forces = nodes.sum(pairing.test(stress, outer).reshape(-1, 3 * degree + 3, 2))
         if springs:
@@ -143,6 +152,11 @@ def _minimized(solution: Solution, operator: _Operator) -> Conforming:
         weights = system.free.part_of(to_coefficients @ values)
         values -= np.einsum("cnam,cm->cna", system.free.at(system.geometry.points(ref)), weights)
     stress_gap = law.by_mode(gap_strain) / model.flexibility(_POINT_RATIO)[mesh.cells["zone"], None]
+    if points:
+        # The stress that is reported differs a little from the one in equilibrium.
+        stress_gap = points.fit @ (stress_gap + law.by_mode(beyond))
+        apart = np.sqrt(total(mesh.comm, law.energies(beyond).sum()))
+        gap, soft_gap = (_RULE * np.sqrt([gap, soft_gap]) + apart) ** 2
     by_cell = (parts / soft).sum(axis=1) + sprung
     return Conforming(to_coefficients @ values, float(gap), float(soft_gap), by_cell, stress_gap)
 

@@ -70,12 +70,12 @@ def data_geometry_error(solution: Solution) -> DataGeometryError:
         s, weights = edge_rule(2 * solution.degree + 3)
         gap, angle = geometry.side_misses(rows, sides, s)
         basis = cell_basis(solution.degree, on_sides(sides, s))
-        values = basis @ solution.stress_coefficients[rows]
+        values = basis @ solution.stress_coefficients[rows, :, :3]
         size = _relevant_stress(solution.mesh.model, geometry.cells["label"][rows, sides], values)
         area = geometry.lengths[rows, sides] * (abs(gap @ weights) + _WAVES * (abs(gap) @ weights))
         np.add.at(stress, rows, _RIPPLE * size * angle.max(axis=1))
         found = np.vstack([found, _of_sizes(*_halves(geometry, rows, sides), size * area, 2)])
-        work = float(size**2 @ area)
+        work = float(size**2 @ (area * solution.mesh.weights[rows]))
     squares = system.compliance.squared_parts(solution.stress_coefficients).sum()
     moved, squares = total(solution.mesh.comm, np.array([work, squares]))
     shape = _BENDING * moved / (squares or 1) + solution.mesh.model.bent
@@ -140,8 +140,11 @@ def _of_tractions(solution: Solution) -> list[Array]:
             along, halves = geometry.sides(rows, sides, s), _halves(geometry, rows, sides)
             steps = inward(geometry, model, rows, along)
             values = edge.tractions(along.points, along.normals, steps)
-            force = traction_sums(edge, geometry, rows, sides)[0]
-            lost = force - plain[0] @ (values * along.speed[..., None])
+            force = traction_sums(edge, geometry, rows, sides, model)[0]
+            lost = force - plain[0] @ (
+                values * (along.speed * model.weight(along.points))[..., None]
+            )
+            lost /= solution.mesh.weights[rows, None]
             moments = np.linalg.norm((plain - fit) @ values, axis=(1, 2)) * straight
             found.append(_of_sizes(*halves, _RULES * norm(lost), 1))
             found.append(_rows(*halves, _MOMENT * degree / 2**degree * moments, degree))

@@ -38,7 +38,7 @@ class Bound:
     displacement_coefficients: Array
     #: Roughly how the squared bound is spread over the cells of this rank.
     gaps_squared: Array
-    #: The coefficients (cells, basis, 3) of that displacement's stress less the computed one.
+    #: The coefficients (cells, basis, modes) of that displacement's stress less the computed one.
     stress_gap: Array = field(default_factory=lambda: np.zeros((0, 0, 3)))
     #: The part of `absolute` that allows for inexact arithmetic.
     round_off: float = 0.0
@@ -56,10 +56,10 @@ class Bound:
 def _unrepresented(model: Model, degree: int) -> list[str]:
     """List the data that are not known to be polynomials of the discrete spaces."""
     limits: list[tuple[Field | None, int]]
-    limits = [(load.value, degree - 1) for zone in model.zones for load in zone.forces]
+    limits = [(load.value, degree - 1 - model.revolved) for z in model.zones for load in z.forces]
     limits += [(zone.thermal_strain, degree) for zone in model.zones]
     for edge in model.edges:
-        limits += [(load.value, degree) for load in edge.loads]
+        limits += [(load.value, degree - model.revolved) for load in edge.loads]
         limits += [(support.value, degree + 1) for support in edge.supports]
     reasons = [
         f"{data.place} is not {'' if data.nodes else 'known to be '}a polynomial of degree "
@@ -88,7 +88,8 @@ def _support_residual(solution: Solution, coefficients: Array) -> float:
                 for support in supports:
                     wanted = support.values(along.points, along.inward)
                     miss = dot(w, support.directions(normals)) - wanted
-                    energy += solution.system.mu[rows] @ (miss @ to_modes) ** 2 @ stiffness
+                    moduli = solution.system.mu[rows] * mesh.weights[rows]
+                    energy += moduli @ (miss @ to_modes) ** 2 @ stiffness
     if twins := mesh.twins:
         w = cell_basis(degree + 1, on_sides(twins.sides, s)) @ coefficients[twins.rows]
         (directions, gaps), mu = pressing(mesh, geometry, s), solution.system.mu[twins.rows]
@@ -122,6 +123,8 @@ def bound(solution: Solution, estimate: Estimate) -> Bound:
     curved = len(mesh.curves.curve) > 0
     if curved:
         reasons.insert(0, "the mesh has curved cells")
+    if model.revolved and any(edge.springs for edge in model.edges):
+        reasons.append("the energy of springs round an axis is not integrated exactly")
     gap_squared, rubber = w.gap_squared, max(zone.law.lam / zone.law.mu for zone in model.zones)
     round_off = solution.round_off
     if curved:

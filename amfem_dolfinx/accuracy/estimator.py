@@ -11,7 +11,13 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, dot, row_squares, turned
 from amfem_dolfinx.base.parallel import together, total
-from amfem_dolfinx.base.reference import edge_basis, edge_derivative, edge_rule, on_sides
+from amfem_dolfinx.base.reference import (
+    cell_basis,
+    edge_basis,
+    edge_derivative,
+    edge_rule,
+    on_sides,
+)
 from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.hybrid.operators import on_cells
 from amfem_dolfinx.hybrid.solution import Solution
@@ -50,7 +56,7 @@ def estimate(solution: Solution) -> Estimate:
     """Compute the error indicator of each cell, for a solution of `solve_on`. Collective."""
     system, mesh = solution.system, solution.mesh
     geometry, degree = system.geometry, solution.degree
-    strain = system.strain(solution.stress_coefficients)
+    strain, hoop = np.split(system.strain(solution.stress_coefficients), [3], axis=2)
     everywhere = slice(None)
     with together(mesh.comm):
         eta = system.mu * on_cells("incompatibility", geometry, everywhere, strain, geometry.area)
@@ -63,7 +69,7 @@ def estimate(solution: Solution) -> Estimate:
         for bed in beds(mesh, degree):
             squares = sprung_residuals(solution, bed, residuals[bed.rows, bed.sides])
             np.add.at(eta, bed.rows, system.mu[bed.rows] * squares)
-    eta += _jumps(solution, residuals)
+    eta = (eta + _jumps(solution, residuals, hoop)) * mesh.weights
     if twins := mesh.twins:
         np.add.at(eta, twins.rows, _paired(solution, residuals[twins.rows, twins.sides]))
 
@@ -79,8 +85,11 @@ def estimate(solution: Solution) -> Estimate:
     return Estimate(eta + osc, *np.sqrt(total(mesh.comm, np.array(sums))).tolist())
 
 
-def _jumps(solution: Solution, residuals: Array) -> Array:
-    """Sum the terms of interior edges, which count in both cells, as in the paper."""
+def _jumps(solution: Solution, residuals: Array, hoop: Array) -> Array:
+    """Sum the terms of interior edges, which count in both cells, as in the paper.
+
+    A ring's `hoop` strain (cells, basis, 1) is u_r / r, which has no jump either.
+    """
     mesh, system = solution.mesh, solution.system
     h = system.geometry.lengths
     sides = np.empty((*h.shape, 2 * solution.degree + 3))
@@ -88,6 +97,12 @@ def _jumps(solution: Solution, residuals: Array) -> Array:
     sides[..., 1::2] = residuals[..., 1] * (h * h)[..., None]
     # Between two materials a mismatch strains mainly the softer, hence the harmonic mean.
     sides[..., -1] = 0.5 / system.mu[:, None]
+    if hoop.shape[2]:
+        s, weights = edge_rule(solution.degree + 1)
+        values = (cell_basis(solution.degree, on_sides(np.arange(3), s)) @ hoop[:, None])[..., 0]
+        # A jump is some 2 k times the error in the cell, and needs eta's factor beside that.
+        scale = system.geometry.sense * h * OVERESTIMATE[solution.degree] / (2 * solution.degree)
+        sides = np.dstack([values * np.sqrt(weights) * scale[..., None], sides])
     sums = mesh.edges.sum(sides)
     squares = row_squares(sums[:, :-1]) / sums[:, -1]
     inner = ~mesh.model.outer[mesh.cells["label"]]

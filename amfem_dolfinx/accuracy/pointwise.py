@@ -67,13 +67,13 @@ def spread_errors(solution: Solution, bound: Bound, carried: Array) -> Array:
 
     `carried` is the stress of `carried_errors`.
     """
-    system, mesh, geometry = solution.system, solution.mesh, solution.system.geometry
+    system, mesh = solution.system, solution.mesh
     mean = CONSTANT * np.sqrt(row_squares(bound.stress_gap))
-    squares, area = total(mesh.comm, np.array([mean**2 @ geometry.area, geometry.area.sum()]))
+    squares, area = total(mesh.comm, np.array([mean**2 @ mesh.volumes, mesh.volumes.sum()]))
     near = largest_around(mesh, mean)
     rubber = np.array([zone.law.lam > _RUBBER * zone.law.mu for zone in mesh.model.zones])
     channelling = np.array([zone.law.channelling for zone in mesh.model.zones])
-    weights = np.where(rubber, _RUBBERY, channelling)[geometry.cells["zone"]]
+    weights = np.where(rubber, _RUBBERY, channelling)[mesh.cells["zone"]]
     further = largest_around(mesh, largest_around(mesh, near))
     reaching = weights * _NEAR * (near + _FURTHER * further)
     reaching += rubber.any() * EVERYWHERE * np.sqrt(squares / area)
@@ -83,9 +83,9 @@ def spread_errors(solution: Solution, bound: Bound, carried: Array) -> Array:
     beside = np.maximum(_BESIDE * unseen.stress, _BESIDE_DATA * system.data.stress_error)
     return (
         reaching
-        + np.sqrt(system.data.force_osc_squared * system.mu / geometry.area) / solution.degree
+        + np.sqrt(system.data.force_osc_squared * system.mu / mesh.volumes) / solution.degree
         + np.maximum(np.maximum(unseen.stress, largest_around(mesh, beside)), carried)
-        + unseen.relative * np.maximum(np.sqrt(sizes / geometry.area), typical)
+        + unseen.relative * np.maximum(np.sqrt(sizes / mesh.volumes), typical)
         + bound.round_off * np.sqrt(2 * system.mu / area)
     )
 
@@ -135,7 +135,7 @@ def _nearby(solution: Solution, bound: Bound) -> Array:
     model, cells, data = mesh.model, mesh.cells, system.data
     # What the spaces miss of the data shows in neither answer.
     osc = data.traction_osc_squared + data.force_osc_squared / degree**2 + data.thermal_osc_squared
-    slips = np.sqrt((bound.gaps_squared + 4 * osc) / system.mu) / degree
+    slips = np.sqrt((bound.gaps_squared + 4 * osc) / (system.mu * mesh.weights)) / degree
     # In rubber the change of volume that w is allowed does not wave, and so adds up across a cell.
     rubber = np.array([zone.law.lam > _RUBBER * zone.law.mu for zone in model.zones])
     across = np.where(rubber, degree / 2, 1)[cells["zone"]]
@@ -188,4 +188,6 @@ def _from_corners(solution: Solution, bound: Bound) -> Array:
     sums = np.zeros((len(corners), _OCTAVES + 1, 2))
     np.add.at(sums, (corner, octave), np.column_stack([bound.gaps_squared, energy]))
     gaps, energy = np.cumsum(total(solution.mesh.comm, sums), axis=1)[corner, octave].T
-    return gaps / np.sqrt(np.maximum(np.maximum(energy, gaps), 1e-300) * system.mu)
+    return gaps / np.sqrt(
+        np.maximum(np.maximum(energy, gaps), 1e-300) * system.mu * solution.mesh.weights
+    )

@@ -20,7 +20,13 @@ def _quadrature(solution: Solution) -> Iterator[tuple[Array, Array, Array, Array
         every = np.flatnonzero(vertex == i)
         ref, weights = data_rule(degree) if i < 0 else graded_rule(degree, i)
         for rows in (every[batch] for batch in batches(len(every), 8 * len(ref))):
-            yield rows, ref, geometry.points(ref, rows), geometry.stretch(ref, rows) * weights
+            x = geometry.points(ref, rows)
+            yield (
+                rows,
+                ref,
+                x,
+                geometry.stretch(ref, rows) * weights * solution.mesh.model.weight(x),
+            )
 
 
 @timed("exact error")
@@ -31,7 +37,7 @@ def exact_error(solution: Solution) -> float | None:
         return None
     with together(mesh.comm):
         for rows, ref, points, weights in _quadrature(solution):
-            wanted = exact(points)[..., [0, 2, 1]]
+            wanted = exact(points)[..., [0, 2, 1, 3][: exact.size]]
             wanted *= mesh.model.thickness_ratios[mesh.cells["zone"][rows], None, None]
             basis = cell_basis(solution.degree, ref)
             parts = compliance.by_mode(basis @ solution.stress_coefficients[rows] - wanted, rows)

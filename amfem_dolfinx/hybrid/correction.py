@@ -69,13 +69,14 @@ class _Equations:
         self.system, self.condensed, self.watch = system, condensed, watch
         self.edges, self.supports = system.mesh.edges, system.supports
         self.force = system.data.force.reshape(-1, system.u_columns.stop)
-        sides = np.repeat(system.mu[:, None, None], 3, axis=1)
+        self._weights = system.mesh.weights
+        sides = np.repeat((system.mu * self._weights)[:, None, None], 3, axis=1)
         self._edge_mu = self.edges.sum(sides)[: self.edges.owned, 0]
         # A uniform pressure has no energy in an incompressible body, so the norm caps lambda. Its
         # cap is not the solver's, or the accuracy would depend on the solver.
         model = system.mesh.model
         self._norm = Compliance(system.gram, model.modes, model.flexibility(FACTORED_RATIO))
-        self.det = abs(system.geometry.det)
+        self.det = abs(system.geometry.det) * self._weights
         self._sizes = system.geometry.diameters / system.mesh.model.size
         tiny = [(self._sizes < _TINY).sum(), (self._sizes[system.geometry.curved] < _TINIEST).sum()]
         #: The number of passes whose multiplier is `smoothed`. Each gains three digits.
@@ -143,12 +144,13 @@ class _Equations:
         """Measure the stress, residual, step and magnitude in energy, and the residual's work."""
         mu, owned = self.system.mu, self.edges.owned
         (stress, displacement, multiplier), (strain, force, traction) = unknowns, residual
-        squares = row_squares(strain) * mu / self.det + row_squares(force) / mu
+        squares = row_squares(strain) * mu / self.det + row_squares(force) / (mu * self._weights)
         sums = [
             self._norm.energies(stress).sum(),
             squares.sum() + row_squares(traction[:owned]) @ (1 / self._edge_mu),
             np.vdot(step, step),
-            row_squares(displacement) @ mu + row_squares(stress) @ (self.det / mu),
+            row_squares(displacement) @ (mu * self._weights)
+            + row_squares(stress) @ (self.det / mu),
             (traction * multiplier)[:owned].sum() - (force * displacement).sum(),
         ]
         *norms, work = total(self.system.mesh.comm, np.array(sums))

@@ -20,14 +20,16 @@ from amfem_dolfinx.base.reference import (
     lattice,
 )
 from amfem_dolfinx.hybrid.operators import on_cells
+from amfem_dolfinx.hybrid.supports.axis import attainable, attainable_force
 from amfem_dolfinx.hybrid.supports.rigid import FreeMotions
 from amfem_dolfinx.hybrid.supports.spaces import Multipliers, inward
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.problem.fields import Field
+from amfem_dolfinx.problem.formulas.expression import X
 from amfem_dolfinx.problem.material import METRIC
-from amfem_dolfinx.problem.model import Edge
+from amfem_dolfinx.problem.model import Edge, Model
 
 # The weights of this file are safety factors, not derived; tests/battery holds them to true errors.
 # Two rules err alike in part, and a missed force may have a longer lever than the rest.
@@ -54,7 +56,7 @@ class Data:
 
     #: (f, v), shape (cells, basis, 2).
     force: Array
-    #: The coefficients (cells, basis, 4) of `Zone.free_strain`.
+    #: The coefficients (cells, basis, 4) of `Zone.free_strain`; in a ring, once `Law.released`.
     thermal: Array | None
     #: <g, q>, shape (edges, numbers).
     traction: Array
@@ -112,17 +114,22 @@ def _cell_data(
     for number, zone in enumerate(zones):
         rows = np.flatnonzero(mesh.cells["zone"] == number)
         for load in zone.forces:
-            b, beyond = _project(load.value, geometry, rows, degree - 1)
+            weighted = load.value.times(X) if mesh.model.revolved else load.value
+            b, beyond = _project(weighted, geometry, rows, degree - 1)
+            if mesh.model.revolved:
+                b, plain = attainable_force(b, geometry, rows), b
+                beyond += row_squares((b - plain)[:, : force.shape[1]]) * abs(geometry.det[rows])
             # The paper's f is div s, the negative of the body force.
             moments = on_cells("force", geometry, rows, -b, geometry.vertices[rows])
             force[rows] += moments.reshape(-1, *force.shape[1:])
             osc[rows] += geometry.area[rows] * beyond / zone.law.mu
-            if load.value.degree > degree:
-                _, lost, scale = _fit_errors(load.value, geometry, rows, b)
+            if weighted.degree > degree:
+                _, lost, scale = _fit_errors(weighted, geometry, rows, b)
                 missed.count(0, lost, scale)
         if zone.thermal_strain and thermal is not None:
             strain, beyond = _project(zone.thermal_strain, geometry, rows, degree)
-            thermal[rows] = zone.free_strain(strain)
+            free = zone.free_strain(strain)
+            thermal[rows] = zone.law.released(free) if mesh.model.revolved else free
             unit_squared = zone.free_strain(np.ones(1))[:3] ** 2 @ METRIC
             miss[rows] = 2 * zone.law.mu * beyond * unit_squared
             if zone.thermal_strain.degree * (1 + degree * bool(len(geometry.curved))) > degree:
@@ -131,7 +138,7 @@ def _cell_data(
                 stiffness = 1 / zone.law.compliance.diagonal()[::2].min()
                 missed.stress[rows] += worst * stiffness * np.sqrt(unit_squared / 2)
                 missed.count(1, lost, scale)
-    return force, thermal, osc, miss
+    return force, thermal, osc / mesh.weights, miss * mesh.weights
 
 
 def _tractions(
@@ -146,15 +153,21 @@ def _tractions(
     s, plain = edge_fit(degree, count, keep_ends=False)
     along = geometry.sides(rows, sides, s)
     steps = inward(geometry, mesh.model, rows, along)
-    values = edge.tractions(along.points, along.normals, steps) * along.speed[..., None]
+    weight = mesh.model.weight(along.points)
+    values = edge.tractions(along.points, along.normals, steps) * (along.speed * weight)[..., None]
     curved = (geometry.cells["curve"][rows, sides] != NONE)[:, None, None]
     moments = np.where(curved, plain @ values, edge_fit(degree, count, keep_ends=True)[1] @ values)
-    rest = values - edge_basis(degree, s) @ moments
+    if mesh.model.revolved:
+        moments = np.where(curved, moments, attainable(moments, geometry, rows, sides))
+        # Beside the axis the rest vanishes with the weight, and their ratio stays bounded.
+        weight = np.maximum(weight, weight.mean(axis=1, keepdims=True) / degree**2)
+    rest = (values - edge_basis(degree, s) @ moments) / weight[..., None]
     np.maximum.at(missed.stress, rows, _stress_beside(rest / along.speed[..., None]))
-    force, scale = traction_sums(edge, geometry, rows, sides)
+    force, scale = traction_sums(edge, geometry, rows, sides, mesh.model)
     lost = force - moments[:, 0]
     missed.count(0, norm(lost), scale, (dot(lost, force) / np.maximum(scale, 1e-300)).sum())
-    return moments, row_squares(rest[:, :count] * np.sqrt(edge_rule(count)[1])[:, None])
+    roots = np.sqrt(edge_rule(count)[1] * weight[:, :count])
+    return moments, row_squares(rest[:, :count] * roots[..., None])
 
 
 def discretize(mesh: Mesh, space: Multipliers, free: FreeMotions | None) -> Data:
@@ -189,7 +202,7 @@ def discretize(mesh: Mesh, space: Multipliers, free: FreeMotions | None) -> Data
     load_error = float((lost / np.maximum(scales, 1e-300)).sum())
     applied, stress = traction.reshape(-1, size), missed.stress
     if any(edge.loads for edge in mesh.model.edges):
-        stress = stress + _at_kinks(mesh, geometry, traction)
+        stress = stress + _at_kinks(mesh, geometry, traction) / mesh.weights
     prescribed = space.prescribed(mesh.model)
     return Data(force, thermal, applied, prescribed, osc, edge_osc, miss, stress, load_error)
 
@@ -231,11 +244,14 @@ def _at_kinks(mesh: Mesh, geometry: Geometry, traction: Array) -> Array:
     return _KINK / degree**2 * (jumps * widest)[mesh.vertices.of_cell].max(axis=1)
 
 
-def traction_sums(edge: Edge, geometry: Geometry, rows: Array, sides: Array) -> tuple[Array, Array]:
+def traction_sums(
+    edge: Edge, geometry: Geometry, rows: Array, sides: Array, model: Model
+) -> tuple[Array, Array]:
     """Integrate a traction (sides, 2) and its size on the true curves, by a finer rule."""
     s, weights = edge_rule(geometry.degree + 8, 3)
     along = geometry.true_sides(rows, sides, s)
-    values = edge.tractions(along.points, along.normals, along.inward) * along.speed[..., None]
+    values = edge.tractions(along.points, along.normals, along.inward)
+    values *= (along.speed * model.weight(along.points))[..., None]
     return weights @ values, norm(values) @ weights
 
 

@@ -50,12 +50,13 @@ def matrices(solution: Solution) -> Matrices:
         "springs": supports.springs,
         "rigid edges": supports.links,
         "held means": supports.means is not None,
+        "a hoop stress": solution.mesh.model.revolved,
         "an incompressible material": not solution.mesh.model.flexibility().all(),
     }
     if found := [name for name, present in beyond.items() if present]:
         raise InputError(
-            f"matrices: the paper's system has no place for {' or '.join(found)}. Use fixed, "
-            "sliding and loaded edges, and nu below 0.5."
+            f"matrices: the paper's system has no place for {' or '.join(found)}. Use a plane "
+            "model with fixed, sliding and loaded edges, and nu below 0.5."
         )
     assembly, count = UflAssembler(system), len(solution.mesh.cells)
     local = assembly.local_matrix(system.compliance.matrix)

@@ -14,8 +14,6 @@ from amfem_dolfinx.base.kernels import kernel
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.problem.material import METRIC
 
-IDENTITY = np.array([1.0, 0.0, 1.0])
-
 _PAIRS = np.triu_indices(4)
 
 
@@ -67,23 +65,31 @@ class Compliance:
     ) -> None:
         self.gram, self._zone = gram, gram.geometry.cells["zone"] if zone is None else zone
         self._modes, self._flexibility = modes, flexibility
-        #: By cell: shape (cells, 3).
+        #: By cell: shape (cells, modes).
         self.flexibility = flexibility[self._zone]
+        self._metric = np.append(METRIC, 1)[: modes.shape[2]]
+        # What measures each mode. With a hoop stress they are not orthogonal.
+        self._duals = modes * METRIC if modes.shape[2] == 3 else np.linalg.inv(modes).swapaxes(1, 2)
+        self._region_matrices = self._duals.swapaxes(1, 2) * flexibility[:, None] @ self._duals
 
     @cached_property
     def modes(self) -> Array:
-        """The material's three modes of stress in each cell: shape (cells, 3, 3)."""
+        """The material's modes of stress in each cell: shape (cells, modes, components)."""
         return self._modes[self._zone]
 
     @cached_property
     def _matrix(self) -> Array:
-        duals = self._modes * METRIC
-        return (duals.swapaxes(1, 2) * self._flexibility[:, None] @ duals)[self._zone]
+        return self._region_matrices[self._zone]
 
     @property
     def matrix(self) -> Array:
-        """The `flexibility` (cells, 3, 3) of forms/hybrid.py."""
-        return self._matrix / METRIC
+        """The `flexibility` of the forms: shape (cells, components, components)."""
+        return self._matrix / self._metric
+
+    @cached_property
+    def stiffness(self) -> Array:
+        """The material's inverse compliance, in the same shape."""
+        return (self._modes.swapaxes(1, 2) / self._flexibility[:, None] @ self._modes)[self._zone]
 
     @cached_property
     def inverse(self) -> Array:
@@ -91,23 +97,26 @@ class Compliance:
         geometry = self.gram.geometry
         sizes = abs(geometry.det)
         sizes[geometry.curved] = 1
-        stiffness = self._modes.swapaxes(1, 2) / self._flexibility[:, None] @ self._modes
-        return stiffness[self._zone] / sizes[:, None, None]
+        return self.stiffness / sizes[:, None, None]
 
     def by_mode(self, tensor: Array, rows: Array | slice = slice(None)) -> Array:
-        """Resolve tensors (rows, n, 3) along the modes."""
-        if (self._modes == self._modes[0]).all():
-            return (tensor.reshape(-1, 3) @ (self._modes[0] * METRIC).T).reshape(tensor.shape)
-        return tensor @ (self.modes[rows] * METRIC).swapaxes(1, 2)
+        """Resolve tensors (rows, n, components) along the modes."""
+        if (self._duals == self._duals[0]).all():
+            return (tensor.reshape(-1, len(self._metric)) @ self._duals[0].T).reshape(tensor.shape)
+        return tensor @ self._duals[self._zone[rows]].swapaxes(1, 2)
 
     def squared_parts(self, tensor: Array) -> Array:
-        """Compute the squared L2 norms (cells, 3) along the modes, from coefficients."""
+        """Compute the squared L2 norms (cells, modes) along the modes, from coefficients."""
         parts = self.by_mode(tensor)
         return np.einsum("cbi,cbi->ci", self.gram.apply(parts), parts)
 
     def strain(self, stress: Array) -> Array:
         """Compute the coefficients of A s."""
-        return stress @ self._matrix / METRIC
+        return stress @ self._matrix / self._metric
+
+    def moments(self, strain: Array) -> Array:
+        """Compute (e, t) from the coefficients of a strain e."""
+        return self.gram.apply(strain) * self._metric
 
     def apply(self, stress: Array) -> Array:
         return self.gram.apply(stress @ self._matrix)
@@ -165,6 +174,17 @@ def _reference_squares(name: str, degree: int) -> Array:
 def _interleaved(size: int) -> Array:
     """Index four blocks of this size, by component, as rows and columns that alternate."""
     return np.arange(4 * size**2).reshape(2, 2, size, size).transpose(2, 0, 3, 1).ravel()
+
+
+def combined(left: Array, right: Array, weights: Array) -> Array:
+    """Sum products of scalar matrices (cells, d, basis, n) to flat ones for vectors (2 n, 2 n).
+
+    The rows and columns of `weights` (cells, 2 d, 2 d) run by component, then by matrix.
+    """
+    count, parts, _, size = left.shape
+    squares = (left.swapaxes(2, 3)[:, :, None] @ right[:, None]).reshape(count, parts**2, -1)
+    by_components = weights.reshape(-1, 2, parts, 2, parts).swapaxes(2, 3).reshape(count, 4, -1)
+    return np.take(flat(by_components @ squares), _interleaved(size), axis=1)
 
 
 def _cofactors(axes: Array) -> Array:
@@ -275,8 +295,5 @@ class CouplingOperator:
         if len(among):
             dense = self._dense[slots].reshape(-1, 2, self._basis, half)
             solved = compliance.gram.inverse[slots, None] @ dense
-            squares = dense.swapaxes(2, 3)[:, :, None] @ solved[:, None]
-            by_components = weights[among].reshape(-1, 2, 2, 2, 2).swapaxes(2, 3).reshape(-1, 4, 4)
-            sums = by_components @ squares.reshape(len(among), 4, -1)
-            out[among] = np.take(flat(sums), _interleaved(half), axis=1)
+            out[among] = combined(dense, solved, weights[among])
         return out.reshape(-1, self.columns, self.columns)

@@ -19,7 +19,7 @@ class Solution:
     """The solution on this rank's cells, in the orthonormal bases of forms/elements.py."""
 
     system: System
-    #: Shape (cells, basis, 3), with components xx, xy, yy.
+    #: Shape (cells, basis, 3), with components xx, xy, yy. A ring has its hoop stress as a fourth.
     stress_coefficients: Array
     #: Shape (cells, basis, 2), one degree lower.
     displacement_coefficients: Array
@@ -81,7 +81,7 @@ class Solution:
             coefficients = np.pad(coefficients, ((0, 0), (0, self.degree + 1), (0, 0)))
             ref = np.broadcast_to(nodes, (len(curved), *nodes.shape))
             coefficients[curved] = to_coefficients @ self.displacement_at(ref, curved)
-        stress = export.function(export.move(self.true_stress), "stress")
+        stress = export.function(export.move(self.true_stress[..., :3]), "stress")
         return stress, export.function(export.move(coefficients), "displacement")
 
     @property

@@ -16,10 +16,10 @@ from amfem_dolfinx.base.reference import CONSTANT, dimension
 from amfem_dolfinx.hybrid.data import discretize
 from amfem_dolfinx.hybrid.elimination.shapes import SimilarCells
 from amfem_dolfinx.hybrid.operators import Compliance, CouplingOperator, Gram
+from amfem_dolfinx.hybrid.rings import RingCompliance, RingCoupling, RingGram
 from amfem_dolfinx.hybrid.supports.rigid import free_motions
 from amfem_dolfinx.hybrid.supports.spaces import Multipliers
 from amfem_dolfinx.mesh.mesh import Mesh
-from amfem_dolfinx.problem.material import METRIC
 
 #: Matrices are factored with lambda / mu at most this: their round-off grows with it.
 FACTORED_RATIO = 1e4
@@ -28,7 +28,7 @@ FACTORED_RATIO = 1e4
 class System:
     """The operator on one mesh, and one case of loads: `data`. Collective to build.
 
-    Stresses have shape (cells, basis, 3). All other arrays are flat by cell or by edge.
+    Stresses have shape (cells, basis, components). All other arrays are flat by cell or by edge.
     """
 
     def __init__(self, mesh: Mesh, degree: int, cap: float = FACTORED_RATIO) -> None:
@@ -41,11 +41,17 @@ class System:
         self.data = discretize(mesh, self.space, self.free)
         model = mesh.model
         self.mu = model.mu[mesh.cells["zone"]]
+        #: A ring has its hoop stress after xx, xy and yy. Of the translations along x and y, only
+        #: the second leaves it without strain.
+        self.components, self.translations = 3 + model.revolved, [not model.revolved, True]
         with together(mesh.comm):
-            self.gram = Gram(self.geometry)
-            self.pairing = CouplingOperator("hybrid", self.geometry)
-            self.compliance = Compliance(self.gram, model.modes, model.flexibility())
-            self.factored = Compliance(self.gram, model.modes, model.flexibility(cap))
+            rings = RingGram(self.geometry) if model.revolved else None
+            self.gram, law = (rings, RingCompliance) if rings else (Gram(self.geometry), Compliance)
+            self.pairing = (
+                RingCoupling(rings) if rings else CouplingOperator("hybrid", self.geometry)
+            )
+            self.compliance = law(self.gram, model.modes, model.flexibility())
+            self.factored = law(self.gram, model.modes, model.flexibility(cap))
         #: Whether `cap` makes some material softer than the usual one does.
         self.softened = bool((model.flexibility(cap) != model.flexibility(FACTORED_RATIO)).any())
         #: The energy norm hardly sees the stress in a far stiffer material, which takes more
@@ -67,18 +73,18 @@ class System:
 
     @cached_property
     def shapes(self) -> SimilarCells:
-        return SimilarCells(self.geometry)
+        return SimilarCells(self.geometry, self.mesh.model.revolved)
 
     @cached_property
     def initial_strain(self) -> Array | float:
         """The moments (e0, t) of the thermal strain."""
-        thermal = self.data.thermal
-        return 0.0 if thermal is None else self.gram.apply(thermal[..., :3]) * METRIC
+        thermal, size = self.data.thermal, self.components
+        return 0.0 if thermal is None else self.compliance.moments(thermal[..., :size])
 
     def strain(self, stress: Array) -> Array:
         """Compute the coefficients of A s + e0."""
         strain, thermal = self.compliance.strain(stress), self.data.thermal
-        return strain if thermal is None else strain + thermal[..., :3]
+        return strain if thermal is None else strain + thermal[..., : strain.shape[2]]
 
     def side_tractions(self, stress: Array) -> Array:
         """Compute <s n, q> on each side: shape (cells, 3, numbers)."""
@@ -94,8 +100,9 @@ class System:
         That strains nothing. Left in, its round-off would stress a stiff or tiny cell.
         """
         u, m = displacement.copy(), multiplier[self.mesh.edges.of_cell]
-        u[:, :2] -= m[:, 0, :2] / CONSTANT
-        m[..., :2] -= m[:, :1, :2].copy()
+        translation = m[:, :1, :2] * self.translations
+        u[:, :2] -= translation[:, 0] / CONSTANT
+        m[..., :2] -= translation
         return u, flat(m)
 
 

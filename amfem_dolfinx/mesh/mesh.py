@@ -17,6 +17,7 @@ from amfem_dolfinx.base.memo import Memo
 from amfem_dolfinx.base.parallel import Comm
 from amfem_dolfinx.boundary.curves import Curves
 from amfem_dolfinx.forms import elements
+from amfem_dolfinx.mesh.cells import signed_areas
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.numbering import Numbering
 from amfem_dolfinx.mesh.twins import Twins
@@ -59,6 +60,16 @@ class Mesh:
     def num_cells(self) -> int:
         """On all ranks together."""
         return int(self.plaza.topology.index_map(2).size_global)
+
+    @cached_property
+    def weights(self) -> Array:
+        """The mean of `Model.weight` in each cell."""
+        return self.model.weight(self.cells["x"].mean(axis=1))
+
+    @cached_property
+    def volumes(self) -> Array:
+        """Those of the straight cells, at unit thickness."""
+        return abs(signed_areas(self.cells["x"])) * self.weights
 
     @cached_property
     def vertices(self) -> Numbering:

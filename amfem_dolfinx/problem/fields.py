@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -37,6 +37,13 @@ class Field:
         """Tell whether it, or one component, is known to be zero."""
         nodes = self.nodes if component is None else self.nodes[component : component + 1]
         return bool(nodes) and all(node.equals(0) for node in nodes)
+
+    def times(self, factor: Node) -> "Field":
+        """Multiply it by an expression."""
+        if self.nodes:
+            return replace(self, nodes=tuple(node * factor for node in self.nodes))
+        scale = Field(self.place, 1, (factor,))
+        return replace(self, function=lambda x: (scale(x[:2].T) * self(x[:2].T)).T)
 
     def __call__(self, points: Array, inward: Array | None = None) -> Array:
         """Return the values (..., size) at points (..., 2), or raise InputError if not finite.

@@ -3,6 +3,8 @@
 import warnings
 from typing import Any
 
+from mpi4py import MPI
+
 import basix.ufl
 import dolfinx
 import dolfinx.fem.petsc
@@ -12,10 +14,11 @@ from petsc4py import PETSc
 
 from amfem_dolfinx.base import jit
 from amfem_dolfinx.base.arrays import Array, dot, flat
-from amfem_dolfinx.base.parallel import Comm, offset, together
+from amfem_dolfinx.base.parallel import Comm, offset, together, total
 from amfem_dolfinx.base.reference import SIDES, dimension
 from amfem_dolfinx.base.stopwatch import Stopwatch
-from amfem_dolfinx.forms import elements, hybrid
+from amfem_dolfinx.forms import axisymmetric, elements, hybrid
+from amfem_dolfinx.hybrid.rings import RingGram
 from amfem_dolfinx.hybrid.supports.constraints import SHARED_SHIFT, Constraints
 from amfem_dolfinx.hybrid.system import System
 from amfem_dolfinx.mesh.export import Export
@@ -41,8 +44,12 @@ class UflAssembler:
         index_map = topology.index_map(1)
         every = np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
         self._facets, self._facet_map, _, _ = dolfinx.mesh.create_submesh(self._mesh, 1, every)
-        both = basix.ufl.mixed_element([elements.tensor(degree), elements.vector(degree - 1)])
-        self._cell_space = dolfinx.fem.functionspace(self._mesh, both)
+        self._rings = system.gram if isinstance(system.gram, RingGram) else None
+        hoop = [elements.scalar(degree)] if self._rings else []
+        mixed = basix.ufl.mixed_element(
+            [elements.tensor(degree), *hoop, elements.vector(degree - 1)]
+        )
+        self._cell_space = dolfinx.fem.functionspace(self._mesh, mixed)
         self._stress_space = dolfinx.fem.functionspace(self._mesh, elements.tensor(degree))
         self._edge_space = dolfinx.fem.functionspace(self._facets, elements.multiplier(degree))
 
@@ -50,15 +57,22 @@ class UflAssembler:
         sides = np.indices((count, 3), np.int32).reshape(2, -1).T.ravel()
         dx = hybrid.measure("dx", self._mesh, degree, curved)
         ds = hybrid.measure("ds", self._mesh, degree, curved, subdomain_data=[(1, sides)])(1)
-        self._flexibility = self._function(elements.per_cell(3, 3))
+        self._flexibility = self._function(elements.per_cell(*[system.components] * 2))
         straight = self._function(elements.lagrange(1, discontinuous=True)) if curved else None
         if straight is not None:
             self._fill(straight, system.geometry.x)
-        (s, u), (t, v) = ufl.TrialFunctions(self._cell_space), ufl.TestFunctions(self._cell_space)
+        (s, *h, u), (t, *g, v) = (
+            f(self._cell_space) for f in (ufl.TrialFunctions, ufl.TestFunctions)
+        )
+        if self._rings:
+            fine = axisymmetric.measure(self._mesh, degree)
+            local = axisymmetric.energy(s, h[0], t, g[0], self._flexibility, fine)
+            local -= axisymmetric.hoop(g[0], u, straight, fine)
+            local -= axisymmetric.hoop(h[0], v, straight, fine)
+        else:
+            local = hybrid.energy(s, t, self._flexibility, dx)
         self._local = self._compile(
-            hybrid.energy(s, t, self._flexibility, dx)
-            + hybrid.divergence(t, u, straight, dx)
-            + hybrid.divergence(s, v, straight, dx)
+            local + hybrid.divergence(t, u, straight, dx) + hybrid.divergence(s, v, straight, dx)
         )
         t, m = ufl.TestFunction(self._stress_space), ufl.TrialFunction(self._edge_space)
         self._coupling = self._compile(hybrid.traction(t, m, ds))
@@ -82,14 +96,28 @@ class UflAssembler:
         ours[nodes] = numbers[:, None] * nodes.shape[1] + np.arange(nodes.shape[1])
         return PETSc.LGMap().create(ours, space.dofmap.bs, self._comm)
 
+    def _times_r(self, rows: int, columns: int) -> PETSc.Mat:
+        """Build the matrix from a ring's unknowns to T, H and u: so many of each cell's first."""
+        assert self._rings
+        count, basis, _ = self._rings.used.shape
+        blocks = np.tile(np.eye(4 * basis + self._system.u_columns.stop), (count, 1, 1))
+        places = np.c_[np.arange(3 * basis).reshape(-1, 3), 3 * basis + np.arange(basis)]
+        blocks[:, : 4 * basis] = 0
+        for n in range(4):
+            blocks[:, places[:, n], n : 4 * basis : 4] = (
+                self._rings.times_r * self._rings.used[:, None, :, n]
+            )
+        return block_diagonal(self._comm, blocks[:, :rows, :columns])
+
     def local_matrix(self, flexibility: Array) -> PETSc.Mat:
-        """Assemble the block-diagonal matrix of the cells, for `flexibility` (cells, 3, 3)."""
+        """Assemble the block-diagonal matrix of the cells, for a `Compliance.matrix`."""
         self._fill(self._flexibility, flexibility)
         size = self._cell_space.dofmap.list.shape[1]
         rows = (len(self._rows) * size, None)
         matrix = PETSc.Mat().createAIJ((rows, rows), nnz=(size, 0), comm=self._comm)
         numbering = self._renumbering(self._cell_space, slice(None), self._first + self._rows)
-        return _assembled(matrix, self._local, numbering, numbering)
+        _assembled(matrix, self._local, numbering, numbering)
+        return matrix.ptap(self._times_r(size, size)) if self._rings else matrix
 
     def coupling_matrix(self) -> PETSc.Mat:
         """Assemble <t n, m>, with a row for each stress and a column for each multiplier."""
@@ -114,17 +142,26 @@ class UflAssembler:
         signs.array[:] = (alike[: edges.owned] ** (np.arange(size) // 2)).ravel()
         matrix.diagonalScale(None, signs)
         signs.destroy()
+        if self._rings:
+            return self._times_r(3 * dimension(degree), 4 * dimension(degree)).transposeMatMult(
+                matrix
+            )
         return matrix
 
     def inverted(self, flexibility: Array) -> Array:
         """Have PETSc invert the blocks of `local_matrix`. Returns them, as (cells, size, size)."""
         system, local = self._system, self.local_matrix(flexibility)
         # Unscaled, the blocks of a tiny cell or a stiff material would spoil the pivoting.
-        units = np.sqrt([system.mu / system.geometry.area, 1 / system.mu]).T
-        units = np.repeat(units, [3 * dimension(system.degree), system.u_columns.stop], axis=1)
+        units = np.sqrt([system.mu / system.geometry.area, 1 / system.mu] / system.mesh.weights).T
+        stresses = system.components * dimension(system.degree)
+        units = np.repeat(units, [stresses, system.u_columns.stop], axis=1)
         scale, size = local.createVecLeft(), units.shape[1]
         scale.array[:] = units.ravel()
         local.diagonalScale(scale, scale)
+        if self._rings:
+            unused = np.pad(~flat(self._rings.used), ((0, 0), (0, size - stresses)))
+            scale.array[:] = unused.ravel()
+            local.setDiagonal(scale, PETSc.InsertMode.ADD)
         local.setBlockSize(size)
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             # petsc4py sets an array's shape in a way that NumPy 2.5 frowns on.
@@ -158,7 +195,8 @@ def _transform(supports: Constraints) -> PETSc.Mat:
     # An edge has its own block, and that of the one group that it may follow.
     columns = np.repeat(edges.indices[: edges.owned, None], 2, axis=1).astype(PETSc.IntType)
     blocks = np.tile(np.eye(size, 2 * size), (edges.owned, 1, 1))
-    blocks[supports.nodes, :, :size], columns[:, 1] = supports.projectors, -1
+    owned, columns[:, 1] = supports.nodes < edges.owned, -1
+    blocks[supports.nodes[owned], :, :size] = supports.projectors[owned]
     if links := supports.links:
         columns[links.nodes, 1:] = unknowns.indices[supports.nodes_of(links.groups)]
         blocks[links.nodes, :, size:] = links.vectors
@@ -184,7 +222,7 @@ class ByPetsc:
     """The `Condensation` of the paper, which forms the Schur complement by PETSc's products."""
 
     def __init__(self, system: System, watch: Stopwatch) -> None:
-        self._system, self._stresses = system, 3 * dimension(system.degree)
+        self._system, self._stresses = system, system.components * dimension(system.degree)
         with watch("assemble"):
             assembly = UflAssembler(system)
             self._coupling = assembly.coupling_matrix()
@@ -226,7 +264,11 @@ class ByPetsc:
         robin, transform = block_diagonal(comm, added), _transform(supports)
         schur.axpy(1.0, robin, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         matrix, fixed = schur.ptap(transform), np.zeros((supports.unknowns.owned, size, size))
-        fixed[supports.nodes] = (np.eye(size) - supports.projectors) * scale[supports.nodes]
+        owned = supports.nodes < len(scale)
+        nodes, projectors = supports.nodes[owned], supports.projectors[owned]
+        # An edge on the axis has next to no diagonal of its own.
+        least = total(comm, scale.max(initial=0.0), MPI.MAX) * space.mesh.model.revolved
+        fixed[nodes] = (np.eye(size) - projectors) * np.maximum(scale[nodes], least)
         shared = matrix.getDiagonal()
         if len(own := shared.array.reshape(-1, size)[len(scale) :]):
             own = np.where(own > 0, SHARED_SHIFT * own, own.max())
@@ -268,7 +310,9 @@ class ByPetsc:
     def from_edges(self, multiplier: Array) -> Array:
         self._on_edges.array[:] = multiplier[: self._system.mesh.edges.owned].ravel()
         self._coupling.mult(self._on_edges, self._stress)
-        return self._stress.array.reshape(-1, self._stresses // 3, 3).copy()
+        return self._stress.array.reshape(
+            -1, dimension(self._system.degree), self._system.components
+        ).copy()
 
     def destroy(self) -> None:
         for held in vars(self).values():

@@ -15,12 +15,15 @@ class SimilarCells:
     # Condensed matrices only precondition the refinement, which sees each cell's own shape.
     _RESOLUTION = 2.0**40
 
-    def __init__(self, geometry: Geometry) -> None:
+    def __init__(self, geometry: Geometry, revolved: bool) -> None:
         traits = np.zeros((len(geometry.det), 6), np.int64)
         scaled = flat(geometry.axes) / np.sqrt(abs(geometry.det))[:, None]
         traits[:, :4] = np.rint(scaled * self._RESOLUTION)
         traits[:, 4] = geometry.cells["zone"]
         traits[geometry.curved, 5] = geometry.curved_keys.view(np.int64)
+        if revolved:
+            # Rings are alike only at the same radii.
+            traits = np.hstack([traits, geometry.x[..., 0].view(np.int64)])
         keys = row_keys(traits)
         #: One cell of each class, and the class of each cell.
         self._keys, self.examples, self.of_cell = np.unique(keys, True, True)

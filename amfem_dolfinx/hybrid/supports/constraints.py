@@ -313,7 +313,7 @@ class SpringBed:
     sides: Array
     #: From a side's multipliers to (normal, tangential) at its points: (sides, s, 2, numbers).
     gauges: Array
-    #: The length that each point stands for.
+    #: The area that each point stands for, at unit thickness.
     lengths: Array
 
     def stretches(self, mesh: Mesh, multiplier: Array) -> Array:
@@ -341,5 +341,6 @@ def beds(mesh: Mesh, degree: int) -> Iterator[SpringBed]:
         if (edge := mesh.model.edges[label]).springs:
             axes = spring_axes(roller_normals(geometry, mesh.model, rows, sides, s))
             gauges = np.einsum("qi,nqda->nqdia", edge_basis(degree, s), axes)
-            lengths = weights * geometry.sides(rows, sides, s).speed
+            along = geometry.sides(rows, sides, s)
+            lengths = weights * along.speed * mesh.model.weight(along.points)
             yield SpringBed(edge, rows, sides, gauges.reshape(*axes.shape[:3], -1), lengths)

@@ -81,7 +81,7 @@ def unit_forces(
             along, body = geometry.sides(rows, sides, s), model.bodies[means[0].body]
             forces = np.zeros((*along.points.shape, len(keys)))
             for mean in means:
-                lengths = (weights * along.speed)[..., None]
+                lengths = (weights * along.speed * model.weight(along.points))[..., None]
                 forces[..., keys.index(mean.key)] = mean.tractions(along.points) * lengths
             work = np.zeros((len(keys), len(model.bodies), 3))
             work[:, means[0].body, : len(body.free)] = np.einsum(

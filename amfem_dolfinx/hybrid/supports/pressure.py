@@ -8,7 +8,6 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, flat
 from amfem_dolfinx.base.reference import CONSTANT
-from amfem_dolfinx.hybrid.operators import IDENTITY
 from amfem_dolfinx.hybrid.system import System
 
 
@@ -24,8 +23,8 @@ class MeanPressure:
             self._enclosed &= mesh.sum_by_body(1.0 * ~capped) == 0
         if not self._enclosed.any():
             return
-        unit = np.zeros((len(mesh.cells), system.gram.dense.shape[1], 3))
-        unit[:, 0] = IDENTITY / CONSTANT
+        unit = np.zeros((len(mesh.cells), system.gram.dense.shape[1], system.components))
+        unit[:, 0] = np.array([1, 0, 1, 1])[: system.components] / CONSTANT
         self._unit, self._moments = unit, system.gram.apply(unit)
         held = system.data.prescribed
         parts = flat(system.side_tractions(unit)) * system.on_sides(held)
@@ -33,9 +32,12 @@ class MeanPressure:
         growth = mesh.sum_by_body(parts.sum(axis=1) - thermal)
         # Round-off in a volume that is meant to be kept would come back multiplied by lambda.
         sliding = abs(system.on_sides(held)).sum(axis=1) * np.sqrt(system.geometry.area)
+        sliding *= mesh.weights
         growth[abs(growth) <= 1e-13 * mesh.sum_by_body(sliding + abs(thermal))] = 0
 
-        bulk = system.compliance.flexibility[:, 2]
+        # The change of volume for each unit of the stress's trace. The hoop takes a share nu.
+        hoop = np.array([zone.law.zz[0] for zone in mesh.model.zones]) * mesh.model.revolved
+        bulk = system.compliance.flexibility[:, 2] / (1 + hoop[mesh.cells["zone"]])
         incompressible = mesh.sum_by_body(bulk) == 0
         self._weights = np.where(incompressible[mesh.cells["body"]], 1.0, bulk)
         self._stiffness = mesh.sum_by_body(self._traces(unit))

@@ -85,7 +85,8 @@ class FreeMotions:
         motions = self.at(along.points, rows)[:, 0]
         for label, edge in enumerate(mesh.model.edges):
             own = mesh.cells["label"][rows, sides] == label
-            motions[own] = edge.freedom(along.normals[own, 0]) @ motions[own] * (not edge.inner)
+            motions[own] = edge.freedom(along.normals[own, 0]) @ motions[own]
+            motions[own] *= not (edge.inner or edge.axis)
 
         held = dict(zip(supports.nodes.tolist(), supports.projectors))
         loose = np.eye(supports.projectors.shape[1])

@@ -14,6 +14,7 @@ from amfem_dolfinx.base.arrays import Array, flat, norm, turned
 from amfem_dolfinx.base.parallel import together, total
 from amfem_dolfinx.base.reference import SIDES, edge_basis, edge_fit, edge_rule, nodal_basis
 from amfem_dolfinx.hybrid.supports import couplings
+from amfem_dolfinx.hybrid.supports.axis import without_idle_modes
 from amfem_dolfinx.hybrid.supports.constraints import (
     SHIFT,
     Constraints,
@@ -134,6 +135,8 @@ class Multipliers(Space):
             links.append(self._pairs.links)
         nodes, projectors = (np.concatenate(part) for part in zip(*parts))
         supports = Constraints(self.numbering, nodes, projectors, linked(self.numbering, links))
+        if self.mesh.model.revolved:
+            supports = without_idle_modes(supports, self.mesh, self.degree)
         return self._free.pinned(supports) if self._free else supports
 
     def springs(self) -> Springs:
@@ -209,6 +212,9 @@ class Nodes(Space):
         sums, inverse = np.zeros((2, len(self.numbering), 2, 2))
         for _, _, rows, sides, c in parts:
             np.add.at(sums, self.on_sides(rows, sides), c[..., None] * c[..., None, :])
+        # A cone's tip stays on the axis too.
+        on_axis = self.mesh.model.weight(self.geometry.x) == 0
+        sums[self.numbering.of_cell[:, :3][on_axis], 0, 0] += 1
         held = self.numbering.merge(flat(sums)).any(axis=1)
         inverse[held] = np.linalg.pinv(sums[held], _SAME_DIRECTION, hermitian=True)
         return parts, sums, inverse
@@ -250,7 +256,8 @@ class Nodes(Space):
         parts = [(none, none, np.zeros((0, 2, 2)), np.zeros((0, 2)))]
         for bed in beds(self.mesh, self.degree):
             normals = roller_normals(self.geometry, self.mesh.model, bed.rows, bed.sides, s)
-            lengths = self._weights * self.geometry.sides(bed.rows, bed.sides, s).speed
+            along = self.geometry.sides(bed.rows, bed.sides, s)
+            lengths = self._weights * along.speed * self.mesh.model.weight(along.points)
             rows, rates = np.repeat(bed.rows, len(s)), np.outer(lengths, bed.edge.spring_rates)
             axes = spring_axes(normals).reshape(-1, 2, 2)
             parts.append((rows, local[bed.sides].ravel(), axes, rates))
