@@ -5,8 +5,9 @@ from amfem_dolfinx.cli import ENVIRONMENT
 # As the command does it, and before MPI starts.
 for name, value in ENVIRONMENT.items():
     os.environ.setdefault(name, value)
-# The tests have the cores. Those of rows side by side ask for them.
+# The tests have the cores. Those of threads, or of rows side by side, ask for them.
 os.environ.setdefault("AMFEM_JOBS", "1")
+os.environ.setdefault("AMFEM_THREADS", "1")
 
 from pathlib import Path  # noqa: E402
 

@@ -50,12 +50,15 @@ def count(rows: int) -> int:
 def keep_freed_memory() -> None:
     """Make glibc keep large freed blocks: fetching them again takes a tenth of a run."""
     with contextlib.suppress(OSError, AttributeError):
-        mallopt = ctypes.CDLL(None).mallopt
+        mallopt, prctl = ctypes.CDLL(None).mallopt, ctypes.CDLL(None).prctl
         trim_threshold, top_pad, mmap_threshold = -1, -2, -3
         mallopt(trim_threshold, 2**29)
         mallopt(top_pad, 2**25)
-        # The larger holds MUMPS's workspace too, but an older glibc refuses it.
+        # The larger holds the largest arrays too, but an older glibc refuses it.
         mallopt(mmap_threshold, 2**29) or mallopt(mmap_threshold, 2**25)
+        # PR_SET_THP_DISABLE. Kept memory gains little from huge pages, and a virtual machine that
+        # has handed its free ones back to the host takes six times as long to fetch them.
+        prctl(41, *map(ctypes.c_ulong, (1, 0, 0, 0)))
 
 
 def return_freed_memory(cells: int) -> None:

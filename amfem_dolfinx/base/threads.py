@@ -1,4 +1,4 @@
-"""Work on batches of cells in threads, on the spare cores of a run that has only one rank."""
+"""Work on batches of cells, or subtrees, in threads: on the spare cores of a run of one rank."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from amfem_dolfinx.base.jobs import cores, stated
 
-# More gain little, since the factorizations stay on one.
+# More gain little, since over half of a run stays on one.
 _MOST = 4
 
 
