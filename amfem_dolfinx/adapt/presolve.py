@@ -90,7 +90,7 @@ def _aim(mesh: Mesh, options: Options) -> Aim | None:
     error = calibration.error(mesh, replace(seen, indicators_squared=indicators))
     drop, demand = _MARGIN * error / rough.reference_norm / options.tol, None
     if options.point_goal:
-        local = errors * np.sqrt(2 * rough.system.mu / rough.system.geometry.area)
+        local = errors * np.sqrt(2 * rough.system.mu / mesh.volumes)
         local = np.maximum(local, 0.3 * largest_around(mesh, local))
         local /= mesh.model.thickness_ratios[mesh.cells["zone"]]
         stated = local / gains * np.where(at_corner, _STATED_AT_CORNERS, _STATED)

@@ -35,6 +35,7 @@ from amfem_dolfinx.problem.fields import (
     load_field,
     positive,
 )
+from amfem_dolfinx.problem.formulas import expression
 from amfem_dolfinx.problem.material import MODELS, Material, law
 from amfem_dolfinx.problem.model import Edge, Load, Zone
 from amfem_dolfinx.problem.options import evaluated
@@ -324,11 +325,7 @@ def _thicker(zone: Zone, ratio: float) -> Zone:
     """Model a region `ratio` times as thick, by scaling its stiffness and body force."""
     if ratio == 1:
         return zone
-    own, force = zone.law, zone.body_force
-    if force and force.nodes:
-        force = replace(force, nodes=tuple(node * ratio for node in force.nodes))
-    elif given := force:
-        force = replace(given, function=lambda x: ratio * given(x[:2].T).T)
+    own, force = zone.law, zone.body_force and zone.body_force.times(expression.number(ratio))
     own = replace(own, flexibility=own.flexibility / ratio, lam=own.lam * ratio, mu=own.mu * ratio)
     return replace(zone, law=own, body_force=force, thickness_ratio=ratio)
 

@@ -144,6 +144,10 @@ def of_ring(name: str, totals: Totals) -> Totals:
     place = f"boundary.{name}"
     if totals.bearing.any():
         raise InputError(f"{place}.bearing: a pin's load is not axisymmetric. Give a pressure.")
+    if totals.at is not None:
+        raise InputError(
+            f"{place}.at: a ring's force acts all round it. Remove at, or give moment."
+        )
     if not totals.rigid:
         return totals
     if totals.rigid == "x":

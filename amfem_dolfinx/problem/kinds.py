@@ -9,9 +9,10 @@ from typing import Any
 type Number = Any
 #: The same, which may also vary with x and y.
 type Value = Any
-#: Two values, and three.
+#: Two values; three; and three or four.
 type Vector = Any
 type Tensor = Any
+type Stresses = Any
 #: [x, y]; a list of such; and either.
 type Place = Any
 type Places = Any

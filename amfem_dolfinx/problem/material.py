@@ -10,7 +10,7 @@ from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.problem.fields import finite, positive
 from amfem_dolfinx.problem.kinds import Strength
 
-MODELS = ("plane_stress", "plane_strain")
+MODELS = ("plane_stress", "plane_strain", "axisymmetric")
 #: s : t is the sum of these weights times the products of (xx, xy, yy).
 METRIC = np.array([1.0, 2.0, 1.0])
 #: The two shears, and the change of volume.

@@ -34,7 +34,8 @@ class Problem:
     mesh: Any
     #: E and nu, or orthotropic constants; and a strength, for a safety factor.
     material: Material
-    #: "plane_stress" for a thin part, or "plane_strain" for a long one.
+    #: "plane_stress" for a thin part, "plane_strain" for a long one, or "axisymmetric" for a body
+    #: of revolution about the y axis.
     model: str
     #: Supports and loads on edges, by name.
     boundary: Mapping[Any, Boundary] = field(default_factory=dict)
@@ -54,8 +55,8 @@ class Problem:
     thermal_strain: kinds.ByAxis = None
     #: Points at which results are wanted, by name.
     probes: Mapping[str, kinds.Place] = field(default_factory=dict)
-    #: (xx, yy, xy), if known: the history then holds the true error.
-    exact_stress: kinds.Tensor = None
+    #: (xx, yy, xy), and in a ring the hoop stress, if known: the history then holds the true error.
+    exact_stress: kinds.Stresses = None
     #: Defaults for the options of `solve`.
     adapt: Mapping[str, Any] = field(default_factory=dict)
     #: For headings and the default folder of results.

@@ -53,12 +53,16 @@ _PROBE = {
     **_stresses("material_stress", {n: f"s{n}" for n in ("11", "22", "12", "33")}),
 }
 _FORCE = _vector("F", "force", "error.force.{}") | _scalars("moment")
+_LINEARIZED = {
+    key: Entry(f"linearized.{key}", "linearized.error")
+    for key in ("hoop_membrane", "hoop_bending", "equivalent_membrane", "equivalent_with_bending")
+}
 #: For a name such as probe.NAME.ux, by its first part: the key in result.json, and the last parts.
 ITEMS = {
     "probe": ("probes", _PROBE),
     "reaction": ("reactions", _FORCE),
     "rigid": ("rigid", _vector("u", "displacement", "error.displacement") | _scalars("rotation")),
-    "path": ("paths", _FORCE | _scalars("membrane", "bending")),
+    "path": ("paths", _FORCE | _scalars("membrane", "bending") | _LINEARIZED),
     "contact": ("contacts", {"max_pressure": Entry("max_pressure", "error")}),
 }
 TIP = {key: Entry(key, "error", "stress intensity") for key in ("K_I", "K_II")}

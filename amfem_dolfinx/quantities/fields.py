@@ -42,7 +42,7 @@ class Fields:
     geometry: Geometry
     stress: Array
     displacement: Array
-    #: The coefficients of the thermal part of s_zz, with no columns if there is none.
+    #: The coefficients of what heat or a ring adds to `Law.zz`, with no columns if nothing does.
     thermal: Array
     indicators: Array
     #: See `pointwise.stress_error_at`.
@@ -96,6 +96,8 @@ def plain_fields(solution: Solution, displacement: Array) -> Fields:
     thermal, zeros = system.data.thermal, np.zeros(len(stress))
     zz = np.zeros((len(stress), 0)) if thermal is None else thermal[..., 3].copy()
     errors = zeros, np.zeros(stress.shape), zeros, zeros, zeros
+    if mesh.model.revolved:
+        stress, zz = stress[..., :3].copy(), system.compliance.by_mode(stress)[..., 3].copy()
     return Fields(mesh.comm, mesh.model, system.geometry, stress, displacement, zz, *errors)
 
 

@@ -78,13 +78,14 @@ def force_error(solution: Solution, bound: Bound) -> ForceError:
     system, mesh, model = solution.system, solution.mesh, solution.mesh.model
     # In the plane, the L2 norm of a stress is a force.
     squares = system.compliance.squared_parts(solution.stress_coefficients).sum(axis=1)
-    gaps = row_squares(bound.stress_gap) * abs(system.geometry.det)
+    squares *= mesh.weights
+    gaps = row_squares(bound.stress_gap) * abs(system.geometry.det) * mesh.weights**2
     uses = _uses(mesh, [label for label, edge in enumerate(model.edges) if edge.mounted])
     ends = (uses[: mesh.vertices.owned] == 1).sum()
     sums = total(mesh.comm, np.array([squares.sum(), gaps.sum(), np.sqrt(squares).sum(), ends]))
     size, gap = np.sqrt(sums[:2])
     holes = len(model.bodies) - mesh.vertices.count + mesh.edges.count - mesh.num_cells
-    stiffness = np.sqrt(2 * model.mu.max())
+    stiffness = np.sqrt(2 * model.mu.max() * total(mesh.comm, mesh.weights.max(initial=0), MPI.MAX))
     product = _SQUARE * _coarseness(solution, bound) * gap + _at_corners(solution, gaps)
     spread = sum(load.share(load.depth) * load.force for load in model.blurs)
     rounded = _ROUND_OFF * sums[2] + sum(
@@ -108,7 +109,7 @@ def _coarseness(solution: Solution, bound: Bound) -> float:
     # The coefficients (cells, 3, 3) of 1, x and y.
     linear = np.linalg.pinv(cell_basis(1, ref)) @ np.dstack([x[..., 0] ** 0, x / mesh.model.size])
     columns = np.dstack([linear, stress[:, :3]])
-    sums = np.zeros((len(mesh.model.zones), 3, 6))
+    sums = np.zeros((len(mesh.model.zones), 3, columns.shape[2]))
     np.add.at(sums, zone, geometry.area[:, None, None] * linear.swapaxes(1, 2) @ columns)
     sums = total(mesh.comm, sums)
     varying = stress.copy()
@@ -159,10 +160,13 @@ def reaction_errors(
     # They balance the loads, so none can be further off than all the others together.
     inner = {edge.face.name for edge in solution.mesh.model.edges if edge.face}
     outer = np.array([name not in inner for name in names], bool)
-    errors[outer] = np.clip(errors[outer].sum(axis=0) - errors[outer], 0, errors[outer])
+    # In a ring only the axial forces do: the hoop stress takes the rest.
+    balanced = np.array([False, True, False]) | (not solution.mesh.model.revolved)
+    own = np.ix_(outer, balanced)
+    errors[own] = np.clip(errors[own].sum(axis=0) - errors[own], 0, errors[own])
     reach = max(norm(body.centre) + body.size for body in solution.mesh.model.bodies)
     levers = np.array([1, 1, reach])
-    return errors + (common.balance + 2 * abs(left / levers).max()) * levers
+    return errors + (common.balance + 2 * abs(left / levers)[balanced].max()) * levers
 
 
 def _components(edge: Edge, name: str) -> list[tuple[int, int]]:
@@ -189,11 +193,14 @@ def _shared(solution: Solution, bound: Bound, name: str, common: ForceError) -> 
     x, gap, on = geometry.x[near], bound.stress_gap[near], on[near, :, None]
     # The gradients of the vertices' hat functions, times the cell's area.
     slopes = turned(x[:, [2, 0, 1]] - x[:, [1, 2, 0]]) * np.sign(geometry.det[near, None, None]) / 2
+    slopes *= mesh.weights[near, None, None]
     mean = CONSTANT * (gap[:, :1] @ model.modes[mesh.cells["zone"][near]])[:, 0]
     nodal = (on * slopes) @ mean[:, [[0, 1], [1, 2]]]
+    if model.revolved:
+        nodal[..., 0] += on[..., 0] * mean[:, 3:] * geometry.area[near, None] / 3
     # Where two supports meet, the cell there decides how they share its traction.
     meeting = (on[..., 0] & beside[near]).any(axis=1) * geometry.diameters[near] / solution.degree
-    forces = _MEETING * CONSTANT * np.sqrt(row_squares(gap)) * meeting
+    forces = _MEETING * CONSTANT * np.sqrt(row_squares(gap)) * meeting * mesh.weights[near]
     forces += smearing_error(model, geometry.centres[near]) * norm((on * slopes).sum(axis=1))
     sums = [*nodal.sum(axis=(0, 1)), cross(x, nodal).sum(), forces.sum(), forces @ norm(x).max(1)]
     *difference, turning, force, moment = abs(total(mesh.comm, np.array(sums)))

@@ -3,6 +3,8 @@
 Betti's integral of the solution against one of Williams' fields of negative order picks out the
 solution's part of the opposite order. A weight q, which falls from 1 at the tip to 0 within the
 tip's radius, turns it into an integral over the cells away from the tip.
+
+The section of a ring is in plane strain, with its hoop terms as a body force and a free strain.
 """
 
 from dataclasses import dataclass, replace
@@ -23,6 +25,7 @@ from amfem_dolfinx.base.reference import (
 )
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import inward_step
+from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Model, Tip
 from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.quantities.sampling import sample
@@ -34,6 +37,9 @@ _MODES = ((0.5, (2 * np.pi) ** -0.5), (0.5, -1j * (2 * np.pi) ** -0.5), (1.0, 0.
 _K_BY_STRESS = 2.4
 # A disturbance at the distance r changes T by up to this times its change of K over sqrt(r).
 _T_BY_K = 1.0
+
+# From (xx, xy, yy, hoop) to r times what a ring's divergence has beyond the plane's.
+_HOOP_FORCE = np.array([[1, 0], [0, 1], [0, 0], [-1, 0]])
 
 #: A stress as its mean and its deviator (xx - yy) / 2 + i xy.
 type Tensor = tuple[Array, Array]
@@ -77,7 +83,8 @@ class _Integral:
         self.q = np.clip(2 - 2 * norm(geometry.x - tip.point) / radius, 0, 1)
         self.q[geometry.cells["body"] != tip.body] = 0
         self.at_tip = (geometry.x == tip.point).all(axis=2)
-        self.shift = self._vector(sample(fields, tip.point[None]).displacement[0])
+        moved = sample(fields, tip.point[None]).displacement[0]
+        self.shift = self._vector(moved)
         # The uniform state that carries the tip's own face load and free strain is taken off.
         sums = np.zeros(2, complex)
         for label, rows, sides in geometry.boundary():
@@ -92,7 +99,14 @@ class _Integral:
         on_faces, count = total(fields.comm, sums)
         on_faces = on_faces / count if not tip.half else 1j * (on_faces / count).imag
         self.base = on_faces.imag / 2, -on_faces.imag / 2 + 1j * on_faces.real
-        self.free = self._tensor(fields.model.zones[tip.zone].free_strain_at(tip.point))
+        free = fields.model.zones[tip.zone].free_strain_at(tip.point)
+        self.free = self._tensor(free + self._contraction(moved, tip.point))
+
+    def _contraction(self, displacement: Array, points: Array) -> Array | float:
+        """Return the strain (..., 3) in the plane that a ring's hoop strain brings with it."""
+        if not self.fields.model.revolved:
+            return 0.0
+        return -displacement[..., :1] / points[..., :1] * self.law.zz / METRIC
 
     def _vector(self, values: Array) -> Array:
         return (values[..., 0] + 1j * values[..., 1]) * self.to_local
@@ -147,7 +161,8 @@ class _Integral:
         measure = weights * geometry.stretch(ref, rows)
         mean, deviator = self._tensor(basis @ fields.stress[rows])
         stress = mean - self.base[0], deviator - self.base[1]
-        gap = self._tensor(basis @ self.bound.stress_gap[rows] @ self.law.modes)
+        gaps = basis @ self.bound.stress_gap[rows] @ fields.model.modes[self.tip.zone]
+        gap = self._tensor(gaps[..., :3])
         q, rise = self.q[rows], (self.q[rows, 1:] - self.q[rows, :1])[:, None, :, None]
         slope = self._vector(np.linalg.solve(geometry.tangents(ref, rows), rise)[..., 0])
         q = q[:, :1] + (q[:, 1:] - q[:, :1]) @ ref.T
@@ -156,13 +171,19 @@ class _Integral:
             zone, x = fields.model.zones[number], geometry.points(ref, rows[zones == number])
             force[zones == number] = sum(load.value(x) for load in zone.forces)
             free[zones == number] = zone.free_strain_at(x)
+        missed = np.zeros_like(force)
+        if fields.model.revolved:
+            x, whole = geometry.points(ref, rows), fields.stress_at(ref, rows)
+            free += self._contraction(fields.displacement_at(ref, rows), x)
+            force += whole @ _HOOP_FORCE[[0, 2, 1, 3]] / x[..., :1]
+            missed = gaps @ _HOOP_FORCE / x[..., :1]
         strain = [now - at_tip for now, at_tip in zip(self._tensor(free), self.free)]
         found = []
         for dual, v in duals:
             flux = _work(_acting(dual, slope), u) - _work(_acting(stress, slope), v)
             thermal = dual[0] * strain[0] + _work(dual[1], strain[1])
             source = _work(self._vector(force), v) + 2 * thermal
-            change = _work(_acting(gap, slope), v)
+            change = _work(_acting(gap, slope) - q * self._vector(missed), v)
             found.append([np.vdot(measure, flux + q * source), np.vdot(measure, change)])
         return np.array(found)
 
@@ -216,7 +237,7 @@ def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = Non
     integral = _Integral(replace(fields, stress=fields.stress * ratio), bound, tip, radius)
     loaded = any(zone.forces or zone.thermal_strain for zone in fields.model.zones)
     inside = integral.q.any(axis=1)
-    counted = inside & (loaded | (integral.q < 1).any(axis=1))
+    counted = inside & (loaded | fields.model.revolved | (integral.q < 1).any(axis=1))
     vertex = np.where(integral.at_tip.any(axis=1), integral.at_tip.argmax(axis=1), NONE)
     sums = np.zeros((3, 2))
     with together(fields.comm):
@@ -234,11 +255,13 @@ def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = Non
     compliance = (law.flexibility[0] + law.flexibility[2]) / 2
     # Both answers can err alike. The squared error near the tip is energy that it has not released.
     nearness = np.minimum(radius / norm(fields.geometry.centres - tip.point), 1) ** 2
-    lost = total(fields.comm, bound.gaps_squared @ nearness) / (compliance * radius)
+    # The energy that a unit K releases over the radius, at unit thickness.
+    released = compliance * radius * float(fields.model.weight(tip.point))
+    lost = total(fields.comm, bound.gaps_squared @ nearness) / released
     size = float(np.hypot(first, second))
     error = change + min(0.5 * lost / (size or 1e-300), np.sqrt(lost))
     # On the finest meshes K stays some 5e-12 from closed forms, more than `round_off` allows for.
-    error += bound.round_off / np.sqrt(compliance * radius) + 2e-11 * size
+    error += bound.round_off / np.sqrt(released) + 2e-11 * size
     gaps = np.maximum(norm(bound.unseen.sources[:, :2] - tip.point), radius)
     carried = source_stress(bound.unseen.sources, gaps) @ np.sqrt(gaps)
     error += _K_BY_STRESS * total(fields.comm, carried)

@@ -26,7 +26,10 @@ class ReactionError:
 
 @dataclass(frozen=True)
 class Reaction:
-    """What a support or load exerts, thickness included. The moment is about the origin."""
+    """What a support or load exerts, thickness included. The moment is about the origin.
+
+    On a body of revolution, all three are sums round the whole ring.
+    """
 
     force: Pair
     moment: float
@@ -59,7 +62,7 @@ def _sums(solution: Solution) -> dict[str, Array]:
     edges = mesh.model.edges
     springs = [spring.name for edge in edges for spring in edge.springs]
     springs += [mean.name for mean in mesh.model.means]
-    names = [s.name for edge in edges for s in edge.supports]
+    names = [s.name for edge in edges if not edge.axis for s in edge.supports]
     names += [edge.face.name for edge in edges if edge.face and edge.pressed]
     names = list(dict.fromkeys([*names, *springs]))
     # Those of supports, then those of springs.
@@ -76,7 +79,7 @@ def _sums(solution: Solution) -> dict[str, Array]:
         applied = system.data.traction[mesh.edges.of_cell[rows, sides]]
         moments = (tractions[rows, sides] - applied).reshape(-1, degree + 1, 2)
         position = fit @ system.geometry.sides(rows, sides, s).points
-        for support in mesh.model.edges[label].supports:
+        for support in () if edges[label].axis else edges[label].supports:
             own = moments * HELD[support.direction]
             sums[names.index(support.name)] += _resultant(position, own)
         for mean in mesh.model.edges[label].means[:1]:

@@ -36,8 +36,8 @@ def singular_points(solution: Solution, fields: Fields) -> list[SingularPoint]:
     rows = np.nonzero(corner >= 0)[0]
     local = np.zeros(len(table) + 1)
     error = np.maximum(fields.indicators[rows] / OVERESTIMATE[geometry.degree] - solution.noise, 0)
-    np.maximum.at(local, corner[corner >= 0], error / np.sqrt(geometry.area[rows]))
-    mean = solution.reference_norm / np.sqrt(total(fields.comm, geometry.area.sum()))
+    np.maximum.at(local, corner[corner >= 0], error / np.sqrt(solution.mesh.volumes[rows]))
+    mean = solution.reference_norm / np.sqrt(total(fields.comm, solution.mesh.volumes.sum()))
     # r^(exponent - 1) differs from a constant in proportion to 1 - exponent.
     strength = np.where(table.exponents < 1, 1 - table.exponents, 0.05)
     excited = total(fields.comm, local, MPI.MAX)[:-1] > _EXCITED * mean * strength

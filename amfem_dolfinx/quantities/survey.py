@@ -6,7 +6,7 @@ import numpy as np
 
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.accuracy.estimator import Estimate
-from amfem_dolfinx.base.arrays import Pair, dot, turned
+from amfem_dolfinx.base.arrays import Pair, dot, norm, turned
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.hybrid.solution import Solution
@@ -113,8 +113,12 @@ def survey_of(
 def _scales(solution: Solution) -> tuple[float, float]:
     """Return the root mean square stress; and if that is round-off, a stress for the motion."""
     system, mesh = solution.system, solution.mesh
-    squares = system.compliance.squared_parts(solution.true_stress).sum()
-    squares, area = total(mesh.comm, np.array([squares, system.geometry.area.sum()]))
+    squares = system.compliance.squared_parts(solution.true_stress)
+    # Under a force on the axis the squares grow like 1 / width, and would swamp all the rest.
+    for disc in mesh.model.discs if mesh.model.revolved else ():
+        if disc.cause == "point":
+            squares[norm(system.geometry.centres - disc.point) < disc.radius] = 0
+    squares, area = total(mesh.comm, np.array([squares.sum(), mesh.volumes.sum()]))
     rest = solution.reference_norm * np.sqrt(2 * mesh.model.mu.max() / area)
     stress_free = solution.reference_norm > solution.stress_norm
     return float(np.sqrt(squares / area)), float(rest) * stress_free

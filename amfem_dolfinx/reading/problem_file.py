@@ -44,7 +44,7 @@ REGION = (*_LOADS, "thickness")
 ITEMS = {"boundary": Boundary, "point": Point, "crack": Crack, "path": conditions.Path}
 REQUIRED = {
     "mesh": 'mesh = "part.geo"',
-    "model": 'model = "plane_stress" or "plane_strain"',
+    "model": 'model = "plane_stress", "plane_strain" or "axisymmetric"',
     "material": "a [material] table with E and nu",
 }
 _BACKSLASH = "Between double quotes a backslash begins an escape. In a path, write / for it."

@@ -49,6 +49,7 @@ _KINDS: dict[str, Schema] = {
     "Vector": _PAIR,
     "Place": _PAIR,
     "Tensor": _list(_NUMBER, 3, 3),
+    "Stresses": _list(_NUMBER, 3, 4),
     "Places": _list(_PAIR, 2),
     "PlaceOrPlaces": {"anyOf": [_PAIR, _list(_PAIR, 1)]},
     "OneOrTwo": {"anyOf": [_NUMBER, _PAIR]},

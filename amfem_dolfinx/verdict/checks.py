@@ -187,7 +187,12 @@ def pads(survey: Survey, reactions: dict[str, Reaction]) -> list[Need]:
         angle = disc.fan.opening * disc.fan.copies
         sharpness = math.tan(angle) / (math.tan(angle) - angle) if angle < np.pi / 2 else 1.0
         force, point = max(forces, default=0.0) * disc.fan.copies, pair(disc.point)
-        if width := float(force * sharpness * _bearing(survey, disc, spot.width)):
+        width = float(force * sharpness * _bearing(survey, disc, spot.width))
+        if model.revolved:
+            # That is an area over 2 pi: of a ring, or of a disc once the ring has no hole.
+            area, radius = width / (1 + (point[0] == 0)), point[0]
+            width = area / radius if area < 2 * radius**2 else 2 * (math.sqrt(2 * area) - radius)
+        if width:
             # On a pointed tip a wide pad would carry the force elsewhere.
             fits = width <= 2 * disc.depth / sharpness**2
             text = f"the force at {model.place(point)} needs a pad at least {width:.3g} wide"

@@ -37,16 +37,17 @@ class Stressed:
     def __init__(self, solution: Solution, discs: tuple[Disc, ...]) -> None:
         system, (ref, rule) = solution.system, cell_rule(4)
         stress = cell_basis(solution.degree, ref) @ solution.stress_coefficients
-        strains, (xx, xy, yy) = system.compliance.strain(stress), np.moveaxis(stress, -1, 0)
+        strains, (xx, xy, yy, *_) = system.compliance.strain(stress), np.moveaxis(stress, -1, 0)
         self.outside = Cover(system.geometry, discs).disc_at(ref, slice(None)) == NONE
         #: These are zero in the discs: the largest elastic strain, twice the energy per area, and
         #: the compression over the least shear modulus.
-        self.strain = largest(strains) * self.outside
-        self.density = ((stress * strains) @ METRIC).clip(0) * self.outside
+        hoop, work = abs(strains[..., 3:]).sum(axis=2), stress * strains
+        self.strain = np.maximum(largest(strains[..., :3]), hoop) * self.outside
+        self.density = (work[..., :3] @ METRIC + work[..., 3:].sum(axis=2)).clip(0) * self.outside
         pressed = (np.hypot((xx - yy) / 2, xy) - (xx + yy) / 2).clip(0)
         self.compression = 2 * pressed * system.compliance.flexibility[:, :1] * self.outside
-        self._solution = solution
-        self._energy = self.density * rule * 2 * system.geometry.area[:, None]
+        self._solution, self.ref = solution, ref
+        self._energy = self.density * rule * 2 * solution.mesh.volumes[:, None]
         self.points = system.geometry.points(ref)
         #: The largest strain with its place; and its largest mean over a body, weighted by the
         #: energy, so that a small hot region counts for little.

@@ -19,6 +19,7 @@ from amfem_dolfinx.verdict.checks import Need
 from amfem_dolfinx.verdict.elements import Elements
 from amfem_dolfinx.verdict.large_motion import Motion, Stressed, motion
 from amfem_dolfinx.verdict.restraint import flexibility
+from amfem_dolfinx.verdict.rings import pressed_wall, ring_motion
 from amfem_dolfinx.verdict.thin_plate import plate_factor
 
 # Stiffness and true stress change by once or twice the strain.
@@ -62,6 +63,11 @@ def linear_limits(
     if stressed.mean_strain > _CRUSHED:
         need, notice = _strained(stressed)
         return [need], [notice]
+    if solution.mesh.model.revolved:
+        found = [*_large_motion(ring_motion(solution, bound, stressed), safety_factor)]
+        found = [_strained(stressed)] if stressed.mean_strain > _STRAIN else found
+        found[:0] = _thin_wall(*pressed_wall(survey.fields), factor)
+        return [need for need, _ in found], [notice for _, notice in found]
     # A pressure that cannot squeeze the material, as in confined rubber, does not crush it.
     crushing = np.minimum(stressed.compression, 4 * stressed.strain)
     squeezed = stressed.means(crushing).max(initial=1e-300)
@@ -139,6 +145,17 @@ def _out_of_plane(solution: Solution, factor: float, peak: float) -> Iterator[Fi
         )
         need = Need("buckling", pair(model.bodies[body].centre), None, text, estimate < 1)
         yield need, Notice("out-of-plane", words, headline=True)
+
+
+def _thin_wall(least: float, point: Pair, factor: float) -> Iterator[Finding]:
+    """Tell of a wall that may buckle at `least` times the load, if that is below `factor`."""
+    if least < factor:
+        text = f"buckling is not checked, and the wall at {at(point)} is thin and in compression"
+        words = (
+            f"{text[0].upper()}{text[1:]}. The weakest shapes of its slenderness buckle at about "
+            f"{float(f'{least:.1g}'):g} times the load. Check it by a design code or a shell model."
+        )
+        yield Need("buckling", point, None, text, least < 1), Notice("thin-wall", words, True)
 
 
 def _large_motion(moved: Motion, safety_factor: float | None) -> Iterator[Finding]:

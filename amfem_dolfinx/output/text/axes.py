@@ -3,7 +3,8 @@
 from amfem_dolfinx.problem.model import Model
 
 _REVOLVED = {"x": "r", "y": "z", "ux": "ur", "uy": "uz", "Fx": "Fr", "Fy": "Fz"}
-_REVOLVED |= {"sxx": "srr", "syy": "szz", "sxy": "srz", "szz": "hoop"}
+# Not szz for the axial stress, since in files that key is the hoop stress.
+_REVOLVED |= {"sxx": "sr", "syy": "sz", "sxy": "srz", "szz": "hoop"}
 
 
 def spelling(model: Model) -> dict[str, str]:

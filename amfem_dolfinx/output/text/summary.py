@@ -11,6 +11,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Pair
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.output.answer import Answer
+from amfem_dolfinx.output.text.axes import spelling
 from amfem_dolfinx.output.text.digits import rounded, with_error
 from amfem_dolfinx.output.text.headline import cause, criterion, headline, peak_place, place
 from amfem_dolfinx.quantities.intensity import CrackTip
@@ -68,6 +69,13 @@ def overview(result: Answer) -> list[tuple[str, str]]:
     mesh = f"{result.cells:,} cells of degree {result.options.degree}, {result.dofs:,} unknowns"
     lines = [("Strain energy", energy), ("Mesh", mesh)]
     lines += [("Route", result.route), ("Read", result.fields.model.census)]
+    if result.fields.model.revolved:
+        lines.append(
+            (
+                "Axisymmetric",
+                "totals are for the whole ring; in files r, z and hoop are x, y and zz",
+            )
+        )
     if result.shape is not None:
         lines.append(("Shape", result.shape))
     tips = {tip.point for tip in result.crack_tips}
@@ -177,12 +185,13 @@ def _output_row(name: str, result: Answer) -> list[str]:
 
 
 def _load_rows(result: Answer) -> list[list[str]]:
-    size = result.fields.model.size
+    model, size = result.fields.model, result.fields.model.size
     every: list[Reaction | Section]
     every = [*result.loads.values(), *result.reactions.values(), *result.paths.values()]
     largest = max((max(*map(abs, r.force), abs(r.moment) / size) for r in every), default=0.0)
     # Loads that balance by themselves leave round-off alone, so the stress gives a scale too.
-    largest = max(largest, 1e-3 * result.max_von_mises.value * size * result.fields.model.thickness)
+    stress = abs(result.governing.value) * size if model.revolved else result.max_von_mises.value
+    largest = max(largest, 1e-3 * stress * size * model.thickness)
     return [
         [name, *_figures(load.force, largest), *_figures((load.moment,), largest * size)]
         for name, load in result.loads.items()
@@ -199,7 +208,11 @@ def tables(result: Answer) -> Iterator[TextTable]:
     turned += [(f"hot spot {n}", s.material_stress, s.error) for n, s in spots]
 
     def table(heads: list[str], rows: list[list[str]]) -> list[TextTable]:
-        return [TextTable(heads, rows)] if rows else []
+        return (
+            [TextTable([spelling(result.fields.model).get(head, head) for head in heads], rows)]
+            if rows
+            else []
+        )
 
     rows = [[n.text, place(n.point, result), "yes" if n.blocking else "no"] for n in needs]
     yield from table(["Needs", "at", "leaves it open"], rows)
@@ -224,6 +237,9 @@ def tables(result: Answer) -> Iterator[TextTable]:
     yield from table(["Material axes", "s11", "s22", "s12", "s33", "±"], rows)
     rows = [[n, *_resultant(path), *_linearized(path)] for n, path in result.paths.items()]
     yield from table(["Path", *forces, "membrane", "±", "bending", "±"], rows)
+    cuts = [(n, astuple(path.linearized)) for n, path in result.paths.items() if path.linearized]
+    heads = ["Linearized", "hoop membrane", "hoop bending", "Pm", "Pm + Pb", "±"]
+    yield from table(heads, [[n, *rounded(values[:4], values[4])] for n, values in cuts])
     yield from table(["Load", "Fx", "Fy", "moment"], _load_rows(result))
     rows = [[name, *_resultant(reaction)] for name, reaction in result.reactions.items()]
     yield from table(["Reaction", *forces], rows)

@@ -164,7 +164,9 @@ def _smeared(
     joint = np.ptp(model.materials[zones]) > 0
     fibres = max(model.zones[zone].law.channelling for zone in zones)
     opening, power = np.pi * (2 - site.on_boundary), 2.0 - joint
-    if star and star.labels:
+    # Where the surface meets the axis at right angles, it is smooth.
+    pole = star and model.weight(star.point) == 0 and abs(star.opening - np.pi / 2) < SMOOTH
+    if star and star.labels and not pole:
         opening = star.opening
         held = [bool(model.edges[label].supports) for label in star.labels]
         if opening > np.pi + SMOOTH or (opening > _BLUNT and (joint or held[0] != held[1])):
@@ -186,10 +188,7 @@ def _narrowed(
     """
     # One that lies at the force itself has no stress at any width.
     distances = [r for r in norm(read - load.point).tolist() if r > load.width / 2] + [rim] * signed
-    spreads = [float(load.girth(r) / load.girth(5 * size)) for r in distances]
-    widths = [
-        load.width_for(_AT_PROBES * goal * r / size * f, r) for r, f in zip(distances, spreads)
-    ]
+    widths = [load.width_for(_AT_PROBES * goal * r / size, r) for r in distances]
     width = min([load.width_for(_AT_RIM * goal, rim), *widths])
     return replace(load, width=min(_possible(width, load.point, size), load.width))
 
