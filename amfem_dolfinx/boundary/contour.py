@@ -107,7 +107,9 @@ class Contour:
         first, last = (int(at.argmax()) if at.any() else row for at in at_end.T)
         ahead, behind = turned(own.normals[first, 0]), -turned(own.normals[last, 1])
         start = float(np.arctan2(ahead[1], ahead[0]))
-        if norm(spokes[row]) > slack:
+        # A curve leaves its chord by an eighth of the length times the turn. Twice that is allowed.
+        sag = norm(np.subtract(*own.ends[row])) * norm(np.subtract(*own.normals[row])) / 4
+        if norm(spokes[row]) > slack + sag:
             return int(own.body[row]), Fan(start, 2 * np.pi)
         opening = np.arctan2(cross(ahead, behind), dot(ahead, behind)) if at_end.any() else np.pi
         mirrored = bool(own.mirror[first]), bool(own.mirror[last])

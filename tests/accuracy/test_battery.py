@@ -1,5 +1,7 @@
 """A few problems of the battery, and the errors of forces."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from battery.trial import compare, decided, draw
@@ -22,6 +24,15 @@ def test_a_displacement_beside_a_crack_tip_is_covered(tmp_path):
     trial = draw("centre_crack", 1004)
     rows = compare(trial, trial.solve(tmp_path), tmp_path)
     assert all(true <= stated for kind, _, stated, true, _ in rows if kind == "displacement")
+
+
+def test_a_narrow_force_between_the_chords_of_a_curve_lies_on_the_edge(tmp_path):
+    trial = draw("pinched_ring", 14000)
+    loose, narrow = (
+        replace(trial, options={"degree": 3, "max_steps": 1, "point_tol": goal}).solve(tmp_path)
+        for goal in (1e-2, 1e-7)
+    )
+    assert narrow.exclusions[0].radius == pytest.approx(loose.exclusions[0].radius, rel=1e-2)
 
 
 def test_the_top_of_a_flat_ridge_is_found(tmp_path):
