@@ -37,3 +37,4 @@ from .errors import InputError as InputError
 from .errors import SolverError as SolverError
 
 __version__: str
+from .problem.superposition import Range as Range

@@ -79,7 +79,8 @@ class _Operator:
 def conforming(solution: Solution) -> Conforming:
     """Minimize the gap over w, by iterative refinement of one condensed solve. Collective."""
     with ExitStack() as cleanup:
-        return _minimized(solution, kept("bound", partial(_Operator, solution), cleanup))
+        key = "bound", id(solution.system.space)
+        return _minimized(solution, kept(key, partial(_Operator, solution), cleanup))
 
 
 def _minimized(solution: Solution, operator: _Operator) -> Conforming:

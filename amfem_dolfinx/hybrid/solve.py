@@ -87,7 +87,7 @@ def solve_on(
 
 
 def _system(mesh: Mesh, degree: int, cap: float) -> System:
-    first = kept(("system", degree, cap), lambda _: System(mesh, degree, cap))
+    first = kept(("system", id(mesh.cells), degree, cap), lambda _: System(mesh, degree, cap))
     return first if first.mesh is mesh else first.under(mesh)
 
 
@@ -96,7 +96,7 @@ def _attempt(
 ) -> tuple[correction.RefinedSolution, int, bool]:
     """Solve by one linear solver. Also count its iterations, and say whether MUMPS stood in."""
     with ExitStack() as cleanup:
-        key = system.degree, system.softened, solver, condense
+        key = id(system.space), solver, condense
         condensed, linear = kept(key, partial(_factored, system, solver, condense, watch), cleanup)
         with watch("residual"):
             guess, linear.iterations = _initial_guess(system) if solver in ITERATIVE else None, 0

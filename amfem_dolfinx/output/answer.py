@@ -112,6 +112,8 @@ class Answer(Numbers):
     outputs: dict[str, Output] = field(default_factory=dict, kw_only=True)
     #: None unless the run is the end of a search by `find`.
     found: Found | None = field(default=None, kw_only=True)
+    #: For a combination or a range: its `kind`, and the `factors` on the load cases by name.
+    superposition: dict[str, Any] | None = field(default=None, kw_only=True)
 
     problem: Problem = field(metadata={"stored": False})
     #: `dolfinx.fem.Function`s: the symmetric stress, and the continuous displacement.

@@ -1,12 +1,15 @@
-"""Derive the variants of a problem: its load cases, and other values for its parameters."""
+"""Derive the variants of a problem: its load cases, their sums, and other values of parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError, naming, unknown
+from amfem_dolfinx.problem.fields import LIST, choice, instance
 from amfem_dolfinx.problem.parameters import Parameters
+from amfem_dolfinx.problem.strength import RATIOS
+from amfem_dolfinx.problem.superposition import Range, Superposition, Term
 
 if TYPE_CHECKING:
     from amfem_dolfinx.problem.problem import Problem
@@ -60,12 +63,13 @@ def with_parameters(problem: "Problem", values: Mapping[str, Any]) -> "Problem":
         problem,
         parameters={**problem.parameters, **values},
         cases=cases,
+        superposition=problem.superposition and problem.superposition.without(values),
         warnings=[*problem.warnings, *notes] if notes else problem.warnings,
     )
 
 
 def _variant(problem: "Problem", name: str, case: Any) -> "Problem":
-    alone = replace(problem, cases={})
+    alone = replace(problem, cases={}, combinations={}, ranges={})
     if isinstance(case, DeckStep):
         return replace(alone, **case.changes)
     if not isinstance(case, Mapping):
@@ -80,12 +84,75 @@ def _variant(problem: "Problem", name: str, case: Any) -> "Problem":
     return variant
 
 
+def _sums(problem: "Problem") -> Iterator[Superposition]:
+    """Check the combinations and the ranges, and give the terms of each."""
+    known = {str(name): [Term(str(name), 1)] for name in problem.cases}
+    for name, factors in instance(problem.combinations, Mapping, "combinations").items():
+        place = f"combination.{name}"
+        if not isinstance(factors, Mapping) or not factors:
+            raise InputError(
+                f"{place}: expected factors on load cases. Write [combination.NAME], and below it "
+                "lines such as dead = 1.35."
+            )
+        for case in [case for case in factors if str(case) not in map(str, problem.cases)]:
+            raise unknown("case", case, map(str, problem.cases), place)
+        known[str(name)] = [Term(str(case), factor) for case, factor in factors.items()]
+        yield Superposition("combination", str(name), tuple(known[str(name)]))
+    for name, given in instance(problem.ranges, Mapping, "ranges").items():
+        place = f"range.{name}"
+        ends = instance(given, Range, place).cases
+        if not isinstance(ends, LIST) or len(ends) != 2 or ends[0] == ends[1]:
+            raise InputError(f'{place}.cases: expected two that differ, as in ["max", "min"].')
+        for case in [case for case in ends if str(case) not in known]:
+            raise unknown("case", case, known, f"{place}.cases")
+        if choice(problem.criterion) in RATIOS:
+            raise InputError(
+                f"{place}: {problem.criterion} holds a stress against static strengths, and has no "
+                "range. Give the criterion von_mises, tresca or max_principal."
+            )
+        terms = *known[str(ends[0])], *(replace(term, sign=-1) for term in known[str(ends[1])])
+        yield Superposition("range", str(name), terms, given.strength)
+
+
+def _superposed(
+    problem: "Problem", summed: Superposition, cases: dict[str, "Problem"]
+) -> "Problem":
+    """Return the problem of a combination or range, or raise InputError if it is not linear."""
+    if summed.name in cases:
+        raise InputError(f"{summed.place}: a case or combination has that name. Rename one.")
+    for table, items in ("boundary", problem.boundary), ("crack", problem.cracks):
+        for name in [name for name, item in items.items() if getattr(item, "contact", False)]:
+            raise InputError(
+                f"{summed.place}: with {table}.{name}.contact the answer is not linear in the "
+                "load, so cases cannot be added or subtracted. State the loads that act together "
+                "as one case."
+            )
+    given = {str(name): case for name, case in problem.cases.items()}
+    if any(isinstance(given[term.case], DeckStep) for term in summed.terms):
+        raise InputError(
+            f"{summed.place}: a deck's steps cannot be added. Write a problem file with "
+            "--write-problem, and state the steps as cases with parameters."
+        )
+    names = dict.fromkeys(name for term in summed.terms for name in given[term.case])
+    terms = [
+        replace(term, settings={name: cases[term.case].parameters[name] for name in names})
+        for term in summed.terms
+    ]
+    return replace(cases[terms[0].case], superposition=replace(summed, terms=tuple(terms)))
+
+
 def variants(problem: "Problem") -> dict[str, "Problem"]:
-    """Return the problem of each load case, by name. Raises InputError for a malformed case."""
+    """Return by name the problem of each load case, then of each combination and range.
+
+    Raises InputError for one that is malformed.
+    """
     with naming(problem.source):
         if not isinstance(problem.cases, Mapping):
             raise InputError("cases: expected values for parameters, by the name of each case.")
-        return {str(n): _variant(problem, str(n), case) for n, case in problem.cases.items()}
+        found = {str(n): _variant(problem, str(n), case) for n, case in problem.cases.items()}
+        for summed in _sums(problem):
+            found[summed.name] = _superposed(problem, summed, found)
+        return found
 
 
 def in_case(problem: "Problem", name: str) -> "Problem":
@@ -100,7 +167,7 @@ def in_case(problem: "Problem", name: str) -> "Problem":
 
 def require_one(problem: "Problem", remedy: str) -> None:
     """Raise InputError, ending in `remedy`, if the problem has load cases."""
-    if problem.cases:
+    if problem.cases or problem.combinations or problem.ranges:
         place, names = problem.source or problem.name, [*variants(problem)]
         listed = ", ".join(names[:10]) + ", ..." * bool(names[10:])
         raise InputError(f"{place}: it has load cases ({listed}). {remedy}")

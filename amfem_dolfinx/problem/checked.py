@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,17 +33,16 @@ from amfem_dolfinx.problem.fields import (
     finite,
     flag,
     instance,
-    load_field,
     positive,
 )
 from amfem_dolfinx.problem.formulas import expression
-from amfem_dolfinx.problem.material import MODELS, Material, law
+from amfem_dolfinx.problem.material import MODELS, Law, Material, law
 from amfem_dolfinx.problem.model import Edge, Load, Zone
 from amfem_dolfinx.problem.options import evaluated
 from amfem_dolfinx.problem.outputs import Formulas
-from amfem_dolfinx.problem.parameters import Parameters, point_of, polyline
+from amfem_dolfinx.problem.parameters import Parameters, load_field, point_of, polyline
 from amfem_dolfinx.problem.problem import CHOICES, Problem, Unstated
-from amfem_dolfinx.problem.strength import checked_limit
+from amfem_dolfinx.problem.strength import Limit, checked_limit
 
 CRACK = "crack."
 
@@ -111,7 +111,7 @@ class CheckedProblem:
 def check(problem: Problem) -> CheckedProblem:
     """Check and parse a problem, or raise InputError with the key that is at fault."""
     check_counts(problem)
-    names = Parameters(problem.parameters)
+    names = Parameters(problem.parameters, problem.superposition)
     model, sizes = choice(problem.model), choice(problem.mesh_sizes)
     if model not in MODELS:
         raise unknown("model", problem.model, MODELS, "model")
@@ -173,7 +173,7 @@ def check(problem: Problem) -> CheckedProblem:
         {name: node_pairs(name, value) for name, value in given.items() if value.nodes is not None},
         thickness,
         {str(n): point_of(point, f"probes.{n}", names) for n, point in problem.probes.items()},
-        None if exact is None else field(exact, 3 + revolved, "exact_stress", names),
+        None if exact is None else names.load(exact, 3 + revolved, "exact_stress"),
         points,
         cracks,
         {
@@ -182,7 +182,7 @@ def check(problem: Problem) -> CheckedProblem:
         },
         names,
         sizes == "file",
-        gathered(problem.warnings, idle(given)),
+        gathered(problem.warnings, idle(given), _counted_again(names)),
         choice(problem.shape) == "as_given" or sizes == "file",
         {n: near_points(n, value, names) for n, value in given.items() if value.near is not None},
         None if problem.layers is None else layer_names(problem.layers, problem.mesh),
@@ -190,13 +190,26 @@ def check(problem: Problem) -> CheckedProblem:
         contacts,
         positive(names.number(problem.scale, "scale"), "scale"),
         join_distance(names.number(problem.join_distance, "join_distance"), problem.mesh),
-        None if motion is None else field(motion, 2, "exact_displacement", names),
+        None if motion is None else names.load(motion, 2, "exact_displacement"),
         positive(fillet, "corner_radius") if fillet else 0.0,
         model == "plane_stress" and not unit,
         revolved,
     )
     formulas(problem, checked)
+    names.refuse_varying(names.read)
     return checked
+
+
+def _counted_again(names: Parameters) -> list[Notice]:
+    """Warn of loads that a combination adds up from every case, which is easily overlooked."""
+    times = sum(factor for _, factor, _ in names.cases)
+    keys = [key for key in dict.fromkeys(names.common) if not key.startswith("exact_")]
+    text = (
+        f"Each case of the combination has {', '.join(keys)}, which so counts {times:g} times. "
+        "To count a load once, scale it by a parameter that is zero in the other cases."
+    )
+    again = keys and len(names.cases) > 1 and min(abs(times), abs(times - 1)) > 1e-9
+    return [Notice("load-in-every-case", text, headline=True)] if again else []
 
 
 def _contacts(
@@ -285,6 +298,13 @@ def checked_zones(
             raise InputError(f"{place}: {words} needs that of axis 3 too. Give three values.")
         return load_field([*value, 0] if len(value) == 2 else value, 3, place, names)
 
+    def limit_of(material: Material, own: Law, place: str) -> Limit:
+        if not (summed := problem.superposition) or summed.kind != "range":
+            return checked_limit(problem.criterion, material, own, place, names)
+        allowed = Material(strength=summed.strength)
+        limit = checked_limit(problem.criterion, allowed, own, summed.place, names)
+        return replace(limit, of_range=True)
+
     material = numbers(problem.material, "material")
     own = law(model, "material", material)
     base = Zone(
@@ -292,7 +312,7 @@ def checked_zones(
         own,
         load_field(problem.body_force, 2, "body_force", names),
         thermal(problem.thermal_strain, "thermal_strain"),
-        limit=checked_limit(problem.criterion, problem.material, own, "material", names),
+        limit=limit_of(problem.material, own, "material"),
     )
     zones = {"": base}
     for name, region in problem.regions.items():
@@ -301,8 +321,7 @@ def checked_zones(
         own = law(model, place, material, region.material and numbers(region.material, place))
         zone = replace(base, name=str(name), law=own)
         if region.material and _another(region.material):
-            limit = checked_limit(problem.criterion, region.material, own, place, names)
-            zone = replace(zone, limit=limit)
+            zone = replace(zone, limit=limit_of(region.material, own, place))
         if region.body_force is not None:
             force = load_field(region.body_force, 2, f"{place}.body_force", names)
             zone = replace(zone, body_force=force)
@@ -331,19 +350,24 @@ def _thicker(zone: Zone, ratio: float) -> Zone:
 
 
 def checked_point(point: Point, place: str, names: Parameters, thickness: float) -> CheckedPoint:
-    def number(key: str) -> float:
+    def number(key: str, names: Parameters = names) -> float:
         return finite(names.number(getattr(point, key), f"{place}.{key}"), f"{place}.{key}")
 
     instance(point, Point, place)
     keys = enumerate(("ux", "uy"))
-    held = {axis: number(key) for axis, key in keys if getattr(point, key) is not None}
+    held = {
+        axis: names.total(partial(number, key), f"{place}.{key}")
+        for axis, key in keys
+        if getattr(point, key) is not None
+    }
     if flag(point.fixed, f"{place}.fixed"):
         if any(held.values()):
             raise InputError(f"{place}: fixed conflicts with ux or uy. Keep one of the two.")
         held = {0: 0.0, 1: 0.0}
     if point.force is None and not held:
         raise InputError(f"{place}: it does nothing. Give force, fixed, ux or uy.")
-    force = np.zeros(2) if point.force is None else point_of(point.force, f"{place}.force", names)
+    given = (0, 0) if point.force is None else point.force
+    force = names.total(partial(point_of, given, f"{place}.force"), f"{place}.force")
     if any(force[axis] for axis in held):
         raise InputError(
             f"{place}: a force along a held direction does nothing. Remove one of the two."

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -11,10 +12,10 @@ from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.problem.conditions import Boundary, Where
 from amfem_dolfinx.problem.edges import Spring
-from amfem_dolfinx.problem.fields import LIST, Field, field, flag, instance, load_field
+from amfem_dolfinx.problem.fields import LIST, Field, field, flag, instance
 from amfem_dolfinx.problem.formulas.formula import Condition, parse_condition
 from amfem_dolfinx.problem.model import Edge, Load, Support
-from amfem_dolfinx.problem.parameters import Parameters, point_of
+from amfem_dolfinx.problem.parameters import Parameters, load_field, point_of
 
 
 def checked_edge(name: str, boundary: Boundary, names: Parameters) -> Edge:
@@ -27,7 +28,7 @@ def checked_edge(name: str, boundary: Boundary, names: Parameters) -> Edge:
             supports += [Support(name, d, field(0, 1, f"{place}.{key}")) for d in directions]
     for key, directions in (("displacement", "xy"), ("ux", "x"), ("uy", "y")):
         if (given := getattr(boundary, key)) is not None:
-            value = field(given, len(directions), f"{place}.{key}", names)
+            value = names.load(given, len(directions), f"{place}.{key}")
             supports += [Support(name, d, value, i) for i, d in enumerate(directions)]
     loads = []
     for key, size in (("traction", 2), ("pressure", 1), ("force", 2), ("stress", 3)):
@@ -125,6 +126,7 @@ class Totals:
     moment: float
     #: None for the centroid of the edges.
     at: Array | None
+    #: Rows of a force (x, y) and a factor on its pressure. Only a superposition has several.
     bearing: Array
     #: The axes along which the edges follow a rigid body: "xy", one of the two, or none.
     rigid: str
@@ -179,6 +181,9 @@ def checked_totals(name: str, boundary: Boundary, names: Parameters) -> Totals:
     place = f"boundary.{name}"
 
     def numbers(key: str, size: int) -> Array:
+        return np.array(names.total(partial(in_case, key, size), f"{place}.{key}"))
+
+    def in_case(key: str, size: int, names: Parameters) -> Array:
         if (given := getattr(boundary, key)) is None:
             return np.zeros(size)
         value = field(given, size, f"{place}.{key}", names)
@@ -239,7 +244,10 @@ def checked_totals(name: str, boundary: Boundary, names: Parameters) -> Totals:
                 "of the two."
             )
     at = None if boundary.at is None else point_of(boundary.at, f"{place}.at", names)
-    return Totals(force, moment, at, numbers("bearing", 2), rigid, average, held)
+    # A bearing presses on one half of its hole, so the pressures add up and the forces do not.
+    pins = names.terms(partial(in_case, "bearing", 2), f"{place}.bearing")
+    bearing = np.reshape([[*own, factor] for factor, own in pins if factor and own.any()], (-1, 3))
+    return Totals(force, moment, at, bearing, rigid, average, held)
 
 
 _CONFLICTS = "fixed roller displacement ux uy rigid average spring bearing moment at rotation"

@@ -184,12 +184,6 @@ def instance[T](value: Any, kind: type[T], place: str) -> T:
     return value
 
 
-def load_field(value: Any, size: int, place: str, names: Names) -> Field | None:
-    """Convert a load as `field` does. Returns None if it is absent or zero."""
-    load = None if value is None else field(value, size, place, names)
-    return None if load is None or load.vanishes() else load
-
-
 def flag(value: Any, place: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{place}: expected true or false, without quotes.")

@@ -234,6 +234,11 @@ class Model:
         unit = 10.0 ** np.floor(np.log10(4 * self.bent or 1))
         return float(np.ceil(4 * self.bent / unit) * unit)
 
+    @property
+    def of_range(self) -> bool:
+        """Whether its loads are the difference of two cases, so that no sign means anything."""
+        return self.zones[0].limit.of_range
+
     def place(self, point: Pair) -> str:
         """Write a point to six digits, and as many more as its distance from the origin takes."""
         x, y = (

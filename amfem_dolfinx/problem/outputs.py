@@ -73,6 +73,8 @@ class Formulas:
         known = [*self.outputs, *self._results(text)]
         nodes = {n: self.outputs.get(n, Node(n)) for n in known if n in text}
         nodes = {name: node for name, node in nodes.items() if name not in [*self.parameters]}
+        # A parameter that differs between the cases of a sum is like a result that it lacks.
+        nodes |= {name: Node(name) for name in self.parameters.varying}
         numbers = {name.lower() for name in ("pi", "e", *self.parameters)}
 
         def quoted(word: re.Match[str]) -> str:

@@ -2,23 +2,37 @@
 
 import keyword
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.errors import InputError
-from amfem_dolfinx.problem.fields import LIST, finite
+from amfem_dolfinx.problem.fields import LIST, Field, field, finite
+from amfem_dolfinx.problem.formulas.expression import ZERO
 from amfem_dolfinx.problem.formulas.formula import parse_formula
+from amfem_dolfinx.problem.superposition import Superposition
+
+
+class NotOnlyLoads(InputError):
+    """Raised for a combination or range whose cases differ in more than their loads."""
 
 
 class Parameters(Mapping[str, float]):
-    """The values of parameters, each perhaps a formula of earlier ones. `used` has those read."""
+    """The values of parameters, each perhaps a formula of earlier ones. `used` has those read.
 
-    def __init__(self, given: Mapping[str, Any]) -> None:
+    With a `superposition`, loads are read through `load` or `total`, which sum over its cases.
+    """
+
+    def __init__(
+        self, given: Mapping[str, Any], superposition: Superposition | None = None
+    ) -> None:
         self.values_by_name: dict[str, float] = {}
         self.used: set[str] = set()
+        #: Those that the problem has read itself, and not only through other parameters.
+        self.read: set[str] = set()
         for name, value in given.items():
             taken = name in ("x", "y", "pi", "e") or keyword.iskeyword(name)
             if taken or not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
@@ -37,10 +51,25 @@ class Parameters(Mapping[str, float]):
                     else f"{place}: unknown name {word!r} so far. Declare it above {name}."
                 )
             self.values_by_name[name] = finite(self.number(value, place), place)
+        self.read, self.superposition = set(), superposition
+        #: Each case's name, factor and parameters; and the parameters that differ between them.
+        self.cases: list[tuple[str, float, Parameters]] = []
+        for term in superposition.terms if superposition else ():
+            place = f"{superposition and superposition.place}.{term.case}"
+            factor = term.sign * finite(self.number(term.factor, place), place)
+            self.cases.append((term.case, factor, Parameters({**given, **(term.settings or {})})))
+        self.varying = {
+            name
+            for name, value in self.values_by_name.items()
+            if any(own.values_by_name[name] != value for _, _, own in self.cases)
+        }
+        #: The keys of the loads that act alike in all the cases.
+        self.common: list[str] = []
 
     def __getitem__(self, name: str) -> float:
         value = self.values_by_name[name]
         self.used.add(name)
+        self.read.add(name)
         return value
 
     def __iter__(self) -> Iterator[str]:
@@ -57,6 +86,51 @@ class Parameters(Mapping[str, float]):
         if node.op != "number":
             raise InputError(f"{place}: this number cannot vary with x and y. Give one value.")
         return node.value
+
+    def terms[T](self, evaluate: Callable[["Parameters"], T], place: str) -> list[tuple[float, T]]:
+        """Evaluate the load at `place` in each case, and list it with that case's factor."""
+        found, read = [], set[str]()
+        for _, factor, own in self.cases:
+            own.read = read
+            found.append((factor, evaluate(own)))
+        self.used |= read
+        if not found or read & self.varying:
+            return found or [(1.0, evaluate(self))]
+        value = found[0][1]
+        self.common += [place] * bool(
+            not value.vanishes() if isinstance(value, Field) else np.any(value)
+        )
+        return [(sum(factor for factor, _ in found), value)]
+
+    def total(self, evaluate: Callable[["Parameters"], Any], place: str) -> Any:
+        """Evaluate a load that is a number or a vector of them."""
+        return sum(factor * value for factor, value in self.terms(evaluate, place))
+
+    def load(self, value: Any, size: int, place: str) -> Field:
+        """Convert a load or a prescribed displacement, as `field` does."""
+        parts = self.terms(lambda own: field(value, size, place, own), place)
+        if not self.cases:
+            return parts[0][1]
+        if (first := parts[0][1]).nodes:
+            sums = (sum((part.nodes[i] * f for f, part in parts), ZERO) for i in range(size))
+            return replace(first, nodes=tuple(sums))
+        return replace(first, function=lambda x: sum(f * part(x[:2].T).T for f, part in parts))
+
+    def refuse_varying(self, names: Iterable[str]) -> None:
+        """Raise NotOnlyLoads if one of these, which set more than loads, differs between cases."""
+        for name in sorted(self.varying.intersection(names)):
+            assert self.superposition
+            raise NotOnlyLoads(
+                f"{self.superposition.place}: its cases differ in the parameter {name}, which sets "
+                "more than the size of a load, so they cannot be added. Give it one value in them. "
+                "For a load that moves, give each place a load of its own."
+            )
+
+
+def load_field(value: Any, size: int, place: str, names: Parameters) -> Field | None:
+    """Convert a load as `Parameters.load` does. Returns None if it is absent or zero."""
+    load = None if value is None else names.load(value, size, place)
+    return None if load is None or load.vanishes() else load
 
 
 def point_of(value: Any, place: str, names: Parameters) -> Array:

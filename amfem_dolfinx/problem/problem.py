@@ -10,6 +10,7 @@ from amfem_dolfinx.problem import kinds
 from amfem_dolfinx.problem.cases import in_case
 from amfem_dolfinx.problem.conditions import Boundary, Crack, Curve, Path, Point, Region
 from amfem_dolfinx.problem.material import Material
+from amfem_dolfinx.problem.superposition import Range, Superposition
 
 CHOICES = {"mesh_sizes": ("auto", "file"), "shape": ("auto", "as_given")}
 
@@ -105,6 +106,12 @@ class Problem:
     units: str = ""
     #: Named formulas of the parameters and results, such as "F / abs(probe.tip.uy)".
     outputs: Mapping[str, kinds.Number] = field(default_factory=dict)
+    #: Sums of load cases: by the name of each, a factor for some of `cases`.
+    combinations: Mapping[str, Mapping[str, kinds.Number]] = field(default_factory=dict)
+    #: Differences between two load cases, by name.
+    ranges: Mapping[str, Range] = field(default_factory=dict)
+    #: Set by `case`, for a combination or a range.
+    superposition: Superposition | None = None
 
     @property
     def ranks(self) -> MPI.Intracomm:
@@ -112,7 +119,7 @@ class Problem:
         return self.comm or getattr(self.mesh, "comm", MPI.COMM_WORLD)
 
     def case(self, name: str) -> "Problem":
-        """Return the problem in one of its load cases. Raises InputError for an unknown name."""
+        """Return the problem in a load case, combination or range, or raise InputError."""
         return in_case(self, name)
 
     def plot(self, screenshot: Any = None, show: bool = True) -> Any:

@@ -34,6 +34,8 @@ class Limit:
     #: Where its strength belongs in the problem.
     place: str = "material"
     toughness: float | None = None
+    #: Whether the stress is a range, whose sign means nothing.
+    of_range: bool = False
 
 
 def checked_limit(

@@ -59,6 +59,8 @@ def survey(
     with timed("points"):
         fields = anchored(fields_of(solution, estimate, bound))
         read = [crack_tip(fields, bound, tip) for tip in fields.model.tips]
+    if fields.model.of_range:
+        read = [replace(tip, K_I=abs(tip.K_I)) if tip.K_I else tip for tip in read]
     return survey_of(solution, fields, read, stalled)
 
 
@@ -135,4 +137,4 @@ def _is_crack(fields: Fields, tip: Tip, read: CrackTip) -> bool:
         return (read.error or 0.0) < read.K_I
     behind = sample(fields, (tip.point - 0.1 * tip.radius * tip.direction)[None])
     opening = tip.half * dot(behind.displacement[0], turned(tip.direction))
-    return bool(opening > behind.displacement_error[0])
+    return bool((abs(opening) if fields.model.of_range else opening) > behind.displacement_error[0])

@@ -45,6 +45,12 @@ def note(path: Path, data: bytes | None = None) -> None:
         seen[path] = digest_of_file(path) if data is None else digest(data)
 
 
+def note_again(files: dict[Path, str]) -> None:
+    """Record files that an inner `watching` has collected."""
+    if (seen := _seen.get()) is not None:
+        seen.update(files)
+
+
 def exists(path: Path) -> bool:
     """Tell whether a file exists, and record it, since what is read depends on the answer."""
     note(path)

@@ -17,6 +17,7 @@ from amfem_dolfinx.problem.material import Material
 from amfem_dolfinx.problem.options import Options, evaluated, options
 from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
+from amfem_dolfinx.problem.superposition import Range
 
 FORMAT = 1
 
@@ -38,10 +39,17 @@ _PLAIN = (
     *_LOADS,
 )
 _TABLES = ("material", "boundary", "region", "probes", "adapt", "output")
-TOP = ("format", "mesh", "model", *_TABLES, *_PLAIN, "parameters", "point", "crack", "path", "case")
+_NAMED = ("parameters", "point", "crack", "path", "case", "combination", "range")
+TOP = ("format", "mesh", "model", *_TABLES, *_PLAIN, *_NAMED)
 MATERIAL = tuple(entry.name.replace("lam", "lambda") for entry in fields(Material))
 REGION = (*_LOADS, "thickness")
-ITEMS = {"boundary": Boundary, "point": Point, "crack": Crack, "path": conditions.Path}
+ITEMS = {
+    "boundary": Boundary,
+    "point": Point,
+    "crack": Crack,
+    "path": conditions.Path,
+    "range": Range,
+}
 REQUIRED = {
     "mesh": 'mesh = "part.geo"',
     "model": 'model = "plane_stress", "plane_strain" or "axisymmetric"',
@@ -145,6 +153,8 @@ def _problem(document: dict[str, Any], text: str, path: Path) -> Problem:
         cracks=items("crack"),
         paths=items("path", points=None),
         cases=_named(top.get("case", {}), "case"),
+        combinations=_named(top.get("combination", {}), "combination"),
+        ranges=items("range", cases=None),
         name=path.stem,
         source=str(path),
         text=text,

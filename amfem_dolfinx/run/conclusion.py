@@ -216,12 +216,19 @@ def share(
     numbers, nothing = world.bcast(blanks)
     export = Export(world, last.cells, last.corners, last.curves, options.degree)
     arrays = [export.move(array) for array in (findings[1] if findings else nothing)]
+    names, summed = Parameters(problem.parameters, problem.superposition), None
+    if problem.superposition:
+        factors = {
+            n: sum(f for other, f, _ in names.cases if other == n) for n, _, _ in names.cases
+        }
+        summed = {"kind": problem.superposition.kind, "factors": factors}
     result = Result(
         **vars(numbers),
         options=options,
         timings=timings,
         problem=problem,
-        parameters=Parameters(problem.parameters).values_by_name,
+        parameters={name: value for name, value in names.items() if name not in names.varying},
+        superposition=summed,
         start=first,
         stress=export.function(arrays[0], "stress"),
         displacement=export.function(arrays[1], "displacement"),

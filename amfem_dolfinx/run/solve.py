@@ -60,10 +60,7 @@ def solve(
     setup = begin(problem, out, resume, plots, options, watch)
     with naming(problem.source), deferred_interrupt() as interrupt, watch.in_charge():
         run = Driver(setup, problem.ranks, watch, interrupt, on_step)
-        if setup.contact:
-            setup.contact.run(run.adapt, run.restart)
-        else:
-            run.adapt()
+        run_loop(setup, run)
         result = finish(problem, setup, run, plots, on_result)
     if result.status != "interrupted":
         pass_on(interrupt, problem.ranks)
@@ -93,6 +90,14 @@ def begin(
     folder = None if out is None else saving.writable(Path(out), world, names)
     with watch("prepare"):
         return set_up(problem, table, options, folder and folder / CHECKPOINT, resume)
+
+
+def run_loop(setup: Setup, run: Driver, *others: Driver) -> None:
+    """Run the adaptive loop, within that of contact if there is any. Collective."""
+    if setup.contact:
+        setup.contact.run(run.adapt, run.restart)
+    else:
+        run.adapt(others=others)
 
 
 def finish(

@@ -1,7 +1,7 @@
 """Read geometry and mesh files by their suffix. Libraries see only private, vetted copies."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -72,6 +72,16 @@ def read_mesh(
 def mesh_outline(outline: Outline) -> InputMesh:
     """Mesh an outline in Gmsh's process. Raises InputError if that fails."""
     return _through_gmsh(Job(outline))
+
+
+def script_parameters(mesh: object, names: Iterable[str]) -> set[str]:
+    """Find which of these parameters the geometry may depend on. Serial."""
+    if not (names and isinstance(mesh, str | Path) and Path(mesh).suffix.lower() == ".geo"):
+        return set()
+    with naming(mesh), tempfile.TemporaryDirectory() as folder:
+        words = {*geo_script.words_of(geo_script.safe_script(Path(mesh), Path(folder)))}
+    # With a tilde, Gmsh puts a name together.
+    return {name for name in names if name in words or ("~" in words and "_" in name)}
 
 
 def _from_script(path: Path, copy: Path, job: Job) -> InputMesh:

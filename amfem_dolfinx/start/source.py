@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import dolfinx
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, norm
+from amfem_dolfinx.base.memo import is_keeping, kept
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.parallel import on_root
 from amfem_dolfinx.boundary.curves import fit
@@ -22,11 +23,11 @@ from amfem_dolfinx.problem.checked_boundary import selector
 from amfem_dolfinx.problem.conditions import Curve
 from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
-from amfem_dolfinx.reading import from_dolfinx
+from amfem_dolfinx.reading import from_dolfinx, opened
 from amfem_dolfinx.reading.input_mesh import InputMesh, input_mesh_of
 from amfem_dolfinx.start.conditions.labels import satisfy
 from amfem_dolfinx.start.groups import find_group
-from amfem_dolfinx.start.mesh_files import MESH_SUFFIXES, read_mesh
+from amfem_dolfinx.start.mesh_files import MESH_SUFFIXES, read_mesh, script_parameters
 from amfem_dolfinx.start.serial_mesh import serial_mesh_of
 from amfem_dolfinx.start.shape.from_drawing import mesh_drawing
 from amfem_dolfinx.start.shape.remesh import reshaped
@@ -61,7 +62,8 @@ def read(
         # Whoever gives curves in code has said what the shape is.
         as_given = checked.as_given or bool(problem.curves)
         smoothed = None if as_given else partial(mesh_drawing, scale=checked.scale)
-        given = read_mesh(
+        reading = partial(
+            read_mesh,
             path,
             checked.keep_sizes,
             cell_limit,
@@ -72,13 +74,32 @@ def read(
             checked.join_distance,
             problem.deck_mesh,
         )
+        given = _once(path, checked, reading)
         if path.suffix.lower() in MESH_SUFFIXES and not as_given:
             given = reshaped(given, checked, path, own_cells)
     else:
         given = path.scaled(checked.scale)
     _add_curves(given, problem.curves, checked.parameters)
+    checked.parameters.refuse_varying(checked.parameters.read | given.mentioned)
     given.warnings += _idle_parameters(given, checked)
     return given
+
+
+def _once(path: Path, checked: CheckedProblem, reading: Callable[[], InputMesh]) -> InputMesh:
+    """Read a file, or copy what was read for another load case with the same geometry."""
+    if not is_keeping():
+        return reading()
+
+    def watched(_: object) -> tuple[InputMesh, dict[Path, str]]:
+        with opened.watching() as files:
+            return reading(), files
+
+    values = checked.parameters.values_by_name
+    key = [values[name] for name in sorted(script_parameters(path, values))]
+    how = checked.keep_sizes, checked.as_given, checked.layers, checked.scale, checked.join_distance
+    mesh, files = kept((path, *how, *key), watched)
+    opened.note_again(files)
+    return mesh.copy()
 
 
 def _idle_parameters(source: InputMesh, checked: CheckedProblem) -> list[Notice]:

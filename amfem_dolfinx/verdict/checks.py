@@ -144,6 +144,9 @@ def cracks(survey: Survey) -> list[Check | Need]:
         elif k is None:
             text = f"{crack} has no K to hold against a toughness, since {tip.obstacle}"
             found.append(Need("toughness", read.point, None, text))
+        elif model.of_range:
+            text = f"{crack} has a range of K of {k:.4g}, which needs a check of its growth"
+            found.append(Need("toughness", read.point, k, text))
         else:
             text = f"{crack} needs a toughness of {float(f'{k:.4g}'):g}"
             text += ", if its roller is a line of symmetry" * tip.tentative

@@ -57,7 +57,8 @@ def linear_limits(
     Buckling is looked for up to `safety_factor` times the loads, and at least up to the loads
     themselves. Each need comes with a warning for the headline.
     """
-    if solution.reference_norm > solution.stress_norm:
+    # A range is no state of the part: its cases are checked themselves.
+    if solution.reference_norm > solution.stress_norm or solution.mesh.model.of_range:
         return [], []
     stressed, factor = Stressed(solution, survey.discs), max(safety_factor or 1.0, 1.0)
     if stressed.mean_strain > _CRUSHED:

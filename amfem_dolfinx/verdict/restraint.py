@@ -43,7 +43,7 @@ def flexibility(
     with ExitStack() as cleanup:
         # The key must tell the same on every rank, also on one without swapped sides.
         sides = elements.nodes.comm.allgather(swapped is not None and hash(swapped.tobytes()))
-        key = "buckling", elements.degree, *sides
+        key = "buckling", id(elements.solution.system.space), elements.degree, *sides
         solve, stopped, loose, gauges = kept(key, partial(_factored, elements, swapped), cleanup)
         turns = _mean_rotations(elements, loose)
 

@@ -217,7 +217,9 @@ def test_a_number_of_jobs_that_is_none_is_refused(tmp_path, capsys, monkeypatch)
 
 @pytest.mark.ranks
 def test_rows_side_by_side_are_those_one_by_one(folder, monkeypatch):
-    problem = am.load(tension_file(folder, CASES))
+    # Two families: the cases that differ only in their loads go together.
+    problem = am.load(tension_file(folder, CASES + "[case.soft]\nk = 2\n[case.too]\nk = 2\np = 1"))
+    problem = replace(problem, material=replace(problem.material, E="100 * k"))
     in_turn = [am.solve(problem.case(name)) for name in problem.cases]
     monkeypatch.setenv("AMFEM_JOBS", "2")
     if WORLD.size == 1 and dealing.jobs.count(2) == 2:

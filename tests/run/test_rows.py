@@ -102,7 +102,7 @@ def test_a_helper_takes_rows_until_none_is_left_or_it_quits(answers, statuses, l
 )
 def test_when_a_row_is_solved_again(stored, files, now, calls, line, solves, tmp_path, monkeypatch):
     earlier = {"status": "converged", "inputs": vars(record(PROBLEM, {})), "headline": {}}
-    earlier["verdict"] = {}
+    earlier |= {"verdict": {}, "outputs": {}}
     earlier = {
         k: v for k, v in (earlier | {"options": {"tol": 0.1}} | stored).items() if v is not None
     }
@@ -119,6 +119,7 @@ def test_the_rows_of_a_sweep_in_each_case(tmp_path, monkeypatch):
     monkeypatch.setattr(plan, "run_rows", lambda own, *_: rows.extend(own) or [])
     monkeypatch.setattr(plan.sweep_table, "save", lambda *_: None)
     am.sweep(replace(PROBLEM, cases={"a": {"q": 2}, "b": {}}), "p", ["1e1", "1/4"], out=tmp_path)
+    rows += [other for own in rows for other in own.others]
     assert [(own.name, own.folder.relative_to(tmp_path).parts) for own in rows] == [
         (f"{case}, {step}", (case, step)) for case in "ab" for step in ("p=1e1", "p=0.25")
     ]

@@ -52,7 +52,7 @@ def _side(region: str, result: Answer) -> str:
 
 def criterion(result: Answer) -> str:
     """Name the criterion in words."""
-    return CRITERIA[result.criterion]
+    return CRITERIA[result.criterion] + " range" * result.fields.model.of_range
 
 
 def _has_gap(result: Answer) -> bool:

@@ -51,7 +51,7 @@ class Series:
     def ranking(self) -> list[int]:
         """The rows that have a result, the worst first: by verdict, safety factor and stress."""
         keys = {
-            i: (_WORST_FIRST.index(verdict_of(r)), least_factor(r), -top["value"])
+            i: (_unjudged(r), _WORST_FIRST.index(verdict_of(r)), least_factor(r), -top["value"])
             for i, r in enumerate(self.results)
             if (top := r.get("governing"))
         }
@@ -60,7 +60,7 @@ class Series:
     @cached_property
     def verdict(self) -> str | None:
         """That of all rows together. One that has none leaves it open; None if none has one."""
-        found = {*map(verdict_of, self.results)}
+        found = {verdict_of(result) for result in self.results if not _unjudged(result)}
         if found <= {None}:
             return None
         return "fails" if "fails" in found else "holds" if found == {"holds"} else "open"
@@ -69,6 +69,13 @@ class Series:
         """Take some rows of the sweep, without their cases."""
         results, values = [self.results[i] for i in rows], [self.values[i] for i in rows]
         return replace(self, results=results, cases=[], values=values)
+
+
+def _unjudged(result: Stored) -> int:
+    """Return 0 unless the row had no strength to be judged by: then 1, or 2 for a range."""
+    if "verdict" not in result or result["verdict"]["status"]:
+        return 0
+    return 1 + ((result.get("superposition") or {}).get("kind") == "range")
 
 
 def _said(result: Stored, name: str) -> str:
@@ -80,7 +87,7 @@ def verdict_line(series: Series) -> str:
     """Say whether all cases hold, or for which values of a sweep; empty with no verdict."""
     if series.verdict is None:
         return ""
-    every = range(len(series.results))
+    every = [i for i, result in enumerate(series.results) if not _unjudged(result)]
     rows = {v: [i for i in every if verdict_of(series.results[i]) == v] for v in _WORST_FIRST}
     whose = {status: _whose(series, own, every) for status, own in rows.items() if own}
     if not series.cases:
@@ -89,7 +96,8 @@ def verdict_line(series: Series) -> str:
     word, _, reason = _said(series.results[worst], "Verdict").partition(": ")
     if word != "Holds":
         return f"{word} in case {series.names[worst]}: {reason}"
-    start = "Holds in every case. In the worst"
+    judged = " that has a strength" * (len(every) < len(series.results))
+    start = f"Holds in every case{judged}. In the worst"
     if None in whose:
         start = f"Open: there is no verdict for {whose[None]}. In the worst of the others"
     return f"{start}, {series.names[worst]}, {reason}"
@@ -116,7 +124,7 @@ def headline(series: Series) -> list[tuple[str, str]]:
         (size_of_k(tip), row)
         for row, result in enumerate(series.results)
         for tip in result.get("crack_tips", ())
-        if tip["error"] is not None
+        if tip["error"] is not None and (result.get("superposition") or {}).get("kind") != "range"
     ]
     for _, row in sorted(tips)[-1:]:
         lines += [("Largest K", f"{series.names[row]}: {_said(series.results[row], 'Largest K')}")]

@@ -56,14 +56,14 @@ def measure(zone: Zone) -> Measure:
         slope = np.linalg.norm(np.maximum(ratio(np.eye(4), five), ratio(-np.eye(4), five)))
         angle = zone.law.angle or 0.0
         return Measure(lambda stress: ratio(in_axes(stress, angle), five), float(slope), 1.0)
-    # For an isotropic material, the two ratios come down to these.
+    # For an isotropic material, the two ratios come down to these. A range has no sign.
     value, slope = {
         "von_mises": (von_mises, 1.0),
         "tresca": (_tresca, _HEXAGON),
         "max_principal": (lambda stress: principal(stress)[..., 0], _HEXAGON),
         "max_stress": (lambda stress: abs(principal(stress)).max(axis=-1), _HEXAGON),
         "tsai_wu": (von_mises, 1.0),
-    }[criterion]
+    }["max_stress" if zone.limit.of_range and criterion == "max_principal" else criterion]
     if criterion in RATIOS and strength:
         return Measure(lambda stress: value(stress) / strength, slope / strength, 1.0)
     return Measure(value, slope, strength)

@@ -16,11 +16,10 @@ from amfem_dolfinx.base import child, jobs
 from amfem_dolfinx.base.parallel import Comm, rest, total
 from amfem_dolfinx.problem.results import Stored
 from amfem_dolfinx.run.interrupt import deferred_interrupt
-from amfem_dolfinx.run.series.row import Row, Say, run_row
+from amfem_dolfinx.run.series.family import run_family
+from amfem_dolfinx.run.series.row import SKIPPED, Row, Say
 
 log = logging.getLogger("amfem_dolfinx")
-
-_SKIPPED: Stored = {"status": "interrupted", "message": "It was not finished. Go on with --resume."}
 
 
 def run_rows(rows: list[Row], comm: Comm, say: Say) -> list[Stored]:
@@ -38,7 +37,7 @@ def run_rows(rows: list[Row], comm: Comm, say: Say) -> list[Stored]:
             found = _Crew(rows, packed, say, asked).run(count - 1)
     else:
         _in_turn(rows, deque(range(len(rows))), found, say)
-    return [found.get(i, _SKIPPED) for i in range(len(rows))]
+    return [found.get(i, SKIPPED) for i in range(len(rows))]
 
 
 def _next(waiting: deque[int]) -> int | None:
@@ -53,7 +52,7 @@ def _in_turn(rows: list[Row], waiting: deque[int], found: dict[int, Stored], say
     comm = rows[0].problem.ranks
     with deferred_interrupt() as asked:
         while not total(comm, int(asked.is_set())) and (i := _next(waiting)) is not None:
-            found[i] = run_row(rows[i], say)
+            found[i] = run_family(rows[i], say)
             if found[i]["status"] == "interrupted":
                 break
     waiting.clear()

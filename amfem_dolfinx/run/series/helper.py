@@ -45,13 +45,13 @@ def _serve() -> None:
 
     jobs.keep_freed_memory()
     from amfem_dolfinx.run.interrupt import deferred_interrupt
-    from amfem_dolfinx.run.series.row import run_row
+    from amfem_dolfinx.run.series.family import run_family
 
     logging.getLogger("amfem_dolfinx").addHandler(Forward(logging.WARNING))
     with deferred_interrupt():
         send("ready", None)
         while True:
-            send("result", run_row(pickle.loads(rows.get()), lambda line: send("say", line)))
+            send("result", run_family(pickle.loads(rows.get()), lambda line: send("say", line)))
 
 
 if __name__ == "__main__":

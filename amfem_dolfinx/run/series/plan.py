@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.run.interrupt import deferred_interrupt, pass_on
 from amfem_dolfinx.run.series.dealing import run_rows
+from amfem_dolfinx.run.series.family import families
 from amfem_dolfinx.run.series.row import Row, Say
 
 type Out = str | os.PathLike[str] | None
@@ -34,12 +36,12 @@ def solve_cases(
     say: Say | None = None,
     **options: Any,
 ) -> Table:
-    """Solve each load case. The keywords are those of `solve`. Collective.
+    """Solve each load case, combination and range. The keywords are those of `solve`. Collective.
 
     A case that fails raises nothing: its row has the status and the message. `say` is given a line
     on each row, on rank 0.
     """
-    if not problem.cases:
+    if not variants(problem):
         raise InputError(f"{problem.source or problem.name}: it has no load cases. Use solve.")
     return _run(Row("", problem, out_folder(out, resume), resume, plots, options), "", {}, say)
 
@@ -117,8 +119,17 @@ def _run(model: Row, parameter: str, values: dict[str, float], say: Say | None) 
     labels = [case for case, _ in keys if case], parameter, [values[s] for _, s in keys if s]
     folders = [row.folder for row in rows if row.folder]
     tables = sweep_table.files(out, [*cases.values()], bool(values), model.plots) if out else []
+    groups = families(rows, [step for _, step in keys])
+    bare = [replace(row, problem=replace(row.problem, comm=None)) for row in rows]
+    heads = [replace(rows[i], others=tuple(bare[j] for j in rest)) for i, *rest in groups]
     with sweep_table.reserved(tables, folders, comm), deferred_interrupt() as asked:
-        results = run_rows(rows, comm, say if say and comm.rank == 0 else lambda line: None)
+        found = run_rows(heads, comm, say if say and comm.rank == 0 else lambda line: None)
+        by_row = {
+            i: result
+            for group, own in zip(groups, found)
+            for i, result in zip(group, own.get("rows") or repeat(own))
+        }
+        results = [by_row[i] for i in sorted(by_row)]
         table = Table(results, *labels)
         if out:
             on_root(comm, lambda: sweep_table.save(table, out, folders, problem, model.plots))

@@ -25,6 +25,8 @@ _NO_MEMORY = (
     f"Memory ran out. Give a looser --tol or a lower --max-cells, or set {jobs.VARIABLE}=1."
 )
 
+SKIPPED: Stored = {"status": "interrupted", "message": "It was not finished. Go on with --resume."}
+
 type Say = Callable[[str], None]
 
 
@@ -38,6 +40,8 @@ class Row:
     resume: bool
     plots: bool
     options: dict[str, Any]
+    #: The rest of its family, which goes wherever it does.
+    others: tuple["Row", ...] = ()
 
     def result(self, go_on: bool) -> Result:
         how: dict[str, Any] = {"out": self.folder, "resume": go_on, "plots": self.plots}
@@ -52,16 +56,21 @@ def run_row(row: Row, say: Say) -> Stored:
             return _resumed_row(row, row.folder, say)
         say(row.name)
         return row.result(False).to_dict()
-    except (InputError, SolverError) as error:
+    except Exception as error:
+        return failure(row, error)
+
+
+def failure(row: Row, error: Exception) -> Stored:
+    """Give the status and message for the error being handled, or raise it if it ends the run."""
+    if isinstance(error, InputError | SolverError):
         status = "refused" if isinstance(error, InputError) else "failed"
         return {"status": status, "message": str(error)}
-    except Exception as error:
-        # With a closed pipe nobody listens. And a rank that failed alone has left others waiting.
-        alone = row.problem.ranks.size > 1 and not raised_everywhere(error)
-        if alone or isinstance(error, BrokenPipeError):
-            raise
-        text = _NO_MEMORY if isinstance(error, MemoryError) else traceback.format_exc()
-        return {"status": "failed", "message": text}
+    # With a closed pipe nobody listens. And a rank that failed alone has left others waiting.
+    alone = row.problem.ranks.size > 1 and not raised_everywhere(error)
+    if alone or isinstance(error, BrokenPipeError):
+        raise error
+    text = _NO_MEMORY if isinstance(error, MemoryError) else traceback.format_exc()
+    return {"status": "failed", "message": text}
 
 
 def _resumed_row(row: Row, folder: Path, say: Say) -> Stored:

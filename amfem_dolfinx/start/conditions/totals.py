@@ -65,8 +65,7 @@ def spread(draft: Draft) -> Draft:
     found = {}
     for name, totals in given.items():
         loads = _couple(draft, name, totals) if totals.moment or totals.at is not None else []
-        if totals.bearing.any():
-            loads.append(_bearing_load(draft, name, totals.bearing))
+        loads += [_bearing_load(draft, name, row[:2], row[2]) for row in totals.bearing]
         supports = _rigid_supports(draft, name, totals) if totals.rigid else ()
         means = _means(draft, name, totals) if totals.average else ()
         if loads or supports or means:
@@ -102,9 +101,9 @@ def _cut_bearing_ends(draft: Draft) -> Draft:
     """Put a vertex at each end of each bearing pressure, where it has a kink."""
     mesh, ends, pinned = draft.mesh, [], set[int]()
     for name, totals in draft.checked.totals.items():
-        if totals.bearing.any():
+        for force in totals.bearing[:, :2]:
             centre, radius = circle_of(edge_set(draft, name), f"boundary.{name}.bearing")
-            aside = radius * turned(totals.bearing) / norm(totals.bearing)
+            aside = radius * turned(force) / norm(force)
             ends += [(name, centre + sign * aside, abs(radius)) for sign in (1, -1)]
     # Opening the mesh costs all of its cells, so each round cuts as many sides as it can.
     for _ in ends:
@@ -122,7 +121,7 @@ def _cut_bearing_ends(draft: Draft) -> Draft:
     return draft if mesh is draft.mesh else replace(draft, mesh=mend(mesh))
 
 
-def _bearing_load(draft: Draft, name: str, force: Array) -> Load:
+def _bearing_load(draft: Draft, name: str, force: Array, factor: float) -> Load:
     """Return a cosine pressure on the half of a circle that the force presses on.
 
     On a half model the force is that of the half, and its line of symmetry takes the rest.
@@ -148,7 +147,7 @@ def _bearing_load(draft: Draft, name: str, force: Array) -> Load:
             "do not cover evenly. Select the whole hole or pin, and give it one thickness; on a "
             "half model, let the force run along the supported line of symmetry."
         )
-    peak = norm(force) / along
+    peak = factor * norm(force) / along
     return Load(name, "bearing", Field(place, 1, (cosine * float(peak),)))
 
 
