@@ -90,7 +90,7 @@ def their_decks(folder: Path) -> str:
     rows = []
     for path in sorted(SUITE.glob("*.inp*")):
         name, text = path.name.partition(".")[0], text_of(path)
-        if not re.search(r"TYPE *= *CP[SE]", text, re.IGNORECASE):
+        if not re.search(r"TYPE *= *C(P[SE]|AX)", text, re.IGNORECASE):
             continue
         (job := folder / f"{name}.inp").write_text(text)
         try:

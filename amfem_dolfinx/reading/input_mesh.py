@@ -72,6 +72,8 @@ class InputMesh:
     tied: Array = field(default_factory=lambda: np.zeros((0, 2), int))
     #: Whether it has elements of the first order, whose straight sides may be facets.
     first_order: bool = False
+    #: Whether its elements say that it is the section of a body of revolution.
+    revolved: bool = False
     #: For a deck with ties: the vertex that each point of the file has become.
     merged_into: Array = field(default_factory=lambda: np.zeros(0, int))
     #: The shape behind the file, if these cells are on that.

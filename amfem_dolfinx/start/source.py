@@ -75,6 +75,11 @@ def read(
             problem.deck_mesh,
         )
         given = _once(path, checked, reading)
+        if given.revolved and not checked.revolved:
+            raise InputError(
+                f"model: {path.name} has CAX elements, which make a body of revolution. Give "
+                'model = "axisymmetric".'
+            )
         if path.suffix.lower() in MESH_SUFFIXES and not as_given:
             given = reshaped(given, checked, path, own_cells)
     else:

@@ -62,7 +62,7 @@ def test_signed_tags_in_a_mesh(file):
 
 
 def test_axisymmetry_is_named():
-    with pytest.raises(am.InputError, match=r"line 8: .*CAX4R.*Axisymmetry"):
+    with pytest.raises(am.InputError, match=r'model: .*CAX.*"axisymmetric"'):
         solve(case("inp-axisymmetric"))
 
 

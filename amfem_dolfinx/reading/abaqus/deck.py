@@ -73,6 +73,8 @@ def _problem_file(
     """Write one step as a problem file, and return the warnings about it."""
     assembly = step.assembly
     top: Table = {"mesh": path.name, "model": model, "thickness": found[0].thickness}
+    if assembly.revolved:
+        del top["thickness"]
     regions = {section.name: region(section, step, found[0].thickness) for section in found}
     top["material"] = found[0].constants
     writer = _Writer(step, found)
@@ -97,21 +99,22 @@ def _problem_file(
 
 
 def _model(assembly: Assembly) -> str:
-    """Choose plane stress or plane strain from the element types, and refuse other elements."""
+    """Choose the model from the element types, and refuse other elements."""
     first = None
     for element in {id(e.card): e for e in assembly.whole.elements.values()}.values():
-        plane = element.shell or re.fullmatch(r"CP[SE]\d[RHIM]*", element.type)
+        plane = element.shell or re.fullmatch(r"C(P[SE]|AX)\d[RHIM]*", element.type)
         if element.type.startswith(("SPRING", "DASHPOT", "DCOUP")) or (
             element.corners and not plane
         ):
             raise element.card.refusal(
                 f"has {element.type} elements, and a deck must have plane stress (CPS), plane "
-                "strain (CPE), shell or membrane ones. To use its mesh alone, write a problem file "
-                'with mesh = "NAME.inp".'
+                "strain (CPE), axisymmetric (CAX), shell or membrane ones. To use its mesh alone, "
+                'write a problem file with mesh = "NAME.inp".'
             )
-        own = "plane_strain" if element.type.startswith("CPE") else "plane_stress"
+        own = {"CPE": "plane_strain", "CAX": "axisymmetric"}.get(element.type[:3], "plane_stress")
         if element.corners and (first := first or own) != own:
-            raise element.card.refusal("mixes plane stress and plane strain. Use one of the two.")
+            both = " and ".join(sorted((first, own), reverse=True)).replace("_", " ")
+            raise element.card.refusal(f"mixes {both} elements. Use one of the two.")
     return first or "plane_stress"
 
 
@@ -276,7 +279,8 @@ class _Writer:
         for ratio, own in grouped(sides, self.rim.ratios.__getitem__).items():
             strip = Strip(self.rim, own)
             facets, curves = strip.lengths
-            if abs(curves.sum() / facets.sum() - 1) < 1e-4 or any(map(self._holds.get, own)):
+            plain = self.step.assembly.revolved or any(map(self._holds.get, own))
+            if plain or abs(curves.sum() / facets.sum() - 1) < 1e-4:
                 self._load(name, own, "traction", (traction * facets.sum() / curves.sum()).tolist())
             elif traction.any():
                 force = traction * facets.sum() * ratio * self.thickness

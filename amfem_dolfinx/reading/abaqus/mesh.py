@@ -59,6 +59,10 @@ class Assembly:
     notes: list[Notice] = field(default_factory=list)
 
     @cached_property
+    def revolved(self) -> bool:
+        return any(element.type.startswith("CAX") for element in self.whole.elements.values())
+
+    @cached_property
     def free_sides(self) -> set[tuple[Key, int]]:
         faces = {key: e for key, e in self.whole.elements.items() if e.corners}
         sides = {
@@ -220,7 +224,7 @@ def mesh_of(assembly: Assembly, strict: bool = False) -> InputMesh:
     source = input_mesh_of(np.array(list(whole.nodes.values())).reshape(-1, 3), found)
     source.warnings += assembly.notes + _left_out(assembly)
     source.node_names = {node_name(key): i for key, i in index.items()}
-    source.merged_into = np.arange(len(source.points))
+    source.merged_into, source.revolved = np.arange(len(source.points)), assembly.revolved
     for card, instance in assembly.rest:
         try:
             if card.keyword == "TIE":

@@ -10,7 +10,7 @@ from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.spatial import components
 from amfem_dolfinx.reading.abaqus.cards import Card
 
-_PLANAR = re.compile(r"(?:CPS|CPE|CPEG|S|M3D|DC2D|DS|STRI|R2D|R3D|C2D)([34689])[A-Z]*5?")
+_PLANAR = re.compile(r"(?:CPS|CPE|CAX|CPEG|S|M3D|DC2D|DS|STRI|R2D|R3D|C2D)([34689])[A-Z]*5?")
 _LINES = re.compile(r"T[23]D([23])H?|B[23]([123])[A-Z]*|R2D(2)")
 _POINTS = ("MASS", "ROTARYI", "HEATCAP", "SPRING1", "DASHPOT1", "DCOUP2D", "DCOUP3D")
 _FACES = {3: "triangle", 4: "quad", 6: "triangle6", 8: "quad8", 9: "quad9"}
@@ -289,7 +289,7 @@ def _kind(card: Card, name: str) -> tuple[str, int]:
         return "vertex", 1
     reason = "which are not supported. Use plane triangles or quadrilaterals, such as CPS6 or CPE8."
     if re.match(r"(D?C|S|M)G?AX", name):
-        reason = "which are axisymmetric. Axisymmetry is not solved: only plane stress and strain."
+        reason = "which are axisymmetric, but no plain solids. Use CAX3, CAX4, CAX6 or CAX8."
     elif name.startswith(("C3D", "DC3D")):
         reason = "so it is a 3D mesh. Give a planar mesh of a section."
     raise card.refusal(f"has {name or 'untyped'} elements, {reason}")

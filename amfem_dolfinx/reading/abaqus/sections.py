@@ -135,6 +135,8 @@ def sections(assembly: Assembly) -> list[DeckSection]:
                 f"them as regions."
             )
         name, thickness = f"{instance}.{name}".lstrip("."), _thickness(card, options)
+        # Abaqus and CalculiX both take a ring's forces as totals, whatever its section says.
+        thickness = 2 * math.pi if assembly.revolved else thickness
         section = DeckSection(card, name, members, thickness, _elastic(material["ELASTIC"]))
         if "DENSITY" in material:
             (section.density,) = _row(material["DENSITY"], 1)

@@ -103,6 +103,9 @@ def _table(joint: NodeCoupling, sides: list[Side], step: StepConditions, rim: Ri
                 f"does not couple {'xy'[1 - joint.axes[0]]}, along which node {node_name(node)} is "
                 "loaded. Couple that direction too, or remove the load."
             )
+    if ring := step.assembly.revolved:
+        # A ring's force acts all round it, wherever the reference node is.
+        loads[2] = 0
     if joint.turning:
         loads[2] += step.moments.pop(joint.turning[0], 0.0)
     if joint.kind == "equation":
@@ -120,7 +123,7 @@ def _table(joint: NodeCoupling, sides: list[Side], step: StepConditions, rim: Ri
     table |= {"force": loads[:2].tolist()} if loads[:2].any() else {}
     table |= {"moment": float(loads[2])} if loads[2] else {}
     # To an equation, the place of a node means nothing.
-    return table | ({"at": at.tolist()} if joint.kind != "equation" and table else {})
+    return table | ({"at": at.tolist()} if joint.kind != "equation" and table and not ring else {})
 
 
 def _held(

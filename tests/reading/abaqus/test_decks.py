@@ -73,7 +73,7 @@ def test_nodal_forces_along_an_edge_become_its_load(shares, traction, folder):
         ("210000, 0.3\n", "210000, 0.3, 20\n190000, 0.3, 300\n", "ELASTIC .*temperature"),
         ("*DLOAD", "*TEMPERATURE\nleft, 90\n*DLOAD", "TEMPERATURE is not uniform"),
         ("left, 1, 2", "every, 1", "BOUNDARY holds nodes along an edge inside"),
-        ("CPS8", "CAX8", "ELEMENT .*axisymmetric"),
+        ("CPS8", "CGAX8", "ELEMENT .*axisymmetric"),
     ],
 )
 def test_what_would_change_the_answer_is_refused_with_its_line(old, new, message, folder):

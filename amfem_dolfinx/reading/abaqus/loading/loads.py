@@ -117,8 +117,11 @@ def body_load(card: Card, row: list[str], factor: float, assembly: Assembly) -> 
         raise card.refusal(f"names {name}, which has no element. Correct it.")
     size = factor * card.numbers(row[2:], 1)[0]
     if kind == "GRAV" or kind.startswith("B"):
-        given = row[3:] if kind == "GRAV" else ["1" * (kind[1] == name) for name in "XYZ"]
+        axes = ("RX", "ZY", "") if assembly.revolved else "XYZ"
+        given = row[3:] if kind == "GRAV" else ["1" * (kind[1] in names) for names in axes]
         force = _in_plane(card, size, _vector(card, given, assembly))
+        if assembly.revolved and kind == "GRAV" and force[0]:
+            raise card.refusal("has gravity across the axis, which is not axisymmetric. Turn it.")
         return BodyLoad(card, elements, kind == "GRAV", force, np.zeros((2, 2)))
     point, axis = _vector(card, row[3:], assembly), _vector(card, row[6:], assembly)
     height = whole.nodes[whole.elements[min(elements & whole.elements.keys())].nodes[0]]
@@ -129,6 +132,8 @@ def body_load(card: Card, row: list[str], factor: float, assembly: Assembly) -> 
         raise card.refusal(
             "spins the body about an axis neither in its plane nor across it. Correct it."
         )
+    if assembly.revolved and (axis[::2].any() or point[::2].any()):
+        raise card.refusal("must spin a body of revolution about its axis, y. Correct it.")
     gradient = size * (np.eye(2) - np.outer(axis[:2], axis[:2]))
     return BodyLoad(card, elements, kind == "CENTRIF", -point[:2] @ gradient, gradient)
 

@@ -70,7 +70,7 @@ def distributed(
         # A load may fade to a node without a force, but not round a corner.
         before = [side for side in behind[run[0][0]][:1] if rim.curve(side) is rim.curve(run[0])]
         after = [side for side in ahead[run[-1][-1]][:1] if rim.curve(side) is rim.curve(run[-1])]
-        strip = Strip(rim, [*before, *run, *after * (after != before)])
+        strip = Strip(rim, [*before, *run, *after * (after != before)], rim.revolved)
         ends = product({0, len(before)}, {len(before) + len(run), len(strip.sides)})
         own = {node for side in run for node in side} & forces.keys()
         given = np.array([(forces[n], digits[n]) if n in own else _NONE for n in strip.nodes])
@@ -99,7 +99,8 @@ def _loaded(rim: Rim, forces: Forces, held: Collection[tuple[Key, int]]) -> list
         # Writers leave out a force that is zero, as on the neutral axis of a couple.
         elif not own.any() and dot(forces[a] * free, forces.get(c, nothing)) < 0:
             found |= {side, next_side} if rim.curve(side) is rim.curve(next_side) else set()
-    return [side for side in rim.sides if side in found]
+    # The axis of a body of revolution has no area.
+    return [s for s in rim.sides if s in found and (not rim.revolved or rim.at(s)[:, 0].any())]
 
 
 def _notes(lengths: Array, way: int, read: ReadLoad) -> list[Notice]:
@@ -121,6 +122,7 @@ def _notes(lengths: Array, way: int, read: ReadLoad) -> list[Notice]:
 def _sharing(strip: Strip, way: int, view: int) -> Array:
     """Return the length (sides, 3, samples) for which each sample loads each node of its side."""
     quadratic, speed = strip.quadratic[:, None, None], norm(strip.velocity[view])[:, None]
+    speed = speed * strip.weights[view, :, None]
     nodes, ends = np.eye(len(INTEGRATE.T))[NODES], np.array([[0.5], [0], [0.5]])
     if way == CONSISTENT:
         return strip.shapes(FINE) @ INTEGRATE * speed

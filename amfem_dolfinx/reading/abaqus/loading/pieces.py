@@ -6,7 +6,7 @@ from itertools import accumulate
 from amfem_dolfinx.reading.abaqus.cards import Card
 from amfem_dolfinx.reading.abaqus.part import Key, Part
 
-BODY_LOADS = ("GRAV", "BX", "BY", "BZ", "CENTRIF", "CENT")
+BODY_LOADS = ("GRAV", "BX", "BY", "BZ", "BR", "CENTRIF", "CENT")
 SECTIONS = ("SOLIDSECTION", "SHELLSECTION", "MEMBRANESECTION")
 #: Past this, the load is a field given element by element.
 MAX_PIECES = 100

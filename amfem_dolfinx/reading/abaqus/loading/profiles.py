@@ -70,7 +70,8 @@ class Strip:
     Arrays whose first axis has length 2 hold those two views in that order.
     """
 
-    def __init__(self, rim: Rim, sides: list[Side]) -> None:
+    def __init__(self, rim: Rim, sides: list[Side], ring: bool = False) -> None:
+        """The `measure` of a `ring` grows with the radius, whose mean goes into the `ratios`."""
         self.rim, self.sides, self.points = rim, sides, rim.points(sides)
         self.nodes = list(dict.fromkeys(node for side in sides for node in side))
         rows = {node: row for row, node in enumerate(self.nodes)}
@@ -85,8 +86,10 @@ class Strip:
         self.velocity = SLOPES @ (self.x - self.points[:, :1])
         #: The length that each sample stands for, in both views and on the curves.
         self.lengths = norm(self.velocity) * INTEGRATE.sum(axis=0)
-        self.measure = self.lengths[1]
-        self.ratios = np.array([rim.ratios[side] for side in sides])
+        radii = self.x[..., 0] if ring else np.ones(self.lengths.shape)
+        self.weights = radii / radii.mean()
+        self.measure = self.lengths[1] * self.weights[1]
+        self.ratios = np.array([rim.ratios[side] for side in sides]) * radii.mean()
         self.centre, self.size = self.points.mean(axis=(0, 1)), norm(np.ptp(self.points, (0, 1)))
 
     def curves(self, span: range) -> list[list[int]]:
@@ -153,7 +156,7 @@ class Profiles:
         """Fill in the terms of one curve. Returns u at the start of each of its sides."""
         strip, x, (total, misfit) = self.strip, self.strip.x[:, rows], hints or (np.zeros(2), None)
         chord, curve = x[1, -1, -1] - x[1, 0, 0], strip.rim.curve(strip.sides[rows][0])
-        if curve.frame or norm(chord) < 0.8 * strip.measure[rows].sum():
+        if curve.frame or norm(chord) < 0.8 * strip.lengths[1, rows].sum():
             centre, axes = curve.frame or (x[1].mean(axis=(0, 1)), np.eye(2))
             z = (x - centre) @ (to_unit := np.linalg.inv(axes) @ [1, 1j])
             start, stop = np.unwrap(np.angle(z[1]).ravel())[[0, -1]]

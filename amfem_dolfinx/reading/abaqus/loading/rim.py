@@ -27,7 +27,7 @@ _ON_THE_CHORD = 1e-3
 class Rim:
     def __init__(self, assembly: Assembly, ratios: dict[Key, float] | None = None) -> None:
         """`ratios` are the thicknesses of elements, over the one that tractions are for."""
-        elements = assembly.whole.elements
+        elements, self.revolved = assembly.whole.elements, assembly.revolved
         self.x = {key: point[:2] for key, point in assembly.whole.nodes.items()}
         #: For each side.
         self.ratios: dict[Side, float] = {}
