@@ -244,8 +244,7 @@ def formulas(problem: Problem, checked: CheckedProblem) -> Formulas:
         "contact": [*checked.contacts],
         "tip": [*checked.cracks, "slit"],
     }
-    limits = [zone.limit for zone in checked.zones.values()]
-    return Formulas(problem.outputs, checked.parameters, items, limits)
+    return Formulas(problem.outputs, checked.parameters, items, checked.zones[""].limit.criterion)
 
 
 def _refuse_thickness(problem: Problem) -> None:

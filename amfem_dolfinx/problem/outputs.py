@@ -16,7 +16,6 @@ from amfem_dolfinx.problem.fields import finite
 from amfem_dolfinx.problem.formulas.expression import Node, enclose, evaluate, fold, number
 from amfem_dolfinx.problem.formulas.formula import parse_formula
 from amfem_dolfinx.problem.parameters import Parameters
-from amfem_dolfinx.problem.strength import Limit
 
 #: A value and its absolute error, by the name of each result.
 type Values = Mapping[str, tuple[float, float]]
@@ -41,9 +40,9 @@ class Formulas:
     """
 
     def __init__(
-        self, given: Any, parameters: Parameters, items: dict[str, list[str]], limits: list[Limit]
+        self, given: Any, parameters: Parameters, items: dict[str, list[str]], criterion: str
     ) -> None:
-        self.parameters, self.items, self.limits = parameters, items, limits
+        self.parameters, self.items, self.criterion = parameters, items, criterion
         self.outputs: dict[str, Node] = {}
         if not isinstance(given, Mapping):
             raise InputError('outputs: expected formulas by name, as in {"k": "F / probe.a.ux"}.')
@@ -61,7 +60,7 @@ class Formulas:
         """List the names of results. The tips are not yet counted, so those in `text` are taken."""
         found = [*results.WHOLE, "K"]
         for item in results.ITEMS:
-            ends = results.entries(item, self.limits[0].criterion)
+            ends = results.entries(item, self.criterion)
             found += [f"{item}.{name}.{end}" for name in self.items[item] for end in ends]
         tips = sorted({"tip1", *re.findall(r"\btip\d+", text)})
         return found + [
@@ -86,8 +85,6 @@ class Formulas:
 
         words = [*map(re.escape, sorted(nodes, key=len, reverse=True)), r"[^\W\d][\w.]*"]
         text = re.sub(rf"(?<![\w.])({'|'.join(words)})(?![\w.]|\s*\()", quoted, text)
-        if "'safety_factor'" in text and not any(x.strength or x.toughness for x in self.limits):
-            raise InputError(f"{place}: for a safety_factor, give a strength or a toughness.")
         used = {name: node for name, node in nodes.items() if repr(name) in text}
         return parse_formula(text, place, ChainMap(used, cast(Any, self.parameters)))
 

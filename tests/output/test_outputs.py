@@ -130,7 +130,6 @@ def test_a_pole_or_a_missing_result_gives_no_value(text):
         ('k = "reaction.right.Fx"', "The nearest: reaction.left.Fx, "),
         ('k = "2 * k"', "unknown name 'k'"),
         ('k = "x"', "unknown name 'x'"),
-        ('k = "safety_factor"', "give a strength"),
         ('k = "governing +"', "cannot read"),
         ("k = [1]", "output.k"),
         ('cells = "1"', "cannot name an output"),

@@ -84,6 +84,16 @@ def test_the_error_covers_the_value_beside_a_plateau(monkeypatch):
         assert abs(trial.value - exact) <= error < (0.01 * exact if exact < 7 else 30)
 
 
+@pytest.mark.parametrize(("strength", "exact"), [("", 5 / 6), ("strength = 7\n", 2)])
+def test_combinations_count_and_ranges_with_a_strength(strength, exact, tmp_path):
+    text = PLATE + CASES + '[output]\nmargin = "safety_factor - 1"\nk = "p / probe.far.ux"\n'
+    text += f'[combination.both]\npush = 1.25\n[range.cycle]\ncases = ["pull", "push"]\n{strength}'
+    problem = am.load(tension_file(tmp_path, text))
+    assert_found(am.find(problem, "t", (0.2, 9), "margin == 1", out=tmp_path, **QUICK), exact)
+    with pytest.raises(am.InputError, match="give a strength"):
+        am.find(replace(problem, material=STEEL, ranges={}), "t", (1, 2), "margin == 1")
+
+
 def test_an_inequality_holds_at_the_value_found(tmp_path):
     result = am.find(am.load(tension_file(tmp_path, PLATE)), "p", (1, 99), "safety_factor >= 1")
     assert_found(result, 12)

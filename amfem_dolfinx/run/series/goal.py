@@ -39,10 +39,13 @@ class Goal:
         parts = re.split(r"(==|[<>]=?)", text) if isinstance(text, str) else []
         if len(parts) != 3:
             raise InputError('--until: expected one comparison, as in "safety_factor == 2".')
-        self._sides = {}
+        self._sides, limits = {}, []
         for name, problem in cases.items():
             with naming(problem.source):
-                names = formulas(problem, check(problem))
+                names = formulas(problem, checked := check(problem))
+            limits += [
+                zone.limit.strength or zone.limit.toughness for zone in checked.zones.values()
+            ]
             self._sides[name] = [names.parse(side, "--until") for side in parts[::2]]
         #: +1 if the left side is to be above the right, -1 if below, and else 0.
         self.side = {">": 1, "<": -1, "=": 0}[parts[1][0]]
@@ -51,6 +54,8 @@ class Goal:
         self.results = variables(left) + variables(right)
         if not self.results:
             raise InputError(f"--until: {text!r} names no result, such as governing. Name one.")
+        if "safety_factor" in self.results and not any(limits):
+            raise InputError("--until: for a safety_factor, give a strength or a toughness.")
         if not variables(left):
             self._sides = {name: own[::-1] for name, own in self._sides.items()}
             self.side, parts = -self.side, parts[::-1]

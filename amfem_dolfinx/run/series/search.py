@@ -79,7 +79,8 @@ class Bracketing:
         name = f"{case}, " * bool(case) + f"{self.parameter} = {value:.7g}"
         folder = model.folder and model.folder / "trials" / str(self.solves) / self.folders[case]
         problem = replace(problem, name=f"{problem.name}: {name}")
-        return _Kept(name, problem, folder, model.resume, False, model.options | own, tolerance)
+        own = model.options | own
+        return _Kept(name, problem, folder, model.resume, False, own, tolerance=tolerance)
 
     def _try(self, value: float, tight: bool) -> Attempt:
         """Solve at a value, and again tightly if a loose solve leaves its side of the goal open."""
