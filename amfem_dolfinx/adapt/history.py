@@ -14,6 +14,7 @@ class Step:
     step: int
     cells: int
     dofs: int
+    #: The paper's residual estimator, and the oscillation of the data.
     eta: float
     osc: float
     stress_norm: float

@@ -21,9 +21,9 @@ def entries(size: int) -> int:
     return size * (size + 1) // 2
 
 
-def size_of(triangles: Array) -> int:
+def size_of(rows: Array) -> int:
     """Return the number of rows of each matrix, given packed ones (n, entries)."""
-    return math.isqrt(2 * triangles.shape[1])
+    return math.isqrt(2 * rows.shape[1])
 
 
 def packed(matrices: Array) -> Array:
@@ -31,11 +31,11 @@ def packed(matrices: Array) -> Array:
     return np.take(flat(matrices), _places(matrices.shape[1])[0], axis=1)
 
 
-def unpacked(triangles: Array) -> Array:
+def unpacked(rows: Array) -> Array:
     """Unpack (n, entries) into matrices (n, size, size)."""
-    return np.take(triangles, _places(size_of(triangles))[1], axis=1)
+    return np.take(rows, _places(size_of(rows))[1], axis=1)
 
 
-def diagonals(triangles: Array) -> Array:
+def diagonals(rows: Array) -> Array:
     """Return the diagonals (n, size) of packed matrices."""
-    return np.take(triangles, _places(size_of(triangles))[1].diagonal(), axis=1)
+    return np.take(rows, _places(size_of(rows))[1].diagonal(), axis=1)

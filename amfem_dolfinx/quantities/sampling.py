@@ -53,7 +53,7 @@ def sample(fields: Fields, points: Array, slack: float = PROBE_TOLERANCE) -> Sam
     ref, distances = np.empty((len(rows), 2)), np.empty(len(rows))
     for batch in batches(len(rows), 32):
         ref[batch], distances[batch] = geometry.invert(rows[batch], points[which[batch]])
-    ties = (
+    as_near = (
         least(which, distances)[which]
         + 1e-9 * geometry.diameters[rows]
         + 1e-15 * norm(points[which])
@@ -61,10 +61,10 @@ def sample(fields: Fields, points: Array, slack: float = PROBE_TOLERANCE) -> Sam
     )
     on_side = np.column_stack([1 - ref.sum(axis=1), ref]) < 1e-6
     inner = ~(on_side & (geometry.cells["label"][rows] != NONE)).any(axis=1)
-    rank = geometry.cells["zone"][rows] + inner / 2
-    rank[distances > np.minimum(ties, slack + 1e-3 * slack)] = np.inf
-    best = least(which, rank)
-    chosen = (rank == best[which]) & (rank < np.inf)
+    priority = geometry.cells["zone"][rows] + inner / 2
+    priority[distances > np.minimum(as_near, slack + 1e-3 * slack)] = np.inf
+    best = least(which, priority)
+    chosen = (priority == best[which]) & (priority < np.inf)
     rows, which, ref = rows[chosen], which[chosen], ref[chosen, None]
     ones = np.ones((len(rows), 1, 1))
     values = [fields.displacement_at(ref, rows), fields.stress_at(ref, rows), ones]

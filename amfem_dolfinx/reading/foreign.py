@@ -39,6 +39,7 @@ def from_meshio(mesh: Any, tag: str | None, names: Mapping[tuple[int, int], str]
             name = names.get((shape_of(block.type)[0], number), "")
             group = tuple(filter(None, (name, str(number))))
             rows = block.data[numbers == number].astype(int)
+            # Gmsh's number 0 stands for no group.
             in_group = tagged and (number or not physical)
             blocks.append(Block(block.type, rows, group if in_group else ()))
     return input_mesh_of(mesh.points, blocks)

@@ -229,7 +229,7 @@ def _cuts(mesh: SerialMesh, where: Condition) -> tuple[Array, Array]:
     roots: dict[int, list[float]] = {}
     for node in (test.difference for test in where.inequalities()):
         # A narrow stretch can lie between two samples, but not outside the formula's bounds.
-        least, most = enclose(node, *(corner.reshape(-1, 2) for corner in boxes))
+        least, most = enclose(node, boxes[0].reshape(-1, 2), boxes[1].reshape(-1, 2))
         suspect = ((least <= 0) & (most > 0)).reshape(len(rows), -1)
         # Where the bounds say nothing, as along the formula's own zeros, the samples must do.
         signs = above(node, np.arange(len(rows)), samples)

@@ -6,7 +6,7 @@ own, which halve until two rules agree and, for a formula, until interval arithm
 room for a peak between the samples.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -204,7 +204,7 @@ def _in_cells(
 
 
 def _places(
-    acting: list[list[tuple[Field | None, bool]]], box: tuple[Array, Array]
+    acting: Sequence[Sequence[tuple[Field | None, bool]]], box: tuple[Array, Array]
 ) -> list[tuple[Field, list[int]]]:
     """Invert a list of (field, split into features) by label: each rough field with its labels."""
     places: dict[tuple[Field, bool], list[int]] = {}

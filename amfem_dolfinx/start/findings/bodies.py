@@ -70,10 +70,10 @@ def with_bodies(model: Model, mesh: SerialMesh) -> Model:
 
 def free_work(mesh: SerialMesh, model: Model, assembly: int) -> tuple[Array, float]:
     """Compute the work of the loads on an assembly's free motions, and the size of those loads."""
-    members = np.flatnonzero(model.assemblies == assembly)
+    members = np.flatnonzero(model.assemblies == assembly).tolist()
     sums = np.array([resultants(mesh, model, n) for n in members])[..., :3]
     work = sum(model.bodies[n].free @ totals for n, totals in zip(members, sums[:, 0]))
-    return work, float(sums[:, 1].sum(axis=0).max())
+    return np.asarray(work), float(sums[:, 1].sum(axis=0).max())
 
 
 def resultants(mesh: SerialMesh, model: Model, index: int, coarser: int = 0) -> tuple[Array, Array]:
