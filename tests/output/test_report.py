@@ -350,6 +350,41 @@ def test_a_zone_of_contact_has_its_key_and_its_marker(page, tmp_path, undrawn):
     assert painted(page, (5 * np.cos(0.2), 5 * np.sin(0.2))) == [0xF0, 0x38, 0x9B]
 
 
+def test_two_bodies_that_press_are_keyed_on_both_faces(page, tmp_path):
+    """Held between two walls, they are too long by 0.008, which is a pressure of 2."""
+    text = """mesh = "plate.msh"\nmodel = "plane_stress"\nmaterial = { E = 2000, nu = 0 }
+boundary.ends = { where = "x == 0 or x == 8", fixed = true }
+boundary.joint = { contact = true, gap = -0.008 }"""
+    path = tension_file(tmp_path, text, TWO_GEO + 'Physical Curve("joint") = {7};', "two.geo")
+    result = am.solve(am.load(path), out=tmp_path / "out", plots=True)
+    zones = next(x for x, own, _ in scenes.field_scene(result, "sxx").lines if own == "#f0389b")
+    assert zones[..., 0] == pytest.approx(6) and np.ptp(
+        zones[..., 1], axis=1
+    ).sum() == pytest.approx(8)
+    page.open(tmp_path / "out" / "report.html")
+    assert page.text("#key") == "heldcontact" and painted(page, (6, 1.3)) == [0xF0, 0x38, 0x9B]
+    assert float(follow(page, "Contact")[1].split()[2]) == pytest.approx(2)
+    assert not page.complaints()
+
+
+def test_a_body_of_revolution_has_its_axis_and_its_own_names(page, tmp_path):
+    """A solid cylinder pulled all round its side."""
+    text = TENSION.replace("plane_stress", "axisymmetric").replace("left.ux = 0\n", "")
+    result = am.solve(am.load(tension_file(tmp_path, text)), out=tmp_path / "out", plots=True)
+    scene = scenes.field_scene(result, "szz")
+    assert (scene.names, scene.notes) == ("rz", ["hoop"])
+    assert any(len(x) > 9 and not x[..., 0].any() for x, _, _ in scene.lines)
+    page.open(tmp_path / "out" / "report.html")
+    assert page.text("#key") == "heldloadedaxis of revolution"
+    heads = page.value("[...document.querySelectorAll('th')].map((th) => th.innerText)")
+    assert {"ur", "sz", "hoop"} <= set(heads) and "sxx" not in heads
+    name, reading = follow(page, "Probe", 8)
+    assert name == "hoop" and re.match(r"hoop 3\.0+ ± \S+ at \(r, z\) = \(2, 1\)", reading)
+    page.click("#whole")
+    assert min(min(painted(page, (0, z))) for z in (1.01, 1.03, 1.05)) < 200
+    assert not page.complaints()
+
+
 @pytest.mark.parametrize("room", [330_000, 40_000])
 def test_a_thinned_report_still_covers_the_solution(
     page, tutorial, room, tmp_path, monkeypatch, undrawn
@@ -469,6 +504,15 @@ def test_the_page_gives_no_safety_factor_where_the_result_has_none(page, tmp_pat
     am.solve(am.load(tension_file(tmp_path, text)), out=tmp_path / "out", plots=True)
     page.open(tmp_path / "out" / "report.html")
     assert read(page, (0.7, 0.6))[:2] == ("share of the strength", pytest.approx(0.75))
+
+
+def test_a_range_is_judged_by_the_size_of_its_principal_stress(page, tmp_path, undrawn):
+    text = 'criterion = "max_principal"\n' + TENSION.replace("[3,", '["p",')
+    text += """[parameters]\np = 1\n[case.a]\n[case.b]\np = 5
+[range.cycle]\ncases = ["a", "b"]\nstrength = 10"""
+    am.solve(am.load(tension_file(tmp_path, text), case="cycle"), out=tmp_path / "out", plots=True)
+    page.open(tmp_path / "out" / "report.html")
+    assert read(page, (0.7, 0.6))[:2] == ("safety factor", pytest.approx(2.5))
 
 
 def test_a_large_error_in_one_place_does_not_wash_out_the_colours(page, tutorial):

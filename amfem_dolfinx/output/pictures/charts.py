@@ -122,9 +122,10 @@ def convergence_figure(result: Answer) -> Any:
     return axes.figure
 
 
-def _path(name: str, columns: dict[str, Array]) -> Scene:
+def _path(name: str, columns: dict[str, Array], revolved: bool) -> Scene:
     """Chart the stresses along a path."""
     names = {"snn": "across", "stt": "along", "stn": "shear", "von_mises": "von Mises"}
+    names |= {"szz": "hoop"} if revolved else {}
     distance = np.where(np.isfinite(columns["stress_error"]), columns["distance"], np.nan)
     curves = [Graph(label, distance, columns[key], "-") for key, label in names.items()]
     return _chart(("distance along the path", "stress"), curves, title=name)
@@ -147,11 +148,12 @@ def of(result: Answer) -> dict[str, list[Scene]]:
     steps = [(s.step, s.governing, s.governing_error) for s in result.history]
     numbers, values, errors = zip(*(step for step in steps if step[1] is not None))
     governing = Graph("", numbers, values, colour=COLOURS[1], errors=errors)
+    revolved = result.fields.model.revolved
     highest = sorted(result.contact_samples, key=lambda name: -result.contacts[name].max_pressure)
     return {
         "convergence.png": [_chart(_ERROR_AXES, _errors(result), "xy")],
         "hot_spot_steps.png": [_chart(("step", f"governing {criterion(result)}"), [governing])],
-        "paths.png": [_path(*item) for item in result.path_samples.items()],
+        "paths.png": [_path(*item, revolved) for item in result.path_samples.items()],
         "contact.png": [_contact(result, name) for name in highest[:_MOST_CONTACTS]],
     }
 

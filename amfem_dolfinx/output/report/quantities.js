@@ -14,7 +14,7 @@ function inAxes(v, angle) {
 }
 
 // As `measure` of quantities/peaks/criteria.py.
-function criterionAt(key, { strength, angle }, v) {
+function criterionAt(key, { strength, angle, ofRange }, v) {
   if (Array.isArray(strength)) {
     const [xt, xc, yt, yc, shear] = strength, s = [...inAxes(v, angle), v[SZZ]];
     const tension = [xt, yt, shear, yt], compression = [xc, yc, shear, yc];
@@ -25,7 +25,7 @@ function criterionAt(key, { strength, angle }, v) {
   }
   const high = Math.max(principal(v, 1), v[SZZ]), low = Math.min(principal(v, -1), v[SZZ]);
   if (key === "tresca") return high - low;
-  if (key === "max_principal") return high;
+  if (key === "max_principal") return ofRange ? Math.max(high, -low) : high;
   if (key === "max_stress") return Math.max(high, -low) / strength;
   return vonMises(v) / (key === "tsai_wu" ? strength : 1);
 }

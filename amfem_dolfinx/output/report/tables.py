@@ -15,7 +15,7 @@ _LEADS = {
     "Left out": "disc",
     "Contact": "contact",
     "Crack tip": "tip",
-    "Path": "path",
+    **dict.fromkeys(("Path", "Linearized"), "path"),
     **dict.fromkeys(("Probe", "On the edge", "Principal", "Material axes"), "probe spot"),
     **dict.fromkeys(("Load", "Reaction", "Rigid"), "edge contact"),
     "Verdict": "need safety",

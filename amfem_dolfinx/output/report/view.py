@@ -144,6 +144,7 @@ def _extents(result: Answer) -> list[Mark]:
 def _zone(zone: Zone, named: bool) -> dict[str, Any]:
     own = measure(zone)
     judged = {"strength": zone.limit.strength, "slope": own.slope, "capacity": own.capacity}
+    judged["ofRange"] = zone.limit.of_range
     return {"name": zone.name if named else "", "angle": zone.law.angle, **judged}
 
 
