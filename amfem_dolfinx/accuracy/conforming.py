@@ -74,6 +74,8 @@ class _Operator:
         solver = direct(blocks, mesh, f"{PREFIX}bound_", tree=solution.solver != "mumps")
         cleanup.callback(solver.destroy)
         self.solve = supports.inverse(solver.solve)
+        #: For the solutions so far: the nodal values of w, and the strain of the gap.
+        self.found: dict[Solution, tuple[Array, Array]] = {}
 
 
 def conforming(solution: Solution) -> Conforming:
@@ -121,20 +123,25 @@ def _minimized(solution: Solution, operator: _Operator) -> Conforming:
         w[:, inner] += step
         return stress + law.solve(pairing.apply(step, inner))
 
-    previous = np.inf
+    # For a sum of solutions, the sum of their minimizers takes the place of the first pass.
+    known = [(f, operator.found[one]) for f, one in solution.terms if one in operator.found]
+    previous, known = np.inf, known if len(known) == len(solution.terms) else []
     for passes in range(1, _MAX_PASSES + 1):
-        # Without each cell's translation, whose round-off would stress a stiff or tiny cell.
-        mismatch = pairing.apply(w - np.tile(w[:, :2] * system.translations, len(ref))) - target
-        added = prestress[..., None] * law.modes[:, 2:3]
-        stress = relax(law.solve(mismatch) + added)
-        forces = nodes.sum(pairing.test(stress, outer).reshape(-1, 3 * degree + 3, 2))
-        if springs:
-            forces += springs.forces(misfit(springs))
-        step = flat(operator.solve(-forces, 0.0)[nodes.of_cell])
-        w[:, outer] += step
-        stress = relax(stress + law.solve(pairing.apply(step, outer)))
-        prestress = missing * law.by_mode(stress)[..., 2]
-        gap_strain = law.by_mode(stress - added) * factored[:, None] @ law.modes
+        if passes == 1 and known:
+            w[:], gap_strain = (sum(f * own[i] for f, own in known) for i in range(2))
+        else:
+            # Without each cell's translation, whose round-off would stress a stiff or tiny cell.
+            mismatch = pairing.apply(w - np.tile(w[:, :2] * system.translations, len(ref))) - target
+            added = prestress[..., None] * law.modes[:, 2:3]
+            stress = relax(law.solve(mismatch) + added)
+            forces = nodes.sum(pairing.test(stress, outer).reshape(-1, 3 * degree + 3, 2))
+            if springs:
+                forces += springs.forces(misfit(springs))
+            step = flat(operator.solve(-forces, 0.0)[nodes.of_cell])
+            w[:, outer] += step
+            stress = relax(stress + law.solve(pairing.apply(step, outer)))
+            prestress = missing * law.by_mode(stress)[..., 2]
+            gap_strain = law.by_mode(stress - added) * factored[:, None] @ law.modes
         parts = law.squared_parts(gap_strain)
         # An incompressible cell weighs its volume as heavily as double precision lets it.
         moduli = (1 / np.maximum(true, 1e-30 * true[:, :1]), 1 / factored, 1 / soft)
@@ -148,6 +155,8 @@ def _minimized(solution: Solution, operator: _Operator) -> Conforming:
             break
         previous = gap
 
+    if not solution.terms:
+        operator.found[solution] = w, gap_strain
     values = w.reshape(-1, len(ref), 2)
     if system.free:
         weights = system.free.part_of(to_coefficients @ values)

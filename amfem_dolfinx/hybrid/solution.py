@@ -38,6 +38,8 @@ class Solution:
     fell_back: bool = False
     #: The linear solver that gave it: "direct", "mumps", "icc" or "two-level".
     solver: str = "direct"
+    #: If it is a sum of other solutions on the same operator: those, with their weights.
+    terms: tuple[tuple[float, "Solution"], ...] = ()
 
     @property
     def mesh(self) -> Mesh:

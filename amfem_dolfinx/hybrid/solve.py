@@ -20,6 +20,7 @@ from amfem_dolfinx.hybrid.elimination.by_cell import ByCell, eliminate
 from amfem_dolfinx.hybrid.linear import solvers
 from amfem_dolfinx.hybrid.linear.direct import TreeSolver, direct
 from amfem_dolfinx.hybrid.linear.two_level import needs_entries, two_level
+from amfem_dolfinx.hybrid.linearity import superposed
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.system import FACTORED_RATIO, Condensation, System
 from amfem_dolfinx.mesh.mesh import Mesh
@@ -51,6 +52,9 @@ def solve_on(
     with watch("set up"):
         system = _system(mesh, degree, solvers.ICC_RATIO if solver == "icc" else FACTORED_RATIO)
         dofs = system.supports.free_count() + sum(len(body.free) for body in mesh.model.bodies)
+        solved = kept((id(system.space), accuracy), lambda _: list[Solution]())
+        if found := superposed(system, solved):
+            return found
     if dofs >= SLOW_DOFS:
         log.info("solving on %s cells, with %s multipliers", f"{mesh.num_cells:,}", f"{dofs:,}")
     solver = "direct" if solver == "auto" else solver
@@ -71,7 +75,7 @@ def solve_on(
         weights = system.free.part_of(displacement)
         displacement[:, :3] -= np.einsum("cbam,cm->cba", system.free.coefficients, weights)
     norm = np.sqrt(total(mesh.comm, system.compliance.energies(stress).sum()))
-    return Solution(
+    found = Solution(
         system,
         stress,
         displacement,
@@ -84,6 +88,8 @@ def solve_on(
         fell_back,
         "mumps" if fell_back else solver,
     )
+    solved.append(found)
+    return found
 
 
 def _system(mesh: Mesh, degree: int, cap: float) -> System:

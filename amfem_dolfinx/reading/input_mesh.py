@@ -1,6 +1,6 @@
 """The starting mesh as read, in one form for all formats: triangles, groups and curves."""
 
-from copy import deepcopy
+import pickle
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -88,7 +88,9 @@ class InputMesh:
     surfaces: dict[str, Array] = field(default_factory=dict)
 
     def copy(self) -> "InputMesh":
-        return deepcopy(self)
+        # Ten times as quick as `deepcopy`, on the many small pieces of its curves.
+        copied: InputMesh = pickle.loads(pickle.dumps(self))
+        return copied
 
     def scaled(self, factor: float) -> "InputMesh":
         """Return a mesh as read, with all its lengths multiplied by `factor`."""
