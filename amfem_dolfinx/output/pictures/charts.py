@@ -48,9 +48,7 @@ class Graph(NamedTuple):
 def _ruler(low: float, high: float, log: bool, whole: bool) -> dict[float, str]:
     """Label an axis. If it is logarithmic, its ends are exponents."""
     if not log:
-        return {
-            x: text for x, text in scenes.ruler(low, high).items() if not whole or x == round(x)
-        }
+        return {x: text for x, text in scenes.ruler(low, high).items() if not (whole and x % 1)}
     steps = [1, 2, 5] if high - low < 3 else [1]
     decades = np.outer(10 ** np.arange(np.floor(low), high), steps).ravel()
     values = decades.tolist() if high - low > 1 else [*scenes.ruler(10**low, 10**high)]

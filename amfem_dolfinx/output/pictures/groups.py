@@ -42,9 +42,8 @@ def groups_scene(mesh: SerialMesh, points: Array, groups: list[Group], note: str
             rows, sides = np.nonzero(np.isin(mesh.keys, edge_keys(group.members)))
             curves[group.names[0]] = geometry.true_sides(rows, sides, steps).points
         elif group.dim == 0 and len(group.members) == 1 and len(scene.labels) < _MOST:
-            scene.labels.append(
-                Label(group.names[0], points[group.members[0]], np.ones(2), INK, "o")
-            )
+            point = points[group.members[0]]
+            scene.labels.append(Label(group.names[0], point, np.ones(2), INK, "o"))
         elif group.dim == 0:
             # A set of nodes stands for the edges between them.
             on = np.isin(mesh.ends(*mesh.outline), group.members).all(axis=1)

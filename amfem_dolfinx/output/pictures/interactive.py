@@ -39,8 +39,7 @@ def _new_plotter(box: Array) -> Any:
 
     # VTK warns of each way to reach OpenGL that it tries before the one that works.
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_ERROR)
-    low, high = box
-    width, height = high - low
+    width, height = np.ptp(box, axis=0)
     pixels = int(np.clip(860 * height / width, 380, 860))
     headless = not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
     plotter = pyvista.Plotter(
@@ -49,7 +48,7 @@ def _new_plotter(box: Array) -> Any:
     plotter.set_background("white")
     plotter.enable_parallel_projection()
     per_pixel = max(width / 860, height / pixels)
-    x, y = (low + high) / 2 + [120 * per_pixel, 0]
+    x, y = box.mean(axis=0) + np.array([120 * per_pixel, 0])
     plotter.camera_position = [(x, y, 2 * width), (x, y, 0), (0, 1, 0)]
     plotter.camera.parallel_scale = per_pixel * pixels / 2
     plotter.enable_image_style()

@@ -25,6 +25,12 @@ _FINE = 2
 #: No picture has room for more.
 _MOST_LABELS = 500
 _SIDES = list(np.array([[1, 1], [1, -1], [-1, 1], [-1, -1], [1, 0], [-1, 0], [0, 1], [0, -1]]))
+#: Each marker as one line.
+_MARKERS = {
+    "o": 11 * scenes.CIRCLE,
+    "s": 10 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]),
+    "x": 9 * np.array([[-1, -1], [1, 1], [0, 0], [-1, 1], [1, -1]]),
+}
 _GRID = "#dcdfe3"
 #: The colours of a field: viridis, by Smith and van der Walt (CC0), between nine of its own.
 _STOPS = bytes.fromhex("440154 472d7b 3b528b 2c728e 21918c 28ae80 5ec962 addc30 fde725")
@@ -46,50 +52,34 @@ def _plain(text: str) -> str:
     return "\n".join(printable(line)[:60] for line in text.split("\n"))
 
 
-def _surfaces(scene: Scene, size: Array) -> Any:
-    """Paint the surfaces, in a frame of this size."""
-    from PIL import Image, ImageColor
+def _inside(scene: Scene, rulers: list[dict[float, str]], size: Array) -> Any:
+    """Draw what is within a frame of this size, but for its texts."""
+    from PIL import Image, ImageColor, ImageDraw
 
+    # Surfaces are filled with numbers of colours: those of a field, then the flat ones.
     flat = ["white", *{paint for _, paint in scene.surfaces if isinstance(paint, str)}]
     shades = np.full(size[::-1], len(_SHADES), np.uint8)
     for points, paint in scene.surfaces:
-        if not isinstance(paint, str):
-            values = np.interp(paint, scene.ticks[[0, -1]], [0.5, len(_SHADES) - 0.5])
-        else:
+        if isinstance(paint, str):
             values = np.full(points.shape[:2], len(_SHADES) + flat.index(paint) + 0.5)
+        else:
+            values = np.interp(paint, scene.ticks[[0, -1]], [0.5, len(_SHADES) - 0.5])
         corners = np.column_stack([_pixels(scene.box, size, points).reshape(-1, 2), values.ravel()])
         raster.fill(shades, corners[scenes.triangles(points)])
     image = Image.fromarray(shades)
     image.putpalette(np.array([*_SHADES, *map(ImageColor.getrgb, flat)], np.uint8).tobytes())
-    return image.convert("RGB")
-
-
-def _inside(scene: Scene, rulers: list[dict[float, str]], size: Array) -> Any:
-    """Draw what is within the frame, but for its texts."""
-    from PIL import Image, ImageDraw
-
-    image = _surfaces(scene, size).resize(tuple(_FINE * size), Image.Resampling.NEAREST)
-    pen, ((left, bottom), (right, top)) = ImageDraw.Draw(image), scene.box
-    grid = [[(x, bottom), (x, top)] for x in rulers[0]] + [
-        [(left, y), (right, y)] for y in rulers[1]
-    ]
-    for points, colour, width in [
-        (np.reshape(grid, (-1, 2, 2)), _GRID, 0.5)
-    ] * scene.grid + scene.lines:
+    image = image.convert("RGB").resize(tuple(_FINE * size), Image.Resampling.NEAREST)
+    pen = ImageDraw.Draw(image)
+    grid = [np.where(np.eye(2)[axis], x, scene.box) for axis in (0, 1) for x in rulers[axis]]
+    for points, colour, width in [(np.array(grid), _GRID, 0.5)] * scene.grid + scene.lines:
         x = _pixels(scene.box, _FINE * size, points)
         seen = ((x.max(axis=1) >= 0) & (x.min(axis=1) <= _FINE * size)).all(axis=1)
         for line in x[seen].reshape(-1, 2 * x.shape[1]).tolist():
             pen.line(line, colour, round(_FINE * _POINT * width))
     for label in (label for label in scene.labels if label.marker):
-        x, y = _pixels(scene.box, _FINE * size, label.point)
-        for colour, width, r in ("white", 8, 15), (label.colour, 4, 13):
-            if label.marker == "x":
-                pen.line(
-                    [x - 9, y - 9, x + 9, y + 9, x, y, x - 9, y + 9, x + 9, y - 9], colour, width
-                )
-            else:
-                outline = pen.rectangle if label.marker == "s" else pen.ellipse
-                outline([x - r, y - r, x + r, y + r], outline=colour, width=width)
+        line = (_pixels(scene.box, _FINE * size, label.point) + _MARKERS[label.marker]).ravel()
+        for colour, width in ("white", 8), (label.colour, 4):
+            pen.line(line.tolist(), colour, width)
     return image.reduce(_FINE)
 
 
@@ -126,10 +116,8 @@ def _add_labels(pen: Any, scene: Scene, pixels: Array, room: Array) -> None:
         # A halo hides no arrow, but is too little on a coloured field.
         if len(scene.ticks):
             pen.rectangle(box.ravel().tolist(), "white")
-        halo = {"stroke_width": 2, "stroke_fill": "white", "align": "center"}
-        pen.text(
-            tuple(box[0].round() + np.array([2, 0])), texts[i], scene.labels[i].colour, font, **halo
-        )
+        halo, (x, y) = {"stroke_width": 2, "stroke_fill": "white"}, box[0].round()
+        pen.text((x + 2, y), texts[i], scene.labels[i].colour, font, align="center", **halo)
 
 
 def _add_rulers(pen: Any, scene: Scene, rulers: list[dict[float, str]], frame: Array) -> None:
@@ -163,9 +151,8 @@ def _picture(scene: Scene) -> Any:
     rulers = scene.rulers or [scenes.ruler(*ends) for ends in scene.box.T]
     title = textwrap.wrap(printable(scene.title[0]), 85)
     left = max([50, *(font.getlength(text) + 14 for text in rulers[1].values())])
-    room = np.array(
-        [_WIDTH - left - (115 if len(scene.ticks) else 30), 380 if scene.rulers else 690]
-    )
+    right, height = 115 if len(scene.ticks) else 30, 380 if scene.rulers else 690
+    room = np.array([_WIDTH - left - right, height])
     size = np.ceil(room if scene.rulers else extent * (room / extent).min()).astype(int)
     # The colour bar of a flat body stands out above its frame.
     spare = _BAR * bool(len(scene.ticks)) - size[1]
@@ -199,11 +186,7 @@ def _palette(shown: list[Scene]) -> Any:
     names = [INK, GREY, _GRID]
     for scene in shown:
         names += [paint for _, paint in scene.surfaces if isinstance(paint, str)]
-        names += [
-            scene.title[1],
-            *(own[1] for own in scene.lines),
-            *(x.colour for x in scene.labels),
-        ]
+        names += [own[1] for own in (scene.title, *scene.lines)] + [x.colour for x in scene.labels]
     inks = np.array([*map(ImageColor.getrgb, dict.fromkeys(names))])
     tints = np.vstack([255 - part * (255 - inks) for part in (1, 0.6, 0.3, 0.8, 0.45, 0.15)])
     # Pillow matches colours by six bits, and would take a very pale one for white.

@@ -33,6 +33,7 @@ ROLES = [*ROLE_COLOURS, "axis"]
 #: For what must only be told apart.
 COLOURS = ["#1f6fb2", "#c2410c", GREEN, VIOLET, "#b58900", "#0e9aa7", RED, "#6b4fbb"]
 FILLS = ["#e8edf4", "#f7e8c9", "#d9eedf", "#efdcec", "#d6ecf2", "#f3d9d3"]
+CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 49))[:, None].view(float)
 #: The ends of a dash and of a dot, in tenths of their period.
 _DASH_DOT = np.array([0, 7, 8.2, 8.8])
 _MAX_TRIANGLES = 15_000
@@ -137,19 +138,14 @@ FIELDS: dict[str, Reader] = {
 }
 
 
-def _small_triangles(divisions: int) -> Array:
-    """Triangulate the points of `reference.lattice`."""
-    index = {(round(i), round(j)): n for n, (i, j) in enumerate(lattice(divisions) * divisions)}
-    shapes = [((0, 0), (1, 0), (0, 1)), ((1, 0), (1, 1), (0, 1))]
-    found = [[index.get((i + a, j + b), -1) for a, b in own] for i, j in index for own in shapes]
-    return np.array([triangle for triangle in found if min(triangle) >= 0])
-
-
 def triangles(points: Array) -> Array:
     """Triangulate a surface (cells, lattice, 2), by indices into its flattened points."""
     divisions = (math.isqrt(8 * points.shape[1] + 1) - 3) // 2
+    index = {(round(i), round(j)): n for n, (i, j) in enumerate(lattice(divisions) * divisions)}
+    shapes = [((0, 0), (1, 0), (0, 1)), ((1, 0), (1, 1), (0, 1))]
+    found = [[index.get((i + a, j + b), -1) for a, b in own] for i, j in index for own in shapes]
     starts = points.shape[1] * np.arange(len(points))[:, None, None]
-    return (starts + _small_triangles(divisions)).reshape(-1, 3)
+    return (starts + np.array([own for own in found if min(own) >= 0])).reshape(-1, 3)
 
 
 def spread(low: float, high: float) -> tuple[float, float]:
@@ -194,10 +190,8 @@ def _marks(result: Answer, box: Array, judged: bool) -> list[Label]:
     text = "singular" if len(singular) < 9 else ""
     marks += [Label(text, np.array(point), up * [1, -1], VIOLET, "x") for point in singular]
     marks += [Label(name, np.array(p.point), -up, GREEN, "o") for name, p in result.probes.items()]
-    peaks = [own.point for own in result.contacts.values() if own.point]
-    marks += [
-        Label("largest pressure", np.array(x), -up, ROLE_COLOURS["contact"], "o") for x in peaks
-    ]
+    peaks = [np.array(own.point) for own in result.contacts.values() if own.point]
+    marks += [Label("largest pressure", x, -up, ROLE_COLOURS["contact"], "o") for x in peaks]
     verdict, letter = result.verdict, _LETTER * np.ptp(box, axis=0).max()
     for need in [need for need in verdict.needs if need.kind in LOCAL][:5]:
         text = "needs a " + need.kind.replace("interface", "test")
@@ -282,9 +276,7 @@ def field_scene(
         scene.lines.append((before, GREY, 1.0))
         scene.notes.append(f"deformation x {warp:g}")
         return scene
-    turn = np.linspace(0, 2 * np.pi, 49)
-    circles = places[:, None] + radii[:, None, None] * np.column_stack([np.cos(turn), np.sin(turn)])
-    scene.lines.append((circles, VIOLET, 1.2))
+    scene.lines.append((places[:, None] + radii[:, None, None] * CIRCLE, VIOLET, 1.2))
     if name in ("von_mises", "criterion"):
         colour = VERDICT_COLOURS.get(result.verdict.status or "", INK)
         scene.title = verdict_line(result).replace(" below)", ")"), colour

@@ -91,14 +91,12 @@ def _case(result: Answer, view: View, picture: str) -> str:
 
 
 def _steps(result: Answer) -> str:
-    steps = summary.TextTable(
-        ["Step", "cells", "unknowns", "relative error", "seconds", "error is"], []
-    )
+    heads, rows = ["Step", "cells", "unknowns", "relative error", "seconds", "error is"], []
     for s in result.history:
         row = [str(s.step), f"{s.cells:,}", f"{s.dofs:,}", f"{s.relative_error:.2e}"]
-        steps.rows.append([*row, f"{s.seconds:.2f}", s.error_from or "-"])
-    shown = " open" * (len(steps.rows) < 15)
-    return f"<details{shown}><summary>Steps</summary>{tables.table(steps)}</details>"
+        rows.append([*row, f"{s.seconds:.2f}", s.error_from or "-"])
+    table = tables.table(summary.TextTable(heads, rows))
+    return f"<details{' open' * (len(rows) < 15)}><summary>Steps</summary>{table}</details>"
 
 
 def _input(result: Answer) -> str:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, astuple, dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Pair, norm, pair
 from amfem_dolfinx.contact.findings import Contact
 from amfem_dolfinx.output.answer import Answer
+from amfem_dolfinx.output.pictures.scenes import box_round
 from amfem_dolfinx.output.report.patches import Patch, patch_of, thinned
 from amfem_dolfinx.output.text.axes import spelling
 from amfem_dolfinx.output.text.digits import rounded, with_error
@@ -73,9 +75,8 @@ def _own_value(owner: object) -> str:
     if isinstance(owner, Contact):
         return f"largest pressure {with_error(owner.max_pressure, owner.error)}"
     if isinstance(owner, CrackTip) and owner.K_I is not None:
-        return "K_I {}, K_II {} ± {}".format(
-            *rounded((owner.K_I, owner.K_II or 0), owner.error or 0)
-        )
+        opening, sliding, error = rounded((owner.K_I, owner.K_II or 0), owner.error or 0)
+        return f"K_I {opening}, K_II {sliding} ± {error}"
     return ""
 
 
@@ -122,23 +123,18 @@ def _extents(result: Answer) -> list[Mark]:
     """Mark the extent of each path, load and support. Collective."""
     model, geometry, own = result.fields.model, result.fields.geometry, []
     for label, rows, sides in geometry.boundary():
-        x = geometry.true_sides(rows, sides, np.linspace(0, 1, 3)).points.reshape(-1, 2)
-        box, edge = np.array([x.min(axis=0), x.max(axis=0)]), model.edges[label]
-        own += [(part.name, box) for part in (*edge.parts, *edge.springs)]
-    pieces = [("edge", *piece) for rank in result.fields.comm.allgather(own) for piece in rank]
-    pieces += [
-        ("edge", at.name, at.point[None]) for kind in (model.pins, model.spots) for at in kind
+        x = geometry.true_sides(rows, sides, np.linspace(0, 1, 3)).points
+        edge = model.edges[label]
+        own += [(part.name, box_round(x, 0)) for part in (*edge.parts, *edge.springs)]
+    own += [(at.name, at.point[None]) for kind in (model.pins, model.spots) for at in kind]
+    named = {("path", name): [*points] for name, points in model.paths.items()}
+    for name, points in chain(*result.fields.comm.allgather(own)):
+        named.setdefault(("edge", str(name)), []).extend(points)
+    boxes = {key: box_round(np.array(points), 0) for key, points in named.items()}
+    return [
+        Mark(*key, pair(box.mean(axis=0)), max(0.7 * np.ptp(box, axis=0).max(), 0.02 * model.size))
+        for key, box in boxes.items()
     ]
-    pieces += [("path", name, points) for name, points in model.paths.items()]
-    named: dict[tuple[str, str], list] = {}
-    for kind, name, points in pieces:
-        named.setdefault((kind, str(name)), []).extend(points)
-    marks = []
-    for key, places in named.items():
-        low, high = np.min(places, axis=0), np.max(places, axis=0)
-        reach = max(0.7 * (high - low).max(), 0.02 * model.size)
-        marks.append(Mark(*key, pair((low + high) / 2), float(reach)))
-    return marks
 
 
 def _zone(zone: Zone, named: bool) -> dict[str, Any]:
