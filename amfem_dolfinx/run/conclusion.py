@@ -11,6 +11,7 @@ from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.adapt.history import Step
 from amfem_dolfinx.adapt.stopping import Assessment
 from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.memo import kept
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.contact.findings import contacts, pins, pressure_curves
 from amfem_dolfinx.contact.review import Review
@@ -214,7 +215,8 @@ def share(
     world = problem.ranks
     blanks = (findings[0], [array[:0] for array in findings[1]]) if findings else None
     numbers, nothing = world.bcast(blanks)
-    export = Export(world, last.cells, last.corners, last.curves, options.degree)
+    mesh = last.cells, last.corners, last.curves, options.degree
+    export = kept(("export", numbers.cells), lambda _: Export(world, *mesh))
     arrays = [export.move(array) for array in (findings[1] if findings else nothing)]
     names, summed = Parameters(problem.parameters, problem.superposition), None
     if problem.superposition:

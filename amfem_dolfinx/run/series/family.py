@@ -171,15 +171,20 @@ def _together(
     except Exception as error:
         stored = failure(rows[first], error)
         return {first: stored} if len(group) == 1 else {}
-    for i, run in runs.items():
-        row = rows[i]
-        if len(group) > 1 and run.options.tol and run.status in ("max_cells", "precision_limit"):
-            # The cells that the others asked for may be what stopped it.
-            rows[i] = replace(row, resume=False)
-            continue
-        try:
-            with naming(problem.source), watch.in_charge(), lock.lent(row.folder):
-                found[i] = finish(row.problem, group[i][0], run, row.plots).to_dict()
-        except Exception as error:
-            found[i] = failure(row, error)
+    with keeping():
+        for i, run in runs.items():
+            row = rows[i]
+            if (
+                len(group) > 1
+                and run.options.tol
+                and run.status in ("max_cells", "precision_limit")
+            ):
+                # The cells that the others asked for may be what stopped it.
+                rows[i] = replace(row, resume=False)
+                continue
+            try:
+                with naming(problem.source), watch.in_charge(), lock.lent(row.folder):
+                    found[i] = finish(row.problem, group[i][0], run, row.plots).to_dict()
+            except Exception as error:
+                found[i] = failure(row, error)
     return found
