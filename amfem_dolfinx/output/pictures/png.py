@@ -91,8 +91,8 @@ def _pixels(box: Array, size: Array, points: Array) -> Array:
 def _free_places(labels: list[Label], pixels: Array, sizes: Array, room: Array) -> dict[int, Array]:
     """Find the box (2, 2) of each label's text: on the side that it wants, or else on a free one.
 
-    Those without a marker cannot move, so they choose first. Of the others, the last do. One that
-    finds no place is left out.
+    Those without a marker move only into the `room`, and choose first. Of the others, the last do.
+    One that finds no place is left out.
     """
     marked = pixels[[bool(label.marker) for label in labels]]
     taken, boxes = marked[:, None] + np.array([[-6], [6]]), {}
@@ -101,10 +101,10 @@ def _free_places(labels: list[Label], pixels: Array, sizes: Array, room: Array) 
         label, half = labels[i], sizes[i] / 2
         for away in (label.away.round(), *_SIDES * bool(label.marker)):
             box = pixels[i] + away * [1, -1] * (half + _GAP * bool(label.marker)) + [-half, half]
-            inside = (room[0] <= box[0]).all() and (box[1] <= room[1]).all()
+            back = (box.clip(*room) - box).sum(axis=0)
             overlaps = ((box[0] < taken[:, 1]) & (taken[:, 0] < box[1])).all(axis=1)
-            if (inside and not overlaps.any()) or not label.marker:
-                taken, boxes[i] = np.concatenate([taken, box[None]]), box
+            if not (label.marker and (back.any() or overlaps.any())):
+                taken, boxes[i] = np.concatenate([taken, [box + back]]), box + back
                 break
     return boxes
 
@@ -174,7 +174,8 @@ def _picture(scene: Scene) -> Any:
         pen.text((x + 25, y), name, INK, font, "lm")
     _add_rulers(pen, scene, rulers, frame)
     points = np.reshape([label.point for label in scene.labels], (-1, 2))
-    beside_bar = np.array([[0, _LINE * len(title)], [frame[1, 0] + 12, image.height]])
+    end = frame[1, 0] + 12 if len(scene.ticks) else _WIDTH
+    beside_bar = np.array([[0, _LINE * len(title)], [end, image.height]])
     _add_labels(pen, scene, frame[0] + _pixels(scene.box, size, points), beside_bar)
     return image
 
