@@ -137,20 +137,13 @@ class Contour:
     def cuts(self, body: int, count: int) -> tuple[Array, Array]:
         """Cut through a body's wall at even steps along it: the starts and the vectors across."""
         own, whole = self._rows((self.body == body) & ~self.mirror & ~self.inner), self._whole(body)
-        ends, walls = (
-            np.cumsum(np.append(0, norm(own.ends[:, 1] - own.ends[:, 0]))),
-            whole._rows(~whole.inner),
-        )
+        ends = np.cumsum(np.append(0, norm(own.ends[:, 1] - own.ends[:, 0])))
+        walls = whole._rows(~whole.inner)
         places = np.interp((np.arange(count) + 0.5) / count * ends[-1], ends, np.arange(len(ends)))
         rows, parts = places.astype(int), np.column_stack([1 - places % 1, places % 1])[..., None]
         starts, rays = ((parts * pairs[rows]).sum(axis=1) for pairs in (own.ends, -own.normals))
         depths = [walls._distances(start, ray[None]) for start, ray in zip(starts, rays)]
         return starts, rays * depths
-
-    def extent(self, body: int) -> Array:
-        """Measure a body with its mirror images along x and y. A ring's spans its diameter."""
-        x = self._whole(body).ends.reshape(-1, 2)
-        return np.array([2 * abs(x[:, 0]).max(), np.ptp(x[:, 1])])
 
     def depth_under_force(self, point: Array, body: int, fan: Fan, depth: float) -> float:
         """Extend the `depth` at a point force, which may have walls on both of its sides.

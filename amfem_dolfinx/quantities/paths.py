@@ -87,7 +87,7 @@ def section(
     force, moment, first, last, listed = np.zeros(2), 0.0, np.inf, 0.0, []
     # Distances along the path, weights, the stress's error, and the stress in the path's axes.
     across: list[Array] = []
-    summed_errors = np.zeros(2)
+    summed_errors = common.balance * np.array([1, fields.model.size])
     for (start, end), offset, length in zip(pairwise(points), starts, lengths):
         breaks, direction = _breaks(fields, start, end), (end - start) / length
         along = breaks[:-1, None] + np.outer(np.diff(breaks), s)

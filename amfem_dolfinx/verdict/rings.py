@@ -42,7 +42,10 @@ def pressed_wall(fields: Fields) -> tuple[float, Pair]:
     """
     model, (s, weights), found = fields.model, edge_rule(4), [(1e-300, (0.0, 0.0))]
     assert model.contour is not None
-    for body in range(len(model.bodies)):
+    # A body that rollers enclose has no wall.
+    for body in np.unique(
+        model.contour.body[~model.contour.mirror & ~model.contour.inner]
+    ).tolist():
         starts, cuts = model.contour.cuts(body, _CUTS)
         points = starts[:, None] + s[:, None] * cuts[:, None]
         # Beyond a line of symmetry a cut finds nothing, and takes the mean of the rest.
@@ -50,7 +53,8 @@ def pressed_wall(fields: Fields) -> tuple[float, Pair]:
         inside = (read.region >= 0).reshape(-1, len(s)) * weights
         sums = inside[:, None] @ np.nan_to_num(read.stress).reshape(-1, len(s), 4)
         _, along, _, hoop = in_axes(sums[:, 0], np.angle(cuts @ [1, 1j])).T
-        radius, length = model.contour.extent(body) / [2, 1]
+        x = model.contour.images(starts, body)
+        radius, length = starts[:, 0].max(), max(np.ptp(x[:, 1]), norm(cuts).min())
         thin = (norm(cuts) / radius) ** 2
         pressed = np.maximum(-hoop / thin, -along / np.minimum(thin, (radius / length) ** 2))
         mu = model.mu[read.region].reshape(inside.shape).min(axis=1)

@@ -10,6 +10,7 @@ from battery import closed
 from battery.closed import E, polar
 from battery.mounted import MOUNTED
 from battery.parts import Part, Side, box, oval
+from battery.revolved import REVOLVED
 
 
 def spline(rng):
@@ -160,7 +161,7 @@ def edge_crack(rng):
 def rubber(part, rng):
     part.material, part.model = (
         {"E": E, "nu": float(rng.choice([0.49, 0.4999, 0.5]))},
-        "plane_strain",
+        part.model.replace("plane_stress", "plane_strain"),
     )
 
 
@@ -168,6 +169,9 @@ def orthotropy(part, rng):
     ratio = 10 ** rng.uniform(0.2, 1.2)
     part.material = {"E1": E, "E2": E / ratio, "G12": 0.4 * E / ratio, "nu12": 0.3}
     part.material["angle"] = rng.uniform(0, 180)
+    if part.model == "axisymmetric":
+        # The fibres run along the axis.
+        part.material |= {"angle": 90, "E3": E / ratio, "nu13": 0.3, "nu23": 0.4}
 
 
 def crack(part, rng):
@@ -193,5 +197,5 @@ CLOSED = [
     closed.slit,
 ]
 OPEN = [spline, lug, beam, point_forces, pinched_ring, kinked_edge, layers, edge_crack]
-FAMILIES = {family.__name__: family for family in CLOSED + OPEN + MOUNTED}
+FAMILIES = {family.__name__: family for family in CLOSED + OPEN + MOUNTED + REVOLVED}
 TWISTS = [rubber, orthotropy, crack, inner_force]

@@ -56,6 +56,7 @@ class Part:
     #: first, the truth is a tight run.
     stress: Callable | None = None
     displacement: Callable | None = None
+    hoop: Callable | None = None
     #: With them: K_I, K_II and T of every tip, and the governing stress.
     intensities: tuple | None = None
     governing: float | None = None
@@ -85,6 +86,7 @@ class Frame:
     #: What one of the part's units of length, and of stress, becomes.
     length: float = 1.0
     stress: float = 1.0
+    revolved: bool = False
 
     def turning(self, rank):
         c, s = np.cos(self.angle), np.sin(self.angle)
@@ -105,6 +107,7 @@ class Frame:
     def value(self, key, given):
         """Numbers, formulas or a callable, as this frame has them."""
         rank, length, stress = KEYWORDS[key]
+        length += self.revolved and key in ("force", "moment")
         matrix = self.turning(rank) * self.length**length * self.stress**stress
         if callable(given):
             return lambda x: matrix @ np.atleast_2d(given(self.own(x)))

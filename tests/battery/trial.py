@@ -1,7 +1,7 @@
 """One seed of one family: its problem, and each stated error beside the true one."""
 
 import zlib
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -49,6 +49,8 @@ def draw(family, seed):
     frame = Frame(
         rng.uniform(0, 2 * np.pi) * (rng.random() < 0.7), tuple(origin.tolist()), length, stress
     )
+    if part.model == "axisymmetric":
+        frame = replace(frame, angle=0.0, origin=(0.0, frame.origin[1]), revolved=True)
     degree = int(rng.choice([3, 4, 5, 5, 5, 6, 7, 8]))
     cheap = max(
         part.tightest, 1e-3 if degree == 3 else 1e-5 if part.stress and degree > 4 else 1e-4
@@ -69,6 +71,8 @@ def stated(result):
     for name, probe in result.probes.items():
         found["displacement", name] = probe.displacement, probe.error.displacement
         found["stress", name] = _numbers(astuple(probe.stress)[:3]), probe.error.stress
+        if result.fields.model.revolved:
+            found["stress", f"{name} hoop"] = (probe.stress.zz, probe.von_mises), probe.error.stress
         if probe.on_edge:
             found["edge", name] = probe.on_edge, probe.error.stress
     found["energy", "strain"] = result.strain_energy, result.strain_energy_error
@@ -91,6 +95,9 @@ def stated(result):
         found["section", f"{name} force"] = path.force, max(path.error.force)
         for key in ("moment", "membrane", "bending"):
             found["section", f"{name} {key}"] = getattr(path, key), getattr(path.error, key)
+        if path.linearized:
+            *values, error = astuple(path.linearized)
+            found["section", f"{name} linearized"] = values, error
     return {key: entry for key, entry in found.items() if entry[1] is not None}
 
 
@@ -107,6 +114,10 @@ def closed_forms(trial, result):
         x = np.reshape(probe.point, (2, 1))
         found["stress", name] = _numbers(stress(x)[:, 0])
         xx, yy, xy = stress(x)[:, 0]
+        if part.hoop:
+            zz = frame.stress * part.hoop(frame.own(x))[0]
+            shears = (xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2 + 6 * xy**2
+            found["stress", f"{name} hoop"] = zz, np.sqrt(shears / 2)
         if name == "p0":
             found["output", "kinked"] = abs(xx) - max(yy, 0)
         if probe.on_edge:

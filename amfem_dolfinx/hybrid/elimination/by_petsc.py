@@ -267,7 +267,7 @@ class ByPetsc:
         owned = supports.nodes < len(scale)
         nodes, projectors = supports.nodes[owned], supports.projectors[owned]
         # An edge on the axis has next to no diagonal of its own.
-        least = total(comm, scale.max(initial=0.0), MPI.MAX) * space.mesh.model.revolved
+        least = 1e-14 * total(comm, scale.max(initial=0.0), MPI.MAX) * space.mesh.model.revolved
         fixed[nodes] = (np.eye(size) - projectors) * np.maximum(scale[nodes], least)
         shared = matrix.getDiagonal()
         if len(own := shared.array.reshape(-1, size)[len(scale) :]):
