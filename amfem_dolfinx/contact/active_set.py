@@ -10,7 +10,7 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.reference import edge_rule
-from amfem_dolfinx.contact.review import Review
+from amfem_dolfinx.contact.review import Review, ZoneEnd
 from amfem_dolfinx.contact.trace import POINTS, Trace
 from amfem_dolfinx.errors import InputError, SolverError, at
 from amfem_dolfinx.start.contact.active_sets import ActiveSet, ActiveSets, ContactSurface, End
@@ -20,9 +20,9 @@ from amfem_dolfinx.start.contact.setup import ContactSetup, Statics
 # test judges its result.
 # Of an end's room, the size of its cells while it is far from its place, and at most when near.
 _FAR, _NEAR = 1 / 256, 1 / 512
-# The stress in the cells at an end errs like the root of their size. With this times the squared
-# tolerance, as a part of its room, they spoil nothing but a peak at the end itself.
-_FINE = 60.0
+# Of the tolerance times its room, the size that they have at last. The stress changes by about the
+# tolerance across their core.
+_FINE = 1 / 24
 # What a step of Newton's method leaves, as a part of its square over the room.
 _LEFT = 0.3
 # Of the surface's length: a zone or an opening this short is none.
@@ -49,6 +49,11 @@ def unsettled(seating: ContactSetup) -> SolverError:
     )
 
 
+def _end_size(end: ZoneEnd, goal: float) -> float:
+    """Return the size of cells that a well placed end needs for this tolerance."""
+    return min(max(_FINE * goal * end.room, end.noise / goal), _NEAR * end.room)
+
+
 def next_layout(seen: Review, shifts: list[list[float]], least: float, goal: float) -> ActiveSets:
     """Shift the ends, and mend the violations above the stress `least`.
 
@@ -61,11 +66,10 @@ def next_layout(seen: Review, shifts: list[list[float]], least: float, goal: flo
             for seat, zones, ends in zip(seating.surfaces, moved, seen.ends):
                 near = len(zones.ends) == len(ends) and all(end.near for end in ends)
                 # Cells far smaller than what Newton's step leaves would tell nothing more.
-                left = max((_LEFT * (end.shift / end.room) ** 2 for end in ends), default=0.0)
-                fine = float(np.clip(max(_FINE * goal**2, left), 1e-9, _NEAR))
-                finest = max((end.finest for end in ends if near), default=0.0)
-                layout.append(_sized(seat, zones, seating.width, fine if near else _FAR, finest))
-                _refuse_barred(seat, zones)
+                left = (max(_end_size(e, goal), _LEFT * e.shift**2 / e.room) / e.room for e in ends)
+                part = min(max(left, default=0.0), _NEAR) if near else _FAR
+                layout.append(_sized(seat, zones, seating.width, part))
+                _refuse_barred(seat, zones, seating.counterparts[seat.name].place)
             return _without_grazing(seating, tuple(layout))
     return resettled(seen)
 
@@ -102,20 +106,22 @@ def resettled(seen: Review) -> ActiveSets:
         zones = ActiveSet(whole=False)
         for span in spans:
             zones = _with(seat, zones, span, True)
-        layout.append(_sized(seat, zones, seating.width, _FAR, 0.0))
+        layout.append(_sized(seat, zones, seating.width, _FAR))
     if not seating.statics.borne(tuple(layout)):
         raise unsettled(seating)
     return tuple(layout)
 
 
-def _refuse_barred(seat: ContactSurface, zones: ActiveSet) -> None:
+def _refuse_barred(seat: ContactSurface, zones: ActiveSet, place: str) -> None:
     reached = zones.pressed(seat.length * np.array([_REACHED, 1 - _REACHED])) & seat.barred
     for point in np.array([seat.first, seat.last])[reached]:
-        raise InputError(
-            f"boundary.{seat.name}.contact: it presses right up to {at(point)}, where a support "
-            "or a rigid edge would take a point force from the counterpart. That is not solved. "
-            "End one of the two short of that point."
+        reason = (
+            "a support or a rigid edge would take a point force from the counterpart. That is not "
+            "solved. End one of the two short of that point."
         )
+        if seat.face and seat.face.fades[int((point == seat.last).all())]:
+            reason = "the edges are drawn too far apart for a small motion. Check loads and gap."
+        raise InputError(f"{place}.contact: it presses right up to {at(point)}, where {reason}")
 
 
 def _without_grazing(seating: ContactSetup, layout: ActiveSets) -> ActiveSets:
@@ -205,12 +211,10 @@ def _with(
     return _tidied(seat, ends, bool(states[0]))
 
 
-def _sized(
-    seat: ContactSurface, zones: ActiveSet, width: float, part: float, finest: float
-) -> ActiveSet:
+def _sized(seat: ContactSurface, zones: ActiveSet, width: float, part: float) -> ActiveSet:
     """Ask at each end for cells of this `part` of its room."""
     rooms = (zones.clear(seat, i, width) for i in range(len(zones.ends)))
-    least = max(1e-3 * _SHORTEST * seat.length, 30 * finest)
+    least = 1e-3 * _SHORTEST * seat.length
     ends = (
         replace(end, size=min(max(part * room, least), _FAR * room))
         for end, room in zip(zones.ends, rooms)

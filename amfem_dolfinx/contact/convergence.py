@@ -1,14 +1,14 @@
 """Decide when the adaptive loop stops, for a problem with contact.
 
 The loop solves a linear problem on fixed zones of contact. This test adds the error of those zones
-to the bound, and ends the loop with the status MOVED when they must be placed anew.
-
-With cells of the size h, the stress error at an end of a zone is OWN c sqrt(h), plus what a
-misplaced end adds over sqrt(h). All of the mesh misplaces the end. So the cells there get a fixed
-size, and the rest is refined.
+to the bound, and ends the loop with the status MOVED when they must be placed anew. All of the mesh
+misplaces an end, so that waits until the mesh is about good enough.
 """
 
+import logging
 from dataclasses import dataclass, replace
+
+from mpi4py import MPI
 
 import numpy as np
 
@@ -16,47 +16,34 @@ from amfem_dolfinx.accuracy.error_bound import Bound, bound
 from amfem_dolfinx.accuracy.estimator import Estimate
 from amfem_dolfinx.adapt.history import LoopState
 from amfem_dolfinx.adapt.stopping import Assessment, assess, limit_reached
-from amfem_dolfinx.adapt.targets import PEAK, Target
+from amfem_dolfinx.adapt.targets import Target
 from amfem_dolfinx.base.arrays import Array, norm, pair
+from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.contact.active_set import next_layout
 from amfem_dolfinx.contact.findings import end_errors, highest_pressures
-from amfem_dolfinx.contact.review import OWN, Review, ZoneEnd, review
+from amfem_dolfinx.contact.review import Review, review
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.problem.options import Options
+from amfem_dolfinx.quantities.contact_ends import CORE
 from amfem_dolfinx.start.contact.active_sets import ActiveSets
 from amfem_dolfinx.start.contact.setup import ContactSetup
 
+log = logging.getLogger("amfem_dolfinx")
+
 #: The status of an assessment after which the run starts again, on other zones.
 MOVED = "moved"
-# The next four are chosen by trial on the contact battery, not derived.
+# The constants of this file are chosen by trial on the contact batteries, not derived.
 # The part of any tolerance that the zones may use up.
 _SHARE = 0.3
 # A target that so many solves in a row have missed is out of reach.
 _PATIENCE = 10
-# After so many misses, a K may be waiting for the zones and not for the mesh.
+# After so many misses, a target may be waiting for the zones and not for the mesh.
 _TRIES = 3
 # The pressure of a fit gets a tolerance so much finer. With no end or singular point it is cheap.
 _EVEN = 8
-# The two answers differ at a misplaced end by this multiple of the error there.
-_SHOWN = 12
-
-# So many of its cells away, an end no longer sets the error.
-_BESIDE = 8
-# Within this part of its room, what does not settle is an end's matter, however small its cells.
-_AROUND = 1e-4
-# A peak at an end needs an energy error this much below its own tolerance.
-_FINER = 20
-# The error that round-off lets an end reach, as a multiple of its finest cells' own.
-_REACHED = 2.0
-# Refinement aims this much below the error that a cell is allowed.
-_MARGIN = 5.0
 # A target that is allowed this multiple of its error asks for no cell to be refined.
 _MUTED = 100.0
-# Halvings leave an end's cells within this factor of the fit size. Smaller ones can err more.
-_BAND = 1.4
-# An error at an end is out of reach if so many solves in a row have left more than this part of it.
-_STALE, _LEFT = 2, 0.7
 
 
 def zone_tolerance(options: Options) -> float:
@@ -73,6 +60,8 @@ class ContactCheck:
     finest: float = np.inf
     #: Whether there is to be no further start.
     last: bool = False
+    #: The ends' cells are sized for this part of the tolerance.
+    finer: float = 1.0
     #: The review of the zones on the last solution.
     seen: Review | None = None
     #: With the status MOVED: the next zones, whether they need a search, and the mesh's error.
@@ -86,7 +75,9 @@ class ContactCheck:
         # A linear problem that has converged names no limit, though its zones may call for more.
         if assessment.status in ("", MOVED) and (limit := limit_reached(assessment, options)):
             return replace(assessment, status=limit)
-        return assessment
+        return (
+            assessment if assessment.done or not self.seen else _beside_cores(assessment, self.seen)
+        )
 
     def _assess_zones(
         self, solution: Solution, indicators: Estimate, options: Options, memory: LoopState
@@ -94,69 +85,104 @@ class ContactCheck:
         plain, goal, tol = bound(solution, indicators), zone_tolerance(options), options.tol or 0.0
         seen = self.seen = review(solution, self.seating)
         widened = _widened(plain, solution, seen)
-        assessment = assess(solution, indicators, options, _without_ends(memory, seen), widened)
-        assessment = _with_targets(
-            _relax_lesser_peaks(assessment, seen, options), seen, options, memory
-        )
+        assessment = assess(solution, indicators, options, memory, widened)
+        assessment = _with_targets(assessment, seen, options, memory)
         if assessment.status not in ("", "converged", "precision_limit"):
             return assessment
-        least = _SHARE * goal * seen.typical
-        lost = seen.worst > least or not all(end.near for end in seen.every_end)
+        least, ends = _SHARE * goal * seen.typical, seen.every_end
+        wrong = [one for own in seen.violations for one in own if one.stress > least]
+        lost = bool(wrong) or not all(end.near for end in ends)
         missed = assessment.targets.missed if assessment.targets else ()
-        spoilt = [
-            _end_error(seen, np.array([[target.point]]), target.size)[0] * _SHOWN
-            > _SHARE * target.allowed
-            and not target.radius
-            for target in missed
-        ]
+        stresses = [target for target in missed if not target.radius]
+        # More cells do not lessen what the core of an end leaves.
+        cored = any(
+            t.misses >= _TRIES and norm(t.point - end.point) < 2 * CORE * end.size
+            for t in stresses
+            for end in ends
+        )
         off = (
             lost
+            or cored
             or widened.relative - plain.relative > _SHARE * tol
-            or any(abs(end.shift) > _SHARE * goal * end.room for end in seen.every_end)
-            or any(spoilt)
+            or any(abs(end.shift) > _SHARE * goal * end.scale for end in ends)
+            or any(
+                _end_error(seen, np.array([[t.point]]), t.size) > _SHARE * t.allowed
+                for t in stresses
+            )
+            or bool(missed and widened.unseen.relative - plain.unseen.relative > _SHARE * goal)
         )
+        log.debug(
+            "contact: shifts %s, wrong %s, missed %s",
+            [e.shift for e in ends],
+            wrong,
+            [*map(str, missed)],
+        )
+        if not off:
+            return assessment
         early = plain.relative > (min(tol, self.finest) if missed and not lost else tol)
-        # Each K has the part of its value that the ends add everywhere, which no mesh lessens.
-        if widened.unseen.relative - plain.unseen.relative < goal:
-            early |= any(target.radius and target.misses <= _TRIES for target in missed)
+        # A small crack, or the cells at a singular point, may be coarse whatever the energy says.
+        if all(one.unsure for one in wrong) and (wrong or not lost):
+            early |= any(t.misses <= _TRIES for t in missed if t.radius or wrong)
         # A starting mesh that misses a target places the ends no better than the search did.
         early |= bool(missed and not memory.calibration and not lost)
-        if not off:
-            return _size_end_cells(
-                _drop_stalled_ends(assessment, seen, options, memory), seen, goal
-            )
-        if early and assessment.status != "precision_limit":
-            return _size_end_cells(assessment, seen, goal)
+        if early and not cored and assessment.status != "precision_limit":
+            return assessment
         if self.last and not lost:
             return replace(assessment, status="precision_limit")
         shifts = [[end.shift for end in own] for own in seen.ends]
-        self.moved = next_layout(seen, shifts, least, goal), lost, plain.relative
+        self.finer /= 4 if cored else 1
+        self.moved = next_layout(seen, shifts, least, goal * self.finer), lost, plain.relative
         return replace(assessment, status=MOVED)
+
+
+def _beside_cores(assessment: Assessment, seen: Review) -> Assessment:
+    """Pass what is asked of the core of an end on to the cells round it, where it is read."""
+    if not (wanted := assessment.targets) or not assessment.survey:
+        return assessment
+    fields, allowed, missed, rivals = (
+        assessment.survey.fields,
+        wanted.allowed.copy(),
+        wanted.missed,
+        wanted.rivals,
+    )
+    for end in seen.every_end:
+        away, radius = norm(fields.geometry.x - end.point).min(axis=1), CORE * end.size
+        core = (away < 2 * radius) & ~fields.stress_gap.any(axis=(1, 2))
+        least = total(fields.comm, allowed[core].min(initial=np.inf), MPI.MIN)
+        allowed = np.where(
+            core, np.inf, np.where(away < 2 * radius, np.minimum(allowed, least), allowed)
+        )
+        within = [t for t in missed + rivals if norm(t.point - end.point) < radius and not t.radius]
+        missed = tuple(replace(t, allowed=_MUTED * t.error) if t in within else t for t in missed)
+        rivals = tuple(target for target in rivals if target not in within)
+    return replace(
+        assessment, targets=replace(wanted, missed=missed, rivals=rivals, allowed=allowed)
+    )
 
 
 def _end_error(seen: Review, x: Array, sizes: Array | float) -> Array:
     """Estimate the stress error from misplaced ends, in cells with the vertices x (cells, n, 2).
 
     The singular term is all error as far out as the shift. Beyond, it stands for the shift itself,
-    and what is left falls faster by one power.
+    and what is left falls faster by one power. The core of an end hides the rest.
     """
-    found, degree = np.zeros(len(x)), seen.traces[0].degree
+    found = np.zeros(len(x))
     for end in seen.every_end:
-        distance = np.maximum(norm(x - end.point).min(axis=1) - sizes, end.size / degree**2)
-        left = np.minimum(1, max(abs(end.shift), end.size / degree) / distance)
-        found += abs(end.singular) / np.sqrt(distance) * left
+        distance = np.maximum(norm(x - end.point).min(axis=1) - sizes, CORE / 4 * end.size)
+        found += abs(end.singular) / np.sqrt(distance) * np.minimum(1, abs(end.shift) / distance)
     return found
 
 
 def _widened(plain: Bound, solution: Solution, seen: Review) -> Bound:
     """Add to the bound what misplaced ends, tension and overlap may change."""
-    ends, geometry = seen.every_end, solution.system.geometry
+    ends, geometry, weight = seen.every_end, solution.system.geometry, solution.mesh.model.weight
     # The energy that a crack of this intensity would release over the shift.
-    squared = sum(2 * np.pi * end.singular**2 * abs(end.shift) for end in ends)
+    squared = sum(2 * np.pi * e.singular**2 * abs(e.shift) * weight(e.point) for e in ends)
     wrong = [violation for own in seen.violations for violation in own]
-    squared += sum((f.stress * min(np.ptp(f.span), seen.seating.width)) ** 2 for f in wrong)
+    for one in wrong:
+        squared += (one.stress * min(np.ptp(one.span), seen.seating.width)) ** 2 * weight(one.point)
     more = float(np.sqrt(squared / seen.modulus))
-    everywhere = sum(abs(end.singular * end.shift) / end.room**1.5 for end in ends)
+    everywhere = sum(abs(end.singular * end.shift) / end.scale**1.5 for end in ends)
     stress = plain.unseen.stress + _end_error(seen, geometry.x, 0.0)
     for violation in wrong:
         spans = norm(geometry.x - violation.point).min(axis=1) / np.ptp(violation.span)
@@ -176,27 +202,24 @@ def _with_targets(
     assessment: Assessment, seen: Review, options: Options, before: LoopState
 ) -> Assessment:
     """Add the largest pressure of each contact, and each end, to the point targets. Collective."""
-    if not assessment.survey or not assessment.targets or not assessment.bound:
+    if not (survey := assessment.survey) or not assessment.targets or not assessment.bound:
         return assessment
     goal, found = assessment.solution.mesh.model.pursued(options.point_goal), []
     rivals = list(assessment.targets.rivals)
-    for name, top in highest_pressures(assessment.survey, seen.seating).items():
-        allowed, title = goal * max(top.value, assessment.survey.typical), f"the pressure on {name}"
+    for name, top in highest_pressures(survey, seen.seating).items():
+        allowed, title = goal * max(top.value, survey.typical), f"the pressure on {name}"
         # That of a fit is even, so the highest is the crest of its ripple, and never too low.
-        allowed /= 1 if seen.every_end or assessment.survey.discs else _EVEN
-        found.append(
-            Target(title, pair(top.sides[0]), top.value, top.error, allowed, top.sides[0, 4])
-        )
+        allowed /= 1 if seen.every_end or survey.discs else _EVEN
+        (x, y, _, _, size), *others = top.sides.tolist()
+        found.append(Target(title, (x, y), top.value, top.error, allowed, size))
         rivals += [
             Target(title, (x, y), value, error, room, size)
-            for x, y, value, error, size in top.sides[1:].tolist()
+            for x, y, value, error, size in others
             if error > (room := allowed + top.value - value) / 2
         ]
-    for end, uncertainty in zip(
-        seen.every_end, end_errors(assessment.survey, assessment.bound, seen)
-    ):
+    for end, error in zip(seen.every_end, end_errors(survey, assessment.bound, seen)):
         title, room = f"the end {at(end.point)} of a zone of contact", end.room
-        found.append(Target(title, pair(end.point), room, uncertainty, goal * room, room, room / 2))
+        found.append(Target(title, pair(end.point), room, error, goal * end.scale, room, room / 2))
     earlier = {target.name: target for target in before.missed}
     missed = [t.after(earlier.get(t.name)) for t in found if t.error > t.allowed]
     if not missed:
@@ -207,118 +230,3 @@ def _with_targets(
     wanted = replace(assessment.targets, missed=every, rivals=tuple(rivals))
     memory = replace(assessment.memory, missed=every)
     return replace(assessment, status=status, targets=wanted, memory=memory)
-
-
-def _without_ends(memory: LoopState, seen: Review) -> LoopState:
-    """Forget the targets at ends, which the loop would take for singular points."""
-    missed = (
-        target
-        for target in memory.missed
-        if target.radius
-        or all(norm(target.point - e.point) > 4 * target.size + _around(e) for e in seen.every_end)
-    )
-    return replace(memory, missed=tuple(missed))
-
-
-def _around(end: ZoneEnd) -> float:
-    return max(_BESIDE * end.size, _AROUND * end.room)
-
-
-def _relax_lesser_peaks(assessment: Assessment, seen: Review, options: Options) -> Assessment:
-    """Allow a lesser peak at an end as large an error as the governing stress may have."""
-    if not (wanted := assessment.targets) or wanted.met or not assessment.survey:
-        return assessment
-    top, x = assessment.survey.governing, assessment.solution.system.geometry.x
-    goal = assessment.solution.mesh.model.pursued(options.point_goal)
-    enough = goal * top.value
-    peaks = [target for target in wanted.missed if target.name == PEAK] + [*wanted.rivals]
-    if top.error > goal * max(top.value, assessment.survey.typical):
-        enough = 0.0
-    allowed = wanted.allowed.copy()
-    for end in seen.every_end:
-        reach, best = _BESIDE * end.size, _REACHED * OWN * abs(end.regular) * np.sqrt(end.finest)
-        near = [target for target in peaks if norm(target.point - end.point) <= reach]
-        peaks = [
-            replace(t, allowed=max(t.allowed, best)) if t in near else t
-            for t in peaks
-            if t not in near or t.error > max(enough, best)
-        ]
-        beside = norm(x - end.point).min(axis=1) < reach
-        allowed[beside] = np.maximum(allowed[beside], max(enough, best))
-    missed = (*(target for target in wanted.missed if target.name != PEAK), *peaks[:1])
-    met = not missed and assessment.error <= (options.tol or 0)
-    return replace(
-        assessment,
-        status=("converged" if enough else "precision_limit") if met else assessment.status,
-        targets=replace(wanted, missed=missed, rivals=tuple(peaks[1:]), allowed=allowed),
-        memory=replace(assessment.memory, missed=missed),
-    )
-
-
-def _drop_stalled_ends(
-    assessment: Assessment, seen: Review, options: Options, before: LoopState
-) -> Assessment:
-    """Give up the targets at well placed ends whose error has ceased to fall."""
-    if (
-        assessment.done
-        or not (wanted := assessment.targets)
-        or assessment.error > (options.tol or 0)
-    ):
-        return assessment
-    x, allowed = assessment.solution.system.geometry.x, wanted.allowed.copy()
-    earlier, left, tallies = {t.name: t for t in before.missed}, wanted.missed + wanted.rivals, []
-    for index, end in enumerate(seen.every_end):
-        reach = _around(end)
-        if not (near := _near(left, end, reach)):
-            continue
-        name = f"the stress at end {index}"
-        worst = max(near, key=lambda target: target.error)
-        tally = replace(worst, name=name, point=pair(end.point), misses=0)
-        last = earlier.get(name)
-        if last and (last.misses >= _STALE or tally.error > _LEFT * last.error):
-            tally = replace(last, misses=last.misses + 1)
-        tallies.append(tally)
-        if tally.misses >= _STALE:
-            left = tuple(target for target in left if target not in near)
-            allowed[norm(x - end.point).min(axis=1) < reach] = np.inf
-    assessment = replace(
-        assessment, memory=replace(assessment.memory, missed=(*wanted.missed, *tallies))
-    )
-    if not left:
-        return replace(assessment, status="precision_limit")
-    missed = tuple(target for target in wanted.missed if target in left) or left[:1]
-    wanted = replace(wanted, missed=missed, rivals=left[len(missed) :], allowed=allowed)
-    return replace(assessment, targets=wanted)
-
-
-def _near(targets: tuple[Target, ...], end: ZoneEnd, reach: float) -> list[Target]:
-    return [t for t in targets if norm(t.point - end.point) < reach and not t.radius]
-
-
-def _size_end_cells(assessment: Assessment, seen: Review, goal: float) -> Assessment:
-    """Turn a missed target at an end into a fixed cell size there, and a finer mesh elsewhere."""
-    if not (wanted := assessment.targets) or wanted.met or not (survey := assessment.survey):
-        return assessment
-    x, allowed, gain = assessment.solution.system.geometry.x, wanted.allowed.copy(), 1.0
-    peak = max(survey.governing.value, survey.typical)
-    missed, rivals = wanted.missed, wanted.rivals
-    for end in seen.every_end:
-        reach, away = _BESIDE * max(end.size, abs(end.shift)), norm(x - end.point).min(axis=1)
-        if near := _near(missed + rivals, end, reach):
-            gain = max(assessment.error * _FINER / goal, 2.5)
-        aim = min([goal * peak, *(target.allowed for target in near)])
-        fit = max((0.5 * aim / (OWN * abs(end.regular) or 1e-100)) ** 2, 1.4 * end.finest)
-        if end.size < _BAND * fit:
-            allowed[away < reach] = np.inf
-            muted = [replace(target, radius=_BESIDE * reach) for target in near]
-        else:
-            # What a misplaced end adds to their error must not drive the cells below that size.
-            tips = away == 0
-            least = _MARGIN * survey.fields.stress_error[tips] * np.sqrt(_BAND * fit / end.size)
-            allowed[(away < reach) & ~tips] = np.inf
-            allowed[tips] = least if near else np.maximum(allowed[tips], least)
-            muted = [replace(target, allowed=_MUTED * target.error) for target in near]
-        rivals = tuple(target for target in rivals if target not in near)
-        missed = tuple(muted[near.index(t)] if t in near else t for t in missed)
-    wanted = replace(wanted, missed=missed, rivals=rivals, allowed=allowed)
-    return replace(assessment, targets=wanted, gain=gain)

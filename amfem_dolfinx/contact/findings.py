@@ -1,6 +1,8 @@
 """Report each contact: its zones, its largest pressure, and the motion of its pin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from mpi4py import MPI
 
 import numpy as np
 
@@ -8,8 +10,10 @@ from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.base.arrays import Array, Pair, norm, pair
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.spatial import distances
-from amfem_dolfinx.contact.review import Review
+from amfem_dolfinx.contact.review import Review, zone_ends
 from amfem_dolfinx.contact.trace import Trace, traces
+from amfem_dolfinx.quantities.contact_ends import CORE
+from amfem_dolfinx.quantities.peaks.hot_spots import HotSpot
 from amfem_dolfinx.quantities.rigid_edges import MotionError, RigidMotion
 from amfem_dolfinx.quantities.survey import Survey
 from amfem_dolfinx.start.contact.setup import ContactSetup
@@ -19,8 +23,12 @@ _S = np.linspace(0, 1, 129)
 _BIAS = 0.1
 # The weight of the squared error round an end.
 _DOUBT = 2.0
+# That of the distance between the places which the two answers give it.
+_APART = 1.5
 # Of the typical stress. Where the pressure is fainter than this, the end's place means nothing.
 _FAINT = 1e-4
+# Of an end's room: a hot spot there must be the highest within this distance.
+_FLANK = 0.1
 
 
 @dataclass(frozen=True)
@@ -86,14 +94,25 @@ def _with_rims(trace: Trace, centres: Array, radii: Array) -> Array:
 def end_errors(survey: Survey, bound: Bound, seen: Review) -> list[float]:
     """Estimate how far the errors of the cells may misplace each end. Collective.
 
-    As for a crack's K, that goes with the squared error nearby, against the end's own energy.
+    The conforming displacement has a stress too, which places it on the other side. What both get
+    wrong goes with the squared error nearby, against the end's own energy, as for a crack's K.
     """
-    found = []
-    for end in seen.every_end:
+    if not seen.every_end:
+        return []
+    fields, found = survey.fields, []
+    ratios = fields.model.thickness_ratios[zones := fields.geometry.cells["zone"], None, None]
+    gap = (bound.stress_gap @ fields.model.modes[zones])[..., :3] / ratios
+    second = traces(replace(fields, stress=seen.fields.stress + gap), seen.seating)
+    others = zone_ends(second, seen.seating, seen.modulus, seen.typical)
+    for end, other in zip(seen.every_end, (one for own in others for one in own)):
         nearness = np.minimum(end.room / norm(survey.fields.geometry.centres - end.point), 1) ** 2
         lost = total(survey.fields.comm, bound.gaps_squared @ nearness)
         pressure = max(abs(end.regular) * np.sqrt(end.room), _FAINT * seen.typical)
-        found.append(float(min(_DOUBT * lost * seen.modulus / (pressure**2 * end.room), end.room)))
+        alike = (
+            _DOUBT * lost * seen.modulus / (pressure**2 * end.room * fields.model.weight(end.point))
+        )
+        apart = abs(other.shift - end.shift) * (abs(end.regular) * np.sqrt(end.room) / pressure)
+        found.append(float(min(alike + _APART * apart, end.room)))
     return found
 
 
@@ -123,6 +142,36 @@ def _zones(trace: Trace) -> list[tuple[Pair, Pair]]:
     first, last = np.flatnonzero(pressed & ~before), np.flatnonzero(pressed & ~after)
     last = np.roll(last, -1) if len(last) and last[0] < first[0] else last
     return [(pair(trace.tips[a, 0]), pair(trace.tips[b, 1])) for a, b in zip(first, last)]
+
+
+def true_spots(survey: Survey, seen: Review) -> list[HotSpot]:
+    """Leave out the hot spots at ends that are mere dents in the flank of a higher stress.
+
+    Collective.
+    """
+    spots, geometry = survey.hot_spots, survey.fields.geometry
+    for end in seen.every_end:
+        near = norm(geometry.x - end.point).max(axis=1) < _FLANK * end.room
+        sure = (survey.relief.maxima.height - survey.relief.error)[near]
+        top = total(survey.fields.comm, sure.max(initial=0.0), MPI.MAX)
+        spots = [
+            spot
+            for spot in spots
+            if norm(spot.point - end.point) > _FLANK * end.room / 4
+            or spot.von_mises + spot.error > top
+        ]
+    return spots
+
+
+def hidden_errors(seen: Review, points: Array) -> Array:
+    """Bound at points (n, 2) the change of stress that the core of an end hides."""
+    found = np.zeros(len(points))
+    for end in seen.every_end:
+        away = norm(points - end.point)
+        # Off the edge, the root's part of the stress is up to 1.3 times the pressure.
+        root = 1.3 * abs(end.regular) * np.sqrt(away + 2 * abs(end.shift) + _BIAS * end.size)
+        found += root * (away < CORE * end.size)
+    return found
 
 
 def pins(survey: Survey, seating: ContactSetup) -> dict[str, RigidMotion]:

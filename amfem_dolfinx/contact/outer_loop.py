@@ -61,5 +61,5 @@ class ContactLoop:
         assert seating is not None
         # A search places the ends anew, and the mesh before it may have been exact for wrong zones.
         finest = math.inf if rough else error * (_ALIKE if self._rounds <= 4 else 1 / _ALIKE)
-        self.check = ContactCheck(seating, finest, self._rounds == _ROUNDS)
+        self.check = ContactCheck(seating, finest, self._rounds == _ROUNDS, self.check.finer)
         return start

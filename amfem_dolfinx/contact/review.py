@@ -5,16 +5,18 @@ material. At the true end a is zero, and it changes by c / 2 as the end moves: t
 Newton's method. Away from the ends, tension in a zone or overlap outside one is a violation.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import edge_rule, nodal_basis
+from amfem_dolfinx.base.spatial import distances
 from amfem_dolfinx.contact.trace import POINTS, Trace, traces
 from amfem_dolfinx.hybrid.solution import Solution
-from amfem_dolfinx.quantities.fields import plain_fields
+from amfem_dolfinx.problem.model import Model
+from amfem_dolfinx.quantities.fields import Fields, plain_fields
 from amfem_dolfinx.quantities.sampling import anchored
 from amfem_dolfinx.start.contact.active_sets import ActiveSet
 from amfem_dolfinx.start.contact.setup import ContactSetup
@@ -27,11 +29,9 @@ _WINDOW = 32
 _CLEAR = 30
 # Of the typical stress: a singular term this small is round-off, as where nothing presses.
 _NOTHING = 1e-7
-#: The stress error at a well placed end, as a part of the pressure one cell inside it. Not derived.
-OWN = 0.35
 # The error that round-off may show at an end, as a part of the strain of its cells' whole motion.
 # It varies much between meshes, and grows faster than that strain in still smaller cells.
-_ROUNDING = 1e-11
+_ROUNDING = 1e-12
 
 _SAMPLES = 24
 # A side's mean errs by this part of its ripple at most. It shows a singular tension.
@@ -47,8 +47,9 @@ class ZoneEnd:
     size: float
     #: The distance within which nothing else happens.
     room: float
-    #: The length of its zone.
+    #: The length of its zone, and that against which its place is judged.
     inside: float
+    scale: float
     #: The coefficients a and c of the fit.
     singular: float
     regular: float
@@ -56,21 +57,29 @@ class ZoneEnd:
     shift: float
     #: Whether that is a step of Newton's method, and no rough guess.
     near: bool
-    #: The size below which its cells would show round-off more than they gain.
-    finest: float
+    #: In cells of the size h there, round-off is this over h of the stress.
+    noise: float
 
 
-def _ends(
-    trace: Trace, zones: ActiveSet, width: float, modulus: float, typical: float
-) -> list[ZoneEnd]:
-    """Fit each end of the zones. `width`, `modulus` and the `typical` stress are the body's."""
-    return [_end(trace, zones, i, width, modulus, typical) for i in range(len(zones.ends))]
+def zone_ends(
+    found: list[Trace], seating: ContactSetup, modulus: float, typical: float
+) -> list[list[ZoneEnd]]:
+    """Fit the ends of the zones on each surface. The `typical` stress is the body's."""
+    return [
+        [_end(trace, seating, zones, i, modulus, typical) for i in range(len(zones.ends))]
+        for trace, zones in zip(found, seating.active)
+    ]
 
 
 def _end(
-    trace: Trace, zones: ActiveSet, index: int, width: float, modulus: float, typical: float
+    trace: Trace,
+    seating: ContactSetup,
+    zones: ActiveSet,
+    index: int,
+    modulus: float,
+    typical: float,
 ) -> ZoneEnd:
-    end = zones.ends[index]
+    end, width, other = zones.ends[index], seating.width, trace.counterpart
     vertex = trace.vertex(end.at)
     inside, outside = (zones.room(trace.seat, index, way * end.inward) for way in (1, -1))
     room, origin = zones.clear(trace.seat, index, width), trace.breaks[vertex]
@@ -83,8 +92,15 @@ def _end(
     while _CLEAR * abs(shift := -2 * a / c if c > 0 else np.inf) > reach and reach < room / 4:
         reach = min(4 * reach, room / 4)
         c = _fit(trace, s, size, reach, a)[1]
+    if other.sticks:
+        a, c, reach = *_stuck_fit(trace, s, room), room / 4
+        shift = -2 * a / c if c > 0 else np.inf
     near = bool(abs(shift) < reach)
-    if abs(a) + abs(c) * reach <= _NOTHING * typical * np.sqrt(reach):
+    if other.spring:
+        # A bed has no singular term. It ends where the edge comes level with it.
+        a, shift = 0.0, _level(trace, s, inside, outside)
+        c, near = abs(c), bool(abs(shift) < room / 8)
+    elif abs(a) + abs(c) * reach <= _NOTHING * typical * np.sqrt(reach):
         shift, near = 0.0, True
     elif not near and a < 0:
         # Near the true end the tension covers half of the way. Far from it, that would overshoot.
@@ -96,11 +112,42 @@ def _end(
         beyond = trace.distances(trace.places.mean(axis=1), origin, -end.inward)
         overlaps = _extent(beyond, gaps, outside)
         shift = -max(overlaps if overlaps >= outside else overlaps / 1.5, 2 * size)
-    # Cells of the size h show the error noise / h, beside their own of OWN c sqrt(h).
-    noise = _ROUNDING * modulus * trace.samples["travel"].max()
-    finest = min((2 * noise / (OWN * abs(c) or np.inf)) ** (2 / 3), room / 512)
-    point = trace.tips[vertex, 0]
-    return ZoneEnd(point, size, room, inside, a, c, float(shift), near, float(finest))
+    noise = _ROUNDING * modulus * trace.samples["travel"].max() / max(abs(c) * room**0.5, typical)
+    # A short zone beside long ones changes little, so its ends need no more digits than theirs.
+    spans = (
+        high - low
+        for seat, own in zip(seating.surfaces, seating.active)
+        for low, high in own.spans(seat) * (seat.name == trace.seat.name)
+    )
+    scale, point = max(room, min(max(spans) / 2, 2 * width)), trace.tips[vertex, 0]
+    return ZoneEnd(point, size, room, inside, scale, a, c, float(shift), near, float(noise))
+
+
+def _stuck_fit(trace: Trace, s: Array, room: float) -> tuple[float, float]:
+    """Fit a and c where a zone cannot slide.
+
+    Its shear is singular, and makes the pressure change its sign ever faster towards the end. So a
+    has a value only over a given length, which is the end's `room` and not the mesh's choice.
+    """
+    x, samples = s[trace.pressed].ravel() / room, trace.samples[trace.pressed].ravel()
+    x, samples = x[(x > 0) & (x < 1)], samples[(x > 0) & (x < 1)]
+    roots = np.sqrt(samples["weight"] * x * (1 - x) ** 3)
+    terms = x[:, None] ** (_POWERS[1:4] - 0.5) * roots[:, None]
+    a = np.linalg.lstsq(terms, samples["pressure"] * roots)[0][0]
+    regular = (samples["pressure"] - a / np.sqrt(x)) @ samples["weight"]
+    return float(a * np.sqrt(room)), float(1.5 * regular / room**1.5)
+
+
+def _level(trace: Trace, s: Array, inside: float, outside: float) -> float:
+    """Find how far into its zone the gap changes its sign, from samples at the distances `s`."""
+    s, gaps = s.ravel(), trace.gaps(edge_rule(POINTS)[0]).ravel()
+    s = np.where(s > inside, s - trace.seat.length, s) if trace.seat.closed else s
+    order = np.argsort(s)
+    s, gaps = (values[order][(s[order] > -outside) & (s[order] < inside)] for values in (s, gaps))
+    if not len(i := np.flatnonzero((gaps[:-1] > 0) & (gaps[1:] <= 0))):
+        return inside if np.interp(0, s, gaps) > 0 else -outside
+    zeros = s[i] + (s[i + 1] - s[i]) * gaps[i] / (gaps[i] - gaps[i + 1])
+    return float(zeros[abs(zeros).argmin()])
 
 
 def _fit(trace: Trace, s: Array, size: float, reach: float, a: float = 0.0) -> tuple[float, float]:
@@ -138,13 +185,15 @@ class Violation:
     pulls: bool
     #: Its samples' places in order, which may pass the length of a closed surface, and the tension
     #: or overlap at each.
-    places: Array
-    depths: Array
+    places: Array = field(repr=False)
+    depths: Array = field(repr=False)
     #: Where it begins and ends.
     span: tuple[float, float]
-    #: Roughly the stress that mending it would change.
+    #: Roughly the stress that mending it would change, outside the discs of singular points.
     stress: float
     point: Array
+    #: Whether it lies within such a disc, where coarse cells make violations of their own.
+    unsure: bool
 
     def worst(self, part: float) -> tuple[float, float]:
         """Return the span round its deepest place that has about this part of its length."""
@@ -166,15 +215,15 @@ def _parameters(trace: Trace) -> Array:
     return np.sort(s)
 
 
-def _explains(end: ZoneEnd, distances: Array) -> bool:
-    """Decide whether a misplaced end accounts for a violation at these distances from it."""
+def _explains(end: ZoneEnd, distances: Array, sticks: bool) -> bool:
+    """Decide whether an end accounts for a violation at these distances from it."""
     if end.near:
-        return bool(distances.max() < max(4 * abs(end.shift), end.room / 8))
+        return bool(distances.max() < max(4 * abs(end.shift), end.room / (2 if sticks else 8)))
     return bool(distances.min() < 2 * end.size)
 
 
 def violations(
-    trace: Trace, zones: ActiveSet, ends: list[ZoneEnd], width: float, modulus: float
+    trace: Trace, zones: ActiveSet, ends: list[ZoneEnd], width: float, modulus: float, model: Model
 ) -> list[Violation]:
     """Find the violations that exceed the cells' error. `width` and `modulus` are the body's."""
     s, pressed, length = _parameters(trace), trace.pressed[:, None], trace.breaks[-1]
@@ -195,19 +244,29 @@ def violations(
         np.minimum(*(abs(trace.distances(places, end.at, way)) for way in (1, -1)))
         for end in zones.ends
     ]
-    found = []
+    found, discs = [], [disc.core for disc in model.discs if disc.exponent < 1 or disc.always]
+    centres, radii = (
+        np.reshape([d.point for d in discs], (-1, 2)),
+        np.array([d.radius for d in discs]),
+    )
+    sticks = bool(trace.counterpart.sticks)
+    softest = trace.counterpart.spring.normal if trace.counterpart.spring else np.inf
     for run in runs:
         if not kinds[run[0]] or sure[run].max() <= 0:
             continue
         low, high = edges[run[0]], edges[run[-1] + 1] + length * (run[-1] < run[0])
-        if high <= low or any(_explains(end, away[run]) for end, away in zip(ends, apart)):
+        if high <= low or any(_explains(end, away[run], sticks) for end, away in zip(ends, apart)):
             continue
         # A tension bends a span that is long beside the body's width.
         pulls, span = bool(kinds[run[0]] > 0), high - low
-        factor = max(1, (span / width) ** 2) if pulls else modulus / span
+        factor = max(1, (span / width) ** 2) if pulls else min(modulus / span, softest)
+        # Its effect falls off like a crack's on the way to the rim.
+        within = -distances(points[run], centres, radii).max()
+        factor *= (span / max(within, span)) ** 1.5
         own, stress = places[run] + length * (run < run[0]), float(factor * sure[run].max())
         point = points[run[sure[run].argmax()]]
-        found.append(Violation(pulls, own, depths[run], (float(low), float(high)), stress, point))
+        limits, unsure = (float(low), float(high)), bool(distances(point[None], centres, radii) < 0)
+        found.append(Violation(pulls, own, depths[run], limits, stress, point, unsure))
     return found
 
 
@@ -222,6 +281,8 @@ class Review:
     #: The root mean square of the stress, and about Young's modulus.
     typical: float
     modulus: float
+    #: Those that were reviewed, as they were solved for.
+    fields: Fields
 
     @property
     def every_end(self) -> list[ZoneEnd]:
@@ -241,11 +302,19 @@ def review(solution: Solution, seating: ContactSetup) -> Review:
     fields = anchored(plain_fields(solution, u))
     # That of the material which holds the energy: a far stiffer one is all but rigid.
     energies = solution.system.compliance.energies(solution.stress_coefficients) + 1e-200
-    sums = np.array([fields.geometry.area.sum(), energies.sum(), energies @ solution.system.mu])
+    sums = np.array(
+        [
+            np.sum(fields.geometry.area * solution.mesh.weights),
+            energies.sum(),
+            energies @ solution.system.mu,
+        ]
+    )
     area, energy, weighted = total(fields.comm, sums)
     modulus = 2.6 * float(weighted / energy)
     typical = fields.comm.bcast(float(solution.reference_norm * np.sqrt(modulus / area)))
     found, width = traces(fields, seating), seating.width
-    ends = [_ends(*each, width, modulus, typical) for each in zip(found, seating.active)]
-    wrong = [violations(*each, width, modulus) for each in zip(found, seating.active, ends)]
-    return Review(seating, found, ends, wrong, typical, modulus)
+    ends = zone_ends(found, seating, modulus, typical)
+    wrong = [
+        violations(*each, width, modulus, fields.model) for each in zip(found, seating.active, ends)
+    ]
+    return Review(seating, found, ends, wrong, typical, modulus, fields)

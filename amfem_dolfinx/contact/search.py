@@ -54,12 +54,16 @@ def search(
         # Ends that are all far off move as well without.
         mesh = _graded(mesh, seating, graded) if graded or close else mesh
         seen = review(solve_on(mesh, degree, "direct"), seating)
+        if not (graded or close) and any(v.unsure for own in seen.violations for v in own):
+            close = True
+            continue
         close = close or any(end.near for end in seen.every_end)
         ends, kind = seen.every_end, _kind(layout)
         steps = [_step(end, *last) for end, last in zip(ends, before)] or [e.shift for e in ends]
         if (wary := wary - 1) >= 0:
             steps = [_wary(end, step) for end, step in zip(ends, steps)]
-        log.debug("contact, trial %d on %d cells: %s, %s", trial, len(start.cells), layout, steps)
+        spans = [zones.spans(seat) for seat, zones in zip(seating.surfaces, layout)]
+        log.debug("contact, trial %d: %s, steps %s, %s", trial, spans, steps, seen.violations)
         calm = all(map(_calm, ends))
         # Zones that come and go again are the coarse cells' doing.
         least = _FAULT * seen.typical * 4.0 ** max(tried[kind] - 1, 0)
@@ -91,7 +95,7 @@ def _graded(mesh: Mesh, seating: ContactSetup, everywhere: bool) -> Mesh:
     """Grade towards the singular points that zones reach: they take much of a zone's force."""
     model, chosen = mesh.model, np.full(len(mesh.model.vertices), everywhere)
     for seat, zones in zip(seating.surfaces, seating.active):
-        if zones.ends and not seat.closed:
+        if not seat.closed:
             for tip in np.array([seat.first, seat.last])[zones.pressed(np.array([0, seat.length]))]:
                 chosen |= norm(model.vertices.points - tip) < 1e-9 * seat.length
     unbounded = np.append(chosen & (model.vertices.exponents < 1), False)

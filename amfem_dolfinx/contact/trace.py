@@ -8,11 +8,14 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, dot, norm
 from amfem_dolfinx.base.reference import edge_basis, edge_rule, on_sides
 from amfem_dolfinx.mesh.twins import Twins
+from amfem_dolfinx.problem.checked_boundary import Counterpart
 from amfem_dolfinx.problem.edges import Rigid
-from amfem_dolfinx.problem.fields import Field
+from amfem_dolfinx.problem.model import REACTION
 from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.start.contact.active_sets import ContactSurface
+from amfem_dolfinx.start.contact.constraints import PRESSED
 from amfem_dolfinx.start.contact.setup import ContactSetup
+from amfem_dolfinx.start.legend import Names
 
 #: Gauss points on each side.
 POINTS = 12
@@ -44,7 +47,7 @@ class Trace:
     """The pressure and displacement on the sides of one contact surface, in order along it."""
 
     seat: ContactSurface
-    gap: Field
+    counterpart: Counterpart
     degree: int
     #: Records (sides, POINTS); the two ends (sides, 2, 2) of each side; and which sides are
     #: pressed.
@@ -82,7 +85,11 @@ class Trace:
 
     def gaps(self, s: Array) -> Array:
         """Evaluate what is left of the gap under load."""
-        return self.gap(self.at("x", s))[..., 0] + self.at("drawn", s) - self.at("moved", s)
+        return (
+            self.counterpart.gap(self.at("x", s))[..., 0]
+            + self.at("drawn", s)
+            - self.at("moved", s)
+        )
 
     def means(self, values: Array) -> Array:
         """Average values at the samples over each side."""
@@ -130,8 +137,7 @@ def traces(fields: Fields, seating: ContactSetup) -> list[Trace]:
     paired = _against_twins(fields, twins)
     for key, name in {seat.edges: seat.name for seat in seating.surfaces}.items():
         other = seating.counterparts[name]
-        labels = [label for label, names in enumerate(seating.names) if key in names]
-        parts = fields.comm.allgather(_own_sides(fields, labels, name, twins, paired))
+        parts = fields.comm.allgather(_own_sides(fields, seating.names, key, name, twins, paired))
         samples, tips, pressed = (np.concatenate(column) for column in zip(*parts))
         pin, error = np.zeros(2), 0.0
         if rigid := fields.model.rigids.get(name):
@@ -154,7 +160,7 @@ def traces(fields: Fields, seating: ContactSetup) -> list[Trace]:
             if seat.edges == key:
                 order = seat.follow(tips)
                 own = samples[order], tips[order], pressed[order]
-                found[index] = Trace(seat, other.gap, fields.geometry.degree, *own, pin, error)
+                found[index] = Trace(seat, other, fields.geometry.degree, *own, pin, error)
     return _within_play([found[index] for index in range(len(found))], seating)
 
 
@@ -183,8 +189,10 @@ def _within_play(found: list[Trace], seating: ContactSetup) -> list[Trace]:
     return moved
 
 
-def _sampled(fields: Fields, rows: Array, sides: Array, normals: Array | None = None) -> Array:
-    """Sample some sides, which press along these `normals` or else their own."""
+def _sampled(
+    fields: Fields, rows: Array, sides: Array, name: str, normals: Array | None = None
+) -> Array:
+    """Sample sides of the contact `name`, which press along these `normals` or else their own."""
     geometry, model, (s, weights) = fields.geometry, fields.model, edge_rule(POINTS)
     along, ref = geometry.true_sides(rows, sides, s), on_sides(sides, s)
     samples, n = np.zeros((len(rows), POINTS), _SAMPLE), along.normals
@@ -195,7 +203,7 @@ def _sampled(fields: Fields, rows: Array, sides: Array, normals: Array | None = 
     ratios = model.thickness_ratios[geometry.cells["zone"][rows], None, None]
     for label in np.unique(labels):
         on = labels == label
-        for load in (load for load in model.edges[label].loads if load.kind != "pin"):
+        for load in (one for one in model.edges[label].loads if one.name != REACTION + name):
             traction[on] -= load.tractions(along.points[on], n[on], along.inward[on]) / ratios[on]
     samples["pressure"] = -dot(traction, samples["normal"])
     samples["error"], u = fields.stress_error_at(ref, rows), fields.displacement_at(ref, rows)
@@ -207,7 +215,7 @@ def _sampled(fields: Fields, rows: Array, sides: Array, normals: Array | None = 
 def _against_twins(fields: Fields, twins: Twins) -> Array:
     """Sample the sides that have twins, relative to those. Collective."""
     along = fields.geometry.true_sides(twins.rows, twins.sides, edge_rule(POINTS)[0])
-    samples = _sampled(fields, twins.rows, twins.sides, twins.directions(along.normals))
+    samples = _sampled(fields, twins.rows, twins.sides, "", twins.directions(along.normals))
     other = twins.across(samples)
     samples["drawn"] = twins.drawn_gaps(along)
     for key in ("moved", "moved_error", "travel"):
@@ -222,21 +230,24 @@ def _against_twins(fields: Fields, twins: Twins) -> Array:
 
 
 def _own_sides(
-    fields: Fields, labels: list[int], name: str, twins: Twins, paired: Array
+    fields: Fields, names: tuple[Names, ...], key: str, name: str, twins: Twins, paired: Array
 ) -> tuple[Array, Array, Array]:
-    """Sample this rank's sides with these labels: the samples, their ends, and which are pressed.
+    """Sample this rank's sides that have the name `key`: samples, ends, and which are pressed.
 
     `paired` are the samples of the `twins`.
     """
     geometry, edges = fields.geometry, fields.model.edges
+    labels = [label for label, own in enumerate(names) if key in own]
     rows, sides = np.nonzero(np.isin(geometry.cells["label"], labels))
     samples = (
-        paired[twins.find(rows, sides)] if edges[labels[-1]].face else _sampled(fields, rows, sides)
+        paired[twins.find(rows, sides)]
+        if edges[labels[-1]].face
+        else _sampled(fields, rows, sides, name)
     )
     tips = geometry.true_points(rows, sides, np.array([0.0, 1.0]))
     back = geometry.sense[rows, sides] < 0
     samples[back], tips[back] = samples[back, ::-1], tips[back, ::-1]
-    held = [n for n in labels if edges[n].pressed or any(s.name == name for s in edges[n].supports)]
+    held = [n for n in labels if any(key.startswith(PRESSED) for key in names[n])]
     return samples, tips, np.isin(geometry.cells["label"][rows, sides], held)
 
 

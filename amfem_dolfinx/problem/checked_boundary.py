@@ -41,6 +41,9 @@ def checked_edge(name: str, boundary: Boundary, names: Parameters) -> Edge:
     if rigid_axes(name, boundary) or flag(boundary.average, f"{place}.average"):
         # They constrain the edges as a whole: see `checked_totals`.
         supports = []
+    if boundary.contact:
+        # They act only where the edges press: see `counterpart`.
+        return merged([], loads, [])
     return merged(supports, loads, _springs(name, boundary.spring, names))
 
 
@@ -250,7 +253,7 @@ def checked_totals(name: str, boundary: Boundary, names: Parameters) -> Totals:
     return Totals(force, moment, at, bearing, rigid, average, held)
 
 
-_CONFLICTS = "fixed roller displacement ux uy rigid average spring bearing moment at rotation"
+_CONFLICTS = "fixed roller displacement rigid average bearing moment at rotation"
 
 #: Meant as true or false, and so no name of another body.
 _FLAG_WORDS = ("true", "false", "yes", "no", "on", "off")
@@ -268,8 +271,16 @@ class Counterpart:
     force: Array | None = None
     #: The name of the other boundary, if one is given.
     partner: str | None = None
+    #: The bed that covers a rigid one, or else the support that acts where it presses.
+    spring: Spring | None = None
+    sticks: Support | None = None
     #: Where a round one touches, if `gap` has been made exact for its way across the play.
     touches: Array | None = None
+
+    @property
+    def grips(self) -> bool:
+        """Tell whether it holds the edges along themselves too."""
+        return bool(self.sticks or (self.spring and self.spring.tangential))
 
 
 def partner_of(boundary: Boundary) -> str | None:
@@ -284,8 +295,9 @@ def counterpart(name: str, boundary: Boundary, names: Parameters) -> Counterpart
     place, partner = f"boundary.{name}", partner_of(boundary)
     if names.number(boundary.friction, f"{place}.friction"):
         raise InputError(
-            f"{place}.friction: contact with friction is not solved. Remove it; to bracket its "
-            "effect, solve once with contact = true and once with the edges held."
+            f"{place}.friction: contact with friction is not solved. Without it the edges slide "
+            "freely. On a level rigid seat, ux = 0 in its place lets them lift but not slide; its "
+            "reaction then tells what friction that takes."
         )
     if partner is None and not flag(boundary.contact, f"{place}.contact"):
         if boundary.gap is not None:
@@ -301,6 +313,16 @@ def counterpart(name: str, boundary: Boundary, names: Parameters) -> Counterpart
     if not gap.nodes:
         raise InputError(f"{place}.gap: a function is not supported here. Give a formula.")
     found = Counterpart(place, name, gap, partner=partner)
+    keys = [key for key in ("force", "spring", "ux", "uy") if getattr(boundary, key) is not None]
+    if keys[1:]:
+        raise InputError(f"{place}: in a contact, {keys[0]} conflicts with {keys[1]}. Keep one.")
+    if keys in (["ux"], ["uy"]):
+        value = field(getattr(boundary, keys[0]), 1, f"{place}.{keys[0]}", names)
+        return replace(found, sticks=Support(name, keys[0][1], value))
+    if boundary.spring is not None:
+        if not (springs := _springs(name, boundary.spring, names)) or not springs[0].normal:
+            raise InputError(f"{place}.spring: a bed needs a stiffness along the normal. Give one.")
+        return replace(found, spring=springs[0])
     if boundary.force is None:
         return found
     return replace(found, force=field(boundary.force, 2, f"{place}.force", names)(np.zeros(2)))

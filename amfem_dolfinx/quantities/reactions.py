@@ -98,6 +98,7 @@ def _sums(solution: Solution) -> dict[str, Array]:
             found[name] = found.get(name, 0) + part
     loaded = {mean.name for mean in mesh.model.means}
     loaded |= {x.name for e in edges for x in e.supports if x.rigid and x.direction == "n"}
+    loaded |= {spring.name for edge in edges for spring in edge.springs}
     statics = _applied(solution) if loaded else {}
     for name in loaded:
         found[name] = found[name] + statics.get(REACTION + name, 0)

@@ -11,6 +11,7 @@ from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.stopwatch import timed
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.problem.model import Disc, Tip
+from amfem_dolfinx.quantities.contact_ends import with_cores
 from amfem_dolfinx.quantities.fields import Fields, fields_of, von_mises
 from amfem_dolfinx.quantities.intensity import CrackTip, crack_tip
 from amfem_dolfinx.quantities.peaks.exclusions import Exclusion, discs_in_force, widened
@@ -57,7 +58,7 @@ def survey(
     `stalled` are the singular points that only refinement has shown.
     """
     with timed("points"):
-        fields = anchored(fields_of(solution, estimate, bound))
+        fields = with_cores(anchored(fields_of(solution, estimate, bound)))
         read = [crack_tip(fields, bound, tip) for tip in fields.model.tips]
     if fields.model.of_range:
         read = [replace(tip, K_I=abs(tip.K_I)) if tip.K_I else tip for tip in read]

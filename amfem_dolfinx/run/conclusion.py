@@ -13,7 +13,13 @@ from amfem_dolfinx.adapt.stopping import Assessment
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.memo import kept
 from amfem_dolfinx.base.notice import Notice
-from amfem_dolfinx.contact.findings import contacts, pins, pressure_curves
+from amfem_dolfinx.contact.findings import (
+    contacts,
+    hidden_errors,
+    pins,
+    pressure_curves,
+    true_spots,
+)
 from amfem_dolfinx.contact.review import Review
 from amfem_dolfinx.errors import at
 from amfem_dolfinx.mesh.export import Export
@@ -118,10 +124,20 @@ def _with_contacts(numbers: Numbers, seen: Survey, bound: Bound, zones: Review) 
             "these loads alone. For a margin, search for the allowable load with --find."
         )
         warnings = [*warnings, Notice("no-safety-factor", text, headline=True)]
+    probes = dict(numbers.probes)
+    for name, probe in probes.items():
+        if hidden := float(hidden_errors(zones, np.array([probe.point]))[0]):
+            error = replace(probe.error, stress=(probe.error.stress or 0) + hidden)
+            probes[name], warnings = (
+                replace(probe, error=error),
+                [*warnings, _unsettled(f"probe {name}")],
+            )
     idle = Reaction((0.0, 0.0), 0.0, ReactionError((0.0, 0.0), 0.0))
     return replace(
         numbers,
         governing=top,
+        probes=probes,
+        hot_spots=true_spots(seen, zones),
         warnings=warnings,
         reactions=numbers.reactions | {n: idle for n in others if n not in numbers.reactions},
         rigid=numbers.rigid | pins(seen, zones.seating),
@@ -171,15 +187,15 @@ def _warnings(assessment: Assessment, seen: Survey, goal: float) -> list[Notice]
     ]
     wide = [name for name in loose if _mostly_smearing(seen, name)]
     found += _too_wide(seen, wide, goal)
-    return found + [
-        Notice(
-            "unsettled-point",
-            f"The point tolerance does not apply to {name}: at a corner, kink or jump of the load "
-            "there, no mesh settles the stress.",
-        )
-        for name in loose
-        if name not in wide
-    ]
+    return found + [_unsettled(name) for name in loose if name not in wide]
+
+
+def _unsettled(name: str) -> Notice:
+    return Notice(
+        "unsettled-point",
+        f"The point tolerance does not apply to {name}: at a corner, kink or jump of the load "
+        "there, no mesh settles the stress.",
+    )
 
 
 def _mostly_smearing(seen: Survey, name: str) -> bool:

@@ -31,29 +31,37 @@ _AT_VERTEX = 2e-3
 
 
 def pressed(draft: Draft, setup: ContactSetup) -> tuple[Draft, Array]:
-    """Return a copy of the draft with the zones constrained, and the points at which they end."""
+    """Return a copy of the draft with the zones constrained, and the points at which they end.
+
+    Those leave out the ends at which a shear traction stops, which are singular like any other.
+    """
     draft = replace(draft, mesh=replace(draft.mesh, cells=draft.mesh.cells.copy()))
     surfaces, active, others = setup.surfaces, setup.active, setup.counterparts
     sizes: dict[int, float] = {}
+    singular = set[int]()
     for surface, zones in zip(surfaces, active):
         for end in zones.ends:
             draft, vertex = _cut(draft, surface, end)
             sizes[vertex] = end.size
+            singular |= {vertex} if others[surface.name].grips else set()
     twins = draft.mesh.twins
     sizes |= {int(b): sizes[a] for a, b in twins[:, :, 0][np.isin(twins[:, 0, 0], [*sizes])]}
-    points = draft.mesh.points[list(sizes)]
+    points = draft.mesh.points[[vertex for vertex in sizes if vertex not in singular]]
     for surface, zones in zip(surfaces, active):
         own = sides_along(draft, surface)
         on = zones.pressed(np.cumsum(own.lengths) - own.lengths / 2)
         if on.any():
             draft = _pressed_sides(draft, surface, own[on], on, others[surface.name])
-    patches = dict(draft.legend.patches)
+    patches, totals = dict(draft.legend.patches), dict(draft.legend.totals)
     for name, surface in {s.name: s for s in surfaces if PRESSED + s.name in patches}.items():
-        patches[PRESSED + name] = _held(
+        # A bed acts per area, and so by the thickness of each region.
+        (totals if others[name].spring else patches)[PRESSED + name] = _held(
             draft, surface, others[name], edge_set(draft, PRESSED + name)
         )
     draft = draft.warned(not_taken_up(draft, setup))
-    return _graded(replace(draft, legend=replace(draft.legend, patches=patches)), sizes), points
+    return _graded(
+        replace(draft, legend=replace(draft.legend, patches=patches, totals=totals)), sizes
+    ), points
 
 
 def _pressed_sides(
@@ -133,6 +141,17 @@ def _graded(draft: Draft, sizes: dict[int, float]) -> Draft:
 def _held(labelled: Draft, surface: ContactSurface, other: Counterpart, zones: EdgeSet) -> Edge:
     """Return what acts on the pressed sides. A pin's force is any pressure that sums to it."""
     name = surface.name
+    if bed := other.spring:
+        closed = (
+            ()
+            if other.gap.vanishes()
+            else (Load(REACTION + name, "pressure", other.gap, -bed.normal),)
+        )
+        return Edge((), closed, (bed,))
+    if other.sticks:
+        axis = "yx".index(other.sticks.direction)
+        outward = tuple(node * float(np.sign(zones.normals[0, axis])) for node in other.gap.nodes)
+        return Edge((other.sticks, Support(name, "xy"[axis], replace(other.gap, nodes=outward))))
     if other.force is None or surface.pin is None:
         return Edge((Support(name, "n", other.gap),))
     centre = surface.pin.centre

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, dot, norm
+from amfem_dolfinx.base.arrays import Array, dot, norm, turned
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError
 from amfem_dolfinx.mesh.cells import NONE
@@ -183,6 +183,9 @@ def _statics(
             held += [body.free_motions(site.point)[axis] for axis in item.held]
             totals = totals + item.force @ body.rigid_motions(site.point)
             sizes = sizes + norm(item.force)
+        for surface, ((own, x, n), *_) in zip(surfaces, touching):
+            if own == index and checked.contacts[surface.name].grips:
+                held += list(np.einsum("na,nam->nm", turned(n), body.free_motions(x)))
         _, strengths, motions = np.linalg.svd(held, full_matrices=False)
         free = motions[strengths < 1e-9] @ body.free
         loads.append(free @ totals)
@@ -208,7 +211,7 @@ def _statics(
             f"Only {part:.1g} of them is left over, as rounded numbers leave on an oblique edge: "
             "give more digits, or hold one point against that motion."
             if part < bodies.ROUNDED
-            else "Check the loads' signs, or add a support."
+            else "Check the loads' signs, or add a support. On a level seat, ux = 0 stops sliding."
         )
         raise InputError(
             f"{', '.join(other.place for other in checked.contacts.values())}: contact cannot bear "

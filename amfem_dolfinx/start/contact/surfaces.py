@@ -109,6 +109,25 @@ def _refuse_unsolved(
             f"{place}.force: only a rigid counterpart takes one, and this one is elastic. Put the "
             "load on that body, as a force on its edges or at a point, or as a body force."
         )
+    if faces and (other.spring or other.sticks):
+        key = other.sticks.value.place if other.sticks else f"{place}.spring"
+        raise InputError(
+            f"{key}: only a rigid seat takes that, and this counterpart is elastic. Remove it. For "
+            "bodies that neither lift nor slide, let them share their edges, with no contact."
+        )
+    normals = oriented.normals.reshape(-1, 2)
+    if (
+        other.sticks
+        and max(
+            np.ptp(normals, axis=0).max(), abs(other.sticks.directions(normals[0]) @ normals[0])
+        )
+        > _SLACK
+    ):
+        raise InputError(
+            f"{other.sticks.value.place}: in a contact it stops the sliding, so the edges must be "
+            f"straight and run along {other.sticks.direction}. Remove it, or give gap for a motion "
+            "of the seat."
+        )
     # Faces of several contacts may lie side by side on one boundary, but a rigid one covers it all.
     named = {face.name for patch in draft.legend.patches.values() if (face := patch.face)}
     rigid = {one.edges for name, one in checked.contacts.items() if name not in named}
