@@ -36,7 +36,7 @@ from amfem_dolfinx.start.conditions.point_sites import Site, find_sites, onto_cu
 from amfem_dolfinx.start.contact.active_sets import ActiveSets
 from amfem_dolfinx.start.contact.constraints import pressed
 from amfem_dolfinx.start.contact.pairing import pair_up
-from amfem_dolfinx.start.contact.setup import ContactSetup, contact_setup
+from amfem_dolfinx.start.contact.setup import ContactSetup, contact_setup, with_spots
 from amfem_dolfinx.start.contour import contour_of
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import mend
@@ -161,7 +161,13 @@ class Starts:
         mesh = draft.mesh
         vertices = np.unique(mesh.corners, return_inverse=True)[1].reshape(-1, 3)
         curves = mesh.curves if len(mesh.geometry.curved) else Curves.of([])
-        contact = contact and replace(contact, names=draft.legend.edges)
+        if contact:
+            contact = replace(
+                contact, names=draft.legend.edges, surfaces=with_spots(draft, contact)
+            )
+            # A patch that narrowed as the end of a zone came near would never let that settle.
+            kept = replace(begun.draft, regularization=draft.regularization)
+            self._on_root = replace(begun, draft=kept), self._on_root[1]
         return Records(model, curves, mesh.cells, vertices), draft.legend, contact
 
     def alone(self, active: ActiveSets) -> tuple[Records, ContactSetup]:

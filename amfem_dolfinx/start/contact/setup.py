@@ -117,6 +117,20 @@ def contact_setup(draft: Draft, sites: list[Site]) -> ContactSetup:
     return ContactSetup(others, surfaces, all_pressed(surfaces), (), centres, balance, width)
 
 
+def with_spots(draft: Draft, setup: ContactSetup) -> tuple[ContactSurface, ...]:
+    """Mark on each surface where the patch of a point force or support begins and ends."""
+    found = []
+    for surface in setup.surfaces if draft.spots else ():
+        own = sides_along(draft, surface)
+        places, marks = np.cumsum(own.lengths) - own.lengths, list(surface.marks)
+        for spot in draft.spots:
+            marks += places[
+                abs(norm(own.tips[:, 0] - spot.point) / spot.width - 0.5) < 1e-3
+            ].tolist()
+        found.append(replace(surface, marks=tuple(marks)))
+    return tuple(found) or setup.surfaces
+
+
 def _resultants(statics: Statics, normals: list[Array], names: list[str]) -> dict[str, Array]:
     """Find the forces of these round contacts that balance the loads; the least, if several do."""
     if not names:
