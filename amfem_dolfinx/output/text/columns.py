@@ -15,16 +15,15 @@ def verdict_of(result: Stored) -> str | None:
     return result.get("verdict", {}).get("status")
 
 
-def safety_of(result: Stored) -> tuple[float | None, float | None]:
-    """Return the verdict's safety factor and its error, or those that an earlier release stored."""
-    source = result.get("verdict") or result.get("governing", {})
-    return source.get("safety_factor"), source.get("safety_factor_error")
+def safety_of(result: Stored) -> float | None:
+    """Return the verdict's safety factor, or the one that an earlier release stored."""
+    return (result.get("verdict") or result.get("governing", {})).get("safety_factor")
 
 
 def least_factor(result: Stored) -> float:
     """Return the factor on the load at which a run's part first fails or buckles."""
     needs = result.get("verdict", {}).get("needs", ())
-    factors = [safety_of(result)[0], *(n["value"] for n in needs if n["kind"] == "buckling")]
+    factors = [safety_of(result), *(n["value"] for n in needs if n["kind"] == "buckling")]
     return min(filter(None, factors), default=math.inf)
 
 

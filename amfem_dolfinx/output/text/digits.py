@@ -1,6 +1,7 @@
 """Numbers with only the digits that hold."""
 
 import math
+from typing import Any
 
 # No figure claims more digits than this.
 _MOST = 1e-7
@@ -23,8 +24,10 @@ def _text(units: int, power: int, scale: float) -> str:
     return f"{units * 10.0**power:.{len(str(abs(units))) - 1}e}"
 
 
-def rounded(values: tuple[float, ...], error: float) -> list[str]:
-    """Write the values to the last digit that the error leaves them, and then the error."""
+def rounded(values: tuple[Any, ...], error: float | None) -> list[str]:
+    """Write the values to the digits that hold, and then the error. With None, write dashes."""
+    if error is None or None in values:
+        return ["-"] * (len(values) + 1)
     scale = max(*map(abs, values), error)
     if not scale:
         return ["0"] * (len(values) + 1)

@@ -109,7 +109,7 @@ def _worst_case(series: Series) -> str:
         return "none, since no case has a result"
     result, name = series.results[series.ranking[0]], series.names[series.ranking[0]]
     text, status = _said(result, "Governing"), result["status"]
-    if safety_of(result)[0]:
+    if safety_of(result):
         text = f"safety factor {_said(result, 'Safety factor')}"
     return f"{name}: {text}" + f" ({status})" * (status != "converged")
 
@@ -142,7 +142,7 @@ def doubts(series: Series) -> list[str]:
     unrated = [
         series.names[i]
         for i in series.ranking[1:]
-        if not safety_of(r := series.results[i])[0]
+        if not safety_of(r := series.results[i])
         and {"no-safety-factor", "unresolved-factor"} & {*r.get("warning_names", ())}
     ]
     found = {"There is no result for": missing, "The tolerance is not met in": short}

@@ -95,17 +95,16 @@ def _figures(values: tuple[float, ...], scale: float) -> list[str]:
 def _criterion_cells(point: HotSpot | Probe, result: Answer) -> list[str]:
     """Write the criterion's value at a point and its error; nothing if it is von Mises's."""
     value, error = result.criterion_at(point)
-    cells = ["-", "-"] if error is None else rounded((value,), error)
-    return cells * (result.criterion != "von_mises")
+    return rounded((value,), error) * (result.criterion != "von_mises")
 
 
 def _probe_row(name: str, probe: Probe, result: Answer) -> list[str]:
     row = [name, place(probe.point, result), *_criterion_cells(probe, result)]
     row += rounded(probe.displacement, probe.error.displacement)
+    note = probe.region if result.fields.model.materials.any() else ""
     if probe.error.stress is None:
-        return [*row, *"------", "depends on the width" if probe.depends_on_width else "singular"]
-    side = probe.region if result.fields.model.materials.any() else ""
-    return [*row, *rounded((*astuple(probe.stress), probe.von_mises), probe.error.stress), side]
+        note = "depends on the width" if probe.depends_on_width else "singular"
+    return [*row, *rounded((*astuple(probe.stress), probe.von_mises), probe.error.stress), note]
 
 
 def _tip_row(tip: CrackTip, result: Answer) -> list[str]:
@@ -113,7 +112,7 @@ def _tip_row(tip: CrackTip, result: Answer) -> list[str]:
     if tip.K_I is None or tip.K_II is None or tip.error is None:
         return [*row, *"-------"]
     digits = int(np.clip(math.log10(math.hypot(tip.K_I, tip.K_II) / (tip.error or 1) + 1), 1, 6))
-    row += [*rounded((tip.K_I, tip.K_II), tip.error), *rounded((tip.T or 0.0,), tip.T_error or 0.0)]
+    row += [*rounded((tip.K_I, tip.K_II), tip.error), *rounded((tip.T,), tip.T_error)]
     return [*row, f"{tip.G:.{digits}g}", f"{tip.kink_angle:.1f}"]
 
 
@@ -124,10 +123,8 @@ def _resultant(entry: Reaction | Section) -> list[str]:
 
 
 def _linearized(entry: Section) -> list[str]:
-    if entry.membrane is None or entry.bending is None:
-        return [*"----"]
-    membrane = rounded((entry.membrane,), entry.error.membrane or 0.0)
-    return [*membrane, *rounded((entry.bending,), entry.error.bending or 0.0)]
+    membrane = rounded((entry.membrane,), entry.error.membrane)
+    return [*membrane, *rounded((entry.bending,), entry.error.bending)]
 
 
 def _principal_rows(result: Answer) -> list[list[str]]:
@@ -143,9 +140,8 @@ def _principal_rows(result: Answer) -> list[list[str]]:
 
 def _exclusion_rows(result: Answer) -> list[list[str]]:
     rows = [
-        [cause(entry, result), place(entry.point, result), f"{entry.radius:.3g}"]
-        + (["-", "-"] if entry.value is None else rounded((entry.value,), entry.error or 0.0))
-        for entry in result.exclusions[:_SHOWN]
+        [cause(e, result), place(e.point, result), f"{e.radius:.3g}", *rounded((e.value,), e.error)]
+        for e in result.exclusions[:_SHOWN]
     ]
     more = len(result.exclusions) - len(rows)
     return rows + [[f"and {more} more, none higher", *[""] * 4]] * bool(more)
@@ -178,12 +174,6 @@ def _rigid_row(name: str, motion: RigidMotion, result: Answer) -> list[str]:
     return [name, place(motion.point, result), *shift, *turn]
 
 
-def _output_row(name: str, result: Answer) -> list[str]:
-    value, error = astuple(result.outputs[name])
-    cells = ["-", "-"] if value is None else rounded((value,), error)
-    return [name, textwrap.shorten(str(result.problem.outputs[name]), 70), *cells]
-
-
 def _load_rows(result: Answer) -> list[list[str]]:
     model, size = result.fields.model, result.fields.model.size
     every: list[Reaction | Section]
@@ -198,8 +188,14 @@ def _load_rows(result: Answer) -> list[list[str]]:
     ]
 
 
-def tables(result: Answer) -> Iterator[TextTable]:
-    """Yield the tables of a result that have any rows, in the order that they are shown."""
+def tables(result: Answer) -> list[TextTable]:
+    """List the tables of a result that have any rows, in the order that they are shown."""
+    names = spelling(result.fields.model)
+    found = [(heads, rows) for heads, rows in _tables(result) if rows]
+    return [TextTable([names.get(head, head) for head in heads], rows) for heads, rows in found]
+
+
+def _tables(result: Answer) -> Iterator[tuple[list[str], list[list[str]]]]:
     needs, spots = result.verdict.needs, list(enumerate(result.hot_spots[:_SHOWN], 1))
     judged = [criterion(result), "±"] * (result.criterion != "von_mises")
     stress = ["sxx", "syy", "sxy", "szz", "von Mises", "±"]
@@ -207,42 +203,36 @@ def tables(result: Answer) -> Iterator[TextTable]:
     turned = [(n, p.material_stress, p.error.stress) for n, p in result.probes.items()]
     turned += [(f"hot spot {n}", s.material_stress, s.error) for n, s in spots]
 
-    def table(heads: list[str], rows: list[list[str]]) -> list[TextTable]:
-        return (
-            [TextTable([spelling(result.fields.model).get(head, head) for head in heads], rows)]
-            if rows
-            else []
-        )
-
     rows = [[n.text, place(n.point, result), "yes" if n.blocking else "no"] for n in needs]
-    yield from table(["Needs", "at", "leaves it open"], rows)
-    rows = [_output_row(name, result) for name in result.outputs]
-    yield from table(["Output", "formula", "value", "±"], rows)
+    yield ["Needs", "at", "leaves it open"], rows
+    texts = {n: textwrap.shorten(str(text), 70) for n, text in result.problem.outputs.items()}
+    rows = [[n, texts[n], *rounded((own.value,), own.error)] for n, own in result.outputs.items()]
+    yield ["Output", "formula", "value", "±"], rows
     rows = [_hot_spot_row(*item, result) for item in spots if spots[1:] or judged]
-    yield from table(["Hot spots", "at", *judged, "von Mises", "±", ""], rows)
+    yield ["Hot spots", "at", *judged, "von Mises", "±", ""], rows
     on_rim = f"{criterion(result)} on the rim"
-    yield from table(["Left out", "at", "radius", on_rim, "±"], _exclusion_rows(result))
-    yield from table(["Contact", "from", "to", "±", "largest pressure", "±"], _contact_rows(result))
+    yield ["Left out", "at", "radius", on_rim, "±"], _exclusion_rows(result)
+    yield ["Contact", "from", "to", "±", "largest pressure", "±"], _contact_rows(result)
     rows = [_rigid_row(*item, result) for item in result.rigid.items()]
-    yield from table(["Rigid", "at", "ux", "uy", "±", "rotation", "±"], rows)
+    yield ["Rigid", "at", "ux", "uy", "±", "rotation", "±"], rows
     rows = [_tip_row(tip, result) for tip in result.crack_tips]
-    yield from table(["Crack tip", "at", "K_I", "K_II", "±", "T", "±", "G", "kink"], rows)
+    yield ["Crack tip", "at", "K_I", "K_II", "±", "T", "±", "G", "kink"], rows
     rows = [_probe_row(*item, result) for item in result.probes.items()]
-    yield from table(["Probe", "at", *judged, "ux", "uy", "±", *stress, ""], rows)
+    yield ["Probe", "at", *judged, "ux", "uy", "±", *stress, ""], rows
     edges = [(n, p.on_edge, p.error.stress) for n, p in result.probes.items()]
     rows = [[n, *rounded(stress, error)] for n, stress, error in edges if stress and error]
-    yield from table(["On the edge", "normal", "tangential", "shear", "±"], rows)
-    yield from table(["Principal", "s1", "s2", "±", "angle"], _principal_rows(result))
+    yield ["On the edge", "normal", "tangential", "shear", "±"], rows
+    yield ["Principal", "s1", "s2", "±", "angle"], _principal_rows(result)
     rows = [[n, *rounded(astuple(s), error)] for n, s, error in turned if s and error is not None]
-    yield from table(["Material axes", "s11", "s22", "s12", "s33", "±"], rows)
+    yield ["Material axes", "s11", "s22", "s12", "s33", "±"], rows
     rows = [[n, *_resultant(path), *_linearized(path)] for n, path in result.paths.items()]
-    yield from table(["Path", *forces, "membrane", "±", "bending", "±"], rows)
+    yield ["Path", *forces, "membrane", "±", "bending", "±"], rows
     cuts = [(n, astuple(path.linearized)) for n, path in result.paths.items() if path.linearized]
     heads = ["Linearized", "hoop membrane", "hoop bending", "Pm", "Pm + Pb", "±"]
-    yield from table(heads, [[n, *rounded(values[:4], values[4])] for n, values in cuts])
-    yield from table(["Load", "Fx", "Fy", "moment"], _load_rows(result))
+    yield heads, [[n, *rounded(values[:4], values[4])] for n, values in cuts]
+    yield ["Load", "Fx", "Fy", "moment"], _load_rows(result)
     rows = [[name, *_resultant(reaction)] for name, reaction in result.reactions.items()]
-    yield from table(["Reaction", *forces], rows)
+    yield ["Reaction", *forces], rows
 
 
 def warnings(result: Answer) -> list[Notice]:
