@@ -7,7 +7,7 @@ The unknowns are the stress in the plane and the hoop stress, each times r: T an
     sum over cells of <T n, q>_dT                                    = <r g, q>         each edge
 
 so the divergence and the traction are those of hybrid.py. T has the degree k, and H / r the degree
-k - 1, which makes equilibrium exact. In a cell that touches the axis, T / r has that degree too.
+k - 1, which makes equilibrium exact. For cells that touch the axis, see hybrid/rings.py.
 """
 
 from typing import Any

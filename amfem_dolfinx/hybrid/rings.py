@@ -2,8 +2,12 @@
 
 Stresses have shape (cells, basis, 4), with the hoop stress last. Their coefficients are those of a
 polynomial c, which stands for the stress T / r: T is the interpolant of r c, at the nodes of the
-degree k. Below that degree the two are one. So the hoop stress, and all stresses in cells that
-touch the axis, simply leave out the highest coefficients.
+degree k. Below that degree the two are one. So the hoop stress, and all stresses in cells with a
+side on the axis, simply leave out the highest coefficients.
+
+A cell with only a vertex there keeps one combination of those, whose T vanishes at the vertex to
+the order k. Without it, its stress would be a polynomial that is in equilibrium up to the apex of
+its far side's cone. If that side were free, the cell could then pass on no axial force.
 """
 
 from functools import cached_property
@@ -26,17 +30,31 @@ def times_r(geometry: Geometry, rows: Array | slice) -> Array:
     return to_coefficients @ (radii * cell_basis(geometry.degree, nodes))
 
 
+def _lacking(geometry: Geometry, rows: Array) -> Array:
+    """Build `RingGram.lacking`. A cell's vertices are sorted by r, so its first is on the axis."""
+    degree, (nodes, to_coefficients) = geometry.degree, nodal_basis(geometry.degree)
+    highest = np.arange(len(nodes)) >= dimension(degree - 1)
+    at_vertex, kept = geometry.x[rows, 1, 0] > 0, np.zeros((len(rows), len(nodes)))
+    radii = geometry.points(nodes[1:], rows[at_vertex])[..., 0]
+    extra = (nodes[1:] @ [1, -1]) ** degree / radii @ to_coefficients[:, 1:].T * highest
+    kept[at_vertex] = extra / np.linalg.norm(extra, axis=1, keepdims=True)
+    return np.diag(highest) - kept[..., None] * kept[:, None]
+
+
 class RingGram(Gram):
     """The scalar mass matrices with the weight r, which differ from cell to cell."""
 
     def __init__(self, geometry: Geometry) -> None:
         self.geometry, degree, count = geometry, geometry.degree, len(geometry.det)
         size, self.lower = dimension(degree), dimension(degree - 1)
-        #: Which coefficients (cells, basis, 4) a stress has. A cell's first vertex has its least r.
-        self.used = np.ones((count, size, 4), bool)
-        self.used[:, self.lower :, 3] = self.used[geometry.x[:, 0, 0] == 0, self.lower :] = False
+        #: Which coefficients (basis, 4) a stress has in any cell.
+        self.used = (np.arange(size)[:, None] < self.lower) | (np.arange(4) < 3)
+        #: The cells that touch the axis, and projectors onto the coefficients that they lack.
+        self.touching = np.flatnonzero(geometry.x[:, 0, 0] == 0)
+        self.lacking = _lacking(geometry, self.touching)
         #: From the coefficients of a stress to those of T.
-        self.times_r = times_r(geometry, slice(None)) * self.used[:, None, :, 0]
+        self.times_r = times_r(geometry, slice(None))
+        self.times_r[self.touching] -= self.times_r[self.touching] @ self.lacking
         ref, weights = data_rule(degree)
         self.dense, basis = np.empty((count, size, size)), cell_basis(degree, ref)
         for batch in batches(count, 2 * basis.size):
@@ -50,8 +68,9 @@ class RingGram(Gram):
 
         The first `lower` of them span the polynomials below the degree k.
         """
-        unused = ~self.used[..., :1] * np.eye(self.dense.shape[1])
-        return np.tril(np.linalg.inv(np.linalg.cholesky(self.dense + unused))) - unused
+        definite = self.dense.copy()
+        definite[self.touching] += definite[self.touching, :1, :1] * self.lacking
+        return np.tril(np.linalg.inv(np.linalg.cholesky(definite)))
 
     def apply(self, coefficients: Array) -> Array:
         return self.dense @ coefficients
@@ -107,7 +126,7 @@ class RingCoupling(CouplingOperator):
         return out
 
     def apply(self, vector: Array, columns: slice = slice(None)) -> Array:
-        out = np.zeros(self._gram.used.shape)
+        out = np.zeros((len(vector), *self._gram.used.shape))
         out[..., :3] = self._gram.times_r.swapaxes(1, 2) @ super().apply(vector, columns)
         if not columns.start:
             out[:, : self._gram.lower, 3:] = -self._hoop @ vector[:, self._radial, None]

@@ -55,10 +55,14 @@ def pressed_wall(fields: Fields) -> tuple[float, Pair]:
         _, along, _, hoop = in_axes(sums[:, 0], np.angle(cuts @ [1, 1j])).T
         x = model.contour.images(starts, body)
         radius, length = starts[:, 0].max(), max(np.ptp(x[:, 1]), norm(cuts).min())
-        thin = (norm(cuts) / radius) ** 2
-        pressed = np.maximum(-hoop / thin, -along / np.minimum(thin, (radius / length) ** 2))
         mu = model.mu[read.region].reshape(inside.shape).min(axis=1)
-        used = pressed / (_BUCKLES * mu * inside.sum(axis=1) + 1e-300)
+        own = np.array([norm(cuts), *(np.array([hoop, along]) / mu / inside.sum(axis=1).clip(0.1))])
+        # A buckle is some sqrt(radius thickness) long, so a mere thin edge has none.
+        apart = norm(starts[:, None] - starts)
+        near = apart <= np.maximum(2 * np.sqrt(radius * own[0]), np.sort(apart)[:, 4])[:, None]
+        thickness, hoop, along = np.array([np.median(own[:, row], axis=1) for row in near]).T
+        thin = (thickness / radius) ** 2
+        used = np.maximum(-hoop / thin, -along / thin.clip(0, (radius / length) ** 2)) / _BUCKLES
         found += [(float(one), pair(start)) for one, start in zip(used, starts)]
     most, place = max(found)
     return 1 / most, place

@@ -145,6 +145,20 @@ def test_a_force_on_the_axis(ring):
     assert np.pi / 4 * pad.value**2 == pytest.approx(1000 / 10)
 
 
+@pytest.mark.parametrize("degree", [3, 5])
+def test_a_force_on_a_cones_tip(ring, degree):
+    """Single cells reach from the axis to the free face, and must pass the force on. By Michell."""
+    loop, force = (
+        [Side((0, -9), "base"), Side((9, -9)), Side((0, 0))],
+        am.Point((0, 0), force=(0, -1)),
+    )
+    more = {"points": {"f": force}, "probes": {"p": (0, -0.1)}, "options": {"degree": degree}}
+    result = ring(loop, {"base": {"fixed": True}}, {"nu": 0.5}, **more)
+    exact = -150 / np.pi / (1 - 0.5**1.5)
+    assert result.probes["p"].stress.yy == pytest.approx(exact, rel=2e-3)
+    assert result.status == "converged" and not result.verdict.needs
+
+
 def test_a_ring_far_from_the_axis_is_in_plane_strain(ring):
     loads = {"bottom": {"fixed": True}, "top": {"traction": [1, 2]}}
     found = []

@@ -99,13 +99,13 @@ class UflAssembler:
     def _times_r(self, rows: int, columns: int) -> PETSc.Mat:
         """Build the matrix from a ring's unknowns to T, H and u: so many of each cell's first."""
         assert self._rings
-        count, basis, _ = self._rings.used.shape
+        count, basis, _ = self._rings.times_r.shape
         blocks = np.tile(np.eye(4 * basis + self._system.u_columns.stop), (count, 1, 1))
         places = np.c_[np.arange(3 * basis).reshape(-1, 3), 3 * basis + np.arange(basis)]
         blocks[:, : 4 * basis] = 0
         for n in range(4):
             blocks[:, places[:, n], n : 4 * basis : 4] = (
-                self._rings.times_r * self._rings.used[:, None, :, n]
+                self._rings.times_r * self._rings.used[:, n]
             )
         return block_diagonal(self._comm, blocks[:, :rows, :columns])
 
@@ -159,9 +159,13 @@ class UflAssembler:
         scale.array[:] = units.ravel()
         local.diagonalScale(scale, scale)
         if self._rings:
-            unused = np.pad(~flat(self._rings.used), ((0, 0), (0, size - stresses)))
-            scale.array[:] = unused.ravel()
-            local.setDiagonal(scale, PETSc.InsertMode.ADD)
+            # The coefficients that a ring's stress lacks get an equation of their own.
+            lacking = np.zeros((len(units), size, size))
+            lacking[:, :stresses, :stresses] = np.diag(~self._rings.used.ravel())
+            lacking[self._rings.touching, :stresses, :stresses] += np.kron(
+                self._rings.lacking, np.diag([1, 1, 1, 0])
+            )
+            local.axpy(1.0, block_diagonal(self._comm, lacking))
         local.setBlockSize(size)
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             # petsc4py sets an array's shape in a way that NumPy 2.5 frowns on.

@@ -1,8 +1,8 @@
 """Fit multipliers and loads to the cells that touch the axis, whose stress has a degree less.
 
-Their tractions T n are r times a polynomial of degree k - 1. On the axis itself they vanish. On a
-side that leaves the axis at right angles, the shear stress starts from zero as well, since
-equilibrium demands that.
+On a side that starts on the axis, T n is r times a polynomial of degree k - 1. On the axis
+itself it vanishes. On a side that leaves it at right angles, the shear stress starts from zero as
+well, since equilibrium demands that.
 """
 
 from dataclasses import replace
@@ -27,27 +27,24 @@ def _square(geometry: Geometry, rows: Array, sides: Array) -> Array:
 
 
 def without_idle_modes(supports: Constraints, mesh: Mesh, degree: int) -> Constraints:
-    """Hold at zero the modes of the multiplier on which no traction works. Collective."""
+    """Hold at zero the modes of the multiplier on which no traction works."""
     geometry, size = mesh.geometry(degree), supports.projectors.shape[1]
-    touching = geometry.x[:, 0, 0] == 0
-    rows, sides = np.nonzero(np.repeat(touching[:, None], 3, axis=1))
-    marks = np.zeros((len(touching), 3, 3))
-    marks[~touching, :, 0], marks[rows, sides, 1] = 1, _square(geometry, rows, sides)
-    marks[..., 2] = geometry.x[:, SIDES[:, 1], 0] == 0
-    beside_others, square, on_axis = mesh.edges.sum(marks).T > 0
-    nodes = np.union1d(supports.nodes, np.flatnonzero(~beside_others))
-    free = np.tile(np.eye(size), (len(nodes), 1, 1))
+    rows, sides = np.nonzero(geometry.x[:, SIDES[:, 0], 0] == 0)
+    edges = mesh.edges.of_cell[rows, sides]
+    nodes = np.union1d(supports.nodes, edges)
+    free, own = np.tile(np.eye(size), (len(nodes), 1, 1)), np.searchsorted(nodes, edges)
     free[np.searchsorted(nodes, supports.nodes)] = supports.projectors
 
     # The highest degree; at right angles also the radial value on the axis; and on the axis, all.
-    highest = np.diag(np.arange(size) >= size - 2)
     value = np.kron(np.append(edge_basis(degree - 1, np.zeros(1))[0], 0), [1, 0]) / degree
-    idle = np.where(square[nodes, None, None], highest + np.outer(value, value), highest)
-    idle[on_axis[nodes]], idle[beside_others[nodes]] = np.eye(size), 0
+    idle = np.multiply.outer(_square(geometry, rows, sides), np.outer(value, value))
+    idle += np.diag(np.arange(size) >= size - 2)
+    idle[geometry.x[rows, SIDES[sides, 1], 0] == 0] = np.eye(size)
     # A curved roller mixes the modes a little, so those that are mostly idle count.
-    parts, modes = np.linalg.eigh(free @ idle @ free)
+    parts, modes = np.linalg.eigh(free[own] @ idle @ free[own])
     modes *= parts[:, None] > 0.5
-    return replace(supports, nodes=nodes, projectors=free - modes @ modes.swapaxes(1, 2))
+    free[own] -= modes @ modes.swapaxes(1, 2)
+    return replace(supports, nodes=nodes, projectors=free)
 
 
 def attainable_force(fit: Array, geometry: Geometry, rows: Array) -> Array:
@@ -62,17 +59,12 @@ def attainable_force(fit: Array, geometry: Geometry, rows: Array) -> Array:
 
 
 def attainable(fit: Array, geometry: Geometry, rows: Array, sides: Array) -> Array:
-    """Change the fit (sides, basis, 2) of r g on straight sides to what their cells can carry.
+    """Take from the fit (sides, basis, 2) of r g any shear on the axis, which no cell can carry.
 
     The force and the end values stay, so singular vertices keep their solution.
     """
-    degree, (first, last) = geometry.degree, geometry.x[rows, SIDES[sides].T, 0]
-    bubble = np.zeros(degree + 1)
-    bubble[[-3, -1]] = -((2 * degree - 3) ** -0.5), (2 * degree + 1) ** -0.5
-    # It must vanish where the side's line meets the axis. If it starts there, it does so already.
-    root = -first / np.maximum(last - first, 1e-16 * first + 1e-300)
-    slope = edge_basis(degree, np.zeros(1)) @ edge_derivative(degree)
-    gauges = np.where(first[:, None] > 0, edge_basis(degree, root), slope)
-    bound = (first > 0)[:, None] | np.outer(_square(geometry, rows, sides), [True, False])
-    excess = (gauges[:, None] @ fit)[:, 0] / (gauges @ bubble)[:, None]
-    return fit - bubble[:, None] * (excess * bound * (geometry.x[rows, :1, 0] == 0))[:, None]
+    degree, bubble = geometry.degree, np.zeros((geometry.degree + 1, 2))
+    bubble[[-3, -1], 0] = -((2 * degree - 3) ** -0.5), (2 * degree + 1) ** -0.5
+    slope = edge_basis(degree, np.zeros(1))[0] @ edge_derivative(degree)
+    excess = fit[..., 0] @ slope / (slope @ bubble[:, 0]) * _square(geometry, rows, sides)
+    return fit - excess[:, None, None] * bubble

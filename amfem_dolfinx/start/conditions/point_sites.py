@@ -164,12 +164,11 @@ def _smeared(
     joint = np.ptp(model.materials[zones]) > 0
     fibres = max(model.zones[zone].law.channelling for zone in zones)
     opening, power = np.pi * (2 - site.on_boundary), 2.0 - joint
-    # Where the surface meets the axis at right angles, it is smooth.
-    pole = star and model.weight(star.point) == 0 and abs(star.opening - np.pi / 2) < SMOOTH
-    if star and star.labels and not pole:
-        opening = star.opening
-        held = [bool(model.edges[label].supports) for label in star.labels]
-        if opening > np.pi + SMOOTH or (opening > _BLUNT and (joint or held[0] != held[1])):
+    if star and star.labels:
+        # A cone's faces are the one off the axis, and its image.
+        faces = [edge for label in star.labels if not (edge := model.edges[label]).axis]
+        opening, held = star.opening * (2 / len(faces)), [bool(edge.supports) for edge in faces]
+        if opening > np.pi + SMOOTH or (opening > _BLUNT and (joint or held[0] != held[-1])):
             power = 0.5
         elif opening < np.pi - SMOOTH and (opening > _BLUNT or any(held) or lips):
             # At the mouth of a crack only the sum of the two lips' moments is right.
