@@ -68,8 +68,6 @@ def size(*solvers: str) -> None:
         (1, cells, solver)
         for solver in solvers or ("direct", "two-level")
         for cells in (15_000, 50_000, 200_000, 500_000)
-        # That one takes minutes, and nothing would choose it.
-        if (solver, cells) != ("direct", 500_000)
     ]
     runs, rows = dict(zip(cases, alternating(*cases))), []
     for (_, _, solver), repeats in runs.items():
@@ -77,8 +75,9 @@ def size(*solvers: str) -> None:
         per_cell = [1e6 * m["seconds"] / m["cells"], m["kB"] / m["cells"]]
         rows.append([f"{m['cells']:,}", f"{m['dofs']:,}", solver, *map("{:.1f}".format, per_cell)])
     print(table(["Cells", "Multipliers", "Solver", "µs a cell", "kB a cell"], rows))
-    if large := runs.get((1, 500_000, "two-level")):
-        print("Growth from 50,000 cells:", cost_ratio(large, runs[1, 50_000, "two-level"]))
+    for solver in solvers or ("direct", "two-level"):
+        growth = cost_ratio(runs[1, 500_000, solver], runs[1, 50_000, solver])
+        print(f"{solver}: growth from 50,000 cells, {growth}")
 
 
 def ranks() -> None:

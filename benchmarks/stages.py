@@ -3,15 +3,19 @@
 from common import REPEATS, am, graded_mesh, medians, table
 
 from amfem_dolfinx.base.stopwatch import Stopwatch
+from amfem_dolfinx.hybrid.linear import tree
 
 STAGES = ["set up", "eliminate", "assemble", "factor", "solve", "recover", "residual"]
 STAGES += ["estimate", "mark", "refine"]
+#: The solver and the condensation.
+ROUTES = {"tree": ("direct", "cell"), "MUMPS": ("mumps", "cell"), "PETSc": ("mumps", "petsc")}
 
 
-def step(mesh: am.Mesh, condense: str) -> dict[str, float]:
+def step(mesh: am.Mesh, route: str) -> dict[str, float]:
     # Refining nothing gives the same mesh with nothing cached on it.
     mesh, watch = am.refine(mesh, []), Stopwatch()
-    solution = am.solve_on(mesh, 3, "direct", condense, watch=watch)
+    tree._retired.clear()
+    solution = am.solve_on(mesh, 3, *ROUTES[route], watch=watch)
     with watch("estimate"):
         indicators = am.estimate(solution).indicators_squared
     with watch("mark"):
@@ -23,20 +27,13 @@ def step(mesh: am.Mesh, condense: str) -> dict[str, float]:
 
 def main() -> None:
     columns = {}
-    for cells in (5000, 50_000):
+    for cells, routes in ((5000, [*ROUTES]), (50_000, ["tree", "MUMPS"])):
         mesh = graded_mesh(am.load("lshape-mixed"), cells)
-        runs = [[step(mesh, how) for how in ("cell", "petsc")] for _ in range(REPEATS)]
-        for how, column in zip(("cell", "petsc"), zip(*runs)):
-            columns[f"{how}, {mesh.num_cells:,} cells"] = medians(column)
+        runs = [[step(mesh, route) for route in routes] for _ in range(REPEATS)]
+        for route, column in zip(routes, zip(*runs)):
+            columns[f"{route}, {mesh.num_cells:,} cells"] = medians(column)
     rows = [[stage, *(f"{c[stage]:.1f}" for c in columns.values())] for stage in STAGES]
     print(table(["Stage", *columns], rows))
-    names, values = list(columns), list(columns.values())
-    for name, cell, petsc in zip(names[::2], values[::2], values[1::2]):
-        ours, theirs = (column["eliminate"] + column["recover"] for column in (cell, petsc))
-        print(
-            f"{name}: elimination with recovery is {theirs / ours:.0f} times as fast as by PETSc; "
-            f"the step costs {sum(cell.values()) / cell['factor']:.2f} factorizations"
-        )
 
 
 if __name__ == "__main__":

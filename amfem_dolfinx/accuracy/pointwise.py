@@ -12,7 +12,7 @@ import numpy as np
 from amfem_dolfinx.accuracy.data_errors import bending_error, smearing_motion
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.accuracy.estimator import Estimate
-from amfem_dolfinx.base.arrays import Array, batches, norm, row_squares
+from amfem_dolfinx.base.arrays import Array, batches, expanded, norm, row_squares
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import CONSTANT, SIDES, cell_basis, cell_rule, lattice
 from amfem_dolfinx.base.spatial import angles, nearest
@@ -50,7 +50,7 @@ def stress_error_at(basis: Array, gap: Array, spread: Array) -> Array:
 
     `basis` is evaluated at them. `gap` is `Bound.stress_gap`, and `spread` is from `spread_errors`.
     """
-    values = basis @ gap
+    values = expanded(basis, gap)
     here = np.sqrt(np.einsum("cni,cni->cn", values, values))
     # A polynomial of a given mean square can be larger at a side, and largest at a vertex.
     reach = np.sqrt((basis**2).mean(axis=-1))

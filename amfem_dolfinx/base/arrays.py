@@ -41,6 +41,13 @@ def flat(a: Array) -> Array:
     return a.reshape(len(a), math.prod(a.shape[1:]))
 
 
+def expanded(basis: Array, coefficients: Array) -> Array:
+    """Compute `basis @ coefficients`, in one product if all cells have the same basis (n, size)."""
+    if basis.ndim > 2:
+        return basis @ coefficients
+    return np.tensordot(coefficients, basis, (1, 1)).swapaxes(1, 2)
+
+
 def row_squares(a: Array) -> Array:
     """Sum the squares over all axes but the first."""
     rows = flat(a)

@@ -108,7 +108,7 @@ class Compliance:
     def squared_parts(self, tensor: Array) -> Array:
         """Compute the squared L2 norms (cells, modes) along the modes, from coefficients."""
         parts = self.by_mode(tensor)
-        return np.einsum("cbi,cbi->ci", self.gram.apply(parts), parts)
+        return np.ones(parts.shape[1]) @ (self.gram.apply(parts) * parts)
 
     def strain(self, stress: Array) -> Array:
         """Compute the coefficients of A s."""

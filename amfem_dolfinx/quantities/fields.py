@@ -13,7 +13,7 @@ from amfem_dolfinx.accuracy.pointwise import (
     spread_errors,
     stress_error_at,
 )
-from amfem_dolfinx.base.arrays import Array
+from amfem_dolfinx.base.arrays import Array, expanded
 from amfem_dolfinx.base.parallel import Comm
 from amfem_dolfinx.base.reference import SIDES, cell_basis
 from amfem_dolfinx.boundary.vertices import curvature_jumps, flat_curvature
@@ -68,7 +68,7 @@ class Fields:
 
     def displacement_at(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
         """Evaluate the displacement: shape (rows, n, 2)."""
-        return cell_basis(self.geometry.degree + 1, ref) @ self.displacement[rows]
+        return expanded(cell_basis(self.geometry.degree + 1, ref), self.displacement[rows])
 
     def stress_error_at(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
         """Estimate the error of each stress component: shape (rows, n)."""
@@ -81,13 +81,11 @@ class Fields:
     def stress_at(self, ref: Array, rows: Array | slice = slice(None)) -> Array:
         """Evaluate the stress: shape (rows, n, 4), as xx, yy, xy, zz."""
         basis = cell_basis(self.geometry.degree, ref)
-        stress = basis @ self.stress[rows]
-        xx, xy, yy = np.moveaxis(stress, -1, 0)
-        per_component = np.array([zone.law.zz for zone in self.model.zones])
-        zz = (stress @ per_component[self.geometry.cells["zone"][rows], :, None])[..., 0]
+        own, to_zz = self.stress[rows], np.array([zone.law.zz for zone in self.model.zones])
+        zz = own @ to_zz[self.geometry.cells["zone"][rows], :, None]
         if self.thermal.shape[1]:
-            zz += (basis @ self.thermal[rows, :, None])[..., 0]
-        return np.stack([xx, yy, xy, zz], axis=-1)
+            zz += self.thermal[rows, :, None]
+        return expanded(basis, np.concatenate([own[..., ::2], own[..., 1:2], zz], axis=-1))
 
 
 def plain_fields(solution: Solution, displacement: Array) -> Fields:
@@ -191,7 +189,7 @@ def in_axes(stress: Array, angle: Array | float) -> Array:
 
 def von_mises(stress: Array) -> Array:
     """Compute the von Mises stress of stresses (..., 4), given as xx, yy, xy, zz."""
-    xx, yy, xy, zz = np.moveaxis(stress, -1, 0)
+    xx, yy, xy, zz = (stress[..., i] for i in range(4))
     return np.sqrt(((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2 + 3 * xy**2)
 
 

@@ -72,7 +72,8 @@ class Cover:
         self, ref: Array, rows: Array | slice, scale: float = 1.0, own: Array | None = None
     ) -> Array:
         """Find for each point (rows, n) a disc that holds it, or NONE. `own` discs do not count."""
-        first, counts = self._first[:-1][rows], np.diff(self._first)[rows]
+        first = self._first[:-1][rows]
+        counts = self._first[1:][rows] - first
         found = np.full((len(first), ref.shape[-2]), NONE)
         for layer in range(counts.max(initial=0)):
             some = np.flatnonzero(counts > layer)
@@ -228,7 +229,8 @@ class Maxima:
     def _try(self, rows: Array, trials: Array) -> None:
         """Move to the best of these reference points (rows, n, 2), if it is higher."""
         values = self._value(trials, rows)
-        barred = (trials.min(axis=2) < -1e-12) | (trials.sum(axis=2) > 1 + 1e-12)
+        x, y = trials[..., 0], trials[..., 1]
+        barred = (np.minimum(x, y) < -1e-12) | (x + y > 1 + 1e-12)
         values[barred | (self.cover.disc_at(trials, rows) != NONE)] = -np.inf
         better = np.flatnonzero(values.max(axis=1) > self.height[rows])
         best = values[better].argmax(axis=1)
