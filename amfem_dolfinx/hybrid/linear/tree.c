@@ -52,10 +52,11 @@ void release(Tree *t, int whole) {
 
 /* ---- The tree ---- */
 
-/* Choose the neighbour with which `f` makes the least fill. `shared` is zero before and after. */
-static Front *partner(Tree *t, Front *f, const Node *nodes, int *shared) {
-    Front *best = NULL;
-    double least = INFINITY;
+/* Choose the neighbour with which `f` makes the least fill for each pivot, if that is below `least`.
+   Returns whether it has any neighbour. `shared` is zero before and after. */
+static int choose(Tree *t, Front *f, const Node *nodes, int *shared, double least) {
+    int linked = 0;
+    f->partner = NULL;
     for (int pass = 0; pass < 2; pass++)
         for (int i = f->pivots; i < f->count; i++) {
             const Node *node = nodes + f->nodes[i];
@@ -64,13 +65,13 @@ static Front *partner(Tree *t, Front *f, const Node *nodes, int *shared) {
             Front *g = t->fronts + other;
             if (!pass) shared[other] += g != f;
             if (!pass || !shared[other]) continue;
-            double cost = (double)(rest(f) - shared[other]) * (rest(g) - shared[other]);
+            double s = shared[other], cost = (rest(f) - s) * (rest(g) - s) / s;
             /* Names settle ties, so the choice depends on no numbering, and on nothing far off. */
             cost += 1e-3 * (mix(f->name + g->name) >> 32) / 0x1p32;
-            if (cost < least || (cost == least && g < best)) least = cost, best = g;
-            shared[other] = 0;
+            if (cost < least || (cost == least && g < f->partner)) least = cost, f->partner = g;
+            shared[other] = 0, linked = 1;
         }
-    return best;
+    return linked;
 }
 
 /* Add the front that merges two roots. Returns NULL if memory runs out. */
@@ -102,15 +103,16 @@ static Front *merge(Tree *t, Front *a, Front *b, Node *nodes) {
     return f;
 }
 
-/* Merge, round after round, the roots that choose each other. If none do, merge any. */
+/* Merge, round after round, the roots that choose each other; if none has a neighbour, any. Dear
+   merges wait for later rounds, by a schedule that is fitted to the operations on large meshes. */
 static int grow(Tree *t, Node *nodes, int *shared) {
     Front **roots = t->order;
     int count = t->count;
     for (int i = 0; i < count; i++) roots[i] = t->fronts + i;
-    while (count > 1) {
+    for (int round = 0; count > 1; round++) {
         int linked = 0, left = 0;
-        for (int i = 0; i < count; i++)
-            linked |= !!(roots[i]->partner = partner(t, roots[i], nodes, shared));
+        double limit = (5.5 + 2 * round) * fmax(t->fronts->count, 3) / 3;
+        for (int i = 0; i < count; i++) linked |= choose(t, roots[i], nodes, shared, limit);
         for (int i = 0; !linked && i < (count & ~1); i++) roots[i]->partner = roots[i ^ 1];
         for (int i = 0; i < count; i++) {
             Front *f = roots[i], *g = f->partner;
