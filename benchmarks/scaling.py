@@ -67,7 +67,7 @@ def size(*solvers: str) -> None:
     cases = [
         (1, cells, solver)
         for solver in solvers or ("direct", "two-level")
-        for cells in (15_000, 50_000, 200_000, 500_000)
+        for cells in (50_000, 200_000)
     ]
     runs, rows = dict(zip(cases, alternating(*cases))), []
     for (_, _, solver), repeats in runs.items():
@@ -76,7 +76,7 @@ def size(*solvers: str) -> None:
         rows.append([f"{m['cells']:,}", f"{m['dofs']:,}", solver, *map("{:.1f}".format, per_cell)])
     print(table(["Cells", "Multipliers", "Solver", "µs a cell", "kB a cell"], rows))
     for solver in solvers or ("direct", "two-level"):
-        growth = cost_ratio(runs[1, 500_000, solver], runs[1, 50_000, solver])
+        growth = cost_ratio(runs[1, 200_000, solver], runs[1, 50_000, solver])
         print(f"{solver}: growth from 50,000 cells, {growth}")
 
 

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import together, total
-from amfem_dolfinx.base.stopwatch import Stopwatch
+from amfem_dolfinx.base.stopwatch import Stopwatch, timed
 from amfem_dolfinx.hybrid.linear.stacked import Sharing, Stacked
 from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks
 from amfem_dolfinx.hybrid.system import System
@@ -25,7 +25,8 @@ def eliminate(system: System) -> tuple[Array, ConstrainedBlocks]:
         factors, schur = shapes.eliminate(
             system.factored, system.pairing, system.u_columns, system.space.shift
         )
-    return factors, ConstrainedBlocks(schur, shapes.of_cell, system.supports)
+    with timed("assemble"):
+        return factors, ConstrainedBlocks(schur, shapes.of_cell, system.supports)
 
 
 def _shell(blocks: ConstrainedBlocks) -> tuple[PETSc.Mat, list[PETSc.Object]]:

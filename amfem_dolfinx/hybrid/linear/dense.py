@@ -22,8 +22,7 @@ def kernel() -> ctypes.CDLL:
 
 def no_memory() -> SolverError:
     return SolverError(
-        "memory ran out in the factorization. Give a looser --tol or a lower --max-cells, or use "
-        "--solver two-level, which needs less."
+        "memory ran out in the factorization. Give a looser --tol or a lower --max-cells."
     )
 
 
