@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from amfem_dolfinx.accuracy.pointwise import largest_around
 from amfem_dolfinx.adapt.forecast import Forecast, sharpest_corners
 from amfem_dolfinx.adapt.targets import Target, Targets
 from amfem_dolfinx.base.arrays import Array, norm
@@ -53,6 +54,13 @@ class Demand:
         self.stress_error = error = survey.fields.stress_error
         sizes, exponent = survey.fields.geometry.diameters, sharpest_corners(mesh.model, x)[1]
         self._allowed = targets.allowed
+        if len(radii := self._circles.radii):
+            # A cell that is larger than the exclusion circle at its corner shows no true heights,
+            # nor do those beside it. The rings that replace them need only serve that circle.
+            gap, which = nearest(x.mean(axis=1), self._circles.centres)
+            blind = (exponent <= 1.25) & (sizes > np.maximum(gap, radii[which]))
+            least = np.where(largest_around(mesh, 1.0 * blind), self._on_rims[which], 0)
+            self._allowed = np.maximum(self._allowed, _MARGIN * least)
         self._floor = np.clip(sizes / _STEP, _SMALLEST * self._size, _SAFE * self._size)
         # A crack's K has an error of its own kind, so its aim is set by what the cells give now.
         self._aims = [target.allowed / 3 for target in self._targets]

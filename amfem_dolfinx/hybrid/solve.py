@@ -63,10 +63,12 @@ def solve_on(
         if system.softened and refined.stalled:
             raise SolverError("the passes stalled.")
     except SolverError:
-        if not system.softened:
+        # Confined rubber has too many modes that the low cap slows down. And the round-off of the
+        # high one can outweigh the stiffness of slender rubber. So the other is tried.
+        softened = system.softened
+        system = _system(mesh, degree, FACTORED_RATIO if softened else solvers.ICC_RATIO)
+        if system.softened == softened:
             raise
-        # Confined rubber and slender bodies have too many modes that the low cap slows down.
-        system = _system(mesh, degree, FACTORED_RATIO)
         refined, iterations, fell_back = _attempt(system, solver, condense, accuracy, watch)
 
     stress, displacement, multiplier = refined.unknowns
