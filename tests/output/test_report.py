@@ -224,6 +224,8 @@ def test_a_row_or_a_line_shows_its_own_quantity(page, tutorial):
     assert with_error(spot.von_mises, spot.error) in reading
     assert follow(page, "Probe", 3)[0] == "uy" == follow(page, "Probe")[0]
     assert follow(page, "Governing")[0] == "von Mises"
+    assert re.match(r"normal \S+, tangential 14\d.*, each ± .*: fillet", follow(page, "On the")[1])
+    assert re.match(r"Fx 0, Fy -2000, moment -164000: ", follow(page, "Load")[1])
 
 
 def test_the_reading_is_never_cut_off(page, cracked):
@@ -490,12 +492,33 @@ def test_an_open_verdict_leads_to_its_need_and_to_its_safety_factor(page, tmp_pa
     result = am.solve(am.load(CASES / "sharp-corner" / "sharp.toml"), out=tmp_path, plots=True)
     page.open(tmp_path / "report.html")
     assert page.text(".headline.open").startswith("Open: the sharp corner")
+    assert follow(page, "Needs") == ("von Mises", result.verdict.needs[0].text)
     for row, point in [("aside tbody tr", (20, 60)), (".next", result.verdict.least.point)]:
         page.click(row)
         assert page.value("[state.camera.x, state.camera.y]") == pytest.approx(point)
     assert point != result.governing.point
     assert page.text("#reading").endswith(": safety factor")
     assert not page.complaints()
+
+
+def test_a_crack_that_governs_reads_its_own_safety_factor(page, tmp_path, undrawn):
+    text = CRACKED.replace("toughness = 90", "toughness = 4")
+    problem = am.load(tension_file(tmp_path, text, TWO_GEO, "two.geo"), case="low")
+    verdict = am.solve(problem, out=tmp_path / "out", plots=True).verdict
+    page.open(tmp_path / "out" / "report.html")
+    name, reading = follow(page, "Safety factor")
+    assert name == "von Mises" and reading.endswith("at (3, 1), against a toughness of 4")
+    assert with_error(verdict.safety_factor, verdict.safety_factor_error) in reading
+
+
+def test_a_long_table_of_cases_keeps_its_heads_in_sight(page, cracked, tmp_path):
+    (low, high, _), folder = cracked[0], cracked[1].parent
+    found = Series([low] * 14 + [high], [*"abcdefghijklmno"], "", [])
+    folders = [tmp_path] * 14 + [folder / "high"]
+    text = cases.page(found, folders, am.load(folder.parent / "plate.toml"))
+    page.open(write(tmp_path / "joint.html", text))
+    frame, head, row = map(page.box, ("#cases .scroll", "#cases th", "#cases .chosen"))
+    assert frame["top"] - 1 <= head["top"] < row["top"] < row["bottom"] <= frame["bottom"]
 
 
 def test_the_page_gives_no_safety_factor_where_the_result_has_none(page, tmp_path, undrawn):

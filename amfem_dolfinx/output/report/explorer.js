@@ -9,13 +9,16 @@ const hint = () => (BY_FINGER.matches ? "Tap the part or a row to read a value. 
 const SNAP = 7, FINGER = 22;
 // By the kind of a mark, the fields that it is about. The first that the result has is shown.
 const JUDGED = ["criterion", "von_mises"];
-const OWN_FIELDS = { safety: ["safety", ...JUDGED], need: ["safety", ...JUDGED], governing: JUDGED, disc: JUDGED,
+const OWN_FIELDS = { safety: ["safety", ...JUDGED], need: JUDGED, governing: JUDGED, disc: JUDGED,
   tip: JUDGED, probe: JUDGED, path: JUDGED, spot: ["von_mises"], moved: ["displacement"], contact: ["s2"] };
 
 const viewOf = remembered((index) => {
   const { marks, patches, setting } = JSON.parse(sections[index].querySelector("script").textContent);
   for (const mark of marks) {
     mark.values = mark.reading && [...mark.point, ...mark.reading.map((n) => n ?? Infinity)];
+  }
+  for (const row of [...sections[index].querySelectorAll("[data-mark]")].sort((a, b) => !a.cells - !b.cells)) {
+    marks[row.dataset.mark].row ??= row;
   }
   const discs = setting.discs.map(([x, y, radius]) => ({ point: [x, y], radius }));
   const view = { ...setting, count: setting.cells, marks, discs, cells: unpacked(patches) };
@@ -68,17 +71,45 @@ function zoom(factor) {
   move(factor, lens.px(state.camera.x), lens.py(state.camera.y));
 }
 
+// The heads of a table's columns. A ± that covers several values says so.
+function labelsOf(table) {
+  let values = 0;
+  return [...table.rows[0].cells].map(({ textContent: head }, i) => {
+    const label = head === "±" && values > 1 ? "each ±" : head;
+    values = head === "±" ? 0 : values + (i > 0 && !["at", "radius", "formula"].includes(head));
+    return label;
+  });
+}
+
+const fieldNamed = (head) => Object.entries(state.view.fields)
+  .find(([, { name }]) => head && ` ${name}`.endsWith(` ${head}`))?.[0];
+
+// What no field shows at a mark, such as K, a pressure or a need, is read from its row or line.
+function quoted({ row, kind, values, point }) {
+  if (!row) return "";
+  if (kind === "need") return (row.cells?.[0] ?? row).textContent;
+  if (!row.cells) return inDisc(state.view, ...point) ? row.textContent : "";
+  const labels = labelsOf(row.closest("table"));
+  if (values && labels.some(fieldNamed)) return "";
+  // The numbers follow the place, or the ends of a zone with their error.
+  const first = labels.includes("to") ? labels.indexOf("to") + 2 : Math.max(labels.indexOf("at"), 0) + 1;
+  return labels.map((label, i) => `${label} ${row.cells[i].textContent}`).slice(first).join(", ").replaceAll(", ±", " ±");
+}
+
 function say(values, mark) {
   const output = element("reading"), { view, field, camera } = state;
-  if (!values) return output.replaceChildren(mark ? `${mark.name} ${mark.at}` : hint());
+  if (!values && !mark) return output.replaceChildren(hint());
   const digits = Math.max(0, Math.min(20, Math.ceil(Math.log10(camera.scale)) + 1));
-  const place = mark?.at || `(${[X, Y].map((c) => plain(Number(values[c].toFixed(digits)))).join(", ")})`;
-  const number = document.createElement("b"), zone = view.zones[values[ZONE]].name;
-  const own = OWN_FIELDS[mark?.kind]?.some((key) => view.fields[key] === field) && mark.says;
-  number.textContent = own || `${field.name} ${valueText(field, values)}`;
-  const left = field.stress && !own && inDisc(view, values[X], values[Y]);
-  output.replaceChildren(number, ` at ${view.revolved ? "(r, z) = " : ""}${place}`, zone && ` in ${zone}`, mark?.name ? `: ${mark.name}` : "",
-    left ? "; left out of the verdict" : "");
+  const rounded = () => `(${[X, Y].map((c) => plain(Number(values[c].toFixed(digits)))).join(", ")})`;
+  const place = mark?.at || (values ? rounded() : "");
+  // A field that the user has chosen since is read as anywhere else.
+  const own = mark && (!values || OWN_FIELDS[mark.kind]?.some((key) => view.fields[key] === field)) && quoted(mark);
+  const number = document.createElement("b"), zone = values && view.zones[values[ZONE]].name;
+  number.textContent = own || (values ? `${field.name} ${valueText(field, values)}` : "");
+  if (own && (mark.kind === "need" || !mark.row.cells)) return output.replaceChildren(number);
+  const left = values && field.stress && !own && inDisc(view, values[X], values[Y]);
+  output.replaceChildren(number, place && ` at ${view.revolved ? "(r, z) = " : ""}${place}`, zone ? ` in ${zone}` : "",
+    mark?.name ? `: ${mark.name}` : "", left ? "; left out of the verdict" : "");
 }
 
 const sayChosen = () => say(state.chosen?.values, state.chosen);
@@ -161,8 +192,8 @@ function fitTables() {
   for (const frame of document.querySelectorAll(".scroll")) {
     frame.classList.remove("stacked");
     if (frame.scrollWidth <= frame.clientWidth + 1) continue;
-    const [heads, ...rows] = frame.firstElementChild.rows;
-    const labels = [...heads.cells].map((head) => head.textContent.replaceAll(" ", "\u00a0"));
+    const [, ...rows] = frame.firstElementChild.rows;
+    const labels = labelsOf(frame.firstElementChild).map((label) => label.replaceAll(" ", "\u00a0"));
     for (const row of rows) labels.forEach((label, i) => (row.cells[i].dataset.head = label));
     frame.classList.add("stacked");
   }
@@ -191,8 +222,10 @@ function setCase(index) {
   if (element("cases")) section.querySelector("aside").prepend(element("cases"));
   fitTables();
   for (const row of document.querySelectorAll("tr[data-case]")) {
-    // A long table scrolls within itself.
-    if (row.classList.toggle("chosen", row.dataset.case === String(index))) row.closest(".scroll").scrollTo(0, row.offsetTop - 100);
+    if (!row.classList.toggle("chosen", row.dataset.case === String(index))) continue;
+    // A long table scrolls within itself, below its heads.
+    const frame = row.closest(".scroll");
+    frame.scrollTo(0, row.offsetTop + 2 * row.offsetHeight - frame.clientHeight);
   }
   element("case").value = index;
   element("field").replaceChildren(...Object.entries(view.fields).map(([key, { name }]) => new Option(name, key)));
@@ -207,10 +240,10 @@ function setCase(index) {
 
 // The field of the column that was clicked. Else one that the row has a column for, or that its mark is about.
 function fieldFor(row, cell, mark) {
-  const { fields } = state.view, now = element("field").value;
-  const named = (head) => Object.keys(fields).find((key) => head && ` ${fields[key].name}`.endsWith(` ${head}`));
-  const columns = [...(row.closest("table")?.rows[0].cells ?? [])].map((head) => named(head.textContent));
-  const own = OWN_FIELDS[mark.kind]?.find((key) => key in fields), listed = columns.filter(Boolean);
+  const now = element("field").value, columns = row.cells ? labelsOf(row.closest("table")).map(fieldNamed) : [];
+  // Within a disc the verdict does not go by the strength.
+  const about = inDisc(state.view, ...mark.point) && mark.kind === "safety" ? JUDGED : OWN_FIELDS[mark.kind];
+  const own = about?.find((key) => key in state.view.fields), listed = columns.filter(Boolean);
   return columns[cell?.cellIndex] ?? [now, own].find((key) => listed.includes(key)) ?? listed[0] ?? own ?? now;
 }
 
@@ -222,7 +255,7 @@ function goTo(row, cell) {
     const quoted = row.dataset.line && lines.find((line) => row.dataset.line.split("|").includes(line.dataset.line));
     return quoted ? goTo(quoted) : undefined;
   }
-  const mark = state.view.marks[row.dataset.mark];
+  const mark = Object.assign(state.view.marks[row.dataset.mark], { row });
   element("field").value = fieldFor(row, cell, mark);
   state.whole = false;
   lookAt(...placeOf(mark, state), 2 * mark.reach, 2 * mark.reach);

@@ -8,15 +8,12 @@ from typing import Any
 import numpy as np
 
 from amfem_dolfinx.base.arrays import Pair, norm, pair
-from amfem_dolfinx.contact.findings import Contact
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.pictures.scenes import box_round
 from amfem_dolfinx.output.report.patches import Patch, patch_of, thinned
 from amfem_dolfinx.output.text.axes import spelling
-from amfem_dolfinx.output.text.digits import rounded, with_error
 from amfem_dolfinx.output.text.headline import cause, criterion, peak_place, place, regions_differ
 from amfem_dolfinx.problem.model import Zone
-from amfem_dolfinx.quantities.intensity import CrackTip
 from amfem_dolfinx.quantities.peaks.criteria import measure
 from amfem_dolfinx.quantities.peaks.governing import Governing
 from amfem_dolfinx.quantities.peaks.hot_spots import HotSpot
@@ -40,8 +37,6 @@ class Mark:
     at: str = ""
     #: The stress, the displacement, the errors of the two, and the zone. None stands for infinity.
     reading: list[float | None] | None = None
-    #: What is read there in place of a stress, such as a contact's pressure or a tip's K.
-    says: str = ""
 
 
 @dataclass(frozen=True)
@@ -69,15 +64,6 @@ class View:
         stored = json.loads(text)
         marks = [Mark(**mark) for mark in stored["marks"]]
         return View(marks, [*map(Patch.from_json, stored["patches"])], stored["setting"])
-
-
-def _own_value(owner: object) -> str:
-    if isinstance(owner, Contact):
-        return f"largest pressure {with_error(owner.max_pressure, owner.error)}"
-    if isinstance(owner, CrackTip) and owner.K_I is not None:
-        opening, sliding, error = rounded((owner.K_I, owner.K_II or 0), owner.error or 0)
-        return f"K_I {opening}, K_II {sliding} ± {error}"
-    return ""
 
 
 def _points(result: Answer) -> list[Mark]:
@@ -115,7 +101,7 @@ def _points(result: Answer) -> list[Mark]:
             reach = max(reach, 1.2 * norm(np.subtract(owner.zones, owner.point)).max(axis=1).min())
         at = (peak_place if peak or kind == "moved" else place)(owner.point, result)
         read = reading if zone >= 0 else None
-        marks.append(Mark(kind, name, owner.point, float(reach), at, read, _own_value(owner)))
+        marks.append(Mark(kind, name, owner.point, float(reach), at, read))
     return marks
 
 
