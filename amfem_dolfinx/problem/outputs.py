@@ -62,10 +62,9 @@ class Formulas:
         for item in results.ITEMS:
             ends = results.entries(item, self.criterion)
             found += [f"{item}.{name}.{end}" for name in self.items[item] for end in ends]
-        tips = sorted({"tip1", *re.findall(r"\btip\d+", text)})
-        return found + [
-            f"{t}.{c}.{k}" for t in tips for c in self.items["tip"] for k in results.TIP
-        ]
+        tips = sorted({f"tip{n or 1}" for n in re.findall(r"(?<![\w.])tip(\d*)", text)})
+        starts = [f"{tip}.{crack}" for tip in tips for crack in self.items["tip"]]
+        return found + [f"{start}.{end}" for start in starts for end in results.TIP]
 
     def parse(self, text: str, place: str) -> Node:
         """Parse a formula whose variables are results. A parameter or output hides a result."""
@@ -81,7 +80,10 @@ class Formulas:
             if word[0] in nodes or word[0].lower() in numbers:
                 return repr(word[0]) if word[0] in nodes else word[0]
             near = difflib.get_close_matches(word[0], [*known, *self.parameters], 6, 0)
-            raise InputError(f"{place}: unknown name {word[0]!r}. The nearest: {', '.join(near)}.")
+            text = f"{place}: unknown name {word[0]!r}. The nearest: {', '.join(near)}."
+            if re.search(r"\.([uFs][rz]|srz|hoop)$", word[0]):
+                text += " In a body of revolution x stands for r, y for z, and szz for hoop."
+            raise InputError(text)
 
         words = [*map(re.escape, sorted(nodes, key=len, reverse=True)), r"[^\W\d][\w.]*"]
         text = re.sub(rf"(?<![\w.])({'|'.join(words)})(?![\w.]|\s*\()", quoted, text)
@@ -119,6 +121,8 @@ def propagated(formula: Node, values: Values) -> Output:
 
 def why_none(formula: Node, values: Values) -> str:
     """Say why `propagated` gives no value."""
-    if missing := [name for name in variables(formula) if name not in values]:
-        return f"the result has no {', '.join(missing)}"
+    for name in [name for name in variables(formula) if name not in values]:
+        if "." in name or name in (*results.WHOLE, "K"):
+            return f"the result has no {name}" + ", or a crack tip has none" * (name == "K")
+        return f"{name} differs between the cases that it adds up"
     return "it is not finite, or not real, within the errors of its results"

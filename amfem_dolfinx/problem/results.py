@@ -81,9 +81,15 @@ def _at(source: Any, keys: str) -> Any:
     return source
 
 
-def size_of_k(tip: Stored) -> float:
-    """Combine K_I and K_II of a tip. A negative K_I shuts the crack, and counts as zero."""
-    return math.hypot(max(tip["K_I"], 0), tip["K_II"])
+def equivalent_k(tip: Stored) -> float:
+    """Combine K_I and K_II by the largest hoop stress (Erdogan and Sih, 1963).
+
+    A negative K_I presses the crack shut, and counts as zero. The result changes by at most 1 with
+    K_I and 1.16 with K_II, so its error is twice the tip's.
+    """
+    first, second = max(tip["K_I"], 0.0), abs(tip["K_II"])
+    angle = 2 * math.atan2(2 * second, first + math.hypot(first, math.sqrt(8) * second))
+    return math.cos(angle / 2) * (first * math.cos(angle / 2) ** 2 + 1.5 * second * math.sin(angle))
 
 
 def named(result: Stored, numbers: Sequence[int] = ()) -> dict[str, tuple[str, float, float]]:
@@ -106,7 +112,9 @@ def named(result: Stored, numbers: Sequence[int] = ()) -> dict[str, tuple[str, f
         for name, entry in table.items()
         if None not in (value := _at(source, entry.value), error := _at(source, entry.error))
     }
-    if sizes := [(size_of_k(t), math.sqrt(2) * t["error"]) for t in tips if t["error"] is not None]:
+    # A tip that has no K may be the worst.
+    if tips and all(tip["error"] is not None for tip in tips):
+        sizes = [(equivalent_k(tip), 2 * tip["error"]) for tip in tips]
         found["K"] = "", max(sizes)[0], max(map(sum, sizes)) - max(sizes)[0]
     outputs = result.get("outputs", {}).items()
     return found | {name: (OUTPUT + name, own["value"], own["error"]) for name, own in outputs}

@@ -121,7 +121,7 @@ def _with_contacts(numbers: Numbers, seen: Survey, bound: Bound, zones: Review) 
         top = replace(top, safety_factor=None, safety_factor_error=None)
         text = (
             f"With {gaps[0]} the stress is not in proportion to the loads, so the verdict is for "
-            "these loads alone. For a margin, search for the allowable load with --find."
+            "these loads alone. A search by --find gives the allowable load."
         )
         warnings = [*warnings, Notice("no-safety-factor", text, headline=True)]
     probes = dict(numbers.probes)

@@ -7,8 +7,8 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array, Pair, norm, pair
 from amfem_dolfinx.problem.model import Disc, Model, Zone
+from amfem_dolfinx.problem.results import equivalent_k
 from amfem_dolfinx.quantities.fields import in_axes
-from amfem_dolfinx.quantities.intensity import CrackTip
 from amfem_dolfinx.quantities.peaks.criteria import measure
 from amfem_dolfinx.quantities.peaks.exclusions import grows
 from amfem_dolfinx.quantities.reactions import Reaction
@@ -114,26 +114,14 @@ def _about(value: float) -> str:
     return f"{float(f'{value:.{1 if f"{value:e}" < "3" else 0}e}'):g}"
 
 
-def equivalent_k(tip: CrackTip) -> float | None:
-    """Combine K_I and K_II by the largest hoop stress (Erdogan and Sih, 1963); None without K.
-
-    A negative K_I presses the crack shut, and counts as zero.
-    """
-    if tip.K_I is None or tip.K_II is None:
-        return None
-    first, second = max(tip.K_I, 0.0), abs(tip.K_II)
-    angle = 2 * math.atan2(2 * second, first + math.hypot(first, math.sqrt(8) * second))
-    return math.cos(angle / 2) * (first * math.cos(angle / 2) ** 2 + 1.5 * second * math.sin(angle))
-
-
 def cracks(survey: Survey) -> list[Check | Need]:
     """Check each crack tip against its material's toughness, or state the one that it needs."""
     model, found = survey.fields.model, list[Check | Need]()
     # With a critical distance the stress decides, unless there is a toughness as well.
     by_stress = model.critical_distance is not None and model.zones[0].limit.strength is not None
     for tip, read in zip(survey.tips, survey.crack_tips):
-        toughness, k = model.zones[tip.zone].limit.toughness, equivalent_k(read)
-        # The equivalent K changes by at most 1 with K_I, and 1.16 with K_II.
+        toughness = model.zones[tip.zone].limit.toughness
+        k = None if read.error is None else equivalent_k(vars(read))
         error, crack = 2 * (read.error or 0.0), f"the crack at {model.place(read.point)}"
         if k is not None and toughness:
             found.append(

@@ -10,6 +10,7 @@ import amfem_dolfinx as am
 from amfem_dolfinx import Boundary, cli
 from amfem_dolfinx.problem.checked import check, formulas
 from amfem_dolfinx.problem.outputs import Output, propagated
+from amfem_dolfinx.problem.results import named
 
 LOOSE = {"degree": 3, "tol": 0.05, "point_tol": 0}
 #: A quarter of a tube from the radius 1 to 3, in two rings that meet at 2.
@@ -140,6 +141,12 @@ def test_a_faulty_output_is_refused_before_a_solve(line, message, tmp_path, caps
     assert cli.main([str(path), "--out", str(tmp_path / "out")]) == 2
     said = capsys.readouterr()
     assert message in said.err and "plate.toml" in said.err and not said.out
+
+
+def test_k_is_that_of_the_verdict_and_needs_every_tip():
+    sheared = {"crack": "c", "K_I": 0.0, "K_II": -3.0, "error": 0.01}
+    assert named({"crack_tips": [sheared]})["K"][1] == pytest.approx(3 * 2 / math.sqrt(3))
+    assert "K" not in named({"crack_tips": [sheared, dict.fromkeys(sheared)]})
 
 
 def test_results_and_outputs_are_columns(tmp_path):

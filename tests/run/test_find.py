@@ -38,6 +38,7 @@ def assert_found(result, exact, most=1e-3):
         ("p", (-5, 9), "probe.far.ux - 0.02 == 0", 2),
         ("t", (0.1, 10), "governing == 1 + t", (math.sqrt(13) - 1) / 2),
         ("t", (1, 10), "governing == 3", 1),
+        ("p", (-1e6, 1e6), "probe.far.sxx - 2 == 0", 2),
     ],
 )
 def test_closed_forms(name, between, until, exact, tmp_path):
@@ -50,6 +51,8 @@ def test_closed_forms(name, between, until, exact, tmp_path):
         ("safety_factor == 2", 2 / 3, "push"),
         ("probe.far.ux == 0.01", 3, "pull"),
         ("probe.far.ux == -0.01", 4, "push"),
+        ("1 - governing / 4 == 0.5", 2, "push"),
+        ("0.03 - probe.far.ux == 0", 1, "pull"),
     ],
 )
 def test_the_worst_case_counts(until, exact, worst, tmp_path):
@@ -90,13 +93,16 @@ def test_combinations_count_and_ranges_with_a_strength(strength, exact, tmp_path
     text += f'[combination.both]\npush = 1.25\n[range.cycle]\ncases = ["pull", "push"]\n{strength}'
     problem = am.load(tension_file(tmp_path, text))
     assert_found(am.find(problem, "t", (0.2, 9), "margin == 1", out=tmp_path, **QUICK), exact)
+    if strength:
+        assert_found(am.find(problem, "t", (0.2, 9), "governing == 5", **QUICK), 1)
     with pytest.raises(am.InputError, match="give a strength"):
         am.find(replace(problem, material=STEEL, ranges={}), "t", (1, 2), "margin == 1")
 
 
-def test_an_inequality_holds_at_the_value_found(tmp_path):
-    result = am.find(am.load(tension_file(tmp_path, PLATE)), "p", (1, 99), "safety_factor >= 1")
-    assert_found(result, 12)
+@pytest.mark.parametrize("until", ["safety_factor >= 1", "probe.far.sxx - 12 <= 0"])
+def test_an_inequality_holds_at_the_value_found(until, tmp_path):
+    result = am.find(am.load(tension_file(tmp_path, PLATE)), "p", (1, 1e6), until)
+    assert_found(result, 12, 2e-3)
     assert result.verdict.safety_factor - result.verdict.safety_factor_error > 1
 
 

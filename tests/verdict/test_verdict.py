@@ -13,7 +13,7 @@ from pytest import approx
 
 import amfem_dolfinx as am
 from amfem_dolfinx import Boundary, Point
-from amfem_dolfinx.verdict.checks import equivalent_k
+from amfem_dolfinx.problem.results import equivalent_k
 
 STEEL = am.Material(E=210e3, nu=0.3, strength=355)
 
@@ -118,7 +118,7 @@ def test_mixed_mode_follows_the_largest_hoop_stress():
         cos = np.cos(angles / 2)
         hoop = cos * (max(first, 0) * cos**2 - 1.5 * second * np.sin(angles))
         tip = type("Tip", (), {"K_I": first, "K_II": second})
-        assert equivalent_k(tip) == approx(hoop.max(), rel=1e-6)
+        assert equivalent_k(vars(tip)) == approx(hoop.max(), rel=1e-6)
 
 
 def test_a_ligament_that_yields_fails_however_tough(folder):

@@ -5,7 +5,7 @@ import math
 from amfem_dolfinx.base.arrays import Pair
 from amfem_dolfinx.output.answer import Answer
 from amfem_dolfinx.output.text.digits import rounded, with_error
-from amfem_dolfinx.problem.results import size_of_k
+from amfem_dolfinx.problem.results import equivalent_k
 from amfem_dolfinx.problem.strength import CRITERIA
 from amfem_dolfinx.quantities.peaks.exclusions import Exclusion, grows
 from amfem_dolfinx.verdict.checks import SHARPEST
@@ -142,7 +142,7 @@ def _largest_k(result: Answer) -> list[tuple[str, str]]:
     """Give the line on the largest K."""
     if not (tips := [vars(tip) for tip in result.crack_tips if tip.error is not None]):
         return []
-    tip = max(tips, key=lambda tip: (size_of_k(tip), tip["K_I"]))
+    tip = max(tips, key=lambda tip: (equivalent_k(tip), tip["K_I"]))
     opening, sliding, error, point = (tip[key] for key in ("K_I", "K_II", "error", "point"))
     first, second, doubt = rounded((opening, sliding), error)
     text = f"K_I {first} ± {doubt}" + f", K_II {second} ± {doubt}" * (abs(sliding) > error)

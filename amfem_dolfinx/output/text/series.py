@@ -11,7 +11,7 @@ from amfem_dolfinx.output.text import columns
 from amfem_dolfinx.output.text.columns import least_factor, safety_of, verdict_of
 from amfem_dolfinx.output.text.digits import with_error
 from amfem_dolfinx.output.text.summary import TextTable, named_lines, printable, table_lines
-from amfem_dolfinx.problem.results import OUTPUT, VON_MISES, Stored, size_of_k
+from amfem_dolfinx.problem.results import OUTPUT, VON_MISES, Stored, equivalent_k
 from amfem_dolfinx.problem.strength import CRITERIA
 
 # A result of an earlier release has no verdict, and is not the safer for that.
@@ -121,7 +121,7 @@ def headline(series: Series) -> list[tuple[str, str]]:
         return lines
     lines[:0] = [("Found", _said(r, "Found")) for r in series.results[:1] if r.get("found")]
     tips = [
-        (size_of_k(tip), row)
+        (equivalent_k(tip), row)
         for row, result in enumerate(series.results)
         for tip in result.get("crack_tips", ())
         if tip["error"] is not None and (result.get("superposition") or {}).get("kind") != "range"

@@ -98,10 +98,14 @@ def _criterion_cells(point: HotSpot | Probe, result: Answer) -> list[str]:
     return rounded((value,), error) * (result.criterion != "von_mises")
 
 
+def _side(point: HotSpot | Probe, result: Answer) -> str:
+    return point.region if result.fields.model.materials.any() else ""
+
+
 def _probe_row(name: str, probe: Probe, result: Answer) -> list[str]:
     row = [name, place(probe.point, result), *_criterion_cells(probe, result)]
     row += rounded(probe.displacement, probe.error.displacement)
-    note = probe.region if result.fields.model.materials.any() else ""
+    note = _side(probe, result)
     if probe.error.stress is None:
         note = "depends on the width" if probe.depends_on_width else "singular"
     return [*row, *rounded((*astuple(probe.stress), probe.von_mises), probe.error.stress), note]
@@ -164,8 +168,7 @@ def _contact_rows(result: Answer) -> list[list[str]]:
 
 def _hot_spot_row(rank: int, spot: HotSpot, result: Answer) -> list[str]:
     row = [str(rank), peak_place(spot.point, result), *_criterion_cells(spot, result)]
-    side = spot.region if result.fields.model.materials.any() else ""
-    return [*row, *rounded((spot.von_mises,), spot.error), side]
+    return [*row, *rounded((spot.von_mises,), spot.error), _side(spot, result)]
 
 
 def _rigid_row(name: str, motion: RigidMotion, result: Answer) -> list[str]:
@@ -219,9 +222,12 @@ def _tables(result: Answer) -> Iterator[tuple[list[str], list[list[str]]]]:
     yield ["Crack tip", "at", "K_I", "K_II", "±", "T", "±", "G", "kink"], rows
     rows = [_probe_row(*item, result) for item in result.probes.items()]
     yield ["Probe", "at", *judged, "ux", "uy", "±", *stress, ""], rows
-    edges = [(n, p.on_edge, p.error.stress) for n, p in result.probes.items()]
-    rows = [[n, *rounded(stress, error)] for n, stress, error in edges if stress and error]
-    yield ["On the edge", "normal", "tangential", "shear", "±"], rows
+    rows = [
+        [n, *rounded(p.on_edge, p.error.stress), _side(p, result)]
+        for n, p in result.probes.items()
+        if p.on_edge and not p.singular
+    ]
+    yield ["On the edge", "normal", "tangential", "shear", "±", ""], rows
     yield ["Principal", "s1", "s2", "±", "angle"], _principal_rows(result)
     rows = [[n, *rounded(astuple(s), error)] for n, s, error in turned if s and error is not None]
     yield ["Material axes", "s11", "s22", "s12", "s33", "±"], rows

@@ -14,6 +14,8 @@ from amfem_dolfinx.problem.results import Stored
 
 #: It stands for the safety factor of a part that has no stress.
 UNBOUNDED = 1e30
+# The factor on the results of a part that is all but unloaded.
+_IDLE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,10 @@ class GoalSides:
     left: float
     right: float
     error: float
-    #: What the difference gains if the part is strained a little more.
-    growth: float
+    #: The same if each result erred by at least the part of itself that still meets the goal.
+    window: float
+    #: The sign of the difference if the part were unloaded; zero if that tells nothing.
+    safe_side: int
 
     @property
     def excess(self) -> float:
@@ -43,9 +47,7 @@ class Goal:
         for name, problem in cases.items():
             with naming(problem.source):
                 names = formulas(problem, checked := check(problem))
-            limits += [
-                zone.limit.strength or zone.limit.toughness for zone in checked.zones.values()
-            ]
+            limits += [z.limit.strength or z.limit.toughness for z in checked.zones.values()]
             self._sides[name] = [names.parse(side, "--until") for side in parts[::2]]
         #: +1 if the left side is to be above the right, -1 if below, and else 0.
         self.side = {">": 1, "<": -1, "=": 0}[parts[1][0]]
@@ -60,30 +62,41 @@ class Goal:
             self._sides = {name: own[::-1] for name, own in self._sides.items()}
             self.side, parts = -self.side, parts[::-1]
         self.subject = parts[0].strip()
+        #: Those that count. A range is no state of the part, so only its safety factor does.
+        self.cases = [
+            name
+            for name, problem in cases.items()
+            if not (name and getattr(problem.superposition, "kind", "") == "range")
+            or {*self.results} == {"safety_factor"}
+        ]
 
-    def read(self, case: str, result: Stored) -> GoalSides | str:
-        """Evaluate both sides for the result of a case, or say why they have no value."""
+    def read(self, case: str, result: Stored, close: float) -> GoalSides | str:
+        """Evaluate both sides for the result of a case, or say why they have no value.
+
+        A result that is off by the part `close` of itself still meets the goal.
+        """
         (left, right), values = self._sides[case], values_of(result)
         if verdict_of(result) != "open" and "unresolved-factor" not in result["warning_names"]:
             values.setdefault("safety_factor", (UNBOUNDED, 0.0))
-        more = {
-            n: (v * (0.999 if n == "safety_factor" else 1.001), 0.0) for n, (v, _) in values.items()
-        }
         own, other = propagated(left, values).value, propagated(right, values).value
         if own is None or other is None:
             return why_none(left if own is None else right, values)
-        growth = (propagated(left - right, more).value or 0.0) - (own - other)
-        return GoalSides(case, own, other, propagated(left - right, values).error or 0.0, growth)
+        wide = {n: (v, max(error, close * abs(v))) for n, (v, error) in values.items()}
+        scales = dict.fromkeys(values, _IDLE) | {"safety_factor": 1 / _IDLE}
+        idle = {n: (v * scales[n], 0.0) for n, (v, _) in values.items()}
+        error, window = (propagated(left - right, given).error or 0.0 for given in (values, wide))
+        start, excess = propagated(left - right, idle).value or 0.0, own - other
+        # A goal of zero has no safe side, and a ratio of stresses does not change with the load.
+        tells = min(abs(start), abs(start - excess)) > 1e3 * _IDLE * abs(excess)
+        return GoalSides(case, own, other, error, window, tells * (1 if start > 0 else -1))
 
     def worst(self, cases: list[GoalSides]) -> GoalSides:
-        """Pick the case that is worst for an inequality, or else that strains the part most.
+        """Pick the case that is worst for an inequality, or else furthest from an unloaded part.
 
         That is the least safety factor or stiffness, and the largest stress of the goal's sign.
         """
-        alike = [case for case in cases if case.left * case.right > 0] or cases
-        # A ratio of stresses does not grow, but for round-off.
-        falls = sum(case.growth + 1e-9 * abs(case.left) for case in alike) < 0
-        return min(cases, key=lambda case: case.excess * (self.side or (1 if falls else -1)))
+        side = self.side or sum(case.safe_side for case in cases) or -1
+        return min(cases, key=lambda case: case.excess * side)
 
     def in_words(self, sides: GoalSides) -> str:
         """Say what the left side is, and in which case."""

@@ -19,6 +19,8 @@ _LOOSE, _NEAR = 1e-2, 0.3
 _CLOSE = 0.25
 # On the error of the value found, for an inflection between the trials that give the slope.
 _MARGIN = 1.5
+# Steps. A curve with a kink takes half as many, so a search that needs more has met a jump.
+_MOST = 24
 
 
 @dataclass(frozen=True)
@@ -96,14 +98,16 @@ class Bracketing:
             if "message" in result:
                 kind = InputError if result["status"] == "refused" else SolverError
                 raise kind(f"--find: at {row.name} there is no result: {result['message']}")
-            read[case] = goal.read(case, result)
+            if case in goal.cases:
+                read[case] = goal.read(case, result, _CLOSE * (row.tolerance or _LOOSE))
         lost = {case: why for case, why in read.items() if isinstance(why, str)}
         known = [sides for sides in read.values() if not isinstance(sides, str)]
         worst = goal.worst(known) if known else None
         tolerance = min(row.tolerance for row in rows.values())
         if worst:
             self.say(f"  {goal.in_words(worst)}" + ", by a loose solve" * (not tolerance))
-        if not tolerance and (not worst or abs(worst.excess) <= 2 * worst.error):
+        unsure = not worst or abs(worst.excess) <= 3 * (worst.window if goal.side else worst.error)
+        if unsure and not tolerance:
             return self._try(value, True)
         if not worst:
             place = f"{self.parameter} = {value:.7g}"
@@ -121,12 +125,14 @@ class Bracketing:
 
         ends = self._try(low, False), self._try(high, False)
         floor = min(abs(end.worst.excess) for end in ends) or 1.0
+        widest = 0.1 * max(abs(end.worst.excess) for end in ends)
         (place, distance), parts = _straightened(ends, floor), dict[float, Attempt]()
 
         def miss(trial: Attempt) -> float:
             """Zero if it meets the goal. An inequality is to hold by more than its error."""
             sides = trial.worst
-            window = max(sides.error, _CLOSE * trial.tolerance * (abs(sides.right) or floor))
+            # The value has twelve digits. And across a jump the window would be as wide as that.
+            window = max(sides.error, 1e-9 * floor, min(sides.window, widest))
             excess = sides.excess - 2 * window * trial.goal.side * bool(trial.tolerance)
             return 0.0 if trial.tolerance and abs(excess) <= window else distance(sides, excess)
 
@@ -140,14 +146,13 @@ class Bracketing:
                 f"--find: the ends of the range do not bracket {self.until.strip()}: "
                 f"{self._gave(*ends)}. Give another range; --sweep shows the curve."
             )
-        finest = 0.1 * _CLOSE * self._row(low, ends[0].worst.case, True).tolerance
-        part = brenth(at, 0, 1, xtol=1e-12, rtol=finest, disp=False)
+        part = brenth(at, 0, 1, xtol=1e-14, maxiter=_MOST, disp=False)
         if miss(found := parts[part]):
             across = [trial for trial in parts.values() if miss(trial) * miss(found) < 0]
             other = min(across, key=lambda trial: abs(trial.value - found.value))
             raise InputError(
                 f"--find: the result jumps over {self.until.strip()}: {self._gave(found, other)}. "
-                "No value there meets it."
+                "Give a narrower range, if it is only steep."
             )
 
         def span(own: GoalSides) -> list[float]:
