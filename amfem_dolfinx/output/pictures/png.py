@@ -187,7 +187,8 @@ def _palette(shown: list[Scene]) -> Any:
     names = [INK, GREY, _GRID]
     for scene in shown:
         names += [paint for _, paint in scene.surfaces if isinstance(paint, str)]
-        names += [own[1] for own in (scene.title, *scene.lines)] + [x.colour for x in scene.labels]
+        names += [scene.title[1], *(colour for _, colour, _ in scene.lines)]
+        names += [label.colour for label in scene.labels]
     inks = np.array([*map(ImageColor.getrgb, dict.fromkeys(names))])
     tints = np.vstack([255 - part * (255 - inks) for part in (1, 0.6, 0.3, 0.8, 0.45, 0.15)])
     # Pillow matches colours by six bits, and would take a very pale one for white.
