@@ -150,7 +150,7 @@ def _beside_cores(assessment: Assessment, seen: Review) -> Assessment:
         core = (away < 2 * radius) & ~fields.stress_gap.any(axis=(1, 2))
         least = total(fields.comm, allowed[core].min(initial=np.inf), MPI.MIN)
         allowed = np.where(
-            core, np.inf, np.where(away < 2 * radius, np.minimum(allowed, least), allowed)
+            core, np.inf, np.where(away < 4 * radius, np.minimum(allowed, least), allowed)
         )
         within = [t for t in missed + rivals if norm(t.point - end.point) < radius and not t.radius]
         missed = tuple(replace(t, allowed=_MUTED * t.error) if t in within else t for t in missed)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from amfem_dolfinx import Boundary, Crack, Material, Problem, Region
 
 STEEL, ALUMINIUM = Material(E=210e3, nu=0.3), Material(E=70e3, nu=0.33)
@@ -115,3 +117,110 @@ def bent_crack(folder, size=200, stress=(0, "x", 0)):
     part.body("plate", part.block(-size, size, -size, size, *["far"] * 4))
     cracks = {"c": Crack([[-1, 0], [1, 0]], contact=True)}
     return part.problem(folder, {"far": Boundary(stress=list(stress))}, cracks=cracks)
+
+
+def stack(folder, widths, heights, materials, load, swapped=False, shifts=None, **keys):
+    """Blocks on each other. The lowest is clamped, and `load` is a Boundary on top of the last."""
+    part, boundary, level = Drawing(), {"base": Boundary(fixed=True), "load": load}, 0.0
+    for n, (width, height) in enumerate(zip(widths, heights)):
+        left = (shifts[n] if shifts else 0) - width / 2
+        names = f"under{n}" if n else "base", "", f"over{n}" if n + 1 < len(widths) else "load"
+        part.body(f"block{n}", part.block(left, left + width, level, level + height, *names))
+        boundary |= pair(f"under{n}", f"over{n - 1}", swapped) if n else {}
+        level += height
+    regions = {f"block{n}": Region(material) for n, material in enumerate(materials)}
+    return part.problem(folder, boundary, regions=regions, **keys)
+
+
+def leaves(folder, lengths=(60, 40), depths=(5, 6), apart=0.0, force=50, swapped=False):
+    """Two cantilevers from one wall. The upper one is pushed down onto the lower."""
+    part = Drawing()
+    part.body("upper", part.block(0, lengths[0], apart, apart + depths[0], "a", "tip", "", "wall"))
+    part.body("lower", part.block(0, lengths[1], -depths[1], 0, "", "", "b", "wall"))
+    boundary = {"wall": Boundary(fixed=True), "tip": Boundary(force=[0, -force])}
+    return part.problem(folder, boundary | pair("a", "b", swapped))
+
+
+def _material(rng):
+    return Material(E=float(10 ** rng.uniform(4.3, 5.5)), nu=float(rng.uniform(0.15, 0.45)))
+
+
+def _bush(folder, rng, swapped):
+    """A bush pressed into a plate that is then pulled, perhaps until the fit opens."""
+    part, half, turn = Drawing(), rng.uniform(14, 30), rng.uniform(0, 2)
+    part.body(
+        "plate", part.block(-40, 40, -half, half, "", "far", "", "far"), part.circle(10, "bore")
+    )
+    part.body("bush", part.circle(10, "rim", turn=turn, arcs=3), part.circle(rng.uniform(4, 8)))
+    boundary = {"far": Boundary(stress=[rng.uniform(20, 200), 0, 0])}
+    boundary |= pair("bore", "rim", swapped, gap=-rng.uniform(0.001, 0.01))
+    return part.problem(folder, boundary, regions={"bush": Region(_material(rng))})
+
+
+def _rollers(folder, rng, swapped):
+    radii, force = rng.uniform(8, 60, 2), 10 ** rng.uniform(1, 3)
+    return cylinders(folder, radii, force, swapped, _material(rng), rng.choice([0, 0.003]))
+
+
+def _pin(folder, rng, swapped):
+    angle = rng.choice([0, rng.uniform(-3, 3)])
+    force, play = (
+        (900 * math.cos(angle), 900 * math.sin(angle)),
+        rng.choice([0, 0.003, 0.008, -0.002]),
+    )
+    return pinned_lug(folder, _material(rng), rng.uniform(8, 15), force, None, 5 - play, swapped)
+
+
+def _crack(folder, rng, swapped):
+    """An oblique crack in a strip that is bent and pressed."""
+    part, angle, middle = Drawing(), rng.uniform(-0.6, 0.6), rng.uniform(-2, 2)
+    part.body("strip", part.block(-10, 10, -20, 20, "far", "", "far"))
+    dx, dy = rng.uniform(2, 5) * math.cos(angle), rng.uniform(2, 5) * math.sin(angle)
+    points = [[middle - dx, -dy], [middle + dx, dy]][:: -1 if swapped else 1]
+    boundary = {"far": Boundary(stress=[0, f"10 * x - {rng.uniform(-10, 30)}", 0])}
+    return part.problem(folder, boundary, cracks={"c": Crack(points, contact=True)})
+
+
+def _punch(folder, rng, swapped):
+    """A block with sharp corners, pressed on a wider one off its middle."""
+    width, materials = rng.uniform(6, 20), [STEEL, _material(rng)]
+    load = Boundary(force=[0, -500], moment=rng.uniform(-0.3, 0.3) * 500 * width)
+    sizes = (40, width), (rng.uniform(10, 25), rng.uniform(5, 15))
+    return stack(folder, *sizes, materials, load, swapped, (0, rng.uniform(-6, 6)))
+
+
+def _layers(folder, rng, swapped):
+    """Two plates on a base, in a chain. They curl up beside a load on the middle."""
+    load = Boundary(pressure=f"50 * exp(-((x - {rng.uniform(-5, 5)}) / {rng.uniform(2, 5)})^2)")
+    sizes = (60, rng.uniform(40, 60), rng.uniform(30, 50)), (12, *rng.uniform(3, 7, 2))
+    return stack(
+        folder, *sizes, [_material(rng) for _ in range(3)], load, swapped, model="plane_strain"
+    )
+
+
+def _leaves(folder, rng, swapped):
+    lengths, depths = (60, rng.uniform(25, 50)), rng.uniform(4, 9, 2)
+    return leaves(folder, lengths, depths, rng.choice([0, 0.01]), rng.uniform(40, 100), swapped)
+
+
+def _wheel(folder, rng, swapped):
+    """A ring that its own weight, many times over, presses into a round or flat seat."""
+    part, r, seat = Drawing(), rng.uniform(8, 12), rng.choice([0, 15, 30])
+    y = seat - math.sqrt(seat**2 - 100) if seat else 0
+    middle = (0, 0, "seat", *[(0, seat)] * bool(seat))
+    part.body(
+        "base", part.loop((-10, -10, "base"), (10, -10), (10, y, *middle[2:]), middle, (-10, y))
+    )
+    part.body(
+        "wheel", part.circle(r, "tread", (0, r), rng.uniform(0, 2)), part.circle(r / 2, "", (0, r))
+    )
+    boundary = {"base": Boundary(fixed=True)} | pair("tread", "seat", swapped)
+    regions = {"wheel": Region(_material(rng), [0, -rng.uniform(0.2, 2)])}
+    return part.problem(folder, boundary, regions=regions)
+
+
+KINDS = (_bush, _rollers, _pin, _crack, _punch, _layers, _leaves, _wheel)
+
+
+def seeded(folder, seed, swapped=False):
+    return KINDS[seed % len(KINDS)](folder, np.random.default_rng(seed), swapped)
