@@ -44,6 +44,8 @@ _TRIES = 3
 _EVEN = 8
 # A target that is allowed this multiple of its error asks for no cell to be refined.
 _MUTED = 100.0
+# What the whole mesh must gain if a target beside an end is missed.
+_GAIN = 3.0
 
 
 def zone_tolerance(options: Options) -> float:
@@ -153,6 +155,9 @@ def _beside_cores(assessment: Assessment, seen: Review) -> Assessment:
             core, np.inf, np.where(away < 4 * radius, np.minimum(allowed, least), allowed)
         )
         within = [t for t in missed + rivals if norm(t.point - end.point) < radius and not t.radius]
+        if any(norm(t.point - end.point) < 4 * radius and not t.radius for t in missed):
+            # All of the mesh misplaces an end, and each answer in its own way.
+            assessment = replace(assessment, gain=_GAIN)
         missed = tuple(replace(t, allowed=_MUTED * t.error) if t in within else t for t in missed)
         rivals = tuple(target for target in rivals if target not in within)
     return replace(

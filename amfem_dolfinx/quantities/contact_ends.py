@@ -20,6 +20,8 @@ from amfem_dolfinx.quantities.fields import Fields
 CORE = 16
 # The stress is read between these multiples of that radius.
 _NEAREST, _FURTHEST = 0.7, 12
+# On what the two answers, and two fits, differ by.
+_MARGIN = 1.3
 
 
 def _dyad(a: Array, b: Array) -> Array:
@@ -50,9 +52,13 @@ def with_cores(fields: Fields) -> Fields:
     pressed = np.array([edge.mounted for edge in model.edges])[labels]
     along = geometry.true_sides(rows, sides, s)
     middles, n = along.points[:, 0], along.normals[:, 0]
-    stresses = (cell_basis(geometry.degree, ref) @ fields.stress[rows])[:, 0] * METRIC
-    parts = [(stresses * _dyad(way, way)).sum(axis=1) for way in (turned(n), n)]
-    table = np.column_stack([*parts, fields.stress_error_at(ref, rows)])
+    # The stress and its gap to the second answer, along the edge and across it.
+    gaps = (fields.stress_gap[rows] @ model.modes[cells["zone"][rows]])[..., :3]
+    both = (cell_basis(geometry.degree, ref) @ np.stack([fields.stress[rows], gaps]))[:, :, 0]
+    parts = np.concatenate(
+        [(both * METRIC * _dyad(way, way)).sum(axis=2) for way in (turned(n), n)]
+    )
+    table = np.column_stack([*parts, fields.spread[rows]])
     # Each face at an end has a free side there, and a core of its own.
     ends = model.vertices.find(geometry.x[rows[:, None], SIDES[sides]], at_ends).max(1, initial=-1)
     on = (ends >= 0) & ~pressed
@@ -66,11 +72,13 @@ def with_cores(fields: Fields) -> Fields:
         read = np.vstack(fields.comm.allgather(np.column_stack([away, table])[on]))
         if len(read) < 3:
             continue
-        ratio, (r, tangential, across, errors) = _ratio(model.zones[zone].law, normal), read.T
+        ratio = _ratio(model.zones[zone].law, normal)
+        smooth, apart = (read[:, 1:3] - ratio * read[:, 3:5]).T
         # One term more tells what the straight line misses.
-        weights, more = (np.linalg.pinv(r[:, None] ** [0, 1, 1.5][:k])[0] for k in (2, 3))
-        smooth, applied = tangential - ratio * across, model.edges[label].tractions(point, normal)
-        error = np.hypot(1, ratio) * abs(weights) @ errors + 2 * abs((more - weights) @ smooth)
+        weights, more = (np.linalg.pinv(read[:, :1] ** [0, 1, 1.5][:k])[0] for k in (2, 3))
+        error = abs(weights) @ (_MARGIN * abs(apart) + np.hypot(1, ratio) * read[:, 5])
+        error += _MARGIN * abs((more - weights) @ smooth)
+        applied = model.edges[label].tractions(point, normal)
         applied, t = applied / model.thickness_ratios[zone], turned(normal)
         value = (weights @ smooth + ratio * applied @ normal) * _dyad(t, t)
         value += applied @ normal * _dyad(normal, normal) + 2 * (applied @ t) * _dyad(t, normal)
