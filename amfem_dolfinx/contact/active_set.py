@@ -230,7 +230,7 @@ def _bedded(traces: list[Trace], statics: Statics, rate: float) -> list[list[tup
     """
     before = [_pressures(trace, rate) for trace in traces]
     works = [statics.at(index, trace.places.ravel()) for index, trace in enumerate(traces)]
-    weights = np.concatenate([trace.samples["weight"].ravel() for trace in traces])
+    weights = np.concatenate([trace.samples["area"].ravel() for trace in traces])
     motion = _rest(np.concatenate(before), np.vstack(works), weights, statics)
     return [_spans(t, own > work @ motion) for t, own, work in zip(traces, before, works)]
 

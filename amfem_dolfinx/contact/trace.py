@@ -23,7 +23,9 @@ _SAMPLE = np.dtype(
     [
         ("x", float, 2),
         ("normal", float, 2),
+        # The length that it stands for, and that times `Model.weight`.
         ("weight", float),
+        ("area", float),
         ("pressure", float),
         ("error", float),
         # Along the normal, and from `traces` on against the counterpart.
@@ -197,6 +199,7 @@ def _sampled(
     along, ref = geometry.true_sides(rows, sides, s), on_sides(sides, s)
     samples, n = np.zeros((len(rows), POINTS), _SAMPLE), along.normals
     samples["x"], samples["weight"] = along.points, weights * along.speed
+    samples["area"] = samples["weight"] * model.weight(along.points)
     samples["normal"] = n if normals is None else normals
     stress, labels = fields.stress_at(ref, rows), geometry.cells["label"][rows, sides]
     traction = np.stack([dot(stress[..., row], n) for row in ([0, 2], [2, 1])], axis=-1)

@@ -39,9 +39,9 @@ class Twins:
         self.comm, self._faces = comm, {n: edge.face for n, edge in enumerate(edges) if edge.face}
         self.rows, self.sides = np.nonzero(np.isin(cells["label"], list(self._faces)))
         self.labels = cells["label"][self.rows, self.sides]
-        self.own, self.leads, self.pressed = (
+        self.own, self.leads, self.pressed, self._adjusted = (
             np.isin(self.labels, [n for n, face in self._faces.items() if getattr(face, key)])
-            for key in ("own", "leads", "pressed")
+            for key in ("own", "leads", "pressed", "adjusted")
         )
         x = cells["x"][self.rows]
         forward = (signed_areas(x) > 0) == (self.sides != 1)
@@ -89,7 +89,8 @@ class Twins:
 
     def drawn_gaps(self, along: Sides) -> Array:
         """Measure the gaps (sides, s) between the sides as they were drawn."""
-        return dot(self.across(along.points) - along.points, self.directions(along.normals))
+        gaps = dot(self.across(along.points) - along.points, self.directions(along.normals))
+        return gaps * ~self._adjusted[:, None]
 
     def stated_gaps(self, points: Array) -> Array:
         """Evaluate the gaps that are added to those, on each contact's own face."""

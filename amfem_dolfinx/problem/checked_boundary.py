@@ -271,6 +271,8 @@ class Counterpart:
     force: Array | None = None
     #: The name of the other boundary, if one is given.
     partner: str | None = None
+    #: The widest gap as drawn that counts as none, if any does.
+    adjust: float | None = None
     #: The bed that covers a rigid one, or else the support that acts where it presses.
     spring: Spring | None = None
     sticks: Support | None = None
@@ -299,6 +301,8 @@ def counterpart(name: str, boundary: Boundary, names: Parameters) -> Counterpart
             "freely. On a level rigid seat, ux = 0 in its place lets them lift but not slide; its "
             "reaction then tells what friction that takes."
         )
+    if (adjust := names.number(boundary.adjust, f"{place}.adjust")) is not None and not partner:
+        raise InputError(f'{place}.adjust: it takes a partner. Add contact = "NAME", or remove it.')
     if partner is None and not flag(boundary.contact, f"{place}.contact"):
         if boundary.gap is not None:
             raise InputError(f"{place}.gap: only a contact has one. Add contact = true.")
@@ -312,7 +316,7 @@ def counterpart(name: str, boundary: Boundary, names: Parameters) -> Counterpart
     gap = field(0 if boundary.gap is None else boundary.gap, 1, f"{place}.gap", names)
     if not gap.nodes:
         raise InputError(f"{place}.gap: a function is not supported here. Give a formula.")
-    found = Counterpart(place, name, gap, partner=partner)
+    found = Counterpart(place, name, gap, partner=partner, adjust=adjust)
     keys = [key for key in ("force", "spring", "ux", "uy") if getattr(boundary, key) is not None]
     if keys[1:]:
         raise InputError(f"{place}: in a contact, {keys[0]} conflicts with {keys[1]}. Keep one.")

@@ -68,6 +68,8 @@ class Boundary:
     gap: kinds.Value = None
     #: Not solved: anything but zero is refused.
     friction: kinds.Number = None
+    #: With a partner: a gap as drawn up to this, or an overlap, counts as none.
+    adjust: kinds.Number = None
 
 
 @dataclass(frozen=True)

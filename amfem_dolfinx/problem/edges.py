@@ -153,6 +153,8 @@ class ContactFace:
     gap: Field
     #: Whether its first and its last end are only where the two boundaries turn apart.
     fades: tuple[bool, bool]
+    #: Whether the gap as drawn counts as none.
+    adjusted: bool = False
     pressed: bool = False
 
     @property

@@ -12,6 +12,7 @@ from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError, naming
 from amfem_dolfinx.reading import opened
 from amfem_dolfinx.reading.abaqus.cards import unused_fields
+from amfem_dolfinx.reading.abaqus.contacts import contact_pairs
 from amfem_dolfinx.reading.abaqus.history import single_steps
 from amfem_dolfinx.reading.abaqus.joints import KEYWORDS as JOINTS
 from amfem_dolfinx.reading.abaqus.loading import sampled
@@ -79,6 +80,7 @@ def _problem_file(
     top["material"] = found[0].constants
     writer = _Writer(step, found)
     writer.joints()
+    writer.contacts()
     writer.supports()
     writer.loads()
     writer.notes += _shells(assembly)
@@ -183,6 +185,19 @@ class _Writer:
         for name, sides, table in coupled_boundaries(self.step, self.rim, self.used):
             if table:
                 self._edge(_group(name, "joint"), sides, table)
+
+    def contacts(self) -> None:
+        pairs, notes = contact_pairs(self.step.assembly, self.step.factor)
+        self.notes += notes
+        for pair in pairs:
+            sides = [[self.rim.find(side) or () for side in own] for own in pair.sides]
+            if not all(own and all(own) for own in sides):
+                raise pair.card.refusal("needs surfaces that lie on the boundary. Correct them.")
+            name = self._name(pair.names[0])
+            self._edge(name, sides[0], {"contact": name, **pair.table})
+            if pair.names[0].upper() != pair.names[1].upper():
+                self.boundary[name]["contact"] = partner = self._name(pair.names[1])
+                self._edge(partner, sides[1], {})
 
     def supports(self) -> None:
         """Write the prescribed displacements: by whole sides where possible, else at points."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from amfem_dolfinx.base.notice import Notice
+from amfem_dolfinx.reading.abaqus import contacts
 from amfem_dolfinx.reading.abaqus.cards import Card
 from amfem_dolfinx.reading.abaqus.loading import loads
 from amfem_dolfinx.reading.abaqus.loading.pieces import BODY_LOADS
@@ -62,6 +63,9 @@ def _split(assembly: Assembly) -> tuple[list[tuple[Card, str]], list[Card], list
         else:
             model.append((card, instance))
         inside = card.keyword == "STEP" or (inside and card.keyword != "ENDSTEP")
+    for card in (card for step in steps[:-1] for card in step.own):
+        if card.keyword in contacts.KEYWORDS and (card.has("AMPLITUDE") or not card.has("SHRINK")):
+            raise card.refusal("would act on later steps too, which is not read. Use one step.")
     return model, first, steps
 
 

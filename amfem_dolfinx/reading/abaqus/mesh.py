@@ -27,7 +27,7 @@ _MOVES = (
 #: They join what the mesh leaves apart.
 _JOINS = "EQUATION MPC CONTACTPAIR CONTACT RIGIDBODY COUPLING KINEMATICCOUPLING EMBEDDEDELEMENT"
 #: Those among them that are read with the deck's problem.
-_COUPLINGS = ("EQUATION", "RIGIDBODY", "COUPLING", "KINEMATICCOUPLING")
+_COUPLINGS = ("EQUATION", "RIGIDBODY", "COUPLING", "KINEMATICCOUPLING", "CONTACTPAIR")
 #: Others that may stand outside a material or a step. None changes a node or a set.
 _OTHERS = (
     "HEADING PREPRINT RESTART SOLIDSECTION SHELLSECTION MEMBRANESECTION BEAMSECTION "
@@ -37,7 +37,7 @@ _OTHERS = (
     "FRICTION GAPCONDUCTANCE KINEMATIC DISTRIBUTING DISTRIBUTINGCOUPLING TIMEPOINTS NORMAL FILTER "
     "DISTRIBUTION DISTRIBUTIONTABLE NONSTRUCTURALMASS CONTACTINCLUSIONS CONTACTPROPERTYASSIGNMENT "
     "ELASTIC DENSITY EXPANSION STATIC CLOAD DLOAD DSLOAD TEMPERATURE OUTPUT NODEPRINT ELPRINT "
-    "NODEFILE ELFILE NODEOUTPUT ELEMENTOUTPUT UNITSYSTEM FOUNDATION"
+    "NODEFILE ELFILE NODEOUTPUT ELEMENTOUTPUT UNITSYSTEM FOUNDATION CLEARANCE CONTACTINTERFERENCE"
 )
 _KEYWORDS = f"{_STRUCTURE} {_MESH} {_MOVES} TIE {_JOINS} {_OTHERS}".split()
 
@@ -87,6 +87,16 @@ class Assembly:
             for n in range(1, elements[key].corners + 1)
             if n == number or (not number and (key, n) in self.free_sides)
         ]
+
+    def surface(self, card: Card, item: str, instance: str) -> list[tuple[Key, ...]]:
+        """List the same for the surface that a card names, which may be one of nodes."""
+        whole, name = self.whole, f"{instance}.{item}".upper().lstrip(".")
+        if name in whole.surfaces:
+            return self.sides(whole.surfaces[name])
+        if name not in whole.node_surfaces:
+            raise card.refusal(f"names the surface {item!r}, which the deck lacks. Define it.")
+        nodes = set(whole.node_surfaces[name])
+        return [side for side in self.sides(sorted(self.free_sides)) if nodes >= set(side)]
 
 
 def node_name(key: Key) -> str:
@@ -204,6 +214,10 @@ def mesh_of(assembly: Assembly, strict: bool = False) -> InputMesh:
             kinds.setdefault(element.kind, []).append([index.get(node, -1) for node in nodes])
         return [Block(kind, np.array(rows), group) for kind, rows in kinds.items()]
 
+    def edges(card: Card, item: str, instance: str) -> Array:
+        sides = assembly.surface(card, item, instance)
+        return np.array([[index[s[0]], index[s[-1]]] for s in sides], int).reshape(-1, 2)
+
     found = blocks(list(whole.elements), ())
     taken = whole.surfaces | whole.node_surfaces | whole.sets["NSET"] | whole.sets["ELSET"]
     # As in Abaqus, a set may list numbers that nothing has.
@@ -228,7 +242,8 @@ def mesh_of(assembly: Assembly, strict: bool = False) -> InputMesh:
     for card, instance in assembly.rest:
         try:
             if card.keyword == "TIE":
-                pairs = [_tied(assembly, card, row, instance, index) for row in card.rows]
+                named = ([*row, ""][:2] for row in card.rows)
+                pairs = [(edges(card, a, instance), edges(card, b, instance)) for a, b in named]
                 source = ties.tie(source, card, pairs)
         except InputError as error:
             if strict:
@@ -262,21 +277,3 @@ def _left_out(assembly: Assembly) -> list[Notice]:
         text = f"{card.title} is not read when a deck serves only as a mesh."
         notes.append(Notice("unread-coupling", text))
     return notes
-
-
-def _tied(
-    assembly: Assembly, card: Card, row: list[str], instance: str, index: dict[Key, int]
-) -> tuple[Array, Array]:
-    """Return the edges of the two surfaces in a row of *TIE."""
-    whole, found = assembly.whole, []
-    for item in [*row, ""][:2]:
-        name = f"{instance}.{item}".upper().lstrip(".")
-        if name in whole.surfaces:
-            sides = assembly.sides(whole.surfaces[name])
-        elif name in whole.node_surfaces:
-            nodes = set(whole.node_surfaces[name])
-            sides = [s for s in assembly.sides(sorted(assembly.free_sides)) if nodes >= set(s)]
-        else:
-            raise card.refusal(f"names the surface {item!r}, which the deck lacks. Define it.")
-        found.append(np.array([[index[s[0]], index[s[-1]]] for s in sides], int).reshape(-1, 2))
-    return found[0], found[1]

@@ -161,10 +161,9 @@ def _held(labelled: Draft, surface: ContactSurface, other: Counterpart, zones: E
     size, body = zones.reach(centre), labelled.mesh.cells["body"][zones.rows]
     pin = Rigid(name, centre, size, int(body[0]), motions, tuple((name, row) for row in holds))
     # Patches act on a sheet of the problem's thickness.
-    ones = np.ones(len(zones.rows))
-    lengths = arc_lengths(labelled, zones.rows, zones.sides, 0 * ones, ones)
-    areas = zones.areas.reshape(len(lengths), -1)
-    areas = (areas * (labelled.checked.thickness * lengths / areas.sum(axis=1))[:, None]).ravel()
+    shares = np.array([labelled.legend.share(names) for names in labelled.legend.edges])
+    labels = labelled.mesh.cells["label"][zones.rows, zones.sides]
+    areas = (zones.areas.reshape(len(labels), -1) / shares[labels, None]).ravel()
     felt = zones.normals @ free.T
     weights = np.linalg.solve(felt.T * areas @ felt, free @ other.force) @ free
     load = Load(REACTION + name, "pin", field(weights.tolist(), 2, f"boundary.{name}.force"))

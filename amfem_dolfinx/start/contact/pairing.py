@@ -83,6 +83,18 @@ def _reported(both: Facing) -> Run:
     return both.lead if leads else both.other
 
 
+def _adjusted(gaps: Array, other: Counterpart, size: float) -> bool:
+    """Tell whether these gaps as drawn count as none. Refuses a stretch that is so only in part."""
+    if other.adjust is None or np.nanmin(gaps) > other.adjust - SAME * size * (not other.adjust):
+        return False
+    if np.nanmax(gaps) > other.adjust + SAME * size:
+        raise InputError(
+            f"{other.place}.adjust: the gap as drawn runs from {np.nanmin(gaps):.3g} to "
+            f"{np.nanmax(gaps):.3g}, and to close a part of it would kink the edge. Remove it."
+        )
+    return True
+
+
 class _Stations:
     """The vertices of a run and their places, while more are put on it."""
 
@@ -135,6 +147,7 @@ def _paired(draft: Draft, name: str, other: Counterpart, found: list[tuple[Facin
             )
         for places, theirs in both.stretches():
             lead, follower = stations[both.lead], stations[both.other]
+            adjusted = _adjusted(both.hits(places)[1], other, draft.size)
             chains = _match(mender, lead, follower, places, theirs, other.place)
             # Where both runs go on, the stretch ends only because they have turned apart.
             stop = [
@@ -148,7 +161,12 @@ def _paired(draft: Draft, name: str, other: Counterpart, found: list[tuple[Facin
                 first, last = (not end and vertices[0] != vertices[-1] for end in stop[::way])
                 start, flags = np.array(mender.x[vertices[::way][0]]), (run is own, way > 0)
                 faces.append(
-                    (ContactFace(name, number, *flags, start, other.gap, (first, last)), vertices)
+                    (
+                        ContactFace(
+                            name, number, *flags, start, other.gap, (first, last), adjusted
+                        ),
+                        vertices,
+                    )
                 )
             number += 1
     draft = replace(draft, mesh=mender.mesh())

@@ -20,7 +20,7 @@ from amfem_dolfinx.start.contact.active_sets import (
     ContactSurface,
     all_pressed,
 )
-from amfem_dolfinx.start.contact.surfaces import find_surfaces, sides_along, twin_sides
+from amfem_dolfinx.start.contact.surfaces import drawn_gaps, find_surfaces, sides_along, twin_sides
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.findings import bodies
 from amfem_dolfinx.start.legend import Names
@@ -110,7 +110,7 @@ def contact_setup(draft: Draft, sites: list[Site]) -> ContactSetup:
     width = float(2 * geometry.area.sum() / geometry.lengths[draft.mesh.across == NONE].sum())
     balance, normals = _statics(draft, sites, surfaces)
     rigid = dict.fromkeys(surface.name for surface in surfaces if not surface.face)
-    loose = [name for name in rigid if _round_play(draft, name)]
+    loose = [name for name in rigid if not draft.checked.revolved and _round_play(draft, name)]
     for name, force in _resultants(balance, normals, loose).items():
         if norm(force) > _BALANCE * balance.scale:
             others = others | {name: _taken_up(draft, name, force)}
@@ -276,10 +276,8 @@ def not_taken_up(draft: Draft, setup: ContactSetup) -> Iterator[Notice]:
             f(own.rows[on], own.sides[on], s) for f in (geometry.true_points, geometry.curvatures)
         )
         gaps = other.gap(x)[..., 0]
-        if surface.face:
-            gaps = (
-                gaps + norm(twin_sides(draft, surface.face).tips[on, 0] - own.tips[on, 1])[:, None]
-            )
+        if face := surface.face:
+            gaps = gaps + drawn_gaps(own, twin_sides(draft, face), face)[on].min(axis=1)[:, None]
         exact = (
             other.touches is not None and (norm(x[:, 1] - other.touches) <= own.lengths[on]).any()
         )

@@ -66,6 +66,11 @@ def twin_sides(draft: Draft, face: ContactFace) -> OrientedSides:
     return oriented[chain(oriented.tips, int(norm(oriented.tips[:, 0] - start).argmin()))[::-1]]
 
 
+def drawn_gaps(own: OrientedSides, theirs: OrientedSides, face: ContactFace) -> Array:
+    """Measure the gaps (sides, 2) between the ends of a face's sides and those of their twins."""
+    return dot(theirs.tips[:, ::-1] - own.tips, own.normals) * (not face.adjusted)
+
+
 def arc_lengths(draft: Draft, rows: Array, sides: Array, start: Array, stop: Array) -> Array:
     """Integrate the length of each side between its parameters `start` and `stop`."""
     s, weights = edge_rule(12)
@@ -189,7 +194,7 @@ def _surface(
     """Make a contact surface of sides that are in order."""
     other, theirs = draft.checked.contacts[name], face and twin_sides(draft, face)
     first, last = (
-        _barred(draft, own, theirs, end, other) or bool(face and face.fades[end]) for end in (0, 1)
+        _barred(draft, own, face, end, other) or bool(face and face.fades[end]) for end in (0, 1)
     )
     jumps = _jumps(draft, own) | (
         theirs is not None and np.roll(_jumps(draft, theirs[::-1])[::-1], 1)
@@ -225,15 +230,15 @@ def _held_at(draft: Draft, own: OrientedSides, side: int, end: int) -> float | N
 
 
 def _barred(
-    draft: Draft, own: OrientedSides, theirs: OrientedSides | None, end: int, other: Counterpart
+    draft: Draft, own: OrientedSides, face: ContactFace | None, end: int, other: Counterpart
 ) -> bool:
-    """Tell whether supports keep this end of a surface off its counterpart, or off `theirs`."""
+    """Tell whether supports keep this end of a surface off its counterpart."""
     gaps, held = other.gap(own.tips[-end])[:, 0], [_held_at(draft, own, -end, end)]
-    if theirs is None:
+    if face is None:
         return held[0] is not None and (
             other.force is not None or not abs(held[0] - gaps[end]) <= 1e-9 * abs(gaps).max()
         )
-    gaps = gaps + dot(theirs.tips[-end, ::-1] - own.tips[-end], own.normals[-end])
+    gaps = gaps + drawn_gaps(own, theirs := twin_sides(draft, face), face)[-end]
     known = [one for one in (*held, _held_at(draft, theirs, -end, 1 - end)) if one is not None]
     miss = abs(sum(known) - gaps[end]) * (len(known) == 2)
     return not miss <= 1e-9 * abs(gaps).max() + 1e-13 * draft.size
@@ -253,16 +258,15 @@ def _centre(draft: Draft, name: str) -> Array:
         centre = circle_of(stretch, name)[0]
     except InputError:
         centre = stretch.centroid
+    centre = centre * [not draft.checked.revolved, 1]
     return np.where(abs(centre) < 1e-12 * draft.size, 0.0, centre)
 
 
 def _freedom(draft: Draft, name: str, force: Array) -> Array:
     """Find the directions in which a pin moves. It stays on a line of symmetry through it."""
-    stretch, oriented, held = (
-        edge_set(draft, name),
-        oriented_sides(draft, name),
-        [np.zeros(2), np.zeros(2)],
-    )
+    stretch, oriented = edge_set(draft, name), oriented_sides(draft, name)
+    # A ring cannot move along its radius.
+    held = [np.zeros(2), np.array([1.0, 0.0]) * draft.checked.revolved]
     for other, point, normal in neighbours(draft, name):
         own = oriented.normals.reshape(-1, 2)[norm(oriented.tips - point).argmin()]
         supports = draft.checked.boundary[other].supports

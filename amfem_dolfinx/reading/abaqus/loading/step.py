@@ -8,7 +8,7 @@ import numpy as np
 
 from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.notice import Notice
-from amfem_dolfinx.reading.abaqus import joints, sections
+from amfem_dolfinx.reading.abaqus import contacts, joints, sections
 from amfem_dolfinx.reading.abaqus.cards import Card
 from amfem_dolfinx.reading.abaqus.joints import NodeCoupling
 from amfem_dolfinx.reading.abaqus.loading import loads
@@ -24,7 +24,7 @@ _NAMED |= {"XASYMM": {2, 3, 4}, "YASYMM": {1, 3, 5}, "ZASYMM": {1, 2, 6}}
 _NAMED |= {"PINNED": {1, 2, 3}, "ENCASTRE": {1, 2, 3, 4, 5, 6}}
 #: They steer the output or the solver, and not the answer.
 _IGNORED = re.compile(
-    r"HEADING|PREPRINT|RESTART|MONITOR|FILEFORMAT|(SOLVER|SECTION)?CONTROLS|UNITSYSTEM|"
+    r"HEADING|PREPRINT|RESTART|MONITOR|FILEFORMAT|(SOLVER|SECTION|CONTACT)?CONTROLS|UNITSYSTEM|"
     r"HOURGLASSSTIFFNESS|PHYSICALCONSTANTS|TIMEPOINTS|CONTOURINTEGRAL|DIAGNOSTICS|.*(PRINT|FILE|OUTPUT)"
 )
 #: They act only past the elastic range.
@@ -41,11 +41,11 @@ _STEERS_A_STEP = (
     "EXTRAPOLATION",
     "CONVERTSDI",
 )
-_READ_APART = (*sections.KEYWORDS, *joints.KEYWORDS)
+_READ_APART = (*sections.KEYWORDS, *joints.KEYWORDS, *contacts.KEYWORDS)
 _BEYOND = {
     _INELASTIC: "With --linear, the material stays elastic.",
     "HYPER|VISCO|USERMAT": "Materials must be linear.",
-    "CONTACT|SURFACEINTERACTION|SURFACEBEHAVIOR|FRICTION|GAP": "Contact is not solved.",
+    "CONTACT|GAP": "Contact is read only from *CONTACT PAIR.",
     "MPC|COUPLING|EMBEDDED": "Only shared nodes and *TIE join parts.",
     "FREQUENCY|DYNAMIC|BUCKLE|HEATTRANSFER|COUPLEDTEMP|SOILS": "Only a *STATIC step is solved.",
 }
@@ -162,7 +162,7 @@ class StepConditions:
             )
             self.notes.append(Notice("dialect", text))
 
-    def _factor(self, card: Card, options: dict[str, str]) -> float:
+    def factor(self, card: Card, options: dict[str, str]) -> float:
         """That of the card's amplitude at the end of the step."""
         if "AMPLITUDE" not in options:
             return 1.0
@@ -209,7 +209,7 @@ class StepConditions:
         if options.get("TYPE", "D")[:1].upper() != "D":
             raise card.refusal("must prescribe displacements. Remove its TYPE.")
         # OP=NEW removes what was held before the step, and counts on its first card only.
-        renews, factor = options.get("OP", "").upper() == "NEW", self._factor(card, options)
+        renews, factor = options.get("OP", "").upper() == "NEW", self.factor(card, options)
         if self.opening and not self.first_boundary:
             self.first_boundary = card
             if renews:
@@ -236,7 +236,7 @@ class StepConditions:
                 self.rotations |= {node: factor * value} if turn in freedoms else {}
 
     def _read_cload(self, card: Card) -> None:
-        factor = self._factor(card, card.options("OP", "AMPLITUDE"))
+        factor = self.factor(card, card.options("OP", "AMPLITUDE"))
         largest = max((abs(card.numbers(row[2:], 1)[0]) for row in card.rows), default=0.0)
         digits = rounding([[*row, "", ""][2] for row in card.rows], card.number)
         for (item, *rest), rounded in zip(card.rows, digits):
@@ -257,7 +257,7 @@ class StepConditions:
 
     def _read_dload(self, card: Card) -> None:
         options = card.options("OP", "FOLLOWER", "CONSTANTRESULTANT", "AMPLITUDE")
-        assembly, factor = self.assembly, self._factor(card, options)
+        assembly, factor = self.assembly, self.factor(card, options)
         for row in card.rows:
             listed = loads.listed_sides(card, row, assembly)
             if row[1].upper() in BODY_LOADS:
