@@ -10,6 +10,7 @@ from amfem_dolfinx.adapt.history import Step
 from amfem_dolfinx.base.parallel import on_root
 from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.errors import InputError, naming
+from amfem_dolfinx.hybrid.linear import tree
 from amfem_dolfinx.output.files import saving
 from amfem_dolfinx.output.files.lock import locking_out
 from amfem_dolfinx.output.files.ownership import CHECKPOINT
@@ -110,6 +111,7 @@ def finish(
     """Do what `solve` does after its loop: build the result, and save it. Collective."""
     world, watch, folder = run.world, run.watch, setup.checkpoint and setup.checkpoint.path.parent
     with watch("output"):
+        tree.forget()
         seconds = world.bcast(dict(watch.seconds))
         result = share(problem, setup.options, run.first, run.last, run.findings, seconds)
     result = replace(result, inputs=vars(setup.inputs))

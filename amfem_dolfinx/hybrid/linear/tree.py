@@ -116,3 +116,8 @@ class Tree:
 
 
 _retired: dict[str, Tree] = {}
+
+
+def forget() -> None:
+    """Free the retired trees, at the end of a run."""
+    _retired.clear()
