@@ -1,4 +1,4 @@
-"""The gallery's pictures, and CalculiX's values for the two parts that have no formula.
+"""The gallery's pictures, and CalculiX's values for the three parts that have no formula.
 
 python benchmarks/gallery.py pictures
 apt-get install calculix-ccx && python benchmarks/gallery.py calculix
@@ -116,8 +116,16 @@ def calculix() -> None:
             lambda x, y, n=n: (0.4 + math.hypot(x - 3.8, y - 35.5)) / n,
         )
         root = principal(found[np.hypot(*(found[:, :2] - [4, 35]).T) < 3, 2:]).max()
-        rows.append([str(n), f"{hole:.2f}", f"{root:.2f}"])
-    print(table(["Fineness", "Lug, sideways", "Gear tooth"], rows))
+        found = _stresses(
+            "cruciform",
+            "CPE6",
+            ("grip", "end"),
+            (lambda x: 0 * x + [1, 0], 80 * 12),
+            lambda x, y, n=n: (0.4 + math.hypot(abs(x) - 11.3, abs(y) - 6)) / n,
+        )
+        toe = principal(found[abs(found[:, 0]) < 20, 2:]).max()
+        rows.append([str(n), f"{hole:.2f}", f"{root:.2f}", f"{toe:.2f}"])
+    print(table(["Fineness", "Lug, sideways", "Gear tooth", "Cruciform"], rows))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Read geometry and mesh files by their suffix. Libraries see only private, vetted copies."""
 
+import logging
 import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -18,6 +19,8 @@ MESH_SUFFIXES = (".msh", ".unv", ".inp", ".xdmf")
 SUFFIXES = (".geo", *geo_script.CAD_SUFFIXES, ".dxf", *MESH_SUFFIXES)
 GMSH_SECONDS = 120
 
+log = logging.getLogger("amfem_dolfinx")
+
 
 def read_mesh(
     path: Path,
@@ -35,6 +38,7 @@ def read_mesh(
     All lengths are multiplied by `scale`. `join_distance`, for a drawing, is in the scaled unit.
     `deck_mesh` is that of `Problem`.
     """
+    log.info("reading %s", path.name)
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise unknown("kind of mesh file", suffix, SUFFIXES, str(path))

@@ -1,6 +1,5 @@
 """Get the unlabelled cells and groups that a Problem's `mesh` stands for."""
 
-import logging
 import os
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -32,8 +31,6 @@ from amfem_dolfinx.start.serial_mesh import serial_mesh_of
 from amfem_dolfinx.start.shape.from_drawing import mesh_drawing
 from amfem_dolfinx.start.shape.remesh import reshaped
 
-log = logging.getLogger("amfem_dolfinx")
-
 
 def at_hand(problem: Problem) -> Path | InputMesh | None:
     """Return the file's path, or on rank 0 a copy of the cells given in code. Collective."""
@@ -57,7 +54,6 @@ def read(
 ) -> InputMesh:
     """Mesh a geometry, or read a mesh and recover its curves. `Starts` has the flags. Serial."""
     if isinstance(path := given, Path):
-        log.info("reading %s", path.name)
         values = checked.parameters.values_by_name
         # Whoever gives curves in code has said what the shape is.
         as_given = checked.as_given or bool(problem.curves)

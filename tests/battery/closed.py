@@ -18,7 +18,7 @@ def _poisson(rng):
     return float(rng.choice([0.0, 0.25, 0.3, 0.35, 0.499, 0.5]))
 
 
-def _radial(field):
+def radial(field):
     """`field` takes r to s_rr, s_tt and u_r."""
 
     def stress(x):
@@ -53,7 +53,7 @@ def free_ring(rng):
         {"E": E, "nu": nu},
         more={"body_force": [f"{spin} * X", f"{spin} * Y"]},
         paths=[[a * spoke, b * spoke]],
-        **_radial(field),
+        **radial(field),
     )
 
 
@@ -163,7 +163,7 @@ def inclusion(rng):
         rest,
         "plane_strain",
         regions={"core": {"material": core, "thermal_strain": heat}},
-        **_radial(field),
+        **radial(field),
     )
 
 

@@ -11,6 +11,7 @@ from battery.closed import E, polar
 from battery.mounted import MOUNTED
 from battery.parts import Part, Side, box, oval
 from battery.revolved import REVOLVED
+from battery.summed import SUMMED
 
 
 def spline(rng):
@@ -197,5 +198,5 @@ CLOSED = [
     closed.slit,
 ]
 OPEN = [spline, lug, beam, point_forces, pinched_ring, kinked_edge, layers, edge_crack]
-FAMILIES = {family.__name__: family for family in CLOSED + OPEN + MOUNTED + REVOLVED}
+FAMILIES = {family.__name__: family for family in CLOSED + OPEN + MOUNTED + REVOLVED + SUMMED}
 TWISTS = [rubber, orthotropy, crack, inner_force]

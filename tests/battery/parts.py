@@ -60,6 +60,8 @@ class Part:
     #: With them: K_I, K_II and T of every tip, and the governing stress.
     intensities: tuple | None = None
     governing: float | None = None
+    #: The combination or range to solve, if `more` has load cases.
+    case: str = ""
     #: The tightest point tolerance that is cheap.
     tightest: float = 1e-5
 
@@ -204,7 +206,7 @@ def problem(part, frame, path):
     def polyline(points):
         return [frame.place(point) for point in points]
 
-    return am.Problem(
+    whole = am.Problem(
         path,
         frame.material(part.material),
         part.model,
@@ -217,3 +219,4 @@ def problem(part, frame, path):
         outputs=OUTPUTS if part.probes else {},
         **frame.keywords(part.more),
     )
+    return whole.case(part.case) if part.case else whole
