@@ -28,7 +28,7 @@ def check(name, ours, known, within):
 
 
 def test_lug():
-    # From benchmarks/gallery.py, as is the gear's.
+    # From benchmarks/gallery.py, as are the gear's and the cruciform's.
     top = solved("lug", "sideways").governing
     check("lug", top.value, 212.99, 1e-3)
     assert top.safety_factor == pytest.approx(355 / top.value)
@@ -36,6 +36,12 @@ def test_lug():
 
 def test_gear_tooth():
     check("gear-tooth", solved("gear-tooth").governing.value, 249.99, 1e-3)
+
+
+def test_cruciform():
+    result = solved("cruciform", "cycle")
+    check("cruciform", result.governing.value, 201.87, 1e-3)
+    assert result.verdict.safety_factor == pytest.approx(225 / result.governing.value)
 
 
 def test_hook():

@@ -12,7 +12,8 @@ from amfem_dolfinx.boundary.curves import Curves, fit
 
 
 @pytest.mark.parametrize(
-    ("family", "seed"), [("free_ring", 1), ("kinked_inside", 3), ("slit", 0), ("spline", 0)]
+    ("family", "seed"),
+    [("free_ring", 1), ("kinked_inside", 3), ("slit", 0), ("spline", 0), ("summed_tube", 0)],
 )
 def test_stated_errors_cover_the_true_ones(family, seed, tmp_path):
     trial = draw(family, seed)
