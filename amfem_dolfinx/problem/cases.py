@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.errors import InputError, naming, unknown
-from amfem_dolfinx.problem.fields import LIST, choice, instance
+from amfem_dolfinx.problem.fields import LIST, choice, instance, positive
 from amfem_dolfinx.problem.parameters import Parameters
 from amfem_dolfinx.problem.strength import RATIOS
 from amfem_dolfinx.problem.superposition import Range, Superposition, Term
@@ -133,12 +133,12 @@ def _superposed(
             f"{summed.place}: a deck's steps cannot be added. Write a problem file with "
             "--write-problem, and state the steps as cases with parameters."
         )
-    names = dict.fromkeys(name for term in summed.terms for name in given[term.case])
-    terms = [
-        replace(term, settings={name: cases[term.case].parameters[name] for name in names})
-        for term in summed.terms
-    ]
-    return replace(cases[terms[0].case], superposition=replace(summed, terms=tuple(terms)))
+    summed = replace(summed, terms=tuple(replace(t, settings=given[t.case]) for t in summed.terms))
+    # Faulty numbers are refused before any case is solved.
+    names, key = Parameters(problem.parameters, summed), f"{summed.place}.strength"
+    if summed.strength is not None:
+        positive(names.number(summed.strength, key), key)
+    return replace(problem, cases={}, combinations={}, ranges={}, superposition=summed)
 
 
 def variants(problem: "Problem") -> dict[str, "Problem"]:

@@ -201,14 +201,14 @@ def check(problem: Problem) -> CheckedProblem:
 
 
 def _counted_again(names: Parameters) -> list[Notice]:
-    """Warn of loads that a combination adds up from every case, which is easily overlooked."""
+    """Warn of loads that a combination adds up from several cases, which is easily overlooked."""
     times = sum(factor for _, factor, _ in names.cases)
-    keys = [key for key in dict.fromkeys(names.common) if not key.startswith("exact_")]
+    keys = [key for key in dict.fromkeys(names.inherited) if not key.startswith("exact_")]
     text = (
-        f"Each case of the combination has {', '.join(keys)}, which so counts {times:g} times. "
-        "To count a load once, scale it by a parameter that is zero in the other cases."
+        f"A case has {', '.join(keys)} without setting it, and another has it too, so the "
+        "combination counts it more than once. Scale it by a parameter that is zero unless set."
     )
-    again = keys and len(names.cases) > 1 and min(abs(times), abs(times - 1)) > 1e-9
+    again = keys and min(abs(times), abs(times - 1)) > 1e-9
     return [Notice("load-in-every-case", text, headline=True)] if again else []
 
 

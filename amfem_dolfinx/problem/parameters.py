@@ -3,6 +3,7 @@
 import keyword
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -33,6 +34,9 @@ class Parameters(Mapping[str, float]):
         self.used: set[str] = set()
         #: Those that the problem has read itself, and not only through other parameters.
         self.read: set[str] = set()
+        terms = superposition.terms if superposition else ()
+        #: As declared. The values here are those of the first case.
+        self._given, given = given, {**given, **(terms[0].settings if terms else {})}
         for name, value in given.items():
             taken = name in ("x", "y", "pi", "e") or keyword.iskeyword(name)
             if taken or not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
@@ -54,17 +58,17 @@ class Parameters(Mapping[str, float]):
         self.read, self.superposition = set(), superposition
         #: Each case's name, factor and parameters; and the parameters that differ between them.
         self.cases: list[tuple[str, float, Parameters]] = []
-        for term in superposition.terms if superposition else ():
+        for term in terms:
             place = f"{superposition and superposition.place}.{term.case}"
             factor = term.sign * finite(self.number(term.factor, place), place)
-            self.cases.append((term.case, factor, Parameters({**given, **(term.settings or {})})))
+            self.cases.append((term.case, factor, Parameters({**self._given, **term.settings})))
         self.varying = {
             name
             for name, value in self.values_by_name.items()
             if any(own.values_by_name[name] != value for _, _, own in self.cases)
         }
-        #: The keys of the loads that act alike in all the cases.
-        self.common: list[str] = []
+        #: The keys of the loads that one case has without setting them, and another has too.
+        self.inherited: list[str] = []
 
     def __getitem__(self, name: str) -> float:
         value = self.values_by_name[name]
@@ -94,13 +98,20 @@ class Parameters(Mapping[str, float]):
             own.read = read
             found.append((factor, evaluate(own)))
         self.used |= read
-        if not found or read & self.varying:
-            return found or [(1.0, evaluate(self))]
-        value = found[0][1]
-        self.common += [place] * bool(
-            not value.vanishes() if isinstance(value, Field) else np.any(value)
-        )
-        return [(sum(factor for factor, _ in found), value)]
+        if not found:
+            return [(1.0, evaluate(self))]
+        if sum(_acts(value) for _, value in found) > 1 and self._inherits(evaluate):
+            self.inherited.append(place)
+        return found if read & self.varying else [(sum(f for f, _ in found), found[0][1])]
+
+    def _inherits(self, evaluate: Callable[["Parameters"], Any]) -> bool:
+        """Tell whether some case has a load even with all the parameters that it sets at zero."""
+        for term in self.superposition.terms if self.superposition else ():
+            with suppress(InputError):
+                own = Parameters({**self._given, **dict.fromkeys(term.settings, 0)})
+                if term.settings and _acts(evaluate(own)):
+                    return True
+        return False
 
     def total(self, evaluate: Callable[["Parameters"], Any], place: str) -> Any:
         """Evaluate a load that is a number or a vector of them."""
@@ -125,6 +136,10 @@ class Parameters(Mapping[str, float]):
                 "more than the size of a load, so they cannot be added. Give it one value in them. "
                 "For a load that moves, give each place a load of its own."
             )
+
+
+def _acts(load: Field | Array | float) -> bool:
+    return not load.vanishes() if isinstance(load, Field) else bool(np.any(load))
 
 
 def load_field(value: Any, size: int, place: str, names: Parameters) -> Field | None:

@@ -1,7 +1,7 @@
 """Combinations and ranges of load cases. Each is one more problem, under a sum of their loads."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from amfem_dolfinx.problem import kinds
@@ -24,8 +24,8 @@ class Term:
     case: str
     factor: kinds.Number
     sign: int = 1
-    #: Its values for the parameters that any case of the sum sets.
-    settings: Mapping[str, Any] | None = None
+    #: The values that the case gives to parameters.
+    settings: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,7 @@ class Superposition:
     def without(self, names: Mapping[str, Any]) -> "Superposition":
         """Return it with none of these parameters set by its cases."""
         terms = (
-            replace(
-                term, settings={k: v for k, v in (term.settings or {}).items() if k not in names}
-            )
+            replace(term, settings={k: v for k, v in term.settings.items() if k not in names})
             for term in self.terms
         )
         return replace(self, terms=tuple(terms))

@@ -268,6 +268,8 @@ def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = Non
     error += bound.unseen.relative * (size + abs(t_stress) * np.sqrt(radius))
     error += width_error(fields.model, tip)
     t_error = abs(sums[2, 1]) + _T_BY_K * error / np.sqrt(radius)
+    if fields.model.of_range and first < 0:
+        first, second, t_stress = -first, -second, -t_stress
     kink = np.degrees(2 * np.arctan2(-2 * second, first + np.hypot(first, np.sqrt(8) * second)))
     kink *= abs(second) > error
     release = float(compliance * size**2)

@@ -60,8 +60,6 @@ def survey(
     with timed("points"):
         fields = with_cores(anchored(fields_of(solution, estimate, bound)))
         read = [crack_tip(fields, bound, tip) for tip in fields.model.tips]
-    if fields.model.of_range:
-        read = [replace(tip, K_I=abs(tip.K_I)) if tip.K_I else tip for tip in read]
     return survey_of(solution, fields, read, stalled)
 
 

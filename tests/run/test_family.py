@@ -65,6 +65,21 @@ def test_a_case_with_another_operator_has_its_own(plate):
     assert_as_alone(am.solve_cases(given, **LOOSE), given)
 
 
+def test_point_supports_that_move_give_each_case_its_own_buckling(folder):
+    ends = {"a": {"where": "x == 0", "pressure": 1}, "b": {"where": "x == 20", "pressure": 1}}
+    given = problem(
+        rectangle(folder, 0, 0, 20, 1),
+        ends,
+        material=am.Material(E=1e3, nu=0.3, strength=10),
+        parameters={"s": 20},
+        points={"pin": am.Point([0, 0.5], fixed=True), "prop": am.Point(["s", 0.5], uy=0)},
+        cases={"wide": {}, "narrow": {"s": 3}},
+    )
+    together = am.solve_cases(given, **LOOSE).results[1]["verdict"]["needs"][0]["value"]
+    alone = am.solve(given.case("narrow"), **LOOSE).verdict.needs[0].value
+    assert together == pytest.approx(alone, rel=1e-2) and alone < 1
+
+
 def test_a_case_that_fails_leaves_the_others_their_results(plate):
     def assess(solution, *rest):
         if solution.mesh.model.zones[0].thermal_strain:

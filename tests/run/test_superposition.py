@@ -9,6 +9,7 @@ from helpers import hole, rectangle, write
 from mounted import covered, problem, ring
 
 import amfem_dolfinx as am
+from amfem_dolfinx.problem.checked import check
 
 STEEL = am.Material(E=200e3, nu=0.3, strength=100)
 
@@ -51,6 +52,8 @@ def test_lames_tube_in_a_combination_and_two_ranges(folder):
     assert found["free"]["verdict"]["status"] is None
     assert (table.verdict, table.worst["case"]) == ("holds", "swing")
     assert "Holds in every case that has a strength" in repr(table)
+    assert "both is the combination 1.35 x inner + 0.5 x outer." in repr(table)
+    assert "swing is the range outer - inner." in repr(table)
     factors = pytest.approx({"inner": 0.35, "outer": 0.5})
     assert found["free"]["superposition"] == {"kind": "range", "factors": factors}
     both = found["both"]
@@ -86,8 +89,6 @@ def test_each_kind_of_load_adds_up(folder):
             errors = np.array([probe["error"][key] for probe in parts])
             assert abs([0.5, -1.5, -1] @ values).max() <= [0.5, 1.5, 1] @ errors
             assert errors[2] < 0.05 * abs(values[2]).max()
-    (text,) = (w for w in both["warnings"] if "counts -1 times" in w)
-    assert "boundary.top.pressure, which" in text
 
 
 def test_a_range_of_k_has_no_sign_and_leaves_the_verdict_open(folder):
@@ -104,6 +105,17 @@ def test_a_range_of_k_has_no_sign_and_leaves_the_verdict_open(folder):
     (need, _) = result.verdict.needs
     assert (result.verdict.status, result.warning_names) == ("open", [])
     assert need.value == pytest.approx(2 * np.sqrt(np.pi), rel=1e-2) and "range of K" in need.text
+
+
+@pytest.mark.parametrize(
+    ("dead", "live", "warned"),
+    [({}, {"q": 5}, True), ({"p": 1}, {"p": 0, "q": 5}, False), ({}, {"p": 5}, False)],
+)
+def test_a_load_that_a_case_has_without_setting_it_is_pointed_out(folder, dead, live, warned):
+    given = tube(folder, parameters={"p": 1, "q": 0}, cases={"dead": dead, "live": live})
+    given = replace(given, boundary={"bore": am.Boundary(pressure="p + q")})
+    summed = replace(given, combinations={"sum": {"dead": 1.35, "live": 1.5}}).case("sum")
+    assert [one.name for one in check(summed).warnings] == ["load-in-every-case"] * warned
 
 
 FILE = """mesh = "ring.geo"
@@ -134,6 +146,8 @@ def test_a_value_that_is_set_later_holds_in_all_cases_of_a_sum(folder):
     ("more", "message"),
     [
         ("combination.c.z = 1", "combination.c: unknown case 'z'"),
+        ("combination.c.a = true", "combination.c.a: expected a number"),
+        ('range.c = { cases = ["a", "b"], strength = -1 }', "range.c.strength: must be"),
         ("combination.c = 2", "combination.c: expected factors"),
         ("combination.a.b = 1", "combination.a: a case or combination has that name"),
         ('range.c.cases = ["a"]', "range.c.cases: expected two"),

@@ -94,18 +94,13 @@ class Multipliers(Space):
     """
 
     def __init__(self, mesh: Mesh, degree: int, free: FreeMotions | None = None) -> None:
-        super().__init__(mesh, mesh.geometry(degree), mesh.edges, self.block_of(degree))
+        super().__init__(mesh, mesh.geometry(degree), mesh.edges, 2 * (degree + 1))
         self.degree, self._free = degree, free
         #: What is added to an edge's block, as a part of the mean diagonal. A singular vertex's
         #: kernel vector is a spike at the ends of its edges, so the two highest modes are enough.
         #: A shift of all would pull on the displacement itself, and at a nearly singular vertex
         #: leave an error of sqrt(SHIFT) that refinement cannot reach.
         self.shift = SHIFT * np.kron(np.diag(np.arange(degree + 1) >= degree - 1), np.eye(2))
-
-    @staticmethod
-    def block_of(degree: int) -> int:
-        """Count the numbers on one edge."""
-        return 2 * (degree + 1)
 
     @cached_property
     def _pairs(self) -> PairedEdges | None:

@@ -156,6 +156,12 @@ def headline(result: Answer) -> list[tuple[str, str]]:
     if found := result.found:
         value = with_error(found.value, found.error)
         lines.insert(0, ("Found", f"{found.parameter} = {value}, {found.text}"))
+    if summed := result.superposition:
+        terms = (
+            f"{'-+'[factor >= 0]} {f'{abs(factor):g} x ' * (abs(factor) != 1)}{case}"
+            for case, factor in summed["factors"].items()
+        )
+        lines.append((summed["kind"].capitalize(), " ".join(terms).removeprefix("+ ")))
     text = f"{criterion(result)} {with_error(top.value, top.error)} at "
     text += peak_place(top.point, result) + _side(top.region, result)
     if top.exclusion is not None:

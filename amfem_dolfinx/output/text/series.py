@@ -71,11 +71,16 @@ class Series:
         return replace(self, results=results, cases=[], values=values)
 
 
+def _kind_of(result: Stored) -> str:
+    """Return "combination" or "range", or nothing for a plain case."""
+    return str((result.get("superposition") or {}).get("kind", ""))
+
+
 def _unjudged(result: Stored) -> int:
     """Return 0 unless the row had no strength to be judged by: then 1, or 2 for a range."""
     if "verdict" not in result or result["verdict"]["status"]:
         return 0
-    return 1 + ((result.get("superposition") or {}).get("kind") == "range")
+    return 1 + (_kind_of(result) == "range")
 
 
 def _said(result: Stored, name: str) -> str:
@@ -124,7 +129,7 @@ def headline(series: Series) -> list[tuple[str, str]]:
         (equivalent_k(tip), row)
         for row, result in enumerate(series.results)
         for tip in result.get("crack_tips", ())
-        if tip["error"] is not None and (result.get("superposition") or {}).get("kind") != "range"
+        if tip["error"] is not None and _kind_of(result) != "range"
     ]
     for _, row in sorted(tips)[-1:]:
         lines += [("Largest K", f"{series.names[row]}: {_said(series.results[row], 'Largest K')}")]
@@ -222,7 +227,12 @@ def qualifiers(series: Series, but: Sequence[int] = ()) -> list[str]:
 
 
 def notes(series: Series) -> list[str]:
-    return unsettled(series) + warnings(series)
+    sums = dict.fromkeys(
+        f"{case} is the {kind} {_said(result, kind.capitalize())}."
+        for case, result in zip(series.cases, series.results)
+        if (kind := _kind_of(result))
+    )
+    return [*sums, *unsettled(series), *warnings(series)]
 
 
 def as_text(series: Series) -> str:

@@ -32,7 +32,7 @@ from amfem_dolfinx.start.mesh_files import script_parameters
 _LARGEST = 16
 #: The fields, at any depth of a model, that the operator does not depend on.
 _LOADS = {"loads", "patches", "body_force", "thermal_strain", "value", "prescribed", "bypass"}
-_LOADS |= {"limit"}
+_LOADS |= {"reaction", "limit"}
 
 
 def _alike(a: Any, b: Any) -> bool:
@@ -151,7 +151,7 @@ def _share(first: Setup, other: Setup, row: Row) -> bool:
 
     def essence(setup: Setup) -> tuple[Any, ...]:
         mesh, model = setup.start, setup.start.model
-        operator = model.zones, model.edges, model.bodies, model.thickness
+        operator = model.zones, model.edges, model.bodies, model.pins, model.thickness
         return setup.options, mesh.cells, mesh.corners, mesh.curves, operator
 
     differ = first.contact or other.contact or not _alike(essence(first), essence(other))
