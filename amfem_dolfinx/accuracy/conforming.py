@@ -128,7 +128,7 @@ def _minimized(solution: Solution, operator: _Operator) -> Conforming:
     previous, known = np.inf, known if len(known) == len(solution.terms) else []
     for passes in range(1, _MAX_PASSES + 1):
         if passes == 1 and known:
-            w[:], gap_strain = (sum(f * own[i] for f, own in known) for i in range(2))
+            w[:], gap_strain = (np.asarray(sum(f * own[i] for f, own in known)) for i in (0, 1))
         else:
             # Without each cell's translation, whose round-off would stress a stiff or tiny cell.
             mismatch = pairing.apply(w - np.tile(w[:, :2] * system.translations, len(ref))) - target

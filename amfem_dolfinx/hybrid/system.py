@@ -112,8 +112,9 @@ class Condensation(Protocol):
     Vectors on edges include the ghosts. All methods are collective.
     """
 
-    #: T^T S T, for the Schur complement S of A0 in m. Held directions have a diagonal.
-    matrix: PETSc.Mat
+    @property
+    def matrix(self) -> PETSc.Mat:
+        """T^T S T, for the Schur complement S of A0 in m. Held directions have a diagonal."""
 
     def local_solve(self, strain: Array, force: Array) -> tuple[Array, Array]:
         """Solve A0 s + D^T u = strain and D s = force, for s and u."""

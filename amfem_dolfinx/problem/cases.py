@@ -87,7 +87,7 @@ def _variant(problem: "Problem", name: str, case: Any) -> "Problem":
 def _sums(problem: "Problem") -> Iterator[Superposition]:
     """Check the combinations and the ranges, and give the terms of each."""
     known = {str(name): [Term(str(name), 1)] for name in problem.cases}
-    for name, factors in instance(problem.combinations, Mapping, "combinations").items():
+    for name, factors in problem.combinations.items():
         place = f"combination.{name}"
         if not isinstance(factors, Mapping) or not factors:
             raise InputError(
@@ -98,7 +98,7 @@ def _sums(problem: "Problem") -> Iterator[Superposition]:
             raise unknown("case", case, map(str, problem.cases), place)
         known[str(name)] = [Term(str(case), factor) for case, factor in factors.items()]
         yield Superposition("combination", str(name), tuple(known[str(name)]))
-    for name, given in instance(problem.ranges, Mapping, "ranges").items():
+    for name, given in problem.ranges.items():
         place = f"range.{name}"
         ends = instance(given, Range, place).cases
         if not isinstance(ends, LIST) or len(ends) != 2 or ends[0] == ends[1]:
@@ -149,6 +149,8 @@ def variants(problem: "Problem") -> dict[str, "Problem"]:
     with naming(problem.source):
         if not isinstance(problem.cases, Mapping):
             raise InputError("cases: expected values for parameters, by the name of each case.")
+        if not isinstance(problem.combinations, Mapping) or not isinstance(problem.ranges, Mapping):
+            raise InputError("combinations, ranges: expected a dictionary by name for each.")
         found = {str(n): _variant(problem, str(n), case) for n, case in problem.cases.items()}
         for summed in _sums(problem):
             found[summed.name] = _superposed(problem, summed, found)

@@ -138,7 +138,7 @@ class Parameters(Mapping[str, float]):
             )
 
 
-def _acts(load: Field | Array | float) -> bool:
+def _acts(load: Any) -> bool:
     return not load.vanishes() if isinstance(load, Field) else bool(np.any(load))
 
 

@@ -80,7 +80,7 @@ def begin(
     require_one(problem, "Use solve_cases for all, or problem.case(NAME) for one.")
     world, options = problem.ranks, spelt_out(options)
     with naming(problem.source):
-        table = evaluated(problem.adapt, Parameters(problem.parameters))
+        table = evaluated(problem.adapt, Parameters(problem.parameters, problem.superposition))
         # Before the lower limit of a picture, whose remedy would not help.
         check_counts(problem)
         names = [*saving.result_files(problem.paths, plots), CHECKPOINT, "checkpoint.partial"]

@@ -16,9 +16,8 @@ from stopped import KINDS, SERIES, arguments, assert_tables_agree
 import amfem_dolfinx as am
 from amfem_dolfinx import cli
 from amfem_dolfinx.output.files import lock, saving, sweep_table
-from amfem_dolfinx.output.pictures.availability import NoPictures
 from amfem_dolfinx.output.report import page
-from amfem_dolfinx.run.series import row
+from amfem_dolfinx.run.series import family, row
 
 BUSY = "another run is using this output folder"
 
@@ -26,7 +25,7 @@ BUSY = "another run is using this output folder"
 @pytest.fixture(autouse=True)
 def quick_pictures(monkeypatch):
     """Reports without pictures, and a chart that is only its mark. Ctrl-C is heeded."""
-    monkeypatch.setattr(page, "charts", Mock(**{"convergence.side_effect": NoPictures("none")}))
+    monkeypatch.setattr(page, "charts", Mock(**{"of.return_value": {}}))
     mark = b"tEXtSoftware\0amfem-dolfinx"
     monkeypatch.setattr(sweep_table, "_chart", lambda _, path: path.write_bytes(mark))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -60,7 +59,13 @@ def test_a_changed_rerun_may_be_stopped_at_any_moment(kind, tmp_path, monkeypatc
             for _ in range(stop["presses"]):
                 ctrl_c()
 
-    for module, name in ((os, "replace"), (os, "unlink"), (row, "solve"), (page, "write")):
+    for module, name in (
+        (os, "replace"),
+        (os, "unlink"),
+        (row, "solve"),
+        (family, "begin"),
+        (page, "write"),
+    ):
         before_each(monkeypatch, module, name, moment)
     assert cli.main(arguments(tmp_path, kind, 2)) == 0
     moments = next(stop["clock"])
@@ -104,12 +109,17 @@ def test_a_joint_report_without_its_table_goes_too(tmp_path):
     assert [path.read_text() for path in (tmp_path / "out").glob("*.*")] == ["mine"]
 
 
-@pytest.mark.parametrize(("at", "last"), [(0, "interrupted"), (1, "converged")])
-def test_ctrl_c_among_the_pictures_is_not_lost(at, last, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("kind", "at", "last"),
+    [("sweep", 0, "interrupted"), ("sweep", 1, "converged"), ("cases", 0, "converged")],
+)
+def test_ctrl_c_among_the_pictures_is_not_lost(kind, at, last, tmp_path, monkeypatch):
+    """Cases on one mesh are all solved by then, and are saved."""
+    monkeypatch.setenv("AMFEM_JOBS", "1")
     calls = itertools.count()
     before_each(monkeypatch, saving, "save_report", lambda: next(calls) == at and ctrl_c())
-    assert cli.main(arguments(tmp_path, "cases", 1)) == 130
-    assert statuses(tmp_path / "out" / "cases.csv") == ["converged", last]
+    assert cli.main(arguments(tmp_path, kind, 1)) == 130
+    assert statuses(tmp_path / "out" / f"{kind}.csv") == ["converged", last]
 
 
 def test_a_late_ctrl_c_reaches_a_script(tmp_path):
@@ -119,6 +129,7 @@ def test_a_late_ctrl_c_reaches_a_script(tmp_path):
 
 
 def test_memory_running_out_ends_one_row(tmp_path, monkeypatch, capsys):
+    before_each(monkeypatch, family, "run_loop", Mock(side_effect=MemoryError))
     before_each(monkeypatch, row, "solve", Mock(side_effect=[MemoryError, None]))
     assert cli.main(arguments(tmp_path, "cases", 1)) == 1
     assert statuses(tmp_path / "out" / "cases.csv") == ["failed", "converged"]

@@ -63,6 +63,7 @@ def test_the_problems_that_are_changed_use_every_key():
     unused = {entry.name for kind, entry, _ in keys if (kind, entry.name) not in used}
     # These are Python's alone; and a case is run as the problem with its parameters.
     unused -= {"facet_tags", "cell_tags", "curves", "comm", "warnings", "cases", "deck_mesh"}
+    unused -= {"combinations", "ranges", "superposition"}
     assert not [key for key in unused if f"\n{key} = " not in problems[0].text]
 
 

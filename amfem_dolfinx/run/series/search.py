@@ -73,7 +73,8 @@ class Bracketing:
         problem = variants(problem)[case] if case else problem
         with naming(problem.source):
             given = options(
-                evaluated(problem.adapt, Parameters(problem.parameters)) | model.options
+                evaluated(problem.adapt, Parameters(problem.parameters, problem.superposition))
+                | model.options
             )
         wanted = {"tol": given.tol, "point_tol": given.point_goal}
         own = {key: tol if tight else tol and max(tol, _LOOSE) for key, tol in wanted.items()}
