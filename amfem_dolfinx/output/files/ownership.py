@@ -21,7 +21,7 @@ CHECKPOINT = "checkpoint.amfem"
 MAGIC = b"amfem-dolfinx checkpoint\n"
 #: It opens the table of cases in a joint report.
 JOINT = '<div id="cases">'
-#: The text chunk that `png.save` puts first in each picture.
+#: The text chunk that `png.draw` puts first in each picture.
 _MARK = b"tEXtSoftware\0amfem-dolfinx"
 #: Of a path's name in that of its file, for which most file systems allow 255 bytes.
 _LETTERS, _BYTES = 180, 255 - len("path-.csv")
