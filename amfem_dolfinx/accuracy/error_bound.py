@@ -14,6 +14,7 @@ from amfem_dolfinx.base.arrays import Array, dot
 from amfem_dolfinx.base.parallel import together, total
 from amfem_dolfinx.base.reference import cell_basis, edge_basis, edge_rule, on_sides
 from amfem_dolfinx.base.stopwatch import timed
+from amfem_dolfinx.boundary.vertices import SMOOTH, STRAIGHT
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.hybrid.solve import SLOW_DOFS
 from amfem_dolfinx.hybrid.supports.constraints import roller_normals
@@ -123,6 +124,9 @@ def bound(solution: Solution, estimate: Estimate) -> Bound:
     curved = len(mesh.curves.curve) > 0
     if curved:
         reasons.insert(0, "the mesh has curved cells")
+    slopes = abs(model.vertices.angles - np.pi / 2)[model.weight(model.vertices.points) == 0]
+    if ((slopes > STRAIGHT) & (slopes < SMOOTH)).any():
+        reasons.append("a face meets the axis all but at right angles, and is taken to do so")
     if model.revolved and any(edge.springs for edge in model.edges):
         reasons.append("the energy of springs round an axis is not integrated exactly")
     gap_squared, rubber = w.gap_squared, max(zone.law.lam / zone.law.mu for zone in model.zones)

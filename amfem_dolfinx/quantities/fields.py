@@ -110,7 +110,9 @@ def fields_of(solution: Solution, estimate: Estimate, bound: Bound) -> Fields:
     powers = np.append(np.where(cusps, table.exponents - 1, np.inf), np.inf)
     slowest = powers[table.find(solution.system.geometry.x)].min(axis=1)
     # Where the curvature jumps it goes like r log r, which is their limit for a = 1.
-    gap = bound.stress_gap * np.where(_at_curvature_jumps(solution), 1.5, 1)[:, None, None]
+    # On the axis w is so much the better answer that the gap is the error, with no margin.
+    bare = _at_curvature_jumps(solution) | (mesh.model.weight(mesh.cells["x"][:, 0]) == 0)
+    gap = bound.stress_gap * np.where(bare, 1.5, 1)[:, None, None]
     stress_error = largest_errors(solution.degree, gap, spread)
     least = np.maximum(_AT_FORCE_JUMP * _at_force_jumps(solution), _AT_KINK * _at_kinks(solution))
     more = stress_error * np.clip(1 / slowest - 0.5, least, 25)

@@ -159,6 +159,16 @@ def test_a_force_on_a_cones_tip(ring, degree):
     assert result.status == "converged" and not result.verdict.needs
 
 
+def test_a_face_that_all_but_meets_the_axis_at_right_angles(ring):
+    loads, found = {"bottom": {"uy": 0}, "side": {"traction": ["y", 0]}}, []
+    for rise in (0, 1e-5):
+        loop = [Side((0, 0), "bottom"), Side((1, 0), "side"), Side((1, 0.3)), Side((0, 0.3 + rise))]
+        found.append(ring(loop, loads, probes={"p": (0, 0.3)}))
+    flat, cone = (result.probes["p"].stress.xx for result in found)
+    assert cone == pytest.approx(flat, rel=1e-3)
+    assert [result.error.kind for result in found] == ["guaranteed", "estimated"]
+
+
 def test_a_ring_far_from_the_axis_is_in_plane_strain(ring):
     loads = {"bottom": {"fixed": True}, "top": {"traction": [1, 2]}}
     found = []

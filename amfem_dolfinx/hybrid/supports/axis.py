@@ -14,15 +14,13 @@ from amfem_dolfinx.base.reference import SIDES, dimension, edge_basis, edge_deri
 from amfem_dolfinx.boundary.vertices import SMOOTH, STRAIGHT
 from amfem_dolfinx.hybrid.rings import times_r
 from amfem_dolfinx.hybrid.supports.constraints import Constraints
-from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.mesh import Mesh
 
 
-def _square(geometry: Geometry, rows: Array, sides: Array) -> Array:
-    """Tell which sides leave the axis at right angles. A side starts at its least r."""
+def _square(geometry: Geometry, rows: Array, sides: Array, slack: float) -> Array:
+    """Tell which sides leave the axis at right angles, within `slack`. They start nearest it."""
     start = geometry.sides(rows, sides, np.zeros(1))
-    slack = np.where(geometry.cells["curve"][rows, sides] == NONE, STRAIGHT, SMOOTH)
     return (start.points[:, 0, 0] == 0) & (abs(start.normals[:, 0, 0]) < slack)
 
 
@@ -36,8 +34,9 @@ def without_idle_modes(supports: Constraints, mesh: Mesh, degree: int) -> Constr
     free[np.searchsorted(nodes, supports.nodes)] = supports.projectors
 
     # The highest degree; at right angles also the radial value on the axis; and on the axis, all.
+    # A slight cone counts as flat: its true stress falls to zero, but nearer in than any cell.
     value = np.kron(np.append(edge_basis(degree - 1, np.zeros(1))[0], 0), [1, 0]) / degree
-    idle = np.multiply.outer(_square(geometry, rows, sides), np.outer(value, value))
+    idle = np.multiply.outer(_square(geometry, rows, sides, SMOOTH), np.outer(value, value))
     idle += np.diag(np.arange(size) >= size - 2)
     idle[geometry.x[rows, SIDES[sides, 1], 0] == 0] = np.eye(size)
     # A curved roller mixes the modes a little, so those that are mostly idle count.
@@ -66,5 +65,5 @@ def attainable(fit: Array, geometry: Geometry, rows: Array, sides: Array) -> Arr
     degree, bubble = geometry.degree, np.zeros((geometry.degree + 1, 2))
     bubble[[-3, -1], 0] = -((2 * degree - 3) ** -0.5), (2 * degree + 1) ** -0.5
     slope = edge_basis(degree, np.zeros(1))[0] @ edge_derivative(degree)
-    excess = fit[..., 0] @ slope / (slope @ bubble[:, 0]) * _square(geometry, rows, sides)
+    excess = fit[..., 0] @ slope / (slope @ bubble[:, 0]) * _square(geometry, rows, sides, STRAIGHT)
     return fit - excess[:, None, None] * bubble
