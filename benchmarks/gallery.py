@@ -1,4 +1,4 @@
-"""The gallery's pictures, and CalculiX's values for the three parts that have no formula.
+"""The gallery's pictures, and CalculiX's values for the parts that have no formula.
 
 python benchmarks/gallery.py pictures
 apt-get install calculix-ccx && python benchmarks/gallery.py calculix
@@ -77,14 +77,17 @@ def _stresses(name: str, kind: str, groups: tuple[str, str], load: tuple, size: 
     gmsh.finalize()
     if np.linalg.det(x[cells[0, 1:3]] - x[cells[0, 0]]) < 0:
         cells = cells[:, [0, 2, 1, 5, 4, 3]]
-    forces = _forces(x, loaded, load[0])
-    forces *= THIN * load[1] / np.linalg.norm(forces.sum(axis=0))
+    if ring := kind.startswith("CAX"):
+        forces = _forces(x, loaded, lambda x: 2 * np.pi * x[..., :1] * load[0](x))
+    else:
+        forces = _forces(x, loaded, load[0])
+        forces *= THIN * load[1] / np.linalg.norm(forces.sum(axis=0))
     lines = ["*NODE", *(f"{i}, {x[i, 0]:.12g}, {x[i, 1]:.12g}" for i in np.unique(cells))]
     lines.append(f"*ELEMENT, TYPE={kind}, ELSET=all")
     lines += [", ".join(map(str, (i, *cell))) for i, cell in enumerate(cells, 1)]
     lines += ["*MATERIAL, NAME=m", "*ELASTIC", "210e3, 0.3"]
     lines += ["*SOLID SECTION, ELSET=all, MATERIAL=m", str(THIN), "*STEP", "*STATIC", "*BOUNDARY"]
-    lines += [*(f"{i}, 1, 2" for i in np.unique(held)), "*CLOAD"]
+    lines += [*(f"{i}, {1 + ring}, 2" for i in np.unique(held)), "*CLOAD"]
     lines += [f"{i}, {a + 1}, {forces[i, a]:.10e}" for i in np.unique(loaded) for a in (0, 1)]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "job.inp").write_text("\n".join([*lines, "*EL FILE", "S", "*END STEP\n"]))
@@ -93,6 +96,11 @@ def _stresses(name: str, kind: str, groups: tuple[str, str], load: tuple, size: 
     rows = [line for line in block.splitlines() if line.startswith(" -1")]
     stress = [[float(row[13 + 12 * i : 25 + 12 * i]) for i in (0, 1, 3, 2)] for row in rows]
     return np.column_stack([x[[int(row[3:13]) for row in rows]], stress])
+
+
+def _in_the_vessel(x: np.ndarray) -> np.ndarray:
+    normal = np.stack([x[..., 0], 4 * np.maximum(x[..., 1], 0)], axis=-1)
+    return 5 * normal / np.linalg.norm(normal, axis=-1, keepdims=True)
 
 
 def calculix() -> None:
@@ -124,8 +132,25 @@ def calculix() -> None:
             lambda x, y, n=n: (0.4 + math.hypot(abs(x) - 11.3, abs(y) - 6)) / n,
         )
         toe = principal(found[abs(found[:, 0]) < 20, 2:]).max()
-        rows.append([str(n), f"{hole:.2f}", f"{root:.2f}", f"{toe:.2f}"])
-    print(table(["Fineness", "Lug, sideways", "Gear tooth", "Cruciform"], rows))
+        pull = (lambda x: 0 * x + [0, 150e3 / (np.pi * 25**2)],)
+        found = _stresses(
+            "grooved-shaft",
+            "CAX6",
+            ("middle", "end"),
+            pull,
+            lambda x, y, n=n: (1 + math.hypot(x - 20, y)) / n,
+        )
+        groove = principal(found[:, 2:]).max()
+        found = _stresses(
+            "vessel-head",
+            "CAX6",
+            ("cut", "inside"),
+            (_in_the_vessel,),
+            lambda x, y, n=n: (20 + math.hypot(x - 480, y - 70) / 2) / n,
+        )
+        knuckle = np.ptp(principal(found[found[:, 0] > 100, 2:]), axis=1).max()
+        rows.append([str(n), *(f"{value:.2f}" for value in (hole, root, toe, groove, knuckle))])
+    print(table(["Fineness", "Lug, sideways", "Gear tooth", "Cruciform", "Shaft", "Head"], rows))
 
 
 if __name__ == "__main__":

@@ -44,6 +44,17 @@ def test_cruciform():
     assert result.verdict.safety_factor == pytest.approx(225 / result.governing.value)
 
 
+def test_grooved_shaft():
+    check("grooved-shaft", solved("grooved-shaft").governing.value, 261.81, 1e-3)
+
+
+def test_vessel_head():
+    result = solved("vessel-head")
+    check("vessel-head", result.governing.value, 194.55, 1e-3)
+    # Away from the head, statics gives the mean hoop stress p r / t.
+    assert result.paths["shell"].linearized.hoop_membrane == pytest.approx(125, rel=2e-3)
+
+
 def test_hook():
     """Golovin's curved bar, which knows neither the shank nor how the load is spread."""
     a, b = 20, 50

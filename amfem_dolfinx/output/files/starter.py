@@ -68,7 +68,7 @@ def starter_text(file: str, contents: Contents) -> str:
             f"# layers = {_quoted([printable(name) for name in contents.layers])}",
         ]
     lines += [
-        'model = "plane_stress"                # a thin plate; "plane_strain" for a long body',
+        'model = "plane_stress"                # a thin plate; or "plane_strain", "axisymmetric"',
         "thickness = 1",
         "material = { E = 210e3, nu = 0.3 }    # steel, in MPa",
         "",
