@@ -137,11 +137,6 @@ def check(problem: Problem) -> CheckedProblem:
     totals = {name: checked_totals(name, value, names) for name, value in given.items()}
     if revolved:
         totals = {name: of_ring(name, value) for name, value in totals.items()}
-        for other in contacts.values():
-            raise InputError(
-                f"{other.place}.contact: it is not solved for a body of revolution. Give a "
-                "pressure, a roller or a spring."
-            )
     cracks = {}
     for name, crack in problem.cracks.items():
         place = f"{CRACK}{name}"

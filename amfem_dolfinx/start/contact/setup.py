@@ -109,11 +109,10 @@ def contact_setup(draft: Draft, sites: list[Site]) -> ContactSetup:
     centres = {surface.name: surface.pin.centre for surface in surfaces if surface.pin}
     width = float(2 * geometry.area.sum() / geometry.lengths[draft.mesh.across == NONE].sum())
     balance, normals = _statics(draft, sites, surfaces)
-    rigid = dict.fromkeys(surface.name for surface in surfaces if not surface.face)
-    loose = [name for name in rigid if not draft.checked.revolved and _round_play(draft, name)]
-    for name, force in _resultants(balance, normals, loose).items():
+    loose = {name: found for name in others if (found := _round_play(draft, surfaces, name))}
+    for name, force in _resultants(balance, normals, list(loose)).items():
         if norm(force) > _BALANCE * balance.scale:
-            others = others | {name: _taken_up(draft, name, force)}
+            others = others | {name: _taken_up(others[name], *loose[name], force)}
     return ContactSetup(others, surfaces, all_pressed(surfaces), (), centres, balance, width)
 
 
@@ -235,27 +234,32 @@ def _statics(
     return found, normals
 
 
-def _round_play(draft: Draft, name: str) -> tuple[Array, float, float] | None:
+def _round_play(
+    draft: Draft, surfaces: tuple[ContactSurface, ...], name: str
+) -> tuple[Array, float, float] | None:
     """Return the centre, signed radius and clearance, if a circle has one clearance all round."""
-    gap = draft.checked.contacts[name].gap
-    if gap.degree > 0 or (play := float(gap(np.zeros(2))[0])) <= 0:
+    gap, (first, *more) = draft.checked.contacts[name].gap, [s for s in surfaces if s.name == name]
+    if draft.checked.revolved or gap.degree > 0 or (play := float(gap(np.zeros(2))[0])) <= 0:
         return None
+    if face := first.face:
+        drawn = drawn_gaps(sides_along(draft, first), twin_sides(draft, face), face)
+        if more or abs(drawn).max() > 1e-3 * play:
+            return None
     try:
-        centre, radius = circle_of(edge_set(draft, name), name)
+        centre, radius = circle_of(edge_set(draft, first.edges), name)
     except InputError:
         return None
     return (centre, radius, play) if play / radius < 1 else None
 
 
-def _taken_up(draft: Draft, name: str, force: Array) -> Counterpart:
+def _taken_up(
+    other: Counterpart, centre: Array, radius: float, play: float, force: Array
+) -> Counterpart:
     """Give a round pin with play the exact gap for the `force` (2,) that it exerts.
 
     Small motions would leave the gap c (1 - cos a) at the angle a from where it touches a hole of
     radius R. Near there, that is too little by the factor 1 - c / R.
     """
-    other, circle = draft.checked.contacts[name], _round_play(draft, name)
-    assert circle is not None
-    centre, radius, play = circle
     (cx, cy), (ax, ay) = centre.tolist(), (force / norm(force) / radius).tolist()
     cosine, part = (X - cx) * ax + (Y - cy) * ay, play / radius
     # In radii: the distance to the pin's centre, and what small motions take it to be.

@@ -1,0 +1,11 @@
+SetFactory("OpenCASCADE");
+Circle(1) = {0, 0, 0, 20};
+Circle(2) = {0, 0, 0, 35};
+Curve Loop(1) = {1};
+Plane Surface(1) = {1};
+Curve Loop(2) = {2};
+Curve Loop(3) = {1};
+Plane Surface(2) = {2, 3};
+Physical Surface("hub") = {1};
+Physical Surface("ring") = {2};
+Physical Curve("fit") = {1};
