@@ -47,6 +47,7 @@ EVERY_KEY = {
     ],
     "every-key-drawing": ["criterion", "probes", "strength", "toughness"],
     "every-key-contact": ["probes"],
+    "every-key-pair": [],
 }
 WORDS = {"true": "false", "plane_stress": "plane_strain", "plane_strain": "plane_stress"}
 WORDS |= {"auto": "file", "as_given": "auto", "tsai_wu": "max_stress", '"rim"': '"frame"'}
