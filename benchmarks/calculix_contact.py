@@ -27,7 +27,7 @@ def compare(folder: Path) -> None:
             # It prints each increment.
             theirs = calculix(deck(fineness), folder)[0][-2:]
             pull = blocks((folder / "ccx.dat").read_text(), "total force")[-1][0]
-            miss = abs(theirs - ours).max() / abs(ours).max(), abs(pull / force - 1)
+            miss = abs(theirs - ours).max() / abs(ours).max(), abs(pull - force) / max(force, 1)
             row = *(f"{u:11.4e}" for u in theirs.flat), f"{pull:10.4f}"
             print(f"   ccx x {fineness}", *row, " differ by {:.1e} and {:.1e}".format(*miss))
 

@@ -87,3 +87,12 @@ def test_rotor():
         assert bore["stress"]["yy"] == pytest.approx(hoop, abs=bore["error"]["stress"])
     assert table.worst["case"] == "overspeed" and "Warning" not in repr(table)
     check("rotor", table.worst["governing"], hoops[2], 1e-3)
+
+
+def test_shrink_fit():
+    """Lame's ring on a disc. Warming takes 20 (23e-6 - 12e-6) per kelvin off the interference."""
+    softness = 20 * (((35**2 + 20**2) / (35**2 - 20**2) + 0.33) / 70e3 + 0.7 / 210e3)
+    problem = am.load(EXAMPLES / "shrink-fit" / "shrink-fit.toml")
+    cold, hot = (am.solve(problem.case(name)) for name in ("cold", "hot"))
+    assert cold.verdict.status == "holds" and not hot.contacts["fit"].zones
+    check("shrink-fit", cold.contacts["fit"].max_pressure, 0.03 / softness, 1e-4)

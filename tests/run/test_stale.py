@@ -47,14 +47,13 @@ EVERY_KEY = {
     ],
     "every-key-drawing": ["criterion", "probes", "strength", "toughness"],
     "every-key-contact": ["probes"],
-    "every-key-pair": [],
 }
 WORDS = {"true": "false", "plane_stress": "plane_strain", "plane_strain": "plane_stress"}
 WORDS |= {"auto": "file", "as_given": "auto", "tsai_wu": "max_stress", '"rim"': '"frame"'}
 
 
 def test_the_problems_that_are_changed_use_every_key():
-    problems = [am.load(CASES / name / "p.toml") for name in EVERY_KEY]
+    problems = [am.load(CASES / name / "p.toml") for name in [*EVERY_KEY, "every-key-pair"]]
     items = [*problems, *(problem.material for problem in problems)]
     for key in ("boundary", "regions", "points", "cracks", "paths"):
         items += [item for problem in problems for item in getattr(problem, key).values()]
