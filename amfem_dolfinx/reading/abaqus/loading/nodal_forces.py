@@ -47,7 +47,7 @@ _FEEBLE = 0.02, 1e-3
 _BY_DESIGN = 0.005
 #: Of the change of a load along a side: what its samples resolve of a kink there.
 _RESOLVED = 1e-3
-#: Of a point force: the most by which its fit may miss any node, beyond the digits.
+#: Of a point force, or of a node's share: a fit that misses by less, beyond the digits, has it.
 _CLEAR = 1e-3
 #: So many terms keep a formula within the length that a problem file allows.
 _TERMS = 6
@@ -295,10 +295,14 @@ class _Fitter:
             band += vague[:, None] * sizes
             whole = (band * strip.measure).sum() + sum(norm(points(c)).sum() for c in changes)
             local = band.max(axis=1) + (norm(misses) / self.lengths)[strip.rows].max(axis=1)
-            if fit.excess.any():
-                # It is not the load that was meant, so what it has between the nodes is a guess.
-                load = values(weights).sum(axis=2)
-                local += 2 * norm(load - strip.interpolated(load[:, NODES])).max(axis=1)
+            # As far as it is not the load that was meant, what it has between the nodes is a guess.
+            load, inexact = (
+                values(weights).sum(axis=2),
+                (fit.excess / mean.repeat(2)).max() / _CLEAR,
+            )
+            local += (
+                2 * min(inexact, 1) * norm(load - strip.interpolated(load[:, NODES])).max(axis=1)
+            )
             spread = forces - lone - residual * left_out
             if way >= EQUAL and weights.any():
                 # Equal shares say nothing of lengths, so only their sum gives the load's size.
