@@ -52,8 +52,8 @@ void release(Tree *t, int whole) {
 
 /* ---- The tree ---- */
 
-/* Choose the neighbour with which `f` makes the least fill for each pivot, if that is below `least`.
-   Returns whether it has any neighbour. `shared` is zero before and after. */
+/* Choose the neighbour with which `f` makes the least fill for each pivot, if that is below
+   `least`. Returns whether it has any neighbour. `shared` is zero before and after. */
 static int choose(Tree *t, Front *f, const Node *nodes, int *shared, double least) {
     int linked = 0;
     f->partner = NULL;
@@ -79,11 +79,14 @@ static Front *merge(Tree *t, Front *a, Front *b, Node *nodes) {
     if (a->name > b->name) return merge(t, b, a, nodes);
     int index = t->count++, most = rest(a) + rest(b);
     Front *f = t->fronts + index;
-    *f = (Front){.child = {a, b}, .size = a->size + b->size + 1, .name = mix(mix(a->name) + b->name)};
+    f->child[0] = a, f->child[1] = b;
+    f->size = a->size + b->size + 1;
+    f->name = mix(mix(a->name) + b->name);
     if (!(f->nodes = malloc((2 * most + 1) * sizeof(int)))) return NULL;
     a->parent = b->parent = f;
     a->places = f->nodes + most, b->places = a->places + rest(a);
-    /* The children give up their nodes. Those left with no holder are listed, and then the rest. */
+    /* Pass 0 takes the children's nodes from them. Pass 1 lists those left with no holder, which
+       are the pivots, and pass 2 the others. */
     for (int pass = 0; pass < 3; pass++) {
         for (int c = 0; c < 2; c++)
             for (int i = 0; i < rest(f->child[c]); i++) {
@@ -140,6 +143,7 @@ Tree *analyse(int block, int items, int node_count, const int64_t *starts, const
     int *shared = calloc(total, sizeof(int));
     int fine = t && nodes && shared && (t->fronts = calloc(total, sizeof(Front))) &&
                (t->order = calloc(total, sizeof(Front *)));
+    /* Three holders that never let go: a kept node is neither a pivot nor a link between two. */
     for (int i = 0; fine && i < node_count; i++) nodes[i].holders = 3 * kept[i];
     for (int i = 0; fine && i < items + 2; i++) {
         Front *f = t->fronts + t->count++;
@@ -159,7 +163,8 @@ Tree *analyse(int block, int items, int node_count, const int64_t *starts, const
     }
     fine = fine && grow(t, nodes, shared);
     free(nodes), free(shared);
-    if (!fine) return t ? release(t, 1), NULL : NULL;
+    if (!fine && t) release(t, 1);
+    if (!fine) return NULL;
     t->block = block, t->fronts[total - 1].position = total - 1;
     for (size_t i = total; i--;) {
         Front *f = t->fronts + i, *a = f->child[0], *b = f->child[1];
@@ -266,7 +271,7 @@ int remainder_of(const Tree *t, int **nodes, double **update) {
 
 /* Solve with the factor, or `back` with its transpose, in place, for `loads` vectors of this
    `length`. `y` has room for the widest front. */
-void sweep(const Tree *t, int back, double *vectors, int loads, int64_t length, double *restrict y) {
+void sweep(const Tree *t, int back, double *vectors, int loads, int64_t length, double *y) {
     size_t block = t->block;
     for (int at = 0; at < t->count; at++) {
         const Front *f = t->order[back ? t->count - 1 - at : at];
