@@ -7,6 +7,7 @@ from functools import cache
 from mpi4py import MPI
 
 from amfem_dolfinx.base.jobs import cores, stated
+from amfem_dolfinx.errors import SolverError
 
 # More gain little, since over half of a run stays on one.
 _MOST = 4
@@ -26,4 +27,11 @@ def each[T](work: Callable[[T], None], items: Iterable[T]) -> None:
             work(item)
         return
     with ThreadPoolExecutor(count()) as pool:
-        list(pool.map(work, items))
+        try:
+            results = pool.map(work, items)
+        except RuntimeError as error:
+            raise SolverError(
+                "a thread could not start: memory, or the limit on processes, ran out. Set "
+                "AMFEM_THREADS=1."
+            ) from error
+        list(results)

@@ -2,6 +2,7 @@
 
 import resource
 from dataclasses import replace
+from unittest.mock import Mock
 
 from mpi4py import MPI
 
@@ -85,6 +86,24 @@ def test_many_loads_at_once_are_those_one_by_one(how):
     assert solver.solve(loads) == pytest.approx(alone, rel=1e-9)
     assert bool(solver.iterations) == (how == "cg")
     solver.destroy()
+
+
+@pytest.mark.parametrize("option", ["ksp_diagonal_scale", "ksp_monitor_true_residual"])
+def test_petsc_options_that_look_at_the_matrix_work(option):
+    mesh, options = am.initial_mesh(am.load("cook")), PETSc.Options("amfem_")
+    options[option] = None
+    try:
+        found = am.solve_on(mesh)
+    finally:
+        del options[option]
+    assert found.stress_norm == pytest.approx(am.solve_on(mesh).stress_norm, rel=1e-10)
+
+
+def test_a_thread_that_cannot_start_is_a_clear_error(monkeypatch):
+    monkeypatch.setattr(threads, "count", lambda: 2)
+    monkeypatch.setattr("threading.Thread.start", Mock(side_effect=RuntimeError))
+    with pytest.raises(am.SolverError, match="AMFEM_THREADS=1"):
+        threads.each(abs, range(9))
 
 
 def solved(system):

@@ -19,6 +19,9 @@ from amfem_dolfinx.mesh.numbering import Numbering
 
 log = logging.getLogger("amfem_dolfinx")
 
+# How PETSc's options begin that read a matrix's entries.
+_ASSEMBLED = ("pc_", "mat_", "ksp_diagonal_scale")
+
 
 class Factor:
     """The context of a PETSc shell matrix that sums the `blocks`, and of its exact inverse."""
@@ -119,9 +122,9 @@ def direct(
     """Factor the sum of the `blocks` of a mesh's cells. Collective. Raises SolverError on failure.
 
     MUMPS takes the whole matrix without `tree`, if round-off leaves a pivot that is not positive,
-    or if the user's options for this `prefix` are about PETSc's own preconditioners.
+    or if the user's options for this `prefix` need its entries.
     """
-    if tree and not any(key.startswith(("pc_", "mat_")) for key in PETSc.Options(prefix).getAll()):
+    if tree and not any(key.startswith(_ASSEMBLED) for key in PETSc.Options(prefix).getAll()):
         factor = Factor(blocks, row_keys(flat(mesh.cells["x"]).view(np.int64)), prefix)
         if factor.definite:
             return TreeSolver(factor, blocks.numbering, blocks.block, prefix)
