@@ -154,7 +154,10 @@ class _Integral:
         return [self.williams(-order, a, *polar) for order, a in _MODES], u
 
     def over_cells(self, rows: Array, ref: Array, weights: Array) -> Array:
-        """Integrate over cells, for each mode: the value, and its change with the stress of w."""
+        """Integrate over cells, for each mode: the value, and its change with the stress of w.
+
+        Last comes the size of that change in a ring's hoop terms, which reach into the tip's cells.
+        """
         fields, geometry = self.fields, self.fields.geometry
         duals, u = self._state(rows, ref)
         basis = cell_basis(geometry.degree, ref)
@@ -183,8 +186,8 @@ class _Integral:
             flux = _work(_acting(dual, slope), u) - _work(_acting(stress, slope), v)
             thermal = dual[0] * strain[0] + _work(dual[1], strain[1])
             source = _work(self._vector(force), v) + 2 * thermal
-            change = _work(_acting(gap, slope) - q * self._vector(missed), v)
-            found.append([np.vdot(measure, flux + q * source), np.vdot(measure, change)])
+            change, hoop = _work(_acting(gap, slope), v), q * abs(_work(self._vector(missed), v))
+            found.append([np.vdot(measure, part) for part in (flux + q * source, change, hoop)])
         return np.array(found)
 
     def over_faces(self) -> Array:
@@ -239,7 +242,7 @@ def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = Non
     inside = integral.q.any(axis=1)
     counted = inside & (loaded | fields.model.revolved | (integral.q < 1).any(axis=1))
     vertex = np.where(integral.at_tip.any(axis=1), integral.at_tip.argmax(axis=1), NONE)
-    sums = np.zeros((3, 2))
+    sums = np.zeros((3, 3))
     with together(fields.comm):
         for at in (NONE, 0, 1, 2):
             if len(rows := np.flatnonzero(counted & (vertex == at))):
@@ -250,7 +253,7 @@ def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = Non
     sums[1] *= not tip.half
     # The pressure on both faces does no work on the dual field of shear, but on the other two.
     sums[::2] *= not tip.closed
-    (first, second, t_stress), change = sums[:, 0].tolist(), abs(sums[:2, 1]).max()
+    (first, second, t_stress), change = sums[:, 0].tolist(), abs(sums[:2, 1:]).sum(axis=1).max()
     law = integral.law
     compliance = (law.flexibility[0] + law.flexibility[2]) / 2
     # Both answers can err alike. The squared error near the tip is energy that it has not released.
@@ -267,7 +270,7 @@ def crack_tip(fields: Fields, bound: Bound, tip: Tip, radius: float | None = Non
     error += _K_BY_STRESS * total(fields.comm, carried)
     error += bound.unseen.relative * (size + abs(t_stress) * np.sqrt(radius))
     error += width_error(fields.model, tip)
-    t_error = abs(sums[2, 1]) + _T_BY_K * error / np.sqrt(radius)
+    t_error = abs(sums[2, 1:]).sum() + _T_BY_K * error / np.sqrt(radius)
     if fields.model.of_range and first < 0:
         first, second, t_stress = -first, -second, -t_stress
     kink = np.degrees(2 * np.arctan2(-2 * second, first + np.hypot(first, np.sqrt(8) * second)))
