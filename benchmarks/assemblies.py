@@ -1,6 +1,5 @@
-"""Contact between elastic bodies: against closed forms, on seeded assemblies, and its cost.
+"""Contact between elastic bodies: on seeded assemblies, and its cost. contact.py has closed forms.
 
-python benchmarks/assemblies.py known [resumed]      (also under mpirun)
 python benchmarks/assemblies.py seeded [FIRST [LAST]]
 python benchmarks/assemblies.py time
 """

@@ -19,6 +19,7 @@ import numpy as np
 import amfem_dolfinx as am
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "contact"))
+import assemblies
 import parts
 
 
@@ -60,6 +61,22 @@ def known(folder: Path, how: str = "") -> None:
     (tip,), face = result.crack_tips, result.contacts["face"]
     row("closing crack, K", tip.K_I, tip.error, exact, 1e-5, 1e-3)
     row("closing crack, end", face.zones[0][1][0], face.end_error, -1 / 3, 1e-5, 1e-3)
+    fit, exact = solve(assemblies.shrink_fit(folder)).contacts["fit"], assemblies.fit_pressure(0.02)
+    row("shrink fit", fit.max_pressure, fit.error, exact, 0, 1e-4)
+    missed += ["loosened fit"] * len(
+        solve(assemblies.shrink_fit(folder, 2e-3)).contacts["fit"].zones
+    )
+    # Hertz's are half planes, and these radii are 55 and 83 times the half width.
+    tread, (width, exact) = (
+        solve(assemblies.cylinders(folder)).contacts["tread"],
+        assemblies.hertz(),
+    )
+    row("cylinders, half width", tread.zones[0][1][0], tread.end_error, width, 4e-4, 5e-3)
+    row("cylinders, pressure", tread.max_pressure, tread.error, exact, 1, 5e-3)
+    top = solve(assemblies.pinned_lug(folder, am.Material(E=7e10, nu=0.3))).governing
+    row("stiff pin, peak", top.value, top.error, 268.496, 1e-3, 1e-3)
+    tip = solve(assemblies.bent_crack(folder)).crack_tips[1]
+    row("whole crack, K", tip.K_I, tip.error, (2 / 3) ** 1.5 * math.sqrt(math.pi), 1e-5, 1e-3)
     if missed:
         sys.exit(f"missed: {', '.join(missed)}")
 

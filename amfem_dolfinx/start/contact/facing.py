@@ -14,7 +14,6 @@ import numpy as np
 from amfem_dolfinx.base.arrays import Array, cross, dot, norm
 from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.mesh.geometry import Sides
 from amfem_dolfinx.start.contact.surfaces import OrientedSides
 from amfem_dolfinx.start.serial_mesh import SerialMesh, edge_keys
 
@@ -38,10 +37,8 @@ class Run:
             steps[on] = spans * steps[on].sum() / spans.sum()
         self.breaks = np.append(0, np.cumsum(steps))
         self.length = float(self.breaks[-1])
-        count = _PER_SIDE * len(steps)
-        self.samples = np.interp(
-            np.arange(count + 1), np.arange(0, count + 1, _PER_SIDE), self.breaks
-        )
+        inner = self.breaks[:-1, None] + np.outer(steps, np.arange(_PER_SIDE) / _PER_SIDE)
+        self.samples = np.append(inner, self.length)
         #: The intervals that have a twin already.
         twinned = np.isin(mesh.keys[sides.rows, sides.sides], edge_keys(mesh.twins))
         self.taken = [(self.breaks[n], self.breaks[n + 1]) for n in np.flatnonzero(twinned)]
@@ -55,7 +52,7 @@ class Run:
 
     def at(self, places: Array) -> tuple[Array, Array]:
         """Return the points and outward normals (n, 2) at these places (n,)."""
-        along: Sides = self.mesh.geometry.true_sides(*self._located(places))
+        along = self.mesh.geometry.true_sides(*self._located(places))
         return along.points[:, 0], along.normals[:, 0]
 
     def bends(self, places: Array) -> Array:
@@ -122,7 +119,7 @@ class Facing:
         lead, (y, _) = self.lead, self.other.polygon
         x, n = (part[near := nearest(y, lead.polygon[0])[1]] for part in lead.polygon)
         feet = lead.samples[near] + cross(n, y - x)
-        places = np.unique(np.clip(np.append(lead.samples, feet), 0, lead.length).round(12))
+        places = np.unique(np.clip(np.append(lead.samples, feet), 0, lead.length))
         places = (places[1:] + places[:-1])[np.diff(places) > 1e-9 * lead.length] / 2
         return places, *self.hits(places)
 

@@ -23,6 +23,8 @@ from amfem_dolfinx.start.serial_mesh import edge_keys
 
 # Of a body's mean width. Edges that overlap by more stand back to back, and do not face each other.
 _OVERLAP = 0.25
+# Of the body's size, beyond the least gap: edges further apart could meet only by a large motion.
+_FAR = 0.1
 # Of the body's size: a curve whose parameter misses its twin's by less is kept as it is.
 _EVEN = 1e-11
 
@@ -52,23 +54,15 @@ def _facings(draft: Draft, other: Counterpart) -> list[tuple[Facing, Run]]:
     pairs = combinations(runs(*names), 2) if alike else product(*map(runs, names))
     body, rim = mesh.cells["body"], (mesh.geometry.lengths * (mesh.across == NONE)).sum(axis=1)
     widths, found = 2 * np.bincount(body, mesh.geometry.area) / np.bincount(body, rim), []
+    touching = 1e-3 * SAME * draft.size
     for one, two in pairs:
         gaps = (-_OVERLAP * widths[[one.body, two.body]].min(), np.inf)
-        if both := facing(one, two, gaps if other.partner else _touching(draft)):
+        if both := facing(one, two, gaps if other.partner else (-touching, touching)):
             found.append((both, _reported(both) if alike else one))
     found.sort(key=lambda each: each[0].least_gap)
-    # Beyond a quarter of its own length, a run could reach the other only by a large motion.
-    return [
-        (replace(both, gaps=(both.gaps[0], min(both.gaps[1], most))), own)
-        for both, own in found
-        for most in [abs(found[0][0].least_gap) + min(both.lead.length, both.other.length) / 4]
-        if both.least_gap < most
-    ]
-
-
-def _touching(draft: Draft) -> tuple[float, float]:
-    """Return the gaps between which two edges lie on each other."""
-    return -1e-3 * SAME * draft.size, 1e-3 * SAME * draft.size
+    most = abs(found[0][0].least_gap) + _FAR * draft.size if found else 0.0
+    near = [(both, own) for both, own in found if both.least_gap < most]
+    return [(replace(b, gaps=(b.gaps[0], min(b.gaps[1], most))), own) for b, own in near]
 
 
 def _reported(both: Facing) -> Run:
@@ -102,8 +96,9 @@ class _Stations:
         self.run, self._mender, self.places = run, mender, run.breaks.tolist()
         self.vertices = [*run.sides.vertices[:, 0].tolist(), int(run.sides.vertices[-1, 1])]
         self.slack = min(SAME * run.mesh.size, 0.01 * run.sides.lengths.min())
-        # The first vertex stays, and those at which anything changes.
-        mender.pinned |= {self.vertices[0], self.vertices[-1]}
+        # Its ends stay, and those at which anything changes.
+        self.ends = {self.vertices[0], self.vertices[-1]}
+        mender.pinned |= self.ends
         mender.pinned |= {a for a, b in pairwise(self.vertices) if mender.behind(a, b) is None}
 
     def between(self, start: float, stop: float) -> list[tuple[float, int]]:
@@ -140,34 +135,27 @@ def _paired(draft: Draft, name: str, other: Counterpart, found: list[tuple[Facin
     number = sum(bool(patch.face) for patch in draft.legend.patches.values()) // 2
     for both, own in found:
         places, theirs = both.closest()
-        if not (both.lead.free(places) & both.other.free(theirs)).any():
+        # Edges that are further off than others may well lie behind those.
+        nearest = both.least_gap < found[0][0].least_gap + 100 * SAME * draft.size
+        if nearest and not (both.lead.free(places) & both.other.free(theirs)).any():
             raise InputError(
                 f"{other.place}.contact: at {at(both.lead.at(places)[0][0])} these edges face "
                 "another counterpart too. Select shorter stretches of the two boundaries."
             )
+        sides = stations[both.lead], stations[both.other]
+        corners = {n for one in sides if not one.run.closed for n in one.ends}
         for places, theirs in both.stretches():
-            lead, follower = stations[both.lead], stations[both.other]
             adjusted = _adjusted(both.hits(places)[1], other, draft.size)
-            chains = _match(mender, lead, follower, places, theirs, other.place)
+            chains = _match(mender, *sides, places, theirs, other.place)
             # Where both runs go on, the stretch ends only because they have turned apart.
-            stop = [
-                any(
-                    not one.run.closed and n in one.vertices[:: len(one.vertices) - 1]
-                    for one, n in zip((lead, follower), pair)
-                )
-                for pair in list(zip(*chains))[:: len(chains[0]) - 1]
-            ]
-            for run, vertices, way in ((both.lead, chains[0], 1), (both.other, chains[1], -1)):
-                first, last = (not end and vertices[0] != vertices[-1] for end in stop[::way])
-                start, flags = np.array(mender.x[vertices[::way][0]]), (run is own, way > 0)
-                faces.append(
-                    (
-                        ContactFace(
-                            name, number, *flags, start, other.gap, (first, last), adjusted
-                        ),
-                        vertices,
-                    )
-                )
+            ends = [{chain[end] for chain in chains} for end in (0, -1)]
+            first, last = (not pair & corners and ends[0] != ends[1] for pair in ends)
+            for one, chain, fades in zip(
+                sides, (chains[0], chains[1][::-1]), ((first, last), (last, first))
+            ):
+                flags, start = (one.run is own, one is sides[0]), np.array(mender.x[chain[0]])
+                face = ContactFace(name, number, *flags, start, other.gap, fades, adjusted)
+                faces.append((face, chain))
             number += 1
     draft = replace(draft, mesh=mender.mesh())
     for face, vertices in faces:
