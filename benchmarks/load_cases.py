@@ -19,7 +19,7 @@ from common import REPEATS, ROOT, am
 PINS = ROOT.parent / "shared" / "cases" / "solver" / "many-pins"
 
 
-def timed(*runs: Callable[[], Any], repeats: int = REPEATS) -> tuple[list[float], list[Any]]:
+def timed(*runs: Callable[[], Any], repeats: int) -> tuple[list[float], list[Any]]:
     """Make the runs in turns. Return the median seconds of each, and what it gave."""
     seconds, found = [[] for _ in runs], [None] * len(runs)
     for _ in range(repeats):
