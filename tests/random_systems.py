@@ -63,6 +63,9 @@ class RandomSystem:
         self.names = np.flatnonzero(mine).astype(np.uint64)
         self._packed, self._kinds = symmetric.packed(matrices), kinds[mine]
 
+    def whole(self):
+        return self.extra
+
     def parts(self):
         return [(np.arange(len(self._kinds)), self._packed, self._kinds)]
 

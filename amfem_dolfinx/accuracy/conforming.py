@@ -102,7 +102,10 @@ def _minimized(solution: Solution, operator: _Operator) -> Conforming:
 
     # Starting from the average of u, one pass is enough against round-off.
     ref, to_coefficients = nodal_basis(degree + 1)
-    w = cell_basis(degree - 1, ref) @ solution.displacement_coefficients
+    u = solution.displacement_coefficients.copy()
+    # With its drift, u meets the rigid edge at which the free motions are stopped.
+    u[:, :3] += solution.drift
+    w = cell_basis(degree - 1, ref) @ u
     sums = nodes.sum(np.pad(w[:, : 3 * degree + 3], ((0, 0), (0, 0), (0, 1)), constant_values=1))
     w = flat(w)
     w[:, outer] = flat((supports.free(sums[:, :2] / sums[:, 2:]) + prescribed)[nodes.of_cell])

@@ -1,7 +1,6 @@
 """Run the adaptive algorithm: solve, estimate, mark, refine."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
 
 from amfem_dolfinx.accuracy.estimator import Estimate, estimate
 from amfem_dolfinx.adapt.history import LoopState
@@ -17,28 +16,27 @@ from amfem_dolfinx.problem.options import Options
 type StoppingTest = Callable[[Solution, Estimate, Options, LoopState], Assessment]
 
 
-@dataclass
-class Case:
-    """The loads of one model, and what the loop remembers of them."""
+def adapt(
+    mesh: Mesh,
+    options: Options,
+    cases: list[tuple[Model, LoopState]],
+    assess: StoppingTest,
+    settle: Callable[[list[Assessment]], list[Assessment]],
+) -> Iterator[Mesh]:
+    """Solve and refine until each case of loads is done. Yield each new mesh before it is solved.
 
-    model: Model
-    memory: LoopState
-    #: Decides whether the loop ends for this case, and is told of each step.
-    assess: StoppingTest
-
-
-def adapt(mesh: Mesh, options: Options, cases: list[Case]) -> Iterator[Mesh]:
-    """Solve and refine until each case is done. Yield each new mesh before it is solved.
-
-    The cases have one operator, which is factored once on each mesh. Collective.
+    The cases have one operator, which is factored once on each mesh. `settle` is told of each
+    step, and may end it otherwise. Collective.
     """
     how = options.degree, options.solver, options.condense, options.accuracy
     while True:
         with keeping(len(cases) > 1):
-            solutions = [solve_on(mesh.under(case.model), *how) for case in cases]
+            solutions = [solve_on(mesh.under(model), *how) for model, _ in cases]
         with keeping(len(cases) > 1):
-            found = [c.assess(s, estimate(s), options, c.memory) for c, s in zip(cases, solutions)]
-        cases = [replace(c, memory=one.memory) for c, one in zip(cases, found) if not one.done]
+            found = settle(
+                [assess(s, estimate(s), options, m) for s, (_, m) in zip(solutions, cases)]
+            )
+        cases = [(one.solution.mesh.model, one.memory) for one in found if not one.done]
         if not cases:
             return
         mesh = mark_and_refine([one for one in found if not one.done], options)

@@ -53,6 +53,7 @@ def superposed(system: System, solved: list[Solution]) -> Solution | None:
         stress_coefficients=stress,
         displacement_coefficients=summed("displacement_coefficients"),
         multiplier=summed("multiplier"),
+        drift=summed("drift"),
         iterations=0,
         stress_norm=norm,
         algebraic_error=float(summed("algebraic_error", abs(weights))),

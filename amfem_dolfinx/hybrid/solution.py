@@ -38,6 +38,8 @@ class Solution:
     fell_back: bool = False
     #: The linear solver that gave it: "direct", "mumps", "icc" or "two-level".
     solver: str = "direct"
+    #: The free rigid motion that was taken out of the displacement, in its first three modes.
+    drift: Array | float = 0.0
     #: If it is a sum of other solutions on the same operator: those, with their weights.
     terms: tuple[tuple[float, "Solution"], ...] = ()
 

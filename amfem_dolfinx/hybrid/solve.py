@@ -73,9 +73,11 @@ def solve_on(
 
     stress, displacement, multiplier = refined.unknowns
     displacement = displacement.reshape(-1, dimension(degree - 1), 2)
+    drift: Array | float = 0.0
     if system.free:
         weights = system.free.part_of(displacement)
-        displacement[:, :3] -= np.einsum("cbam,cm->cba", system.free.coefficients, weights)
+        drift = np.einsum("cbam,cm->cba", system.free.coefficients, weights)
+        displacement[:, :3] -= drift
     norm = np.sqrt(total(mesh.comm, system.compliance.energies(stress).sum()))
     found = Solution(
         system,
@@ -89,6 +91,7 @@ def solve_on(
         float(refined.magnitude),
         fell_back,
         "mumps" if fell_back else solver,
+        drift,
     )
     solved.append(found)
     return found

@@ -12,19 +12,16 @@ from functools import partial
 
 from mpi4py import MPI
 
-from amfem_dolfinx.accuracy.estimator import Estimate
 from amfem_dolfinx.accuracy.true_error import exact_displacement_error, exact_error
 from amfem_dolfinx.adapt.history import LoopState, Progress, Step
-from amfem_dolfinx.adapt.loop import Case, adapt
+from amfem_dolfinx.adapt.loop import adapt
 from amfem_dolfinx.adapt.presolve import presolved
 from amfem_dolfinx.adapt.stopping import Assessment, assess, with_bound
 from amfem_dolfinx.base.parallel import Comm, portable, raised_everywhere, rest, together, total
 from amfem_dolfinx.base.stopwatch import Stopwatch
 from amfem_dolfinx.contact.convergence import MOVED, ContactCheck
 from amfem_dolfinx.errors import InputError, SolverError
-from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.mesh import Mesh, Records
-from amfem_dolfinx.problem.options import Options
 from amfem_dolfinx.run.conclusion import Findings, conclude
 from amfem_dolfinx.run.setup import Setup
 from amfem_dolfinx.start.contact.active_sets import ActiveSets
@@ -89,11 +86,9 @@ class Driver:
         if self._presolve:
             meshes = [presolved(mesh, [run.last.model for run in runs], self.options)]
         else:
-            cases = [
-                Case(run.last.model, run.progress.memory, partial(run._step, check, origin))
-                for run in runs
-            ]
-            meshes = adapt(mesh, self.options, cases)
+            cases = [(run.last.model, run.progress.memory) for run in runs]
+            settle = partial(self._settle, runs, check, origin)
+            meshes = adapt(mesh, self.options, cases, check.assess if check else assess, settle)
         # What has been worked out for the first mesh goes when the loop has left it.
         del mesh
         for mesh in meshes:
@@ -104,26 +99,27 @@ class Driver:
                 break
             del mesh
 
-    def _step(
+    def _settle(
         self,
+        runs: list["Driver"],
         check: ContactCheck | None,
         origin: float,
-        solution: Solution,
-        estimate: Estimate,
-        options: Options,
-        memory: LoopState,
-    ) -> Assessment:
-        """Assess a solution and record it. If it is the last, conclude from it."""
-        found = (check.assess if check else assess)(solution, estimate, options, memory)
-        if total(solution.mesh.comm, int(self.interrupt.is_set())) and found.status != MOVED:
-            found = with_bound(found, options, "interrupted")
-        self._record(found, self._clock() - origin)
-        if found.done and found.status != MOVED:
-            with self.watch("output"):
-                self.last, zones = found.solution.mesh.records(), check.seen if check else None
-                self.findings = conclude(found, self.progress.history, options, zones)
-        self.status = found.status
-        return found
+        step: list[Assessment],
+    ) -> list[Assessment]:
+        """Record a step of the runs that go on, and conclude those that end. Ctrl-C ends all."""
+        if (
+            total(step[0].solution.mesh.comm, int(self.interrupt.is_set()))
+            and step[0].status != MOVED
+        ):
+            step = [with_bound(found, self.options, "interrupted") for found in step]
+        for run, found in zip([run for run in runs if not run.status], step):
+            run._record(found, self._clock() - origin)
+            if found.done and found.status != MOVED:
+                with self.watch("output"):
+                    run.last, zones = found.solution.mesh.records(), check.seen if check else None
+                    run.findings = conclude(found, run.progress.history, self.options, zones)
+            run.status = found.status
+        return step
 
     def _clock(self) -> float:
         """Read a clock that stands still during the exact-error integral and file output."""

@@ -125,11 +125,11 @@ def test_small_meshes_leave_ranks_idle_and_results_reach_them_all():
 def test_no_early_bound_where_a_singular_point_holds_the_error():
     mesh, verdicts = am.initial_mesh(am.load("lshape-mixed")), []
 
-    def noted(*given):
-        verdicts.append(assess(*given))
-        return verdicts[-1]
+    def noted(step):
+        verdicts.extend(step)
+        return step
 
-    list(loop.adapt(mesh, am.Options(8, 1e-5), [loop.Case(mesh.model, LoopState(), noted)]))
+    list(loop.adapt(mesh, am.Options(8, 1e-5), [(mesh.model, LoopState())], assess, noted))
     assert [verdict.bound is not None for verdict in verdicts] == [False, False, True]
     last = verdicts[-1]
     assert am.exact_error(last.solution) <= last.bound.absolute <= 1e-5 * last.solution.stress_norm

@@ -4,10 +4,11 @@ from unittest import mock
 
 import pytest
 from helpers import ROOT, rectangle
-from mounted import problem
+from mounted import E, problem
 
 import amfem_dolfinx as am
 from amfem_dolfinx.hybrid import correction
+from amfem_dolfinx.hybrid.linear import tree
 
 
 def rubber_strip(folder, length):
@@ -35,6 +36,31 @@ def test_rubber_that_fails_under_one_cap_is_solved_under_the_other(folder):
     with mock.patch.object(correction, "iterate", iterate):
         found = am.solve_on(mesh)
     assert found.stress_norm == pytest.approx(am.solve_on(mesh).stress_norm, rel=1e-8)
+
+
+def test_a_slender_body_that_floats_with_its_rigid_edge(folder):
+    edges = {
+        "a": {"where": "x == 0", "average": True, "ux": 0, "uy": 0, "rotation": 0},
+        "b": {"where": "x == 100", "rigid": True, "moment": 1},
+    }
+    result = am.solve(problem(rectangle(folder, 0, 0, 100, 1), edges, nu=0), max_steps=2)
+    assert result.status == "converged"
+    assert result.rigid["b"].rotation == pytest.approx(1200 / E, rel=1e-6)
+
+
+def test_rigid_edges_leave_the_fronts_as_small_as_clamps_do(folder):
+    def entries(**held):
+        pads = {f"p{n}": {"where": f"x >= {n} and x <= {n + 0.5}", **held} for n in range(1, 12)}
+        pads |= {
+            "wall": {"where": "x == 0", "fixed": True},
+            "end": {"where": "x == 12", "pressure": 1},
+        }
+        mesh = am.initial_mesh(problem(rectangle(folder, 0, 0, 12, 1), pads))
+        solution = am.solve_on(am.refine(mesh, am.mark_uniform(mesh), 2))
+        am.bound(solution, am.estimate(solution))
+        return tree._retired["amfem_bound_"].head.entries
+
+    assert entries(rigid=True) < 1.5 * entries(fixed=True)
 
 
 def test_corners_whose_cells_hide_their_circles_get_no_cells_for_false_peaks():

@@ -1,5 +1,6 @@
 """Load cases on one mesh and one operator."""
 
+import itertools
 import os
 import signal
 from dataclasses import replace
@@ -13,6 +14,7 @@ import amfem_dolfinx as am
 from amfem_dolfinx.accuracy import conforming
 from amfem_dolfinx.hybrid import solve as hybrid
 from amfem_dolfinx.run import driver
+from amfem_dolfinx.run.series import family
 
 LOOSE = {"tol": 1e-2, "point_tol": 1e-2, "degree": 3, "cells_per_rank": 40}
 
@@ -95,16 +97,22 @@ def test_a_case_that_fails_leaves_the_others_their_results(plate):
 
 def test_all_finish_their_step_at_ctrl_c_and_resume_together(plate, folder):
     def assess(*given):
-        driver.assess = original
-        os.kill(os.getpid(), signal.SIGINT)
+        if next(calls) == 1:
+            os.kill(os.getpid(), signal.SIGINT)
         return original(*given)
 
+    calls = itertools.count()
     original, how = driver.assess, {"out": folder / "out", **LOOSE, "tol": 2e-3}
     with mock.patch.object(driver, "assess", assess):
         stopped = am.solve_cases(plate, **how)
     assert stopped.columns["status"] == ["interrupted"] * 3 and all(stopped.columns["governing"])
+    assert [len(result["history"]) for result in stopped.results] == [1] * 3
     resumed = am.solve_cases(plate, resume=True, **how)
     assert resumed.columns["cells"] == am.solve_cases(plate, **how | {"out": None}).columns["cells"]
     said = []
     am.solve_cases(plate, resume=True, say=said.append, **how)
     assert said == [f"{name}: finished before" for name in plate.cases]
+    changed = replace(plate, body_force=[0, 1e-2])
+    with mock.patch.object(family, "run_row", side_effect=AssertionError):
+        assert am.solve_cases(changed, resume=True, say=said.append, **how).worst
+    assert said[-1] == "heat: solved again, since body_force is new"

@@ -31,7 +31,7 @@ class Factor:
         self._blocks, self._nodes = blocks, (nodes := blocks.numbering)
         self._interface: LinearSolver | None = None
         items = [(nodes.of_cell[rows], own, at, names[rows]) for rows, own, at in blocks.parts()]
-        for local, matrices in blocks.extra:
+        for local, matrices in blocks.whole():
             packed = symmetric.packed(matrices)
             items.append((local, packed, np.arange(len(local)), row_keys(packed.view(np.int64))))
         # The interface is made of the nodes that some rank uses, and does not own.

@@ -200,6 +200,7 @@ class ConstrainedBlocks:
             np.add.at(self._held, (cells, own[:, :, None], own[:, None]), springs.matrices)
         #: Local nodes (items, n) and their matrices, which are definite only with the cells' own.
         self.extra: list[tuple[Array, Array]] = []
+        self._following = np.zeros(0, int)
         if constraints.links:
             self.extra.append(self._linked(constraints, touched, slots[of_cell[touched]], scale))
         for i, column in enumerate(slots[of_cell[touched]].T):
@@ -227,7 +228,7 @@ class ConstrainedBlocks:
         by_node, held = forces.reshape(*slots.shape, block, width), slots >= 0
         by_node[held] = constraints.projectors[slots[held]] @ by_node[held]
         nodes = np.hstack([self.numbering.of_cell[cells[rows]], flat(constraints.nodes_of(groups))])
-        none = np.zeros((len(rows), size, size))
+        none, self._following = np.zeros((len(rows), size, size)), cells[rows]
         return nodes, np.block([[none, forces], [forces.swapaxes(1, 2), shared]])
 
     def matrix(self) -> PETSc.Mat:
@@ -235,10 +236,25 @@ class ConstrainedBlocks:
         return self.numbering.matrix(self.block, True, self, self.extra)
 
     def parts(self) -> list[tuple[Array, Array, Array]]:
-        """List the plain cells, and the held: rows, packed matrices, and the kind of each row."""
+        """List the plain cells, and the held: rows, packed matrices, and the kind of each row.
+
+        Those that follow shared unknowns are left to `whole`.
+        """
         plain, held = np.flatnonzero(self._held_slot < 0), np.flatnonzero(self._held_slot >= 0)
+        held = np.setdiff1d(held, self._following)
         own = held, symmetric.packed(self._held), self._held_slot[held]
         return [(plain, self._by_class, self._classes[plain]), own]
+
+    def whole(self) -> list[tuple[Array, Array]]:
+        """Return `extra`, with each cell's own matrix added.
+
+        The tree merges two items only if they alone have a node, so a cell must be one item.
+        """
+        own = self(self._following)
+        return [
+            (nodes, more + np.pad(own, [(0, 0), *[(0, more.shape[1] - own.shape[1])] * 2]))
+            for nodes, more in self.extra
+        ]
 
     def kinds(self) -> Array:
         """Number the cells so that those with the same matrix are equal."""

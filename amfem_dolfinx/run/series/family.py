@@ -23,6 +23,7 @@ from amfem_dolfinx.problem.problem import Problem
 from amfem_dolfinx.problem.results import Stored
 from amfem_dolfinx.run.driver import Driver
 from amfem_dolfinx.run.interrupt import deferred_interrupt
+from amfem_dolfinx.run.resuming.inputs import in_words, record_again, stored_inputs
 from amfem_dolfinx.run.series.row import SKIPPED, Row, Say, failure, run_row
 from amfem_dolfinx.run.setup import Setup
 from amfem_dolfinx.run.solve import begin, finish, run_loop
@@ -113,15 +114,13 @@ def run_family(head: Row, say: Say) -> Stored:
 
         # The geometry is read and meshed once.
         with keeping():
-            begun = {i: own for i, row in enumerate(rows) if going() and (own := _begun(row))}
+            begun = {i: own for i, row in enumerate(rows) if going() and (own := _begun(row, say))}
         for i, own in begun.items():
             fitting = (g for g in groups if _share(next(iter(g.values()))[0], own[0], rows[i]))
             if (group := next(fitting, None)) is None:
                 groups.append(group := {})
             group[i] = own
         for group in (group for group in groups if going()):
-            for i in group:
-                say(rows[i].name)
             found |= _together(rows, group, asked)
         for i, row in enumerate(rows):
             if i not in found and going():
@@ -130,20 +129,28 @@ def run_family(head: Row, say: Say) -> Stored:
     return {"status": status, "rows": [found.get(i, SKIPPED) for i in range(len(rows))]}
 
 
-def _begun(row: Row) -> tuple[Setup, Stopwatch] | None:
+def _begun(row: Row, say: Say) -> tuple[Setup, Stopwatch] | None:
     """Prepare a row. Leave it to `run_row` if it may be finished, or cannot begin. Collective."""
     comm, folder, watch, started = row.problem.ranks, row.folder, Stopwatch(), False
+    line = row.name
     if row.resume and folder:
         earlier = comm.bcast(on_root(comm, lambda: ownership.earlier_result(folder)))
-        if earlier.get("status") == "converged":
+        if earlier.get("status") != "converged":
+            started = comm.bcast((folder / ownership.CHECKPOINT).exists())
+        elif (then := stored_inputs(earlier.get("inputs"))) and (
+            changes := record_again(row.problem, then).changes_since(then)
+        ):
+            line += f": solved again, since {in_words(changes)}"
+        else:
             return None
-        started = comm.bcast((folder / ownership.CHECKPOINT).exists())
     try:
         with lock.lent(folder):
-            return begin(row.problem, folder, started, row.plots, row.options, watch), watch
+            setup = begin(row.problem, folder, started, row.plots, row.options, watch)
     except Exception as error:
         failure(row, error)
-    return None
+        return None
+    say(line)
+    return setup, watch
 
 
 def _share(first: Setup, other: Setup, row: Row) -> bool:
