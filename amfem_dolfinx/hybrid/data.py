@@ -158,11 +158,15 @@ def _tractions(
     curved = (geometry.cells["curve"][rows, sides] != NONE)[:, None, None]
     moments = np.where(curved, plain @ values, edge_fit(degree, count, keep_ends=True)[1] @ values)
     if mesh.model.revolved:
-        moments = np.where(curved, moments, attainable(moments, geometry, rows, sides))
+        moments = np.where(curved, moments, attainable(moments, mesh, rows, sides))
         # Beside the axis the rest vanishes with the weight, and their ratio stays bounded.
         weight = np.maximum(weight, weight.mean(axis=1, keepdims=True) / degree**2)
     rest = (values - edge_basis(degree, s) @ moments) / weight[..., None]
-    np.maximum.at(missed.stress, rows, _stress_beside(rest / along.speed[..., None]))
+    # At a cone's tip the axial stress is the traction over the normal's axial part.
+    pointed = np.where(mesh.model.weight(along.points[:, -2]) == 0, abs(along.normals[:, -2, 1]), 1)
+    np.maximum.at(
+        missed.stress, rows, _stress_beside(rest / along.speed[..., None]) / pointed.clip(0.01)
+    )
     force, scale = traction_sums(edge, geometry, rows, sides, mesh.model)
     lost = force - moments[:, 0]
     missed.count(0, norm(lost), scale, (dot(lost, force) / np.maximum(scale, 1e-300)).sum())

@@ -7,7 +7,8 @@ side on the axis, simply leave out the highest coefficients.
 
 A cell with only a vertex there keeps one combination of those, whose T vanishes at the vertex to
 the order k. Without it, its stress would be a polynomial that is in equilibrium up to the apex of
-its far side's cone. If that side were free, the cell could then pass on no axial force.
+its far side's cone. If that side were free, the cell could then pass on no axial force. Where the
+body is pinched to that vertex, the order is 1: no one stress meets the tractions of both faces.
 """
 
 from functools import cached_property
@@ -18,6 +19,7 @@ from amfem_dolfinx.base.arrays import Array, batches
 from amfem_dolfinx.base.reference import cell_basis, data_rule, dimension, nodal_basis
 from amfem_dolfinx.hybrid.operators import Compliance, CouplingOperator, Gram, combined
 from amfem_dolfinx.mesh.geometry import Geometry
+from amfem_dolfinx.problem.model import Model
 
 #: From a stress to its work on the x and y component of a vector's d/dx, d/dy and value over r.
 WORK = np.eye(5, 4)[[0, 1, 3, 1, 2, 4]]
@@ -30,13 +32,14 @@ def times_r(geometry: Geometry, rows: Array | slice) -> Array:
     return to_coefficients @ (radii * cell_basis(geometry.degree, nodes))
 
 
-def _lacking(geometry: Geometry, rows: Array) -> Array:
+def _lacking(geometry: Geometry, model: Model, rows: Array) -> Array:
     """Build `RingGram.lacking`. A cell's vertices are sorted by r, so its first is on the axis."""
     degree, (nodes, to_coefficients) = geometry.degree, nodal_basis(geometry.degree)
     highest = np.arange(len(nodes)) >= dimension(degree - 1)
     at_vertex, kept = geometry.x[rows, 1, 0] > 0, np.zeros((len(rows), len(nodes)))
     radii = geometry.points(nodes[1:], rows[at_vertex])[..., 0]
-    extra = (nodes[1:] @ [1, -1]) ** degree / radii @ to_coefficients[:, 1:].T * highest
+    orders = np.where(model.pinched(geometry.x[rows[at_vertex], :1]), 1, degree)
+    extra = (nodes[1:] @ [1, -1]) ** orders / radii @ to_coefficients[:, 1:].T * highest
     kept[at_vertex] = extra / np.linalg.norm(extra, axis=1, keepdims=True)
     return np.diag(highest) - kept[..., None] * kept[:, None]
 
@@ -44,14 +47,14 @@ def _lacking(geometry: Geometry, rows: Array) -> Array:
 class RingGram(Gram):
     """The scalar mass matrices with the weight r, which differ from cell to cell."""
 
-    def __init__(self, geometry: Geometry) -> None:
+    def __init__(self, geometry: Geometry, model: Model) -> None:
         self.geometry, degree, count = geometry, geometry.degree, len(geometry.det)
         size, self.lower = dimension(degree), dimension(degree - 1)
         #: Which coefficients (basis, 4) a stress has in any cell.
         self.used = (np.arange(size)[:, None] < self.lower) | (np.arange(4) < 3)
         #: The cells that touch the axis, and projectors onto the coefficients that they lack.
         self.touching = np.flatnonzero(geometry.x[:, 0, 0] == 0)
-        self.lacking = _lacking(geometry, self.touching)
+        self.lacking = _lacking(geometry, model, self.touching)
         #: From the coefficients of a stress to those of T.
         self.times_r = times_r(geometry, slice(None))
         self.times_r[self.touching] -= self.times_r[self.touching] @ self.lacking

@@ -45,7 +45,7 @@ class System:
         #: the second leaves it without strain.
         self.components, self.translations = 3 + model.revolved, [not model.revolved, True]
         with together(mesh.comm):
-            rings = RingGram(self.geometry) if model.revolved else None
+            rings = RingGram(self.geometry, model) if model.revolved else None
             self.gram, law = (rings, RingCompliance) if rings else (Gram(self.geometry), Compliance)
             self.pairing = (
                 RingCoupling(rings) if rings else CouplingOperator("hybrid", self.geometry)

@@ -136,7 +136,7 @@ def check(problem: Problem) -> CheckedProblem:
     contacts = _contacts(problem, given, names)
     totals = {name: checked_totals(name, value, names) for name, value in given.items()}
     if revolved:
-        totals = {name: of_ring(name, value) for name, value in totals.items()}
+        totals = {name: of_ring(name, value, given[name].fixed) for name, value in totals.items()}
     cracks = {}
     for name, crack in problem.cracks.items():
         place = f"{CRACK}{name}"

@@ -144,7 +144,7 @@ class Totals:
         )
 
 
-def of_ring(name: str, totals: Totals) -> Totals:
+def of_ring(name: str, totals: Totals, fixed: bool) -> Totals:
     """Check the totals of a body of revolution. A rigid ring can only move along the axis."""
     place = f"boundary.{name}"
     if totals.bearing.any():
@@ -154,7 +154,8 @@ def of_ring(name: str, totals: Totals) -> Totals:
             f"{place}.at: a ring's force acts all round it. Remove at, or give moment."
         )
     if not totals.rigid:
-        return totals
+        # To hold the mean radius or rotation too would stress it.
+        return replace(totals, held={1: 0.0}) if totals.average and fixed else totals
     if totals.rigid == "x":
         raise InputError(
             f'{place}.rigid: a rigid ring cannot move along its radius. Give ux, or rigid = "y".'

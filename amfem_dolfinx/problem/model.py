@@ -9,7 +9,7 @@ from amfem_dolfinx.base.arrays import Array, Pair
 from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.spatial import distances
 from amfem_dolfinx.boundary.contour import Contour, Fan
-from amfem_dolfinx.boundary.vertices import Vertices
+from amfem_dolfinx.boundary.vertices import STRAIGHT, Vertices
 from amfem_dolfinx.problem.edges import DistributingCoupling, Rigid, rigid_motions
 from amfem_dolfinx.problem.edges import Edge as Edge
 from amfem_dolfinx.problem.edges import Load as Load
@@ -223,10 +223,20 @@ class Model:
     sheet: bool = False
     #: Whether it is a body of revolution: x is the radius, and y the axis.
     revolved: bool = False
+    #: The y of the points at which such a body touches the axis with no edge on it.
+    pinches: tuple[float, ...] = ()
 
     def weight(self, points: Array) -> Array:
         """Return the weight (...) of integrals at points (..., 2): the radius, or in a plane 1."""
         return points[..., 0] if self.revolved else np.ones(points.shape[:-1])
+
+    def pinched(self, points: Array) -> Array:
+        """Tell which points (..., 2) are among the `pinches`."""
+        return (points[..., 0] == 0) & np.isin(points[..., 1], self.pinches)
+
+    def may_mirror(self, edge: Edge, normals: Array) -> Array:
+        """Tell where an edge lies as a line of symmetry can: a ring's cylinders are none."""
+        return (abs(normals[..., 0]) < STRAIGHT) | (edge.axis or not self.revolved)
 
     @property
     def least_tolerance(self) -> float:

@@ -27,6 +27,9 @@ from amfem_dolfinx.problem.model import Model
 _AT_FORCE_JUMP = 3.5
 # Likewise where the data have a kink, which was up to 0.4 more.
 _AT_KINK = 0.75
+# On the axis w is so much the better answer that the gap is the error, with no margin, and it hides
+# more of the pressure's as nu grows. This times nu^2 covers that; fitted to Kelvin's field.
+_ON_AXIS = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,10 +112,10 @@ def fields_of(solution: Solution, estimate: Estimate, bound: Bound) -> Fields:
     cusps = (table.exponents > 1) & (table.exponents < 2) & (table.kinks == 0)
     powers = np.append(np.where(cusps, table.exponents - 1, np.inf), np.inf)
     slowest = powers[table.find(solution.system.geometry.x)].min(axis=1)
+    nu = np.clip([zone.law.zz[0] for zone in mesh.model.zones], 0.25, 0.5)[mesh.cells["zone"]]
+    margins = 1 + _ON_AXIS * nu**2 * (mesh.model.weight(mesh.cells["x"][:, 0]) == 0)
     # Where the curvature jumps it goes like r log r, which is their limit for a = 1.
-    # On the axis w is so much the better answer that the gap is the error, with no margin.
-    bare = _at_curvature_jumps(solution) | (mesh.model.weight(mesh.cells["x"][:, 0]) == 0)
-    gap = bound.stress_gap * np.where(bare, 1.5, 1)[:, None, None]
+    gap = bound.stress_gap * np.maximum(1.5 * _at_curvature_jumps(solution), margins)[:, None, None]
     stress_error = largest_errors(solution.degree, gap, spread)
     least = np.maximum(_AT_FORCE_JUMP * _at_force_jumps(solution), _AT_KINK * _at_kinks(solution))
     more = stress_error * np.clip(1 / slowest - 0.5, least, 25)

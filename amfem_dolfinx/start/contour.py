@@ -26,7 +26,8 @@ def mirror_sides(draft: Draft) -> Array:
             continue
         along = mesh.geometry.true_sides(rows, sides, np.array([0.5]))
         points, normals, bodies = along.points[:, 0], along.normals[:, 0], mesh.cells["body"][rows]
-        own = edge.mirrors(normals) & (mesh.cells["curve"][rows, sides] == NONE)
+        own = edge.mirrors(normals) & draft.model.may_mirror(edge, normals)
+        own &= mesh.cells["curve"][rows, sides] == NONE
         for *normal, body in np.unique(np.column_stack([normals.round(9), bodies])[own], axis=0):
             top = dot(mesh.cells["x"][mesh.cells["body"] == body], np.array(normal)).max()
             beyond = dot(points, np.array(normal)) < top - ON_MIRROR * mesh.size

@@ -175,14 +175,17 @@ def pads(survey: Survey, reactions: dict[str, Reaction]) -> list[Need]:
         if not forces and spot.name in reactions:
             forces = [math.hypot(*reactions[spot.name].force) / model.thickness]
         # A pressure on one face of a wedge stresses it by this factor (Levy), which bends a tip.
-        angle = disc.fan.opening * disc.fan.copies
+        angle, cone = disc.fan.opening * disc.fan.copies, model.weight(disc.point) == 0
+        angle = np.pi if cone else angle
         sharpness = math.tan(angle) / (math.tan(angle) - angle) if angle < np.pi / 2 else 1.0
         force, point = max(forces, default=0.0) * disc.fan.copies, pair(disc.point)
         width = float(force * sharpness * _bearing(survey, disc, spot.width))
         if model.revolved:
             # That is an area over 2 pi: of a ring, or of a disc once the ring has no hole.
-            area, radius = width / (1 + (point[0] == 0)), point[0]
+            area, radius = width / (disc.fan.copies if cone else 1), point[0]
             width = area / radius if area < 2 * radius**2 else 2 * (math.sqrt(2 * area) - radius)
+            # On a cone's tip the width runs along the slope.
+            width /= math.sin(min(disc.fan.opening, np.pi / 2)) if cone else 1
         if width:
             # On a pointed tip a wide pad would carry the force elsewhere.
             fits = width <= 2 * disc.depth / sharpness**2

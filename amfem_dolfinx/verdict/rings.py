@@ -56,6 +56,9 @@ def pressed_wall(fields: Fields) -> tuple[float, Pair]:
         x = model.contour.images(starts, body)
         radius, length = starts[:, 0].max(), max(np.ptp(x[:, 1]), norm(cuts).min())
         mu = model.mu[read.region].reshape(inside.shape).min(axis=1)
+        # The stress in a point force's disc is the force's own.
+        forces = [disc for disc in model.discs if disc.cause == "point"]
+        mu[[any(norm(x - one.point) < one.radius for one in forces) for x in starts]] = np.inf
         own = np.array([norm(cuts), *(np.array([hoop, along]) / mu / inside.sum(axis=1).clip(0.1))])
         # A buckle is some sqrt(radius thickness) long, so a mere thin edge has none.
         apart = norm(starts[:, None] - starts)

@@ -8,8 +8,6 @@ from helpers import EVERYWHERE, WORLD, uniform, unit_square
 import amfem_dolfinx as am
 from amfem_dolfinx.accuracy.true_error import exact_error
 
-pytestmark = pytest.mark.ranks
-
 
 def smooth(bore, lam, held=False):
     """A motion that keeps the volume, and one over lambda that does not."""
@@ -32,7 +30,7 @@ def smooth(bore, lam, held=False):
     )
 
 
-@pytest.mark.parametrize("degree", [3, 5])
+@pytest.mark.parametrize("degree", [pytest.param(3, marks=pytest.mark.ranks), 5])
 @pytest.mark.parametrize(("bore", "held"), [(0, False), (0, True), (0.5, False)])
 def test_rates_and_bounds_whatever_lambda(degree, bore, held):
     errors = []
@@ -47,6 +45,7 @@ def test_rates_and_bounds_whatever_lambda(degree, bore, held):
     assert fine[1] < 2 * fine[0]
 
 
+@pytest.mark.ranks
 @pytest.mark.parametrize("solver", ["direct", "icc", "two-level"])
 def test_the_assembled_forms_give_the_same(solver):
     mesh = uniform(am.initial_mesh(smooth(0, 2.0)))

@@ -169,6 +169,24 @@ def test_a_face_that_all_but_meets_the_axis_at_right_angles(ring):
     assert [result.error.kind for result in found] == ["guaranteed", "estimated"]
 
 
+@pytest.mark.parametrize("face", ["flat", "cone"])
+def test_a_body_that_is_pinched_to_a_point_of_the_axis(ring, face):
+    loop = [Side((0, 0), "flat"), Side((2, 0), "rim"), Side((2, 1), "cone")]
+    loads, place = {"rim": {"fixed": True}, face: {"pressure": 1}}, {"p": (0.5, 0.1)}
+    rough, fine = (ring(loop, loads, probes=place, options={"degree": k}) for k in (4, 6))
+    assert abs(rough.reactions["rim"].force[1]) == pytest.approx(4 * np.pi)
+    ours, theirs = rough.probes["p"], fine.probes["p"]
+    covered(
+        astuple(ours.stress), astuple(theirs.stress), ours.error.stress + theirs.error.stress, 1e-3
+    )
+
+
+def test_a_roller_on_a_cylinder_is_no_line_of_symmetry(ring):
+    loads = {"sleeve": {"where": "x == 1 and y <= 1", "roller": True}, "right": {"pressure": -1}}
+    result = ring(box(1, 0, 2, 2), loads, {"strength": 50})
+    assert not result.crack_tips and [disc.cause for disc in result.exclusions] == ["support"]
+
+
 def test_a_ring_far_from_the_axis_is_in_plane_strain(ring):
     loads = {"bottom": {"fixed": True}, "top": {"traction": [1, 2]}}
     found = []
@@ -186,7 +204,7 @@ def test_a_ring_far_from_the_axis_is_in_plane_strain(ring):
     [
         ({"uy": 0}, {"force": [0, 8 * np.pi]}),
         ({"spring": [E, 0]}, {"force": [0, 8 * np.pi], "rigid": "y"}),
-        ({"uy": 0, "average": True}, {"traction": [0, 2]}),
+        ({"fixed": True, "average": True}, {"traction": [0, 2]}),
     ],
 )
 def test_totals_are_for_the_whole_ring(ring, base, end):

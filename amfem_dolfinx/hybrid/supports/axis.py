@@ -18,10 +18,11 @@ from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.mesh import Mesh
 
 
-def _square(geometry: Geometry, rows: Array, sides: Array, slack: float) -> Array:
+def _square(mesh: Mesh, degree: int, rows: Array, sides: Array, slack: float) -> Array:
     """Tell which sides leave the axis at right angles, within `slack`. They start nearest it."""
-    start = geometry.sides(rows, sides, np.zeros(1))
-    return (start.points[:, 0, 0] == 0) & (abs(start.normals[:, 0, 0]) < slack)
+    start = mesh.geometry(degree).sides(rows, sides, np.zeros(1))
+    square = (start.points[..., 0] == 0) & (abs(start.normals[..., 0]) < slack)
+    return (square & ~mesh.model.pinched(start.points))[:, 0]
 
 
 def without_idle_modes(supports: Constraints, mesh: Mesh, degree: int) -> Constraints:
@@ -36,7 +37,7 @@ def without_idle_modes(supports: Constraints, mesh: Mesh, degree: int) -> Constr
     # The highest degree; at right angles also the radial value on the axis; and on the axis, all.
     # A slight cone counts as flat: its true stress falls to zero, but nearer in than any cell.
     value = np.kron(np.append(edge_basis(degree - 1, np.zeros(1))[0], 0), [1, 0]) / degree
-    idle = np.multiply.outer(_square(geometry, rows, sides, SMOOTH), np.outer(value, value))
+    idle = np.multiply.outer(_square(mesh, degree, rows, sides, SMOOTH), np.outer(value, value))
     idle += np.diag(np.arange(size) >= size - 2)
     idle[geometry.x[rows, SIDES[sides, 1], 0] == 0] = np.eye(size)
     # A curved roller mixes the modes a little, so those that are mostly idle count.
@@ -57,13 +58,15 @@ def attainable_force(fit: Array, geometry: Geometry, rows: Array) -> Array:
     return fit
 
 
-def attainable(fit: Array, geometry: Geometry, rows: Array, sides: Array) -> Array:
+def attainable(fit: Array, mesh: Mesh, rows: Array, sides: Array) -> Array:
     """Take from the fit (sides, basis, 2) of r g any shear on the axis, which no cell can carry.
 
     The force and the end values stay, so singular vertices keep their solution.
     """
-    degree, bubble = geometry.degree, np.zeros((geometry.degree + 1, 2))
+    degree, bubble = fit.shape[1] - 1, np.zeros(fit.shape[1:])
     bubble[[-3, -1], 0] = -((2 * degree - 3) ** -0.5), (2 * degree + 1) ** -0.5
     slope = edge_basis(degree, np.zeros(1))[0] @ edge_derivative(degree)
-    excess = fit[..., 0] @ slope / (slope @ bubble[:, 0]) * _square(geometry, rows, sides, STRAIGHT)
+    excess = (
+        fit[..., 0] @ slope / (slope @ bubble[:, 0]) * _square(mesh, degree, rows, sides, STRAIGHT)
+    )
     return fit - excess[:, None, None] * bubble

@@ -73,7 +73,8 @@ def overview(result: Answer) -> list[tuple[str, str]]:
         lines.append(
             (
                 "Axisymmetric",
-                "totals are for the whole ring; in files r, z and hoop are x, y and zz",
+                "Fr and moments are sums round the ring, and only Fz balances; in files, r, z and "
+                "hoop are x, y and zz",
             )
         )
     if result.shape is not None:

@@ -58,7 +58,9 @@ def with_findings(
         bodies.cut_off(mesh, model),
         tips.obstacles(tip for tip in model.tips if not tip.tentative),
     )
-    return replace(model, warnings=warnings, shape=source.found)
+    touching = (s for s in stars if s.labels and model.weight(s.point) == 0)
+    pinches = (s.point[1] for s in touching if not any(model.edges[n].axis for n in s.labels or ()))
+    return replace(model, warnings=warnings, shape=source.found, pinches=tuple(pinches))
 
 
 def _check_places(mesh: SerialMesh, model: Model) -> list[Notice]:

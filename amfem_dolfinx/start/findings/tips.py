@@ -37,6 +37,8 @@ def with_tips(model: Model, mesh: SerialMesh, found: list[Star], names: Sequence
         if not whole:
             if model.under_forces(star.point[None], pads_too=True)[0]:
                 continue
+            if not model.may_mirror(edges[0], turned(rays[0])):
+                continue
             odd = any(edge.mirrors(turned(rays[0]), odd=True) for edge in edges)
             mirrors = [bool(edge.mirrors(turned(rays[0]), odd)) for edge in edges]
             heights = cross(rays[0], mesh.cells["x"][mesh.cells["body"] == body] - star.point)

@@ -107,8 +107,8 @@ def _notes(lengths: Array, way: int, read: ReadLoad) -> list[Notice]:
     remedy = "The stated errors count that. Give the load that is meant with *DSLOAD or *DLOAD."
     if way >= EQUAL and lengths.max() > _UNEVEN * lengths.min():
         text = (
-            "Forces of one share to each node are spread along their edge, though the nodes are "
-            "unevenly spaced. Abaqus and CalculiX load it most where the nodes crowd, so their "
+            "Forces of one share to each node are spread along their edge, though the nodes stand "
+            "for unequal areas. Abaqus and CalculiX load it most where those are least, so their "
             f"stresses differ. The forces do not decide the load round {at(read.worst)}. {remedy}"
         )
         return [Notice("crowded-forces", text, headline=read.share > LARGE)]
