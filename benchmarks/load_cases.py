@@ -1,6 +1,6 @@
-"""Eight load cases together against one by one, and the cost of many pins, on one core.
+"""Eight load cases together against one by one, and the slow parts of cases/solver, on one core.
 
-    python benchmarks/load_cases.py [cases] [steel] [pins]
+    python benchmarks/load_cases.py [cases] [steel] [pins] [hard]
 
 `cases` is `holes` as it is, and `steel` the same with a modulus at which buckling is checked too.
 """
@@ -12,11 +12,12 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from common import REPEATS, ROOT, am
 
-PINS = ROOT.parent / "shared" / "cases" / "solver" / "many-pins"
+SOLVER = ROOT.parent / "shared" / "cases" / "solver"
 
 
 def timed(*runs: Callable[[], Any], repeats: int) -> tuple[list[float], list[Any]]:
@@ -70,7 +71,7 @@ def cases(modulus: float = 1.0) -> None:
 
 
 def pins() -> None:
-    few, many = (am.load(PINS / f"pins{count}.toml") for count in (3, 30))
+    few, many = (am.load(SOLVER / "many-pins" / f"pins{count}.toml") for count in (3, 30))
     am.solve(few)
     seconds, results = timed(lambda: am.solve(few), lambda: am.solve(many), repeats=1)
     print(
@@ -79,11 +80,22 @@ def pins() -> None:
     )
 
 
+def hard() -> None:
+    for name in ("many-corners", "strong-orthotropy"):
+        problem = am.load(SOLVER / name / "problem.toml")
+        (seconds,), (result,) = timed(partial(am.solve, problem), repeats=1)
+        top = result.governing
+        print(
+            f"{name}: {result.status} on {result.cells:,} cells in {seconds:.1f} s, "
+            f"at {top.value:.6g} ± {top.error:.1g}"
+        )
+
+
 if __name__ == "__main__":
     from amfem_dolfinx.cli import keep_freed_memory
 
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     keep_freed_memory()
-    runs = {"cases": cases, "steel": lambda: cases(210e3), "pins": pins}
+    runs = {"cases": cases, "steel": lambda: cases(210e3), "pins": pins, "hard": hard}
     for name in sys.argv[1:] or runs:
         runs[name]()

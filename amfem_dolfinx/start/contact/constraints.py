@@ -39,11 +39,16 @@ def pressed(draft: Draft, setup: ContactSetup) -> tuple[Draft, Array]:
     surfaces, active, others = setup.surfaces, setup.active, setup.counterparts
     sizes: dict[int, float] = {}
     singular = set[int]()
-    for surface, zones in zip(surfaces, active):
-        for end in zones.ends:
-            draft, vertex = _cut(draft, surface, end)
-            sizes[vertex] = end.size
-            singular |= {vertex} if others[surface.name].grips else set()
+    waiting = [(surface, [*zones.ends]) for surface, zones in zip(surfaces, active)]
+    # Opening the mesh costs all of its cells, so each round cuts one end of every surface.
+    while waiting := [(surface, ends) for surface, ends in waiting if ends]:
+        mender = Mender(draft.mesh)
+        for surface, ends in waiting:
+            if (vertex := _cut(draft, mender, surface, ends[0])) is not None:
+                sizes[vertex] = ends.pop(0).size
+                singular |= {vertex} if others[surface.name].grips else set()
+        if len(mender.x) > len(draft.mesh.points):
+            draft = replace(draft, mesh=mender.mended())
     twins = draft.mesh.twins
     sizes |= {int(b): sizes[a] for a, b in twins[:, :, 0][np.isin(twins[:, 0, 0], [*sizes])]}
     points = draft.mesh.points[[vertex for vertex in sizes if vertex not in singular]]
@@ -82,14 +87,14 @@ def _pressed_sides(
     return draft
 
 
-def _cut(draft: Draft, surface: ContactSurface, end: End) -> tuple[Draft, int]:
-    """Put a vertex at the end of a zone, and return it with the new draft."""
+def _cut(draft: Draft, mender: Mender, surface: ContactSurface, end: End) -> int | None:
+    """Put a vertex at the end of a zone. Return None if the mender has already cut that side."""
     oriented = sides_along(draft, surface)
     breaks = np.append(0, np.cumsum(oriented.lengths))
     side = int(np.clip(np.searchsorted(breaks, end.at) - 1, 0, len(breaks) - 2))
     misses = abs(breaks[side : side + 2] - end.at)
     if misses.min() < _AT_VERTEX * end.size:
-        return draft, int(oriented.vertices[side, misses.argmin()])
+        return int(oriented.vertices[side, misses.argmin()])
     part, start = misses[:1] / oriented.lengths[side], 1.0 - oriented.forward[[side]]
     for _ in range(12):
         stop = start + (1 - 2 * start) * part
@@ -97,8 +102,9 @@ def _cut(draft: Draft, surface: ContactSurface, end: End) -> tuple[Draft, int]:
         if abs(length[0] - misses[0]) < 1e-13 * surface.length:
             break
         part = np.clip(part + (misses[0] - length) / oriented.lengths[side], 1e-12, 1 - 1e-12)
-    mender, fraction = Mender(draft.mesh), float(part[0])
-    first, last = oriented.vertices[side].tolist()
+    fraction, (first, last) = float(part[0]), oriented.vertices[side].tolist()
+    if (first, last) not in mender.features:
+        return None
     # A cut beside a vertex would leave a sliver, which a curve could fold.
     while not 0.25 <= fraction <= 0.75:
         mender.halve(first, last)
@@ -109,7 +115,7 @@ def _cut(draft: Draft, surface: ContactSurface, end: End) -> tuple[Draft, int]:
     mender.pinned = {first, last}
     vertex = mender.place(first, last, fraction)
     mender.relax(list(mender.around(vertex)))
-    return replace(draft, mesh=mender.mended()), vertex
+    return vertex
 
 
 def _keep_step(mender: Mender, vertex: int, ahead: int) -> None:
