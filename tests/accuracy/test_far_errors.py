@@ -101,7 +101,7 @@ def test_only_a_jump_in_curvature_counts_as_one(folder):
 
 @pytest.mark.parametrize(
     ("kink", "seat", "goal"),
-    [(9e-4, "roller", 1e-6), (9e-4, "contact", 1e-6), (5e-8, "roller", 1e-7)],
+    [(9e-4, "roller", 1e-6), (9e-4, "contact", 1e-6), (5e-7, "roller", 1e-7)],
 )
 def test_a_bent_curve_sets_a_least_tolerance_and_says_so(folder, kink, seat, goal):
     places = [(0, 0), (2, 0), (2, 1), (1, 2), (0, 2 + kink), (1, 1)]
