@@ -72,8 +72,8 @@ class PointStrain(CouplingOperator):
     def apply(self, vector: Array, columns: slice = slice(None)) -> Array:
         table, count = self._part(columns), len(self._points.ref)
         parts = (table @ vector.reshape(-1, table.shape[1], 2)).reshape(-1, 3, count, 2)
-        parts = self._mapped(parts, slice(None)).transpose(0, 2, 3, 1).reshape(-1, count, 6)
-        return self._points.apply(parts @ WORK)
+        mapped = self._mapped(parts, slice(None)).transpose(0, 2, 3, 1).reshape(-1, count, 6)
+        return self._points.apply(mapped @ WORK)
 
     def test(self, stress: Array, columns: slice = slice(None)) -> Array:
         table, count = self._part(columns), len(self._points.ref)

@@ -147,8 +147,8 @@ class RingCoupling(CouplingOperator):
         to_own = own @ gram.times_r[rows].swapaxes(1, 2)
         scalars[:, :2] = to_own[:, None] @ plane.reshape(len(rows), 2, -1, half)
         scalars[:, 2, :lower, :lower] = -own[:, :lower, :lower] @ self._hoop[rows]
-        low, high = (
-            combined(*[scalars[:, :, functions]] * 2, WORK @ stiffness[rows] @ WORK.T)
-            for functions, stiffness in compliance.levels
+        parts = (
+            (scalars[:, :, some], WORK @ law[rows] @ WORK.T) for some, law in compliance.levels
         )
+        low, high = (combined(part, part, weights) for part, weights in parts)
         return (low + high).reshape(-1, self.columns, self.columns)

@@ -169,6 +169,7 @@ def test_a_face_that_all_but_meets_the_axis_at_right_angles(ring):
     assert [result.error.kind for result in found] == ["guaranteed", "estimated"]
 
 
+@pytest.mark.ranks
 @pytest.mark.parametrize("face", ["flat", "cone"])
 def test_a_body_that_is_pinched_to_a_point_of_the_axis(ring, face):
     loop = [Side((0, 0), "flat"), Side((2, 0), "rim"), Side((2, 1), "cone")]
@@ -185,6 +186,17 @@ def test_a_roller_on_a_cylinder_is_no_line_of_symmetry(ring):
     loads = {"sleeve": {"where": "x == 1 and y <= 1", "roller": True}, "right": {"pressure": -1}}
     result = ring(box(1, 0, 2, 2), loads, {"strength": 50})
     assert not result.crack_tips and [disc.cause for disc in result.exclusions] == ["support"]
+
+
+@pytest.mark.ranks
+def test_hertzs_rigid_sphere(ring):
+    radius, force = 50, 1000
+    seat = {"where": "y == 0 and x <= 3", "contact": True, "gap": f"x^2 / {2 * radius}"}
+    loads = {"ball": seat | {"force": [0, -force]}, "bottom": {"fixed": True}}
+    contact = ring(box(0, -100, 100, 0), loads).contacts["ball"]
+    reach = (3 * force * radius * 0.91 / (4 * E)) ** (1 / 3)
+    assert contact.max_pressure == pytest.approx(1.5 * force / (np.pi * reach**2), rel=5e-3)
+    assert np.max(contact.zones) == pytest.approx(reach, rel=5e-3)
 
 
 def test_a_ring_far_from_the_axis_is_in_plane_strain(ring):

@@ -115,7 +115,7 @@ def _model(assembly: Assembly) -> str:
             )
         own = {"CPE": "plane_strain", "CAX": "axisymmetric"}.get(element.type[:3], "plane_stress")
         if element.corners and (first := first or own) != own:
-            both = " and ".join(sorted((first, own), reverse=True)).replace("_", " ")
+            both = " and ".join(sorted((str(first), own), reverse=True)).replace("_", " ")
             raise element.card.refusal(f"mixes {both} elements. Use one of the two.")
     return first or "plane_stress"
 
