@@ -69,7 +69,12 @@ def near_a_force(rng):
     return Ring(
         {"peg": [[*loop, Side((bore, 25), "loaded" * bool(bore))]]},
         {"loaded": {"stress": known["stress"]}, "top": {"displacement": known["displacement"]}},
-        [(bore, rng.uniform(13, 25)), (bore, tip + 0.3), (width, rng.uniform(9, 24)), (4.9, 14)],
+        [
+            (bore, rng.uniform(13, 25)),
+            (bore, tip + 0.3),
+            (width, rng.uniform(9, 24)),
+            (0.7 * width, 14),
+        ],
         {"E": E, "nu": nu},
         **known,
     )
