@@ -35,7 +35,7 @@ KINDS = {
     "section": "Section force, moment, membrane and bending stress",
 }
 #: No weight was chosen with these seeds in view. Take new ones whenever one is changed.
-FRESH = range(13000, 13015)
+FRESH = range(16000, 16015)
 METHOD = f"""\
 The battery in `tests/battery` draws problems from seeded families: splines, rings and discs with no
 support, lugs, beams, slender beams, point forces, kinked data, layers, cores, holes, cracks, and
