@@ -54,7 +54,7 @@ def seeded(folder: Path, first: str = "0", last: str = "100") -> None:
         kind = assemblies.KINDS[seed % len(assemblies.KINDS)].__name__[1:]
         try:
             usual = am.solve(problem := assemblies.seeded(folder, seed), max_cells=20_000)
-            tight = am.solve(problem, degree=6, tol=2e-4, point_tol=2e-4, max_cells=20_000)
+            tight = am.solve(problem, degree=6, tol=2e-5, point_tol=1e-5, max_cells=20_000)
             swapped = am.solve(assemblies.seeded(folder, seed, True), max_cells=20_000)
         except (am.InputError, am.SolverError) as error:
             print(f"{seed:3} {kind:8}", error, flush=True)

@@ -125,6 +125,10 @@ class ContactCheck:
         # A small crack, or the cells at a singular point, may be coarse whatever the energy says.
         if all(one.unsure for one in wrong) and (wrong or not lost):
             early |= any(t.misses <= _TRIES for t in missed if t.radius or wrong)
+        # Where the pressure is all but zero, a violation within the stress's error may be none.
+        if wrong and all(end.near for end in ends):
+            worst = max((one.stress for one in wrong if not one.unsure), default=0.0)
+            early |= any(t.misses <= _TRIES and t.error > worst for t in stresses)
         # A starting mesh that misses a target places the ends no better than the search did.
         early |= bool(missed and not memory.calibration and not lost)
         if early and not cored and assessment.status != "precision_limit":

@@ -33,6 +33,9 @@ _NOTHING = 1e-7
 # It varies much between meshes, and grows faster than that strain in still smaller cells.
 _ROUNDING = 1e-12
 
+# Of the stress that a gap would cause. Where heat cancels a fit, less is the cells' own misfit.
+_CANCELLED = 1e-3
+
 _SAMPLES = 24
 # A side's mean errs by this part of its ripple at most. It shows a singular tension.
 _MEAN = 0.1
@@ -313,6 +316,8 @@ def review(solution: Solution, seating: ContactSetup) -> Review:
     modulus = 2.6 * float(weighted / energy)
     typical = fields.comm.bcast(float(solution.reference_norm * np.sqrt(modulus / area)))
     found, width = traces(fields, seating), seating.width
+    closed = max(abs(t.counterpart.gap(t.samples["x"].reshape(-1, 2))).min() for t in found)
+    typical = max(typical, float(_CANCELLED * modulus * closed / fields.model.size))
     ends = zone_ends(found, seating, modulus, typical)
     wrong = [
         violations(*each, width, modulus, fields.model) for each in zip(found, seating.active, ends)

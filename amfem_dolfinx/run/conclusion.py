@@ -43,6 +43,7 @@ from amfem_dolfinx.quantities.sampling import sample
 from amfem_dolfinx.quantities.shape_doubt import with_shape_doubt
 from amfem_dolfinx.quantities.survey import Survey
 from amfem_dolfinx.start.findings.tips import obstacles
+from amfem_dolfinx.verdict.contact_limits import contact_limits
 from amfem_dolfinx.verdict.linear_limits import linear_limits
 from amfem_dolfinx.verdict.verdict import Verdict, local_checks, verdict_of
 
@@ -66,6 +67,8 @@ def conclude(
     forces = reactions(solution, bound, common)
     found = local_checks(seen, forces)
     needs, notices = linear_limits(solution, bound, seen, verdict_of(seen, found).safety_factor)
+    for need, notice in contact_limits(seen.fields, zones) if zones else ():
+        needs, notices = [need, *needs], [notice, *notices]
     judged = verdict_of(seen, [*found, *needs])
     warnings += _unresolved(judged) + notices
     in_cuts = for_paths(solution, bound, common)

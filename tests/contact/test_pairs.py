@@ -142,3 +142,31 @@ def test_a_deck_s_overlap_is_the_same_as_its_clearance(tmp_path):
 def test_a_deck_s_other_contacts_are_refused(tmp_path, old, new, words):
     with pytest.raises(am.InputError, match=words):
         _deck(tmp_path, pressed_decks.plate(1).replace(old, new))
+
+
+def test_a_fit_that_heat_just_cancels_has_no_stress(tmp_path):
+    result = am.solve(assemblies.shrink_fit(tmp_path, heat=1e-3), max_cells=9000)
+    assert result.status == "converged" and result.governing.value < 1e-6
+
+
+@pytest.mark.parametrize("make", [assemblies.cylinders, assemblies.leaves])
+def test_faces_that_roll_or_slide_raise_no_false_alarm(tmp_path, make):
+    assert not am.solve(make(tmp_path), tol=1e-2).verdict.needs
+
+
+@pytest.mark.ranks
+@pytest.mark.parametrize("force", [0.1, 50])
+def test_a_sharp_corner_that_passes_through_its_partner_is_named(tmp_path, force):
+    part = Drawing()
+    part.body("beam", part.block(0, 30, 0, 4, "under", "tip", "", "wall"))
+    stops = (30, -3), (25, -0.01), (20, -3), (5, -3), (5, -1)
+    part.body("bed", part.loop((0, -1), (0, -6, "wall"), (30, -6), *((*x, "stops") for x in stops)))
+    boundary = {"wall": Boundary(fixed=True), "tip": Boundary(force=[0, -force])}
+    problem = part.problem(tmp_path, boundary | pair("under", "stops"))
+    needs = am.solve(problem, max_steps=1, cells_per_rank=10).verdict.needs
+    assert [need.point for need in needs if "overlap" in need.text] == [(25, -0.01)] * (force > 1)
+
+
+def test_a_long_slip_is_named(tmp_path):
+    problem = assemblies.stack(tmp_path, (30, 10), (5, 5), [STEEL] * 2, Boundary(ux=8, uy=-1e-3))
+    assert "slides by 8" in am.solve(problem, max_steps=1).verdict.needs[0].text

@@ -158,8 +158,8 @@ class Facing:
             for _ in range(8 * bool(len(ends))):
                 tried = np.linspace(outside, ends, 33, axis=1)
                 faces = self._open(tried.ravel(), self.hits(tried.ravel())[0]).reshape(-1, 33)
-                first = np.maximum(faces.argmax(axis=1), 1)
-                outside, ends = (tried[np.arange(len(ends)), first - n] for n in (1, 0))
+                entry = np.maximum(faces.argmax(axis=1), 1)
+                outside, ends = (tried[np.arange(len(ends)), entry - n] for n in (1, 0))
             found = [
                 np.r_[low, places[start + 1 : stop + 1], high]
                 for start, stop, low, high in zip(starts, stops, *ends.reshape(2, -1))

@@ -177,13 +177,14 @@ def _statics(
         along = draft.mesh.geometry.true_sides(own.rows, own.sides, ahead)
         places.append((np.cumsum(own.lengths) - np.outer(1 - s, own.lengths)).T.ravel())
         # The bodies that it presses on, where, and which way.
-        sides, n = [(surface.body, along.points, -1)], along.normals
+        sides: list[tuple[int, Array, int]] = [(surface.body, along.points, -1)]
+        n = along.normals
         if face := surface.face:
             twins = twin_sides(draft, face)
             behind = np.where(twins.forward[:, None], 1 - s, s)
-            other = draft.mesh.geometry.true_sides(twins.rows, twins.sides, behind)
-            sides.append((draft.mesh.cells["body"][twins.rows[0]], other.points, 1))
-            n = n if face.leads else -other.normals
+            theirs = draft.mesh.geometry.true_sides(twins.rows, twins.sides, behind)
+            sides.append((draft.mesh.cells["body"][twins.rows[0]], theirs.points, 1))
+            n = n if face.leads else -theirs.normals
         normals.append(n.reshape(-1, 2))
         touching.append([(b, x.reshape(-1, 2), way * normals[-1]) for b, x, way in sides])
     works: list[list[Array]] = [[np.zeros((len(each), 0))] for each in places]
@@ -196,17 +197,17 @@ def _statics(
             held += [body.free_motions(site.point)[axis] for axis in item.held]
             totals = totals + item.force @ body.rigid_motions(site.point)
             sizes = sizes + norm(item.force)
-        for surface, ((own, x, n), *_) in zip(surfaces, touching):
-            if own == index and checked.contacts[surface.name].grips:
+        for surface, ((whose, x, n), *_) in zip(surfaces, touching):
+            if whose == index and checked.contacts[surface.name].grips:
                 held += list(np.einsum("na,nam->nm", turned(n), body.free_motions(x)))
         _, strengths, motions = np.linalg.svd(held, full_matrices=False)
         free = motions[strengths < 1e-9] @ body.free
         loads.append(free @ totals)
         scale += sizes.max()
-        for work, sides in zip(works, touching):
+        for work, pressing in zip(works, touching):
             pushes = (
                 np.einsum("na,nam->nm", n, body.rigid_motions(x)) * (b == index)
-                for b, x, n in sides
+                for b, x, n in pressing
             )
             work.append(sum(pushes) @ free.T)
     freedoms = {surface.name: surface.pin.free for surface in surfaces if surface.pin}
@@ -220,11 +221,14 @@ def _statics(
     found = Statics(surfaces, places, [*map(np.hstack, works)], np.concatenate(loads), float(scale))
     if not found.borne(whole := tuple(ActiveSet() for _ in surfaces)):
         part = found.unborne(whole) / scale
+        hint = "On a level seat, ux = 0 stops sliding."
+        if any(surface.face for surface in surfaces):
+            hint = "If friction holds the bodies, bond them and compare shear with pressure."
         advice = (
             f"Only {part:.1g} of them is left over, as rounded numbers leave on an oblique edge: "
             "give more digits, or hold one point against that motion."
             if part < bodies.ROUNDED
-            else "Check the loads' signs, or add a support. On a level seat, ux = 0 stops sliding."
+            else f"Check the loads' signs, or add a support. {hint}"
         )
         raise InputError(
             f"{', '.join(other.place for other in checked.contacts.values())}: contact cannot bear "

@@ -192,7 +192,7 @@ def _surface(
     draft: Draft, name: str, own: OrientedSides, closed: bool, face: ContactFace | None
 ) -> ContactSurface:
     """Make a contact surface of sides that are in order."""
-    other, theirs = draft.checked.contacts[name], face and twin_sides(draft, face)
+    other, theirs = draft.checked.contacts[name], twin_sides(draft, face) if face else None
     first, last = (
         _barred(draft, own, face, end, other) or bool(face and face.fades[end]) for end in (0, 1)
     )
