@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, cross, dot, norm
+from amfem_dolfinx.base.arrays import Array, dot, norm
 from amfem_dolfinx.base.reference import edge_basis, edge_rule, on_sides
 from amfem_dolfinx.mesh.twins import Twins
 from amfem_dolfinx.problem.checked_boundary import Counterpart
@@ -31,8 +31,6 @@ _SAMPLE = np.dtype(
         # Along the normal, and from `traces` on against the counterpart.
         ("moved", float),
         ("moved_error", float),
-        # Along the edge, and against a twin.
-        ("slip", float),
         # The length of the whole displacement.
         ("travel", float),
         # The gap to an elastic counterpart, as it is drawn.
@@ -213,7 +211,6 @@ def _sampled(
     samples["pressure"] = -dot(traction, samples["normal"])
     samples["error"], u = fields.stress_error_at(ref, rows), fields.displacement_at(ref, rows)
     samples["moved"], samples["travel"] = dot(u, samples["normal"]), norm(u)
-    samples["slip"] = cross(samples["normal"], u)
     samples["moved_error"] = fields.displacement_error[rows, None]
     return samples
 
@@ -224,7 +221,7 @@ def _against_twins(fields: Fields, twins: Twins) -> Array:
     samples = _sampled(fields, twins.rows, twins.sides, "", twins.directions(along.normals))
     other = twins.across(samples)
     samples["drawn"] = twins.drawn_gaps(along)
-    for key in ("moved", "moved_error", "slip", "travel"):
+    for key in ("moved", "moved_error", "travel"):
         samples[key] += other[key]
     # The pressure is that on the side which leads, over the lesser thickness.
     ours = fields.model.thickness_ratios[fields.geometry.cells["zone"][twins.rows], None]

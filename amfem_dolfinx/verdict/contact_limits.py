@@ -1,4 +1,4 @@
-"""Where contact between elastic bodies, paired as they are drawn, stops being the whole story."""
+"""Check that two boundaries in contact do not overlap where their edges were not paired."""
 
 from collections.abc import Iterator
 
@@ -15,21 +15,13 @@ from amfem_dolfinx.quantities.fields import Fields
 from amfem_dolfinx.start.contact.setup import ContactSetup
 from amfem_dolfinx.verdict.checks import Need
 
-# Of a face's length: after such a slip, other points face each other than those that were paired.
-_SLIP = 0.1
 # Of the relative motion, an overlap that is none; and of a free motion, a part that closes no gap.
 _SLACK = 1e-3
 _S = np.linspace(0, 1, 9)
 
 
 def contact_limits(fields: Fields, zones: Review) -> Iterator[tuple[Need, Notice]]:
-    """Find faces that slide far, and edges that pass through their partner. Collective."""
-    for trace in (one for one in zones.traces if one.seat.face and not one.seat.closed):
-        slips = abs(trace.samples["slip"]) * trace.pressed[:, None]
-        if (most := float(slips.max())) > _SLIP * trace.seat.length:
-            point = pair(trace.samples["x"].reshape(-1, 2)[slips.argmax()])
-            text = f"{trace.seat.name} slides by {most:.2g} at {at(point)}, which is not small"
-            yield _finding(point, most, text, "Draw the parts where they come to rest.")
+    """Find edges that pass through their partner. Collective."""
     for name, other in zones.seating.counterparts.items():
         if other.partner:
             both = [_edges(fields, zones.seating, key) for key in (other.edges, other.partner)]
@@ -37,16 +29,15 @@ def contact_limits(fields: Fields, zones: Review) -> Iterator[tuple[Need, Notice
             depth, point = max(found)
             if depth > 0:
                 text = f"{name} and {other.partner} overlap by {depth:.2g} at {at(point)}"
-                remedy = (
-                    "Edges press only where they are drawn near each other, and face within 30 "
-                    "degrees. Round that corner, or draw the parts closer."
+                words = (
+                    f"The contact is not as modelled: {text}. Edges press only where they are "
+                    "drawn near each other, and face within 30 degrees. Round that corner, or "
+                    "draw the parts closer."
                 )
-                yield _finding(point, depth, text, remedy)
-
-
-def _finding(point: Pair, value: float, text: str, remedy: str) -> tuple[Need, Notice]:
-    notice = Notice("contact-missed", f"The contact is not as modelled: {text}. {remedy}", True)
-    return Need("large_motion", point, value, text), notice
+                yield (
+                    Need("large_motion", point, depth, text),
+                    Notice("contact-missed", words, True),
+                )
 
 
 def _edges(fields: Fields, seating: ContactSetup, key: str) -> dict[str, Array]:

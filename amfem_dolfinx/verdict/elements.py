@@ -23,8 +23,6 @@ MATRIX = np.array([[0, 1], [1, 2]])
 # The stress counts up to this part of the shear modulus. From about twice as much on, the equations
 # let any speck of material wrinkle, as they would at every singular point.
 _CAP = 0.4
-# Two faces whose curvatures lie within this part of their mean slide, and do not roll.
-_LIKE = 0.03
 
 
 def largest(tensors: Array) -> Array:
@@ -124,17 +122,6 @@ class Elements:
             # A pressure p that stays normal to the edge adds p v x dv/ds.
             pressure = -dot(traction, normals) * follows[:, None] * sense * rule
             added = _product(shapes, pressure[..., None, None] * [[0, 1], [-1, 0]], slopes)
-            if edge.pressed:
-                # With its twin's, this is p times the slip times the turn of the common normal.
-                t = velocity / speed[..., None]
-                slip, bend = (
-                    pressure[..., None] * t,
-                    cross(velocity, geometry.curvatures(rows, sides, s)),
-                )
-                added = _product(shapes, 2 * slip[..., None] * turned(t)[..., None, :], slopes)
-                added -= _product(
-                    shapes, slip[..., None] * (bend[..., None] * t)[..., None, :], shapes
-                )
             if lever:
                 # A rigid body carries the traction on to its point, over an arm that turns.
                 work = dot(traction, lever.at - shapes @ self.points[rows]) * rule / speed
@@ -145,7 +132,7 @@ class Elements:
     def _following(self) -> Array:
         """Mark the sides (cells, 3) whose normal traction turns with them. Collective.
 
-        That of a curved roller does, and that of a curved fit. So does a pressure that goes all
+        That of a curved roller does, and that between two bodies. So does a pressure that goes all
         round, or from support to support. One with a free end, as on the top of a column, is taken
         to keep its direction.
         """
@@ -153,7 +140,7 @@ class Elements:
         edges, labels = mesh.model.edges, mesh.cells["label"]
         rollers = [[s.direction for s in e.supports] == ["n"] and not e.rigid for e in edges]
         found = np.array([*rollers, False])[labels] & (mesh.cells["curve"] != NONE)
-        found |= self.pressing[0]
+        found |= np.array([*(e.pressed for e in edges), False])[labels]
         own = [{load.name for load in e.loads if load.kind == "pressure"} for e in edges]
         if not (names := sorted(set().union(*own))):
             return found
@@ -166,19 +153,6 @@ class Elements:
         sides = mesh.vertices.sum(marked[:, SIDES].sum(axis=2, dtype=float))[mesh.vertices.of_cell]
         loose = mesh.sum_by_body((sides[..., :-1] % 2 * (sides[..., -1:] == 0)).sum(axis=1))
         return found | (marked[..., :-1] & (loose[geometry.cells["body"], None] == 0)).any(axis=2)
-
-    @cached_property
-    def pressing(self) -> Array:
-        """Mark the sides (2, cells, 3) that press on a like curve, and on another. Collective."""
-        twins, geometry = self.solution.mesh.twins, self.solution.system.geometry
-        found = np.zeros((2, len(self._x), 3), bool)
-        if twins:
-            ours = geometry.curvatures(twins.rows, twins.sides, np.array([0.5]))
-            mean, apart = (norm(ours + way * twins.across(ours))[:, 0] / 2 for way in (1, -1))
-            curved = twins.pressed & ((mean + apart) * self.solution.mesh.model.size > 1e-6)
-            like = apart < _LIKE * mean
-            found[:, twins.rows, twins.sides] = curved & like, curved & ~like
-        return found
 
     @cached_property
     def fits(self) -> Array:

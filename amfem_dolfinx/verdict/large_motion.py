@@ -8,7 +8,7 @@ import numpy as np
 from amfem_dolfinx.accuracy.conforming import side_nodes
 from amfem_dolfinx.accuracy.error_bound import Bound
 from amfem_dolfinx.base.arrays import Array, Pair, cross, dot, flat, norm
-from amfem_dolfinx.base.reference import cell_basis, cell_rule, nodal_basis, on_sides
+from amfem_dolfinx.base.reference import cell_basis, cell_rule, nodal_basis
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.edges import Edge
@@ -92,13 +92,14 @@ def motion(
 
     # Beside a notch, both the rotation and that term are up to about twice the strain.
     swing = (rotation - 2 * strain.max(axis=1, keepdims=True)).clip(0)
-    # A pressure stores no energy in rubber, but is a stress all the same.
-    linear = np.sqrt(np.maximum(stressed.density, stressed.compression**2 * moduli[..., 0] / 40))
+    linear = np.sqrt(stressed.density)
     second = (np.sqrt((added**2 * moduli).sum(axis=2)) - 2 * strain * linear).clip(0)
     linear, second = stressed.means(linear, second)
-    most = highest(comm, swing, points)[0]
-    change = float((second / linear).max(initial=0)) if most else 0.0
-    return Motion(highest(comm, rotation, points), most, change)
+    return Motion(
+        highest(comm, rotation, points),
+        highest(comm, swing, points)[0],
+        float((second / linear).max(initial=0)),
+    )
 
 
 def _carried(elements: Elements, nodal: Array) -> Array:
@@ -128,27 +129,18 @@ def _carried(elements: Elements, nodal: Array) -> Array:
 def _play(solution: Solution) -> Array:
     """Find the translation (cells, 2) by which each body closed a gap on a curve. Collective.
 
-    The gap of a fixed pin with play allows for it exactly, so it is no sliding. Nor is the mean
-    motion of the faces with which a body presses on others.
+    The gap of a fixed pin with play allows for it exactly, so it is no sliding.
     """
     geometry, mesh, middle = solution.system.geometry, solution.mesh, np.array([0.5])
-    sums = np.zeros((len(mesh.cells), 7))
+    sums = np.zeros((len(mesh.cells), 4))
     for label, rows, sides in geometry.boundary():
         if _slides(edge := mesh.model.edges[label]):
             along = geometry.true_sides(rows, sides, middle)
             closed = edge.supports[0].values(along.points)
             turn = along.speed * norm(geometry.curvatures(rows, sides, middle))
-            np.add.at(
-                sums[:, :4], rows, turn * np.column_stack([along.normals[:, 0], closed, closed**0])
-            )
-        elif edge.pressed:
-            u = solution.displacement_at(on_sides(sides, middle), rows)[:, 0]
-            length = geometry.true_sides(rows, sides, middle).speed
-            np.add.at(sums[:, 4:], rows, length * np.insert(u, 2, 1.0, axis=1))
-    sums = mesh.sum_by_body(sums)[mesh.cells["body"]]
-    normal, closed, turn, moved, length = np.split(sums, [2, 3, 4, 6], axis=1)
-    play = normal * closed.clip(0) / np.maximum(norm(normal)[:, None] * turn, 1e-300)
-    return np.where(turn > 0, play, moved / np.maximum(length, 1e-300))
+            np.add.at(sums, rows, turn * np.column_stack([along.normals[:, 0], closed, closed**0]))
+    normal, closed, turn = np.split(mesh.sum_by_body(sums)[mesh.cells["body"]], [2, 3], axis=1)
+    return normal * closed.clip(0) / np.maximum(norm(normal)[:, None] * turn, 1e-300)
 
 
 def _slides(edge: Edge) -> bool:

@@ -25,7 +25,6 @@ from amfem_dolfinx.hybrid.supports.couplings import unit_forces
 from amfem_dolfinx.hybrid.supports.spaces import Nodes, side_nodes
 from amfem_dolfinx.mesh.assemblies import assembled
 from amfem_dolfinx.problem.edges import rigid_motions, spring_axes
-from amfem_dolfinx.problem.model import Body
 from amfem_dolfinx.verdict.elements import Elements, combined
 
 # As in start/findings/bodies.py: a motion that is resisted this little is free.
@@ -77,14 +76,10 @@ def _factored(
     supports = Nodes(mesh.under(model), geometry, elements.degree - 1, swapped).held()
     held = swapped is None and not elements.solution.system.free
     free = np.zeros((0, len(nodes), 2))
-    # A zone between unlike curves moves as a body turns, so fixed zones tell nothing of that.
-    rocking = mesh.sum_by_body(1.0 * elements.pressing[1].any(axis=1)) > 0
-    if not held or rocking.any():
+    if not held:
         apart = replace(model, edges=tuple(replace(edge, face=None) for edge in model.edges))
         alone = Nodes(mesh.under(apart), geometry, elements.degree - 1, swapped)
-        bodies = _unheld(elements, alone.held() if mesh.twins else supports)
-        rocking &= [abs(body.free[:, 2]).max(initial=0) > _SLACK for body in bodies]
-        free = free if held else _free_motions(elements, bodies)
+        free = _free_motions(elements, alone.held() if mesh.twins else supports)
     # A free motion is stopped in one cell, which balanced forces do not feel.
     elastic = elements.elastic.copy() if len(free) else elements.elastic
     for motion in free:
@@ -101,10 +96,10 @@ def _factored(
     solver = direct(blocks, mesh, f"{PREFIX}buckling_", elements.solution.solver != "mumps")
     cleanup.callback(solver.destroy)
     # Some combinations of the conditions place the free motions. The rest strain the body.
-    conditions = _conditions(elements, supports, rocking)
+    conditions = _conditions(elements, supports)
     felt = np.reshape([elements.inner(conditions, n) for n in free], (len(free), len(conditions)))
     motions, strengths, combinations = np.linalg.svd(felt)
-    placed = int((strengths > _SLACK * strengths.max(initial=1)).sum())
+    placed = int((strengths > _SLACK * strengths.max(initial=0)).sum())
     straining = combined(combinations[placed:], conditions)
     solve = replace(supports, means=straining if len(straining) else None).inverse(solver.solve)
     stopped, loose = np.split(combined(motions.T, free), [placed])
@@ -112,15 +107,19 @@ def _factored(
     return solve, stopped, loose, gauges
 
 
-def _unheld(elements: Elements, supports: Constraints) -> tuple[Body, ...]:
-    """Give each body the rigid motions that its own `supports` leave. Collective."""
+def _free_motions(elements: Elements, supports: Constraints) -> Array:
+    """Find the rigid motions (motions, nodes, 2) that nothing resists. Collective.
+
+    The `supports` are those of the single bodies, without their contacts.
+    """
     mesh, nodes = elements.solution.mesh, elements.nodes
     geometry = elements.solution.system.geometry
     bodies, body = mesh.model.bodies, mesh.cells["body"]
     centres, sizes = np.array([b.centre for b in bodies]), np.array([b.size for b in bodies])
     spokes = (elements.points - centres[body, None]) / sizes[body, None, None]
-    motions = np.zeros((3, len(nodes), 2))
+    motions, owner = np.zeros((3, len(nodes), 2)), np.zeros(len(nodes), int)
     motions[:, nodes.of_cell] = np.moveaxis(rigid_motions(spokes, np.zeros(2), 1.0), -1, 0)
+    owner[nodes.of_cell] = body[:, None]
     held = np.array([motion - supports.free(motion.copy()) for motion in motions])
     held = flat(held[:, nodes.of_cell].swapaxes(0, 1)).reshape(len(body), 3, 6 * elements.degree)
     squares = held @ held.swapaxes(1, 2)
@@ -132,18 +131,9 @@ def _unheld(elements: Elements, supports: Constraints) -> tuple[Body, ...]:
             np.add.at(squares, rows, stretches.swapaxes(1, 2) @ stretches)
     resistance, weights = np.linalg.eigh(mesh.sum_by_body(squares))
     loose = resistance <= _SLACK**2 * (1 + resistance[:, -1:])
-    return tuple(replace(b, free=w.T[on], joined=None) for b, w, on in zip(bodies, weights, loose))
-
-
-def _free_motions(elements: Elements, bodies: tuple[Body, ...]) -> Array:
-    """Find the motions (motions, nodes, 2) of `_unheld` bodies that nothing resists. Collective."""
-    mesh, nodes, geometry = (
-        elements.solution.mesh,
-        elements.nodes,
-        elements.solution.system.geometry,
+    bodies = tuple(
+        replace(b, free=w.T[on], joined=None) for b, w, on in zip(bodies, weights, loose)
     )
-    body, owner = mesh.cells["body"], np.zeros(len(nodes), int)
-    owner[nodes.of_cell] = body[:, None]
     model = assembled(replace(mesh.model, bodies=bodies), mesh.twins, geometry)
     moved = np.zeros((len(nodes), 2, max(3, *(len(one.free) for one in model.bodies))))
     moved[nodes.of_cell] = model.free_motions(elements.points, body)
@@ -155,11 +145,8 @@ def _free_motions(elements: Elements, bodies: tuple[Body, ...]) -> Array:
     return np.reshape(found, (len(found), len(nodes), 2))
 
 
-def _conditions(elements: Elements, supports: Constraints, still: Array) -> Array:
-    """Give orthonormal vectors (conditions, nodes, 2) for the pins and means. Collective.
-
-    The bodies marked `still` get one for their mean rotation.
-    """
+def _conditions(elements: Elements, supports: Constraints) -> Array:
+    """Give orthonormal vectors (conditions, nodes, 2) for the pins and means. Collective."""
     mesh, nodes = elements.solution.mesh, elements.nodes
     geometry = elements.solution.system.geometry
     model, s = mesh.model, side_nodes(elements.degree - 1)[0]
@@ -174,13 +161,7 @@ def _conditions(elements: Elements, supports: Constraints, still: Array) -> Arra
             place = np.append(1, pin.point - geometry.x[row, 0])
             vector[nodes.of_cell[row], pin.axis] += place @ elements.fits[row]
     for vector in found:
-        nodes.merge(vector)
-    curls = turned(elements.fits[:, 1:].swapaxes(1, 2)) * geometry.area[:, None, None]
-    turns = [
-        nodes.sum(curls * (mesh.cells["body"] == n)[:, None, None]) for n in np.flatnonzero(still)
-    ]
-    for vector in (found := np.array([*found, *turns]) if turns else found):
-        vector /= np.sqrt(elements.inner(vector[None], vector))
+        vector /= np.sqrt(elements.inner(nodes.merge(vector)[None], vector))
         supports.free(vector)
     if not len(found):
         return found

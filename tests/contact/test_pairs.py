@@ -149,11 +149,6 @@ def test_a_fit_that_heat_just_cancels_has_no_stress(tmp_path):
     assert result.status == "converged" and result.governing.value < 1e-6
 
 
-@pytest.mark.parametrize("make", [assemblies.cylinders, assemblies.leaves])
-def test_faces_that_roll_or_slide_raise_no_false_alarm(tmp_path, make):
-    assert not am.solve(make(tmp_path), tol=1e-2).verdict.needs
-
-
 @pytest.mark.ranks
 @pytest.mark.parametrize("force", [0.1, 50])
 def test_a_sharp_corner_that_passes_through_its_partner_is_named(tmp_path, force):
@@ -165,8 +160,3 @@ def test_a_sharp_corner_that_passes_through_its_partner_is_named(tmp_path, force
     problem = part.problem(tmp_path, boundary | pair("under", "stops"))
     needs = am.solve(problem, max_steps=1, cells_per_rank=10).verdict.needs
     assert [need.point for need in needs if "overlap" in need.text] == [(25, -0.01)] * (force > 1)
-
-
-def test_a_long_slip_is_named(tmp_path):
-    problem = assemblies.stack(tmp_path, (30, 10), (5, 5), [STEEL] * 2, Boundary(ux=8, uy=-1e-3))
-    assert "slides by 8" in am.solve(problem, max_steps=1).verdict.needs[0].text
