@@ -8,9 +8,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from amfem_dolfinx.base.arrays import Array, Pair, dot, norm, pair
+from amfem_dolfinx.base.arrays import Array, Pair, dot, flat, norm, pair
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import SIDES
+from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.boundary.contour import ON_MIRROR
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.verdict.elements import Elements, combined
@@ -20,6 +21,8 @@ from amfem_dolfinx.verdict.elements import Elements, combined
 _SETTLED, _OVERLOOKED = 1.01, 1e-10
 # A strip in tension takes most: about two steps for each mode in which it would buckle if pushed.
 _MAX_STEPS = 400
+# Of the smaller body's size. What lies near a longer zone may be most of a part that truly buckles.
+_SHORT = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,15 +37,53 @@ class Mode:
 
 
 def lowest_mode(elements: Elements, solve: Callable[[Array], Array], limit: float) -> Mode | None:
-    """Find the lowest mode by Lanczos's method, or rule out any below `limit`. Collective.
+    """Find the lowest mode, or rule out any below `limit`. Collective.
 
-    `solve` is from `restraint.flexibility`. The eigenvalues are the inverses of the factors.
+    `solve` is from `restraint.flexibility`. A wheel would seem to buckle by rocking on its zone of
+    contact, which in truth rolls along. So modes that draw on that zone are passed over.
+    """
+    nodes, rolling = elements.nodes, _near_rolling(elements.solution)
+    passed = np.zeros((2, 0, len(nodes), 2))
+    while found := _lanczos(elements, solve, limit, *passed):
+        mode, shape = found
+        own = flat(shape[0][nodes.of_cell])
+        energies = np.einsum("ci,cij,cj->c", own, elements.elastic, own)
+        # A mode that both slides and rocks has half of its energy in each.
+        if not mode.settled or total(nodes.comm, energies[rolling].sum()) < 0.25:
+            return mode
+        passed = np.concatenate([passed, shape[:, None]], axis=1)
+    return None
+
+
+def _near_rolling(solution: Solution) -> Array:
+    """Mark the cells within twice its length of a short zone that can spread. Collective."""
+    mesh, geometry, middle = solution.mesh, solution.system.geometry, np.array([0.5])
+    near = np.zeros(len(mesh.cells), bool)
+    if twins := mesh.twins:
+        sizes = np.array([body.size for body in mesh.model.bodies])[mesh.cells["body"][twins.rows]]
+        sizes, faces = np.minimum(sizes, twins.across(sizes)), twins.numbers
+        on = twins.pressed & twins.own & np.isin(faces, twins.gathered(faces[~twins.pressed]))
+        along = geometry.true_sides(twins.rows[on], twins.sides[on], middle)
+        known = along.points[:, 0], along.speed[:, 0], twins.labels[on], sizes[on]
+        points, lengths, labels, sizes = map(twins.gathered, known)
+        for own in labels == np.unique(labels)[:, None]:
+            if (length := lengths[own].sum()) < _SHORT * sizes[own].min():
+                near |= nearest(geometry.centres, points[own])[0] < 2 * length
+    return near
+
+
+def _lanczos(
+    elements: Elements, solve: Callable[[Array], Array], limit: float, basis: Array, causes: Array
+) -> tuple[Mode, Array] | None:
+    """Find the lowest mode but those in `basis`, with its shape and the forces that cause it.
+
+    The eigenvalues are the inverses of the factors. Shapes have an energy of 1. Collective.
     """
     # A load that looks random, and is the same on any number of ranks.
     phases = elements.points / elements.solution.mesh.model.size @ [[7919.0, 3571], [5881, 9973]]
     forces = elements.nodes.sum(np.sin(phases) * np.sqrt(elements.moduli[:, :1, None]))
     # The basis is orthonormal in the energy. Each vector is kept with the forces that cause it.
-    basis = causes = np.zeros((0, *forces.shape))
+    forces, known = forces - combined(elements.inner(basis, forces), causes), len(basis)
     diagonal: list[float] = []
     beside: list[float] = []
     for _ in range(_MAX_STEPS):
@@ -59,15 +100,20 @@ def lowest_mode(elements: Elements, solve: Callable[[Array], Array], limit: floa
                 break
         basis = np.concatenate([basis, vector[None] / beside[-1]])
         causes = np.concatenate([causes, forces[None] / beside[-1]])
-        forces = -elements.times(elements.geometric, basis[-1])
+        forces = -elements.nodes.sum(elements.geometric_forces(basis[-1][elements.nodes.of_cell]))
         parts = elements.inner(basis, forces)
         forces -= combined(parts, causes)
         diagonal.append(parts[-1])
     if settled and values[-1] * limit <= 1:
         return None
-    moved = norm(combined(vectors[:, -1], basis[: len(values)]))[elements.nodes.of_cell]
+    shape = np.array(
+        [combined(vectors[:, -1], own[known:][: len(values)]) for own in (basis, causes)]
+    )
+    moved = norm(shape[0])[elements.nodes.of_cell]
     factor = float(1 / max(values[-1], 1 / limit))
-    return Mode(factor, highest(elements.nodes.comm, moved, elements.points)[1], bool(settled))
+    return Mode(
+        factor, highest(elements.nodes.comm, moved, elements.points)[1], bool(settled)
+    ), shape
 
 
 def highest(comm: MPI.Intracomm, values: Array, points: Array) -> tuple[float, Pair]:

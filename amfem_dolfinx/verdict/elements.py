@@ -99,23 +99,60 @@ class Elements:
         follow[:, outer:] = -np.linalg.solve(elastic[:, outer:, outer:], elastic[:, outer:, :outer])
         return follow.swapaxes(1, 2) @ elastic @ follow, follow.swapaxes(1, 2) @ geometric @ follow
 
+    def _along(self, rows: Array, sides: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """Tabulate shapes, their slopes, speed, normals and traction at the sides' Gauss points."""
+        ref = reference.on_sides(sides, reference.edge_rule(self.degree + 1)[0])
+        outer = self._from_nodes[:, : 3 * self.degree]
+        steps = np.diff(CORNERS[SIDES[sides]], axis=1)[:, None]
+        slopes = (steps @ cell_gradients(self.degree, ref))[:, :, 0] @ outer
+        velocity = slopes @ self._x[rows, : 3 * self.degree]
+        speed, sense = norm(velocity), self.solution.system.geometry.sense[rows, sides, None]
+        normals = -turned(velocity) * (sense / speed)[..., None]
+        traction = (self._stress(ref, rows, 8) @ normals[..., None])[..., 0]
+        return cell_basis(self.degree, ref) @ outer, slopes, speed, normals, traction
+
+    @cached_property
+    def _faces(self) -> tuple[Array, Array, Array, Array]:
+        """For the twins: shapes, their slopes and the tangent along the face, and the pressure."""
+        twins, geometry = self.solution.mesh.twins, self.solution.system.geometry
+        shapes, slopes, _, normals, traction = self._along(twins.rows, twins.sides)
+        pressure = -dot(traction, normals) * twins.pressed[:, None]
+        pressure = (pressure + twins.across(pressure)) / 2 * reference.edge_rule(self.degree + 1)[1]
+        slopes = slopes * geometry.sense[twins.rows, twins.sides, None, None]
+        return shapes, slopes, turned(twins.directions(normals)), pressure
+
+    def slips(self, nodal: Array) -> Array:
+        """Measure how far each twin slides on the other, for values (cells, n, 2). Collective."""
+        twins, (shapes, _, tangents, _) = self.solution.mesh.twins, self._faces
+        moved = shapes @ nodal[twins.rows]
+        return dot(moved - twins.across(moved), tangents)
+
+    def geometric_forces(self, nodal: Array) -> Array:
+        """Multiply values (cells, n, 2) by the geometric stiffness, cell by cell. Collective.
+
+        A pressure between two faces adds itself times their slip times the sum of their rotations.
+        """
+        found = (self.geometric @ flat(nodal)[..., None]).reshape(nodal.shape)
+        if twins := self.solution.mesh.twins:
+            shapes, slopes, tangents, pressure = self._faces
+            turns = cross(tangents, slopes @ nodal[twins.rows])
+            pushes = (pressure * (turns + twins.across(turns)))[..., None] * tangents
+            moments = (pressure * self.slips(nodal))[..., None] * turned(tangents)
+            added = shapes.swapaxes(1, 2) @ pushes + slopes.swapaxes(1, 2) @ moments
+            np.add.at(found, twins.rows, added / 2)
+        return found
+
     def _add_sides(self) -> None:
         """Add springs, and the loads that turn with their edges. Collective."""
         geometry, edges = self.solution.system.geometry, self.solution.mesh.model.edges
-        (s, rule), following = reference.edge_rule(self.degree + 1), self._following()
+        rule, following = reference.edge_rule(self.degree + 1)[1], self._following()
         for label, rows, sides in geometry.boundary():
             edge, follows = edges[label], following[rows, sides]
             lever = edge.rigid if edge.clamped else None
             if not (edge.springs or lever or follows.any()):
                 continue
-            ref, outer = reference.on_sides(sides, s), self._from_nodes[:, : 3 * self.degree]
-            shapes = cell_basis(self.degree, ref) @ outer
-            steps = np.diff(CORNERS[SIDES[sides]], axis=1)[:, None]
-            slopes = (steps @ cell_gradients(self.degree, ref))[:, :, 0] @ outer
-            velocity = slopes @ self._x[rows, : 3 * self.degree]
-            speed, sense = norm(velocity), geometry.sense[rows, sides, None]
-            normals = -turned(velocity) * (sense / speed)[..., None]
-            traction = (self._stress(ref, rows, 8) @ normals[..., None])[..., 0]
+            shapes, slopes, speed, normals, traction = self._along(rows, sides)
+            sense = geometry.sense[rows, sides, None]
             axes = spring_axes(normals)
             rates = axes.swapaxes(2, 3) * edge.spring_rates @ axes * (rule * speed)[..., None, None]
             np.add.at(self.elastic, rows, _product(shapes, rates, shapes))
@@ -132,15 +169,13 @@ class Elements:
     def _following(self) -> Array:
         """Mark the sides (cells, 3) whose normal traction turns with them. Collective.
 
-        That of a curved roller does, and that between two bodies. So does a pressure that goes all
-        round, or from support to support. One with a free end, as on the top of a column, is taken
-        to keep its direction.
+        That of a curved roller does. So does a pressure that goes all round, or from support to
+        support. One with a free end, as on the top of a column, is taken to keep its direction.
         """
         mesh, geometry = self.solution.mesh, self.solution.system.geometry
         edges, labels = mesh.model.edges, mesh.cells["label"]
         rollers = [[s.direction for s in e.supports] == ["n"] and not e.rigid for e in edges]
         found = np.array([*rollers, False])[labels] & (mesh.cells["curve"] != NONE)
-        found |= np.array([*(e.pressed for e in edges), False])[labels]
         own = [{load.name for load in e.loads if load.kind == "pressure"} for e in edges]
         if not (names := sorted(set().union(*own))):
             return found

@@ -29,6 +29,8 @@ class Motion:
     swing: float
     #: The second-order stress over the linear one, weighted towards where that is high.
     change: float
+    #: The largest slip of two faces in contact over their length, with its place.
+    sliding: tuple[float, Pair] = (0.0, (0.0, 0.0))
 
 
 class Stressed:
@@ -82,7 +84,7 @@ def motion(
     green, operator = system.compliance.by_mode(green), elements.strains(gradients)
     moduli = elements.moduli[:, None]
     forces = np.einsum("cqm,cqmi->ci", green * moduli * weights[..., None], operator)
-    forces += (elements.geometric @ flat(nodal)[..., None])[..., 0]
+    forces += flat(elements.geometric_forces(nodal))
     more = _carried(elements, nodal)
     forces = elements.nodes.sum(forces.reshape(nodal.shape)) + elements.times(
         elements.elastic, more
@@ -95,11 +97,21 @@ def motion(
     linear = np.sqrt(stressed.density)
     second = (np.sqrt((added**2 * moduli).sum(axis=2)) - 2 * strain * linear).clip(0)
     linear, second = stressed.means(linear, second)
-    return Motion(
-        highest(comm, rotation, points),
-        highest(comm, swing, points)[0],
-        float((second / linear).max(initial=0)),
-    )
+    turned, swung = (highest(comm, values, points) for values in (rotation, swing))
+    # Where nothing turns by more than the strain, those terms are the heat's or a fit's own.
+    change = float((second / linear).max(initial=0)) * (turned[0] > 2 * stressed.mean_strain)
+    return Motion(turned, swung[0], change, _sliding(elements, nodal))
+
+
+def _sliding(elements: Elements, nodal: Array) -> tuple[float, Pair]:
+    """Find the largest slip of pressed faces over their length, and its place. Collective."""
+    mesh, geometry = elements.solution.mesh, elements.solution.system.geometry
+    if not (twins := mesh.twins):
+        return 0.0, (0.0, 0.0)
+    faces, sides = twins.numbers, geometry.lengths[twins.rows, twins.sides]
+    lengths = np.bincount(twins.gathered(faces), twins.gathered(sides)) / 2
+    parts = abs(elements.slips(nodal)).max(axis=1) * twins.pressed / lengths[faces]
+    return highest(mesh.comm, parts, geometry.centres[twins.rows])
 
 
 def _carried(elements: Elements, nodal: Array) -> Array:

@@ -26,6 +26,8 @@ from amfem_dolfinx.verdict.thin_plate import plate_factor
 _STRAIN = 0.03
 # The elastica: at this rotation of its end, a cantilever's deflection is 3 % less than is linear.
 _ROTATION = 0.25
+# Of the length of two faces in contact. A slip moves the load along them by as much.
+_SLIP = 0.1
 # The part of the stress that second-order terms may add; and up to where they are the whole story.
 _CHANGE, _SERIES_HOLDS = 0.05, 0.25
 # A buckling factor is good to this ratio.
@@ -164,6 +166,9 @@ def _large_motion(moved: Motion, safety_factor: float | None) -> Iterator[Findin
     turns = f"it turns by {value:.2g} radians at {at(point)}"
     if moved.swing > _ROTATION:
         text = f"{turns}, which is not small"
+    elif moved.sliding[0] > _SLIP:
+        value, point = moved.sliding
+        text = f"its faces slide by {100 * value:.0f} % of their length at {at(point)}"
     elif moved.change > _SERIES_HOLDS:
         text = f"{turns}, which changes how it carries the load"
     elif moved.change > _CHANGE:
