@@ -17,4 +17,5 @@ dependencies:
   - ezdxf>=1.3
   - pyvista>=0.46
   - matplotlib>=3.9
+  - pillow>=10
   - pip
