@@ -99,7 +99,7 @@ def _factored(
     conditions = _conditions(elements, supports)
     felt = np.reshape([elements.inner(conditions, n) for n in free], (len(free), len(conditions)))
     motions, strengths, combinations = np.linalg.svd(felt)
-    placed = int((strengths > _SLACK * strengths.max(initial=0)).sum())
+    placed = int((strengths > _SLACK * strengths.max(initial=1)).sum())
     straining = combined(combinations[placed:], conditions)
     solve = replace(supports, means=straining if len(straining) else None).inverse(solver.solve)
     stopped, loose = np.split(combined(motions.T, free), [placed])
