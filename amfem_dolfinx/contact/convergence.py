@@ -42,6 +42,8 @@ _PATIENCE = 10
 _TRIES = 3
 # The pressure of a fit gets a tolerance so much finer. With no end or singular point it is cheap.
 _EVEN = 8
+# A pressure below this part of the stress's tolerance is as good as none.
+_IDLE = 0.01
 # A target that is allowed this multiple of its error asks for no cell to be refined.
 _MUTED = 100.0
 # What the whole mesh must gain if a target beside an end is missed.
@@ -228,7 +230,10 @@ def _with_targets(
         ]
     for end, error in zip(seen.every_end, end_errors(survey, assessment.bound, seen)):
         title, room = f"the end {at(end.point)} of a zone of contact", end.room
-        found.append(Target(title, pair(end.point), room, error, goal * end.scale, room, room / 2))
+        # The end of a zone that carries next to nothing is worth no cells.
+        if abs(end.regular) * np.sqrt(room) > _IDLE * goal * seen.typical:
+            allowed = goal * end.scale
+            found.append(Target(title, pair(end.point), room, error, allowed, room, room / 2))
     earlier = {target.name: target for target in before.missed}
     missed = [t.after(earlier.get(t.name)) for t in found if t.error > t.allowed]
     if not missed:

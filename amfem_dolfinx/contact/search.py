@@ -114,8 +114,12 @@ def _calm(end: ZoneEnd) -> bool:
 
 
 def _step(end: ZoneEnd, step: float, last: ZoneEnd) -> float:
-    """Lengthen Newton's step by a secant, or a slender body would peel off a width at a time."""
-    if _calm(end) or not step or last.singular == end.singular:
+    """Lengthen Newton's step by a secant, or a slender body would peel off a width at a time.
+
+    The secant also shortens steps that swing to and fro.
+    """
+    swings = end.shift * step < -(step**2) / 2
+    if (_calm(end) and not swings) or not step or last.singular == end.singular:
         return end.shift
     secant = step * end.singular / (last.singular - end.singular)
     if end.singular * last.singular < 0:
