@@ -130,13 +130,18 @@ def _path(name: str, columns: dict[str, Array], revolved: bool) -> Scene:
 
 
 def _contact(result: Answer, name: str) -> Scene:
-    """Chart the pressure along a contact, round its zones. A singular peak is cut off."""
+    """Chart the pressure along a contact, round its zones. The exclusions are left out."""
     distance, pressure, x, y = result.contact_samples[name].T[:4]
-    if (touching := distance[pressure > 0]).size and np.ptp(touching) < distance[-1] / 4:
+    for disc in result.exclusions:
+        inside = np.hypot(x - disc.point[0], y - disc.point[1]) < disc.radius
+        pressure = np.where(inside & (pressure != 0), np.nan, pressure)
+    if (touching := distance[~(pressure <= 0)]).size and np.ptp(touching) < distance[-1] / 4:
         near = abs(distance - touching[[0, -1]].mean()) <= np.ptp(touching)
         distance, pressure = distance[near], pressure[near]
-    pressure = pressure.clip(0, 1.15 * result.contacts[name].max_pressure or None)
-    curves = [Graph("", distance[[0, -1]], [0, 0], "-", GREY), Graph("", distance, pressure, "-")]
+    curves = [Graph("", distance[[0, -1]], [0, 0], "-", GREY)]
+    for run in np.ma.clump_unmasked(np.ma.masked_invalid(pressure)):
+        curves.append(Graph("", distance[run], pressure[run].clip(0), "-", COLOURS[0]))
+    name += ", outside the exclusions" * bool(np.isnan(pressure).any())
     along = f"distance along the edges from ({x[0]:z.3g}, {y[0]:z.3g})"
     return _chart((along, "contact pressure"), curves, title=name)
 
