@@ -316,8 +316,10 @@ def review(solution: Solution, seating: ContactSetup) -> Review:
     modulus = 2.6 * float(weighted / energy)
     typical = fields.comm.bcast(float(solution.reference_norm * np.sqrt(modulus / area)))
     found, width = traces(fields, seating), seating.width
-    closed = max(abs(t.counterpart.gap(t.samples["x"].reshape(-1, 2))).min() for t in found)
-    typical = max(typical, float(_CANCELLED * modulus * closed / fields.model.size))
+    # A force or a bed makes real stress, however stiff the body is.
+    if not seating.statics.scale and not any(edge.springs for edge in fields.model.edges):
+        closed = max(abs(t.counterpart.gap(t.samples["x"].reshape(-1, 2))).min() for t in found)
+        typical = max(typical, float(_CANCELLED * modulus * closed / fields.model.size))
     ends = zone_ends(found, seating, modulus, typical)
     wrong = [
         violations(*each, width, modulus, fields.model) for each in zip(found, seating.active, ends)
