@@ -189,9 +189,11 @@ def oracle(tight, exclusions):
             found[:, rows] = own.von_mises, own.stress_error, own.cell_size
         return points, *np.nan_to_num(found, nan=-1)
 
-    # The mesh's nodes crowd where the stress changes quickly. Each cell gets its own.
+    # The mesh's nodes crowd where the stress changes quickly. Each cell gets its own, and more.
     mesh = tight.stress.function_space.mesh.geometry
     cells = mesh.x[mesh.dofmaps[0], :2]
+    halves = [(cells[:, :3] * w + np.roll(cells[:, :3], 1, 1) * (1 - w)) for w in (0.25, 0.5, 0.75)]
+    cells = np.concatenate([cells, *halves], axis=1)
     inner = (cells + 1e-6 * (cells.mean(axis=1, keepdims=True) - cells)).reshape(-1, 2)
     turn = np.linspace(0, 2 * np.pi, 721)
     circles = centres[:, None] + np.multiply.outer(radii, np.c_[np.cos(turn), np.sin(turn)])
