@@ -25,7 +25,9 @@ def contact_limits(fields: Fields, zones: Review) -> Iterator[tuple[Need, Notice
     for name, other in zones.seating.counterparts.items():
         if other.partner:
             both = [_edges(fields, zones.seating, key) for key in (other.edges, other.partner)]
-            found = (_overlap(fields, other, *both[::way], zones.seating.width) for way in (1, -1))
+            found = (
+                _overlap(fields, other, a, b, zones.seating.width) for a, b in (both, both[::-1])
+            )
             depth, point = max(found)
             if depth > 0:
                 text = f"{name} and {other.partner} overlap by {depth:.2g} at {at(point)}"
