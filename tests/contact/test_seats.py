@@ -35,7 +35,8 @@ def test_a_dam_lifts_at_its_heel_and_does_not_slide():
 
 def test_friction_is_refused_with_that_remedy():
     with pytest.raises(am.InputError, match="ux = 0 in its place"):
-        am.solve(case("dam/friction"))
+        base = am.Boundary(where="y == 0", contact=True, friction=0.8)
+        am.solve(replace(case("dam/no-slip"), boundary={"base": base}))
 
 
 def test_a_zone_ends_within_the_patch_of_a_key():

@@ -24,7 +24,7 @@ _OPPOSED = np.cos(np.radians(30))
 _PER_SIDE = 8
 
 
-class Run:
+class EdgeRun:
     """Sides that follow each other smoothly. A *place* on it grows evenly with each curve's t."""
 
     def __init__(self, mesh: SerialMesh, sides: OrientedSides, closed: bool) -> None:
@@ -69,7 +69,7 @@ class Run:
         return self.at(self.samples)
 
 
-def aside(lead: Run, places: Array, other: Run, theirs: Array) -> Array:
+def aside(lead: EdgeRun, places: Array, other: EdgeRun, theirs: Array) -> Array:
     """Measure how far points of `other` lie beside the normals of `lead`."""
     x, n = lead.at(places)
     return cross(n, other.at(theirs)[0] - x)
@@ -90,8 +90,8 @@ def root(miss: Callable[[Array], Array], guess: Array, low: float, high: float) 
 class Facing:
     """Two runs, and the least and greatest gap at which they count as facing each other."""
 
-    lead: Run
-    other: Run
+    lead: EdgeRun
+    other: EdgeRun
     gaps: tuple[float, float]
 
     def hits(self, places: Array) -> tuple[Array, Array]:
@@ -176,7 +176,7 @@ def _unwrapped(theirs: Array, places: Array, period: float) -> Array:
     return np.interp(places, places[known], found)
 
 
-def facing(one: Run, two: Run, gaps: tuple[float, float]) -> Facing | None:
+def facing(one: EdgeRun, two: EdgeRun, gaps: tuple[float, float]) -> Facing | None:
     """Let the flatter of two runs lead, or else the hollow one. None if they nowhere face."""
     (low, high), (least, most) = (
         (x.min(axis=0), x.max(axis=0)) for x, _ in (one.polygon, two.polygon)

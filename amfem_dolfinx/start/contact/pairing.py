@@ -15,7 +15,7 @@ from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.checked_boundary import Counterpart
 from amfem_dolfinx.problem.edges import ContactFace, Edge
-from amfem_dolfinx.start.contact.facing import SAME, Facing, Run, aside, facing, root, upper
+from amfem_dolfinx.start.contact.facing import SAME, EdgeRun, Facing, aside, facing, root, upper
 from amfem_dolfinx.start.contact.surfaces import oriented_sides, smooth_runs
 from amfem_dolfinx.start.draft import Draft
 from amfem_dolfinx.start.editing.mending import Mender, mend
@@ -42,13 +42,13 @@ def pair_up(draft: Draft) -> Draft:
     return draft
 
 
-def _facings(draft: Draft, other: Counterpart) -> list[tuple[Facing, Run]]:
+def _facings(draft: Draft, other: Counterpart) -> list[tuple[Facing, EdgeRun]]:
     """List the runs that face each other, the nearest first, each with the run that is reported."""
     mesh, names = draft.mesh, (other.edges, other.partner or other.edges)
 
-    def runs(*names: str) -> list[Run]:
+    def runs(*names: str) -> list[EdgeRun]:
         sides = oriented_sides(draft, *names)
-        return [Run(mesh, sides[order], closed) for order, closed in smooth_runs(sides)]
+        return [EdgeRun(mesh, sides[order], closed) for order, closed in smooth_runs(sides)]
 
     alike = bool({*draft.legend.labels(names[0])} & {*draft.legend.labels(names[1])})
     pairs = combinations(runs(*names), 2) if alike else product(*map(runs, names))
@@ -65,7 +65,7 @@ def _facings(draft: Draft, other: Counterpart) -> list[tuple[Facing, Run]]:
     return [(replace(b, gaps=(b.gaps[0], min(b.gaps[1], most))), own) for b, own in near]
 
 
-def _reported(both: Facing) -> Run:
+def _reported(both: Facing) -> EdgeRun:
     """Choose the face of a cut whose force is reported: the larger body's, or else the upper."""
     cells = both.lead.mesh.cells
     one, two = (
@@ -92,7 +92,7 @@ def _adjusted(gaps: Array, other: Counterpart, size: float) -> bool:
 class _Stations:
     """The vertices of a run and their places, while more are put on it."""
 
-    def __init__(self, run: Run, mender: Mender) -> None:
+    def __init__(self, run: EdgeRun, mender: Mender) -> None:
         self.run, self._mender, self.places = run, mender, run.breaks.tolist()
         self.vertices = [*run.sides.vertices[:, 0].tolist(), int(run.sides.vertices[-1, 1])]
         self.slack = min(SAME * run.mesh.size, 0.01 * run.sides.lengths.min())
@@ -127,7 +127,9 @@ class _Stations:
         return wanted
 
 
-def _paired(draft: Draft, name: str, other: Counterpart, found: list[tuple[Facing, Run]]) -> Draft:
+def _paired(
+    draft: Draft, name: str, other: Counterpart, found: list[tuple[Facing, EdgeRun]]
+) -> Draft:
     """Match the vertices of the runs that face each other, and give each face its label."""
     mender, faces = Mender(draft.mesh), list[tuple[ContactFace, list[int]]]()
     runs = dict.fromkeys(run for both, _ in found for run in (both.lead, both.other))
