@@ -151,6 +151,8 @@ class Disc:
     notch: Notch | None = None
     #: The material round a point that the model makes.
     fan: Fan | None = None
+    #: Whether the sharp edge of one elastic body presses on another there.
+    sharp_edge: bool = False
 
     @property
     def core(self) -> "Disc":

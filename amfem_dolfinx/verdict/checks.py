@@ -92,6 +92,15 @@ def notches(survey: Survey) -> list[Check | Need]:
     return found
 
 
+def sharp_edges(survey: Survey) -> list[Need]:
+    """Name the edges that press on another body. As under a punch, they count only on the rim."""
+    model, discs = survey.fields.model, [disc for disc in survey.discs if disc.sharp_edge]
+    # Both bodies have that point.
+    points = {model.place(pair(disc.point)): pair(disc.point) for disc in discs}
+    text = "the pressure has no limit under the sharp edge at {}, which may dent or fret"
+    return [Need("interface", at, None, text.format(place), False) for place, at in points.items()]
+
+
 def _corner(disc: Disc, model: Model, zone: Zone, stress: Array, error: float) -> Check | Need:
     point = pair(disc.point)
     corner = f"the sharp corner at {model.place(point)}"

@@ -40,7 +40,7 @@ def local_checks(survey: Survey, reactions: dict[str, Reaction]) -> list[Check |
     if not any(zone.limit.strength or zone.limit.toughness for zone in zones):
         return []
     found = [*checks.cracks(survey), *checks.notches(survey), *checks.mouths(survey)]
-    found += checks.pads(survey, reactions)
+    found += [*checks.pads(survey, reactions), *checks.sharp_edges(survey)]
     zone = next(zone for zone in zones if zone.name == top.region)
     if capacity := measure(zone).capacity:
         used, error = top.value / capacity, top.error / capacity

@@ -15,7 +15,9 @@ def needs(name):
     "name", ["leaves", pytest.param("roller", marks=pytest.mark.ranks), "rubber-fit"]
 )
 def test_faces_that_slide_or_roll_raise_no_alarm(name):
-    assert not needs(name)
+    # The short leaf ends in a sharp edge.
+    found = [(need.kind, need.blocking) for need in needs(name)]
+    assert found == [("interface", False)] * (name == "leaves")
 
 
 @pytest.mark.ranks
@@ -26,5 +28,5 @@ def test_two_leaves_buckle_as_if_each_were_alone():
 
 @pytest.mark.ranks
 def test_faces_must_slide_little():
-    (need,) = needs("sliding-block")
+    need, *_ = needs("sliding-block")
     assert (need.kind, need.value) == ("large_motion", pytest.approx(0.8, rel=0.01))

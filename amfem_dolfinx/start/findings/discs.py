@@ -169,12 +169,13 @@ class _Runs:
             patch = float(self._patches[cause][star.vertex]) if cause in self._patches else np.inf
             return section_disc(model, point, cause, body, fan, patch)
 
+        faces = [model.edges[label] for label in star.labels or ()]
         if not kind:
-            return plain(cause)
+            bare = any(face.pressed for face in faces) and not any(face.supports for face in faces)
+            return replace(plain(cause), sharp_edge=bare and unbounded and cause == "support")
         zones = tuple(np.unique(self._mesh.cells["zone"][star.rows]).tolist())
         if kind == "interface":
             return replace(plain(cause), notch=Notch(kind, fan.bisector, fan.opening, False, zones))
-        faces = [model.edges[label] for label in star.labels or ()]
         first, last = (bool(face.supports) for face in faces)
         if halved := fan.opening < 1.5 * np.pi and first != last:
             # Half a crack may also lie on a seat of contact, or a line of antisymmetry.
