@@ -25,7 +25,8 @@ def main() -> None:
         ROOT / "tests/cases/bracket/bracket.toml",
         *sorted(ROOT.glob("examples/*/*.toml")),
     ]:
-        problem, rest = am.load(path, case="sideways" if path.stem == "lug" else None), []
+        problem, rest = am.load(path), []
+        problem = problem.case(next(iter(problem.cases))) if problem.cases else problem
         for _ in range(REPEATS):
             start = time.process_time()
             names = am.solve(problem).warning_names

@@ -46,6 +46,10 @@ def utilization(
     degrees, bisector = np.degrees(notch.angle), np.arctan2(*notch.ahead[::-1])
     symmetric, exponent, antisymmetric = (np.interp(degrees, _TABLE[:, 0], c) for c in _TABLE.T[1:])
     first = (1 + _SHORTFALL * (symmetric - 1)) * (radii / disc.radius) ** (disc.exponent - 1)
+    # In a notch sharper than a right angle, a fillet also fills the root and adds to the section.
+    # That counts down to an opening of 40 degrees: a narrower one is drilled out, not filled.
+    fills = np.clip(1 / np.sin(notch.angle / 2) - np.sqrt(2), 0, 1.5)
+    first /= 1 + fills * radii / disc.depth
     second = antisymmetric * (radii / disc.radius) ** (exponent - 1) * (not notch.halved)
     # Less the pressure on the faces, which acts alike in all directions.
     _, hoop, shear, _ = in_axes(stress, bisector) + notch.pressure * np.array([1, 1, 0, 0])

@@ -89,6 +89,8 @@ def verdict_line(result: Answer) -> str:
         reason = f"the safety factor is {_factor(result)}"
         reason += " against the growth of a crack" * (least.kind == "toughness")
     if verdict.status == "fails":
+        # A sharp corner or a crack is not in that figure, and can only make it worse.
+        reason += ", at best" * any(need.kind in LOCAL for need in needs)
         return f"Fails: {reason}." + f" Besides, {unsettled}." * bool(needs)
     if needs:
         where = "Elsewhere" if needs[0].kind in LOCAL else "By linear theory"
