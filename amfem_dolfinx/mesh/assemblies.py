@@ -8,10 +8,8 @@ from amfem_dolfinx.base.reference import edge_rule
 from amfem_dolfinx.base.spatial import components
 from amfem_dolfinx.mesh.geometry import Geometry
 from amfem_dolfinx.mesh.twins import Twins
+from amfem_dolfinx.problem.edges import RANK_TOLERANCE
 from amfem_dolfinx.problem.model import Model
-
-# A contact that resists a motion this little does so through the rounding of its coordinates.
-_SLACK = 1e-5
 
 
 def assembled(model: Model, twins: Twins, geometry: Geometry) -> Model:
@@ -47,12 +45,12 @@ def assembled(model: Model, twins: Twins, geometry: Geometry) -> Model:
             axis=2,
         )[np.isin(first, members) | np.isin(second, members)].reshape(-1, counts[members].sum())
         squares, weights = np.linalg.eigh(rows.T @ rows / len(rows))
-        free, placed = weights[:, squares <= _SLACK**2].T, 0
+        free, placed = weights[:, squares <= RANK_TOLERANCE**2].T, 0
         spans = np.split(np.arange(len(squares)), np.cumsum(counts[members])[:-1])
         for span in spans:
             turn, strengths, _ = np.linalg.svd(free[placed:, span])
             free[placed:] = turn.T @ free[placed:]
-            placed += int((strengths > _SLACK).sum())
+            placed += int((strengths > RANK_TOLERANCE).sum())
             free[placed:, span] = 0
         for n, span in zip(members, spans):
             joined = int(members[0]) if len(members) > 1 else None

@@ -9,6 +9,10 @@ from amfem_dolfinx.boundary.vertices import STRAIGHT
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.formulas.expression import number
 
+#: A rigid motion is free if supports or contacts resist it this little. Resistance is of order 1,
+#: or else comes from the rounding of coordinates.
+RANK_TOLERANCE = 1e-5
+
 
 def rigid_motions(points: Array, centre: Array, size: float) -> Array:
     """Tabulate two translations and the rotation over `size` at points: shape (..., 2, 3)."""
@@ -196,6 +200,11 @@ class Edge:
     @property
     def spring_rates(self) -> Array:
         return sum((spring.rates for spring in self.springs), np.zeros(2))
+
+    @property
+    def roller(self) -> bool:
+        """Tell whether it is held along its normal alone, and not as part of a rigid edge."""
+        return not self.rigid and [support.direction for support in self.supports] == ["n"]
 
     @property
     def clamped(self) -> bool:

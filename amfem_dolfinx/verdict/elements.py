@@ -174,7 +174,7 @@ class Elements:
         """
         mesh, geometry = self.solution.mesh, self.solution.system.geometry
         edges, labels = mesh.model.edges, mesh.cells["label"]
-        rollers = [[s.direction for s in e.supports] == ["n"] and not e.rigid for e in edges]
+        rollers = [edge.roller for edge in edges]
         found = np.array([*rollers, False])[labels] & (mesh.cells["curve"] != NONE)
         own = [{load.name for load in e.loads if load.kind == "pressure"} for e in edges]
         if not (names := sorted(set().union(*own))):

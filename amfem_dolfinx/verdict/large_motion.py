@@ -11,7 +11,6 @@ from amfem_dolfinx.base.arrays import Array, Pair, cross, dot, flat, norm
 from amfem_dolfinx.base.reference import cell_basis, cell_rule, nodal_basis
 from amfem_dolfinx.hybrid.solution import Solution
 from amfem_dolfinx.mesh.cells import NONE
-from amfem_dolfinx.problem.edges import Edge
 from amfem_dolfinx.problem.material import METRIC
 from amfem_dolfinx.problem.model import Disc
 from amfem_dolfinx.quantities.peaks.maxima import Cover
@@ -128,7 +127,7 @@ def _carried(elements: Elements, nodal: Array) -> Array:
             chord = x[:, 1:2] - x[:, :1]
             angle = cross(chord, u[:, 1:2] - u[:, :1]) / dot(chord, chord)
             step = angle[..., None] ** 2 / 2 * (edge.rigid.at - x)
-        elif _slides(edge):
+        elif edge.roller:
             slide = cross(u, geometry.true_sides(rows, sides, s).normals)
             # From just inside, since a curve may come to rest at its end.
             step = slide[..., None] ** 2 / 2 * geometry.curvatures(rows, sides, s.clip(0.01, 0.99))
@@ -146,14 +145,10 @@ def _play(solution: Solution) -> Array:
     geometry, mesh, middle = solution.system.geometry, solution.mesh, np.array([0.5])
     sums = np.zeros((len(mesh.cells), 4))
     for label, rows, sides in geometry.boundary():
-        if _slides(edge := mesh.model.edges[label]):
+        if (edge := mesh.model.edges[label]).roller:
             along = geometry.true_sides(rows, sides, middle)
             closed = edge.supports[0].values(along.points)
             turn = along.speed * norm(geometry.curvatures(rows, sides, middle))
             np.add.at(sums, rows, turn * np.column_stack([along.normals[:, 0], closed, closed**0]))
     normal, closed, turn = np.split(mesh.sum_by_body(sums)[mesh.cells["body"]], [2, 3], axis=1)
     return normal * closed.clip(0) / np.maximum(norm(normal)[:, None] * turn, 1e-300)
-
-
-def _slides(edge: Edge) -> bool:
-    return not edge.rigid and [one.direction for one in edge.supports] == ["n"]

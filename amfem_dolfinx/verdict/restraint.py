@@ -24,11 +24,8 @@ from amfem_dolfinx.hybrid.supports.constraints import ConstrainedBlocks, Constra
 from amfem_dolfinx.hybrid.supports.couplings import unit_forces
 from amfem_dolfinx.hybrid.supports.spaces import Nodes, side_nodes
 from amfem_dolfinx.mesh.assemblies import assembled
-from amfem_dolfinx.problem.edges import rigid_motions, spring_axes
+from amfem_dolfinx.problem.edges import RANK_TOLERANCE, rigid_motions, spring_axes
 from amfem_dolfinx.verdict.elements import Elements, combined
-
-# As in start/findings/bodies.py: a motion that is resisted this little is free.
-_SLACK = 1e-5
 
 
 @contextmanager
@@ -99,7 +96,7 @@ def _factored(
     conditions = _conditions(elements, supports)
     felt = np.reshape([elements.inner(conditions, n) for n in free], (len(free), len(conditions)))
     motions, strengths, combinations = np.linalg.svd(felt)
-    placed = int((strengths > _SLACK * strengths.max(initial=1)).sum())
+    placed = int((strengths > RANK_TOLERANCE * strengths.max(initial=1)).sum())
     straining = combined(combinations[placed:], conditions)
     solve = replace(supports, means=straining if len(straining) else None).inverse(solver.solve)
     stopped, loose = np.split(combined(motions.T, free), [placed])
@@ -130,7 +127,7 @@ def _free_motions(elements: Elements, supports: Constraints) -> Array:
             stretches = (axes[:, :, sprung] @ ends).reshape(len(rows), -1, 3)
             np.add.at(squares, rows, stretches.swapaxes(1, 2) @ stretches)
     resistance, weights = np.linalg.eigh(mesh.sum_by_body(squares))
-    loose = resistance <= _SLACK**2 * (1 + resistance[:, -1:])
+    loose = resistance <= RANK_TOLERANCE**2 * (1 + resistance[:, -1:])
     bodies = tuple(
         replace(b, free=w.T[on], joined=None) for b, w, on in zip(bodies, weights, loose)
     )
@@ -166,7 +163,7 @@ def _conditions(elements: Elements, supports: Constraints) -> Array:
     if not len(found):
         return found
     squares, vectors = np.linalg.eigh([elements.inner(found, vector) for vector in found])
-    kept = squares > _SLACK**2
+    kept = squares > RANK_TOLERANCE**2
     return combined((vectors[:, kept] / np.sqrt(squares[kept])).T, found)
 
 
@@ -187,5 +184,5 @@ def _mean_rotations(elements: Elements, motions: Array) -> Array:
     each = range(len(solution.mesh.model.bodies))
     found = np.array([nodes.sum(curls * (body == n)[:, None, None]) for n in each])
     turns, strengths, bodies = np.linalg.svd([elements.inner(found, one) for one in motions], False)
-    kept = strengths > _SLACK
+    kept = strengths > RANK_TOLERANCE
     return combined(turns[:, kept] / strengths[kept] @ bodies[kept], found)

@@ -17,14 +17,11 @@ from amfem_dolfinx.base.arrays import Array
 from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.hybrid.supports.constraints import Constraints
 from amfem_dolfinx.mesh.geometry import Geometry
-from amfem_dolfinx.problem.edges import Support
+from amfem_dolfinx.problem.edges import RANK_TOLERANCE, Support
 from amfem_dolfinx.problem.model import Model
 
 if TYPE_CHECKING:
     from amfem_dolfinx.hybrid.supports.spaces import Space
-
-# The work of a mean on a free motion is of order 1, or else the rounding of coordinates.
-_SLACK = 1e-5
 
 
 def anchors(model: Model) -> dict[int, str]:
@@ -99,7 +96,7 @@ def with_means(
     (conditions, means) that give its value.
     """
     combinations, strengths, _ = np.linalg.svd(work)
-    balanced = combinations[:, (strengths > _SLACK).sum() :].T
+    balanced = combinations[:, (strengths > RANK_TOLERANCE).sum() :].T
     if not balanced.size:
         return supports, balanced, balanced
     gauges = np.tensordot(balanced, forces, 1)

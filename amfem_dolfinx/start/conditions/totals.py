@@ -12,7 +12,13 @@ from amfem_dolfinx.boundary.conics import ROUND
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.checked_boundary import Totals
-from amfem_dolfinx.problem.edges import Couple, DistributingCoupling, Rigid, rigid_motions
+from amfem_dolfinx.problem.edges import (
+    RANK_TOLERANCE,
+    Couple,
+    DistributingCoupling,
+    Rigid,
+    rigid_motions,
+)
 from amfem_dolfinx.problem.fields import Field
 from amfem_dolfinx.problem.formulas.expression import X, Y, apply, number
 from amfem_dolfinx.problem.model import REACTION, Edge, Load, Support
@@ -33,8 +39,6 @@ from amfem_dolfinx.start.legend import SHARE
 _AT_VERTEX = 1e-4
 # A hold that differs this little from the others does so through the rounding of coordinates.
 _SLACK = 1e-6
-# As for the free motions themselves.
-_RANK_TOLERANCE = 1e-5
 
 
 def with_shares(draft: Draft) -> Draft:
@@ -290,7 +294,7 @@ def balance_averages(draft: Draft) -> Draft:
             continue
         work = np.array([body.free_weights(mean.at, mean.size)[mean.motion] for mean in own])
         left = body.free @ bodies.resultants(draft.mesh, model, index)[0][:3]
-        for mean, force in zip(own, np.linalg.lstsq(work.T, -left, rcond=_RANK_TOLERANCE)[0]):
+        for mean, force in zip(own, np.linalg.lstsq(work.T, -left, rcond=RANK_TOLERANCE)[0]):
             nodes = rigid_field(mean.at, *(force * mean.weights / [1, 1, mean.size]).tolist())
             value = Field(f"boundary.{mean.name}.average", 2, nodes)
             edge = found[mean.name]

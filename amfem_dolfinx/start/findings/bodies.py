@@ -10,13 +10,11 @@ from amfem_dolfinx.base.reference import cell_rule, data_rule, edge_rule
 from amfem_dolfinx.errors import InputError, at
 from amfem_dolfinx.mesh.assemblies import assembled
 from amfem_dolfinx.mesh.geometry import Geometry
-from amfem_dolfinx.problem.edges import spring_axes
+from amfem_dolfinx.problem.edges import RANK_TOLERANCE, spring_axes
 from amfem_dolfinx.problem.model import Body, Model
 from amfem_dolfinx.start.serial_mesh import SerialMesh
 
-# A support that resists a motion this little does so through the rounding of its coordinates.
-_SLACK = 1e-5
-# Likewise for loads, against the sum of their sizes.
+# Of the sum of their sizes. Loads that miss balance by this little do so through rounding.
 _BALANCE = 1e-6
 #: Loads that miss by less than this part of their size were likely meant not to.
 ROUNDED = 2e-3
@@ -61,9 +59,9 @@ def with_bodies(model: Model, mesh: SerialMesh) -> Model:
             ours, theirs = np.split(np.vstack(parts), [3], axis=1)
             resistance.append(ours - theirs @ (np.linalg.pinv(theirs) @ ours))
             scale = max(scale, float(abs(ours).max()))
-        enclosed &= all((abs(flux) < _SLACK).all() for flux in swept.values())
+        enclosed &= all((abs(flux) < RANK_TOLERANCE).all() for flux in swept.values())
         _, strengths, motions = np.linalg.svd(np.vstack(resistance), full_matrices=False)
-        free = motions[strengths <= _SLACK * max(strengths[0], scale)]
+        free = motions[strengths <= RANK_TOLERANCE * max(strengths[0], scale)]
         bodies.append(Body(body.centre, body.size, free, enclosed))
     return assembled(replace(model, bodies=tuple(bodies)), mesh.facing(edges), mesh.geometry)
 
