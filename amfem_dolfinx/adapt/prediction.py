@@ -20,6 +20,7 @@ from amfem_dolfinx.base.parallel import total
 from amfem_dolfinx.base.reference import SIDES
 from amfem_dolfinx.base.spatial import nearest
 from amfem_dolfinx.base.stopwatch import timed
+from amfem_dolfinx.boundary.vertices import SINGULAR
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.mesh.mesh import Mesh
 from amfem_dolfinx.mesh.plaza import divisible, rebalance, sides_to_split, split
@@ -58,7 +59,7 @@ class Demand:
             # A cell that is larger than the exclusion circle at its corner shows no true heights,
             # nor do those beside it. The rings that replace them need only serve that circle.
             gap, which = nearest(x.mean(axis=1), self._circles.centres)
-            blind = (exponent <= 1.25) & (sizes > np.maximum(gap, radii[which]))
+            blind = (exponent <= SINGULAR) & (sizes > np.maximum(gap, radii[which]))
             least = np.where(largest_around(mesh, 1.0 * blind), self._on_rims[which], 0)
             self._allowed = np.maximum(self._allowed, _MARGIN * least)
         self._floor = np.clip(sizes / _STEP, _SMALLEST * self._size, _SAFE * self._size)
@@ -96,7 +97,7 @@ class Demand:
     def _excesses(self, x: Array, exponent: Array, error: Array, rows: Array) -> Array:
         """Divide the error of each cell by what it may keep. Above 1, it must be refined."""
         (centres, h), circles = _centres_and_sizes(x), self._circles
-        excess = _MARGIN * error / self._allowed[rows] * (exponent > 1.25)
+        excess = _MARGIN * error / self._allowed[rows] * (exponent > SINGULAR)
         if len(circles.radii):
             gap, which = nearest(centres, circles.centres)
             # Within an exclusion circle, a cell matters only by what reaches that circle.

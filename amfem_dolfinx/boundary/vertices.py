@@ -22,6 +22,8 @@ SLIGHT = 0.016
 #: Radians. Straight edges may be the facets of a curve if they turn by no more: twelve to a circle
 #: in a drawing, and eight in a mesh. Half a degree allows for rounded nodes.
 FACET, COARSE_FACET = np.radians([30.5, 45.5])
+#: Below this exponent, halving the cells at a corner gains less than a sixth of the error there.
+SINGULAR = 1.25
 # Of the curvature. The parabolic sides of a second-order mesh of a circle differ by less.
 _JUMP = 0.05
 

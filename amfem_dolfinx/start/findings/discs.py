@@ -15,7 +15,7 @@ from amfem_dolfinx.base.notice import Notice
 from amfem_dolfinx.base.reference import lattice
 from amfem_dolfinx.base.spatial import components, near_pairs, nearest
 from amfem_dolfinx.boundary.contour import Fan
-from amfem_dolfinx.boundary.vertices import SMOOTH
+from amfem_dolfinx.boundary.vertices import SINGULAR, SMOOTH
 from amfem_dolfinx.mesh.cells import NONE
 from amfem_dolfinx.problem.model import Disc, Model, Notch
 from amfem_dolfinx.start.contour import mirror_sides
@@ -29,8 +29,6 @@ RADIUS, POINT_RADIUS = 1 / 20, 1 / 4
 # Of the width of a narrow support or load. Under a flat punch, the pressure at this distance from
 # its end is the mean one, so the discs never hide that.
 _OF_PATCH = 1 / 9
-# Below this exponent, halving the cells at a corner gains less than a sixth of the error there.
-_SLOW = 1.25
 # Of the body's size: points this near are one, as on the two faces of a crack.
 _SAME = 1e-9
 # Where several meet in one place, the first names it.
@@ -61,7 +59,7 @@ def with_discs(model: Model, draft: Draft, stars: list[Star]) -> Model:
         found.append(section_disc(model, spot.point, "point", body, fan))
     table = table[np.arange(len(stars))]
     pads = np.array([_ends_pad(star, model) for star in stars], bool)
-    singular = ((table.exponents < _SLOW) | pads) & ~model.under_forces(table.points)
+    singular = ((table.exponents < SINGULAR) | pads) & ~model.under_forces(table.points)
     if singular.any():
         rows, runs = np.flatnonzero(singular), _Runs(model, draft, stars, singular)
         for row in rows:
