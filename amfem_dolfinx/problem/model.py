@@ -241,6 +241,11 @@ class Model:
         return (abs(normals[..., 0]) < STRAIGHT) | (edge.axis or not self.revolved)
 
     @property
+    def face_names(self) -> set[str]:
+        """Name the faces on which parts touch. Their forces are inner ones, and no reactions."""
+        return {edge.face.name for edge in self.edges if edge.face}
+
+    @property
     def least_tolerance(self) -> float:
         """Return the least point tolerance that bending curves to be tangent leaves attainable."""
         unit = 10.0 ** np.floor(np.log10(4 * self.bent or 1))

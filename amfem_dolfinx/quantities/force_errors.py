@@ -158,7 +158,7 @@ def reaction_errors(
     """
     errors = np.reshape([_shared(solution, bound, name, common) for name in names], (-1, 3))
     # They balance the loads, so none can be further off than all the others together.
-    inner = {edge.face.name for edge in solution.mesh.model.edges if edge.face}
+    inner = solution.mesh.model.face_names
     outer = np.array([name not in inner for name in names], bool)
     # In a ring only the axial forces do: the hoop stress takes the rest.
     balanced = np.array([False, True, False]) | (not solution.mesh.model.revolved)

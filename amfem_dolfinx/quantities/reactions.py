@@ -41,7 +41,7 @@ def reactions(solution: Solution, bound: Bound, common: ForceError) -> dict[str,
     """Compute the reaction of each support, by name, with its error. Collective."""
     sums, thickness = _sums(solution), solution.mesh.model.thickness
     applied = (np.array([*load.force, load.moment]) for load in loads(solution).values())
-    inner = {edge.face.name for edge in solution.mesh.model.edges if edge.face}
+    inner = solution.mesh.model.face_names
     left = sum((row for name, row in sums.items() if name not in inner), np.zeros(3))
     left = left + sum(applied) / thickness
     errors = reaction_errors(solution, bound, common, list(sums), left) * thickness
