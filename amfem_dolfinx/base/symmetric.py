@@ -21,9 +21,9 @@ def entries(size: int) -> int:
     return size * (size + 1) // 2
 
 
-def size_of(rows: Array) -> int:
+def size_of(stored: Array) -> int:
     """Return the number of rows of each matrix, given packed ones (n, entries)."""
-    return math.isqrt(2 * rows.shape[1])
+    return math.isqrt(2 * stored.shape[1])
 
 
 def packed(matrices: Array) -> Array:
@@ -31,11 +31,11 @@ def packed(matrices: Array) -> Array:
     return np.take(flat(matrices), _places(matrices.shape[1])[0], axis=1)
 
 
-def unpacked(rows: Array) -> Array:
+def unpacked(stored: Array) -> Array:
     """Unpack (n, entries) into matrices (n, size, size)."""
-    return np.take(rows, _places(size_of(rows))[1], axis=1)
+    return np.take(stored, _places(size_of(stored))[1], axis=1)
 
 
-def diagonals(rows: Array) -> Array:
+def diagonals(stored: Array) -> Array:
     """Return the diagonals (n, size) of packed matrices."""
-    return np.take(rows, _places(size_of(rows))[1].diagonal(), axis=1)
+    return np.take(stored, _places(size_of(stored))[1].diagonal(), axis=1)

@@ -44,9 +44,8 @@ class Twins:
             for key in ("own", "leads", "pressed", "adjusted")
         )
         #: The number of each side's stretch, which both its faces share.
-        self.numbers = np.array([edge.face.number if edge.face else 0 for edge in edges])[
-            self.labels
-        ]
+        numbers = np.array([edge.face.number if edge.face else 0 for edge in edges])
+        self.numbers = numbers[self.labels]
         x = cells["x"][self.rows]
         forward = (signed_areas(x) > 0) == (self.sides != 1)
         tips = x[np.arange(len(x))[:, None], SIDES[self.sides]]

@@ -91,6 +91,7 @@ def _scene(model: Model, geometry: Geometry) -> Scene:
     lines(geometry.points(rim).reshape(-1, 5, 2), "#a3acba", 1)
 
     loads = []
+    from_nodes = bool(read_loads(model.warnings))
     for label, rows, sides in geometry.boundary():
         if (edge := model.edges[label]).axis:
             continue
@@ -134,7 +135,7 @@ def _scene(model: Model, geometry: Geometry) -> Scene:
             at = points[far] + 0.015 * size * away
         for name, words in _describe(edge).items():
             # The pieces of a load that was read from a deck's nodes share one label.
-            name = re.sub(r"-\d+$", "", name) if read_loads(model.warnings) else name
+            name = re.sub(r"-\d+$", "", name) if from_nodes else name
             labels[f"{name}\n{words}"] = at, away, colour
     largest = max((norm(tractions).max() for _, _, tractions in loads), default=0) or 1
     for points, normals, tractions in loads:

@@ -118,9 +118,8 @@ def _matrices(sectors: tuple[Sector, ...], cone: float | None) -> Array:
         if cone is not None:
             angular[:, 3, ::2] = values / cos[:, None]
         if len(moduli) == 2:
-            law = moduli[0] * np.outer([1, 1, 0, 1], [1, 1, 0, 1]) + moduli[1] * np.diag(
-                [2, 2, 1, 2]
-            )
+            trace = [1, 1, 0, 1]
+            law = moduli[0] * np.outer(trace, trace) + moduli[1] * np.diag([2, 2, 1, 2])
         else:
             order = math.isqrt(len(moduli))
             law = np.pad(np.reshape(moduli, (order, order)), (0, 4 - order))

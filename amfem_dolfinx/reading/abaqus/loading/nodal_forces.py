@@ -185,10 +185,8 @@ class _Fitter:
     def _equal(self, way: int, span: range) -> Array:
         """Like `_sharing`, with each curve's length in equal shares."""
         strip, found, curves = self.strip, _sharing(self.strip, EQUAL, 0), self.strip.curves(span)
-        for first, *_, last in (
-            [*own, own[-1]] for own in (curves if way == EQUAL_TWICE else [span])
-        ):
-            if (nodes := strip.rows[ends := ([first, last], [0, 2])])[0] != nodes[1]:
+        for own in curves if way == EQUAL_TWICE else [span]:
+            if (nodes := strip.rows[ends := ([own[0], own[-1]], [0, 2])])[0] != nodes[1]:
                 # A set that stops at a middle node gives the side's far end nothing.
                 found[ends] *= 2 * (self.forces[nodes].any(1) | ~strip.quadratic[ends[0]])[:, None]
         for own in curves:
@@ -296,13 +294,9 @@ class _Fitter:
             whole = (band * strip.measure).sum() + sum(norm(points(c)).sum() for c in changes)
             local = band.max(axis=1) + (norm(misses) / self.lengths)[strip.rows].max(axis=1)
             # As far as it is not the load that was meant, what it has between the nodes is a guess.
-            load, inexact = (
-                values(weights).sum(axis=2),
-                (fit.excess / mean.repeat(2)).max() / _CLEAR,
-            )
-            local += (
-                2 * min(inexact, 1) * norm(load - strip.interpolated(load[:, NODES])).max(axis=1)
-            )
+            load = values(weights).sum(axis=2)
+            inexact = min((fit.excess / mean.repeat(2)).max() / _CLEAR, 1)
+            local += 2 * inexact * norm(load - strip.interpolated(load[:, NODES])).max(axis=1)
             spread = forces - lone - residual * left_out
             if way >= EQUAL and weights.any():
                 # Equal shares say nothing of lengths, so only their sum gives the load's size.
