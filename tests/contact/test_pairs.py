@@ -42,6 +42,8 @@ def test_two_cylinders_are_hertz_s_across_a_resumed_run(tmp_path, folder):
     assert tread.max_pressure == pytest.approx(pressure, rel=2e-3)
     for name in ("tread", "base"):
         assert result.reactions[name].force == pytest.approx((0, 500), abs=1e-6)
+        # Counted as a reaction too, the force between the parts would leave 500 unbalanced.
+        assert max(result.reactions[name].error.force) < 0.5
 
 
 def test_a_stiff_pin_is_the_rigid_one(tmp_path):

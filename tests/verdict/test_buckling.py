@@ -63,6 +63,23 @@ def test_a_load_on_a_rigid_arm(folder):
     assert factor(part(folder, BAR, arm)) == pytest.approx(known, rel=0.01)
 
 
+def test_a_round_head_in_its_socket_turns_about_its_centre(folder):
+    """The roller's pressure turns with the head, so the column is the one on a pin there."""
+    shape = (
+        "Disk(2) = {0, 0, 0, 10}; Rectangle(3) = {0, -10, 0, 10, 20};"
+        "BooleanDifference(4) = {Surface{2}; Delete;}{Surface{3}; Delete;};"
+        f"{BAR} BooleanUnion(5) = {{Surface{{1}}; Delete;}}{{Surface{{4}}; Delete;}};"
+    )
+    foot = f'boundary.foot = {{ where = "x == 60", rigid = true, uy = 0, {PUSH} }}\n'
+    heads = (
+        f"boundary.head = {{ near = [-10, 0], {held} }}\n"
+        for held in ("roller = true", "rigid = true, at = [0, 0], ux = 0, uy = 0")
+    )
+    in_socket, on_pin = (factor(part(folder, shape, foot + head)) for head in heads)
+    assert in_socket == pytest.approx(on_pin, rel=0.01)
+    assert on_pin == pytest.approx(EULER / 2000, rel=0.02)
+
+
 def test_a_bar_tips_over_on_soft_springs(folder):
     found = factor(part(folder, BAR, ends("spring = 30", "force = [-1, 0]")))
     assert found == pytest.approx(30 * 2**3 / 12 / 60, rel=0.01)
